@@ -1,0 +1,87 @@
+"""Checks of single values, whose errors name the parameter."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+from pointsmith import _limits
+from pointsmith._errors import InputError, LimitError, brief, suggestion
+from pointsmith._types import Array, Points
+
+# Squared distances must stay finite.
+_LARGEST_COORDINATE = 1e150
+
+
+def number(
+    name: str, value: object, *, above: float | None = None, least: float | None = None
+) -> float:
+    """`value` as a finite float, greater than `above` and no less than `least`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+        raise InputError(f"{name}: expected a finite number, found {brief(value)}.")
+    if above is not None and float(value) <= above:
+        raise InputError(f"{name}: expected a number above {above:g}, found {value}.")
+    if least is not None and float(value) < least:
+        raise InputError(f"{name}: expected a number of at least {least:g}, found {value}.")
+    return float(value)
+
+
+def whole(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(
+            f"{name}: expected a whole number of at least {least}, found {brief(value)}."
+        )
+    if most is not None and int(value) > most:
+        raise LimitError(f"{name}: the limit is {most:,}, found {int(value):,}. Lower it.")
+    return int(value)
+
+
+def one_of(name: str, value: object, options: Collection[str]) -> None:
+    """Refuse a value that is not among `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(
+            f"{name}: expected one of {', '.join(options)}, found {brief(value)}."
+            + suggestion(str(value), options)
+        )
+
+
+def array(name: str, value: object, *, missing: bool = False) -> Array:
+    """`value` as an array of finite floats. With `missing`, NaN may stand for a gap."""
+    try:
+        if np.iscomplexobj(np.asarray(value)):
+            raise TypeError
+        result = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name}: expected real numbers, in rows of equal length, found {brief(value)}."
+        ) from None
+    bad = np.isinf(result) if missing else ~np.isfinite(result)
+    if bad.any():
+        at = tuple(int(i) for i in np.argwhere(bad)[0])
+        place = "".join(f", {axis} {i}" for axis, i in zip(("row", "column"), at, strict=False))
+        kind = "NaN, a missing value" if np.isnan(result[at]) else "an infinite value"
+        raise InputError(
+            f"{name}{place}: expected a finite number, found {kind}. Fix it or remove the row."
+        )
+    return result
+
+
+def points(name: str, value: object, dim: int | None = None) -> Points:
+    """`value` as (count, dimension) floats. A flat list is one point if `dim` > 1 fits it."""
+    result = array(name, value)
+    if result.ndim < 2:
+        one_point = dim is not None and result.size in (0, dim)
+        result = result.reshape(-1, dim if one_point and dim else 1)
+    if result.ndim != 2 or result.shape[1] == 0:
+        raise InputError(f"{name}: expected one point a row, found shape {result.shape}.")
+    if dim is not None and result.shape[1] != dim:
+        raise InputError(
+            f"{name}: expected points of dimension {dim}, found dimension {result.shape[1]}. "
+            "Give the same coordinates everywhere."
+        )
+    whole(f"{name}, dimension", result.shape[1], most=_limits.DIMENSION)
+    if result.size and max(result.max(), -result.min()) > _LARGEST_COORDINATE:
+        raise LimitError(f"{name}: coordinates must be below 1e150. Use a larger unit.")
+    return np.ascontiguousarray(result)

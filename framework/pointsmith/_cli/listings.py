@@ -1,0 +1,73 @@
+"""The commands that only show something: `plugins` and `settings`."""
+
+import json
+import textwrap
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from pointsmith._cli.job_file import from_flags, read_job
+from pointsmith._errors import brief
+from pointsmith._registry.catalogue import PluginInfo, plugins
+from pointsmith._registry.registry import blocking
+from pointsmith._request import settings
+from pointsmith._results.text import columns
+
+
+def show_plugins(name: str | None, as_json: bool, block: str | None) -> None:
+    """A table of many, or all that is known of one name."""
+    with blocking(settings.names_in(settings.resolve(("--block", {"block": block}))["block"][0])):
+        found = plugins(name)
+    if as_json:
+        click.echo(json.dumps([asdict(info) for info in found], indent=1))
+    elif all(info.name == name for info in found):
+        click.echo("\n\n".join(map(_described, found)))
+    else:
+        rows = [[i.kind, i.name, i.package, i.problem or _parameters(i)] for i in found]
+        click.echo(columns([["kind", "name", "package", "parameters"], *rows]))
+
+
+def _parameters(info: PluginInfo) -> str:
+    return ", ".join(
+        key if value is None else f"{key}={value}" for key, value in info.parameters.items()
+    )
+
+
+def _described(info: PluginInfo) -> str:
+    facts = [
+        ["kind", info.kind],
+        ["package", f"{info.package} {info.version}"],
+        ["capabilities", ", ".join(info.capabilities) or "none"],
+        ["available", "yes" if info.available else f"no: {info.problem}"],
+    ]
+    body = f"{info.description}\n\n{columns(facts)}".strip()
+    return f"{info.name}({_parameters(info)})\n{textwrap.indent(body, '    ')}"
+
+
+def show_settings(flags: dict[str, Any], job: str | None) -> None:
+    """Each setting that has a value, and its source."""
+    given = from_flags(flags, anchored=False)
+    as_json, layers = given.pop("json", False), [("the command line", given)]
+    if job is not None:
+        path, _, stored = read_job(job)
+        layers.insert(0, (f"the job file {path}", stored))
+    own = {
+        k: (v, source)
+        for source, values in layers
+        for k, v in values.items()
+        if k not in settings.BUILT_IN
+    }
+    shared = [
+        (source, {k: v for k, v in values.items() if k not in own}) for source, values in layers
+    ]
+    found = {
+        key: pair for key, pair in (own | settings.resolve(*shared)).items() if pair[0] is not None
+    }
+    if as_json:
+        click.echo(
+            json.dumps({k: {"value": v, "source": s} for k, (v, s) in found.items()}, default=str)
+        )
+    else:
+        rows = [[key, brief(value), source] for key, (value, source) in found.items()]
+        click.echo(columns([["setting", "value", "source"], *rows]))

@@ -1,0 +1,70 @@
+"""Reaching a scheduler."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pointsmith._cluster.remote import alone, gather, remote_sites
+from pointsmith._errors import InputError, brief
+from pointsmith._interfaces.domain import Domain
+from pointsmith._io.readers import PARQUET, suffix
+from pointsmith._request.places import on_earth
+
+_PATIENCE = 4  # seconds
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The two things that a job asks of Dask."""
+
+    client: Any
+
+    def sites(self, request: Mapping[str, Any]) -> Domain | None:
+        """The domain, left with the workers, if it is a file that can be read in parts."""
+        if suffix(request["domain"]) not in (".npy", *PARQUET):
+            return None
+        sites = remote_sites(self.client, request["domain"], request["columns"])
+        return on_earth(sites, request["geographic"])
+
+    def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+        """`function` of each job, on any worker."""
+        return gather(
+            self.client,
+            [self.client.submit(partial(alone, function), job, pure=False) for job in jobs],
+        )
+
+
+@contextmanager
+def connect(scheduler: Any) -> Iterator[Cluster]:
+    """A client is used as it is and left open. An address, or "local", is closed afterwards."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install it: pip install "pointsmith[dask]".'
+        ) from None
+    with ExitStack() as stack:
+        client = scheduler
+        if scheduler == "local":
+            quiet = {"dashboard_address": None, "silence_logs": logging.ERROR, "memory_limit": 0}
+            cluster = distributed.LocalCluster(host="127.0.0.1", threads_per_worker=1, **quiet)
+            scheduler = stack.enter_context(cluster)
+        elif not isinstance(scheduler, str | distributed.Client):
+            raise InputError(
+                f'scheduler: expected a Dask Client, an address or "local", found {brief(scheduler)}.'
+            )
+        try:
+            if not isinstance(client, distributed.Client):
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+                )
+            client.wait_for_workers(1, timeout=5 * _PATIENCE)
+        except Exception as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler with workers at {brief(scheduler)}: {error}. "
+                'Check the address and that it is running, or use "local".'
+            ) from None
+        yield Cluster(client)

@@ -1,0 +1,225 @@
+"""Candidates that stay with the workers.
+
+A scan's state for one partition lives in the worker that built it, and every change is also
+appended to a log of futures. A worker that lacks the state, because the first one died, rebuilds
+it from the file and the log. So a lost worker costs time, and never changes the points.
+"""
+
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pointsmith import _checks
+from pointsmith._cluster.partitions import Partition, partitions
+from pointsmith._errors import CapabilityError, SolverError
+from pointsmith._interfaces.domain import Metric
+from pointsmith._io.columns import axis, coordinate_columns
+from pointsmith._io.paths import input_path
+from pointsmith._io.table import Table
+from pointsmith._numerics.blocks import Blocks, Rows, Scan
+from pointsmith._numerics.parallel import one_blas_thread
+from pointsmith._request.sites import Sites
+from pointsmith._types import Indices, Matrix, Points
+
+# In each worker: for a scan and a partition, the state and how much of the log it has seen.
+_held: dict[tuple[str, int], tuple[Any, int]] = {}
+_locks: dict[tuple[str, int], threading.Lock] = {}
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a worker, with BLAS limited as it is in the client."""
+    with one_blas_thread():
+        return function(*arguments)
+
+
+def gather(client: Any, futures: list[Any]) -> list[Any]:
+    """The results. Losing every worker is an error, not an endless wait."""
+    import distributed
+
+    try:
+        while True:
+            with suppress(TimeoutError):
+                distributed.wait(futures, timeout=5)
+                return list(client.gather(futures))
+            try:
+                client.wait_for_workers(1, timeout=60)
+            except TimeoutError:
+                raise SolverError(
+                    "The Dask cluster has no workers left. Start some, and run again."
+                ) from None
+    except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+        raise SolverError(
+            f"The Dask cluster failed: {error!r}. Check its workers' logs and memory."
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Source:
+    """How a worker turns a partition into a block."""
+
+    names: list[str]
+    metric: Metric = field(default_factory=Metric)
+
+    def coordinates(self, table: Table) -> Points:
+        return _checks.points(table.source, table.matrix([table.find(name) for name in self.names]))
+
+    def block(self, part: Partition) -> Rows:
+        points = self.metric.embed(self.coordinates(part.table(columns=self.names)))
+        return Rows(np.arange(part.start, part.stop), points)
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Wraps arguments, so that Dask passes them on without looking inside."""
+
+    method: Any
+    arguments: tuple[Any, ...] = ()
+
+
+def _answer(
+    scan: str, source: _Source, part: Partition, call: _Call, start: _Call, *log: _Call
+) -> tuple[Any, str]:
+    import distributed
+
+    key = scan, part.start
+    with _locks.setdefault(key, threading.Lock()), one_blas_thread():
+        state, seen = _held.pop(key, None) or (start.method(source.block(part)), 0)
+        for change in log[seen:]:
+            getattr(state, change.method)(*change.arguments)
+        _held[key] = state, len(log)
+        return getattr(state, call.method)(*call.arguments), distributed.get_worker().address
+
+
+def _forget(scan: str) -> None:
+    for key in [key for key in list(_locks) if key[0] == scan]:
+        _held.pop(key, None)
+        _locks.pop(key, None)
+
+
+def _same(value: _Call) -> _Call:
+    return value
+
+
+class _RemoteScan(Scan):
+    def __init__(self, blocks: "RemoteBlocks", start: Callable[[Rows], Any]) -> None:
+        self._blocks, self.name = blocks, uuid.uuid4().hex
+        self._log = [self._stored(_Call(start))]
+
+    def _stored(self, call: _Call) -> Any:
+        # Submitted and not scattered: the scheduler can then make it again for another worker.
+        return self._blocks.client.submit(partial(_same, call), pure=False)
+
+    def tell(self, method: str, *arguments: Any) -> None:
+        self._log.append(self._stored(_Call(method, arguments)))
+
+    def ask(self, method: str, *arguments: Any) -> list[Any]:
+        blocks, call = self._blocks, _Call(method, arguments)
+        alive = sorted(blocks.client.nthreads())
+        futures = []
+        for number, part in enumerate(blocks.parts):
+            if alive and blocks.homes.get(number) not in alive:
+                blocks.homes[number] = alive[number % len(alive)]
+            work = partial(_answer, self.name, blocks.source, part, call)
+            home = {"workers": [blocks.homes[number]], "allow_other_workers": True} if alive else {}
+            futures.append(
+                blocks.client.submit(work, *self._log, key=f"scan-{uuid.uuid4().hex}", **home)
+            )
+        answers, homes = zip(*gather(blocks.client, futures), strict=True)
+        blocks.homes.update(enumerate(homes))
+        return list(answers)
+
+
+@dataclass
+class RemoteBlocks(Blocks):
+    """One block a partition."""
+
+    client: Any
+    parts: list[Partition]
+    source: _Source
+    #: The worker that last served each partition.
+    homes: dict[int, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.size = self.parts[-1].stop
+
+    @contextmanager
+    def open(self, start: Callable[[Rows], Any]) -> Iterator[Scan]:
+        scan = _RemoteScan(self, start)
+        try:
+            yield scan
+        finally:
+            with suppress(OSError, RuntimeError):
+                self.client.run(_forget, scan.name, on_error="ignore")
+
+    def table(self, indices: Indices, columns: list[str] | None = None) -> Table:
+        """These rows of the file."""
+        wanted, back = np.unique(indices, return_inverse=True)
+        cuts = [wanted[(wanted >= part.start) & (wanted < part.stop)] for part in self.parts]
+        reads = [
+            partial(part.table, rows, columns)
+            for part, rows in zip(self.parts, cuts, strict=True)
+            if len(rows)
+        ]
+        tables = gather(self.client, [self.client.submit(read, pure=False) for read in reads])
+        joined = [
+            np.concatenate(pieces)[back]
+            if all(isinstance(p, np.ndarray) for p in pieces)
+            else [
+                cells[row]
+                for cells in [[cell for piece in pieces for cell in piece]]
+                for row in back
+            ]
+            for pieces in zip(*(table.columns for table in tables), strict=True)
+        ]
+        return replace(tables[0], columns=joined)
+
+    def take(self, indices: Indices) -> Points:
+        if not len(indices):
+            return self.source.metric.embed(np.zeros((0, len(self.source.names))))
+        return self.source.metric.embed(
+            self.source.coordinates(self.table(indices, self.source.names))
+        )
+
+
+class RemoteSites(Sites):
+    """A finite domain of which the client holds only the rows that it asks for."""
+
+    remote = True
+
+    def __init__(self, blocks: RemoteBlocks) -> None:
+        self.blocks = self._remote = blocks
+        self.names, self.metric = blocks.source.names, blocks.source.metric
+        self.table, self._origin = None, None
+        self.geographic = sorted(map(axis, self.names)) == ["lat", "lon"]
+
+    def measured_by(self, metric: Metric) -> Sites:
+        return RemoteSites(replace(self._remote, source=_Source(self.names, metric)))
+
+    def records(self, indices: Indices) -> tuple[Points, Table | None]:
+        table = self._remote.table(indices)
+        return self._remote.source.coordinates(table), table.take(np.arange(len(table)))
+
+    def candidates(self, count: int = 0) -> Points:
+        raise CapabilityError(
+            "This needs all the candidates in one process, but the scheduler's workers hold them. "
+            "Leave out the scheduler."
+        )
+
+    @cached_property
+    def bounds(self) -> Matrix:
+        ends = np.vstack(self.blocks.map(lambda block: [block.points.min(0), block.points.max(0)]))
+        return np.column_stack([ends.min(0), ends.max(0)])
+
+
+def remote_sites(client: Any, path: Any, columns: Any) -> RemoteSites:
+    """The client reads the file's header, and a few rows to tell which columns are coordinates."""
+    parts = partitions(input_path(path).resolve(), max(len(client.nthreads()), 1))
+    head = replace(parts[0], stop=min(parts[0].stop, 200)).table()
+    names = [head.names[column] for column in coordinate_columns(head, columns)]
+    return RemoteSites(RemoteBlocks(client, parts, _Source(names)))

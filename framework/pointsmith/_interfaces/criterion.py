@@ -1,0 +1,193 @@
+"""Criterion: what is good."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+from pointsmith._errors import PointsmithError
+from pointsmith._interfaces.plugin import Plugin
+from pointsmith._types import Indices, Mask, Matrix, Points, Vector
+
+if TYPE_CHECKING:
+    from pointsmith._numerics.sweep import Sweep
+    from pointsmith._relaxation.objective import Objective
+    from pointsmith._request.problem import Problem
+
+#: Takes all points, existing ones first. Returns a loss to minimise, and its gradient.
+Loss: TypeAlias = Callable[[Points], tuple[float, Matrix]]
+
+
+class Criterion(Plugin, ABC):
+    """A score for a set of points. Only `value` is required; the rest make selectors faster.
+
+    `points` always holds the existing points first, then the new ones.
+    """
+
+    _optional = (
+        "tracker",
+        "sweeps",
+        "gradient",
+        "smooth",
+        "pieces",
+        "search",
+        "relaxation",
+        "bound",
+        "field",
+    )
+
+    #: Whether larger values are better.
+    maximize: ClassVar[bool] = False
+    #: Whether one more point never hurts. If it can, a budget buys as many points as possible.
+    monotone: ClassVar[bool] = False
+    #: Whether the value looks at the whole domain, so that `evaluate` cannot do without one.
+    covers: ClassVar[bool] = False
+    #: What the problem must have besides a domain. A kernel can stand in for a model.
+    needs: ClassVar[Literal["kernel", "model"] | None] = None
+
+    @property
+    def kinked(self) -> bool:
+        """Whether the loss has kinks, so that `smooth` and trackers heed a sharpness."""
+        return "pieces" in self.capabilities()
+
+    @abstractmethod
+    def value(self, problem: Problem, points: Points) -> float:
+        """The criterion at these points."""
+
+    def loss(self, problem: Problem, points: Points) -> float:
+        """The value, signed so that lower is better. NaN counts as the worst."""
+        # A criterion with a tracker counts its own work. For the others this is a guess.
+        counts = type(self).tracker is not Criterion.tracker
+        problem.meter.spend(20 if counts else 150 + len(points) ** 2 / 10)
+        value = float(self.value(problem, points))
+        return math.inf if math.isnan(value) else -value if self.maximize else value
+
+    def check(self, problem: Problem, count: int) -> None:
+        """Raise an InputError if the criterion is degenerate for `count` points in all."""
+
+    def tracker(self, problem: Problem) -> Tracker:
+        """A scorer of `problem.candidates` for greedy and exchange. By default it recomputes."""
+        return Tracker(problem)
+
+    def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[Sweep]:
+        """The greedy rule as passes over scores that only fall, which can run in blocks.
+
+        Each pass takes over where the last ran out; `taken()` gives the points so far.
+        """
+        return iter(())
+
+    def gradient(self, problem: Problem, points: Points) -> Matrix:
+        """∂value/∂points. By default, forward differences."""
+        step = 1e-7 * problem.domain.extent
+        base, result, moved = self.value(problem, points), np.zeros_like(points), points.copy()
+        for entry in np.ndindex(points.shape):
+            if entry[0] >= len(problem.existing):
+                problem.meter.check()
+                moved[entry] += step
+                shifted = self.loss(problem, moved) * (-1 if self.maximize else 1)
+                result[entry] = (shifted - base) / (moved[entry] - points[entry])
+                moved[entry] = points[entry]
+        return result
+
+    def smooth(self, problem: Problem, sharpness: float) -> Loss:
+        """A smooth loss whose minima approach the criterion's best points as `sharpness` grows.
+
+        A `kinked` criterion returns the logarithm of a q-norm, with q = sharpness.
+        """
+        sign = -1.0 if self.maximize else 1.0
+        return lambda points: (self.loss(problem, points), sign * self.gradient(problem, points))
+
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
+        """For a loss that is the largest of smooth pieces: those near the top, and their Jacobian.
+
+        The Jacobian, dense or sparse, has a column for each entry of `points.ravel()`.
+        """
+        return None
+
+    def search(self, problem: Problem, start: Indices, work: float, seed: int) -> Iterator[Indices]:
+        """Ever better sets of candidates from a search of the criterion's own, within `work`."""
+        return iter(())
+
+    def relaxation(self, problem: Problem) -> Objective | None:
+        """The criterion as a function of weights on the candidates."""
+        return None
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """A proven limit on the value of any `count` new points of the domain, or None."""
+        return None
+
+    def efficiency(self, problem: Problem, value: float, bound: float) -> float | None:
+        """How close `value` is proved to be to the best, from 0 to 1."""
+        low, high = (value, bound) if self.maximize else (bound, value)
+        if low == high:
+            return 1.0
+        return low / high if 0 <= low < high else None
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
+        """A label, and the values at `at` of the quantity that a plot should show."""
+        return None
+
+
+class Tracker:
+    """A growing and shrinking set of `problem.candidates`, besides the existing points."""
+
+    #: Whether the greedy rule may pick a chosen candidate again, to weight it.
+    repeats: ClassVar[bool] = False
+    #: Exchange sets it. While it is finite, a kinked criterion's `scores` may be a q-norm.
+    sharpness = math.inf
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.chosen: list[int] = []
+
+    @property
+    def points(self) -> Points:
+        """The existing points, then the chosen ones."""
+        return self.problem.with_existing(self.problem.candidates[self.chosen])
+
+    def add(self, index: int) -> None:
+        """Choose a candidate."""
+        self.chosen.append(index)
+
+    def remove(self, index: int) -> None:
+        """Give a chosen candidate back."""
+        self.chosen.remove(index)
+
+    def scores(self, indices: Indices) -> Vector:
+        """The loss after adding each of these candidates alone, or a stand-in that ranks them."""
+        points = np.vstack([self.points, self.problem.candidates[:1]])
+        result = np.empty(len(indices))
+        for slot, index in enumerate(indices):
+            self.problem.meter.check()
+            points[-1] = self.problem.candidates[index]
+            result[slot] = self._loss(points)
+        return result
+
+    def gains(self, allowed: Mask) -> Vector:
+        """The greedy rule: how much each allowed candidate would help, and −∞ if unknown."""
+        scores = np.full(len(allowed), np.inf)
+        scores[allowed] = self.scores(np.flatnonzero(allowed))
+        known = np.isfinite(scores)
+        if not known.any():
+            return np.full(len(scores), -np.inf)
+        return np.where(known, scores[known].max() - scores, -np.inf)
+
+    def slopes(self, allowed: Mask) -> Vector | None:
+        """Up to a factor, how fast the loss falls as weight moves to each candidate."""
+        return None
+
+    def _loss(self, points: Points) -> float:
+        # Many criteria are undefined on the first few points, such as a least distance on one.
+        try:
+            with np.errstate(all="ignore"):
+                return self.problem.criterion.loss(self.problem, points)
+        except PointsmithError:
+            raise
+        except (ValueError, ArithmeticError, IndexError):
+            if len(points) >= self.problem.total:
+                raise
+            return math.inf

@@ -1,0 +1,149 @@
+"""Domain: where points may go."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pointsmith._interfaces.plugin import Plugin
+from pointsmith._types import Array, Indices, Mask, Matrix, Points, Vector
+
+
+class Metric:
+    """Euclidean distance.
+
+    Every algorithm works on straight chords between embedded points. Another metric supplies
+    the embedding, and an increasing map from a chord to the distance that users see.
+    """
+
+    unit = ""
+
+    def embed(self, points: Points) -> Points:
+        """From the user's coordinates to those in which the work is done."""
+        return points
+
+    def restore(self, points: Points) -> Points:
+        """The inverse of `embed`."""
+        return points
+
+    def length(self, chord: Array) -> Array:
+        """The distance that belongs to a chord."""
+        return chord
+
+    def chord(self, length: float) -> float:
+        """The inverse of `length`."""
+        return length
+
+    def slope(self, chord: Array) -> Array | float:
+        """The derivative of `length`."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The faces of a domain, for exact covering radii and for plots."""
+
+    #: (count, 2, dimension): the ends of every straight edge.
+    edges: Array | None = None
+    #: (count, 3, dimension): three points that span each flat face of a solid in 3-D.
+    faces: Array | None = None
+    #: The centre and radius of a round boundary.
+    sphere: tuple[Vector, float] | None = None
+    #: False for a surface, which has no inside.
+    solid: bool = True
+    #: False if `edges` only approximate curves.
+    exact: bool = True
+
+
+class Domain(Plugin, ABC):
+    """A closed, bounded set. `candidates` and `contains` are required."""
+
+    _optional = (
+        "sample",
+        "project",
+        "nearest_boundary",
+        "neighbours",
+        "outline",
+        "volume",
+        "bounds",
+    )
+
+    #: Whether the candidates are all the points there are.
+    finite: bool = False
+    #: Whether the coordinates are longitude and latitude, unless the request says otherwise.
+    geographic: bool = False
+    metric: Metric = Metric()
+
+    @abstractmethod
+    def candidates(self, count: int) -> Points:
+        """About `count` points, boundary and corners included, the same on every call.
+
+        A finite domain returns all of its points.
+        """
+
+    @abstractmethod
+    def contains(self, points: Points) -> Mask:
+        """Which points lie in the domain, its boundary included."""
+
+    def sample(self, count: int, seed: int = 0) -> Points:
+        """At most `count` points, spread evenly by volume, to integrate with."""
+        pool = self.candidates(count)
+        if len(pool) <= count:
+            return pool
+        return pool[sample_rows(len(pool), count, seed)]
+
+    def project(self, points: Points) -> Points:
+        """The nearest points of the domain. By default outsiders go to the nearest candidate."""
+        outside = ~self.contains(points)
+        if not outside.any():
+            return points
+        from scipy.spatial import KDTree
+
+        pool = self.candidates(4096)
+        moved = points.copy()
+        moved[outside] = pool[KDTree(pool).query(points[outside])[1]]
+        return moved
+
+    def nearest_boundary(self, points: Points) -> Points | None:
+        """For points inside, the nearest points of the boundary. It lets them leave a no-go area."""
+        return None
+
+    def neighbours(self) -> Indices | None:
+        """For a finite domain, (count, 2) pairs of rows that are next to each other."""
+        return None
+
+    def continuum(self) -> "Domain | None":
+        """For a grid, the continuous domain that it was laid over."""
+        return None
+
+    def outline(self) -> Outline | None:
+        """The faces of the domain."""
+        return None
+
+    def volume(self) -> float | None:
+        """The volume of a solid, in its own dimension. A surface has none."""
+        return None
+
+    @cached_property
+    def bounds(self) -> Matrix:
+        """(dimension, 2): a box around the domain; by default only around its candidates."""
+        pool = self.candidates(4096)
+        return np.array([[column.min(), column.max()] for column in pool.T])
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return len(self.bounds)
+
+    @property
+    def extent(self) -> float:
+        """The diagonal of `bounds`: the length that tolerances are relative to."""
+        return float(np.linalg.norm(np.diff(self.bounds))) or 1.0
+
+
+def sample_rows(size: int, count: int, seed: int = 0) -> Indices:
+    """Sorted random rows. A stride would not do: on a grid it can fall on a single line."""
+    if size <= count:
+        return np.arange(size)
+    return np.sort(np.random.default_rng(seed).choice(size, count, replace=False))

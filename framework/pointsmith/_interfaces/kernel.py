@@ -1,0 +1,64 @@
+"""Kernel: which functions are to be approximated."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from pointsmith._interfaces.model import Expansion
+from pointsmith._interfaces.plugin import Plugin
+from pointsmith._types import Array, Matrix, Points, Vector
+
+
+class Kernel(Plugin, ABC):
+    """A positive definite function K(x, y). Only `matrix` is required.
+
+    Methods may be called from several threads at once.
+    """
+
+    _optional = ("diagonal", "gradient", "mercer", "series")
+
+    #: Whether K depends on x − y alone.
+    stationary: ClassVar[bool] = False
+
+    @abstractmethod
+    def matrix(self, x: Points, y: Points) -> Matrix:
+        """K(xᵢ, yⱼ), of shape (len(x), len(y))."""
+
+    def diagonal(self, x: Points) -> Vector:
+        """K(xᵢ, xᵢ)."""
+        blocks = np.array_split(x, len(x) // 32 + 1)
+        return np.concatenate([np.diagonal(self.matrix(block, block)) for block in blocks])
+
+    def gradient(self, x: Points, y: Points) -> Array:
+        """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""
+        step = 1e-6 * (float(np.ptp(np.vstack([x, y]), axis=0).max()) or 1.0)
+        shifts = step * np.eye(x.shape[1])
+        changes = [self.matrix(x + shift, y) - self.matrix(x - shift, y) for shift in shifts]
+        return np.stack(changes) / (2 * step)
+
+    def mercer(self, count: int, region: Points) -> Expansion | None:
+        """The first `count` terms of a closed-form Mercer series that holds on `region`."""
+        return None
+
+    def expansion(self, count: int, region: Points) -> Expansion:
+        """The closed-form Mercer series if there is one, else Nyström's on the points given."""
+        from pointsmith._numerics.nystrom import nystrom
+
+        return self.mercer(count, region) or nystrom(self, count, region)
+
+    def series(self, x: Points, count: int) -> Matrix | None:
+        """F(x), of shape (len(x), count), with F(x)·F(y) → K(x, y) and the largest terms first.
+
+        It gives the power function below 1e-8, where the kernel matrix has only noise left.
+        By default it is √λ·φ(x), from `mercer`.
+        """
+        terms = self.mercer(count, x)
+        return None if terms is None else terms.rows(x) * np.sqrt(terms.eigenvalues)
+
+    def check(self, points: Points) -> None:
+        """Raise an InputError if the kernel is not defined at these points."""
+
+    def on_globe(self, radius: float) -> "Kernel":
+        """The kernel to use for geographic points, which arrive in 3-D on a sphere of `radius`."""
+        return self

@@ -1,0 +1,80 @@
+"""Model: what a sensor at a site observes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from pointsmith._interfaces.plugin import Plugin
+from pointsmith._types import Array, Mask, Matrix, Points, Vector
+
+
+class Model(Plugin, ABC):
+    """A sensor at x reads offset(x) + rows(x)·basisᵀ·θ + noise. Only `rows` is required.
+
+    Points arrive in the user's coordinates, or as rows of `sites` if the model has its own.
+    """
+
+    _optional = ("prior", "noise", "sites", "basis", "output")
+
+    #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
+    anywhere: ClassVar[bool] = False
+
+    #: What the coordinates of `sites` are called.
+    axes: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def rows(self, points: Points) -> Array:
+        """Shape (len(points), k) for one reading a site, or (len(points), readings, k)."""
+
+    def prior(self) -> float | Array | None:
+        """The prior covariance of θ: a variance, a diagonal or a matrix. Its mean is zero."""
+        return None
+
+    def noise(self, points: Points) -> float | Array:
+        """A variance, one a site, a (readings, readings) covariance, or one of those a site."""
+        return 1.0
+
+    def sites(self) -> Points | None:
+        """The only places that can be observed, if the model fixes them."""
+        return None
+
+    def usable(self) -> Mask | None:
+        """Which of `sites` can take a sensor, if not all can."""
+        return None
+
+    def basis(self) -> Matrix | None:
+        """Shape (len(θ), k): the right factor of a low-rank or better conditioned form."""
+        return None
+
+    def offset(self, points: Points) -> float | Array:
+        """The readings expected when θ = 0."""
+        return 0.0
+
+    def output(self) -> tuple[Matrix, Vector] | None:
+        """(A, b), if a reconstruction should report the field A·θ + b in place of θ."""
+        return None
+
+    def on(self, region: Points) -> "Model":
+        """The same model, made ready for a domain of which `region` is a sample."""
+        return self
+
+    def picture(self, points: Points) -> tuple[Points, Array] | None:
+        """For sensors that are beams: where in the plane each unknown is, and each beam's ends."""
+        return None
+
+    def details(self) -> dict[str, float]:
+        """Figures for the result's summary, such as an approximation error."""
+        return {}
+
+
+class Expansion(Model):
+    """Terms of K(x, y) = Σ λ φ(x) φ(y). As a model, its rows are the eigenfunctions φ."""
+
+    def __init__(self, eigenvalues: Vector, eigenfunctions: Callable[[Points], Matrix]) -> None:
+        self.eigenvalues = np.asarray(eigenvalues, dtype=np.float64)
+        self.eigenfunctions = eigenfunctions
+
+    def rows(self, points: Points) -> Matrix:
+        return self.eigenfunctions(points)

@@ -1,0 +1,104 @@
+"""Where inputs are found, and how outputs reach the disk."""
+
+import os
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pointsmith._errors import InputError, LimitError, brief, suggestion
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass
+class Inputs:
+    """The folder that relative paths start from, and the files read so far."""
+
+    folder: Path
+    read: set[Path] = field(default_factory=set)
+
+
+_inputs: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def reading(folder: Path | None = None) -> Iterator[Inputs]:
+    """Record the files that are read. An enclosing record gets them too."""
+    outer = _inputs.get()
+    inputs = Inputs(folder or (outer.folder if outer else Path.cwd()))
+    inputs.read = outer.read if outer else inputs.read
+    token = _inputs.set(inputs)
+    try:
+        yield inputs
+    finally:
+        _inputs.reset(token)
+
+
+def locate(path: PathLike) -> Path:
+    """A path, from the current job's folder."""
+    inputs, given = _inputs.get(), Path(os.path.expanduser(path))  # noqa: PTH111 - never raises
+    return given if inputs is None or inputs.folder == Path.cwd() else inputs.folder / given
+
+
+def input_path(path: object, limit: int | None = None) -> Path:
+    """An existing file of at most `limit` bytes, recorded so that no output replaces it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, found {brief(path)}.")
+    found = locate(path)
+    try:
+        if not found.is_file():
+            if found.exists():
+                raise InputError(f"{found} is not a regular file. Give the path of a file.")
+            near = [p.name for p in found.parent.iterdir()] if found.parent.is_dir() else []
+            raise InputError(
+                f"The file {found} does not exist.{suggestion(found.name, near[:2000])} "
+                "Check the path."
+            )
+        found.open("rb").close()
+    except OSError as error:
+        raise InputError(f"Cannot read {brief(str(found))}: {error.strerror}.") from None
+    if limit is not None and found.stat().st_size > limit:
+        raise LimitError(
+            f"{found} has {found.stat().st_size / 2**20:,.0f} MiB, and the limit for its format is "
+            f"{limit / 2**20:,.0f} MiB. Save large tables as .npy or Parquet."
+        )
+    if inputs := _inputs.get():
+        inputs.read.add(found.resolve())
+    return found
+
+
+def output_path(path: PathLike, suffixes: Collection[str], inputs: Collection[Path] = ()) -> Path:
+    """A path that can be written: a known format, in an existing folder, and not an input."""
+    target = locate(path)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(
+            f"Cannot tell the format of {target} from its extension. Use {', '.join(suffixes)}."
+        )
+    if not target.parent.is_dir():
+        raise InputError(f"The folder {target.parent} does not exist. Create it first.")
+    if target.exists():
+        if not target.is_file():
+            raise InputError(f"{target} is not a regular file. Choose another name.")
+        if any(other.exists() and target.samefile(other) for other in inputs):
+            raise InputError(f"{target} is an input of this request. Choose another name.")
+    return target
+
+
+def write_atomically(target: Path, content: bytes) -> None:
+    """Replace `target` in one step, so that a failure leaves the old file whole."""
+    target = target.resolve()
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".pointsmith-") as folder:
+            draft = Path(folder) / target.name
+            with draft.open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Nothing was changed.") from None

@@ -1,0 +1,171 @@
+"""A table in memory: cells stay as they were read until a column is asked for as numbers."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pointsmith._errors import InputError, brief, suggestion
+from pointsmith._types import Indices, Matrix, Vector
+
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."})
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
+    for mark, other in (",.", ".,")
+}
+
+
+def read_number(cell: str, decimal: str) -> float | None:
+    """The number in a cell whose decimal mark is `decimal`, or None."""
+    text = cell.strip().replace("\u2212", "-")
+    other = "," if decimal == "." else "."
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+    if _GROUPED[other].fullmatch(text):
+        text = text.replace(other, "")
+    if other in text:
+        return None
+    text = text.replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+    return any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def is_missing(cell: object) -> bool:
+    """Whether a cell is blank, or marked as missing."""
+    if isinstance(cell, str):
+        return cell.strip().casefold() in MISSING
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of equal length."""
+
+    source: str
+    names: list[str]
+    columns: list[Any]
+    #: The line of the file that each row came from.
+    lines: Sequence[int] | None = None
+    #: False if the names were made up: x1, x2, ...
+    headed: bool = True
+    #: The decimal mark, if the user or the delimiter has settled it.
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def find(self, key: str | int) -> int:
+        """The position of a column, given by name in any letter case or by zero-based position."""
+        if not isinstance(key, Integral):
+            for fold in (str, lambda name: name.strip().casefold()):
+                found = [i for i, name in enumerate(self.names) if fold(name) == fold(str(key))]
+                if len(found) > 1:
+                    raise InputError(
+                        f"{self.source} has two columns named {brief(key)}. Rename one."
+                    )
+                if found:
+                    return found[0]
+        if str(key).isdecimal() and int(key) < len(self.names):
+            return int(key)
+        lead = "Its columns are" if self.headed else "It has no header, so its columns are"
+        raise InputError(
+            f"{self.source} has no column {brief(key)}.{suggestion(str(key), self.names)} "
+            f"{lead} {self.listing()}."
+        )
+
+    def listing(self) -> str:
+        """The names, for a message."""
+        return ", ".join(map(brief, self.names[:20])) + (", ..." if len(self.names) > 20 else "")
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell is, for a message."""
+        where = f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.source}, {where}, column {brief(self.names[column])}"
+
+    def cell(self, row: int, column: int) -> Any:
+        """One cell, as a plain Python value."""
+        value = self.columns[column][row]
+        return value.item() if isinstance(value, np.generic) else value
+
+    def take(self, rows: Indices) -> "Table":
+        """These rows, as plain Python values."""
+        columns = [[self.cell(row, c) for row in rows] for c in range(len(self.names))]
+        return Table(self.source, self.names, columns, None, self.headed, self.decimal)
+
+    def numbers(self, column: int, *, missing: bool = False) -> Vector:
+        """A column as finite floats. With `missing`, a gap becomes NaN."""
+        cells = self.columns[column]
+        values = self._quickly(cells)
+        if values is None:
+            mark = self._decimal_mark(column)
+            values = np.array([_as_float(cell, mark) for cell in cells])
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            cell = self.cell(row, column)
+            if not (missing and is_missing(cell)):
+                found = "an empty cell" if cell in ("", None) else brief(cell)
+                gap = ", a missing value" if is_missing(cell) else ""
+                raise InputError(
+                    f"{self.place(row, column)}: expected a finite number, found {found}{gap}. "
+                    "Fix the cell or remove the row."
+                )
+        return values
+
+    def matrix(self, columns: Sequence[int], *, missing: bool = False) -> Matrix:
+        """Several columns as floats."""
+        return np.column_stack([self.numbers(column, missing=missing) for column in columns])
+
+    def _quickly(self, cells: Any) -> Vector | None:
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return cells.astype(np.float64, copy=False)
+        try:
+            # Python reads 1_000 as a number, and 1.000 is a thousand beside decimal commas.
+            text = "".join(cells)
+            if "_" not in text and not (self.decimal == "," and "." in text):
+                return np.array(cells, dtype=np.float64)
+        except (TypeError, ValueError):
+            pass
+        return None
+
+    def _decimal_mark(self, column: int) -> str:
+        if self.decimal:
+            return self.decimal
+        unclear = None
+        for row, cell in enumerate(self.columns[column]):
+            if isinstance(cell, str):
+                point, comma = (read_number(cell, mark) for mark in ".,")
+                if (point is None) != (comma is None):
+                    return "," if point is None else "."
+                if unclear is None and "," in cell and point != comma:
+                    unclear = row
+        if unclear is not None:
+            raise InputError(
+                f"{self.place(unclear, column)}: the comma in {brief(self.cell(unclear, column))} "
+                "may mark decimals or thousands. Save the file without it, or say which: "
+                'points(path=..., decimal=",") or decimal=".".'
+            )
+        return "."
+
+
+def _as_float(cell: Any, decimal: str) -> float:
+    try:
+        value = read_number(cell, decimal) if isinstance(cell, str) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+    return math.nan if value is None or isinstance(cell, bool) else value
+
+
+def default_names(count: int) -> list[str]:
+    """x1, x2, ..."""
+    return [f"x{i + 1}" for i in range(count)]

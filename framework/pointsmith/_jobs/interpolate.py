@@ -1,0 +1,84 @@
+"""Kernel interpolation."""
+
+from typing import Any
+
+import numpy as np
+
+from pointsmith import _checks
+from pointsmith._errors import InputError
+from pointsmith._io.readers import read_values
+from pointsmith._jobs.context import running
+from pointsmith._limits import require_memory
+from pointsmith._numerics.parallel import by_rows, one_blas_thread
+from pointsmith._numerics.power import power_function
+from pointsmith._request.build import Setting, read_setting
+from pointsmith._request.places import read_points
+from pointsmith._request.sites import Sites, first_occurrences
+from pointsmith._results.design import Design
+from pointsmith._types import Array, Points, Vector
+
+
+class Interpolant:
+    """s(x) = k(x)ᵀK⁻¹f. For any f of the kernel's native space, |f(x) − s(x)| ≤ power(x)·‖f‖."""
+
+    def __init__(self, setting: Setting, points: Points, values: Array) -> None:
+        assert setting.kernel is not None
+        self._setting, self._kernel, self._points = setting, setting.kernel, points
+        self._shape = values.shape[1:]
+        plain = power_function(self._kernel, points, points, precise_below=1e-13)
+        self._function = plain.interpolant(values.reshape(len(values), -1))
+
+    def __call__(self, x: Any) -> Array:
+        """The values at these points."""
+        at = self._read(x)
+        with one_blas_thread():
+            return by_rows(self._function, at, len(self._points)).reshape(len(at), *self._shape)
+
+    def power(self, x: Any) -> Vector:
+        """The power function at these points."""
+        at = self._read(x)
+        with one_blas_thread():
+            region = np.vstack([at, self._points])
+            return np.sqrt(power_function(self._kernel, self._points, region).variance(at))
+
+    def _read(self, x: Any) -> Points:
+        at = self._setting.domain.metric.embed(read_points("x", x, self._setting.names))
+        if len(at):
+            self._kernel.check(at)
+        return at
+
+
+def interpolate(
+    points: Any, values: Any, *, kernel: Any, columns: Any = None, geographic: bool | None = None
+) -> Interpolant:
+    """The kernel interpolant of `values` at `points`: a callable with a method `power`.
+
+    `values` has one number or one row a point, or names a column of the table `points`.
+    """
+    if isinstance(points, Design):
+        geographic = points.geographic if geographic is None else geographic
+        points = points._sites()
+    given = {"domain": points, "kernel": kernel, "columns": columns, "geographic": geographic}
+    with running(given) as job:
+        setting = read_setting(job.request | dict.fromkeys(["model", "existing", "exclude"]))
+        sites = setting.domain
+        if not isinstance(sites, Sites) or setting.kernel is None:
+            raise InputError("interpolate needs a finite set of points, and a kernel.")
+        named = isinstance(values, str)
+        data = (
+            read_values("values", values, sites.table) if named else _checks.array("values", values)
+        )
+        if data.shape[:1] != (len(sites.points),):
+            raise InputError(
+                f"values: expected one for each of the {len(sites.points)} points, "
+                f"found shape {data.shape}."
+            )
+        distinct = first_occurrences(sites.points)
+        rows = np.column_stack([sites.points, data.reshape(len(data), -1)])
+        for row in np.flatnonzero(first_occurrences(rows) & ~distinct):
+            raise InputError(
+                f"points, row {row}: a duplicate of an earlier point, with another value. "
+                "Average the values, or remove one."
+            )
+        require_memory(4 * distinct.sum() ** 2, "Interpolation", "Choose fewer points with select.")
+        return Interpolant(setting, sites.points[distinct], data[distinct])

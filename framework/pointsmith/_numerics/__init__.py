@@ -1,0 +1,1 @@
+"""Numerical parts that the framework and the plugins share."""

@@ -1,0 +1,120 @@
+"""Scans of blocks: how an algorithm reaches candidates that may live on other machines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pointsmith._types import Array, Indices, Points, Vector
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some candidates: their positions among all, and what an algorithm keeps for each."""
+
+    indices: Indices
+    points: Points
+    scores: Vector | None = None
+    data: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, which: Any) -> "Rows":
+        scores, data = (None if part is None else part[which] for part in (self.scores, self.data))
+        return Rows(self.indices[which], self.points[which], scores, data)
+
+    @staticmethod
+    def join(parts: list["Rows"]) -> "Rows":
+        """One after the other."""
+        if len(parts) == 1:
+            return parts[0]
+        fields: Any = zip(*((p.indices, p.points, p.scores, p.data) for p in parts), strict=True)
+        joined: Any = [None if field[0] is None else np.concatenate(field) for field in fields]
+        return Rows(*joined)
+
+
+def largest(scores: Vector, count: int) -> Indices:
+    """The positions of the `count` largest, in rising order. Ties go to the earliest.
+
+    With that rule the best of the blocks' best do not depend on where the blocks were cut.
+    """
+    if count >= len(scores):
+        return np.arange(len(scores))
+    cut = np.partition(scores, -count)[-count]
+    kept = scores > cut
+    kept[np.flatnonzero(scores == cut)[: count - np.count_nonzero(kept)]] = True
+    return np.flatnonzero(kept)
+
+
+class Scan(ABC):
+    """One state object for each block, kept where the block is."""
+
+    @abstractmethod
+    def ask(self, method: str, *arguments: Any) -> list[Any]:
+        """Call a method that changes nothing on every state. The answers come in block order."""
+
+    @abstractmethod
+    def tell(self, method: str, *arguments: Any) -> None:
+        """Call a method that changes every state."""
+
+
+class LocalScan(Scan):
+    """A single state in this process."""
+
+    def __init__(self, state: Any) -> None:
+        self.state = state
+
+    def ask(self, method: str, *arguments: Any) -> list[Any]:
+        return [getattr(self.state, method)(*arguments)]
+
+    def tell(self, method: str, *arguments: Any) -> None:
+        self.ask(method, *arguments)
+
+
+class Blocks(ABC):
+    """Points in consecutive blocks."""
+
+    #: The number of points.
+    size: int
+
+    @abstractmethod
+    def open(self, start: Callable[[Rows], Any]) -> AbstractContextManager[Scan]:
+        """A scan whose states are `start(block)`."""
+
+    def map(self, function: Callable[[Rows], Any]) -> list[Any]:
+        """`function` of each block."""
+        with self.open(_Plain) as scan:
+            return scan.ask("call", function)
+
+    def take(self, indices: Indices) -> Points:
+        """The points at these positions."""
+        wanted, back = np.unique(indices, return_inverse=True)
+        parts = self.map(lambda block: block.points[np.isin(block.indices, wanted)])
+        points: Points = np.concatenate(parts)[back]
+        return points
+
+
+class _Plain:
+    def __init__(self, block: Rows) -> None:
+        self._block = block
+
+    def call(self, function: Callable[[Rows], Any]) -> Any:
+        return function(self._block)
+
+
+class LocalBlocks(Blocks):
+    """One block, in memory."""
+
+    def __init__(self, points: Points) -> None:
+        self.points, self.size = points, len(points)
+
+    @contextmanager
+    def open(self, start: Callable[[Rows], Any]) -> Iterator[Scan]:
+        yield LocalScan(start(Rows(np.arange(self.size), self.points)))
+
+    def take(self, indices: Indices) -> Points:
+        return self.points[indices]

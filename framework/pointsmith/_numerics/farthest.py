@@ -1,0 +1,68 @@
+"""Farthest-point sampling."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from pointsmith._numerics.blocks import Rows
+from pointsmith._numerics.parallel import by_rows
+from pointsmith._numerics.sweep import Floor, Residual, Sweep
+from pointsmith._types import Indices, Points, Vector
+
+if TYPE_CHECKING:
+    from pointsmith._numerics.buckets import Buckets
+
+# Boxes prune little in more dimensions, and small jobs end before the compiler has loaded.
+_MOST_PRUNED_DIMENSIONS = 6
+_LEAST_PRUNED_WORK = 5e7
+
+
+def nearest_squared(points: Points, others: Points) -> Vector:
+    """The squared distance from each of `points` to the nearest of `others`, or ∞."""
+    if len(others) == 0:
+        return np.full(len(points), np.inf)
+    if len(others) == 1:
+        return np.asarray(cdist(others, points, "sqeuclidean")[0])
+    if len(others) > 64 and points.shape[1] <= _MOST_PRUNED_DIMENSIONS:
+        tree = KDTree(others)
+        return by_rows(lambda p: np.square(p - others[tree.query(p)[1]]).sum(1), points, 16)
+    return by_rows(lambda p: cdist(others, p, "sqeuclidean").min(0), points, len(others))
+
+
+class Farthest(Residual):
+    """Scores are squared distances to the nearest point taken."""
+
+    def __init__(self, known: Points, count: int, block: Rows) -> None:
+        super().__init__(block)
+        self.scores = nearest_squared(self.points, known) if block.scores is None else block.scores
+        self._buckets: Buckets | None = None
+        size, dim = self.points.shape
+        if dim <= _MOST_PRUNED_DIMENSIONS and size > 4096 and size * count > _LEAST_PRUNED_WORK:
+            from pointsmith._numerics import buckets
+
+            self._buckets = buckets.Buckets(self.points, self.scores)
+
+    def update(self, picks: Rows) -> None:
+        if self._buckets:
+            self._buckets.lower(picks.points)
+            self._buckets.export(self.scores)
+        else:
+            np.minimum(self.scores, nearest_squared(self.points, picks.points), out=self.scores)
+
+    def advance(self, sweep: Sweep, count: int, floor: Floor) -> Iterator[Indices]:
+        if not self._buckets:
+            yield from super().advance(sweep, count, floor)
+            return
+        while len(batch := self._buckets.pick(min(count, 512), floor, self.indices)):
+            count -= len(batch)
+            yield batch
+        self._buckets.export(self.scores)
+
+
+def farthest_sweep(known: Points, count: int) -> Sweep:
+    """Each pick is the candidate farthest from `known` and the earlier picks."""
+    return Sweep(partial(Farthest, known, count), floor=0.0)

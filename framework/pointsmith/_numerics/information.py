@@ -1,0 +1,190 @@
+"""A model in the coordinates that the algorithms want: white noise, and few well-scaled unknowns.
+
+With θ = mean + G·u, the information on u is M = M₀ + Σ w AᵀA, where A holds a site's rows. With
+a prior M₀ = I; without one M₀ = 0 and the columns are orthonormal over the domain. Then
+
+    trace of the posterior = trace_offset + tr(M⁻¹ GᵀG)
+    log det of the information on θ = logdet_offset + log det M
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from pointsmith import _checks
+from pointsmith._errors import InfeasibleError, InputError
+from pointsmith._interfaces.model import Model
+from pointsmith._limits import require_memory
+from pointsmith._numerics.parallel import by_rows
+from pointsmith._types import Array, Matrix, Points, Vector
+
+
+def covariance_root(name: str, covariance: Array) -> Array:
+    """The lower Cholesky factor of a matrix, or of each in a stack."""
+    size = abs(covariance).max()
+    if abs(covariance - covariance.swapaxes(-1, -2)).max() > 1e-8 * size:
+        raise InputError(
+            f"{name}: a covariance must be symmetric and positive definite; it is not."
+        )
+    try:
+        return np.linalg.cholesky(covariance).astype(np.float64)
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(covariance).min()
+        raise InputError(
+            f"{name}: the covariance is not positive definite; it has the eigenvalue {least:.3g}. "
+            "Check it, or add a small variance to its diagonal."
+        ) from None
+
+
+def _deviations(name: str, variances: Array) -> Array:
+    if (variances <= 0).any():
+        raise InputError(
+            f"{name}: the covariance is not positive definite; expected variances above 0, "
+            f"found {variances.min():g}."
+        )
+    return np.sqrt(variances)
+
+
+class Information:
+    """Rows of a model, whitened and reduced. `locate` maps a problem's points to the model's."""
+
+    def __init__(
+        self, model: Model, locate: Callable[[Points], Points], region: Points, reduce: bool = True
+    ) -> None:
+        self._arguments = model, locate, region
+        self.model, self.locate = model.on(locate(region)), locate
+        _, self.readings, columns = self._raw(locate(region[:1])).shape
+        basis = self.model.basis()
+        if basis is not None and np.shape(basis)[1:] != (columns,):
+            raise InputError(f"The model's basis must have {columns} columns, as its rows do.")
+        #: The length of θ.
+        self.parameters = columns if basis is None else len(basis)
+        width = min(columns, self.parameters) if reduce else self.parameters
+        require_memory(4 * self.parameters * width, "The model's covariance", "Use fewer unknowns.")
+        basis = np.eye(columns) if basis is None else basis
+        prior = self.model.prior()
+        self.has_prior = prior is not None
+        self.trace_offset, self.unseen_variance = 0.0, 0.0
+        if prior is None:
+            self._orthonormalise(basis, region)
+        else:
+            self._whiten_prior(_checks.array("prior", prior), basis, reduce)
+        #: The length of u.
+        self.size = self.spread.shape[1]
+        self.base = np.eye(self.size) * self.has_prior
+        #: A square matrix whose Gram matrix is GᵀG.
+        self.weight_root: Matrix = np.linalg.qr(self.spread, mode="r")
+
+    def _whiten_prior(self, prior: Array, basis: Matrix, reduce: bool) -> None:
+        count = self.parameters
+        if prior.shape not in ((), (count,), (count, count)):
+            raise InputError(
+                f"prior: expected one variance, {count} variances or a {count}×{count} matrix, "
+                f"to match the model's {count} unknowns, found shape {prior.shape}."
+            )
+        full = prior.ndim == 2
+        root = (
+            covariance_root("prior", prior)
+            if full
+            else _deviations("prior", prior) * np.ones(count)
+        )
+        self.prior_variances: Vector = prior.diagonal() if full else root**2
+        seen = root.T @ basis if full else root[:, None] * basis
+        if reduce and basis.shape[1] < count:
+            directions, seen = np.linalg.qr(seen)
+            self.spread = root @ directions if full else root[:, None] * directions
+            self.trace_offset = float(self.prior_variances.sum() - np.square(self.spread).sum())
+            isotropic = not full and np.ptp(root) == 0
+            self.unseen_variance = float(root[0] ** 2) if isotropic else np.nan
+        else:
+            self.spread = root if full else np.diag(root)
+        self._transform = seen.T
+        self.logdet_offset = -2 * float(np.log(root.diagonal() if full else root).sum())
+
+    def _orthonormalise(self, basis: Matrix, region: Points) -> None:
+        count = self.parameters
+        rank = min(basis.shape)
+        if basis.shape[1] > count:
+            raise InputError("Without a prior, a model's basis must be square. Give a prior.")
+        if rank == count:
+            require_memory(3 * len(region) * self.readings * count, "The model's rows", "Lower n.")
+            stacked = self.whitened(self.locate(region)).reshape(-1, count)
+            norms = np.linalg.norm(stacked, axis=0)
+            norms[norms == 0] = 1.0
+            triangle = qr(stacked / norms, mode="r", check_finite=False)[0][:count]
+            singular = np.linalg.svd(triangle, compute_uv=False)
+            rank = int(np.count_nonzero(singular > 1e-14 * singular[0]))
+        if rank < count:
+            raise InfeasibleError(
+                f"The model is rank-deficient: all the sites together determine {rank} of its "
+                f"{count} unknowns. Give a prior, use fewer unknowns, or add sites."
+            )
+        triangle = triangle * norms / np.sqrt(len(region))
+        self._transform = solve_triangular(triangle, np.eye(count))
+        if np.tril(basis).tobytes() == basis.tobytes():
+            # Exact where a general solve would lose everything: monomials far from the origin.
+            self.spread = solve_triangular(basis, self._transform, lower=True, trans=1)
+            volume = np.log(abs(basis.diagonal())).sum()
+        else:
+            self.spread = np.linalg.solve(basis.T, self._transform)
+            volume = np.linalg.slogdet(basis)[1]
+        self.logdet_offset = 2 * float(np.log(abs(triangle.diagonal())).sum() + volume)
+
+    @cached_property
+    def complete(self) -> "Information":
+        """This form if the largest posterior variance can be read from it, else the full one."""
+        return self.unreduced() if np.isnan(self.unseen_variance) else self
+
+    def unreduced(self) -> "Information":
+        """The form with one u for each unknown of the model."""
+        return Information(*self._arguments, reduce=False)
+
+    def _raw(self, sites: Points) -> Array:
+        rows = _checks.array("The model's rows", self.model.rows(sites))
+        if rows.ndim not in (2, 3) or len(rows) != len(sites) or 0 in rows.shape[1:]:
+            raise InputError(
+                "A model's rows must have shape (sites, unknowns) or (sites, readings, unknowns); "
+                f"for {len(sites)} sites they have {rows.shape}."
+            )
+        return rows[:, None, :] if rows.ndim == 2 else rows
+
+    def whitened(self, sites: Points, blocks: Array | None = None) -> Array:
+        """N^(−1/2) times the model's rows, or times `blocks` of shape (sites, readings, any)."""
+        blocks = self._raw(sites) if blocks is None else blocks
+        noise, shape = _checks.array("noise", self.model.noise(sites)), blocks.shape[:2]
+        if noise.shape in ((), shape[:1]):
+            return blocks / _deviations("noise", noise).reshape(-1, 1, 1)
+        if noise.shape not in ((shape[1],) * 2, (*shape, shape[1])):
+            raise InputError(
+                f"noise: expected one variance, one a site, or {shape[1]}×{shape[1]} covariances "
+                f"of a site's readings, found shape {noise.shape}."
+            )
+        return np.asarray(np.linalg.inv(covariance_root("noise", noise)) @ blocks)
+
+    def full_rows(self, points: Points, whiten: bool = True) -> Array:
+        """(len(points), readings, size): a row for each reading."""
+        blocks = (self.whitened if whiten else self._raw)(self.locate(points))
+        flat = blocks.reshape(-1, blocks.shape[2]) @ self._transform
+        return np.asarray(flat.reshape(*blocks.shape[:2], self.size))
+
+    def rows(self, points: Points) -> Array:
+        """As `full_rows`, with each block cut down to at most `size` rows that say the same."""
+        depth = min(self.readings, self.size)
+        if not len(points):
+            return np.zeros((0, depth, self.size))
+
+        def compressed(part: Points) -> Array:
+            blocks = self.full_rows(part)
+            return np.linalg.qr(blocks, mode="r") if depth < self.readings else blocks
+
+        require_memory(len(points) * depth * self.size, "The model's rows", "Use fewer sites.")
+        return by_rows(compressed, points, self.readings * self.size)
+
+    def root(self, rows: Array) -> Matrix | None:
+        """An upper triangular R with RᵀR = M for these rows, or None if M is singular."""
+        stacked = np.vstack([self.base, rows.reshape(-1, self.size)])
+        root: Matrix = np.linalg.qr(stacked, mode="r")
+        sizes = abs(root.diagonal())
+        return root if self.has_prior or sizes.min() > 1e-12 * sizes.max() else None

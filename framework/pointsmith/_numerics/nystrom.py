@@ -1,0 +1,37 @@
+"""A numerical Mercer expansion, for kernels without a closed form."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from pointsmith._errors import InfeasibleError
+from pointsmith._interfaces.domain import sample_rows
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.model import Expansion
+from pointsmith._limits import require_memory
+from pointsmith._numerics.parallel import by_rows
+from pointsmith._types import Matrix, Points
+
+
+def nystrom(kernel: Kernel, count: int, region: Points) -> Expansion:
+    """φ(x) = K(x, Z)·v / (λ√m), where λ and v are eigenpairs of K(Z, Z)/m.
+
+    The m nodes Z are drawn from `region`, and the φ are orthonormal in the mean over them.
+    """
+    nodes = region[sample_rows(len(region), max(1024, 3 * count))]
+    size = len(nodes)
+    require_memory(4 * size**2, f"A numerical expansion of {count:,} terms", "Lower n.")
+    wanted = (max(size - count, 0), size - 1)
+    values, vectors = eigh(kernel.matrix(nodes, nodes) / size, subset_by_index=wanted)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    rank = int(np.count_nonzero(values > 1e-15 * values[0]))
+    if rank < count:
+        raise InfeasibleError(
+            f"The kernel has numerical rank {rank} on this domain, so its {count} eigenfunctions "
+            "are rank-deficient. Lower n, shorten the length scale, or use the selector greedy."
+        )
+    weights = vectors / (values * np.sqrt(size))
+
+    def eigenfunctions(points: Points) -> Matrix:
+        return by_rows(lambda part: kernel.matrix(part, nodes) @ weights, points, size)
+
+    return Expansion(values, eigenfunctions)

@@ -1,0 +1,77 @@
+"""Using all cores: one BLAS thread, and our own threads over chunks of a fixed size.
+
+NumPy and SciPy each ship a BLAS whose threads fight over small systems. Fixed chunks also make
+results independent of the number of cores.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pointsmith._types import Array
+
+T = TypeVar("T")
+_CHUNK_FLOATS = 2**16
+_THREAD_NAME = "pointsmith"
+_lock = threading.Lock()
+_limiters: list[Any] = []
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(cores, _THREAD_NAME)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS until the last of any nested or concurrent users has left."""
+    with _lock:
+        _limiters.append(_limiters[0] if _limiters else _libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _limiters.pop()
+            if not _limiters:
+                limiter.restore_original_limits()
+
+
+def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
+    """`work` on consecutive slices of `rows`, sized so that `width` floats a row stay in cache."""
+    size = max(64, 1 << (_CHUNK_FLOATS // max(width, 1)).bit_length() >> 1)
+    parts = [slice(start, min(start + size, rows)) for start in range(0, max(rows, 1), size)]
+    if len(parts) < 4 or threading.current_thread().name.startswith(_THREAD_NAME):
+        return [work(part) for part in parts]
+    # Handing over each small chunk alone would cost more than the chunk.
+    step = -(-len(parts) // 64)
+    batches = [parts[start : start + step] for start in range(0, len(parts), step)]
+    done = _pool().map(lambda batch: [work(part) for part in batch], batches)
+    return [result for batch in done for result in batch]
+
+
+def by_rows(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
+    """`function(rows)`, computed in chunks, for a function that treats each row alone."""
+    if len(rows) * width <= 2 * _CHUNK_FLOATS:
+        return function(rows)
+    result = np.empty((len(rows), *function(rows[:1]).shape[1:]))
+    in_chunks(lambda part: result.__setitem__(part, function(rows[part])), len(rows), width)
+    return result

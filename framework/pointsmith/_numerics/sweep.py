@@ -1,0 +1,125 @@
+"""Greedy selection over scores that only fall.
+
+Greedy can then run on a shortlist of the best candidates until its next pick is worse than the
+best one left out. All candidates are updated once a round, and the picks are those of the plain
+loop. A long shortlist is treated in the same way in its turn.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pointsmith._numerics.blocks import Blocks, LocalScan, Rows, Scan, largest
+from pointsmith._types import Array, Indices, Vector
+
+#: A score and minus a row. Only candidates that compare above it are picked.
+Floor: TypeAlias = tuple[float, float]
+_SHRINK = 8
+_LONGEST_SHORTLIST = 16_384
+
+
+class Residual(ABC):
+    """The scores of one block of candidates, given the picks so far."""
+
+    scores: Vector
+    #: Up to this many candidates, updating all after each pick is as fast as a shortlist.
+    direct = 1024
+
+    def __init__(self, block: Rows) -> None:
+        self.indices, self.points = block.indices, block.points
+
+    @abstractmethod
+    def update(self, picks: Rows) -> None:
+        """Lower the scores for these picks, which were made here or elsewhere."""
+
+    def data(self, positions: Indices) -> Array | None:
+        """What must travel with candidates for their scores to be updated elsewhere."""
+        return None
+
+    def pick(self, position: int) -> None:
+        """Choose one of this block's candidates."""
+        self.apply(self.take(np.array([position])))
+
+    def apply(self, picks: Rows) -> None:
+        """Update the scores, and retire those of the picks that are in this block."""
+        self.update(picks)
+        at = np.searchsorted(self.indices, picks.indices).clip(max=len(self.indices) - 1)
+        self.scores[at[self.indices[at] == picks.indices]] = -np.inf
+
+    def take(self, positions: Indices) -> Rows:
+        """These candidates, with their state."""
+        points, scores = self.points[positions], self.scores[positions]
+        return Rows(self.indices[positions], points, scores, self.data(positions))
+
+    def top(self, count: int) -> Rows:
+        """The best candidates."""
+        return self.take(largest(self.scores, count))
+
+    def best(self) -> float:
+        """The largest score."""
+        return float(self.scores.max())
+
+    def advance(self, sweep: "Sweep", count: int, floor: Floor) -> Iterator[Indices]:
+        """Make up to `count` picks above `floor`, and yield their positions a batch at a time."""
+        if len(self.indices) > self.direct:
+            for picks in _rounds(LocalScan(self), sweep, len(self.indices), count, floor):
+                yield np.searchsorted(self.indices, picks.indices)
+            return
+        for _ in range(count):
+            position = int(self.scores.argmax())
+            if (self.scores[position], -self.indices[position]) <= floor:
+                return
+            self.pick(position)
+            yield np.array([position])
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One pass of greedy."""
+
+    #: Builds the residual of a block, or resumes it from a shortlist that has scores.
+    start: Callable[[Rows], Residual]
+    #: Scores at or below it say nothing, and end the pass.
+    floor: float = -np.inf
+    #: The most picks that the pass may make.
+    limit: int | None = None
+    #: The criterion on a finite domain from the largest score left, where that is accurate.
+    value: Callable[[float], float | None] | None = None
+
+    def run(self, blocks: Blocks, count: int, emit: Callable[[Rows], None]) -> float:
+        """Hand the picks to `emit` as they are made. Returns the largest score left."""
+        count, floor = min(count, self.limit or count), (self.floor, np.inf)
+        with blocks.open(self.start) as scan:
+            if isinstance(scan, LocalScan):
+                state = scan.state
+                for positions in state.advance(self, count, floor):
+                    emit(Rows(state.indices[positions], state.points[positions]))
+            else:
+                for picks in _rounds(scan, self, blocks.size, count, floor):
+                    emit(picks)
+            return float(max(scan.ask("best")))
+
+
+def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> Iterator[Rows]:
+    width = min(max(size // _SHRINK, Residual.direct // 2), _LONGEST_SHORTLIST)
+    while count > 0:
+        short = Rows.join(scan.ask("top", width))
+        assert short.scores is not None
+        if len(short) > width:
+            short = short[largest(short.scores, width)]
+        inner = sweep.start(short)
+        del short
+        # Everything left out ranks below the shortlist's last, which may itself still be picked.
+        last = len(inner.scores) - 1 - int(inner.scores[::-1].argmin())
+        cut = (float(inner.scores[last]), -float(inner.indices[last]) - 0.5)
+        batches = list(inner.advance(sweep, count, max(floor, cut) if size > width else floor))
+        if not batches:
+            return
+        picks = inner.take(np.concatenate(batches))
+        del inner
+        scan.tell("apply", picks)
+        count -= len(picks)
+        yield picks

@@ -1,0 +1,3 @@
+"""Pictures. Importing a module of this package loads matplotlib."""
+
+PICTURES = (".png", ".svg", ".pdf")

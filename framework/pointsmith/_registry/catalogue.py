@@ -1,0 +1,60 @@
+"""Describing the plugins."""
+
+import dataclasses
+import inspect
+from dataclasses import dataclass, field
+
+from pointsmith._errors import InputError, PluginError, brief, suggestion
+from pointsmith._registry.create import missing_modules
+from pointsmith._registry.registry import Entry, registry
+
+
+@dataclass(frozen=True)
+class PluginInfo:
+    """One row of `pointsmith plugins`."""
+
+    kind: str
+    name: str
+    package: str
+    version: str
+    description: str = ""
+    #: Each default as a spec would write it, or None for a required parameter.
+    parameters: dict[str, str | None] = field(default_factory=dict)
+    capabilities: tuple[str, ...] = ()
+    available: bool = False
+    #: Why it is not available.
+    problem: str | None = None
+
+
+def plugins(name: str | None = None) -> list[PluginInfo]:
+    """Every plugin, or those with this name or of this kind."""
+    entries = registry().entries
+    wanted = [entry for entry in entries if name in (None, entry.name, entry.kind)]
+    if name is not None and not wanted:
+        hint = suggestion(name, [word for entry in entries for word in (entry.name, entry.kind)])
+        raise InputError(
+            f"No plugin is named {brief(name)}.{hint} `pointsmith plugins` lists them all."
+        )
+    return [_describe(entry) for entry in wanted]
+
+
+def _describe(entry: Entry) -> PluginInfo:
+    info = PluginInfo(entry.kind, entry.name, entry.package, entry.version)
+    if entry.blocked:
+        return dataclasses.replace(info, problem="blocked")
+    try:
+        plugin = registry().find(entry.kind, entry.name).load()
+    except PluginError as error:
+        return dataclasses.replace(info, problem=str(error))
+    missing = missing_modules(plugin)
+    return dataclasses.replace(
+        info,
+        description=inspect.cleandoc(plugin.__doc__ or ""),
+        parameters={
+            key: None if p.default is p.empty else repr(p.default)
+            for key, p in inspect.signature(plugin).parameters.items()
+        },
+        capabilities=tuple(sorted(plugin.capabilities() | getattr(plugin, "honours", set()))),
+        available=not missing,
+        problem=f"needs {', '.join(missing)}, which is not installed" if missing else None,
+    )

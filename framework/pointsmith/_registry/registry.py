@@ -1,0 +1,207 @@
+"""Which plugins there are, and who provides them."""
+
+import importlib
+import os
+import pkgutil
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import pluggy
+
+from pointsmith._errors import InputError, PluginError, PointsmithWarning, brief, suggestion
+from pointsmith._registry import hooks
+from pointsmith._registry.specs import NAME
+
+PLURALS = {
+    "kernel": "kernels",
+    "domain": "domains",
+    "model": "models",
+    "criterion": "criteria",
+    "solver": "solvers",
+    "selector": "selectors",
+}
+_blocked: ContextVar[frozenset[str]] = ContextVar("blocked", default=frozenset())
+
+
+def interface(kind: str) -> Any:
+    """The abstract class of a kind."""
+    if kind not in PLURALS:
+        raise InputError(
+            f"No kind of plugin is named {brief(kind)}.{suggestion(kind, PLURALS)} "
+            f"The kinds are {', '.join(PLURALS)}."
+        )
+    return getattr(importlib.import_module(f"pointsmith._interfaces.{kind}"), kind.title())
+
+
+def blocked_names() -> frozenset[str]:
+    """Plugins and packages that the environment or the current request blocks."""
+    listed = os.environ.get("POINTSMITH_BLOCK", "").split(",")
+    return _blocked.get() | {name.strip() for name in listed if name.strip()}
+
+
+@contextmanager
+def blocking(names: Iterable[str]) -> Iterator[None]:
+    """Block more names for a while."""
+    token = _blocked.set(_blocked.get() | set(names))
+    try:
+        yield
+    finally:
+        _blocked.reset(token)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One provider's claim to a name."""
+
+    kind: str
+    name: str
+    target: type | str
+    package: str
+    version: str = ""
+
+    @property
+    def blocked(self) -> bool:
+        names = {self.name, self.package, f"{self.package}:{self.name}"}
+        return bool(names & blocked_names())
+
+    def load(self) -> Any:
+        """The class."""
+        who = f'The {self.kind} "{self.name}" from {self.package}'
+        try:
+            found = (
+                pkgutil.resolve_name(self.target) if isinstance(self.target, str) else self.target
+            )
+        except (Exception, SystemExit) as error:
+            raise PluginError(
+                f"{who} cannot be loaded: {error!r}. Repair or uninstall it."
+            ) from error
+        if not (isinstance(found, type) and issubclass(found, interface(self.kind))):
+            raise PluginError(f"{who} is not a subclass of pointsmith.{self.kind.title()}.")
+        return found
+
+
+class Registry:
+    """The plugins of all installed packages, and those registered while the program runs."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.failures: list[str] = []
+        self._versions: dict[str, tuple[str, str]] = {}
+        self._manager = pluggy.PluginManager("pointsmith")
+        self._manager.add_hookspecs(hooks)
+        for point in metadata.entry_points(group="pointsmith"):
+            package, version = (point.dist.name, point.dist.version) if point.dist else ("?", "")
+            if package not in blocked_names():
+                with self._guard(package):
+                    label = f"{package}/{point.name}"
+                    self._versions[label] = package, version
+                    self._manager.register(point.load(), label)
+        for kind, plural in PLURALS.items():
+            for (package, version), offer in self._call(f"pointsmith_{plural}"):
+                self.entries += [Entry(kind, *item, package, version) for item in offer.items()]
+        self._settings = {
+            name: self._call(f"pointsmith_{name}") for name in ("presets", "defaults")
+        }
+
+    @contextmanager
+    def _guard(self, package: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.failures.append(
+                f"The plugin package {package} is broken and was left out: {error!r}. "
+                f"Repair or uninstall it, or set POINTSMITH_BLOCK={package}."
+            )
+            warnings.warn(self.failures[-1], PointsmithWarning, stacklevel=2)
+
+    def _call(self, hook: str) -> list[tuple[tuple[str, str], dict[str, Any]]]:
+        # One provider at a time, so that an exception in one does not lose the others' answers.
+        answers = []
+        plugins = self._manager.get_plugins()
+        for provider in getattr(self._manager.hook, hook).get_hookimpls():
+            origin = self._versions[provider.plugin_name]
+            with self._guard(origin[0]):
+                alone = self._manager.subset_hook_caller(hook, plugins - {provider.plugin})
+                for answer in alone():
+                    if not isinstance(answer, Mapping) or not all(map(NAME.fullmatch, answer)):
+                        raise TypeError(f"{hook} must return a mapping with names as its keys")
+                    answers.append((origin, dict(answer)))
+        return answers
+
+    def settings(self, which: str) -> list[tuple[str, dict[str, Any]]]:
+        """Each package's "presets" or "defaults"."""
+        found = [(package, values) for (package, _), values in self._settings[which]]
+        return [item for item in found if item[0] not in blocked_names()]
+
+    def usable(self, kind: str) -> list[Entry]:
+        """The entries of a kind that are not blocked."""
+        return [entry for entry in self.entries if entry.kind == kind and not entry.blocked]
+
+    def working(self, kind: str) -> Iterator[tuple[str, Any]]:
+        """The name and class of each plugin of a kind that loads."""
+        for entry in self.usable(kind):
+            try:
+                yield entry.name, entry.load()
+            except PluginError:
+                continue
+
+    def find(self, kind: str, name: str) -> Entry:
+        """The one entry with this name."""
+        found = [entry for entry in self.usable(kind) if entry.name == name]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise PluginError(
+                f'The {kind} name "{name}" is claimed by both {found[0].package} and '
+                f"{found[1].package}. Uninstall one, or set "
+                f"POINTSMITH_BLOCK={found[1].package}:{name}."
+            )
+        kinds = [entry.kind for entry in self.entries if entry.name == name]
+        if kind in kinds:
+            raise InputError(
+                f'The {kind} "{name}" is blocked. Choose another, or take it out of `block` '
+                "and POINTSMITH_BLOCK."
+            )
+        hint = suggestion(name, [entry.name for entry in self.usable(kind)])
+        hint = hint or "".join(f" It is a {other}." for other in kinds[:1])
+        raise InputError(
+            f"No {kind} is named {brief(name)}.{hint} `pointsmith plugins` lists them all."
+            + "".join(f" {failure}" for failure in self.failures)
+        )
+
+
+@cache
+def registry() -> Registry:
+    """The registry of this process, filled on first use."""
+    return Registry()
+
+
+def register(name: str, plugin: type) -> None:
+    """Make a class available by name, in this process.
+
+    Its kind follows from its base class. Running the same definition again, as a notebook
+    does, replaces the earlier one.
+    """
+    kinds = [k for k in PLURALS if isinstance(plugin, type) and issubclass(plugin, interface(k))]
+    if not kinds or not isinstance(name, str) or not NAME.fullmatch(name):
+        raise InputError(
+            'Expected a name such as "my-kernel" and a subclass of Kernel, Domain, Model, '
+            f"Criterion, Solver or Selector, found {brief(name)} and {brief(plugin)}."
+        )
+    entry = Entry(kinds[0], name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
+    entries = registry().entries
+    for other in registry().usable(entry.kind):
+        if other.name == name:
+            if other.package != entry.package:
+                raise PluginError(
+                    f'The {entry.kind} name "{name}" is claimed by both {other.package} and '
+                    f"{entry.package}. Choose another name."
+                )
+            entries.remove(other)
+    entries.append(entry)

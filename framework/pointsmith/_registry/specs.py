@@ -1,0 +1,90 @@
+"""Specs: `name` or `name(key=literal, ...)`. They are parsed, never evaluated."""
+
+import ast
+import math
+import re
+import warnings
+from typing import Any
+
+from pointsmith import _limits
+from pointsmith._errors import InputError, LimitError, brief
+
+NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_SPEC = re.compile(rf"\s*({NAME.pattern})\s*(\(.*\))?\s*", re.DOTALL)
+_WORDS = {"true": True, "false": False, "none": None, "null": None, "inf": math.inf}
+_WORDS["nan"] = math.nan
+
+
+def looks_like_spec(text: str) -> bool:
+    """Whether `text` starts as a spec does, as opposed to a path."""
+    return re.match(rf"\s*{NAME.pattern}\s*(\((?!.*\.\w+$)|$)", text, re.DOTALL) is not None
+
+
+def parse_spec(text: str) -> tuple[str, list[Any], dict[str, Any]]:
+    """The name, the positional values and the keyword values."""
+    _check_length(text)
+    match = _SPEC.fullmatch(text)
+    call = _tree(f"f{match[2] or '()'}") if match else None
+    if not match or not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
+        raise InputError(
+            f"Cannot read the spec {brief(text)}. Expected name or name(key=value, ...), "
+            'such as matern(nu=1.5). Put text and paths in quotes: polygon(path="area.geojson").'
+        )
+    keys = [keyword.arg or "**" for keyword in call.keywords]
+    if len(set(keys)) < len(keys):
+        raise InputError(f"The spec {brief(text)} sets a parameter twice. Keep one value.")
+    values = [_literal(keyword.value, text) for keyword in call.keywords]
+    return match[1], [_literal(a, text) for a in call.args], dict(zip(keys, values, strict=True))
+
+
+def parse_literal(text: str) -> Any:
+    """A number, text, list or dict, written as in a spec."""
+    _check_length(text)
+    return _literal(_tree(text.strip()), text)
+
+
+def _check_length(text: str) -> None:
+    if len(text) > _limits.SPEC_CHARACTERS:
+        raise LimitError(
+            f"A spec may have {_limits.SPEC_CHARACTERS:,} characters, and this one has "
+            f"{len(text):,}. Put the numbers in a file and give its path."
+        )
+
+
+def _tree(source: str) -> ast.expr | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        return None
+
+
+def _too_deep() -> LimitError:
+    return LimitError(f"A spec may be nested {_limits.SPEC_DEPTH} levels deep. Flatten it.")
+
+
+def _literal(node: ast.expr | None, text: str, depth: int = 0) -> Any:
+    if depth > _limits.SPEC_DEPTH:
+        raise _too_deep()
+    match node:
+        case ast.Constant(value=None | bool() | int() | float() | str() as value):
+            return value
+        case ast.Name(id=word):
+            return _WORDS.get(word.lower(), word)
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_literal(item, text, depth + 1) for item in items]
+        case ast.Dict(keys=keys, values=values):
+            names = [str(_literal(key, text, depth + 1)) for key in keys]
+            return dict(zip(names, (_literal(v, text, depth + 1) for v in values), strict=True))
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            size = _literal(operand, text, depth + 1)
+            if isinstance(size, int | float):
+                return -size if isinstance(sign, ast.USub) else size
+    raise InputError(
+        f"{brief(text)} holds something that is not a plain value. Write numbers, lists and "
+        "quoted text (paths too); nothing is calculated or called."
+    )

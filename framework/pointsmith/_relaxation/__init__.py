@@ -1,0 +1,1 @@
+"""The convex relaxation, and what its solvers share."""

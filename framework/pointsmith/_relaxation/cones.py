@@ -1,0 +1,142 @@
+"""Cone programs in a form that belongs to no backend."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from pointsmith._types import Vector
+
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+
+
+@dataclass(frozen=True)
+class ConeProgram:
+    """Minimise cost·x, where consecutive rows of s = matrix·x + offset lie in these cones.
+
+    First `zeros` rows with s = 0; then `nonnegatives` rows with s ≥ 0; then for each size in
+    `second_order` that many rows with s₀ ≥ ‖s₁, s₂, …‖; last, for each k in `semidefinite`,
+    the k² entries of a symmetric positive semidefinite matrix.
+    """
+
+    cost: Vector
+    matrix: Any  # scipy.sparse.csr_array
+    offset: Vector
+    zeros: int = 0
+    nonnegatives: int = 0
+    second_order: tuple[int, ...] = ()
+    semidefinite: tuple[int, ...] = ()
+
+    def cones(self) -> list[tuple[str, slice]]:
+        """Each cone, as "zero", "nonnegative", "second-order" or "semidefinite", and its rows."""
+        sizes = [("zero", self.zeros), ("nonnegative", self.nonnegatives)]
+        sizes += [("second-order", size) for size in self.second_order]
+        sizes += [("semidefinite", size**2) for size in self.semidefinite]
+        ends = np.cumsum([size for _, size in sizes]).tolist()
+        return [
+            (kind, slice(end - size, end))
+            for (kind, size), end in zip(sizes, ends, strict=True)
+            if size
+        ]
+
+
+@dataclass(frozen=True)
+class ConeResult:
+    """A backend's answer."""
+
+    status: Status
+    x: Vector | None = None
+    #: The backend's own words, for an error message.
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Affine:
+    """Affine expressions of the variables, one a row."""
+
+    matrix: Any
+    offset: Vector
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def __getitem__(self, rows: Any) -> "Affine":
+        rows = np.arange(len(self))[rows].ravel()
+        return Affine(self.matrix[rows], self.offset[rows])
+
+    def __add__(self, other: "Affine | Vector | float") -> "Affine":
+        if isinstance(other, Affine):
+            return Affine(self.matrix + other.matrix, self.offset + other.offset)
+        return Affine(self.matrix, self.offset + other)
+
+    def __mul__(self, factor: float) -> "Affine":
+        return Affine(self.matrix * factor, self.offset * factor)
+
+    def __sub__(self, other: "Affine | Vector | float") -> "Affine":
+        return self + other * -1.0
+
+    def mapped(self, left: Any) -> "Affine":
+        """left·self."""
+        left = sparse.csr_array(left)
+        return Affine(left @ self.matrix, left @ self.offset)
+
+    def sum(self) -> "Affine":
+        """The sum of the rows."""
+        return self.mapped(np.ones((1, len(self))))
+
+    def constant(self, values: Any) -> "Affine":
+        """Rows that do not depend on the variables."""
+        offset = np.asarray(values, dtype=np.float64).ravel()
+        return Affine(sparse.csr_array((len(offset), self.matrix.shape[1])), offset)
+
+
+def stack(*parts: Affine) -> Affine:
+    """One below the other."""
+    matrix = sparse.vstack([part.matrix for part in parts], format="csr")
+    return Affine(matrix, np.concatenate([part.offset for part in parts]))
+
+
+class Builder:
+    """Collects the constraints of a program whose variables come in blocks of the given sizes."""
+
+    def __init__(self, *sizes: int) -> None:
+        everything = Affine(sparse.eye_array(sum(sizes), format="csr"), np.zeros(sum(sizes)))
+        ends = np.cumsum(sizes)
+        self.variables = [
+            everything[end - size : end] for size, end in zip(sizes, ends, strict=True)
+        ]
+        self.zero: list[Affine] = []
+        self.nonnegative: list[Affine] = []
+        self.semidefinite: list[Affine] = []
+        self._cones: list[Affine] = []
+        self._sizes: list[int] = []
+
+    def between(self, values: Affine, lower: Vector, upper: Vector) -> None:
+        """lower ≤ values ≤ upper. Equal bounds become equations, which keeps an interior."""
+        fixed = lower == upper
+        self.zero.append((values - lower)[fixed])
+        self.nonnegative += [(values - lower)[~fixed], (values * -1.0 + upper)[~fixed]]
+
+    def rotated(self, first: Affine, second: Affine, rest: Affine) -> None:
+        """‖restᵢ‖² ≤ firstᵢ·secondᵢ for each row i, where `rest` has equally many rows for each."""
+        count = len(first)
+        rows = stack(first + second, first - second, rest * 2.0)
+        own = 2 * count + np.arange(len(rest)).reshape(count, -1)
+        order = np.column_stack([np.arange(count), count + np.arange(count), own])
+        self._cones.append(rows[order])
+        self._sizes += [order.shape[1]] * count
+
+    def minimise(self, cost: Affine) -> ConeProgram:
+        """The program."""
+        rows = stack(*self.zero, *self.nonnegative, *self._cones, *self.semidefinite)
+        rows.matrix.eliminate_zeros()
+        return ConeProgram(
+            cost.matrix.toarray().ravel(),
+            rows.matrix,
+            rows.offset,
+            sum(map(len, self.zero)),
+            sum(map(len, self.nonnegative)),
+            tuple(self._sizes),
+            tuple(round(len(block) ** 0.5) for block in self.semidefinite),
+        )

@@ -1,0 +1,145 @@
+"""A criterion as a function of weights on candidates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, lapack
+
+from pointsmith._numerics.parallel import in_chunks
+from pointsmith._types import Array, Indices, Matrix, Points, Vector
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """A positive semidefinite Hessian: the matrix H, or with `factored` a tall B with H = BBᵀ."""
+
+    matrix: Matrix
+    factored: bool = False
+
+    def times(self, vector: Vector) -> Vector:
+        """H·vector."""
+        return self.matrix @ (vector @ self.matrix if self.factored else vector)
+
+    def root(self) -> Matrix:
+        """A matrix B with H = BBᵀ, and as few columns as the numerical rank."""
+        if self.factored:
+            return self.matrix
+        factor, order, rank, _ = lapack.dpstrf(self.matrix, lower=True)
+        return np.asarray(np.tril(factor)[np.argsort(order), :rank])
+
+    def solver(self, diagonal: Vector) -> Callable[[Vector], Vector]:
+        """A function that solves (H + diag(diagonal))·x = b. A factor uses Woodbury's identity."""
+        if not self.factored:
+            factors = _cholesky(self.matrix, diagonal)
+            return lambda right: cho_solve(factors, right, check_finite=False)
+        tall, inverse = self.matrix, 1 / diagonal
+        parts = in_chunks(lambda p: (tall[p].T * inverse[p]) @ tall[p], *tall.shape)
+        core = _cholesky(np.sum(parts, axis=0), np.ones(tall.shape[1]))
+
+        def solve(right: Vector) -> Vector:
+            inner = cho_solve(core, (right * inverse) @ tall, check_finite=False)
+            return np.asarray((right - tall @ inner) * inverse)
+
+        return solve
+
+
+def _cholesky(matrix: Matrix, diagonal: Vector) -> tuple[Matrix, bool]:
+    """Of matrix + diag(diagonal), shifted further if rounding has made it indefinite."""
+    shift = 0.0
+    while True:
+        shifted = matrix.copy()
+        shifted.flat[:: len(matrix) + 1] += diagonal + shift * abs(matrix.diagonal())
+        try:
+            factors: tuple[Matrix, bool] = cho_factor(
+                shifted.T, overwrite_a=True, check_finite=False
+            )
+        except np.linalg.LinAlgError:
+            if shift > 1:
+                raise
+            shift = max(100 * shift, 1e-14)
+        else:
+            return factors
+
+
+class State(ABC):
+    """An objective at one set of weights."""
+
+    #: To be minimised; infinite where it is undefined.
+    value: float
+    #: How far below `value` the plane of `gradient` passes, where the objective has a kink.
+    slack = 0.0
+
+    @abstractmethod
+    def gradient(self, atoms: Array) -> Vector:
+        """∂value/∂w for any candidates, weighted or not."""
+
+    @abstractmethod
+    def curvature(self, atoms: Array) -> Curvature:
+        """∂²value/∂w² among these candidates."""
+
+    def likeness(self, atoms: Array, others: Array) -> Matrix | None:
+        """Large where two candidates would do the same job. It keeps near-copies apart."""
+        return None
+
+    def useless_below(self, steepest: float, total: float) -> float:
+        """A proved limit: with no upper bounds, a candidate whose −gradient is less gets no weight."""
+        return -np.inf
+
+
+class Objective(ABC):
+    """A function of weights, to be minimised. An atom is what it keeps of one candidate."""
+
+    #: If False, a solver works through `stages` or a cone program.
+    smooth = True
+    #: If False, a zero gap is only a necessary condition, and there is no bound.
+    convex = True
+    #: Floats in an atom.
+    width = 1
+    #: Up to this many candidates, Newton's method on all is faster than on a working set.
+    whole = 600
+    #: A power λ for which w ← w·(−gradient)^λ, rescaled, converges. None if there is none.
+    exponent: float | None = None
+    #: The name of the criterion that it relaxes. The framework sets it.
+    criterion = ""
+    #: Points to weight in place of the problem's candidates.
+    sites: Points | None = None
+
+    @abstractmethod
+    def atoms(self, points: Points) -> Array:
+        """One leading entry for each point."""
+
+    @abstractmethod
+    def at(self, atoms: Array, weights: Vector, certificate: Matrix | None = None) -> State:
+        """The state with these weights on these atoms."""
+
+    def line(self, atoms: Array, weights: Vector, pair: list[int]) -> Callable[[float], State]:
+        """The state after moving an amount of weight to the pair's first from its second."""
+        way = np.zeros(len(weights))
+        way[pair] = 1.0, -1.0
+        return lambda amount: self.at(atoms, weights + amount * way)
+
+    def report(self, value: float) -> float:
+        """A value in the criterion's own unit and direction."""
+        return value
+
+    def limit(self, value: float, gap: float) -> float:
+        """A lower limit on the optimum, given a value and how far its tangent plane can fall."""
+        return value - gap
+
+    def potential(self, gradient: Vector) -> Vector:
+        """The gradient as the quantity that the criterion's optimality test is stated in."""
+        return -gradient
+
+    def core(self, atoms: Array) -> Indices:
+        """A few of these atoms on which equal weights give a finite value."""
+        return np.linspace(0, len(atoms) - 1, min(len(atoms), 64)).astype(np.intp)
+
+    def stages(self, atoms: Array, weights: Vector) -> Iterator["Objective"]:
+        """Smooth objectives whose optima approach this one's, from a starting point."""
+        yield self
+
+    def certificate(self, state: State) -> Matrix | None:
+        """What `at` needs, besides the weights, to give the gradient of this state of a stage."""
+        return None

@@ -1,0 +1,235 @@
+"""A validated request, as selectors and criteria see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from pointsmith._errors import CapabilityError
+from pointsmith._interfaces.selector import Selection
+from pointsmith._numerics.blocks import Blocks, LocalBlocks
+from pointsmith._numerics.information import Information
+from pointsmith._registry.create import name_of
+from pointsmith._registry.registry import registry
+from pointsmith._relaxation.relaxation import Optimum, Relaxation
+from pointsmith._request.constraints import Constraints, Ledger
+from pointsmith._request.sites import Sites
+
+if TYPE_CHECKING:
+    from pointsmith._interfaces.criterion import Criterion
+    from pointsmith._interfaces.domain import Domain
+    from pointsmith._interfaces.kernel import Kernel
+    from pointsmith._interfaces.model import Model
+    from pointsmith._interfaces.solver import Solver
+    from pointsmith._meter import Meter
+    from pointsmith._relaxation.objective import Objective
+    from pointsmith._types import Indices, Points
+
+T = TypeVar("T")
+#: How many points stand for a domain where a sample is enough.
+REGION_SIZE = 20_000
+
+
+@dataclass
+class Record:
+    """What a run leaves behind, even if it is stopped."""
+
+    best: Selection | None = None
+    notes: dict[str, bool] = field(default_factory=dict)  # the text, and whether it is a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All points here are embedded: on geographic domains they have three coordinates, in km."""
+
+    #: How many new points to choose; under a budget, the most.
+    n: int
+    domain: Domain
+    criterion: Criterion
+    solver: Solver
+    existing: Points
+    #: The distinct places open to new points.
+    blocks: Blocks
+    meter: Meter
+    #: The nearest places open to new points, on a continuous domain.
+    project: Callable[[Points], Points]
+    #: From points here to the points that the model takes.
+    locate: Callable[[Points], Points]
+    kernel: Kernel | None = None
+    model: Model | None = None
+    #: On a finite domain, the row of each candidate, unless all rows are candidates.
+    rows: Indices | None = None
+    constraints: Constraints = field(default_factory=Constraints)
+    seed: int = 0
+    effort: float = 1.0
+    #: Calls a function on each of some independent jobs, on a cluster if there is one.
+    map: Callable[..., Any] = map
+    record: Record = field(default_factory=Record)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def total(self) -> int:
+        """The number of existing and new points."""
+        return self.n + len(self.existing)
+
+    @property
+    def remote(self) -> bool:
+        """Whether the candidates stay on a cluster, so that only `blocks` reaches them."""
+        return not isinstance(self.blocks, LocalBlocks)
+
+    @property
+    def candidates(self) -> Points:
+        """The points of `blocks`."""
+        if not isinstance(self.blocks, LocalBlocks):
+            raise CapabilityError(
+                "This needs all the candidates in one process, but the scheduler's workers hold "
+                "them. Use the selector auto, or greedy with power, fekete, minimax or maximin; "
+                "or leave out the scheduler."
+            )
+        return self.blocks.points
+
+    @property
+    def domain_blocks(self) -> Blocks:
+        """All points of a finite domain, excluded ones too."""
+        assert isinstance(self.domain, Sites)
+        return self.domain.blocks
+
+    @cached_property
+    def region(self) -> Points:
+        """Points that stand for the domain, its boundary included."""
+        return (
+            self.domain.sample(REGION_SIZE) if self.domain.finite else self.domain.candidates(4096)
+        )
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between neighbours, if `total` points were spread evenly."""
+        from pointsmith._numerics.farthest import nearest_squared
+
+        sample = self.domain.sample(min(self.total + 256, REGION_SIZE), seed=3)
+        order = np.random.default_rng(0).permutation(len(sample))
+        probes, others = np.split(sample[order], [max(len(sample) - self.total, len(sample) // 2)])
+        typical = np.sqrt(nearest_squared(probes, others).mean()) if len(probes) else 0.0
+        return min(2 * float(typical), self.domain.extent) or self.domain.extent
+
+    @cached_property
+    def information(self) -> Information:
+        """The model, or else the kernel's first `total` eigenfunctions, ready for use."""
+        region, model, locate = self.with_existing(self.region), self.model, self.locate
+        if model is None:
+            assert self.kernel is not None
+            nodes = self.region if self.domain.finite else self.domain.sample(1024)
+            model = self.kernel.mercer(self.total, region) or self.kernel.expansion(
+                self.total, nodes
+            )
+            locate = np.asarray
+        elif model.sites() is not None and not model.anywhere:
+            region = self.domain.candidates(
+                0
+            )  # a sample might miss the one site that sees something
+        return Information(model, locate, region)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The criterion as a function of weights."""
+        found = self.criterion.relaxation(self)
+        if found is None:
+            raise missing_capability(self.criterion, "relaxation", "This")
+        found.criterion = name_of("criterion", self.criterion)
+        return found
+
+    def model_details(self) -> dict[str, float]:
+        """The model's figures for a summary."""
+        return {} if self.model is None else dict(self.model.details())
+
+    def relaxation(self) -> Relaxation:
+        """Weights from 0 to 1 on the candidates, that sum to n."""
+        own = self.objective.sites
+        blocks = self.blocks if own is None else LocalBlocks(own)
+        return Relaxation(self.objective, blocks, total=self.n, meter=self.meter)
+
+    def optimum(self, solver: Solver | None = None) -> Optimum:
+        """The solved relaxation. The first answer is kept, whichever solver gave it."""
+        return self.memo("optimum", lambda: self.relaxation().solve(solver or self.solver))
+
+    @property
+    def relaxed(self) -> bool:
+        """Whether `optimum` is known already."""
+        return "optimum" in self._memo
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, once for this problem."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        result: T = self._memo[key]
+        return result
+
+    def but(self, **changes: Any) -> Problem:
+        """A related problem, such as one with another `criterion` or `n`."""
+        return replace(self, **changes)
+
+    def aside(self, **changes: Any) -> Problem:
+        """A related problem whose offers and notes do not reach the result."""
+        return self.but(record=Record(), **changes)
+
+    def narrowed(self, indices: Indices) -> Problem:
+        """Aside, with only these candidates, and with a sample in place of a large domain."""
+        blocks, rules = LocalBlocks(self.blocks.take(indices)), self.constraints.subset(indices)
+        domain = self.domain
+        if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > REGION_SIZE):
+            domain = Sites(self.region)
+            domain.metric = self.domain.metric
+        changes = {"blocks": blocks, "constraints": rules, "rows": self.rows_of(indices)}
+        return self.aside(domain=domain, project=domain.project, **changes)
+
+    def rows_of(self, indices: Indices) -> Indices:
+        """The rows of a finite domain that these candidates are."""
+        return indices if self.rows is None else self.rows[indices]
+
+    def with_existing(self, points: Points) -> Points:
+        """The existing points, then these."""
+        return np.vstack([self.existing, points])
+
+    def ledger(self, target: int | None = None) -> Ledger:
+        """An empty set of candidates, to be filled within the constraints."""
+        return Ledger(self.candidates, self.constraints, self.n if target is None else target)
+
+    def selection(self, indices: Sequence[int] | Indices, **more: Any) -> Selection:
+        """These candidates, as a selector's result."""
+        chosen = np.array(indices, dtype=np.intp)
+        return Selection(self.blocks.take(chosen), chosen, **more)
+
+    def offer(self, selection: Selection) -> None:
+        """Leave the best so far, complete or not, in case a time limit or Ctrl-C ends the run.
+
+        A selection with a value is complete, and only a better one replaces it.
+        """
+        best, sign = self.record.best, -1 if self.criterion.maximize else 1
+        if best is not None and best.value is not None:
+            if selection.value is None or sign * selection.value >= sign * best.value:
+                return
+        self.record.best = selection
+
+    def note(self, text: str, warn: bool = False) -> None:
+        """Add a caveat to the result's status. With `warn`, it is also a warning."""
+        self.record.notes[text] = warn
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Caches are large and cheap to rebuild, and a cluster's client cannot travel.
+        state = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return state | {"_memo": {}, "map": map}
+
+
+def missing_capability(criterion: Criterion, capability: str, who: str) -> CapabilityError:
+    """The error that names a capability and the criteria that have it."""
+    able = [
+        name for name, made in registry().working("criterion") if capability in made.capabilities()
+    ]
+    return CapabilityError(
+        f'{who} needs a criterion with the capability "{capability}", which '
+        f'"{name_of("criterion", criterion)}" lacks. These have it: {", ".join(able)}.'
+    )

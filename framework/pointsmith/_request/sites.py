@@ -1,0 +1,124 @@
+"""Finite domains."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import _checks
+from pointsmith._errors import InputError
+from pointsmith._interfaces.domain import Domain, Metric, sample_rows
+from pointsmith._io import geojson
+from pointsmith._io.columns import axis, coordinate_columns, split_columns
+from pointsmith._io.readers import from_array, is_frame, is_path, read_table, suffix
+from pointsmith._io.table import Table
+from pointsmith._numerics.blocks import Blocks, LocalBlocks
+from pointsmith._numerics.farthest import nearest_squared
+from pointsmith._request.constraints import SLACK
+from pointsmith._types import Indices, Mask, Points
+
+
+class Sites(Domain):
+    """A finite set of points, with the table that they came from, if any."""
+
+    finite = True
+    #: Whether the points stay with the workers of a cluster.
+    remote = False
+
+    def __init__(
+        self,
+        coordinates: Points,
+        table: Table | None = None,
+        columns: list[int] | None = None,
+        origin: Domain | None = None,
+        metric: Metric | None = None,
+    ) -> None:
+        if not len(coordinates):
+            raise InputError("The domain has no points. Give at least one.")
+        self.coordinates, self.table, self.columns = coordinates, table, columns or []
+        self._origin, self.metric = origin, metric or Metric()
+        self.points = self.metric.embed(coordinates)
+        self.blocks: Blocks = LocalBlocks(self.points)
+        self.names = [table.names[column] for column in self.columns] if table else []
+        self.geographic = sorted(map(axis, self.names)) == ["lat", "lon"]
+        self.geographic |= origin is not None and origin.geographic
+
+    def measured_by(self, metric: Metric) -> "Sites":
+        """The same sites under another metric."""
+        return Sites(self.coordinates, self.table, self.columns, self._origin, metric)
+
+    def records(self, indices: Indices) -> tuple[Points, Table | None]:
+        """These rows: their coordinates as they were given, and all their cells."""
+        return self.coordinates[indices], self.table.take(indices) if self.table else None
+
+    def candidates(self, count: int = 0) -> Points:
+        return self.points
+
+    def sample(self, count: int, seed: int = 0) -> Points:
+        return self.blocks.take(sample_rows(self.blocks.size, count, seed))
+
+    @cached_property
+    def tree(self) -> Any:
+        """A k-d tree of the points."""
+        return KDTree(self.candidates())
+
+    def locate(self, points: Points) -> Indices:
+        """The row of each point, or −1 where no site is there."""
+        distance, rows = self.tree.query(points)
+        return np.where(distance <= 1e-9 * self.extent, rows, -1)
+
+    def contains(self, points: Points) -> Mask:
+        return self.locate(points) >= 0
+
+    def project(self, points: Points) -> Points:
+        return np.asarray(self.candidates()[self.tree.query(points)[1]])
+
+    def neighbours(self) -> Indices | None:
+        return None if self._origin is None else self._origin.neighbours()
+
+    def continuum(self) -> Domain | None:
+        embedded = self.points is not self.coordinates
+        return None if self._origin is None or embedded else self._origin.continuum()
+
+
+def read_sites(source: Any, columns: Any = None, **options: Any) -> Sites:
+    """Sites from an array, a data frame, or the path of a table or of GeoJSON points."""
+    if not (is_path(source) or is_frame(source)):
+        values = _checks.points("domain", source)
+        if columns is None:
+            return Sites(values)
+        table = from_array("The array", values)
+    elif suffix(source) in (".geojson", ".json"):
+        table, positions = geojson.point_table(*geojson.read_json(source))
+        columns = split_columns(columns) or positions
+    else:
+        table = read_table(source, **options)
+    positions = coordinate_columns(table, columns)
+    return Sites(_checks.points(table.source, table.matrix(positions)), table, positions)
+
+
+def open_places(points: Points, existing: Points, extent: float, separation: float = 0.0) -> Mask:
+    """Which rows repeat no earlier row, and keep their distance from the existing points."""
+    open_ = first_occurrences(points)
+    if len(existing):
+        squares = nearest_squared(points, existing)
+        open_ &= (squares > (1e-12 * extent) ** 2) & (squares >= separation**2 * (1 - SLACK))
+    return open_
+
+
+def first_occurrences(points: Points) -> Mask:
+    """Which rows differ from every earlier row."""
+    # Sorting one mixed key a row is much faster than sorting the rows.
+    keys = np.zeros(len(points), np.uint64)
+    for column in points.T:
+        keys ^= (column + 0.0).view(np.uint64)  # adding zero turns −0 into 0
+        keys *= np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    ordered, first = np.sort(keys), np.ones(len(points), bool)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(shared):
+        suspects = np.flatnonzero(np.isin(keys, shared))
+        first[suspects] = False
+        first[suspects[np.unique(points[suspects] + 0.0, axis=0, return_index=True)[1]]] = True
+    return first

@@ -1,0 +1,92 @@
+"""The result of `relax`."""
+
+import html
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pointsmith._errors import InputError
+from pointsmith._io.paths import PathLike
+from pointsmith._io.table import Table
+from pointsmith._results import export, text
+from pointsmith._results.origin import Origin
+from pointsmith._types import Indices, Points, Vector
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Measure:
+    """Weights on candidates. The framework computed `value` and `gap` from the weights alone."""
+
+    points: Points
+    #: One for each of `points`.
+    weights: Vector
+    value: float
+    #: |value − bound|, or None if the criterion is not known to be convex.
+    gap: float | None
+    #: A proven limit on `value` for any admissible weights on these candidates.
+    bound: float | None
+    #: The gap relative to the part of the value that weights can change. For a criterion that is
+    #: not convex, zero is necessary for an optimum but not sufficient.
+    relative_gap: float
+    status: str
+    #: The row of a finite domain that each of `points` is, else None.
+    indices: Indices | None
+    criterion: str
+    columns: list[str]
+    geographic: bool
+    details: dict[str, float] = field(default_factory=dict)
+    _potential: Callable[[], Vector] | None = None
+    _table: Table | None = None
+    _origin: Origin
+
+    @cached_property
+    def potential(self) -> Vector:
+        """At each of `points`, the function that the criterion's optimality test looks at."""
+        if self._potential is None:
+            raise InputError("A stored measure has no potential. Compute it with examine.")
+        return self._potential()
+
+    def summary(self) -> str:
+        """A few lines for people."""
+        heavy = np.count_nonzero(self.weights > 1e-4 * self.weights.max())
+        lines = {
+            "weights": f"sum to {self.weights.sum():.6g}, on {heavy} of {len(self.weights)} points",
+            "coordinates": text.coordinates(self.columns, self.geographic),
+            self.criterion: f"{self.value:.10g}",
+            "gap": "none proved" if self.gap is None else f"{self.gap:.2g}",
+        }
+        return text.summary(lines, self.details, self.status)
+
+    def save(self, path: PathLike) -> None:
+        """Write the points with their weights as .csv, .json, .geojson or .npy."""
+        export.write(path, self._sheet(), self._origin.inputs, self._document)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A matplotlib figure of the weights on their domain, also saved if a path is given."""
+        from pointsmith._plots.figures import deliver, measure_figure
+
+        return deliver(lambda: measure_figure(self), path, self._origin.inputs)
+
+    def _fields(self) -> dict[str, Any]:
+        names = "points weights indices value gap bound relative_gap status criterion columns"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _document(self, target: object) -> dict[str, Any]:
+        return self._fields()
+
+    def _sheet(self) -> export.Sheet:
+        return export.Sheet(self.points, self.columns, self.geographic, self._table, self.weights)
+
+    def __repr__(self) -> str:
+        return f"<Measure\n{self.summary()}>"
+
+    def _repr_html_(self) -> str:
+        from pointsmith._plots.figures import inline, measure_figure
+
+        return f"<pre>{html.escape(self.summary())}</pre>{inline(lambda: measure_figure(self))}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_origin": self._origin.storable(), "_potential": None}

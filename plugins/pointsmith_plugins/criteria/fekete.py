@@ -1,0 +1,77 @@
+"""The determinant of the kernel matrix."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria import p_greedy
+from pointsmith_plugins.criteria.newton_basis import PivotTracker
+from pointsmith_plugins.criteria.pairs import refuse_repeats
+from pointsmith_plugins.criteria.power import Power, power_of
+from pointsmith_plugins.criteria.smooth import Differentiable
+
+
+@dataclass(frozen=True)
+class Fekete(Differentiable):
+    """log det K(X, X). Greedy on it is P-greedy."""
+
+    needs, maximize = "kernel", True
+
+    def check(self, problem: Problem, count: int) -> None:
+        refuse_repeats(problem, "makes the kernel matrix singular")
+
+    def value(self, problem: Problem, points: Points) -> float:
+        power = power_of(problem, points)
+        if lost := len(points) - len(power.used):
+            if not power.noise or len(np.unique(points, axis=0)) < len(points):
+                return -math.inf
+            problem.note("the kernel matrix is numerically singular, so the true value is lower")
+        return float(np.log(power.pivots).sum() + (lost and lost * math.log(power.noise / 100)))
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        assert problem.kernel is not None
+        problem.meter.spend(120 + len(points) ** 2 * (0.04 + len(points) / 1e4))
+        try:
+            factor = cho_factor(problem.kernel.matrix(points, points), check_finite=False)
+        except np.linalg.LinAlgError:
+            return -math.inf, np.zeros_like(points)
+        inverse = cho_solve(factor, np.eye(len(points)), check_finite=False)
+        gradient = 2 * np.einsum("ij,aij->ia", inverse, problem.kernel.gradient(points, points))
+        return 2 * float(np.log(factor[0].diagonal()).sum()), gradient
+
+    def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
+        return p_greedy.sweeps(problem, taken, scored=False)
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return PivotTracker(problem)
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """Hadamard's inequality, and on a small set the interlacing of eigenvalues."""
+        kernel, known = problem.kernel, power_of(problem, problem.existing)
+        assert kernel is not None
+        if len(known.used) < len(problem.existing):
+            return None
+        if problem.domain.finite:
+            tops = problem.blocks.map(lambda block: np.sort(known.variance(block.points))[-count:])
+            factors = np.sort(np.concatenate(tops))[-count:] + known.noise
+        elif kernel.stationary:
+            factors = kernel.diagonal(problem.region[:1]).repeat(count)
+        else:
+            return None
+        bound = float(np.log(known.pivots).sum() + np.log(factors + 1e-300).sum())
+        if problem.domain.finite and problem.blocks.size + len(problem.existing) <= 1400:
+            every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
+            values = np.linalg.eigvalsh(kernel.matrix(every, every))
+            top = values[-count - len(problem.existing) :].clip(0) + 1e-13 * values[-1]
+            bound = min(bound, float(np.log(top).sum()))
+        return bound
+
+    def efficiency(self, problem: Problem, value: float, bound: float) -> float:
+        return math.exp(min(value - bound, 0.0) / problem.total)
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+        return Power().field(problem, points, at)

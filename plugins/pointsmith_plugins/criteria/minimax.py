@@ -1,0 +1,156 @@
+"""The covering radius."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria import pairs
+from pointsmith_plugins.criteria.packing import least_radius
+from pointsmith_plugins.criteria.peaks import mesh, peaks
+from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
+from pointsmith_plugins.criteria.voronoi import Vertices, has_vertices, vertices
+
+_ESTIMATE = "the covering radius is a searched estimate, and the true one may be larger"
+
+
+@dataclass(frozen=True)
+class Minimax(Criterion):
+    """The largest distance from the domain to the nearest point. Greedy is farthest-point sampling.
+
+    It is exact on finite sets and on domains with an outline in up to three dimensions.
+    """
+
+    monotone, covers = True, True
+
+    def value(self, problem: Problem, points: Points) -> float:
+        domain = problem.domain
+        if domain.finite:
+            blocks = problem.domain_blocks
+            problem.meter.spend(30 + blocks.size * _query_cost(points))
+            chord = max(blocks.map(lambda b: kit.nearest_squared(b.points, points).max())) ** 0.5
+        elif has_vertices(domain):
+            chord = self._vertices(problem, points).radii.max()
+        else:
+            chord = self._peaks(problem, points, mesh(problem, 100, 8192), 128, 25)[1].max()
+        outline = domain.outline() if has_vertices(domain) else None
+        if not (domain.finite or (outline and outline.exact)):
+            problem.note(_ESTIMATE)
+        return float(domain.metric.length(chord))
+
+    def _vertices(self, problem: Problem, points: Points) -> Vertices:
+        outline = problem.domain.outline()
+        edges = 0 if outline is None or outline.edges is None else len(outline.edges)
+        problem.meter.spend(900 + len(points) * (6 * points.shape[1] ** 2 + edges / 8) + 4 * edges)
+        return vertices(problem.domain, points)
+
+    def _peaks(
+        self, problem: Problem, points: Points, nodes: Points, most: int, rounds: int
+    ) -> tuple[Points, Vector]:
+        def field(x: Points) -> Vector:
+            return np.sqrt(kit.nearest_squared(x, points))
+
+        return peaks(problem, field, nodes, most, rounds, _query_cost(points))
+
+    def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
+        return pairs.farthest_points(problem, taken, outward=False, scored=True)
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return _Tracker(problem)
+
+    def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        def by_vertices(points: Points) -> tuple[float, Matrix]:
+            found = self._vertices(problem, points)
+            value, shares = soft_largest(np.log(found.radii), sharpness)
+            slopes = (found.slopes * (shares / found.radii)[:, None, None]).reshape(
+                -1, points.shape[1]
+            )
+            return value, gathered(len(points), found.owners.ravel(), slopes)
+
+        exact = has_vertices(problem.domain)
+        if exact and sharpness >= 32:
+            return by_vertices
+        coarse = mesh(problem, 30, 600) if exact else mesh(problem, 100, 8192)
+        nodes: list[Points] = []
+
+        def by_mesh(points: Points) -> tuple[float, Matrix]:
+            if not nodes:  # the mesh is refined where the maxima lie at the start
+                refine = sharpness >= 16 and not (exact or problem.domain.finite)
+                nodes.append(
+                    np.vstack([coarse, self._peaks(problem, points, coarse, 256, 10)[0]])
+                    if refine
+                    else coarse
+                )
+            problem.meter.spend(80 + len(nodes[0]) * (0.06 + _query_cost(points)))
+            owners = _nearest(nodes[0], points)
+            rays = points[owners] - nodes[0]
+            squares = np.maximum(np.einsum("ij,ij->i", rays, rays), 1e-300)
+            value, shares = soft_largest(np.log(squares) / 2, sharpness)
+            return value, gathered(len(points), owners, rays * (shares / squares)[:, None])
+
+        return by_mesh
+
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
+        if not has_vertices(problem.domain):
+            return None
+        found = self._vertices(problem, points)
+        top = found.radii > 0.7 * found.radii.max()
+        return found.radii[top], sparse_jacobian(len(points), found.owners[top], found.slopes[top])
+
+    def search(
+        self, problem: Problem, start: kit.Indices, work: float, seed: int
+    ) -> Iterator[kit.Indices]:
+        # Compiling would take longer than exchange needs for a small set.
+        if problem.domain.finite and len(start) > 1 and problem.blocks.size > 50:
+            from pointsmith_plugins.criteria.set_cover import shrinking_covers
+
+            yield from shrinking_covers(problem, start, work, seed)
+
+    def bound(self, problem: Problem, count: int) -> float:
+        return float(problem.domain.metric.length(np.array(least_radius(problem, count))))
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+        return pairs.nearest_field(problem, points, at)
+
+
+def _query_cost(points: Points) -> float:
+    """The work of finding the nearest of these points."""
+    direct = points.size / 2500 + len(points) / 1000
+    return direct if points.shape[1] > 6 else min(direct, 0.3 * points.shape[1])
+
+
+def _nearest(nodes: Points, points: Points) -> kit.Indices:
+    if len(points) > 200 and points.shape[1] <= 6:
+        return np.asarray(KDTree(points).query(nodes)[1])
+    origin = points[0]
+    shifted = points - origin
+    doubled, squares = -2 * shifted.T, np.square(shifted).sum(1)
+
+    def work(part: slice) -> kit.Indices:
+        products = (nodes[part] - origin) @ doubled
+        products += squares
+        return np.asarray(products.argmin(1))
+
+    return np.concatenate(kit.in_chunks(work, len(nodes), len(points)))
+
+
+class _Tracker(pairs.FarthestTracker):
+    outward = False
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        problem, points = self.problem, self.points
+        nodes = problem.region if problem.domain.finite else mesh(problem, 30, 1024)
+        now = kit.nearest_squared(nodes, points)
+        problem.meter.spend(
+            60 + len(nodes) * (_query_cost(points) + len(indices) * (0.005 + nodes.shape[1] / 2000))
+        )
+
+        def work(part: Points) -> Vector:
+            squares = cdist(part, nodes, "sqeuclidean")
+            return row_norms(np.minimum(squares, now, out=squares), self.sharpness / 2)
+
+        return kit.by_rows(work, problem.candidates[indices], len(nodes))

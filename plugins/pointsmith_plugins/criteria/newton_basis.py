@@ -1,0 +1,150 @@
+"""The Newton basis of a changing set of points, and the trackers that rest on it."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas
+
+from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.smooth import row_norms
+
+_KEPT_FLOATS = 2e7
+
+
+class NewtonBasis:
+    """V with K − VVᵀ the covariance that is left, at the candidates, `nodes` and existing points."""
+
+    def __init__(self, problem: Problem, nodes: Points) -> None:
+        assert problem.kernel is not None
+        self._kernel, self._meter = problem.kernel, problem.meter
+        self.points = np.vstack([problem.candidates, nodes, problem.existing])
+        size, end = len(problem.candidates), len(self.points) - len(problem.existing)
+        kit.require_memory(len(self.points) * problem.total, "The kernel's factor", "Lower n.")
+        #: Where the nodes are among `points`.
+        self.nodes = slice(size, end)
+        known = kit.power_function(self._kernel, problem.existing, problem.region, precise_below=-1)
+        self._members: list[int] = (end + known.used).tolist()
+        self._rows = np.empty((problem.total + 1, len(self.points)))
+        self._rows[: len(known.used)] = known.newton(self.points).T
+        diagonal = self._kernel.diagonal(self.points)
+        #: P² at each of `points`, and the level below which it is noise.
+        self.variance: Vector = diagonal - np.square(self._basis).sum(0)
+        self.noise = 1e-13 * float(diagonal.max())
+
+    @property
+    def _basis(self) -> Matrix:
+        return self._rows[: len(self._members)]
+
+    def covariance(self, some: kit.Indices, others: slice) -> Matrix:
+        """What is left between these points."""
+        matrix = self._kernel.matrix(self.points[some], self.points[others])
+        return np.asarray(matrix - self._basis[:, some].T @ self._basis[:, others])
+
+    def add(self, index: int) -> Vector | None:
+        """The new basis function, or None if the point adds nothing."""
+        self._meter.spend(40 + self._basis.size / 2000 + len(self.points) / 50)
+        if self.variance[index] <= self.noise:
+            return None
+        row = self.covariance(np.array([index]), slice(None))[0] / math.sqrt(self.variance[index])
+        self._rows[len(self._members)] = row
+        self._members.append(index)
+        self.variance -= row * row
+        return np.asarray(row)
+
+    def remove(self, index: int) -> None:
+        """Reflect the basis so that its last function is the one that only this point gave."""
+        if index not in self._members:
+            return
+        basis, slot = self._basis, self._members.index(index)
+        self._meter.spend(60 + basis.size / 700 + len(basis) ** 3 / 2e4)
+        mirror = np.linalg.solve(basis[:, self._members].T, np.eye(1, len(basis), slot)[0])
+        mirror /= np.linalg.norm(mirror)
+        mirror[-1] += math.copysign(1.0, mirror[-1])
+        blas.dger(-2 / (mirror @ mirror), mirror @ basis, mirror, a=basis.T, overwrite_a=True)
+        self.variance += basis[-1] ** 2
+        del self._members[slot]
+
+
+class PivotTracker(Tracker):
+    """A candidate multiplies the determinant of the kernel matrix by its P²."""
+
+    def __init__(self, problem: Problem, nodes: Points | None = None) -> None:
+        super().__init__(problem)
+        self.basis = NewtonBasis(problem, problem.existing[:0] if nodes is None else nodes)
+
+    def add(self, index: int) -> None:
+        super().add(index)
+        self.basis.add(index)
+
+    def remove(self, index: int) -> None:
+        super().remove(index)
+        self.basis.remove(index)
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        self.problem.meter.spend(10 + len(indices) / 100)
+        variance = self.basis.variance[indices]
+        return np.where(variance > self.basis.noise, -variance, np.inf)
+
+    def gains(self, allowed: kit.Mask) -> Vector:
+        variance = self.basis.variance[: len(allowed)]
+        return np.where(variance > self.basis.noise, variance, -np.inf)
+
+
+class NormTracker(PivotTracker):
+    """Scores are a norm over the nodes of the P² that would be left."""
+
+    def _norm(self) -> float:
+        return self.sharpness / 2
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        basis = self.basis
+        now, rank = basis.variance[basis.nodes], len(self.problem.existing) + len(self.chosen)
+        self.problem.meter.spend(80 + len(indices) * len(now) * (0.012 + rank / 3e4))
+
+        def work(part: slice) -> Vector:
+            left = np.square(basis.covariance(indices[part], basis.nodes))
+            left /= -np.maximum(basis.variance[indices[part], None], basis.noise)
+            left += now
+            return row_norms(np.maximum(left, 0.0, out=left), self._norm())
+
+        scores = np.concatenate(kit.in_chunks(work, len(indices), len(now)))
+        return np.where(basis.variance[indices] > basis.noise, scores, np.inf)
+
+
+class MeanTracker(NormTracker):
+    """Greedy takes the largest fall in the mean of P², from the covariance kept whole."""
+
+    _kept: Matrix | None = None
+
+    def _norm(self) -> float:
+        return 1.0
+
+    def add(self, index: int) -> None:
+        self.chosen.append(index)
+        row = self.basis.add(index)
+        if self._kept is not None and row is not None:
+            own, others = row[: len(self._kept)], row[self.basis.nodes]
+            blas.dger(-1.0, others, own, a=self._kept.T, overwrite_a=True)
+
+    def remove(self, index: int) -> None:
+        super().remove(index)
+        self._kept = None
+
+    def gains(self, allowed: kit.Mask) -> Vector:
+        basis, pivots = self.basis, super().gains(allowed)
+        now = basis.variance[basis.nodes]
+        if len(allowed) * len(now) > _KEPT_FLOATS:
+            self.problem.note("each greedy step scored a shortlist of the candidates")
+            open_ = np.flatnonzero(allowed)
+            drawn = open_[kit.sample_rows(len(open_), 384, len(self.chosen))]
+            short = np.union1d(drawn, open_[np.argsort(-pivots[open_], kind="stable")[:128]])
+            gains = np.full(len(allowed), -np.inf)
+            gains[short] = now.sum() - self.scores(short)
+            return gains
+        if self._kept is None:
+            self._kept = np.ascontiguousarray(
+                basis.covariance(np.arange(len(allowed)), basis.nodes)
+            )
+        self.problem.meter.spend(self._kept.size / 700)
+        falls = np.einsum("ij,ij->i", self._kept, self._kept) / np.maximum(pivots, basis.noise)
+        return np.where(pivots > 0, falls, -np.inf)

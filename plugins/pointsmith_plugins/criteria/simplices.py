@@ -1,0 +1,72 @@
+"""Volumes of many simplices at once."""
+
+import math
+from functools import lru_cache
+from itertools import chain, combinations
+
+import numpy as np
+
+from pointsmith import LimitError, Matrix, Points, Vector, kit
+
+#: The most simplices in one evaluation of a set of points.
+MOST_SIMPLICES = 2_000_000
+# Relative to the domain, a height below this is rounding error.
+_FLAT = 1e-13
+
+
+def refuse_too_many(count: int, k: int) -> None:
+    """Refuse `count` points whose k-simplices are past the limit."""
+    if math.comb(count, k + 1) > MOST_SIMPLICES:
+        raise LimitError(
+            f"{count:,} points span about 10^{math.log10(math.comb(count, k + 1)):.1f} simplices "
+            f"of dimension {k}, and the limit is {MOST_SIMPLICES:,}. Lower n or k."
+        )
+
+
+@lru_cache(maxsize=8)
+def subsets(count: int, size: int) -> kit.Indices:
+    """All sets of `size` among `count`. Do not modify the result."""
+    flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp)
+    return flat.reshape(-1, size)
+
+
+def _orthogonalised(edges: kit.Array) -> tuple[kit.Array, Matrix]:
+    """Gram-Schmidt on (k, dim, simplices): unit vectors, and the heights (k, simplices)."""
+    units, heights = edges.copy(), np.empty(edges.shape[::2])
+    for i, unit in enumerate(units):
+        for earlier in units[:i]:
+            unit -= earlier * (earlier * unit).sum(0)
+        heights[i] = np.sqrt((unit * unit).sum(0))
+        unit /= np.maximum(heights[i], _FLAT)
+    return units, heights
+
+
+def _edges(points: Points, corners: kit.Indices) -> kit.Array:
+    at = points.T[:, corners.T].swapaxes(0, 1)
+    return np.asarray(at[1:] - at[0])
+
+
+def log_volumes(points: Points, corners: kit.Indices) -> tuple[Vector, kit.Array, kit.Mask]:
+    """For points in a domain of size 1: log V, its slopes (simplices, k + 1, dim), and V = 0."""
+    edges = _edges(points, corners)
+    duals, heights = _orthogonalised(edges)
+    flat, heights = (heights <= _FLAT).any(0), np.maximum(heights, _FLAT)
+    # The gradient by an edge is its vector of the dual basis, found by back substitution.
+    for i in reversed(range(len(edges))):
+        unit = duals[i].copy()
+        for j in range(i + 1, len(edges)):
+            duals[i] -= duals[j] * (edges[j] * unit).sum(0)
+        duals[i] /= heights[i]
+    slopes = np.concatenate([-duals.sum(0, keepdims=True), duals]).transpose(2, 0, 1)
+    return np.log(heights).sum(0) - math.lgamma(len(edges) + 1), slopes, flat
+
+
+def apex_volumes(points: Points, bases: kit.Indices, apexes: Points) -> Matrix:
+    """(len(apexes), len(bases)): the volume of the simplex that each apex makes with each base."""
+    units, heights = _orthogonalised(_edges(points, bases))
+    rest = apexes.T[:, :, None] - points[bases[:, 0]].T[:, None]
+    for unit in units[:, :, None]:
+        rest -= unit * (unit * rest).sum(0)
+    height = np.sqrt((rest * rest).sum(0))
+    size = np.where(heights > _FLAT, heights, 0.0).prod(0) / math.factorial(bases.shape[1])
+    return np.where(height > _FLAT, height * size, 0.0)

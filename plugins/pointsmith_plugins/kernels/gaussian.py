@@ -1,0 +1,109 @@
+"""The Gaussian kernel and its Hermite expansion."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import Expansion, InputError, Matrix, Model, Points, Vector, kit
+from pointsmith_plugins.kernels.radial import Radial, Scale
+from pointsmith_plugins.polynomials import LegendreBasis, graded, products
+
+
+@dataclass(frozen=True)
+class Gaussian(Radial):
+    """K(x, y) = exp(−ε²r²), with r = |x − y| / length_scale.
+
+    The other parameters only shape the Mercer expansion, which is orthonormal for the weight
+    Π (α/√π) exp(−α²u²), u = (x − center) / length_scale. Within one total degree, `order`
+    "first" puts the highest degree on the first axis first, and "last" on the last. `center` is
+    the origin, unless the domain lies far from it.
+    """
+
+    epsilon: float = 1.0
+    alpha: float = 1.0
+    length_scale: Scale = 1.0
+    order: str = "first"
+    center: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kit.number("epsilon", self.epsilon, above=0)
+        kit.number("alpha", self.alpha, above=0)
+        kit.one_of("order", self.order, ("first", "last"))
+
+    def profile(self, squares: Matrix, dim: int) -> Matrix:
+        squares *= -(self.epsilon**2)
+        # Results near underflow would take the processor's slow path, here and in later products.
+        return np.exp(np.maximum(squares, -300.0, out=squares), out=squares)
+
+    def slope(self, squares: Matrix, dim: int) -> Matrix:
+        return self.profile(squares, dim) * -(self.epsilon**2)
+
+    def mercer(self, count: int, region: Points) -> Expansion:
+        low, high = region.min(0), region.max(0)
+        far = (np.maximum(low, -high) > 2 * np.maximum(high - low, self.scales)).any()
+        centre = (low + high) / 2 * far if self.center is None else kit.array("center", self.center)
+        if centre.shape not in ((), low.shape):
+            raise InputError(f"center: expected a point of dimension {len(low)}.")
+        return _Hermite(self, centre, graded(len(low), count, self.order == "first"))
+
+    def series(self, x: Points, count: int) -> Matrix:
+        """Taylor's: exp(−ε²u²)·(√2 εu)ᵏ/√k! on each axis. It converges faster than Mercer's."""
+        u = x * (math.sqrt(2) * self.epsilon / self.scales)
+        exponents = graded(x.shape[1], count)
+        return products(
+            lambda k, raised, _: raised / (k + 1) ** 0.5, u, exponents, np.exp(-u * u / 2)
+        )
+
+
+def _hermite(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
+    """Hₖ/√(2ᵏk!), which stays in range."""
+    return math.sqrt(2 / (k + 1)) * raised - math.sqrt(k / (k + 1)) * before
+
+
+class _Hermite(Expansion):
+    """φₖ(u) = √β exp(−δ²u²) Hₖ(αβu)/√(2ᵏk!), with β⁴ = 1 + (2ε/α)² and δ² = α²(β² − 1)/2."""
+
+    def __init__(self, kernel: Gaussian, centre: Vector, exponents: kit.Indices) -> None:
+        alpha, epsilon = kernel.alpha, kernel.epsilon
+        self._beta = (1 + (2 * epsilon / alpha) ** 2) ** 0.25
+        decay = 2 * epsilon**2 / (self._beta**2 + 1)  # δ², without its cancellation
+        total = alpha**2 + decay + epsilon**2
+        self._rate = decay / (alpha * self._beta) ** 2
+        self._stretch, self._centre = alpha * self._beta / kernel.scales, centre
+        self.exponents = exponents
+        first = (alpha**2 / total) ** (exponents.shape[1] / 2)
+        super().__init__(first * (epsilon**2 / total) ** exponents.sum(1), self._functions)
+
+    def argument(self, x: Points) -> Points:
+        return np.asarray((x - self._centre) * self._stretch)
+
+    def weights(self, z: Points) -> Matrix:
+        return np.asarray(math.sqrt(self._beta) * np.exp(-self._rate * z * z))
+
+    def _functions(self, x: Points) -> Matrix:
+        z = self.argument(x)
+        return products(_hermite, z, self.exponents, self.weights(z))
+
+    def on(self, region: Points) -> Model:
+        # Inside the Hermite functions' zone of oscillation they are nearly dependent, and
+        # Legendre's are not. On a domain as wide as that zone it is the other way round.
+        z = self.argument(region)
+        wide = np.ptp(z, axis=0).max() / 2 > math.sqrt(2 * self.exponents.max() + 1)
+        return self if wide else _Conditioned(self, LegendreBasis(z, self.exponents))
+
+
+class _Conditioned(Model):
+    """The same span, and with `basis` the same determinants."""
+
+    def __init__(self, expansion: _Hermite, legendre: LegendreBasis) -> None:
+        self._expansion, self._legendre = expansion, legendre
+
+    def rows(self, points: Points) -> Matrix:
+        z = self._expansion.argument(points)
+        return self._legendre(z) * self._expansion.weights(z).prod(1, keepdims=True)
+
+    def basis(self) -> Matrix:
+        return self._legendre.coefficients(_hermite)

@@ -1,0 +1,1 @@
+"""How n points are found."""

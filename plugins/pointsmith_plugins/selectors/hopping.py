@@ -1,0 +1,134 @@
+"""One chain of restarts and basin hopping, within a fixed amount of work."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.selectors.exchange import exchange, stages
+from pointsmith_plugins.selectors.polish import Polisher
+from pointsmith_plugins.selectors.starts import fitted, lattice, loss_of, roaming, scored, snap
+
+
+class Chain:
+    """Refines the given starts, then fresh ones, then disturbed copies of the best."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        best: Selection,
+        work: float,
+        seed: list[int],
+        show: Callable[[float], object],
+    ) -> None:
+        self._problem, self._best, self._show = problem, best, show
+        self._rng, self._began, self._work = np.random.default_rng(seed), problem.meter.used, work
+        self._count, self._reserve = len(best.points), 0.0
+        self._smooth = "smooth" in problem.criterion.capabilities()
+        self._project = roaming(problem)
+        self._polisher = self._project and Polisher(problem, self._project, self._more)
+        # Where the sites are sparse, free movement says little about the best of them.
+        if (
+            self._polisher
+            and not self._polisher.free
+            and len(problem.candidates) < 12 * self._count
+        ):
+            self._polisher = None
+
+    def _spent(self) -> float:
+        return (self._problem.meter.used - self._began) / self._work
+
+    def _more(self) -> bool:
+        self._show(self._spent())
+        return self._spent() < 1 + self._reserve
+
+    def run(self, starts: list[Selection]) -> Selection:
+        """The best design found."""
+        problem, rng = self._problem, self._rng
+        for start in starts:
+            self._keep(self._refine(start, 0))
+        self._search()
+        tries = stale = same = 0
+        while self._more() and stale < (40 + 10 * self._count) * problem.effort:
+            fresh = (self._spent() < 0.35 and tries < 20 + 3 * self._count) or rng.random() < 0.15
+            before = loss_of(problem, self._best)
+            found = self._refine(*(self._fresh() if fresh else self._disturbed()))
+            after, close = self._keep(found), 1e-5 * abs(before)
+            tries, stale = tries + 1, 0 if after < before - close else stale + 1
+            same = 0 if not stale else same + (after <= before + close)
+            if same >= 12 * problem.effort and same >= 0.7 * stale:
+                break  # nearly every try ends at the same value
+        self._reserve = max(self._spent() - 1, 0) + 0.15
+        return self._polisher.perfect(self._best) if self._polisher else self._best
+
+    def _keep(self, found: Selection | None) -> float:
+        if found is None:
+            return math.inf
+        found = scored(self._problem, found)
+        self._best = scored(self._problem, found, self._best)
+        return loss_of(self._problem, found)
+
+    def _search(self) -> None:
+        """The criterion's own search, which knows nothing of the constraints."""
+        problem, start = self._problem, self._best.indices
+        if start is not None and not problem.constraints.given and self._more():
+            work = 0.95 * self._work * (1 - self._spent())
+            for indices in problem.criterion.search(
+                problem, start, work, int(self._rng.integers(2**31))
+            ):
+                self._keep(problem.selection(indices))
+
+    def _refine(self, start: Selection, skip: int) -> Selection | None:
+        problem, polisher = self._problem, self._polisher
+        found: Selection | None = start
+        if polisher and self._smooth:
+            found = polisher.run(start.points, skip)
+            if polisher.free or found is None:
+                return found
+            skip = 2
+        assert found is not None
+        indices = snap(problem, found.points) if found.indices is None else found.indices
+        if indices is None:
+            return None
+        sharpnesses = stages(problem)
+        found = exchange(
+            problem, indices, self._more, sharpnesses[min(skip, len(sharpnesses) - 1) :], self._rng
+        )
+        if polisher and polisher.free and (moved := polisher.run(found.points)):
+            return scored(problem, moved, found)
+        return found
+
+    def _fresh(self) -> tuple[Selection, int]:
+        problem, rng, count = self._problem, self._rng, self._count
+        kind, flat = rng.random(), problem.domain.dim <= 3 and self._polisher is not None
+        if kind < 0.6 and flat and self._project and count > 6 and not len(problem.existing):
+            points = lattice(problem, self._project, count, rng)
+            return self._jittered(fitted(problem, points, count, rng), 0.02), int(
+                rng.integers(1, 3)
+            )
+        if kind < 0.8 and not problem.domain.finite:
+            points = problem.project(problem.domain.sample(count, int(rng.integers(2**31))))
+        else:
+            points = problem.candidates[rng.choice(len(problem.candidates), count, replace=False)]
+        return self._jittered(fitted(problem, points, count, rng), 0.02), int(rng.integers(2))
+
+    def _disturbed(self) -> tuple[Selection, int]:
+        problem, rng, points = self._problem, self._rng, self._best.points
+        kind, skip = rng.random(), int(rng.integers(1, 3))
+        if self._polisher and kind < 0.5:
+            return self._jittered(points, rng.uniform(0.1, 0.5)), skip
+        moved = min(int(rng.geometric(0.5 if self._polisher else 0.25)), self._count)
+        kept = fitted(problem, points, self._count - moved, rng)
+        if self._polisher and kind < 0.85:
+            return self._jittered(fitted(problem, kept, self._count, rng), 0.05), skip
+        others = problem.candidates[rng.choice(len(problem.candidates), moved, replace=False)]
+        return Selection(np.vstack([kept, others])), skip
+
+    def _jittered(self, points: Points, size: float) -> Selection:
+        if not (self._polisher and self._project):
+            return Selection(points)
+        noise = self._rng.normal(
+            0, size * self._problem.spacing / points.shape[1] ** 0.5, points.shape
+        )
+        return Selection(self._project(points + noise))

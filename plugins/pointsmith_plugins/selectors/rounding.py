@@ -1,0 +1,91 @@
+"""From weights to points."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import Points, Problem, Vector, kit
+from pointsmith_plugins.selectors.exchange import exchange
+from pointsmith_plugins.selectors.greedy import extend
+
+#: Relative to the largest weight, one below this counts as zero.
+FLOOR = 1e-3
+
+
+def sum_up(weights: Vector, order: kit.Indices) -> kit.Indices:
+    """A candidate is taken whenever the running sum of weights, less those taken, reaches ½."""
+    return order[np.diff(np.floor(weights[order].cumsum() + 0.5), prepend=0) > 0]
+
+
+def hilbert_order(points: Points) -> kit.Indices:
+    """The order along Hilbert's curve through the bounding box, by Skilling's transform."""
+    dim, bits = points.shape[1], 16
+    if dim == 1:
+        return points[:, 0].argsort(kind="stable")
+    span = np.ptp(points, axis=0)
+    x = ((points - points.min(0)) / np.where(span, span, 1) * (2**bits - 1)).T.astype(
+        np.uint16, "C"
+    )
+    for bit in range(bits - 1, 0, -1):
+        lower = np.uint16((1 << bit) - 1)
+        for row in x:
+            high = (row >> bit) & 1
+            swap = (x[0] ^ row) & (lower * (1 - high))
+            x[0] ^= swap | (lower * high)
+            row ^= swap
+    x = np.bitwise_xor.accumulate(x)
+    flips = np.zeros_like(x[0])
+    for bit in range(bits - 1, 0, -1):
+        flips ^= ((x[-1] >> bit) & 1) * np.uint16((1 << bit) - 1)
+    x ^= flips
+    levels = range(bits - 1, max(bits - 1 - 64 // dim, 0) - 2, -1)
+    digits = [((row >> bit) & 1).astype(np.uint8) for bit in levels if bit >= 0 for row in x]
+    return np.lexsort(np.packbits(digits, axis=0)[::-1])
+
+
+def _neighbours(problem: Problem, support: kit.Indices) -> kit.Indices:
+    """Pairs of candidates: the domain's own, or those that a k-d tree finds near the support."""
+    pairs, candidates = problem.domain.neighbours(), problem.candidates
+    if pairs is not None:
+        position = np.full(problem.domain_blocks.size, -1)
+        position[problem.rows_of(np.arange(len(candidates)))] = np.arange(len(candidates))
+        return position[pairs][(position[pairs] >= 0).all(1)]
+    if candidates.shape[1] == 1:
+        order = hilbert_order(candidates)
+        return np.column_stack([order[:-1], order[1:]])
+    count = min(3 * candidates.shape[1] + 1, len(candidates))
+    near = KDTree(candidates).query(candidates[support], list(range(1, count + 1)))[1]
+    return np.column_stack([support.repeat(count), near.ravel()])
+
+
+def local_maxima(problem: Problem, weights: Vector) -> kit.Indices:
+    """The candidates that no neighbour outweighs, heaviest first.
+
+    Of two that share a weight equally only the first counts, unless both have a whole one.
+    """
+    level = np.round(weights, 5)
+    peak = weights > FLOOR * weights.max()
+    pairs = np.sort(_neighbours(problem, np.flatnonzero(peak)))
+    first, second = pairs[pairs[:, 0] < pairs[:, 1]].T
+    beaten = np.where(level[first] < level[second], first, second)
+    peak[beaten[level[beaten] < 1]] = False
+    found = np.flatnonzero(peak)
+    return found[np.argsort(-level[found], kind="stable")]
+
+
+def by_criterion(
+    problem: Problem,
+    weights: Vector,
+    fixed: Sequence[int] = (),
+    more: Callable[[], bool] = lambda: True,
+) -> kit.Indices:
+    """Greedy and exchange on the support of the weights, after the candidates in `fixed`."""
+    order = np.argsort(-weights, kind="stable")
+    support = order[: max(np.count_nonzero(weights > FLOOR * weights.max()), problem.n)]
+    support = np.concatenate([fixed, support[~np.isin(support, fixed)]]).astype(np.intp)
+    within = problem.narrowed(support)
+    start = extend(within, range(len(fixed))).indices
+    assert start is not None
+    found = exchange(within, start, more, fixed=len(fixed)).indices
+    return np.asarray(support[found])

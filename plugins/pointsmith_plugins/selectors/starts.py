@@ -1,0 +1,123 @@
+"""First designs, and the way between free points and candidates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import CapabilityError, Points, Problem, Selection, create, kit
+
+
+def loss_of(problem: Problem, selection: Selection) -> float:
+    """Its value, signed so that lower is better."""
+    assert selection.value is not None
+    return -selection.value if problem.criterion.maximize else selection.value
+
+
+def scored(problem: Problem, selection: Selection, rival: Selection | None = None) -> Selection:
+    """The selection with its value, on offer; or `rival`, if that is no worse."""
+    if selection.value is None:
+        loss = problem.criterion.loss(problem, problem.with_existing(selection.points))
+        selection = replace(selection, value=-loss if problem.criterion.maximize else loss)
+    if rival is not None and loss_of(problem, rival) <= loss_of(problem, selection):
+        return rival
+    problem.offer(selection)
+    return selection
+
+
+def first_design(problem: Problem, start: Any) -> Selection:
+    """The design of the selector `start`."""
+    selector = create("selector", start)
+    if refused := set(problem.constraints.given) - selector.honours:
+        raise CapabilityError(
+            f"This start cannot honour {' and '.join(sorted(refused))}. Use greedy."
+        )
+    return scored(problem, selector.select(problem))
+
+
+def snap(problem: Problem, points: Points) -> kit.Indices | None:
+    """For each point in turn the nearest candidate that the constraints allow, if all get one."""
+    ledger = problem.ledger(len(points))
+    problem.meter.spend(len(points) * (30 + len(problem.candidates) / 100))
+    for point in points:
+        if not (allowed := ledger.allowed()).any():
+            return None
+        away = kit.nearest_squared(problem.candidates, point[None])
+        ledger.add(int(np.where(allowed, away, np.inf).argmin()))
+    return np.array(ledger.chosen)
+
+
+def roaming(problem: Problem) -> Callable[[Points], Points] | None:
+    """Where points may move freely: the domain, or the surroundings of a finite one's candidates.
+
+    None if the criterion may be defined on the candidates alone.
+    """
+    if not problem.domain.finite and problem.constraints.costs is None:
+        return problem.project
+    if problem.model is not None or "smooth" not in problem.criterion.capabilities():
+        return None
+    candidates, (low, high) = problem.candidates, problem.domain.bounds.T
+    tree = KDTree(candidates)
+    probes = candidates[kit.sample_rows(len(candidates), 256)]
+    reach = float(np.median(tree.query(probes, [min(5, len(candidates))])[0]))
+
+    def project(points: Points) -> Points:
+        away, nearest = tree.query(points)
+        pulled = (1 - reach / np.maximum(away, reach + 1e-300))[:, None]
+        return np.asarray((points + pulled * (candidates[nearest] - points)).clip(low, high))
+
+    return project
+
+
+def fitted(problem: Problem, points: Points, count: int, rng: np.random.Generator) -> Points:
+    """`count` points: these less some random ones, or with more in the widest gaps."""
+    if len(points) >= count:
+        return points[np.sort(rng.choice(len(points), count, replace=False))]
+    pool = problem.candidates[
+        kit.sample_rows(len(problem.candidates), 1024, int(rng.integers(2**31)))
+    ]
+    luck = rng.uniform(0.6, 1.0, len(pool))
+    away = np.minimum(
+        kit.nearest_squared(pool, problem.with_existing(points)), 4 * problem.domain.extent**2
+    )
+    for _ in range(count - len(points)):
+        points = np.vstack([points, pool[(away * luck).argmax()]])
+        away = np.minimum(away, kit.nearest_squared(pool, points[-1:]))
+    return points
+
+
+def lattice(
+    problem: Problem, project: Callable[[Points], Points], count: int, rng: np.random.Generator
+) -> Points:
+    """About `count` points of a random staggered lattice: near hexagonal in the plane."""
+    metric = problem.domain.metric
+    shown = problem.memo("shown", lambda: metric.restore(problem.domain.sample(1024)))
+    (low, high), dim = (
+        (problem.domain.bounds.T if not metric.unit else (shown.min(0), shown.max(0))),
+        shown.shape[1],
+    )
+    sides = (high - low) * ([np.cos(np.radians(shown[:, 1].mean())), 1] if metric.unit else 1)
+    sides = np.maximum(sides, 1e-6 * sides.max())
+    best, fill = np.zeros((0, problem.domain.dim)), 1.0
+    for _ in range(6):
+        problem.meter.spend(400 + 4 * count)
+        shape = np.exp(rng.normal(0, 0.12, dim)) * sides / sides.max()
+        shape[rng.integers(dim)] *= 3**0.5 if dim == 2 else 1
+        cells = (
+            np.round(shape * (2 * count / fill / shape.prod()) ** (1 / dim))
+            .clip(1, 4 * count)
+            .astype(int)
+        )
+        steps = np.indices(tuple(cells)).reshape(dim, -1).T
+        steps = steps[steps.sum(1) % 2 == rng.integers(2)]
+        margin = rng.uniform(0, 0.7, dim)
+        points = metric.embed(low + (high - low) * (steps + margin) / (cells - 1 + 2 * margin))
+        pulled = project(points) if len(points) else points
+        points = pulled[
+            np.linalg.norm(pulled - points, axis=1) < rng.uniform(0.01, 0.3) * problem.spacing
+        ]
+        fill = max((len(points) + 1) / (len(steps) + 1), 0.02)
+        best = min(best, points, key=lambda some: abs(len(some) - count))
+    return best

@@ -1,0 +1,37 @@
+"""The vertex-direction algorithm for dispersion."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pointsmith import Problem, Selection, Selector, Tracker, Vector, create, kit
+from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, extend
+
+
+@dataclass(frozen=True, eq=False)
+class VertexDirection(Selector):
+    """Adds the point towards which the criterion falls fastest, with equal weights for all.
+
+    If the request's criterion has no such slopes, it follows dispersion(q, nodes).
+    """
+
+    q: float = 10.0
+    nodes: Any = 4096
+
+    honours = ALL_CONSTRAINTS
+
+    def __post_init__(self) -> None:
+        create("criterion", "dispersion", q=self.q, nodes=self.nodes)
+
+    def select(self, problem: Problem) -> Selection:
+        if type(problem.criterion.tracker(problem)).slopes is not Tracker.slopes:
+            return extend(problem, [], _slopes)
+        guide = problem.but(criterion=create("criterion", "dispersion", q=self.q, nodes=self.nodes))
+        found = extend(guide, [], _slopes)
+        value = guide.criterion.value(guide, guide.with_existing(found.points))
+        return replace(found, details={"dispersion": value})
+
+
+def _slopes(tracker: Tracker, allowed: kit.Mask) -> Vector:
+    return np.asarray(tracker.slopes(allowed))

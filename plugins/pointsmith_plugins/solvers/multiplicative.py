@@ -1,0 +1,31 @@
+"""The multiplicative algorithm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import Vector, kit
+from pointsmith_plugins.solvers.first_order import FirstOrder
+
+
+@dataclass(frozen=True)
+class Multiplicative(FirstOrder):
+    """w ← w·d^λ / Σ w·d^λ, where d is the potential, capped at the weights' bounds.
+
+    λ is `exponent`; by default ½ for A-optimality, and 1 for D-optimality and dispersion.
+    """
+
+    exponent: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.exponent is not None:
+            kit.number("exponent", self.exponent, above=0)
+
+    def step(self, task: kit.Subproblem, gradient: Vector) -> Vector:
+        power = self.exponent or task.objective.exponent or 1.0
+        raised = task.weights * (gradient / gradient.min()).clip(0) ** power
+        total = float(task.weights.sum())
+        # Weights on their way to zero would turn subnormal, and slow every product.
+        raised = np.maximum(raised, task.lower + 1e-100)
+        return kit.fit_total(raised, task.lower, task.upper, total)

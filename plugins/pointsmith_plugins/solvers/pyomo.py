@@ -1,0 +1,83 @@
+"""The Pyomo backend."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError
+
+_STATUS: dict[str, Any] = {
+    "optimal": "optimal",
+    "locallyOptimal": "optimal",
+    "feasible": "inaccurate",
+    "maxIterations": "inaccurate",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+}
+
+
+@dataclass(frozen=True)
+class Pyomo(ConicSolver):
+    """Cone programs through Pyomo, on POUNCE or on any other `engine` for nonlinear programs."""
+
+    engine: str = "pounce"
+
+    requires = ("pyomo",)
+    direct_limit = 2000
+
+    def solve_cones(self, program: ConeProgram) -> ConeResult:
+        log = logging.getLogger("pyomo")
+        level = log.level
+        log.setLevel(level if self.verbose else logging.CRITICAL)
+        try:
+            return self._solve(program)
+        finally:
+            log.setLevel(level)
+
+    def _solve(self, program: ConeProgram) -> ConeResult:
+        import pyomo.environ as pyo
+        from pyomo.core.expr import LinearExpression
+
+        if self.engine == "pounce":
+            import pyomo_pounce  # noqa: F401 - registers the engine
+        engine = pyo.SolverFactory(self.engine)
+        if not engine.available(exception_flag=False):
+            raise InputError(
+                f'Pyomo cannot find the engine "{self.engine}". Install it, or use pounce.'
+            )
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(len(program.cost)), initialize=0.0)
+        model.s = pyo.VarList()
+        model.rows = pyo.ConstraintList()
+        x, matrix = list(model.x.values()), program.matrix
+
+        def row(i: int) -> Any:
+            own = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            return LinearExpression(
+                constant=float(program.offset[i]),
+                linear_coefs=matrix.data[own].tolist(),
+                linear_vars=[x[j] for j in matrix.indices[own]],
+            )
+
+        for kind, rows in program.cones():
+            numbers = range(rows.start, rows.stop)
+            if kind != "second-order":
+                for i in numbers:
+                    model.rows.add(row(i) == 0 if kind == "zero" else row(i) >= 0)
+                continue
+            head, *tail = entries = [model.s.add() for _ in numbers]
+            for i, entry in zip(numbers, entries, strict=True):
+                entry.value = float(entry is head)
+                model.rows.add(row(i) == entry)
+            head.setlb(0)
+            model.rows.add(sum(entry**2 for entry in tail) <= head**2)
+        model.cost = pyo.Objective(
+            expr=sum(float(c) * v for c, v in zip(program.cost, x, strict=True) if c)
+        )
+        found = engine.solve(model, tee=self.verbose, load_solutions=False)
+        word = str(found.solver.termination_condition)
+        if word in _STATUS and len(found.solution):
+            model.solutions.load_from(found)
+        return ConeResult(_STATUS.get(word, "failed"), np.array([v.value for v in x]), word)
