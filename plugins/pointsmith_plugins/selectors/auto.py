@@ -127,7 +127,7 @@ def _improve(
     best = inner.record.best
     assert best is not None
     chains = math.ceil(2 * math.sqrt(inner.effort))
-    work = inner.effort * float(np.clip(4e5 * inner.n, 3e6, 1.2e7)) / chains
+    work = inner.effort * float(np.clip(1.5e5 * inner.n, 2.5e6, 6e6)) / chains
     with inner.meter.bar("search", chains) as show:
         run = partial(_chain, inner, starts, best, work, show if inner.map is map else None)
         for found in inner.map(run, range(chains)):
