@@ -32,7 +32,8 @@ class ConicSolver(Solver):
     formulation: str = "sequential"
     #: Let the backend print its log, to standard error.
     verbose: bool = False
-    tolerance: float = 1e-6
+    #: The relative gap to reach: 1e-6, or 1e-4 for the direct form, which cannot refine its answer.
+    tolerance: float = 0.0
 
     #: Whether the backend takes semidefinite cones, which E-optimality needs.
     semidefinite: ClassVar[bool] = False
@@ -41,7 +42,8 @@ class ConicSolver(Solver):
 
     def __post_init__(self) -> None:
         _checks.one_of("formulation", self.formulation, ("sequential", "direct"))
-        _checks.number("tolerance", self.tolerance, above=0)
+        if not _checks.number("tolerance", self.tolerance, least=0):
+            object.__setattr__(self, "tolerance", 1e-4 if self.formulation == "direct" else 1e-6)
 
     @abstractmethod
     def solve_cones(self, program: ConeProgram) -> ConeResult:

@@ -101,6 +101,8 @@ class Objective(ABC):
     whole = 600
     #: A power λ for which w ← w·(−gradient)^λ, rescaled, converges. None if there is none.
     exponent: float | None = None
+    #: For one of `stages`, the barrier weight that the bounds should get beside its own.
+    barrier = 0.0
     #: The name of the criterion that it relaxes. The framework sets it.
     criterion = ""
     #: Points to weight in place of the problem's candidates.
@@ -114,11 +116,15 @@ class Objective(ABC):
     def at(self, atoms: Array, weights: Vector, certificate: Matrix | None = None) -> State:
         """The state with these weights on these atoms."""
 
-    def line(self, atoms: Array, weights: Vector, pair: list[int]) -> Callable[[float], State]:
-        """The state after moving an amount of weight to the pair's first from its second."""
-        way = np.zeros(len(weights))
-        way[pair] = 1.0, -1.0
-        return lambda amount: self.at(atoms, weights + amount * way)
+    def among(self, atoms: Array, weights: Vector, some: Indices) -> Callable[[Vector], State]:
+        """The state as a function of some of the weights, for solvers that change few at a time."""
+
+        def state(own: Vector) -> State:
+            changed = weights.copy()
+            changed[some] = own
+            return self.at(atoms[changed > 0], changed[changed > 0])
+
+        return state
 
     def report(self, value: float) -> float:
         """A value in the criterion's own unit and direction."""

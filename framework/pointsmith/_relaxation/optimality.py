@@ -27,7 +27,6 @@ class Optimality(Objective):
         rows = information.rows(existing).reshape(-1, information.size)
         #: M₀: the prior and the existing points.
         self.base: Matrix = information.base + rows.T @ rows
-        self._barrier = 0.0
 
     def atoms(self, points: Points) -> Array:
         return self.information.rows(points)
@@ -53,8 +52,8 @@ class Optimality(Objective):
             return _Trace(
                 float(variances.sum()), axes, variances, np.add.outer(variances, variances)
             )
-        if self._barrier:
-            return _smoothed_least(axes, variances, self._barrier)
+        if self.barrier:
+            return _smoothed_least(axes, variances, self.barrier)
         return _certified_least(axes, variances, matrix, root, certificate)
 
     def report(self, value: float) -> float:
@@ -84,9 +83,9 @@ class Optimality(Objective):
             yield self
             return
         least = -self.at(atoms, weights).value
-        for power in range(1, 9):
+        for power in range(1, 17):
             stage = copy.copy(self)
-            stage._barrier, stage.smooth = least * 0.1**power, True
+            stage.barrier, stage.smooth = least * 0.2**power, True
             yield stage
 
     def certificate(self, state: State) -> Matrix | None:

@@ -50,13 +50,13 @@ class DispersionMeasure(kit.Objective):
     def at(self, atoms: kit.Array, weights: Vector, certificate: Matrix | None = None) -> kit.State:
         return _State(self._base + weights @ atoms, self._total, not self._base.any())
 
-    def line(
-        self, atoms: kit.Array, weights: Vector, pair: list[int]
-    ) -> Callable[[float], kit.State]:
-        sums, way = self._base + weights @ atoms, atoms[pair[0]] - atoms[pair[1]]
-        return lambda amount: _State(
-            np.maximum(sums + amount * way, 1e-15 * sums), self._total, False
-        )
+    def among(
+        self, atoms: kit.Array, weights: Vector, some: kit.Indices
+    ) -> Callable[[Vector], kit.State]:
+        others, rows = weights.copy(), atoms[some]
+        others[some] = 0.0
+        rest = self._base + others @ atoms + 1e-140
+        return lambda own: _State(rest + own @ rows, self._total, False)
 
     def core(self, atoms: kit.Array) -> kit.Indices:
         return kit.sample_rows(len(atoms), 1024)
@@ -120,7 +120,9 @@ class RadialMeasure(DispersionMeasure):
                 "points, and a number of nodes."
             )
         self._middle, self._radius = outline.sphere
-        shells = ((np.arange(int(nodes)) + 0.5) / int(nodes)) ** (1 / self._dim)
+        shells = (np.arange(int(nodes)) + 0.5) / int(nodes)
+        # Dividing P by a node's share of the volume weights that node in the mean of 1/P.
+        self._shares = np.maximum(self._dim * shells ** (self._dim - 1), 1e-60)
         super().__init__(problem, q, shells[:, None])
         self._unit = self._radius
         self.sites = (
@@ -129,7 +131,8 @@ class RadialMeasure(DispersionMeasure):
 
     def atoms(self, points: Points) -> kit.Array:
         radii = np.linalg.norm(points - self._middle, axis=1, keepdims=True) / self._radius
-        return np.asarray(_sphere_mean(radii, self._nodes.T, self._dim, self._q).clip(None, 1e140))
+        means = _sphere_mean(radii, self._nodes.T, self._dim, self._q)
+        return np.asarray((means / self._shares).clip(None, 1e140))
 
 
 def uniform_ball(dim: int, q: float) -> float:

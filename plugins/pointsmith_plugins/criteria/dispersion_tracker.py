@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.dispersion_measure import nearness
+from pointsmith_plugins.criteria.dispersion_measure import LARGEST_Q, nearness
 
 _KEPT_FLOATS = 2**25
 
@@ -80,17 +80,23 @@ class DispersionTracker(Tracker):
         return self._each(indices, lambda g: np.reciprocal(np.add(g, sums, out=g), out=g).sum(1))
 
     def gains(self, allowed: kit.Mask) -> Vector:
-        if not len(self.points):
-            return super().gains(allowed)
+        if not len(self.points) or self._q > LARGEST_Q:
+            return self._from_scores(allowed)
         sums = self._current()
         inverse = 1 / sums
         return self._lazily(allowed, lambda g: np.divide(g, g + sums, out=g) @ inverse)
 
     def slopes(self, allowed: kit.Mask) -> Vector:
         if not len(self.points):
-            return super().gains(allowed)
+            return self._from_scores(allowed)
         weights = self._current() ** -2.0
         return self._lazily(allowed, lambda g: g @ weights)
+
+    def _from_scores(self, allowed: kit.Mask) -> Vector:
+        """In logarithms, because for a large q all differences of scores round to the same."""
+        gains, logs = np.full(len(allowed), -np.inf), np.log(self.scores(np.flatnonzero(allowed)))
+        gains[allowed] = logs.max() - logs
+        return gains
 
     def _lazily(self, allowed: kit.Mask, reduce: Callable[[Matrix], Vector]) -> Vector:
         """Upper limits, of which the largest among the allowed is exact."""

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pointsmith import Problem, Selection, Selector, Solution, Vector, kit
+from pointsmith_plugins.selectors.exchange import exchange, stages
 from pointsmith_plugins.selectors.rounding import by_criterion, hilbert_order, sum_up
 from pointsmith_plugins.solvers.interior import interior_point
 
@@ -18,11 +19,15 @@ class Sqp(Selector):
 
     It stops at the relative gap `tolerance`, or when a step gains less than `decrease`. A
     criterion that is not smooth goes to the request's solver.
+
+    Sum-up rounding relies on neighbouring sites seeing nearly the same. If it loses more than
+    half of the relaxed efficiency, `repair` lets exchange improve the set, and the status says so.
     """
 
     tolerance: float = 1e-6
     decrease: float = 0.0
     iterations: int = 100
+    repair: bool = True
 
     needs = frozenset({"relaxation"})
 
@@ -50,8 +55,13 @@ class Sqp(Selector):
             )
             chosen = by_criterion(problem, weights)
             value = criterion.value(problem, problem.with_existing(candidates[chosen]))
-        gap = abs(value - optimum.value)
-        details = {"relaxed_value": optimum.value, "rounded_value": value, "integrality_gap": gap}
+        details = {"relaxed_value": optimum.value, "rounded_value": value}
+        details["integrality_gap"] = abs(value - optimum.value)
+        if self.repair and (criterion.efficiency(problem, value, optimum.value) or 1) < 0.5:
+            problem.note("sum-up rounding lost more than half, so exchange improved its points")
+            end = problem.meter.used + 5e6 * problem.effort
+            better = exchange(problem, chosen, lambda: problem.meter.used < end, stages(problem))
+            return replace(better, relaxed=optimum, details=details)
         return problem.selection(chosen, value=value, relaxed=optimum, details=details)
 
     def _relax(self, problem: Problem) -> Any:

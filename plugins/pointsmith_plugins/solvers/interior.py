@@ -8,7 +8,8 @@ from pointsmith import Vector, kit
 
 #: From weights to the value, and to a function that gives the gradient and one for the Hessian.
 Evaluate = Callable[[Vector], tuple[float, Callable[[], Vector], Callable[[], kit.Curvature]]]
-_ITERATIONS = 150
+_ITERATIONS = 120
+_SIGNS = np.array([[1.0], [-1.0]])
 
 
 def interior_point(
@@ -18,11 +19,12 @@ def interior_point(
     upper: Vector,
     good: Callable[[Vector, Vector], bool],
     blend: float = 1.0,
+    floor: float = 0.0,
 ) -> Vector:
     """Mehrotra's predictor and corrector, with a line search on the barrier function.
 
-    It needs lower < upper, starts `blend` of the way from `weights` to the centre, and stops
-    when `good(weights, gradient)`.
+    It needs lower < upper, and starts `blend` of the way from `weights` to the centre. It stops
+    when `good(weights, gradient)`, or at the central point for the barrier weight `floor`.
     """
     amount = float((weights - lower).sum())
     room = np.minimum(upper - lower, 2 * amount)
@@ -30,10 +32,9 @@ def interior_point(
         return weights
     # The distances to both bounds are the variables, so that neither is lost to rounding.
     above = (1 - blend) * (weights - lower) + blend * room * (amount / room.sum())
-    slacks = np.stack([above, room - above])
-    signs = np.array([[1.0], [-1.0]])
+    slacks = np.maximum(np.stack([above, room - above]), 1e-300)
     value, slope, bend = evaluate(lower + above)
-    duals = None
+    duals = None if blend else 5 * floor / slacks
     for _ in range(_ITERATIONS if np.isfinite(value) else 0):
         gradient = slope()
         if good(lower + slacks[0], gradient):
@@ -41,28 +42,10 @@ def interior_point(
         gradient = gradient - np.average(gradient, weights=slacks.prod(0))  # as Σ steps = 0
         if duals is None:
             level = float(abs(gradient) @ slacks.min(0)) / len(above) + 1e-300
-            duals = level / slacks + np.maximum(signs * gradient, 0)
-        solve = bend().solver((duals / slacks).sum(0))
-        towards = solve(np.ones(len(above)))
-        mean = float(np.vdot(duals, slacks)) / slacks.size
-
-        def direction(targets: kit.Array | float) -> tuple[kit.Array, kit.Array]:
-            """The change of the slacks and of the duals that aims at duals·slacks = targets."""
-            pull = targets / slacks  # noqa: B023
-            step = solve(pull[0] - pull[1] - gradient)  # noqa: B023
-            moves = signs * (step - towards * (step.sum() / towards.sum()))  # noqa: B023
-            return moves, pull - duals * (1 + moves / slacks)  # noqa: B023
-
-        moves, changes = direction(0.0)
-        reached = np.vdot(
-            slacks + _longest(slacks, moves) * moves, duals + _longest(duals, changes) * changes
-        )
-        target = mean * float(np.clip((reached / slacks.size / mean) ** 3, 1e-2, 1.0))
-        downhill = gradient - target * (signs / slacks).sum(0)
-        moves, changes = direction(target - moves * changes)
-        if downhill @ moves[0] >= 0:
-            moves, changes = direction(target)
-        fall, length = float(downhill @ moves[0]), 0.995 * _longest(slacks, moves)
+            duals = level / slacks + np.maximum(_SIGNS * gradient, 0)
+        system = _System(bend(), gradient, slacks, duals)
+        target, moves, changes, fall = system.step(floor)
+        length = 0.995 * _longest(slacks, moves)
         for _ in range(25):
             trial = evaluate(lower + slacks[0] + length * moves[0])
             barrier = target * float(np.log1p(length * moves / slacks).sum())
@@ -75,9 +58,46 @@ def interior_point(
         slacks = slacks + length * moves
         duals = duals + 0.995 * _longest(duals, changes) * changes
         duals = np.maximum(duals, 1e-4 * target / slacks)
-        if target * slacks.size < 1e-18 * abs(value):
+        centred = target == floor and -fall < 1e-3 * floor + 1e-14 * abs(value)
+        if centred or target * slacks.size < 1e-18 * abs(value):
             break
     return np.asarray(lower + slacks[0])
+
+
+class _System:
+    """The Newton equations at one iterate, factored once."""
+
+    def __init__(
+        self, curvature: kit.Curvature, gradient: Vector, slacks: kit.Array, duals: kit.Array
+    ) -> None:
+        self._gradient, self._slacks, self._duals = gradient, slacks, duals
+        self._solve = curvature.solver((duals / slacks).sum(0))
+        self._towards = self._solve(np.ones(len(gradient)))
+
+    def _direction(self, targets: kit.Array | float) -> tuple[kit.Array, kit.Array]:
+        """The change of the slacks and of the duals that aims at duals·slacks = targets."""
+        pull = targets / self._slacks
+        step = self._solve(pull[0] - pull[1] - self._gradient)
+        moves = _SIGNS * (step - self._towards * (step.sum() / self._towards.sum()))
+        return moves, pull - self._duals * (1 + moves / self._slacks)
+
+    def step(self, floor: float) -> tuple[float, kit.Array, kit.Array, float]:
+        """The next barrier weight, the changes, and the barrier function's slope along them."""
+        slacks, duals = self._slacks, self._duals
+        moves, changes = self._direction(0.0)
+        mean = float(np.vdot(duals, slacks)) / slacks.size
+        ahead = slacks + _longest(slacks, moves) * moves, duals + _longest(duals, changes) * changes
+        target = mean * float(np.clip((np.vdot(*ahead) / slacks.size / mean) ** 3, 1e-2, 1.0))
+        # Where the function is far from quadratic, the barrier must wait for the gradient.
+        residual, free = self._gradient - duals[0] + duals[1], slacks.min(0)
+        lag = float(abs(residual - np.average(residual, weights=free)) @ free) / slacks.size
+        target = max(target, min(mean, 0.1 * lag), floor)
+        downhill = self._gradient - target * (_SIGNS / slacks).sum(0)
+        if target > floor:
+            moves, changes = self._direction(target - moves * changes)
+        if target == floor or downhill @ moves[0] >= 0:
+            moves, changes = self._direction(target)
+        return target, moves, changes, float(downhill @ moves[0])
 
 
 def _longest(values: kit.Array, changes: kit.Array) -> float:

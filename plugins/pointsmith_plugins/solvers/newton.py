@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from pointsmith import Matrix, Relaxation, Solution, Solver, Vector, kit
 from pointsmith_plugins.solvers.interior import interior_point
 
@@ -26,15 +28,21 @@ class Newton(Solver):
 
 
 def _solve(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
-    weights, blend, certificate = task.weights, 1.0 if task.objective.convex else 0.01, None
-    for stage in task.objective.stages(task.atoms, weights):
-        weights = _minimise(task, stage, weights, blend)
-        if stage is not task.objective:
-            blend, certificate = blend / 10, stage.certificate(stage.at(task.atoms, weights))
-            state = task.objective.at(task.atoms, weights, certificate)
-            if state.slack <= task.tolerance * abs(state.value):
-                break
-    return weights, certificate
+    objective, weights = task.objective, task.weights
+    if objective.smooth:
+        return _minimise(task, objective, weights, 1.0 if objective.convex else 0.01), None
+    best: tuple[float, Vector, Matrix | None] = np.inf, weights, None
+    for number, stage in enumerate(objective.stages(task.atoms, weights)):
+        weights = _minimise(task, stage, weights, blend=0.0 if number else 1.0)
+        certificate = stage.certificate(stage.at(task.atoms, weights))
+        state = objective.at(task.atoms, weights, certificate)
+        gap = kit.gap_among(state.gradient(task.atoms), weights, task.lower, task.upper)
+        gap += state.slack / abs(state.value)
+        if gap < best[0]:
+            best = gap, weights, certificate
+        if gap <= task.tolerance or (gap > 2 * best[0] and best[0] < 1e-4):  # rounding took over
+            break
+    return best[1:]
 
 
 def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: float) -> Vector:
@@ -51,5 +59,7 @@ def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: 
     def good(w: Vector, gradient: Vector) -> bool:
         return kit.gap_among(gradient, w, lower, upper) <= task.tolerance
 
-    weights[free] = interior_point(evaluate, start[free], lower, upper, good, blend)
+    weights[free] = interior_point(
+        evaluate, start[free], lower, upper, good, blend, stage.barrier / 10
+    )
     return weights

@@ -47,6 +47,9 @@ class Pyomo(ConicSolver):
             raise InputError(
                 f'Pyomo cannot find the engine "{self.engine}". Install it, or use pounce.'
             )
+        if self.engine in ("pounce", "ipopt"):
+            # Their default loosens each constraint by 1e-8, which is 1e-4 before squaring.
+            engine.options["bound_relax_factor"] = 0.0
         model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(program.cost)), initialize=0.0)
         model.s = pyo.VarList()
