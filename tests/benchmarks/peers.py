@@ -23,6 +23,7 @@ def contest(job, peer, settings, score, n, maximize=False, **request):
     found = ours.result.points if ours.result.indices is None else ours.result.indices
     mine, theirs = score(found), score(runs[name].result)
     quality = f"{ours.result.criterion} {mine:.5g} and {theirs:.5g}"
+    quality += " (a tie)" * bool(np.isclose(mine, theirs, rtol=1e-12))
     return Row(
         job, ours, f"{peer} ({name})", runs[name], quality, "better", sign * mine < sign * theirs
     )
@@ -57,7 +58,8 @@ def sensors():
         settings = {f"QR, {k or 'all'} modes": partial(theirs, n, k, False) for k in (n, 34, 0)}
         settings |= {f"TPGR, {k} modes": partial(theirs, n, k, True) for k in (n, 34)}
         row = contest(f"{n} sea-surface sensors", "PySensors", settings, trace, n, model=model)
-        row.quality += f"; held-out error {held_out(row.ours.result.indices):.3f} and {held_out(row.theirs.result):.3f}"
+        errors = held_out(row.ours.result.indices), held_out(row.theirs.result)
+        row.quality += "; held-out error {:.3f} and {:.3f}".format(*errors)
         yield row
         for selector in ("sqp", "sqp(repair=False)", "greedy"):
             ours = measure(partial(ps.select, n, model=model, selector=selector))

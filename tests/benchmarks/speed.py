@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -123,7 +124,7 @@ def farthest_points():
         settings | {"kdtree": partial(fpsample.bucket_fps_kdtree_sampling, single, 5000, 0)}, 2
     )
     squares, exact = np.full(len(points), np.inf), True
-    for index, following in zip(chosen, chosen[1:], strict=False):
+    for index, following in pairwise(chosen):
         np.minimum(squares, cdist(points[[index]], points, "sqeuclidean")[0], out=squares)
         exact &= squares[following] == squares.max()
     met = exact and ours.seconds <= 2 * theirs.seconds

@@ -54,7 +54,7 @@ def connect(scheduler: Any) -> Iterator[Cluster]:
             scheduler = stack.enter_context(cluster)
         elif not isinstance(scheduler, str | distributed.Client):
             raise InputError(
-                f'scheduler: expected a Dask Client, an address or "local", found {brief(scheduler)}.'
+                f'scheduler: expected a Client, an address or "local", found {brief(scheduler)}.'
             )
         try:
             if not isinstance(client, distributed.Client):

@@ -89,7 +89,7 @@ def _answer(
 
     key = scan, part.start
     with _locks.setdefault(key, threading.Lock()), one_blas_thread():
-        state, seen = _held.pop(key, None) or (start.method(source.block(part)), 0)
+        state, seen = _held.pop(key) if key in _held else (start.method(source.block(part)), 0)
         for change in log[seen:]:
             getattr(state, change.method)(*change.arguments)
         _held[key] = state, len(log)
@@ -166,18 +166,11 @@ class RemoteBlocks(Blocks):
             for part, rows in zip(self.parts, cuts, strict=True)
             if len(rows)
         ]
-        tables = gather(self.client, [self.client.submit(read, pure=False) for read in reads])
-        joined = [
-            np.concatenate(pieces)[back]
-            if all(isinstance(p, np.ndarray) for p in pieces)
-            else [
-                cells[row]
-                for cells in [[cell for piece in pieces for cell in piece]]
-                for row in back
-            ]
-            for pieces in zip(*(table.columns for table in tables), strict=True)
-        ]
-        return replace(tables[0], columns=joined)
+        tables: list[Table] = gather(
+            self.client, [self.client.submit(r, pure=False) for r in reads]
+        )
+        by_column = zip(*(table.columns for table in tables), strict=True)
+        return replace(tables[0], columns=[_joined(pieces, back) for pieces in by_column])
 
     def take(self, indices: Indices) -> Points:
         if not len(indices):
@@ -185,6 +178,13 @@ class RemoteBlocks(Blocks):
         return self.source.metric.embed(
             self.source.coordinates(self.table(indices, self.source.names))
         )
+
+
+def _joined(pieces: tuple[Any, ...], order: Indices) -> Any:
+    if all(isinstance(piece, np.ndarray) for piece in pieces):
+        return np.concatenate(pieces)[order]
+    cells = [cell for piece in pieces for cell in piece]
+    return [cells[row] for row in order]
 
 
 class RemoteSites(Sites):

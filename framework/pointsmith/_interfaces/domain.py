@@ -106,7 +106,7 @@ class Domain(Plugin, ABC):
         return moved
 
     def nearest_boundary(self, points: Points) -> Points | None:
-        """For points inside, the nearest points of the boundary. It lets them leave a no-go area."""
+        """For points inside, the nearest points of the boundary. They leave exclusions by it."""
         return None
 
     def neighbours(self) -> Indices | None:

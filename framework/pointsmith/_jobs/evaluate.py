@@ -12,6 +12,7 @@ from pointsmith._jobs.context import running, status
 from pointsmith._registry.create import name_of
 from pointsmith._request.build import NoDomainError, build_problem, read_criterion, read_setting
 from pointsmith._request.places import is_design, read_points
+from pointsmith._request.sites import named_sites
 from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load
 
@@ -79,4 +80,4 @@ def _as_domain(points: Any) -> Any:
     """The points themselves, for a criterion that needs no other domain."""
     if suffix(points) == ".json" and is_design(document := read_json(points)[1]):
         return _checks.points("points", document["points"])
-    return points.points if isinstance(points, Design) else points
+    return named_sites(points.points, points.columns) if isinstance(points, Design) else points

@@ -13,7 +13,7 @@ from pointsmith._numerics.parallel import by_rows, one_blas_thread
 from pointsmith._numerics.power import power_function
 from pointsmith._request.build import Setting, read_setting
 from pointsmith._request.places import read_points
-from pointsmith._request.sites import Sites, first_occurrences
+from pointsmith._request.sites import Sites, first_occurrences, named_sites
 from pointsmith._results.design import Design
 from pointsmith._types import Array, Points, Vector
 
@@ -57,7 +57,7 @@ def interpolate(
     """
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
-        points = points._sites()
+        points = named_sites(points.points, points.columns)
     given = {"domain": points, "kernel": kernel, "columns": columns, "geographic": geographic}
     with running(given) as job:
         setting = read_setting(job.request | dict.fromkeys(["model", "existing", "exclude"]))

@@ -125,6 +125,8 @@ def _design(
         value = criterion.value(problem, problem.with_existing(selection.points))
     if math.isnan(value):
         raise InputError(f'The criterion "{name_of("criterion", criterion)}" gave NaN. Check it.')
+    if math.isinf(value):
+        problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = selection
     exact_count = problem.constraints.costs is None or criterion.monotone
     bound = _bound(problem, job, reason != "done") if exact_count else None
@@ -137,7 +139,9 @@ def _design(
         points, table = domain.records(indices)
     details: Mapping[str, float] = {**problem.model_details(), **selection.details}
     origin = Origin.of(job.request, job.inputs, setting, criterion, selector=by)
-    relaxed = selection.relaxed and measure_of(problem, selection.relaxed, origin, "relaxed")
+    relaxed = (
+        measure_of(problem, selection.relaxed, origin, "relaxed") if selection.relaxed else None
+    )
     return Design(
         points=points.copy(),
         indices=indices,

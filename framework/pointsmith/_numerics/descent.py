@@ -41,6 +41,8 @@ def descend(
             break
         direction = -_inverse_hessian(history, free.ravel()).reshape(points.shape)
         longest = float(np.sqrt(np.square(direction).sum(1).max()))
+        if not 0 < longest < np.inf:
+            break
         step = min(1.0, 0.5 * scale / longest) if history else 0.1 * scale / longest
         pressed = direction - walls * np.linalg.norm(direction, axis=1, keepdims=True)
         for _ in range(12):

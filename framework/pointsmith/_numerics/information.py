@@ -75,7 +75,7 @@ class Information:
         self.size = self.spread.shape[1]
         self.base = np.eye(self.size) * self.has_prior
         #: A square matrix whose Gram matrix is GᵀG.
-        self.weight_root: Matrix = np.linalg.qr(self.spread, mode="r")
+        self.weight_root: Matrix = np.asarray(np.linalg.qr(self.spread, mode="r"))
 
     def _whiten_prior(self, prior: Array, basis: Matrix, reduce: bool) -> None:
         count = self.parameters
@@ -177,7 +177,7 @@ class Information:
 
         def compressed(part: Points) -> Array:
             blocks = self.full_rows(part)
-            return np.linalg.qr(blocks, mode="r") if depth < self.readings else blocks
+            return np.asarray(np.linalg.qr(blocks, mode="r")) if depth < self.readings else blocks
 
         require_memory(len(points) * depth * self.size, "The model's rows", "Use fewer sites.")
         return by_rows(compressed, points, self.readings * self.size)
@@ -185,6 +185,6 @@ class Information:
     def root(self, rows: Array) -> Matrix | None:
         """An upper triangular R with RᵀR = M for these rows, or None if M is singular."""
         stacked = np.vstack([self.base, rows.reshape(-1, self.size)])
-        root: Matrix = np.linalg.qr(stacked, mode="r")
+        root: Matrix = np.asarray(np.linalg.qr(stacked, mode="r"))
         sizes = abs(root.diagonal())
         return root if self.has_prior or sizes.min() > 1e-12 * sizes.max() else None

@@ -17,8 +17,8 @@ from pointsmith._types import Array, Indices, Vector
 
 #: A score and minus a row. Only candidates that compare above it are picked.
 Floor: TypeAlias = tuple[float, float]
-_SHRINK = 8
-_LONGEST_SHORTLIST = 16_384
+_SHRINK = 6
+_LONGEST_SHORTLIST = 32_768
 
 
 class Residual(ABC):
@@ -30,6 +30,7 @@ class Residual(ABC):
 
     def __init__(self, block: Rows) -> None:
         self.indices, self.points = block.indices, block.points
+        self._settled: float | None = None
 
     @abstractmethod
     def update(self, picks: Rows) -> None:
@@ -60,7 +61,11 @@ class Residual(ABC):
 
     def best(self) -> float:
         """The largest score."""
-        return float(self.scores.max())
+        return float(self.scores.max()) if self._settled is None else self._settled
+
+    def settle(self, best: float) -> None:
+        """End the pass without updating the scores, of which the largest would be `best`."""
+        self._settled = best
 
     def advance(self, sweep: "Sweep", count: int, floor: Floor) -> Iterator[Indices]:
         """Make up to `count` picks above `floor`, and yield their positions a batch at a time."""
@@ -115,11 +120,18 @@ def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> It
         # Everything left out ranks below the shortlist's last, which may itself still be picked.
         last = len(inner.scores) - 1 - int(inner.scores[::-1].argmin())
         cut = (float(inner.scores[last]), -float(inner.indices[last]) - 0.5)
-        batches = list(inner.advance(sweep, count, max(floor, cut) if size > width else floor))
+        lowest = max(floor, cut) if size > width else floor
+        batches = list(inner.advance(sweep, count, lowest))
         if not batches:
             return
-        picks = inner.take(np.concatenate(batches))
+        positions = np.concatenate(batches)
+        count -= len(positions)
+        if not count and inner.best() >= lowest[0]:
+            # The largest score left is known, which spares the last and dearest update.
+            scan.tell("settle", inner.best())
+            yield Rows(inner.indices[positions], inner.points[positions])
+            return
+        picks = inner.take(positions)
         del inner
         scan.tell("apply", picks)
-        count -= len(picks)
         yield picks

@@ -44,7 +44,7 @@ def design_figure(design: Any) -> Figure:
 def measure_figure(measure: Any) -> Figure:
     """The points that have weight."""
     heavy = measure.weights > 1e-4 * measure.weights.max()
-    title = f"weights that sum to {measure.weights.sum():.4g}, {measure.criterion} = {measure.value:.6g}"
+    title = f"total weight {measure.weights.sum():.4g}, {measure.criterion} = {measure.value:.6g}"
     return _drawn(scene_of(measure, title, measure.points[heavy], measure.weights[heavy]))
 
 

@@ -9,13 +9,12 @@ import numpy as np
 from pointsmith._errors import PointsmithError, PointsmithWarning
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.paths import reading
-from pointsmith._io.table import Table
 from pointsmith._meter import Meter
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._request import settings
 from pointsmith._request.build import Setting, build_problem, read_criterion, read_setting
 from pointsmith._request.problem import Problem
-from pointsmith._request.sites import Sites
+from pointsmith._request.sites import named_sites
 from pointsmith._types import Points, Vector
 
 
@@ -60,8 +59,7 @@ def scene_of(result: Any, title: str, points: Points, weights: Vector | None = N
                 criterion = read_criterion(request["criterion"], setting)
         except PointsmithError as error:
             warnings.warn(f"Only the points are shown. {error}", PointsmithWarning, stacklevel=4)
-            table = Table("The points", result.columns, list(result.points.T))
-            alone = Sites(result.points, table, list(range(len(result.columns))))
+            alone = named_sites(result.points, result.columns)
             setting = read_setting({"domain": alone, "geographic": result.geographic})
             criterion = read_criterion("minimax", setting)
     existing = getattr(result, "existing", setting.domain.metric.restore(setting.existing))

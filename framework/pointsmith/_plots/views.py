@@ -261,7 +261,7 @@ def _pairs(figure: Any, scene: Scene) -> None:
         axes.scatter(
             *shown[:, [i, j]].T, 2, np.where(closed, _EXCLUDED, "#dde5ec"), rasterized=True
         )
-        _markers(axes, scene, lambda points, pair=[i, j]: points[:, pair], 80 / count)  # type: ignore[misc]  # noqa: B006
+        _markers(axes, scene, lambda points, pair=[i, j]: points[:, pair], 80 / count)  # type: ignore[misc]
         _label(axes, names[i] if j == count - 1 else None, None if i else names[j])
         axes.set_box_aspect(1)
         axes.tick_params(labelbottom=j == count - 1, labelleft=not i, labelsize="small")
@@ -274,7 +274,7 @@ def _beams(figure: Any, scene: Scene) -> None:
     assert model is not None
     every = np.vstack([scene.existing, scene.points])
     positions, beams = model.picture(problem.locate(every)) or ((), ())
-    earlier, chosen = np.split(beams, [len(scene.existing)])
+    earlier, chosen = list(beams[: len(scene.existing)]), list(beams[len(scene.existing) :])
     if scene.weights is None:
         values = posterior(problem.information, every, None).std
         shading = axes.tricontourf(*np.transpose(positions), values, 16, cmap=_FIELD)

@@ -18,7 +18,7 @@ from pointsmith._relaxation.cones import ConeProgram, ConeResult
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import Relaxation
 from pointsmith._relaxation.sequential import Step, sequential_steps
-from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
+from pointsmith._relaxation.working_set import Inner, Subproblem, solve_on_working_set
 from pointsmith._types import Matrix, Vector
 
 _MOST_SEMIDEFINITE = 60
@@ -67,7 +67,7 @@ class ConicSolver(Solver):
                 f"The direct formulation would have {size:,} rows × unknowns, and {name} handles "
                 f'{self.direct_limit:,}. Use {name}(formulation="sequential"), or newton.'
             )
-        inner = self._direct if whole else self._sequential
+        inner: Inner = self._direct if whole else self._sequential
         if isinstance(objective, Optimality) and not objective.smooth:
             if objective.information.size > _MOST_SEMIDEFINITE:
                 raise LimitError(
@@ -113,7 +113,9 @@ class ConicSolver(Solver):
         def solve(step: Step) -> Vector:
             relative = step.gap / float(abs(step.gradient) @ step.weights)
             unit = float(step.weights.max()) * min(1.0, relative) ** 0.5
-            return step.weights + unit * self._run(formulations.newton_step(step, unit))[:-1]
+            return np.asarray(
+                step.weights + unit * self._run(formulations.newton_step(step, unit))[:-1]
+            )
 
         return sequential_steps(
             task, solve, steps=3 if task.tolerance > 0.3 * self.tolerance else 30

@@ -84,7 +84,7 @@ class State(ABC):
         return None
 
     def useless_below(self, steepest: float, total: float) -> float:
-        """A proved limit: with no upper bounds, a candidate whose −gradient is less gets no weight."""
+        """Proved: with no upper bounds, a candidate whose −gradient is less gets no weight."""
         return -np.inf
 
 

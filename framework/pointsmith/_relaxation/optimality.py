@@ -135,7 +135,7 @@ class _Spectral(State):
         )
 
     def _compressed(self, atoms: Array, columns: int) -> Matrix:
-        """The factor, cut to its numerical rank, which is far below `columns` for a smooth model."""
+        """The factor, cut to its numerical rank, far below `columns` for a smooth model."""
 
         def gram(part: slice) -> Matrix:
             factor = self._factor(atoms[part])
@@ -182,9 +182,14 @@ def _smoothed_least(axes: Matrix, variances: Vector, barrier: float) -> State:
 
     top = variances.max()
     share = variances / top
-    # With t = (1 − s)/top, the slack 1 − t·variance keeps its accuracy when it is tiny.
-    slack = lambda s: (1 - share) + s * share  # noqa: E731
-    excess = lambda s: barrier * float((variances / slack(s)).sum()) - 1  # noqa: E731
+
+    def slack(s: float) -> Vector:
+        """1 − t·variance for t = (1 − s)/top, in a form that stays accurate when it is tiny."""
+        return np.asarray((1 - share) + s * share)
+
+    def excess(s: float) -> float:
+        return barrier * float((variances / slack(s)).sum()) - 1
+
     low = barrier * top
     s = brentq(excess, low / 2, 2 * len(share) * low + 2, xtol=1e-300, rtol=1e-15)
     volume = np.log(slack(s)).sum() - 2 * np.linalg.slogdet(axes)[1]

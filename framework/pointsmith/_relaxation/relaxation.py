@@ -49,7 +49,7 @@ def gap_among(gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -
     """How far the tangent plane falls over these weights alone, relative to |gradient·weights|."""
     free = weights - lower
     fall = gradient @ free - cheapest_fill(gradient, upper - lower, float(free.sum()))[0]
-    return float(max(fall, 0.0) / max(abs(gradient) @ weights, 1e-300))
+    return max(float(fall), 0.0) / max(float(abs(gradient) @ weights), 1e-300)
 
 
 def fit_total(weights: Vector, lower: Vector, upper: Vector, total: float) -> Vector:
@@ -246,7 +246,7 @@ def _shortlist(
     chosen = largest(scores, steepest)
     violators = np.flatnonzero(scores > -below)
     if drawn and len(violators):
-        luck = (indices[violators] * 0.6180339887498949) % 1
+        luck = np.asarray(indices[violators] * 0.6180339887498949 % 1, dtype=np.float64)
         chosen = np.union1d(chosen, violators[largest(luck, drawn)])
     return chosen
 

@@ -11,7 +11,7 @@ from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Rows, largest
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.relaxation import Relaxation, cheapest_fill, fit_total
-from pointsmith._types import Array, Indices, Matrix, Vector
+from pointsmith._types import Array, Indices, Mask, Matrix, Vector
 
 _ROUNDS = 200
 
@@ -49,7 +49,7 @@ def solve_on_working_set(
     relative, stalled = (0.0 if len(indices) == relaxation.size else 1.0), 0
     for _ in range(_ROUNDS):
         relaxation.meter.check()
-        wanted = max(0.3 * tolerance, 0.01 * relative)
+        wanted = max(0.3 * tolerance, min(0.01 * relative, 1e-4))
         task = Subproblem(objective, atoms, weights, lower, upper, wanted, relaxation.meter)
         weights, certificate = inner(task)
         weights = fit_total(weights, lower, upper, relaxation.total)
@@ -63,12 +63,11 @@ def solve_on_working_set(
         if relative < best[0]:
             best = relative, Solution(weights, indices, certificate)
         new = _newcomers(
-            relaxation, state, survey, level, indices, atoms[weights > 1e-4 * weights.max()]
+            relaxation, state, survey, level, indices, atoms[weights > 1e-3 * weights.max()]
         )
         if relative <= tolerance or stalled > 12 or (not len(new) and wanted <= 0.3 * tolerance):
             break
-        idle = (weights < 1e-3 * weights.max() * min(1.0, 100 * wanted)) & (lower == 0)
-        kept = ~(idle & (gradient > level + relative * abs(level))) | (stalled > 3)
+        kept = _worth_keeping(weights, gradient, lower) | (stalled > 3)
         kept[objective.core(atoms) if not objective.smooth else []] = True
         if not np.isfinite(objective.at(atoms[kept], weights[kept], certificate).value):
             kept[:] = True
@@ -80,12 +79,20 @@ def solve_on_working_set(
     return best[1]
 
 
+def _worth_keeping(weights: Vector, gradient: Vector, lower: Vector) -> Mask:
+    """The support, and half as many again of the idle candidates that are closest to joining."""
+    kept = (weights > 1e-3 * weights.max()) | (lower > 0)
+    kept |= (weights > 1e-6 * weights.max()) & (gradient <= gradient[kept].max())
+    kept[largest(np.where(kept, -np.inf, -gradient), int(kept.sum()) // 2 + 4)] = True
+    return np.asarray(kept)
+
+
 def _first_set(relaxation: Relaxation, whole_up_to: int) -> tuple[Indices, Array]:
     """The objective's core within a sample, enough others to hold the total, and all bound ones."""
     size, objective = relaxation.size, relaxation.objective
     if size <= whole_up_to:
         return np.arange(size), relaxation.atoms()
-    bound = (
+    bound: Indices | list[int] = (
         np.flatnonzero(np.broadcast_to(relaxation.lower, size) > 0)
         if np.any(relaxation.lower)
         else []
@@ -110,7 +117,7 @@ def _first_set(relaxation: Relaxation, whole_up_to: int) -> tuple[Indices, Array
 def _newcomers(
     relaxation: Relaxation, state: State, survey: Rows, level: float, taken: Indices, support: Array
 ) -> Rows:
-    """The steepest violator beside each weighted candidate. Near-copies would only slow the work."""
+    """The steepest violator beside each weighted candidate. Near-copies would slow the work."""
     assert survey.scores is not None
     lower, upper = relaxation.limits(survey.indices)
     found = survey[(survey.scores > -level) & (upper > lower) & ~np.isin(survey.indices, taken)]

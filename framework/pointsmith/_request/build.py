@@ -162,7 +162,7 @@ def build_problem(
     """The problem of choosing n points from about `mesh` candidates; with None, of scoring them."""
     domain, constraints, rows = setting.domain, Constraints(), None
     blocks: Blocks = LocalBlocks(np.zeros((0, domain.dim)))
-    project = domain.project
+    project: Callable[[Points], Points] = domain.project
     if mesh is not None and isinstance(domain, Sites) and domain.remote:
         for name in (name for name in _CONSTRAINTS if request.get(name) is not None):
             raise CapabilityError(

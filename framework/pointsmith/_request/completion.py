@@ -57,7 +57,7 @@ def _pack(problem: Problem, placed: int) -> Selection:
     rules, rng = problem.constraints, np.random.default_rng(problem.seed)
     least = max(int(rules.quotas.least.sum()), 1) if rules.quotas else 1
     budgeted = rules.costs is not None
-    fewer = np.linspace(problem.n, max(least, placed), 4).astype(int).tolist() + [least]
+    fewer = [*np.linspace(problem.n, max(least, placed), 4).astype(int).tolist(), least]
     for target in dict.fromkeys(fewer if budgeted else [problem.n]):
         ledger = _farthest(problem, [], target, spaced=False)
         if len(ledger.chosen) < target:
@@ -112,7 +112,7 @@ def _push_apart(problem: Problem, points: Points, rng: np.random.Generator) -> P
 
 
 def is_spaced(problem: Problem, points: Points) -> bool:
-    """Whether new points are distinct, and keep the minimum distance, the existing ones included."""
+    """Whether new points are distinct, and keep the minimum distance from all others."""
     from scipy.spatial import KDTree
 
     nearest = KDTree(problem.with_existing(points)).query(points, k=2)[0][:, 1].min()

@@ -104,10 +104,10 @@ class Ledger:
         open_ &= ((room > 0) & ((lacking > 0) | (lacking.sum() < slots)))[quotas.groups]
         costs = self._rules.costs
         if costs is None:
-            return open_
+            return np.asarray(open_)
         plan = self.cheapest(open_, slots)
         if len(plan) < slots:
-            return np.zeros_like(open_)
+            return np.asarray(np.zeros_like(open_))
         # A candidate takes the place of the dearest planned one that the quotas can do without.
         planned = np.bincount(quotas.groups[plan], minlength=len(room))
         dearest = np.full(len(room), -np.inf)

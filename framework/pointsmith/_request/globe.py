@@ -39,12 +39,14 @@ class GreatCircle(Metric):
         # Every longitude of a pole, and both names of the date line, must give the same point.
         lon, lat = np.radians(degrees[:, 0] % 360), np.radians(degrees[:, 1])
         ring = np.where(abs(degrees[:, 1]) == 90, 0.0, np.cos(lat))
-        return RADIUS_KM * np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
+        return np.asarray(
+            RADIUS_KM * np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
+        )
 
     def restore(self, points: Points) -> Points:
         x, y, z = points.T
         angles = np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        return np.degrees(angles)[:, self.order]
+        return np.asarray(np.degrees(angles)[:, self.order])
 
     def length(self, chord: Array) -> Array:
         return 2 * RADIUS_KM * np.arcsin(np.minimum(chord / (2 * RADIUS_KM), 1.0))
@@ -55,7 +57,7 @@ class GreatCircle(Metric):
         return float(2 * RADIUS_KM * np.sin(length / (2 * RADIUS_KM)))
 
     def slope(self, chord: Array) -> Array:
-        return 1 / np.sqrt(np.maximum(1 - np.square(chord / (2 * RADIUS_KM)), 1e-12))
+        return np.asarray(1 / np.sqrt(np.maximum(1 - np.square(chord / (2 * RADIUS_KM)), 1e-12)))
 
 
 class Globe(Domain):

@@ -187,7 +187,7 @@ def _excluded_rows(item: Any, domain: Sites) -> Mask:
     marked = KDTree(domain.metric.embed(points)).query(domain.points)[0] <= 1e-9 * domain.extent
     if not marked.any():
         raise InputError("exclude: none of its points is a site of the domain. Check its columns.")
-    return marked
+    return np.asarray(marked)
 
 
 def avoiding(domain: Domain, exclusions: Exclusions, open_: Points) -> Callable[[Points], Points]:

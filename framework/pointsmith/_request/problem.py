@@ -209,10 +209,9 @@ class Problem:
         A selection with a value is complete, and only a better one replaces it.
         """
         best, sign = self.record.best, -1 if self.criterion.maximize else 1
-        if best is not None and best.value is not None:
-            if selection.value is None or sign * selection.value >= sign * best.value:
-                return
-        self.record.best = selection
+        rival, value = None if best is None else best.value, selection.value
+        if rival is None or (value is not None and sign * value < sign * rival):
+            self.record.best = selection
 
     def note(self, text: str, warn: bool = False) -> None:
         """Add a caveat to the result's status. With `warn`, it is also a warning."""

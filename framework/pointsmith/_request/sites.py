@@ -1,5 +1,6 @@
 """Finite domains."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -80,6 +81,13 @@ class Sites(Domain):
     def continuum(self) -> Domain | None:
         embedded = self.points is not self.coordinates
         return None if self._origin is None or embedded else self._origin.continuum()
+
+
+def named_sites(points: Points, names: Sequence[str]) -> Sites:
+    """Sites whose table holds their coordinates alone."""
+    if len(names) != points.shape[1]:
+        raise InputError(f"Expected points of dimension {len(names)}, found {points.shape[1]}.")
+    return Sites(points, Table("The points", list(names), list(points.T)), list(range(len(names))))
 
 
 def read_sites(source: Any, columns: Any = None, **options: Any) -> Sites:

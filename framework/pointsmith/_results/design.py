@@ -6,7 +6,6 @@ from typing import Any
 
 from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
-from pointsmith._request.sites import Sites
 from pointsmith._results import export, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
@@ -81,10 +80,6 @@ class Design:
 
     def _sheet(self) -> export.Sheet:
         return export.Sheet(self.points, self.columns, self.geographic, self._table)
-
-    def _sites(self) -> Sites:
-        table = Table("The design", self.columns, list(self.points.T))
-        return Sites(self.points, table, list(range(len(self.columns))))
 
     def __repr__(self) -> str:
         return f"<Design\n{self.summary()}>"

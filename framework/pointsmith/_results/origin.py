@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.criterion import Criterion
 from pointsmith._interfaces.plugin import Plugin
@@ -17,7 +18,7 @@ from pointsmith._io.readers import is_frame
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.build import Setting
-from pointsmith._request.sites import Sites
+from pointsmith._request.sites import Sites, named_sites
 
 _SCORING = ("domain", "kernel", "model", "criterion", "columns", "geographic")
 _NOT_SAVED = ("progress", "scheduler", "preset", "block", "existing")
@@ -81,6 +82,10 @@ class Origin:
                     "Give the domain and the kernel or model again."
                 )
         found = {key: self.request.get(key) for key in keys}
+        if isinstance(stored := found.get("domain"), dict):
+            found["domain"] = named_sites(
+                _checks.points("domain", stored.get("points")), self.names
+            )
         return found | ({"existing": design.existing} if "existing" in keys else {})
 
     def storable(self) -> "Origin":
@@ -92,15 +97,13 @@ class Origin:
                     request[key] = self._stored(key, value)
                 except TypeError:
                     unsaved[key] = f"a Python object ({type(value).__name__})"
-        if not isinstance(request.get("domain", ""), str) and self.setting is not None:
-            request.pop("columns", None)  # the stored array has only the coordinates
-            request["geographic"] = bool(self.setting.domain.metric.unit)
         return replace(self, request=request, unsaved=unsaved, setting=None, criterion=None)
 
     def _stored(self, key: str, value: Any) -> Any:
-        if key == "domain" and self.setting and not isinstance(value, str | os.PathLike):
-            if isinstance(domain := self.setting.domain, Sites) and not _has_spec(key, value):
-                value = domain.coordinates[:, getattr(domain.metric, "order", slice(None))]
+        sites = self.setting.domain if key == "domain" and self.setting else None
+        named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
+        if isinstance(sites, Sites) and not named:
+            return {"columns": self.names, "points": self._stored("points", sites.coordinates)}
         if isinstance(value, Plugin):
             value = spec_of(key if key in PLURALS else "domain", value) or value
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):

@@ -119,5 +119,5 @@ class Dispersion(Differentiable):
         return pairs.nearest_field(problem, points, at)
 
     def of_uniform_ball(self, dim: int) -> float:
-        """Φ_q^q of the uniform measure on the unit ball, by the radial reduction. It needs q < dim."""
+        """Φ_q^q of the uniform measure on the unit ball, for q < dim, by the radial reduction."""
         return measures.uniform_ball(kit.whole("dim", dim, least=int(self.q) + 1), self.q)

@@ -1,4 +1,4 @@
-"""Dispersion as a function of weights: f = Φ_q^q = mean over the nodes of 1/P, P = Σ w·|x − z|^(−q)."""
+"""Dispersion of weights: f = Φ_q^q = mean over the nodes x of 1/P, with P = Σ w·|x − z|^(−q)."""
 
 from collections.abc import Callable
 from numbers import Integral
@@ -100,7 +100,7 @@ class _State(kit.State):
 
 
 def _sphere_mean(radius: Any, other: Any, dim: int, q: float) -> Any:
-    """The mean of |x − y|^(−q) over a sphere, seen from a point of another about the same centre."""
+    """The mean of |x − y|^(−q) over a sphere, seen from a point of a concentric one."""
     far, near = np.maximum(radius, other), np.minimum(radius, other)
     ratio = np.minimum((near / far) ** 2, 1 - 1e-12)
     return far**-q * hyp2f1(q / 2, q / 2 + 1 - dim / 2, dim / 2, ratio)
@@ -116,8 +116,8 @@ class RadialMeasure(DispersionMeasure):
             or problem.total > 1
         ):
             raise InputError(
-                "radial=True needs n=1 on a continuous ball of dimension 2 or more, with no existing "
-                "points, and a number of nodes."
+                "radial=True needs n=1 on a continuous ball of dimension 2 or more, with no "
+                "existing points, and a number of nodes."
             )
         self._middle, self._radius = outline.sphere
         shells = (np.arange(int(nodes)) + 0.5) / int(nodes)

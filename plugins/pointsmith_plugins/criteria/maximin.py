@@ -67,7 +67,7 @@ def _all_pairs(count: int) -> kit.Indices:
 def _close_pairs(
     problem: Problem, points: Points, reach: float
 ) -> tuple[kit.Indices, Matrix, Vector]:
-    """Pairs with a new point within `reach` times the closest; unit vectors to their first; lengths."""
+    """Pairs with a new point within `reach` times the closest, their directions and lengths."""
     fixed = len(problem.existing)
     if len(points) <= 300:
         both, lengths = _all_pairs(len(points)), pdist(points)

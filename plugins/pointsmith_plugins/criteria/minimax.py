@@ -74,7 +74,10 @@ class Minimax(Criterion):
         exact = has_vertices(problem.domain)
         if exact and sharpness >= 32:
             return by_vertices
-        coarse = mesh(problem, 30, 600) if exact else mesh(problem, 100, 8192)
+        coarse = mesh(problem, 30, 600)
+        if not exact and sharpness >= 16:
+            whole = problem.domain.finite and sharpness >= 64
+            coarse = problem.region if whole else mesh(problem, 100, 8192)
         nodes: list[Points] = []
 
         def by_mesh(points: Points) -> tuple[float, Matrix]:
@@ -139,18 +142,45 @@ def _nearest(nodes: Points, points: Points) -> kit.Indices:
 
 
 class _Tracker(pairs.FarthestTracker):
+    """Keeps each node's squared distance to the nearest point, once scores are asked for."""
+
     outward = False
+    _now: Vector | None = None
+
+    @property
+    def _nodes(self) -> Points:
+        return self.problem.region if self.problem.domain.finite else mesh(self.problem, 30, 1024)
+
+    def _squares_to(self, index: int) -> Vector:
+        self.problem.meter.spend(20 + len(self._nodes) / 100)
+        return kit.nearest_squared(self._nodes, self.problem.candidates[[index]])
+
+    def add(self, index: int) -> None:
+        super().add(index)
+        if self._now is not None:
+            np.minimum(self._now, self._squares_to(index), out=self._now)
+
+    def remove(self, index: int) -> None:
+        super().remove(index)
+        if self._now is not None:
+            orphans = self._squares_to(index) <= self._now * (1 + 1e-9)
+            self._now[orphans] = kit.nearest_squared(self._nodes[orphans], self.points)
 
     def scores(self, indices: kit.Indices) -> Vector:
-        problem, points = self.problem, self.points
-        nodes = problem.region if problem.domain.finite else mesh(problem, 30, 1024)
-        now = kit.nearest_squared(nodes, points)
-        problem.meter.spend(
-            60 + len(nodes) * (_query_cost(points) + len(indices) * (0.005 + nodes.shape[1] / 2000))
-        )
+        nodes, points = self._nodes, self.points
+        if self._now is None:
+            self.problem.meter.spend(len(nodes) * _query_cost(points))
+            self._now = kit.nearest_squared(nodes, points)
+        now = self._now
+        if self.sharpness >= 16 and len(nodes) > 2000 and len(points) > 16:
+            # Beside the farthest quarter of the nodes, the rest add nothing to so sharp a norm.
+            far = now.argpartition(len(now) * 3 // 4)[len(now) * 3 // 4 :]
+            nodes, now = nodes[far], now[far]
+        each = len(nodes) * (0.005 + nodes.shape[1] / 2000)
+        self.problem.meter.spend(150 + len(self._now) / 50 + len(indices) * each)
 
         def work(part: Points) -> Vector:
             squares = cdist(part, nodes, "sqeuclidean")
             return row_norms(np.minimum(squares, now, out=squares), self.sharpness / 2)
 
-        return kit.by_rows(work, problem.candidates[indices], len(nodes))
+        return kit.by_rows(work, self.problem.candidates[indices], len(nodes))

@@ -12,7 +12,7 @@ _KEPT_FLOATS = 2e7
 
 
 class NewtonBasis:
-    """V with K − VVᵀ the covariance that is left, at the candidates, `nodes` and existing points."""
+    """V, where K − VVᵀ is the covariance left, at the candidates, `nodes` and existing points."""
 
     def __init__(self, problem: Problem, nodes: Points) -> None:
         assert problem.kernel is not None

@@ -25,7 +25,7 @@ class InformationTracker(Tracker):
         self._rows: kit.Array = problem.memo(key, lambda: information.rows(problem.candidates))
         known = information.rows(problem.existing).reshape(-1, information.size)
         ridge = np.eye(information.size) * (1.0 if information.has_prior else _RIDGE)
-        self._base = np.linalg.qr(np.vstack([ridge, known]), mode="r")
+        self._base = np.asarray(np.linalg.qr(np.vstack([ridge, known]), mode="r"))
         self._root: Matrix | None = None
         self._kept: Matrix | None = None
         self._error = np.zeros(2)

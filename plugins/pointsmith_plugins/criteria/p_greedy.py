@@ -41,65 +41,76 @@ def sweeps(problem: Problem, taken: Callable[[], Points], scored: bool) -> Itera
 
 
 class _Cholesky(kit.Residual):
-    """Scores are P², and each candidate carries its row of the Cholesky factor."""
+    """Scores are P², and each candidate carries its column of the transposed Cholesky factor.
+
+    With candidates along the rows' length, the products run almost twice as fast, and memory is
+    touched only as the rank grows. What a shortlist brings is kept apart, to spare a copy.
+    """
 
     def __init__(
         self, kernel: Kernel, known: kit.PowerFunction, total: int, scale: float, block: kit.Rows
     ) -> None:
         super().__init__(block)
         self._kernel, self._scale = kernel, scale
-        self._factor = np.empty((len(block), total))
         # Beside nearly dependent points rounding alone can make P² negative.
         self._trusted = known.pivots.min(initial=scale) > 1e-6 * scale
         if block.scores is not None and block.data is not None:
-            self.scores, self._rank = block.scores, block.data.shape[1]
-            self._factor[:, : self._rank] = block.data
-            return
-        self.scores, self._rank = np.empty(len(block)), len(known.used)
+            self.scores, self._brought = block.scores, block.data.T
+        else:
+            self.scores = np.empty(len(block))
+            self._brought = np.empty((len(known.used), len(block)))
+            kit.in_chunks(partial(self._begin, known), len(block), len(known.used) + 1)
+        self._added, self._count = np.empty((total - len(self._brought), len(block))), 0
 
-        def begin(part: slice) -> None:
-            rows = self._factor[part, : self._rank] = known.newton(self.points[part])
-            self.scores[part] = kernel.diagonal(self.points[part]) - np.einsum(
-                "ij,ij->i", rows, rows
-            )
-
-        kit.in_chunks(begin, len(block), self._rank + 1)
+    def _begin(self, known: kit.PowerFunction, part: slice) -> None:
+        basis = self._brought[:, part] = known.newton(self.points[part]).T
+        explained = np.einsum("ij,ij->j", basis, basis)
+        self.scores[part] = self._kernel.diagonal(self.points[part]) - explained
 
     def data(self, positions: kit.Indices) -> Matrix:
-        return self._factor[positions, : self._rank]
+        gathered = np.empty((len(self._brought) + self._count, len(positions)))
+        sources = self._brought, self._added[: self._count]
+        for rows, into in zip(sources, np.split(gathered, [len(self._brought)]), strict=True):
+            kit.in_chunks(partial(_gather, rows, positions, into), len(rows), len(positions))
+        return gathered.T
+
+    def _covariance(self, points: Points, earlier: Matrix, part: slice) -> Matrix:
+        """What is left between some points, whose factor is `earlier`, and a part of the block."""
+        left, split = self._kernel.matrix(points, self.points[part]), len(self._brought)
+        if split:
+            left = left - earlier[:, :split] @ self._brought[:, part]
+        if self._count:
+            left = left - earlier[:, split:] @ self._added[: self._count, part]
+        return left
 
     def pick(self, position: int) -> None:
-        done = self._factor[:, : self._rank]
-        column = self._kernel.matrix(self.points[position : position + 1], self.points)[0]
-        column = (column - done @ done[position]) / math.sqrt(self.scores[position])
-        self._factor[:, self._rank] = column
-        self._rank += 1
+        own = np.concatenate([self._brought[:, position], self._added[: self._count, position]])
+        row = self._covariance(self.points[position : position + 1], own[None], slice(None))[0]
+        row = self._added[self._count] = row / math.sqrt(self.scores[position])
+        self._count += 1
         self.scores[position] = -np.inf
-        self.scores -= column * column
-        if self._rank % 16 == 0:
+        self.scores -= row * row
+        if self._count % 16 == 0:
             self._check()
 
     def update(self, picks: kit.Rows) -> None:
         assert picks.data is not None
-        old, new = self._rank, picks.data.shape[1]
-        earlier, own = picks.data[:, :old], np.tril(picks.data[:, old:])
+        earlier, own = picks.data[:, : -len(picks)].copy(), np.tril(picks.data[:, -len(picks) :])
         # A product with the inverse is faster than a solve, and as good while that is tame.
         tame = own.diagonal().min() > 1e-3 * own.diagonal().max()
-        inverse = lapack.dtrtri(own, lower=True)[0].T if tame else None
+        inverse = lapack.dtrtri(own, lower=True)[0] if tame else None
+        fresh = self._added[self._count : self._count + len(picks)]
 
         def work(part: slice) -> None:
-            rows = self._kernel.matrix(self.points[part], picks.points)
-            if old:
-                rows = rows - self._factor[part, :old] @ earlier.T
+            left, rows = self._covariance(picks.points, earlier, part), fresh[:, part]
             if inverse is None:
-                rows = solve_triangular(own, rows.T, lower=True, check_finite=False).T
+                rows[:] = solve_triangular(own, left, lower=True, check_finite=False)
             else:
-                rows = rows @ inverse
-            self._factor[part, old:new] = rows
-            self.scores[part] -= np.einsum("ij,ij->i", rows, rows)
+                np.matmul(inverse, left, out=rows)
+            self.scores[part] -= np.einsum("ij,ij->j", rows, rows)
 
-        kit.in_chunks(work, len(self.points), max(new - old, 64))
-        self._rank = new
+        kit.in_chunks(work, len(self.points), max(len(picks), 32))
+        self._count += len(picks)
 
     def best(self) -> float:
         self._check()
@@ -109,6 +120,10 @@ class _Cholesky(kit.Residual):
         least = self.scores.min(initial=0.0, where=self.scores != -np.inf)
         if np.isnan(least) or (self._trusted and least < -1e-5 * self._scale):
             raise kit.not_positive_definite(self._kernel, f"a variance came out as {least:.3g}")
+
+
+def _gather(rows: Matrix, positions: kit.Indices, into: Matrix, part: slice) -> None:
+    rows[part].take(positions, axis=1, out=into[part], mode="clip")  # "raise" would buffer
 
 
 class _Series(kit.Residual):

@@ -35,15 +35,31 @@ def _farthest_radius(points: Points, known: Points, count: int) -> float:
     return math.sqrt(squares.max())
 
 
+def _witnessed(problem: Problem, count: int) -> float:
+    """A distance that count + 1 points of the domain keep, from each other and the existing ones.
+
+    No ball of half that radius holds two of them. For a large problem they are the design's own
+    points, and the one farthest from those.
+    """
+    best, existing = problem.record.best, problem.existing
+    if count * len(problem.region) <= 4e6 or best is None or len(best.points) < count:
+        return _farthest_radius(problem.region, existing, count)
+    every = problem.with_existing(best.points)
+    farthest = kit.nearest_squared(problem.region, every).max() ** 0.5
+    return float(min(farthest, KDTree(every).query(best.points, [2])[0].min()))
+
+
 def least_radius(problem: Problem, count: int) -> float:
     """No `count` new points have a smaller covering radius."""
     domain, existing, total = problem.domain, problem.existing, count + len(problem.existing)
-    sample = problem.region[kit.sample_rows(len(problem.region), max(int(2e7 / count), 1))]
-    # The picks and the point left are count + 1 that no ball of half their distance can share.
-    limits = [_farthest_radius(sample, existing, count) / 2 if len(sample) > count else 0.0]
+    limits = [_witnessed(problem, count) / 2]
     if domain.finite:
         sites, most = problem.region, -(-len(problem.region) // total)
-        if not problem.remote and problem.blocks.size * most <= 2e6 and len(sites) > total:
+        if (
+            not problem.remote
+            and problem.blocks.size * most * domain.dim**2 <= 4e6
+            and len(sites) > total
+        ):
             # Some point must serve at least its share of the sites.
             limits.append(
                 KDTree(sites).query(problem.with_existing(problem.candidates), [most])[0].min()
@@ -56,9 +72,9 @@ def least_radius(problem: Problem, count: int) -> float:
         hull = _hull(outline.edges[:, 0])
         if hull and hull[0] <= volume * (1 + 1e-12):  # Fejes Tóth, for convex hexagons
             limits.append(math.sqrt(2 * volume / (math.sqrt(27) * total)))
-    if outline and outline.sphere and outline.edges is None and not outline.solid:
-        if domain.contains(existing).all():
-            limits.append(_cap_chord(dim, outline.sphere[1], 1 / total))
+    sphere = outline.sphere if outline and outline.edges is None and not outline.solid else None
+    if sphere and domain.contains(existing).all():
+        limits.append(_cap_chord(dim, sphere[1], 1 / total))
     return float(max(limits))
 
 

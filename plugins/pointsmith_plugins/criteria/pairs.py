@@ -16,7 +16,7 @@ def distances(problem: Problem, x: Points, y: Points) -> Matrix:
 
 def centre(problem: Problem) -> Points:
     """The middle of the bounding box, as one point."""
-    return problem.domain.bounds.mean(1)[None]
+    return np.asarray(problem.domain.bounds.mean(1)[None])
 
 
 def nearest_field(problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:

@@ -111,7 +111,7 @@ class Power(Criterion):
 
     def bound(self, problem: Problem, count: int) -> float | None:
         size = min(max(600, 4 * problem.total), _LARGEST_EIGENPROBLEM)
-        if problem.total >= size:
+        if 2 * problem.total > size:
             return None
         nodes = (
             problem.domain.sample(size)

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, kit
 
-_MOST_PAIRS = 1.2e7
+_MOST_PAIRS = 5e6
 _SLICE = 100_000
 
 
@@ -81,10 +81,10 @@ def _search(
     limit: Any,
     seed: Any,
 ) -> Any:
-    """Swap until nothing is uncovered or `limit` is spent. Returns the uncovered count, and the cost."""
+    """Swap until all is covered or `limit` is spent. Returns the uncovered count and the cost."""
     np.random.seed(seed)  # noqa: NPY002 - Numba's own generator
     sites, centres = len(weights), len(begins) - 1
-    # For each site, how many centres cover it, and the sum of their numbers, which names a lone one.
+    # For each site, how many centres cover it, and their numbers' sum, which names a lone one.
     count, owner = np.zeros(sites, np.int32), np.zeros(sites, np.int64)
     # For a centre in use, the weight that only it covers; for another, the weight it would gain.
     score, moved = np.zeros(centres, np.int64), np.zeros(centres, np.int64)

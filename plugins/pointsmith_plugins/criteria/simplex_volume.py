@@ -153,8 +153,9 @@ class _Tracker(pairs.FarthestTracker):
             volumes += 1e-100
             if not power:
                 return np.asarray(-np.log(volumes).mean(1))
-            return np.log(row_norms(volumes if power > 0 else 1 / volumes, abs(power))) * -np.sign(
-                power
+            return np.asarray(
+                np.log(row_norms(volumes if power > 0 else 1 / volumes, abs(power)))
+                * -np.sign(power)
             )
 
         return kit.by_rows(work, self.problem.candidates[indices], len(bases) * points.shape[1])

@@ -58,7 +58,7 @@ def log_volumes(points: Points, corners: kit.Indices) -> tuple[Vector, kit.Array
             duals[i] -= duals[j] * (edges[j] * unit).sum(0)
         duals[i] /= heights[i]
     slopes = np.concatenate([-duals.sum(0, keepdims=True), duals]).transpose(2, 0, 1)
-    return np.log(heights).sum(0) - math.lgamma(len(edges) + 1), slopes, flat
+    return np.log(heights).sum(0) - math.lgamma(len(edges) + 1), slopes, np.asarray(flat)
 
 
 def apex_volumes(points: Points, bases: kit.Indices, apexes: Points) -> Matrix:

@@ -158,7 +158,7 @@ class VolumeMeasure(_OnPoints):
     def _in_units(self, mean: Vector | float) -> Vector | float:
         """From a mean of V^δ or log V in a domain of size 1 to ψ, or to the energy."""
         if self._delta:
-            return mean * self._unit ** (self._k * self._delta)
+            return mean * math.pow(self._unit, self._k * self._delta)
         return (mean + math.log(self._unit)) * (-1 if self._as_energy else 1)
 
     def report(self, value: float) -> float:

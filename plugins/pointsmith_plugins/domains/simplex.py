@@ -51,7 +51,7 @@ class Simplex(Region):
 
     @property
     def _flat(self) -> bool:
-        return len(self._corners) <= self._corners.shape[1]
+        return bool(len(self._corners) <= self._corners.shape[1])
 
     @cached_property
     def box(self) -> Matrix:
@@ -60,7 +60,7 @@ class Simplex(Region):
     def _shares(self, points: Points) -> Matrix:
         shares = (points - self._corners[0]) @ self._inverse
         shares[:, 0] += 1
-        return shares
+        return np.asarray(shares)
 
     def _mixed(self, shares: Matrix) -> Points:
         return np.asarray(self._corners[0] + shares @ (self._corners - self._corners[0]))

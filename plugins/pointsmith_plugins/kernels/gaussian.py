@@ -103,7 +103,7 @@ class _Conditioned(Model):
 
     def rows(self, points: Points) -> Matrix:
         z = self._expansion.argument(points)
-        return self._legendre(z) * self._expansion.weights(z).prod(1, keepdims=True)
+        return np.asarray(self._legendre(z) * self._expansion.weights(z).prod(1, keepdims=True))
 
     def basis(self) -> Matrix:
         return self._legendre.coefficients(_hermite)

@@ -34,7 +34,7 @@ class Wendland(Radial):
         power, _, factor = _pieces(dim, self.k)
         r = np.sqrt(np.minimum(squares, 1.0))
         by_r = (1 - r) ** (power - 1) * polyval(r, factor)
-        return np.divide(by_r, 2 * r, out=np.zeros_like(r), where=(r > 0) & (r < 1))
+        return np.asarray(np.divide(by_r, 2 * r, out=np.zeros_like(r), where=(r > 0) & (r < 1)))
 
 
 @cache
@@ -51,4 +51,5 @@ def _pieces(dim: int, k: int) -> tuple[int, Vector, Vector]:
         for j in reversed(range(len(right))):
             solved[j] = (right[j] + (j + 1) * solved[j + 1]) / (j + power)
         factor = Polynomial(solved[:-1] / solved[0])
-    return power, factor.coef, ((1 - r) * factor.deriv() - power * factor).coef
+    slope = (1 - r) * factor.deriv() - power * factor
+    return power, factor.coef.astype(np.float64), slope.coef.astype(np.float64)

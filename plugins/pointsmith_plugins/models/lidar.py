@@ -81,7 +81,7 @@ class Lidar(Model):
 
     def rows(self, points: Points) -> kit.Array:
         along = self._factor(self._beams(points, self._radii).reshape(-1, 2), 1)
-        return (along[:, None] * self._decay).reshape(len(points), -1, len(self._modes))
+        return np.asarray((along[:, None] * self._decay).reshape(len(points), -1, len(self._modes)))
 
     def basis(self) -> Matrix:
         return self._factor(self._inputs, -1) * (4 / len(self._inputs))

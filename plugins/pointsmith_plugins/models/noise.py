@@ -30,7 +30,7 @@ class Noise:
             values = values.ravel() if values.size > 1 else values.reshape(())
         if values.shape not in ((), (sites,), (each, each), (sites, each, each)):
             raise InputError(
-                f"noise: expected one variance, one for each of the {sites} sites, or {each}×{each} "
+                f"noise: expected one variance, one for each of {sites} sites, or {each}×{each} "
                 f"covariances of a site's readings, found shape {values.shape}."
             )
         if values.ndim < 2 and (values <= 0).any():

@@ -26,10 +26,10 @@ class Snapshots(Model):
             )
         field = field.reshape(len(field), -1)
         gaps = np.isnan(field)
-        self._usable: kit.Mask = ~gaps.all(0)
+        self._usable: kit.Mask = np.asarray(~gaps.all(0))
         for row, column in np.argwhere(gaps & self._usable)[:1]:
             raise InputError(
-                f"data, snapshot {row}, site {column} (both from 0): a missing value at a site that "
+                f"data, snapshot {row}, site {column} (from 0): a missing value at a site that "
                 "has others. Fill it in, drop the snapshot, or blank the whole column."
             )
         self._mean = field.mean(0)
@@ -56,7 +56,7 @@ class Snapshots(Model):
         return self._noise.at(numbers(points))
 
     def prior(self) -> Vector:
-        return self._variances
+        return np.asarray(self._variances)
 
     def offset(self, points: Points) -> Vector:
         return np.asarray(self._mean[numbers(points)])

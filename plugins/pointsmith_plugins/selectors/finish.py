@@ -1,4 +1,4 @@
-"""The exact finish for a loss that is the largest of smooth pieces: linear programs in a trust region."""
+"""The exact finish for the largest of smooth pieces: linear programs in a trust region."""
 
 from collections.abc import Callable
 from typing import Any

@@ -16,7 +16,7 @@ Rule = Callable[[Tracker, kit.Mask], Vector]
 class Greedy(Selector):
     """Adds the best next point each time, so that any first few points are a good design too.
 
-    With `power` or `fekete` it is P-greedy, and with `minimax` or `maximin` farthest-point sampling.
+    With `power` or `fekete` it is P-greedy; with `minimax` or `maximin`, farthest-point sampling.
     """
 
     honours = ALL_CONSTRAINTS
@@ -66,7 +66,7 @@ def exhausted(problem: Problem, chosen: list[int]) -> Selection:
         else "the criterion told no candidates apart"
     )
     problem.note(
-        f"{cause} after {len(chosen)} points, and the other {problem.n - len(chosen)} are spread evenly",
+        f"{cause} after {len(chosen)} points, and the rest are spread evenly",
         True,
     )
     return result

@@ -84,7 +84,9 @@ class Chain:
         found: Selection | None = start
         if polisher and self._smooth:
             found = polisher.run(start.points, skip)
-            if polisher.free or found is None:
+            # Among very dense sites, the nearest ones are as good as exchange would find.
+            dense = len(problem.candidates) > 20.0 ** min(problem.domain.dim, 9) * self._count
+            if polisher.free or found is None or dense:
                 return found
             skip = 2
         assert found is not None

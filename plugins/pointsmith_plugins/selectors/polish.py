@@ -50,6 +50,7 @@ class Polisher:
         #: Whether the points may stay where the descent leaves them.
         self.free = not problem.domain.finite and problem.constraints.costs is None
         self._leaders: dict[float, float] = {}
+        self._latest = problem.existing
 
     def more(self) -> bool:
         """Whether there is work left. It is asked once an iteration."""
@@ -59,19 +60,37 @@ class Polisher:
 
     def run(self, points: Points, skip: int = 0) -> Selection | None:
         """A local optimum, leaving out the `skip` softest stages; None if it is dropped."""
+        self._latest = points
+        try:
+            return self._run(points, skip)
+        except KeyboardInterrupt:  # the descent so far may well beat the best design
+            self._problem.meter.allow(None)
+            if found := self._placed(self._latest):
+                scored(self._problem, found)
+            raise
+
+    def _run(self, points: Points, skip: int) -> Selection | None:
         problem = self._problem
         kinked = problem.criterion.kinked and "smooth" in problem.criterion.capabilities()
+        # The first run is a quick one, so that a short time limit already sees a good design.
+        quick = kinked and not self._leaders
         for q in SHARPNESSES[skip : 4 if self.free else 3] if kinked else (math.inf,):
-            value, points = self._descend(points, q, 1e-5 / min(q, 64) ** 0.5 if kinked else 1e-6)
+            tolerance = 1e-5 / min(q, 64) ** 0.5 if kinked else 1e-6
+            value, points = self._descend(
+                points, q, tolerance, int(min(4 * q, 60)) if quick else 250
+            )
             self._leaders[q] = min(self._leaders.get(q, value), value)
             if kinked and self.free and value > self._leaders[q] + 0.3 / q + 0.003:
                 return None
-        if not self.free:
-            indices = snap(problem, points)
-            return None if indices is None else problem.selection(indices)
-        if kinked and kit.is_spaced(problem, points):
+        if kinked and self.free and kit.is_spaced(problem, points):
             points = finish(problem, points, self.more, 1e-4)
-        return self._admissible(points)
+        return self._placed(points)
+
+    def _placed(self, points: Points) -> Selection | None:
+        if self.free:
+            return self._admissible(points)
+        indices = snap(self._problem, points)
+        return None if indices is None else self._problem.selection(indices)
 
     def perfect(self, best: Selection) -> Selection:
         """The last digits, for the one design that is kept."""
@@ -99,6 +118,7 @@ class Polisher:
         def loss(new: Points) -> tuple[float, Matrix]:
             every = problem.with_existing(new) if fixed else new
             value, gradient = smooth(every)
+            self._latest = new
             if weight:
                 problem.meter.spend(120 + len(every))
                 excess, push = kit.overlap(every, fixed, 1.001 * gap)

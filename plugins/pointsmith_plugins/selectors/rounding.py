@@ -15,7 +15,7 @@ FLOOR = 1e-3
 
 def sum_up(weights: Vector, order: kit.Indices) -> kit.Indices:
     """A candidate is taken whenever the running sum of weights, less those taken, reaches ½."""
-    return order[np.diff(np.floor(weights[order].cumsum() + 0.5), prepend=0) > 0]
+    return order[np.flatnonzero(np.diff(np.floor(weights[order].cumsum() + 0.5), prepend=0))]
 
 
 def hilbert_order(points: Points) -> kit.Indices:

@@ -75,7 +75,7 @@ def _in_stages(problem: Problem, totals: list[int], options: Socp) -> Selection:
     for total in totals:
         stage = problem.aside(n=total, criterion=create("criterion", "d-optimal"))
         stage.criterion.check(stage, stage.total)
-        lower = np.isin(np.arange(len(stage.candidates)), chosen) * 1.0
+        lower = np.isin(np.arange(len(stage.candidates)), chosen).astype(np.float64)
         optimum = replace(stage.relaxation(), lower=lower if chosen else 0.0).solve(problem.solver)
         if not optimum.converged:
             problem.note(

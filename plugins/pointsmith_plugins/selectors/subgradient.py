@@ -30,7 +30,8 @@ class Subgradient(Selector):
         project, rng = roaming(problem), np.random.default_rng(problem.seed)
         if project is None:
             raise CapabilityError(
-                "subgradient moves points freely, which this model or criterion does not allow on a finite domain. Use exchange."
+                "subgradient moves points freely, which this model or criterion does not allow "
+                "on a finite domain. Use exchange."
             )
         loss, used = problem.criterion.smooth(problem, math.inf), problem.meter.used
         runs = [_Run(problem, project, loss, self.trials, rng)]

@@ -1,0 +1,1 @@
+"""`pointsmith new-plugin`."""

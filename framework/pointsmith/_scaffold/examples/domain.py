@@ -1,0 +1,31 @@
+"""A domain. `candidates` and `contains` are required; `project` lets points move freely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import Domain, Points, kit
+
+
+@dataclass(frozen=True)
+class Example(Domain):
+    """The ring between two circles about the origin."""
+
+    inner: float = 0.5
+    outer: float = 1.0
+
+    def candidates(self, count: int) -> Points:
+        steps = np.arange(count)
+        # Even by area, with a share of the points on each of the two circles.
+        shares = np.linspace(-0.05, 1.05, count).clip(0, 1)
+        radii = np.sqrt(self.inner**2 + shares * (self.outer**2 - self.inner**2))
+        return np.column_stack([radii * np.cos(2.399963 * steps), radii * np.sin(2.399963 * steps)])
+
+    def contains(self, points: Points) -> kit.Mask:
+        radii = np.linalg.norm(points, axis=1)
+        return np.asarray(abs(radii - radii.clip(self.inner, self.outer)) <= 1e-9 * self.outer)
+
+    def project(self, points: Points) -> Points:
+        radii = np.linalg.norm(points, axis=1).clip(self.inner, self.outer)
+        angles = np.arctan2(points[:, 1], points[:, 0])
+        return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])

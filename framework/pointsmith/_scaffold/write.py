@@ -1,0 +1,114 @@
+"""Writing a new plugin package."""
+
+import re
+import tempfile
+from importlib import resources
+from pathlib import Path
+
+from pointsmith._errors import InputError, brief
+from pointsmith._registry.registry import PLURALS, interface, registry
+
+_SQUARE = 'domain="box(bounds=[[0, 1], [0, 1]], grid=9)"'
+_USES = {
+    "domain": "",
+    "solver": f'{_SQUARE}, kernel="gaussian", selector="socp", ',
+}
+_PROJECT = """\
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+
+[project]
+name = "pointsmith-{name}"
+version = "0.1.0"
+description = "The {kind} {name}, for Pointsmith"
+requires-python = ">=3.11"
+dependencies = ["pointsmith"]
+
+[project.optional-dependencies]
+test = ["pytest"]
+
+[project.entry-points.pointsmith]
+{name} = "{module}"
+
+[tool.hatch.build.targets.wheel]
+packages = ["src/{module}"]
+"""
+_HOOK = '''\
+"""Offers the {kind} "{name}" to Pointsmith, which imports it when it is used."""
+
+from pointsmith import hookimpl
+
+
+@hookimpl
+def pointsmith_{plural}() -> dict[str, str]:
+    return {{"{name}": "{module}.{kind}:{title}"}}
+'''
+_TESTS = """\
+import pytest
+
+import pointsmith as ps
+from pointsmith import testing
+
+
+@pytest.mark.parametrize("check", testing.checks("{kind}", "{name}"), ids=str)
+def test_conforms(check):
+    check()
+
+
+def test_works_by_name():
+    design = ps.select(6, {uses}{kind}="{name}", effort=0.05)
+    assert design.points.shape == (6, 2)
+"""
+_README = """\
+# pointsmith-{name}
+
+The {kind} `{name}`, for Pointsmith. It is in `src/{module}/{kind}.py`.
+
+    pip install -e ".[test]"
+    pytest
+    pointsmith plugins {name}
+"""
+
+
+def write_package(kind: str, name: str, directory: str | None) -> Path:
+    """Create the folder, whole or not at all."""
+    interface(kind)
+    module = f"pointsmith_{name.lower().replace('-', '_')}"
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name) or len(name) > 60:
+        raise InputError(
+            f'Expected letters, digits and dashes, such as "my-{kind}", found {brief(name)}.'
+        )
+    if module == "pointsmith_plugins" or any(
+        entry.name == name for entry in registry().usable(kind)
+    ):
+        raise InputError(f'The name "{name}" is taken. Choose another.')
+    folder = Path(directory or f"pointsmith-{name}")
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists already. Remove it, or give another --directory.")
+    title = "".join(map(str.capitalize, re.split("[-_]", name))).removesuffix(kind.title()) or "My"
+    title += kind.title()
+    words = {"kind": kind, "name": name, "module": module, "title": title, "plural": PLURALS[kind]}
+    example = resources.files("pointsmith._scaffold.examples").joinpath(f"{kind}.py")
+    files = {
+        "pyproject.toml": _PROJECT.format(**words),
+        "README.md": _README.format(**words),
+        f"src/{module}/__init__.py": _HOOK.format(**words),
+        f"src/{module}/{kind}.py": example.read_text("utf-8").replace(
+            "class Example", f"class {title}"
+        ),
+        f"tests/test_{module}.py": _TESTS.format(**words, uses=_USES.get(kind, f"{_SQUARE}, ")),
+    }
+    try:
+        with tempfile.TemporaryDirectory(
+            dir=folder.absolute().parent, prefix=".pointsmith-"
+        ) as draft:
+            for path, text in files.items():
+                (file := Path(draft, "package", path)).parent.mkdir(parents=True, exist_ok=True)
+                file.write_text(text, "utf-8")
+            Path(draft, "package").replace(folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create {folder}: {error.strerror}. Give another --directory."
+        ) from None
+    return folder

@@ -1,0 +1,91 @@
+"""Checks of kernels."""
+
+import numpy as np
+
+from pointsmith._errors import InputError
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._request.places import read_domain
+from pointsmith._types import Points
+from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
+
+
+def _points(kernel: Kernel, request: Request, count: int = 40) -> Points:
+    """Of the request's domain, or of the first usual one on which the kernel is defined."""
+    *others, last = [request["domain"]] if "domain" in request else [SQUARE, "interval", "sphere"]
+    for spec in others:
+        try:
+            kernel.check(points := scattered(read_domain(spec, None, False), count))
+        except InputError:
+            continue
+        return points
+    kernel.check(points := scattered(read_domain(last, None, False), count))
+    return points
+
+
+def check_matrix_has_an_entry_for_each_pair(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request)
+    whole = kernel.matrix(x, x)
+    expect(
+        np.shape(whole) == (len(x),) * 2 and np.isfinite(whole).all(),
+        "expected a finite (len(x), len(y)) matrix",
+    )
+    expect_close(
+        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], 1e-9, "an entry depends on other points"
+    )
+
+
+def check_leaves_points_unchanged(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request)
+    given = x.copy()
+    kernel.matrix(given, given)
+    expect(np.array_equal(given, x), "matrix changed its arguments")
+
+
+def check_symmetric(kernel: Kernel, request: Request) -> None:
+    x, y = np.array_split(_points(kernel, request), 2)
+    expect_close(kernel.matrix(x, y), kernel.matrix(y, x).T, 1e-9, "K(x, y) is not K(y, x)")
+
+
+def check_positive_definite(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request, 120)
+    values = np.linalg.eigvalsh(kernel.matrix(x, x))
+    expect(values[0] > -1e-10 * values[-1], f"the matrix has the eigenvalue {values[0]:.3g}")
+
+
+def check_diagonal(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request)
+    expect_close(
+        kernel.diagonal(x), kernel.matrix(x, x).diagonal(), 1e-9, "diagonal is not the matrix's"
+    )
+
+
+def check_gradient(kernel: Kernel, request: Request) -> None:
+    x, y = np.array_split(_points(kernel, request, 12), 2)
+    expect_close(
+        kernel.gradient(x, y), Kernel.gradient(kernel, x, y), 1e-4, "gradient is not the matrix's"
+    )
+
+
+def check_stationary(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request)
+    if kernel.stationary:
+        expect_close(
+            kernel.matrix(x + 0.3, x + 0.3), kernel.matrix(x, x), 1e-7, "a shift changes K"
+        )
+
+
+def check_series_converge(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request)
+    if (terms := kernel.mercer(400, x)) is not None:
+        expect((np.diff(terms.eigenvalues) <= 0).all(), "the eigenvalues must not rise")
+        functions = terms.rows(x)
+        expect_close(
+            functions * terms.eigenvalues @ functions.T,
+            kernel.matrix(x, x),
+            0.01,
+            "400 Mercer terms are not K",
+        )
+    if (features := kernel.series(x, 400)) is not None:
+        expect_close(
+            features @ features.T, kernel.matrix(x, x), 0.01, "400 terms of series are not K"
+        )

@@ -1,0 +1,54 @@
+"""Checks of models."""
+
+import numpy as np
+
+from pointsmith._interfaces.domain import sample_rows
+from pointsmith._interfaces.model import Model
+from pointsmith._numerics.information import Information
+from pointsmith._request.places import read_domain
+from pointsmith._types import Array, Points
+from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
+
+
+def _sites(model: Model, request: Request) -> Points:
+    own = model.sites()
+    if own is None:
+        return scattered(read_domain(request.get("domain", SQUARE), None, False), 300)
+    return own[sample_rows(len(own), 5000)]
+
+
+def _forward(model: Model, sites: Points) -> Array:
+    basis = model.basis()
+    return model.rows(sites) if basis is None else model.rows(sites) @ basis.T
+
+
+def check_rows_are_one_block_a_site(model: Model, request: Request) -> None:
+    sites = _sites(model, request)
+    rows = np.asarray(model.rows(sites))
+    expect(
+        rows.ndim in (2, 3) and len(rows) == len(sites),
+        f"rows has shape {rows.shape} for {len(sites)} sites",
+    )
+    expect(np.isfinite(rows).all(), "rows holds NaN or infinity")
+
+
+def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> None:
+    sites = _sites(model, request)
+    expect_close(
+        model.rows(sites[::-2]), model.rows(sites)[::-2], 1e-9, "rows change with the other sites"
+    )
+
+
+def check_prior_and_noise_are_covariances(model: Model, request: Request) -> None:
+    sites = _sites(model, request)
+    Information(model, np.asarray, sites).rows(sites[:3])
+
+
+def check_preparing_keeps_the_model(model: Model, request: Request) -> None:
+    sites = _sites(model, request)
+    expect_close(
+        _forward(model.on(sites), sites[:5]),
+        _forward(model, sites[:5]),
+        1e-7,
+        "on() changed the readings",
+    )

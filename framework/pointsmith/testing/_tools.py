@@ -1,0 +1,54 @@
+"""What the checks share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pointsmith._interfaces.domain import Domain, sample_rows
+from pointsmith._meter import Meter
+from pointsmith._request import settings
+from pointsmith._request.build import build_problem, read_criterion, read_setting
+from pointsmith._request.problem import Problem
+from pointsmith._types import Array, Points
+
+Request = dict[str, Any]
+SQUARE = "box(bounds=[[0, 1], [0, 1]])"
+
+
+def expect(condition: object, message: str) -> None:
+    """An assertion that `python -O` keeps."""
+    if not condition:
+        raise AssertionError(message)
+
+
+def expect_close(found: Any, wanted: Any, tolerance: float, message: str) -> None:
+    """Equal shapes, and equal values relative to the largest."""
+    expect(
+        np.shape(found) == np.shape(wanted),
+        f"{message}: shape {np.shape(found)} for {np.shape(wanted)}",
+    )
+    error = np.max(np.abs(np.subtract(found, wanted)), initial=0.0)
+    expect(
+        error <= tolerance * np.max(np.abs(wanted), initial=1e-300),
+        f"{message}: off by {error:.3g}",
+    )
+
+
+def differences(function: Callable[[Array], Any], at: Array, step: float) -> Array:
+    """Central differences of a number, by each entry of `at`."""
+    shifts = step * np.eye(at.size).reshape(-1, *at.shape)
+    return np.reshape([function(at + s) - function(at - s) for s in shifts], at.shape) / (2 * step)
+
+
+def scattered(domain: Domain, count: int) -> Points:
+    """Points of the domain in no special position."""
+    pool = domain.sample(1000)
+    return pool[sample_rows(len(pool), count, seed=5)]
+
+
+def problem_of(n: int, request: Request) -> Problem:
+    """A problem with few candidates."""
+    full = settings.BUILT_IN | request
+    setting = read_setting(full)
+    return build_problem(n, full, setting, read_criterion(full["criterion"], setting), Meter(), 128)
