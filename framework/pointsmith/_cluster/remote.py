@@ -44,7 +44,7 @@ def gather(client: Any, futures: list[Any]) -> list[Any]:
 
     try:
         while True:
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), client.as_current():
                 distributed.wait(futures, timeout=5)
                 return list(client.gather(futures))
             try:

@@ -117,12 +117,13 @@ def _sort_comments(comments: list[Row], rows: list[Row], delimiter: str, width: 
     """The comments that could be a header. A row whose id starts with # returns to `rows`."""
     headings: list[Row] = []
     labelled = []
+    marks = _DELIMITERS if delimiter == " " else (delimiter, *_DELIMITERS)  # "a, b" over spaces
     for number, (line,) in comments:
         cells = _split(line, delimiter)
         label = len(cells) == width > 1 and re.fullmatch(r"#\w+", cells[0])
         if label and any(map(is_number, cells[1:])):
             labelled.append((number, cells))
-        splits = [_split(line.strip().lstrip("#%/ "), mark) for mark in (delimiter, *_DELIMITERS)]
+        splits = [_split(line.strip().lstrip("#%/ "), mark) for mark in marks]
         headings += [(number, cells) for cells in splits if len(cells) == width][:1]
     # Beside plain numbers in the first column, "#12" is a row that was commented out.
     if labelled and not any(is_number(cells[0]) for _, cells in rows[:50]):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pointsmith import _checks, _limits
@@ -127,7 +128,7 @@ def _design(
         raise InputError(f'The criterion "{name_of("criterion", criterion)}" gave NaN. Check it.')
     if math.isinf(value):
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
-    problem.record.best = selection
+    problem.record.best = replace(selection, value=value)
     exact_count = problem.constraints.costs is None or criterion.monotone
     bound = _bound(problem, job, reason != "done") if exact_count else None
     if bound is not None and abs(value - bound) <= 1e-9 * abs(value):

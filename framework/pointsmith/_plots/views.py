@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
@@ -28,7 +29,8 @@ Flatten = Callable[[Points], Points]
 def draw(figure: Any, scene: Scene) -> None:
     """Choose the view, and add the title and the legend."""
     model, dim = scene.setting.model, len(scene.setting.names)
-    if model is not None and model.picture(scene.problem.locate(scene.points)) is not None:
+    places = scene.domain.metric.embed(scene.points)
+    if model is not None and model.picture(scene.problem.locate(places)) is not None:
         _beams(figure, scene)
     elif dim <= 2:
         (_line if dim == 1 else _plane)(figure, scene)
@@ -248,6 +250,8 @@ def _sphere(figure: Any, scene: Scene, middle: Points, radius: float) -> None:
     axes.set_latitude_grid(30)
     axes.grid(alpha=0.4)
     axes.tick_params(labelsize="small")
+    for label in axes.get_xticklabels():  # they lie on top of the field
+        label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
     axes.set(xlabel="longitude (equal-area projection)", ylabel="latitude")
 
 
@@ -272,7 +276,7 @@ def _pairs(figure: Any, scene: Scene) -> None:
 def _beams(figure: Any, scene: Scene) -> None:
     axes, problem, model = figure.subplots(), scene.problem, scene.setting.model
     assert model is not None
-    every = np.vstack([scene.existing, scene.points])
+    every = scene.domain.metric.embed(np.vstack([scene.existing, scene.points]))
     positions, beams = model.picture(problem.locate(every)) or ((), ())
     earlier, chosen = list(beams[: len(scene.existing)]), list(beams[len(scene.existing) :])
     if scene.weights is None:

@@ -38,15 +38,16 @@ def _farthest_radius(points: Points, known: Points, count: int) -> float:
 def _witnessed(problem: Problem, count: int) -> float:
     """A distance that count + 1 points of the domain keep, from each other and the existing ones.
 
-    No ball of half that radius holds two of them. For a large problem they are the design's own
-    points, and the one farthest from those.
+    No ball of half that radius holds two of them. Farthest-point sampling finds such points, and
+    so may the design, with the point that is farthest from it.
     """
-    best, existing = problem.record.best, problem.existing
-    if count * len(problem.region) <= 4e6 or best is None or len(best.points) < count:
-        return _farthest_radius(problem.region, existing, count)
-    every = problem.with_existing(best.points)
-    farthest = kit.nearest_squared(problem.region, every).max() ** 0.5
-    return float(min(farthest, KDTree(every).query(best.points, [2])[0].min()))
+    best, existing, found = problem.record.best, problem.existing, 0.0
+    if best is not None and best.value is not None and len(best.points) == count:
+        apart = KDTree(problem.with_existing(best.points)).query(best.points, [2])[0].min()
+        found = min(problem.domain.metric.chord(best.value), float(apart))
+    if count * len(problem.region) <= 4e6:
+        found = max(found, _farthest_radius(problem.region, existing, count))
+    return found
 
 
 def least_radius(problem: Problem, count: int) -> float:

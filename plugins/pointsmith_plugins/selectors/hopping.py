@@ -19,11 +19,15 @@ class Chain:
         problem: Problem,
         best: Selection,
         work: float,
-        seed: list[int],
+        number: int,
         show: Callable[[float], object],
     ) -> None:
         self._problem, self._best, self._show = problem, best, show
-        self._rng, self._began, self._work = np.random.default_rng(seed), problem.meter.used, work
+        self._rng, self._began, self._work = (
+            np.random.default_rng([problem.seed, number]),
+            problem.meter.used,
+            work,
+        )
         self._count, self._reserve = len(best.points), 0.0
         self._smooth = "smooth" in problem.criterion.capabilities()
         self._project = roaming(problem)
@@ -50,14 +54,14 @@ class Chain:
             self._keep(self._refine(start, 0))
         self._search()
         tries = stale = same = 0
-        while self._more() and stale < (40 + 10 * self._count) * problem.effort:
+        while self._more() and stale < (40 + 10 * self._count) * max(problem.effort, 1):
             fresh = (self._spent() < 0.35 and tries < 20 + 3 * self._count) or rng.random() < 0.15
             before = loss_of(problem, self._best)
             found = self._refine(*(self._fresh() if fresh else self._disturbed()))
             after, close = self._keep(found), 1e-5 * abs(before)
             tries, stale = tries + 1, 0 if after < before - close else stale + 1
             same = 0 if not stale else same + (after <= before + close)
-            if same >= 12 * problem.effort and same >= 0.7 * stale:
+            if same >= 12 * max(problem.effort, 1) and same >= 0.7 * stale:
                 break  # nearly every try ends at the same value
         self._reserve = max(self._spent() - 1, 0) + 0.15
         return self._polisher.perfect(self._best) if self._polisher else self._best

@@ -1,0 +1,38 @@
+import sys
+
+import pytest
+
+from pointsmith._cli.main import main
+from pointsmith._registry.registry import registry
+from support import fake_package
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd, tmp_path):
+    """The command line in this process, in an empty folder. Gives status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pointsmith", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def packages(monkeypatch, tmp_path_factory):
+    """A function that installs a plugin package for this test alone."""
+    folder, modules = tmp_path_factory.mktemp("site"), []
+
+    def add(name, source):
+        fake_package(folder, name, source)
+        modules.append(name.replace("-", "_"))
+        monkeypatch.syspath_prepend(folder)
+        registry.cache_clear()
+
+    yield add
+    for module in modules:
+        sys.modules.pop(module, None)
+    registry.cache_clear()

@@ -1,0 +1,119 @@
+"""Each test's cluster runs on this machine's loopback interface, with no dashboard."""
+
+import os
+import signal
+import socket
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import pointsmith as ps
+from pointsmith._cluster.remote import _RemoteScan
+from support import MATERN, SQUARE, cloud
+
+JOBS = {
+    "p-greedy": {"kernel": MATERN, "selector": "greedy", "existing": cloud(3, seed=1)},
+    "series": {"kernel": "gaussian(0.3)", "selector": "greedy"},
+    "farthest": {"selector": "greedy"},
+    "maximin": {"criterion": "maximin", "selector": "greedy"},
+    "auto": {"effort": 0.1},
+    "auto-model": {"model": "polynomial(3)", "effort": 0.05},
+}
+
+
+def cluster():
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False},
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster() as local, Client(local, set_as_default=False) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="module")
+def sites(tmp_path_factory):
+    np.save(path := tmp_path_factory.mktemp("sites") / "sites.npy", cloud(60_000))
+    return path
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_two_workers_choose_the_same_points(job, client, sites):
+    alone, shared = (ps.select(30, domain=sites, scheduler=s, **JOBS[job]) for s in (None, client))
+    assert shared.indices.tolist() == alone.indices.tolist()
+    assert np.array_equal(shared.points, alone.points)
+    assert (shared.value, shared.bound) == pytest.approx((alone.value, alone.bound), rel=1e-6)
+
+
+def test_the_relaxation_is_the_same(client, sites):
+    alone, shared = (
+        ps.relax(15, domain=sites, model="polynomial(4)", scheduler=s) for s in (None, client)
+    )
+    assert shared.weights == pytest.approx(alone.weights[shared.indices], abs=1e-6)
+    assert shared.value == pytest.approx(alone.value)
+
+
+def test_restarts_are_the_same_on_a_continuous_domain(client):
+    alone, shared = (
+        ps.select(9, domain=SQUARE, effort=0.3, scheduler=s)
+        for s in (None, client.scheduler.address)
+    )
+    assert np.array_equal(shared.points, alone.points)
+
+
+def test_parquet_rows_keep_their_columns(client, tmp_path):
+    frame = pd.DataFrame(cloud(5000) * 60, columns=["lon", "lat"])
+    frame["id"] = [f"{i:05d}" for i in range(5000)]
+    frame.to_parquet(path := tmp_path / "sites.parquet", row_group_size=700)
+    alone, shared = (
+        ps.select(20, domain=path, selector="greedy", scheduler=s) for s in (None, client)
+    )
+    assert shared._sheet().csv() == alone._sheet().csv()
+    assert shared.value == alone.value
+    with pytest.raises(ps.CapabilityError, match="one process"):
+        ps.select(5, domain=path, min_distance=1, scheduler=client)
+
+
+def test_the_client_never_holds_all_the_candidates(client, tmp_path):
+    np.save(path := tmp_path / "many.npy", cloud(3_000_000, 3))
+    tracemalloc.start()
+    try:
+        ps.select(50, domain=path, selector="greedy", scheduler=client)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < path.stat().st_size / 3
+
+
+@pytest.mark.parametrize("job", ["p-greedy", "farthest"])
+def test_a_killed_worker_does_not_change_the_points(job, sites, monkeypatch):
+    expected, tell, changes = ps.select(150, domain=sites, **JOBS[job]), _RemoteScan.tell, []
+    with cluster() as local, Client(local, set_as_default=False) as own:
+        victim = next(iter(own.run(os.getpid).values()))
+
+        def tell_then_kill(*arguments):
+            tell(*arguments)
+            changes.append(arguments)
+            if len(changes) == 4:
+                os.kill(victim, signal.SIGKILL)
+
+        monkeypatch.setattr(_RemoteScan, "tell", tell_then_kill)
+        found = ps.select(150, domain=sites, scheduler=own, **JOBS[job])
+    assert len(changes) > 4
+    assert found.indices.tolist() == expected.indices.tolist()
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with socket.socket() as reserved:  # a port of our own, on which nothing listens
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(ps.InputError, match="Cannot reach"):
+            ps.select(3, domain=SQUARE, scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")

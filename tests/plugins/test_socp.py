@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import pointsmith as ps
+from support import EXAMPLES, MATERN, cloud
+
+
+@pytest.mark.parametrize(("example", "published"), [("brownian", 0.142), ("gaussian", 3.40e-5)])
+def test_algorithm_1_beats_p_greedy_in_one_dimension(example, published):
+    domain, kernel, n, relaxed = EXAMPLES[example]
+    design = ps.select(n, domain=domain, kernel=kernel, selector="socp(strict=True)")
+    assert design.value == pytest.approx(published, rel=0.01)
+    assert design.value < ps.select(n, domain=domain, kernel=kernel, selector="greedy").value
+    assert design.measure.value == pytest.approx(relaxed)
+    padded = np.pad(design.weights, 1)
+    assert (
+        padded[design.indices + 1]
+        >= np.maximum(padded[design.indices], padded[design.indices + 2]) - 1e-5
+    ).all()
+
+
+def test_a_hundred_points_on_the_sphere_grid():
+    request = {"domain": "sphere(grid=25)", "kernel": "spherical"}
+    design = ps.select(100, selector="socp", **request)
+    assert pdist(design.points).min() > 0.01
+    assert "local maxima" in design.status
+    with pytest.raises(ps.InfeasibleError, match="local maxima"):
+        ps.select(100, selector="socp(strict=True)", **request)
+
+
+@pytest.mark.parametrize("rounding", ["maxima", "determinant"])
+def test_algorithm_2_keeps_its_earlier_points(rounding):
+    request = {"domain": "box([[-1,1],[-1,1]], grid=15)", "kernel": "gaussian"}
+    few = ps.select(8, selector=f'socp-sequential([4, 8], "{rounding}")', **request)
+    more = ps.select(14, selector=f'socp-sequential([4, 8, 12], "{rounding}")', **request)
+    assert more.indices[:8].tolist() == few.indices.tolist()
+    assert more.weights[more.indices[:12]] == pytest.approx(1)
+
+
+def test_any_kernel_on_scattered_sites():
+    request = {"domain": cloud(800), "kernel": MATERN}
+    maxima = ps.select(20, selector="socp", **request)
+    aware = ps.select(20, selector='socp(rounding="determinant")', **request)
+    assert (
+        maxima.details["log_det"]
+        <= aware.details["log_det"] + 1e-9
+        <= aware.details["relaxed_log_det"]
+    )
+    assert maxima.value < 1.5 * ps.select(20, selector="greedy", **request).value
