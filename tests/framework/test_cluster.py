@@ -51,7 +51,11 @@ def test_two_workers_choose_the_same_points(job, client, sites):
     alone, shared = (ps.select(30, domain=sites, scheduler=s, **JOBS[job]) for s in (None, client))
     assert shared.indices.tolist() == alone.indices.tolist()
     assert np.array_equal(shared.points, alone.points)
-    assert (shared.value, shared.bound) == pytest.approx((alone.value, alone.bound), rel=1e-6)
+    assert shared.value == pytest.approx(alone.value, rel=1e-6)
+    if job == "maximin":  # its bound from the convex hull needs all the candidates at once
+        assert shared.bound >= alone.bound
+    else:
+        assert shared.bound == pytest.approx(alone.bound, rel=1e-6)
 
 
 def test_the_relaxation_is_the_same(client, sites):

@@ -86,6 +86,14 @@ class Chain:
     def _refine(self, start: Selection, skip: int) -> Selection | None:
         problem, polisher = self._problem, self._polisher
         found: Selection | None = start
+        if (
+            polisher
+            and polisher.free
+            and self._smooth
+            and self._count <= 20
+            and self._rng.random() < 0.5
+        ):
+            start, skip = self._shuffled(start), max(skip, 1)
         if polisher and self._smooth:
             found = polisher.run(start.points, skip)
             # Among very dense sites, the nearest ones are as good as exchange would find.
@@ -104,6 +112,14 @@ class Chain:
         if polisher and polisher.free and (moved := polisher.run(found.points)):
             return scored(problem, moved, found)
         return found
+
+    def _shuffled(self, start: Selection) -> Selection:
+        """One pass of exchange, in which points jump over the ridges that descent cannot cross."""
+        problem, steps = self._problem, iter(range(self._count - 1, 0, -1))
+        if not problem.criterion.kinked or (indices := snap(problem, start.points)) is None:
+            return start
+        moved = exchange(problem, indices, lambda: bool(next(steps, 0)), (16.0,), self._rng)
+        return self._jittered(moved.points, 0.005)
 
     def _fresh(self) -> tuple[Selection, int]:
         problem, rng, count = self._problem, self._rng, self._count
