@@ -118,7 +118,7 @@ def _improve(problem: Problem, starts: list[Selection]) -> None:
         _try_all(problem, counts)
         return
     chains = math.ceil(2 * math.sqrt(problem.effort))
-    work = problem.effort * float(np.clip(1.5e5 * problem.n, 3e6, 6e6)) / max(chains, 1)
+    work = problem.effort * float(np.clip(2.5e5 * problem.n, 3e6, 6e6)) / max(chains, 1)
     with problem.meter.bar("search", chains) as show:
         run = partial(_chain, problem, starts, work, show if problem.map is map else None)
         for found in problem.map(run, range(chains)):

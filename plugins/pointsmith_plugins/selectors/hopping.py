@@ -30,6 +30,7 @@ class Chain:
         )
         self._count, self._reserve = len(best.points), 0.0
         self._smooth = "smooth" in problem.criterion.capabilities()
+        self._current, self._leeway = best, 0.02 * (problem.criterion.kinked and self._count <= 40)
         self._project = roaming(problem)
         self._polisher = self._project and Polisher(problem, self._project, self._more)
         # Where the sites are sparse, free movement says little about the best of them.
@@ -71,6 +72,10 @@ class Chain:
             return math.inf
         found = scored(self._problem, found)
         self._best = scored(self._problem, found, self._best)
+        # Hops start from any design nearly as good as the best, which lets the chain wander.
+        least = loss_of(self._problem, self._best)
+        if loss_of(self._problem, found) <= least + self._leeway * self._rng.random() * abs(least):
+            self._current = found
         return loss_of(self._problem, found)
 
     def _search(self) -> None:
@@ -136,7 +141,7 @@ class Chain:
         return self._jittered(fitted(problem, points, count, rng), 0.02), int(rng.integers(2))
 
     def _disturbed(self) -> tuple[Selection, int]:
-        problem, rng, points = self._problem, self._rng, self._best.points
+        problem, rng, points = self._problem, self._rng, self._current.points
         kind, skip = rng.random(), int(rng.integers(1, 3))
         if self._polisher and kind < 0.5:
             return self._jittered(points, rng.uniform(0.1, 0.5)), skip
