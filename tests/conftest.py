@@ -26,8 +26,8 @@ def packages(monkeypatch, tmp_path_factory):
     """A function that installs a plugin package for this test alone."""
     folder, modules = tmp_path_factory.mktemp("site"), []
 
-    def add(name, source):
-        fake_package(folder, name, source)
+    def add(name, *arguments):
+        fake_package(folder, name, *arguments)
         modules.append(name.replace("-", "_"))
         monkeypatch.syspath_prepend(folder)
         registry.cache_clear()

@@ -74,10 +74,10 @@ def install(source, target):
     assert done.returncode == 0, done.stderr
 
 
-def fake_package(folder, name, source):
+def fake_package(folder, name, source, attribute=""):
     """An installed package with an entry point, without the wait for pip."""
     module = name.replace("-", "_")
     (folder / f"{module}.py").write_text(source)
     (info := folder / f"{module}-1.2.dist-info").mkdir()
     (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.2\n")
-    (info / "entry_points.txt").write_text(f"[pointsmith]\nplugin = {module}\n")
+    (info / "entry_points.txt").write_text(f"[pointsmith]\nplugin = {module}{attribute}\n")

@@ -42,7 +42,8 @@ def test_heavy_libraries_wait_until_they_are_used(code, absent):
 
 def test_without_dask_only_the_scheduler_is_refused():
     code = "import sys; sys.modules['distributed'] = None; import pointsmith as ps\n"
-    code += "print(ps.select(2, domain=[0, 1, 2]).status); ps.select(2, domain=[0, 1, 2], scheduler='local')"
+    code += "print(ps.select(2, domain=[0, 1, 2]).status)\n"
+    code += "ps.select(2, domain=[0, 1, 2], scheduler='local')"
     done = python("-c", code)
     assert done.stdout == "done\n"
     assert 'pip install "pointsmith[dask]"' in done.stderr

@@ -78,7 +78,8 @@ def test_a_strangers_kernel_works_by_name_with_every_selector(packages):
     "source",
     [
         "raise RuntimeError('oops')",
-        "import pointsmith\n@pointsmith.hookimpl\ndef pointsmith_kernels(): raise RuntimeError('oops')",
+        "import pointsmith\n@pointsmith.hookimpl\n"
+        "def pointsmith_kernels(): raise RuntimeError('oops')",
     ],
 )
 def test_a_broken_package_is_reported_and_the_others_work(packages, source):
@@ -94,6 +95,11 @@ def test_a_duplicate_name_names_both_providers_and_can_be_blocked(packages):
         ps.create("kernel", "matern")
     assert ps.create("kernel", "gaussian").epsilon == 1
     assert ps.select(2, domain=cloud(9), kernel="matern(nu=2.5)", block="rival").status == "done"
+
+
+def test_an_entry_point_may_name_a_single_class(packages):
+    packages("stranger", KERNEL % "unused", ":Cauchy")
+    assert type(ps.create("kernel", "plugin")).__name__ == "Cauchy"
 
 
 def test_blocking_by_name(monkeypatch):

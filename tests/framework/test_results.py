@@ -15,7 +15,7 @@ from support import MATERN, ROOT, SQUARE, cloud
 SITES = (
     'id,x,y,note\n007,0,0,=1+1\n008,-1,0,@cmd\n009,0,1,<b>$x_$</b>\n010,1,1,-2\n011,3,3,"a,\rb"\n'
 )
-FIELDS = "value bound status efficiency criterion columns geographic details".split()
+FIELDS = ["value", "bound", "status", "efficiency", "criterion", "columns", "geographic", "details"]
 
 
 @pytest.fixture

@@ -111,6 +111,8 @@ def test_other_formats_give_the_same_points(tmp_path):
         ("x,y\n1,2\n3,4,5\n5,6\n7,8\n", "line 3: expected 2 columns"),
         ('x,y\n"1,234",2\n"3,456",4\n', "decimals or thousands"),
         ("1,0.5,0.2\n2,0.1,0.9\n3,0.7,0.4\n", "may hold ids"),
+        ("x,y\n1,2\n#DIV/0!,4\n5,6\n", "line 3.*#DIV/0!"),
+        ("name,x,y\na,1,2\nb,3,5\nTotal,4,7\n", "line 4.*summary"),
         ("x,y\n", "no rows"),
         ("", "no rows"),
         ('x,y,note\n1,2,"open\n3,4,a\n5,6,b\n', "quote"),
@@ -128,6 +130,12 @@ def test_damaged_files_are_refused(name, tmp_path):
     (path := tmp_path / name).write_bytes(bytes(range(256)) * 4)
     with pytest.raises(ps.InputError, match=name):
         ps.select(1, domain=path)
+
+
+def test_blank_columns_of_snapshots_keep_their_numbers(tmp_path):
+    (path := tmp_path / "field.csv").write_text(",1,,5,\n,2,,3,\n,4,,4,\n")
+    model = ps.create("model", "snapshots", data=path)
+    assert (len(model.sites()), sorted(ps.select(2, model=model).indices)) == (5, [1, 3])
 
 
 def test_pickles_and_oversized_files_are_refused(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pointsmith import _checks, _limits
-from pointsmith._errors import InputError
+from pointsmith._errors import InputError, brief
 from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
 from pointsmith._io.text import decode
@@ -42,7 +42,8 @@ def _geometries(source: object, node: Any, properties: Any) -> Iterator[tuple[st
         items := node.get(_MEMBERS.get(kind, "coordinates")), list
     ):
         raise InputError(
-            f"{source} is not GeoJSON: expected a feature, a geometry or a collection of them."
+            f"{source} is not GeoJSON: expected a Feature, a geometry or a collection with its "
+            f"members, found the type {brief(kind)} in {brief(node)}. Export it again."
         )
     elif kind in _MEMBERS:
         for item in items:

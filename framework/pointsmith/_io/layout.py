@@ -34,13 +34,14 @@ def arrange(source: str, rows: list[Row], comments: list[Row], decimal: str | No
                 "Quote any cell that holds the delimiter, or fix the row."
             )
     columns = [[r[c] if c < len(r) else "" for _, r in data] for c in range(len(names))]
-    # Spreadsheets leave columns that have neither a name nor a cell.
+    # Spreadsheets leave columns that have neither a name nor a cell. Without a header they stay,
+    # because a column is then known by its position.
     kept = [
         c
         for c, cells in enumerate(columns)
-        if (header is not None and names[c]) or any(cell not in ("", None) for cell in cells)
+        if names[c] or any(cell not in ("", None) for cell in cells)
     ]
-    names = default_names(len(kept)) if header is None else [names[c] for c in kept]
+    names = [names[c] for c in kept]
     lines = [line for line, _ in data]
     return Table(source, names, [columns[c] for c in kept], lines, header is not None, decimal)
 

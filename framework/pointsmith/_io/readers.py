@@ -81,7 +81,8 @@ def read_array(name: str, source: object, *, missing: bool = False) -> Array:
             f'{table.source}: the column "{table.names[0]}" looks like labels, but {name} takes '
             "every column as data. Remove the column, or rename it."
         )
-    return table.matrix(range(labels, len(table.names)), missing=missing)
+    used = [c for c, cells in enumerate(table.columns) if missing or any(v != "" for v in cells)]
+    return table.matrix(used[labels:], missing=missing)
 
 
 def read_values(name: str, source: object, table: Table | None = None) -> Array:

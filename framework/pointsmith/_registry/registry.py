@@ -39,6 +39,11 @@ def interface(kind: str) -> Any:
     return getattr(importlib.import_module(f"pointsmith._interfaces.{kind}"), kind.title())
 
 
+def _kind_of(plugin: object) -> str | None:
+    kinds = (k for k in PLURALS if isinstance(plugin, type) and issubclass(plugin, interface(k)))
+    return next(kinds, None)
+
+
 def blocked_names() -> frozenset[str]:
     """Plugins and packages that the environment or the current request blocks."""
     listed = os.environ.get("POINTSMITH_BLOCK", "").split(",")
@@ -99,15 +104,21 @@ class Registry:
             package, version = (point.dist.name, point.dist.version) if point.dist else ("?", "")
             if package not in blocked_names():
                 with self._guard(package):
-                    label = f"{package}/{point.name}"
-                    self._versions[label] = package, version
-                    self._manager.register(point.load(), label)
+                    self._add(point.name, point.load(), package, version)
         for kind, plural in PLURALS.items():
             for (package, version), offer in self._call(f"pointsmith_{plural}"):
                 self.entries += [Entry(kind, *item, package, version) for item in offer.items()]
         self._settings = {
             name: self._call(f"pointsmith_{name}") for name in ("presets", "defaults")
         }
+
+    def _add(self, name: str, provider: Any, package: str, version: str) -> None:
+        """An entry point names a module of hooks or, for a single plugin, its class."""
+        if kind := _kind_of(provider):
+            self.entries.append(Entry(kind, name, provider, package, version))
+        else:
+            self._versions[f"{package}/{name}"] = package, version
+            self._manager.register(provider, f"{package}/{name}")
 
     @contextmanager
     def _guard(self, package: str) -> Iterator[None]:
@@ -188,13 +199,13 @@ def register(name: str, plugin: type) -> None:
     Its kind follows from its base class. Running the same definition again, as a notebook
     does, replaces the earlier one.
     """
-    kinds = [k for k in PLURALS if isinstance(plugin, type) and issubclass(plugin, interface(k))]
-    if not kinds or not isinstance(name, str) or not NAME.fullmatch(name):
+    kind = _kind_of(plugin)
+    if not kind or not isinstance(name, str) or not NAME.fullmatch(name):
         raise InputError(
             'Expected a name such as "my-kernel" and a subclass of Kernel, Domain, Model, '
             f"Criterion, Solver or Selector, found {brief(name)} and {brief(plugin)}."
         )
-    entry = Entry(kinds[0], name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
+    entry = Entry(kind, name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
     entries = registry().entries
     for other in registry().usable(entry.kind):
         if other.name == name:

@@ -19,6 +19,8 @@ from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._request.constraints import SLACK
 from pointsmith._types import Indices, Mask, Points
 
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+
 
 class Sites(Domain):
     """A finite set of points, with the table that they came from, if any."""
@@ -103,7 +105,15 @@ def read_sites(source: Any, columns: Any = None, **options: Any) -> Sites:
     else:
         table = read_table(source, **options)
     positions = coordinate_columns(table, columns)
-    return Sites(_checks.points(table.source, table.matrix(positions)), table, positions)
+    coordinates = _checks.points(table.source, table.matrix(positions))
+    if table.lines is not None and len(table) > 2:
+        last = [str(table.cell(-1, column)).strip(" :") for column in range(len(table.names))]
+        for word in (word for word in last if word.casefold() in _SUMMARIES):
+            raise InputError(
+                f'{table.source}, line {table.lines[-1]}: this "{word}" row looks like a summary '
+                "and not a site. Remove it, or rename it."
+            )
+    return Sites(coordinates, table, positions)
 
 
 def open_places(points: Points, existing: Points, extent: float, separation: float = 0.0) -> Mask:
