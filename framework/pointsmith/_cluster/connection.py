@@ -49,8 +49,14 @@ def connect(scheduler: Any) -> Iterator[Cluster]:
     with ExitStack() as stack:
         client = scheduler
         if scheduler == "local":
-            quiet = {"dashboard_address": None, "silence_logs": logging.ERROR, "memory_limit": 0}
-            cluster = distributed.LocalCluster(host="127.0.0.1", threads_per_worker=1, **quiet)
+            cluster = distributed.LocalCluster(
+                host="127.0.0.1",
+                threads_per_worker=1,
+                memory_limit=0,
+                silence_logs=logging.ERROR,
+                # Its status server runs even without a dashboard, by default on a fixed port.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            )
             scheduler = stack.enter_context(cluster)
         elif not isinstance(scheduler, str | distributed.Client):
             raise InputError(

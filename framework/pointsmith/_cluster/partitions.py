@@ -33,7 +33,7 @@ class Partition:
         import pyarrow.parquet
 
         with damaged_as_error(self.path, "Parquet"):
-            file, parts, seen = pyarrow.parquet.ParquetFile(self.path), [], 0
+            file, parts = pyarrow.parquet.ParquetFile(self.path), []
             ends = np.cumsum(
                 [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
             )

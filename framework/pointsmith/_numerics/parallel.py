@@ -68,6 +68,18 @@ def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
     return [result for batch in done for result in batch]
 
 
+def gram(block: Callable[[slice], Array], count: int, columns: int, depth: int = 1) -> Array:
+    """BᵀB, where `block(part)` gives the `depth` rows of B for each of those `count` items."""
+
+    def work(part: slice) -> Array:
+        rows = block(part)
+        return np.asarray(rows.T @ rows)
+
+    # A chunk has more rows than columns, or the partial sums would take more memory than B.
+    width = depth * min(columns, _CHUNK_FLOATS // (4 * columns) + 1)
+    return np.asarray(sum(in_chunks(work, count, width)))
+
+
 def by_rows(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
     """`function(rows)`, computed in chunks, for a function that treats each row alone."""
     if len(rows) * width <= 2 * _CHUNK_FLOATS:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
 
-from pointsmith._numerics.parallel import in_chunks
+from pointsmith._numerics.parallel import gram
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
 
@@ -35,8 +35,8 @@ class Curvature:
             factors = _cholesky(self.matrix, diagonal)
             return lambda right: cho_solve(factors, right, check_finite=False)
         tall, inverse = self.matrix, 1 / diagonal
-        parts = in_chunks(lambda p: (tall[p].T * inverse[p]) @ tall[p], *tall.shape)
-        core = _cholesky(np.sum(parts, axis=0), np.ones(tall.shape[1]))
+        inner = gram(lambda part: tall[part] * np.sqrt(inverse[part, None]), *tall.shape)
+        core = _cholesky(inner, np.ones(tall.shape[1]))
 
         def solve(right: Vector) -> Vector:
             inner = cho_solve(core, (right * inverse) @ tall, check_finite=False)

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack, qr
 
+from pointsmith._limits import require_memory
 from pointsmith._numerics.information import Information
-from pointsmith._numerics.parallel import by_rows, in_chunks
+from pointsmith._numerics.parallel import by_rows, gram
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
@@ -33,11 +34,11 @@ class Optimality(Objective):
 
     def at(self, atoms: Array, weights: Vector, certificate: Matrix | None = None) -> State:
         def share(part: slice) -> Matrix:
-            rows = (atoms[part] * np.sqrt(weights[part].clip(0))[:, None, None]).reshape(-1, size)
-            return np.asarray(rows.T @ rows)
+            scaled: Array = atoms[part] * np.sqrt(weights[part].clip(0))[:, None, None]
+            return scaled.reshape(-1, size)
 
         size, root = self.information.size, self.information.weight_root
-        matrix = self.base + np.sum(in_chunks(share, len(atoms), self.width), axis=0)
+        matrix = self.base + gram(share, len(atoms), size, atoms.shape[1])
         factor, failed = lapack.dpotrf(matrix, lower=True, clean=True)
         if failed or factor.diagonal().min() < 1e-8 * np.sqrt(matrix.diagonal().min()):
             return _Spectral(np.inf, np.eye(size), np.ones(size), np.ones((size, size)))
@@ -93,6 +94,11 @@ class Optimality(Objective):
         return None if self.letter != "E" else (state.axes * state.slopes) @ state.axes.T
 
 
+def _require_hessian(rows: int, columns: int) -> None:
+    way_out = "Lower n, use a model with fewer unknowns, or use the selector auto."
+    require_memory(4 * rows * columns, "The relaxation's Hessian", way_out)
+
+
 class _Spectral(State):
     """With Bᵢ = (Aᵢ·axes)ᵀ(Aᵢ·axes): gradient = −Σ slopesₐ Bᵢₐₐ, Hᵢⱼ = Σ bendsₐᵦ BᵢₐᵦBⱼₐᵦ."""
 
@@ -111,6 +117,7 @@ class _Spectral(State):
         return by_rows(lambda part: -(self._diagonals(part) @ self.slopes), atoms, atoms[0].size)
 
     def _factor(self, atoms: Array) -> Matrix:
+        _require_hessian(len(atoms), self.axes.shape[1] ** 2 // 2)
         turned, (a, b) = self._turned(atoms), np.triu_indices(self.axes.shape[1])
         scale = np.sqrt(self._bends[a, b] * np.where(a == b, 1, 2))
         if turned.shape[1] == 1:
@@ -125,8 +132,11 @@ class _Spectral(State):
         count, depth, size = atoms.shape
         columns = size * (size + 1) // 2
         if count > max(_MOST_DENSE, 2 * columns):
+            _require_hessian(min(count, 8 * columns), 2 * columns)
             return Curvature(self._compressed(atoms, columns), factored=True)
-        if depth**2 * size > columns:
+        by_factor = depth**2 * size > columns
+        _require_hessian(count, count + columns if by_factor else count * depth**2)
+        if by_factor:
             factor = self._factor(atoms)
             return Curvature(factor @ factor.T)
         pairs = self._pairs(self._turned(atoms).reshape(-1, size))
@@ -136,15 +146,10 @@ class _Spectral(State):
 
     def _compressed(self, atoms: Array, columns: int) -> Matrix:
         """The factor, cut to its numerical rank, far below `columns` for a smooth model."""
-
-        def gram(part: slice) -> Matrix:
-            factor = self._factor(atoms[part])
-            return np.asarray(factor.T @ factor)
-
-        # Chunks of at least `columns` rows, so that their Gram matrices are no larger than they.
-        total = np.sum(in_chunks(gram, len(atoms), min(columns, 2**13 // columns + 1)), axis=0)
+        total = gram(lambda part: self._factor(atoms[part]), len(atoms), columns)
         values, vectors = np.linalg.eigh(total)
         kept = vectors[:, values > 1e-12 * values[-1]]
+        _require_hessian(len(atoms), kept.shape[1])
         return by_rows(lambda part: self._factor(part) @ kept, atoms, columns)
 
     def likeness(self, atoms: Array, others: Array) -> Matrix:

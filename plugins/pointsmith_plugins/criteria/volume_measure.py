@@ -204,6 +204,8 @@ class SquaredVolumes(_OnPoints):
                 z * np.sqrt(2 * first / self._total),
             ]
             factor = np.hstack(parts)
+            if len(factor) > max(1500, 2 * factor.shape[1]):
+                return kit.Curvature(factor, factored=True)
             return kit.Curvature(factor @ factor.T)
 
         self._psi = total

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,16 +66,20 @@ class Sqp(Selector):
         return problem.selection(chosen, value=value, relaxed=optimum, details=details)
 
     def _relax(self, problem: Problem) -> Any:
-        relaxation = problem.relaxation()
-        even = np.full(relaxation.size, problem.n / relaxation.size)
-        limits, atoms = relaxation.limits(), relaxation.atoms()
-        task = kit.Subproblem(
-            problem.objective, atoms, even, *limits, self.tolerance / 2, problem.meter
-        )
-        weights = kit.sequential_steps(
-            task, lambda step: _quadratic(step, problem), self.iterations, self.decrease
-        )
-        return relaxation.assess(Solution(weights), self.tolerance, "SQP")
+        relaxation, tolerance = problem.relaxation(), self.tolerance / 2
+
+        def steps(task: kit.Subproblem) -> tuple[Vector, None]:
+            solve = partial(_quadratic, problem=problem)
+            return kit.sequential_steps(task, solve, self.iterations, self.decrease), None
+
+        # With many unknowns the Hessian has no low rank, but few weights are above zero.
+        if relaxation.size > 1500 and problem.objective.width > 40 and problem.n <= 1000:
+            found = kit.solve_on_working_set(relaxation, steps, tolerance)
+        else:
+            even = np.full(relaxation.size, problem.n / relaxation.size)
+            start = problem.objective, relaxation.atoms(), even, *relaxation.limits()
+            found = Solution(steps(kit.Subproblem(*start, tolerance, problem.meter))[0])
+        return relaxation.assess(found, self.tolerance, "SQP")
 
 
 def _quadratic(step: kit.Step, problem: Problem) -> Vector:
