@@ -12,6 +12,7 @@ from pointsmith import InputError, LimitError, Matrix, Points, Problem, Vector, 
 from pointsmith_plugins.criteria.smooth import raised
 
 LARGEST_Q = 50
+_RADII = 200
 
 
 def nearness(metric: Any, points: Points, nodes: Points, q: float, unit: float) -> Matrix:
@@ -106,6 +107,19 @@ def _sphere_mean(radius: Any, other: Any, dim: int, q: float) -> Any:
     return far**-q * hyp2f1(q / 2, q / 2 + 1 - dim / 2, dim / 2, ratio)
 
 
+def _ball_mean(radius: Any, other: Any, dim: int, q: float) -> Any:
+    """The same over a solid ball, which for q < dim is finite everywhere."""
+    far, near = np.maximum(radius, other), np.minimum(radius, other)
+    inside = hyp2f1(q / 2, (q - dim) / 2, dim / 2, (near / far) ** 2) * dim / (dim - q)
+    outside = hyp2f1(q / 2, q / 2 + 1 - dim / 2, dim / 2 + 1, (near / far) ** 2)
+    return far**-q * np.where(other < radius, inside, outside)
+
+
+def _shell_mean(inner: Any, outer: Any, other: Any, dim: int, q: float) -> Any:
+    hole = (inner / outer) ** dim
+    return (_ball_mean(outer, other, dim, q) - hole * _ball_mean(inner, other, dim, q)) / (1 - hole)
+
+
 class RadialMeasure(DispersionMeasure):
     """On a ball an optimal measure can be taken symmetric, so that only radii need weights."""
 
@@ -125,13 +139,17 @@ class RadialMeasure(DispersionMeasure):
         self._shares = np.maximum(self._dim * shells ** (self._dim - 1), 1e-60)
         super().__init__(problem, q, shells[:, None])
         self._unit = self._radius
-        self.sites = (
-            self._middle + self._radius * np.linspace(0, 1, 201)[:, None] * np.eye(self._dim)[0]
-        )
+        radii = np.linspace(0, self._radius, _RADII + 1)
+        self.sites = self._middle + np.outer(radii, np.eye(self._dim)[0])
 
     def atoms(self, points: Points) -> kit.Array:
         radii = np.linalg.norm(points - self._middle, axis=1, keepdims=True) / self._radius
         means = _sphere_mean(radii, self._nodes.T, self._dim, self._q)
+        if self._dim - 1 <= self._q < self._dim:
+            # A sphere's potential is then infinite on itself, so it stands for a thin shell.
+            inner, outer = (radii - 0.5 / _RADII).clip(0), (radii + 0.5 / _RADII).clip(None, 1)
+            shells = _shell_mean(inner, outer, self._nodes.T, self._dim, self._q)
+            means = np.where(radii > 0, shells, means)
         return np.asarray((means / self._shares).clip(None, 1e140))
 
 
@@ -140,9 +158,6 @@ def uniform_ball(dim: int, q: float) -> float:
     from scipy.integrate import quad
 
     def inverse(rho: float) -> float:
-        inner = quad(
-            lambda r: dim * r ** (dim - 1) * _sphere_mean(r, rho, dim, q), 0, 1, points=[rho]
-        )
-        return float(dim * rho ** (dim - 1) / inner[0])
+        return float(dim * rho ** (dim - 1) / _ball_mean(1.0, rho, dim, q))
 
     return float(quad(inverse, 0, 1, epsabs=1e-11)[0])
