@@ -1,4 +1,4 @@
-"""Ten times the candidates, and the constants of the sizing formulas."""
+"""What ten times the candidates costs."""
 
 from functools import partial
 

@@ -200,24 +200,31 @@ def dispersion():
         lambda: ps.select(100, domain=candidates, criterion=criterion, selector="dispersion"), 3
     )
     theirs = measure(floor, 3)
+    job, peer = "`dispersion`, 100 of 4,096 in 10-D", "NumPy powers and 100 products"
+    yield Row(job, ours, peer, theirs, "", "≥ 0.5", ours.seconds <= 2 * theirs.seconds)
     tests = np.vstack([qmc.Sobol(10, rng=1).random(2**17), np.indices((2,) * 10).reshape(10, -1).T])
+
+    def radius(points):
+        return cdist(tests, points).min(1).max()
+
     rivals = [sobol[:100], qmc.LatinHypercube(10, optimization="random-cd", rng=0).random(100)]
-    radii = [cdist(tests, points).min(1).max() for points in (ours.result.points, *rivals)]
-    quality = "radius {:.3f}; Sobol' {:.3f}, Latin hypercube {:.3f}".format(*radii)
-    met = ours.seconds <= 2 * theirs.seconds and radii[0] < min(radii[1:])
-    yield Row(
-        "Dispersion, 100 of 4,096 in 10-D",
-        ours,
-        "NumPy powers and 100 products",
-        theirs,
-        quality,
-        "≥ 0.5",
-        met,
-    )
+    radii = [radius(points) for points in rivals]
+    peer = "Sobol' {:.3f}, Latin hypercube {:.3f}".format(*radii)
+    sharper = ps.create("criterion", "dispersion", q=20, nodes=nodes)
+    requests = {
+        "its covering radius, q = 10": {"criterion": criterion, "selector": "dispersion"},
+        "the same with q = 20": {"criterion": sharper, "selector": "dispersion"},
+        "the same by `greedy`, q = 10": {"criterion": criterion, "selector": "greedy"},
+        "the same by `auto`, q = 10": {"criterion": criterion},
+    }
+    for job, request in requests.items():
+        ours = measure(partial(ps.select, 100, domain=candidates, **request))
+        found = radius(ours.result.points)
+        yield Row(job, ours, peer, None, f"{found:.3f}", "smaller", found < min(radii))
     many = cloud(100_000, 10)
     ours = measure(lambda: ps.select(100, domain=many, criterion=criterion, selector="dispersion"))
     yield Row(
-        "Dispersion, 100 of 100,000 in 10-D",
+        "`dispersion`, 100 of 100,000 in 10-D",
         ours,
         "the whole matrix: 3,277 MB",
         None,
