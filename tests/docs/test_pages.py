@@ -1,0 +1,90 @@
+"""The manual's code runs, prints what it shows, and links to what exists.
+
+Each page runs from top to bottom in a folder of its own. `pycon` blocks are doctests. In `console`
+blocks, what follows a command must match its output. A `toml` block that starts with a comment is
+saved under that name.
+"""
+
+import doctest
+import inspect
+import re
+import shlex
+import shutil
+import sys
+import tomllib
+import types
+
+import pytest
+
+import pointsmith as ps
+from pointsmith._registry.registry import registry
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+RUNNABLE = [page for page in PAGES if re.search("```(py|console)", page.read_text("utf-8"))]
+
+
+@pytest.fixture
+def namespace(monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    monkeypatch.setitem(sys.modules, "page", page := types.ModuleType("page"))
+    yield vars(page)
+    registry.cache_clear()
+
+
+def run_doctest(code, namespace):
+    test, report = doctest.DocTestParser().get_doctest(code, namespace, "page", None, 0), []
+    runner = doctest.DocTestRunner(optionflags=FLAGS, verbose=False)
+    assert not runner.run(test, out=report.append, clear_globs=False).failed, "".join(report)
+    namespace.update(test.globs)
+
+
+def run_console(code, cli):
+    for step in re.split(r"^\$ ", code.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+        command, shown = step.split("\n", 1)
+        program, *arguments = shlex.split(command)
+        status, output, errors = cli(*arguments)
+        assert (program, status) == ("pointsmith", 0), errors
+        assert doctest.OutputChecker().check_output(shown or "...", output + errors, FLAGS), output
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_the_examples_run(page, namespace, cli, tmp_path):
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "pycon":
+            run_doctest(code, namespace)
+        elif language == "python":
+            exec(code, namespace)
+        elif language == "console":
+            run_console(code, cli)
+        elif language == "toml":
+            assert tomllib.loads(code)
+            if name := re.match(r"# (\S+)\n", code):
+                (tmp_path / name[1]).write_text(code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_reference_has_every_keyword_and_plugin_with_its_defaults():
+    wanted = [key for key in inspect.signature(ps.select).parameters if key != "n"]
+    for plugin in (plugin for plugin in ps.plugins() if plugin.package == "pointsmith"):
+        listed = ", ".join(k if v is None else f"{k}={v}" for k, v in plugin.parameters.items())
+        wanted.append(f"{plugin.name}({listed})" if listed else plugin.name)
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [text for text in wanted if f"`{text}`" not in reference] == []
