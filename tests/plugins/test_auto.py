@@ -127,6 +127,18 @@ def test_large_inputs_are_searched_on_a_sample():
     assert design.value < 0.235
 
 
+def test_a_thousand_free_points_come_close_to_the_hexagonal_packing():
+    design = ps.select(1000, domain=SQUARE, criterion="maximin", effort=0.25)
+    assert design.status == "done"
+    assert pdist(design.points).min() > 0.9 * (2 / (3**0.5 * 1000)) ** 0.5
+
+
+def test_too_many_points_for_a_search_are_greedys():
+    design = ps.select(900, domain=cloud(2000))
+    assert "greedy" in design.status
+    assert (design.indices == ps.select(900, domain=cloud(2000), selector="greedy").indices).all()
+
+
 def test_replicates_stay_distinct_and_are_reported():
     design = ps.select(8, domain="interval", model="polynomial(1)", effort=0.1)
     assert pdist(design.points).min() > 1e-6

@@ -152,6 +152,16 @@ def test_sqp_points_the_beams_downwind():
     assert design.status == "done"
 
 
+def test_sqp_with_many_unknowns_reaches_the_relaxed_optimum():
+    rows = np.random.default_rng(0).normal(size=(2000, 45)) * 0.9 ** np.arange(45)
+    model = ps.create("model", "matrix", rows=rows, prior=1)
+    measure = ps.select(20, model=model, selector="sqp(repair=False)").measure
+    posterior = np.linalg.inv(np.eye(45) + rows.T @ (measure.weights[:, None] * rows))
+    gains = np.square(rows @ posterior).sum(1)
+    assert measure.value == pytest.approx(np.trace(posterior))
+    assert gains @ measure.weights == pytest.approx(np.sort(gains)[-20:].sum(), rel=1e-5)
+
+
 def test_the_integrality_gap_shrinks_as_the_mesh_is_refined():
     models = [f"lidar(diffusivity=0.1, sectors={k})" for k in (20, 80, 320)]
     designs = [

@@ -3,7 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from support import SQUARE, cloud
@@ -113,3 +113,13 @@ def test_the_equilateral_triangle_is_extremal_for_large_delta_only():
 def test_degenerate_and_oversized_requests(job, n, criterion, words):
     with pytest.raises(ps.InputError, match=words):
         job(n, domain=SQUARE, criterion=criterion)
+
+
+@pytest.mark.parametrize("s", [0, 1, 6])
+def test_greedy_adds_the_point_of_least_energy(s):
+    sites = cloud(60)
+    chosen = ps.select(12, domain=sites, criterion=f"energy({s})", selector="greedy").indices
+    for count in range(1, 12):
+        others = np.setdiff1d(np.arange(60), chosen[:count])
+        away = cdist(sites[others], sites[chosen[:count]])
+        assert others[(away**-s if s else -np.log(away)).sum(1).argmin()] == chosen[count]

@@ -78,21 +78,44 @@ class Energy(Differentiable):
 
 
 class _Tracker(pairs.FarthestTracker):
+    """A score is the energy that a candidate would add or, for s > 0, its logarithm over s."""
+
     def __init__(self, problem: Problem, s: float) -> None:
         super().__init__(problem)
         self._s = s
+        self._all: Vector | None = None  # every score, kept for as long as the set only grows
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        problem, points = self.problem, self.points
-        problem.meter.spend(50 + len(indices) * (0.05 + points.size / 200))
+    def _against(self, points: Points, candidates: Points) -> Vector:
+        problem = self.problem
+        problem.meter.spend(50 + len(candidates) * (0.05 + points.size / 200))
         if not len(points):
-            return np.zeros(len(indices))
+            return np.zeros(len(candidates))
 
         def work(part: Points) -> Vector:
             nearness = 1 / (pairs.distances(problem, part, points) / problem.domain.extent + 1e-100)
             return np.log(row_norms(nearness, self._s)) if self._s else np.log(nearness).sum(1)
 
-        return kit.by_rows(work, problem.candidates[indices], len(points))
+        return kit.by_rows(work, candidates, len(points))
+
+    def add(self, index: int) -> None:
+        super().add(index)
+        if self._all is not None:
+            candidates, s = self.problem.candidates, self._s
+            more = self._against(candidates[[index]], candidates)
+            self._all = np.logaddexp(s * self._all, s * more) / s if s else self._all + more
+
+    def remove(self, index: int) -> None:
+        super().remove(index)
+        self._all = None  # subtracting would cancel
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        if self._all is not None:
+            return self._all[indices]
+        return self._against(self.points, self.problem.candidates[indices])
 
     def gains(self, allowed: kit.Mask) -> Vector:
-        return Tracker.gains(self, allowed) if len(self.points) else super().gains(allowed)
+        if not len(self.points):
+            return super().gains(allowed)
+        if self._all is None:
+            self._all = self._against(self.points, self.problem.candidates)
+        return Tracker.gains(self, allowed)

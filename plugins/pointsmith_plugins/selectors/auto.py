@@ -18,6 +18,8 @@ from pointsmith_plugins.selectors.starts import loss_of, scored
 
 # Beyond these the search runs on a sample of the candidates, or not at all.
 _MOST_CANDIDATES, _MOST_POINTS = 20_000, 800
+# Points that move freely, with no kernel or model to factor at each step, may be more.
+_MOST_FREE_COORDINATES = 10_000
 # Up to this many sets, it tries them all.
 _FEW_SETS = 2000
 
@@ -57,7 +59,9 @@ class Auto(Selector):
 
 def _is_final(problem: Problem) -> bool:
     """Whether to stop at greedy's design: a warning says that the criterion cannot guide."""
-    if problem.n > _MOST_POINTS * math.sqrt(problem.effort):
+    cheap = not (problem.domain.finite or problem.criterion.needs or problem.constraints.given)
+    most = max(_MOST_POINTS, cheap * _MOST_FREE_COORDINATES / max(problem.domain.dim, 2))
+    if problem.n > most * math.sqrt(problem.effort):
         if problem.effort:
             problem.note("the design is large, so it is greedy's; more effort would improve it")
         return True

@@ -9,9 +9,14 @@ from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
 
+# With more coordinates than this, one program takes seconds and gains less than descent would.
+_MOST_COORDINATES = 1200
+
 
 def finish(problem: Problem, points: Points, more: Callable[[], bool], tolerance: float) -> Points:
     """Points with a lower largest piece, until a step promises less than `tolerance` of it."""
+    if points.size > _MOST_COORDINATES:
+        return points
     criterion, fixed, radius = problem.criterion, problem.existing.size, 0.02 * problem.spacing
     pieces = criterion.pieces(problem, problem.with_existing(points))
     for _ in range(60):
