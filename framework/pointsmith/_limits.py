@@ -8,7 +8,6 @@ from pointsmith._errors import LimitError
 TEXT_BYTES = 512 * 2**20
 DIMENSION = 1000
 POINTS = 1_000_000
-GRID_POINTS = 50_000_000
 SPEC_CHARACTERS = 10_000_000
 SPEC_DEPTH = 8
 

@@ -170,10 +170,8 @@ def power():
         ("gaussian", "ball", 35, 2.17e-3, np.vstack([circle, square[np.hypot(*square.T) < 1]])),
     ]
     for kernel, domain, n, best, mesh in examples:
-        judge, job = (
-            partial(largest_power, kernels[kernel], mesh),
-            f"power, {kernel}, {domain.partition('(')[0]}",
-        )
+        judge = partial(largest_power, kernels[kernel], mesh)
+        job = f"power, {kernel}, {domain.partition('(')[0]}"
         row = against(job, n, best, "polished trial", judge, 0.05, domain=domain, kernel=kernel)
         greedy = judge(ps.select(n, domain=domain, kernel=kernel, selector="greedy").points)
         row.quality += f"; P-greedy has {greedy / judge(row.ours.result.points):.1f} times that"

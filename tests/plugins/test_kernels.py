@@ -157,8 +157,6 @@ def test_interpolation_errors_respect_the_power_function():
 )
 def test_functions_and_scikit_learn_kernels_act_as_kernels(kernel):
     request = {"domain": cloud(60), "selector": "greedy"}
-    ours, theirs = (
-        ps.select(8, kernel="gaussian", **request),
-        ps.select(8, kernel=kernel, **request),
-    )
+    ours = ps.select(8, kernel="gaussian", **request)
+    theirs = ps.select(8, kernel=kernel, **request)
     assert theirs.indices.tolist() == ours.indices.tolist()

@@ -238,10 +238,8 @@ def _sphere(figure: Any, scene: Scene, middle: Points, radius: float) -> None:
     if scene.domain.finite:
         _dots(figure, scene, flatten, None)
     else:
-        x, y = (
-            np.pi * np.linspace(-0.997, 0.997, _RASTER),
-            np.pi / 2 * np.linspace(-0.99, 0.99, _RASTER // 2),
-        )
+        x = np.pi * np.linspace(-0.997, 0.997, _RASTER)
+        y = np.pi / 2 * np.linspace(-0.99, 0.99, _RASTER // 2)
         lon, lat = (angle.ravel() for angle in np.meshgrid(x, y))
         units = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         _raster(figure, scene, x, y, middle + radius * units, np.ones(len(units), bool))

@@ -68,10 +68,8 @@ class _Optimal(Differentiable):
             pulled = (rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
             heights = -2 * others.reshape(count, 2 * dim, -1) @ pulled
             moves = near.reshape(count, 2 * dim, dim)
-            moves, rises = (
-                (moves[:, :dim] - moves[:, dim:]) / step,
-                heights[:, :dim] - heights[:, dim:],
-            )
+            moves = (moves[:, :dim] - moves[:, dim:]) / step
+            rises = heights[:, :dim] - heights[:, dim:]
             normal = moves.swapaxes(1, 2) @ moves + 1e-7 * np.eye(dim)
             return value, np.linalg.solve(normal, moves.swapaxes(1, 2) @ rises)[..., 0] / step
 

@@ -56,10 +56,8 @@ def climb(
     for _ in range(rounds):
         tried = project((points[:, None] + steps[:, None] * compass).reshape(-1, dim))
         found = field(tried).reshape(count, -1)
-        rise, bend = (
-            found[:, :dim] - found[:, dim:],
-            2 * values[:, None] - found[:, :dim] - found[:, dim:],
-        )
+        rise = found[:, :dim] - found[:, dim:]
+        bend = 2 * values[:, None] - found[:, :dim] - found[:, dim:]
         move = np.divide(rise, 2 * bend, out=np.sign(rise), where=2 * bend > abs(rise))
         joint = project(points + steps * move)
         options = np.concatenate(

@@ -59,10 +59,8 @@ class FGreedy(Selector):
         """At the candidates, then at the existing points."""
         domain, points = problem.domain, np.vstack([problem.candidates, problem.existing])
         if callable(self.values):
-            values, count = (
-                kit.array("values", self.values(domain.metric.restore(points))).ravel(),
-                len(points),
-            )
+            values = kit.array("values", self.values(domain.metric.restore(points))).ravel()
+            count = len(points)
             rows = np.arange(count)
         elif isinstance(domain, kit.Sites):
             values, count = kit.read_values("values", self.values, domain.table), domain.blocks.size

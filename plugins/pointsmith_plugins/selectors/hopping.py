@@ -23,11 +23,9 @@ class Chain:
         show: Callable[[float], object],
     ) -> None:
         self._problem, self._best, self._show = problem, best, show
-        self._rng, self._began, self._work = (
-            np.random.default_rng([problem.seed, number]),
-            problem.meter.used,
-            work,
-        )
+        self._rng = np.random.default_rng([problem.seed, number])
+        self._began = problem.meter.used
+        self._work = work
         self._count, self._reserve = len(best.points), 0.0
         self._smooth = "smooth" in problem.criterion.capabilities()
         self._current, self._leeway = best, 0.02 * (problem.criterion.kinked and self._count <= 40)

@@ -109,11 +109,9 @@ class Polisher:
         self, points: Points, q: float, tolerance: float, iterations: int = 250
     ) -> tuple[float, Points]:
         problem, fixed = self._problem, len(self._problem.existing)
-        smooth, gap, weight = (
-            problem.criterion.smooth(problem, q),
-            problem.constraints.separation,
-            0.0,
-        )
+        smooth = problem.criterion.smooth(problem, q)
+        gap = problem.constraints.separation
+        weight = 0.0
 
         def loss(new: Points) -> tuple[float, Matrix]:
             every = problem.with_existing(new) if fixed else new

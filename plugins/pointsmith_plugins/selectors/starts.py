@@ -94,10 +94,8 @@ def lattice(
     """About `count` points of a random staggered lattice: near hexagonal in the plane."""
     metric = problem.domain.metric
     shown = problem.memo("shown", lambda: metric.restore(problem.domain.sample(1024)))
-    (low, high), dim = (
-        (problem.domain.bounds.T if not metric.unit else (shown.min(0), shown.max(0))),
-        shown.shape[1],
-    )
+    low, high = problem.domain.bounds.T if not metric.unit else (shown.min(0), shown.max(0))
+    dim = shown.shape[1]
     sides = (high - low) * ([np.cos(np.radians(shown[:, 1].mean())), 1] if metric.unit else 1)
     sides = np.maximum(sides, 1e-6 * sides.max())
     best, fill = np.zeros((0, problem.domain.dim)), 1.0

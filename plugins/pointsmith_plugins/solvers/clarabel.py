@@ -50,10 +50,8 @@ class Clarabel(ConicSolver):
         matrix = sparse.csc_matrix(sparse.diags_array(-scale) @ program.matrix[order])
         settings = clarabel.DefaultSettings()
         settings.verbose = self.verbose
-        quadratic, right = (
-            sparse.csc_matrix((len(program.cost),) * 2),
-            scale * program.offset[order],
-        )
+        quadratic = sparse.csc_matrix((len(program.cost),) * 2)
+        right = scale * program.offset[order]
         found = clarabel.DefaultSolver(
             quadratic, program.cost, matrix, right, cones, settings
         ).solve()

@@ -45,12 +45,10 @@ class FirstOrder(Solver):
             if unbounded and iteration % 10 == 9:
                 kept = -gradient >= state.useless_below(-gradient.min(), total)
                 if kept.mean() < 0.95:  # fewer would not repay the copy
-                    indices, atoms, lower, upper = (
-                        indices[kept],
-                        atoms[kept],
-                        lower[kept],
-                        upper[kept],
-                    )
+                    indices = indices[kept]
+                    atoms = atoms[kept]
+                    lower = lower[kept]
+                    upper = upper[kept]
                     weights = kit.fit_total(weights[kept], lower, upper, total)
                     continue
             task = kit.Subproblem(objective, atoms, weights, lower, upper, 0.0, relaxation.meter)

@@ -17,10 +17,8 @@ class Example(ConicSolver):
         from cvxopt import matrix, solvers
 
         # The program has s = matrix @ x + offset in the cones; conelp wants G @ x + s = h.
-        left, right = (
-            np.split(-program.matrix.toarray(), [program.zeros]),
-            np.split(program.offset, [program.zeros]),
-        )
+        left = np.split(-program.matrix.toarray(), [program.zeros])
+        right = np.split(program.offset, [program.zeros])
         cones = {"l": program.nonnegatives, "q": list(program.second_order), "s": []}
         cost, g, h, a, b = map(matrix, (program.cost, left[1], right[1], left[0], right[0]))
         found = solvers.conelp(cost, g, h, cones, a, b, options={"show_progress": self.verbose})
