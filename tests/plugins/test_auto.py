@@ -127,6 +127,12 @@ def test_large_inputs_are_searched_on_a_sample():
     assert design.value < 0.235
 
 
+def test_power_improves_on_greedy_where_a_sample_misses_the_corners():
+    request = {"domain": cloud(10_000, 3), "kernel": "matern(nu=2.5, length_scale=0.5)"}
+    greedy = ps.select(100, selector="greedy", **request)
+    assert ps.select(100, **request).value < 0.95 * greedy.value
+
+
 def test_a_thousand_free_points_come_close_to_the_hexagonal_packing():
     design = ps.select(1000, domain=SQUARE, criterion="maximin", effort=0.25)
     assert design.status == "done"

@@ -14,8 +14,26 @@ _MOST_NODES = 50_000
 def mesh(problem: Problem, per_point: int, least: int) -> Points:
     """Points that stand for the domain, its boundary included, enough for the design's size."""
     count = min(max(per_point * problem.total, least), _MOST_NODES)
-    made = problem.domain.sample if problem.domain.finite else problem.domain.candidates
-    return problem.memo(("mesh", count), lambda: made(count))
+
+    def made() -> Points:
+        if not problem.domain.finite:
+            return problem.domain.candidates(count)
+        sample = problem.domain.sample(count)
+        if len(sample) >= len(problem.region):
+            return sample
+        return np.vstack([sample, problem.memo("outlying", lambda: _outlying(problem))])
+
+    return problem.memo(("mesh", count), made)
+
+
+def _outlying(problem: Problem) -> Points:
+    """Farthest points. They reach the corners, where maxima tend to lie and samples are thin."""
+    sites, chosen = problem.region, []
+    squares = kit.nearest_squared(sites, sites[:1])
+    for _ in range(min(4 * problem.total, len(sites))):
+        chosen.append(int(squares.argmax()))
+        squares = np.minimum(squares, kit.nearest_squared(sites, sites[chosen[-1:]]))
+    return sites[chosen]
 
 
 def _graph(nodes: Points) -> tuple[kit.Indices | None, float]:

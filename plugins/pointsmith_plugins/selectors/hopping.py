@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,15 +43,17 @@ class Chain:
     def _spent(self) -> float:
         return (self._problem.meter.used - self._began) / self._work
 
-    def _more(self) -> bool:
+    def _more(self, share: float = 1.0) -> bool:
         self._show(self._spent())
-        return self._spent() < 1 + self._reserve
+        return self._spent() < share + self._reserve
 
     def run(self, starts: list[Selection]) -> Selection:
         """The best design found."""
         problem, rng = self._problem, self._rng
         for start in starts:
             self._keep(self._refine(start, 0))
+        if len(problem.existing) and self._polisher and not starts:
+            self._keep(self._refine(self._relocated(self._best), 2))
         self._search()
         tries = stale = same = 0
         while self._more() and stale < (40 + 10 * self._count) * max(problem.effort, 1):
@@ -109,11 +112,25 @@ class Chain:
         if indices is None:
             return None
         sharpnesses = stages(problem)
-        found = exchange(
-            problem, indices, self._more, sharpnesses[min(skip, len(sharpnesses) - 1) :], self._rng
-        )
+        sharpnesses = sharpnesses[min(skip, len(sharpnesses) - 1) :]
+        # Returning to the sites loses much of a descent's gain, so exchange may run over for it.
+        more = partial(self._more, 1.3 if polisher and self._smooth else 1.0)
+        found = exchange(problem, indices, more, sharpnesses, self._rng)
         if polisher and polisher.free and (moved := polisher.run(found.points)):
             return scored(problem, moved, found)
+        return found
+
+    def _relocated(self, start: Selection) -> Selection:
+        """Existing points leave pockets, between which only exchange can move a new point."""
+        problem, steps = self._problem, iter(range(12 * self._count, 0, -1))
+        if (indices := snap(problem, start.points)) is None:
+            return start
+
+        def more() -> bool:
+            return bool(next(steps, 0)) and self._more(0.55)
+
+        found = exchange(problem, indices, more, stages(problem)[-2:][:1], self._rng)
+        self._keep(found)
         return found
 
     def _shuffled(self, start: Selection) -> Selection:
