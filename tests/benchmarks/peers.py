@@ -61,7 +61,7 @@ def sensors():
         errors = held_out(row.ours.result.indices), held_out(row.theirs.result)
         row.quality += "; held-out error {:.3f} and {:.3f}".format(*errors)
         yield row
-        for selector in ("sqp", "sqp(repair=False)", "greedy"):
+        for selector in ("auto", "sqp", "sqp(repair=False)", "greedy"):
             ours = measure(partial(ps.select, n, model=model, selector=selector))
             rows = ours.result.indices
             quality = f"a-optimal {trace(rows):.5g}; held-out error {held_out(rows):.3f}"
@@ -139,25 +139,25 @@ def space_filling():
 def regression():
     import pydoe
 
-    points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
-    rows, tree = pydoe.build_design_matrix(points, 2), KDTree(points)
+    for count, dim, n in ((300, 3, 14), (500, 5, 26)):
+        points = np.random.default_rng(0).uniform(-1, 1, (count, dim))
+        rows = pydoe.build_design_matrix(points, 2)
 
-    def theirs(method):
-        return tree.query(pydoe.optimal_design(points, 14, 2, "D", method, alpha=1e-6)[0])[1]
+        def theirs(method, points=points, n=n):
+            runs = pydoe.optimal_design(points, n, 2, "D", method, alpha=1e-6)[0]
+            return KDTree(points).query(runs)[1]
 
-    def log_det(chosen):
-        return np.linalg.slogdet(rows[chosen].T @ rows[chosen])[1]
+        def log_det(chosen, rows=rows):
+            return np.linalg.slogdet(rows[chosen].T @ rows[chosen])[1]
 
-    settings = {
-        m: partial(theirs, m) for m in ("sequential", "fedorov", "modified_fedorov", "detmax")
-    }
-    yield contest(
-        "14 of 300 runs, quadratic",
-        "pydoe",
-        settings,
-        log_det,
-        14,
-        True,
-        domain=points,
-        model="polynomial(degree=2)",
-    )
+        methods = ("sequential", "fedorov", "modified_fedorov", "detmax")
+        yield contest(
+            f"{n} of {count} runs in {dim}-D, quadratic",
+            "pydoe",
+            {method: partial(theirs, method) for method in methods},
+            log_det,
+            n,
+            True,
+            domain=points,
+            model="polynomial(degree=2)",
+        )
