@@ -80,6 +80,13 @@ def test_eigenfunctions_are_orthonormal_and_their_series_converges(spec, alpha):
     assert errors[2] < (2e-4 if spec == "brownian" else 1e-12)
 
 
+def test_numerical_expansion_when_nearly_all_eigenvalues_are_equal():
+    for seed in range(4):
+        sites, kernel = cloud(300, seed=seed), ps.create("kernel", "matern(1.5, 3e-4)")
+        expected = np.linalg.eigvalsh(kernel.matrix(sites, sites) / 300)[::-1][:7]
+        assert kernel.expansion(7, sites).eigenvalues == pytest.approx(expected)
+
+
 def test_numerical_expansion_finds_the_known_eigenvalues():
     class Minimum(ps.Kernel):
         def matrix(self, x, y):

@@ -20,9 +20,11 @@ def nystrom(kernel: Kernel, count: int, region: Points) -> Expansion:
     nodes = region[sample_rows(len(region), max(1024, 3 * count))]
     size = len(nodes)
     require_memory(4 * size**2, f"A numerical expansion of {count:,} terms", "Lower n.")
-    wanted = (max(size - count, 0), size - 1)
-    values, vectors = eigh(kernel.matrix(nodes, nodes) / size, subset_by_index=wanted)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    gram, first = kernel.matrix(nodes, nodes) / size, max(size - count, 0)
+    values, vectors = eigh(gram, subset_by_index=(first, size - 1))
+    if len(values) != size - first:  # bisection cannot cut through equal eigenvalues
+        values, vectors = eigh(gram, driver="evd")
+    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
     rank = int(np.count_nonzero(values > 1e-15 * values[0]))
     if rank < count:
         raise InfeasibleError(
