@@ -48,3 +48,12 @@ def test_any_kernel_on_scattered_sites():
         <= aware.details["relaxed_log_det"]
     )
     assert maxima.value < 1.5 * ps.select(20, selector="greedy", **request).value
+
+
+def test_default_stages_skip_those_too_small_for_a_model():
+    request = {"domain": cloud(200), "model": "polynomial(2)"}
+    default = ps.select(12, selector="socp-sequential", **request)
+    stated = ps.select(12, selector="socp-sequential(totals=[8])", **request)
+    assert default.indices.tolist() == stated.indices.tolist()
+    with pytest.raises(ps.InfeasibleError, match="Too few"):
+        ps.select(12, selector="socp-sequential(totals=[4])", **request)

@@ -43,7 +43,7 @@ class Socp(Selector):
 class SocpSequential(Selector):
     """Algorithm 2: Algorithm 1 for each of the running `totals`, keeping the earlier points.
 
-    By default the totals are 4, 8, 12, … They always end with n.
+    By default the totals are 4, 8, 12, …, less those too few for a model. They always end with n.
     """
 
     totals: Sequence[int] | None = None
@@ -57,13 +57,29 @@ class SocpSequential(Selector):
             raise InputError(f"totals: expected running totals that increase, found {totals}.")
 
     def select(self, problem: Problem) -> Selection:
-        totals = range(4, problem.n, 4) if self.totals is None else self.totals
+        totals = self.totals
+        if totals is None:
+            totals = [total for total in range(4, problem.n, 4) if _is_enough(problem, total)]
         if max(totals, default=0) > problem.n:
             raise InputError(
                 f"totals end at {max(totals)}, above n = {problem.n}. Raise n, or cut them."
             )
         stages = [*(total for total in totals if total < problem.n), problem.n]
         return _in_stages(problem, stages, Socp(self.rounding, self.strict))
+
+
+def _stage(problem: Problem, total: int) -> Problem:
+    stage = problem.aside(n=total, criterion=create("criterion", "d-optimal"))
+    stage.criterion.check(stage, stage.total)
+    return stage
+
+
+def _is_enough(problem: Problem, total: int) -> bool:
+    """A kernel's expansion is cut to fit each total, but a model has its own number of unknowns."""
+    try:
+        return problem.model is None or bool(_stage(problem, total))
+    except InputError:
+        return False
 
 
 def _in_stages(problem: Problem, totals: list[int], options: Socp) -> Selection:
@@ -73,8 +89,7 @@ def _in_stages(problem: Problem, totals: list[int], options: Socp) -> Selection:
         )
     chosen: list[int] = []
     for total in totals:
-        stage = problem.aside(n=total, criterion=create("criterion", "d-optimal"))
-        stage.criterion.check(stage, stage.total)
+        stage = _stage(problem, total)
         lower = np.isin(np.arange(len(stage.candidates)), chosen).astype(np.float64)
         optimum = replace(stage.relaxation(), lower=lower if chosen else 0.0).solve(problem.solver)
         if not optimum.converged:
