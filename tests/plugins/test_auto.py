@@ -49,6 +49,17 @@ def test_auto_is_repeatable_and_never_worse_than_greedy(name, domain):
         assert auto.bound is None  # the relaxation's bound holds for candidates only
 
 
+@pytest.mark.parametrize("name", REQUESTS)
+def test_no_single_swap_improves_what_exchange_returns(name):
+    sites = cloud(20)
+    request = REQUESTS[name] | {"domain": sites}
+    design = ps.select(4, selector="exchange", **request)
+    for kept in combinations(design.indices, 3):
+        for other in set(range(20)) - set(design.indices):
+            swapped = loss(request, ps.evaluate(sites[[*kept, other]], **request))
+            assert loss(request, design.value) <= swapped + 1e-8 * abs(swapped)
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("name", REQUESTS)
 def test_brute_force_matches_auto_and_never_beats_the_bound(name, seed):

@@ -30,7 +30,10 @@ class Exchange(Selector):
         indices = first.indices if first.indices is not None else snap(problem, first.points)
         if indices is None:
             return first
-        return exchange(problem, indices, lambda: True, stages(problem))
+        # Sampled steps do the long walk cheaply. Only the last sweeps need try every candidate.
+        rng = np.random.default_rng(problem.seed)
+        near = exchange(problem, indices, lambda: True, stages(problem), rng)
+        return exchange(problem, np.asarray(near.indices), lambda: True)
 
 
 def stages(problem: Problem) -> tuple[float, ...]:
