@@ -57,6 +57,14 @@ def test_two_workers_choose_the_same_points(job, client, sites):
         assert shared.bound == pytest.approx(alone.bound, rel=1e-6)
 
 
+@pytest.mark.parametrize("criterion", ["dispersion(nodes=300)", "energy", "simplex-volume", "ivar"])
+def test_a_criterion_with_no_sweep_is_judged_as_in_one_process(criterion, client, sites):
+    request = {"domain": sites, "criterion": criterion, "kernel": MATERN}
+    design = ps.select(7, effort=0.02, scheduler=client, **request)
+    assert design.value == pytest.approx(ps.evaluate(design.points, **request))
+    assert "greedy ran on a sample" in design.status
+
+
 def test_the_relaxation_is_the_same(client, sites):
     alone, shared = (
         ps.relax(15, domain=sites, model="polynomial(4)", scheduler=s) for s in (None, client)

@@ -207,7 +207,10 @@ class Relaxation:
         objective, atoms = self.objective, self.atoms(indices)
         state = objective.at(atoms, weights, solution.certificate)
         if not math.isfinite(state.value):
-            raise SolverError(f"{who} gave weights on which the criterion is singular.")
+            raise SolverError(
+                f"{who} gave weights on which the criterion is numerically singular. "
+                "Raise n, tighten the model's prior, or try another solver."
+            )
         gradient = state.gradient(atoms)
         gap = self.gap(state, indices, weights, gradient, self.survey(state))
         relative = gap / max(float(abs(gradient) @ weights), 1e-300)

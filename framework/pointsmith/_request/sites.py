@@ -81,8 +81,9 @@ class Sites(Domain):
         return None if self._origin is None else self._origin.neighbours()
 
     def continuum(self) -> Domain | None:
-        embedded = self.points is not self.coordinates
-        return None if self._origin is None or embedded else self._origin.continuum()
+        if self._origin is None or self.points is not self.coordinates:  # or they are embedded
+            return None
+        return self._origin.continuum()
 
 
 def named_sites(points: Points, names: Sequence[str]) -> Sites:

@@ -38,6 +38,8 @@ class Auto(Selector):
         first = greedy(problem) if sweeps or not problem.remote else None
         if first is not None and _is_final(problem):
             return first
+        if first is None and problem.blocks.size > _MOST_CANDIDATES:
+            problem.note("greedy ran on a sample, as this criterion has no sweep for the workers")
         first = first and scored(problem, first)
         inner, kept = _working_problem(problem, first if sweeps else None)
         try:
