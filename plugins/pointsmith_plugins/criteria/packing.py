@@ -29,10 +29,8 @@ def _hull(points: Points) -> tuple[float, float] | None:
 
 def _farthest_radius(points: Points, known: Points, count: int) -> float:
     """How far the farthest of `points` is from `known` and `count` farthest-point picks."""
-    squares = kit.nearest_squared(points, known)
-    for _ in range(count):
-        squares = np.minimum(squares, kit.nearest_squared(points, points[[squares.argmax()]]))
-    return math.sqrt(squares.max())
+    left = kit.farthest_sweep(known, count).run(kit.Sites(points).blocks, count, lambda _: None)
+    return math.sqrt(max(left, 0.0))  # a sweep that took every point has −∞ left
 
 
 def _witnessed(problem: Problem, count: int) -> float:

@@ -28,11 +28,10 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
 
 def _outlying(problem: Problem) -> Points:
     """Farthest points. They reach the corners, where maxima tend to lie and samples are thin."""
-    sites, chosen = problem.region, []
-    squares = kit.nearest_squared(sites, sites[:1])
-    for _ in range(min(4 * problem.total, len(sites))):
-        chosen.append(int(squares.argmax()))
-        squares = np.minimum(squares, kit.nearest_squared(sites, sites[chosen[-1:]]))
+    sites, count = problem.region, 4 * problem.total
+    chosen: list[int] = []
+    sweep = kit.farthest_sweep(sites[:1], count)
+    sweep.run(kit.Sites(sites).blocks, count, lambda picks: chosen.extend(picks.indices))
     return sites[chosen]
 
 
