@@ -122,24 +122,28 @@ class Chain:
 
     def _relocated(self, start: Selection) -> Selection:
         """Existing points leave pockets, between which only exchange can move a new point."""
-        problem, steps = self._problem, iter(range(12 * self._count, 0, -1))
-        if (indices := snap(problem, start.points)) is None:
-            return start
-
-        def more() -> bool:
-            return bool(next(steps, 0)) and self._more(0.55)
-
-        found = exchange(problem, indices, more, stages(problem)[-2:][:1], self._rng)
+        sharpness = max(filter(math.isfinite, stages(self._problem)), default=math.inf)
+        found = self._exchanged(start, sharpness, 12 * self._count, partial(self._more, 0.55))
         self._keep(found)
-        return found
+        return found or start
 
     def _shuffled(self, start: Selection) -> Selection:
         """One pass of exchange, in which points jump over the ridges that descent cannot cross."""
-        problem, steps = self._problem, iter(range(self._count - 1, 0, -1))
-        if not problem.criterion.kinked or (indices := snap(problem, start.points)) is None:
+        if not self._problem.criterion.kinked:
             return start
-        moved = exchange(problem, indices, lambda: bool(next(steps, 0)), (16.0,), self._rng)
-        return self._jittered(moved.points, 0.005)
+        moved = self._exchanged(start, 16.0, self._count - 1, lambda: True)
+        return self._jittered(moved.points, 0.005) if moved else start
+
+    def _exchanged(
+        self, start: Selection, sharpness: float, steps: int, more: Callable[[], bool]
+    ) -> Selection | None:
+        """From the nearest candidates, one swap and up to `steps` further ones while `more()`."""
+        problem, left = self._problem, iter(range(steps, 0, -1))
+        if (indices := snap(problem, start.points)) is None:
+            return None
+        return exchange(
+            problem, indices, lambda: bool(next(left, 0)) and more(), (sharpness,), self._rng
+        )
 
     def _fresh(self) -> tuple[Selection, int]:
         problem, rng, count = self._problem, self._rng, self._count
