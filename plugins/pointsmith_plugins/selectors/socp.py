@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class SocpSequential(Selector):
     def select(self, problem: Problem) -> Selection:
         totals = self.totals
         if totals is None:
-            totals = [total for total in range(4, problem.n, 4) if _is_enough(problem, total)]
+            totals = list(dropwhile(partial(_too_few, problem), range(4, problem.n, 4)))
         if max(totals, default=0) > problem.n:
             raise InputError(
                 f"totals end at {max(totals)}, above n = {problem.n}. Raise n, or cut them."
@@ -74,12 +75,14 @@ def _stage(problem: Problem, total: int) -> Problem:
     return stage
 
 
-def _is_enough(problem: Problem, total: int) -> bool:
+def _too_few(problem: Problem, total: int) -> bool:
     """A kernel's expansion is cut to fit each total, but a model has its own number of unknowns."""
-    try:
-        return problem.model is None or bool(_stage(problem, total))
-    except InputError:
-        return False
+    if problem.model is not None:
+        try:
+            _stage(problem, total)
+        except InputError:
+            return True
+    return False
 
 
 def _in_stages(problem: Problem, totals: list[int], options: Socp) -> Selection:
