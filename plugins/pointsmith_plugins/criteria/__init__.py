@@ -1,1 +1,1 @@
-"""What is good."""
+"""What is good. Each family holds its criteria, with their trackers, measures and bounds."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import CapabilityError, InputError, Problem, Selection, Selector, Vector, kit
-from pointsmith_plugins.criteria.newton_basis import NewtonBasis
+from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
 from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, exhausted
 
 

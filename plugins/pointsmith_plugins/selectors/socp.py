@@ -19,7 +19,7 @@ from pointsmith import (
     kit,
 )
 from pointsmith_plugins.selectors.greedy import extend
-from pointsmith_plugins.selectors.rounding import by_criterion, local_maxima
+from pointsmith_plugins.search.rounding import by_criterion, local_maxima
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import CapabilityError, Points, Problem, Selection, Selector, kit
-from pointsmith_plugins.selectors.starts import roaming, scored, snap
+from pointsmith_plugins.search.starts import roaming, scored, snap
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import p_greedy
-from pointsmith_plugins.criteria.newton_basis import MeanTracker, NormTracker
-from pointsmith_plugins.criteria.peaks import mesh, peaks
+from pointsmith_plugins.criteria.kernel import p_greedy
+from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker, NormTracker
+from pointsmith_plugins.geometry.peaks import mesh, peaks
 from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
 
 _LARGEST_EIGENPROBLEM = 1400

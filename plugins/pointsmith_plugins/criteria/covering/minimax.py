@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import pairs
-from pointsmith_plugins.criteria.packing import least_radius
-from pointsmith_plugins.criteria.peaks import mesh, peaks
+from pointsmith_plugins.geometry import distances
+from pointsmith_plugins.geometry.packing import least_radius
+from pointsmith_plugins.geometry.peaks import mesh, peaks
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
-from pointsmith_plugins.criteria.voronoi import Vertices, has_vertices, vertices
+from pointsmith_plugins.geometry.voronoi import Vertices, has_vertices, vertices
 
 _ESTIMATE = "the covering radius is a searched estimate, and the true one may be larger"
 
@@ -57,7 +57,7 @@ class Minimax(Criterion):
         return peaks(problem, field, nodes, most, rounds, _query_cost(points))
 
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
-        return pairs.farthest_points(problem, taken, outward=False, scored=True)
+        return distances.farthest_points(problem, taken, outward=False, scored=True)
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem)
@@ -109,7 +109,7 @@ class Minimax(Criterion):
     ) -> Iterator[kit.Indices]:
         # Compiling would take longer than exchange needs for a small set.
         if problem.domain.finite and len(start) > 1 and problem.blocks.size > 50:
-            from pointsmith_plugins.criteria.set_cover import shrinking_covers
+            from pointsmith_plugins.criteria.covering.set_cover import shrinking_covers
 
             yield from shrinking_covers(problem, start, work, seed)
 
@@ -117,7 +117,7 @@ class Minimax(Criterion):
         return float(problem.domain.metric.length(np.array(least_radius(problem, count))))
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return pairs.nearest_field(problem, points, at)
+        return distances.nearest_field(problem, points, at)
 
 
 def _query_cost(points: Points) -> float:
@@ -141,7 +141,7 @@ def _nearest(nodes: Points, points: Points) -> kit.Indices:
     return np.concatenate(kit.in_chunks(work, len(nodes), len(points)))
 
 
-class _Tracker(pairs.FarthestTracker):
+class _Tracker(distances.FarthestTracker):
     """Keeps each node's squared distance to the nearest point, once scores are asked for."""
 
     outward = False

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from pointsmith import InputError, LimitError, Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria import simplices
+from pointsmith_plugins.geometry import simplices
 
 # A candidate stands for the cell around it, whose points are about this share of its width apart.
 _SELF_DISTANCE = 0.2

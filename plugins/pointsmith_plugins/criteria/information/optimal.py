@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
-from pointsmith_plugins.criteria.optimal_tracker import InformationTracker
+from pointsmith_plugins.criteria.information.tracker import InformationTracker
 from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
 
 

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import dispersion_measure as measures
-from pointsmith_plugins.criteria import pairs
-from pointsmith_plugins.criteria.dispersion_tracker import DispersionTracker
+from pointsmith_plugins.criteria.covering import dispersion_measure as measures
+from pointsmith_plugins.geometry import distances
+from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
 from pointsmith_plugins.criteria.dual import dual_bound
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, soft_largest
 
@@ -116,7 +116,7 @@ class Dispersion(Differentiable):
         return dual_bound(problem, problem.blocks.size <= 1200 and problem.effort > 0)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return pairs.nearest_field(problem, points, at)
+        return distances.nearest_field(problem, points, at)
 
     def of_uniform_ball(self, dim: int) -> float:
         """Φ_q^q of the uniform measure on the unit ball, for q < dim, by the radial reduction."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.dispersion_measure import LARGEST_Q, nearness
+from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, nearness
 
 _KEPT_FLOATS = 2**25
 

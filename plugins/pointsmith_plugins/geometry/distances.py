@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 
 
-def distances(problem: Problem, x: Points, y: Points) -> Matrix:
+def between(problem: Problem, x: Points, y: Points) -> Matrix:
     """As users measure them."""
     return problem.domain.metric.length(cdist(x, y))
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import pairs
-from pointsmith_plugins.criteria.packing import most_distance
+from pointsmith_plugins.geometry import distances
+from pointsmith_plugins.geometry.packing import most_distance
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 
 
@@ -23,14 +23,14 @@ class Maximin(Criterion):
     maximize = True
 
     def check(self, problem: Problem, count: int) -> None:
-        pairs.need_at_least(2, count, "The smallest distance")
+        distances.need_at_least(2, count, "The smallest distance")
 
     def value(self, problem: Problem, points: Points) -> float:
         problem.meter.spend(60 + 2 * len(points))
         return float(problem.domain.metric.length(KDTree(points).query(points, [2])[0].min()))
 
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
-        return pairs.farthest_points(problem, taken, outward=True, scored=False)
+        return distances.farthest_points(problem, taken, outward=True, scored=False)
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem)
@@ -56,7 +56,7 @@ class Maximin(Criterion):
         return None if chord == math.inf else float(problem.domain.metric.length(np.array(chord)))
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return pairs.nearest_field(problem, points, at)
+        return distances.nearest_field(problem, points, at)
 
 
 @lru_cache(maxsize=4)
@@ -88,7 +88,7 @@ def _close_pairs(
     return both, rays / lengths[:, None], lengths
 
 
-class _Tracker(pairs.FarthestTracker):
+class _Tracker(distances.FarthestTracker):
     def scores(self, indices: kit.Indices) -> Vector:
         points, floor = self.points, (1e-14 * self.problem.domain.extent) ** 2
         self.problem.meter.spend(50 + len(indices) * (0.05 + points.size / 300))

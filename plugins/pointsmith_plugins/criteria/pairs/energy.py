@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import pairs
+from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
-from pointsmith_plugins.criteria.volume_measure import VolumeMeasure
+from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Energy(Differentiable):
             )
 
     def check(self, problem: Problem, count: int) -> None:
-        pairs.need_at_least(2, count, "The energy")
-        pairs.refuse_repeats(problem, "makes the energy infinite")
+        distances.need_at_least(2, count, "The energy")
+        distances.refuse_repeats(problem, "makes the energy infinite")
         kit.require_memory(5 * count**2, f"The energy of {count:,} points", "Lower n.")
 
     def _scaled(self, problem: Problem, points: Points) -> tuple[float, float, Matrix]:
@@ -74,10 +74,10 @@ class Energy(Differentiable):
         return VolumeMeasure(problem, 1, -self.s, as_energy=True)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return pairs.nearest_field(problem, points, at)
+        return distances.nearest_field(problem, points, at)
 
 
-class _Tracker(pairs.FarthestTracker):
+class _Tracker(distances.FarthestTracker):
     """A score is the energy that a candidate would add or, for s > 0, its logarithm over s."""
 
     def __init__(self, problem: Problem, s: float) -> None:
@@ -92,7 +92,7 @@ class _Tracker(pairs.FarthestTracker):
             return np.zeros(len(candidates))
 
         def work(part: Points) -> Vector:
-            nearness = 1 / (pairs.distances(problem, part, points) / problem.domain.extent + 1e-100)
+            nearness = 1 / (distances.between(problem, part, points) / problem.domain.extent + 1e-100)
             return np.log(row_norms(nearness, self._s)) if self._s else np.log(nearness).sum(1)
 
         return kit.by_rows(work, candidates, len(points))

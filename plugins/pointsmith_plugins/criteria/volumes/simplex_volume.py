@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria import pairs, simplices
+from pointsmith_plugins.geometry import distances, simplices
 from pointsmith_plugins.criteria.smooth import (
     Differentiable,
     gathered,
@@ -15,7 +15,7 @@ from pointsmith_plugins.criteria.smooth import (
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.volume_measure import SquaredVolumes, VolumeMeasure
+from pointsmith_plugins.criteria.volumes.measure import SquaredVolumes, VolumeMeasure
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class SimplexVolume(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         k = self._order(problem)
-        pairs.need_at_least(k + 1, count, f"A simplex of dimension {k}")
+        distances.need_at_least(k + 1, count, f"A simplex of dimension {k}")
         simplices.refuse_too_many(count, k)
         floats = 6 * math.comb(count, k + 1) * (k + 1) * problem.domain.dim
         kit.require_memory(floats, "These simplices", "Lower n or k.")
@@ -129,10 +129,10 @@ class SimplexVolume(Differentiable):
         return VolumeMeasure(problem, k, self._power)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return pairs.nearest_field(problem, points, at)
+        return distances.nearest_field(problem, points, at)
 
 
-class _Tracker(pairs.FarthestTracker):
+class _Tracker(distances.FarthestTracker):
     """Scores come from the simplices that a candidate would add; at first, of lower dimension."""
 
     def __init__(self, problem: Problem, k: int, power: float) -> None:

@@ -1,0 +1,1 @@
+"""Distances, Voronoi vertices, peaks and simplices, for the criteria that need them."""
