@@ -1,8 +1,8 @@
 """Building blocks for plugins. The built-in plugins use nothing else of the framework's insides."""
 
 from pointsmith._checks import array, number, one_of, points, whole
-from pointsmith._interfaces.criterion import Loss
-from pointsmith._interfaces.domain import Outline, sample_rows
+from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
+from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
 from pointsmith._io.readers import read_array, read_values
 from pointsmith._limits import require_memory
@@ -11,17 +11,17 @@ from pointsmith._numerics.compiled import compiled
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
 from pointsmith._numerics.parallel import by_rows, in_chunks
-from pointsmith._numerics.power import PowerFunction, not_positive_definite, power_function
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
+from pointsmith._problem.completion import is_spaced, spread
+from pointsmith._problem.constraints import Ledger
+from pointsmith._problem.sites import Sites, open_places, read_sites
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import fit_total, gap_among
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
-from pointsmith._request.completion import is_spaced, spread
-from pointsmith._request.constraints import Ledger
-from pointsmith._request.sites import Sites, open_places, read_sites
-from pointsmith._types import Array, Indices, Mask
+from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
     "Array",

@@ -24,7 +24,7 @@ from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._request.sites import Sites
+from pointsmith._problem.sites import Sites
 from pointsmith._types import Indices, Matrix, Points
 
 # In each worker: for a scan and a partition, the state and how much of the log it has seen.

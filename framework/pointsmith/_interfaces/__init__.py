@@ -1,1 +1,1 @@
-"""The six interfaces that plugins implement."""
+"""The interfaces that describe a problem: Domain, Kernel and Model."""

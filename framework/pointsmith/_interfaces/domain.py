@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._types import Array, Indices, Mask, Matrix, Points, Vector
 
 
@@ -140,10 +141,3 @@ class Domain(Plugin, ABC):
     def extent(self) -> float:
         """The diagonal of `bounds`: the length that tolerances are relative to."""
         return float(np.linalg.norm(np.diff(self.bounds))) or 1.0
-
-
-def sample_rows(size: int, count: int, seed: int = 0) -> Indices:
-    """Sorted random rows. A stride would not do: on a grid it can fall on a single line."""
-    if size <= count:
-        return np.arange(size)
-    return np.sort(np.random.default_rng(seed).choice(size, count, replace=False))

@@ -45,7 +45,7 @@ class Kernel(Plugin, ABC):
         """The closed-form Mercer series if there is one, else Nyström's on the points given."""
         from pointsmith._numerics.nystrom import nystrom
 
-        return self.mercer(count, region) or nystrom(self, count, region)
+        return self.mercer(count, region) or Expansion(*nystrom(self.matrix, count, region))
 
     def series(self, x: Points, count: int) -> Matrix | None:
         """F(x), of shape (len(x), count), with F(x)·F(y) → K(x, y) and the largest terms first.

@@ -11,10 +11,10 @@ from pointsmith._errors import LimitError, PointsmithWarning
 from pointsmith._io.paths import Inputs, reading
 from pointsmith._meter import Meter
 from pointsmith._numerics.parallel import one_blas_thread
+from pointsmith._problem.problem import Problem
 from pointsmith._registry.registry import blocking
 from pointsmith._request import settings
 from pointsmith._request.build import Setting, read_setting
-from pointsmith._request.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pointsmith._io.geojson import read_json
 from pointsmith._io.paths import reading
 from pointsmith._io.readers import suffix
 from pointsmith._jobs.context import running, status
+from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
 from pointsmith._request.build import NoDomainError, build_problem, read_criterion, read_setting
 from pointsmith._request.places import is_design, read_points
-from pointsmith._request.sites import named_sites
 from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load
 

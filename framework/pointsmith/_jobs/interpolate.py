@@ -6,14 +6,15 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
+from pointsmith._inference.power import power_function
 from pointsmith._io.readers import read_values
 from pointsmith._jobs.context import running
 from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows, one_blas_thread
-from pointsmith._numerics.power import power_function
+from pointsmith._numerics.sampling import first_occurrences
+from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._request.build import Setting, read_setting
 from pointsmith._request.places import read_points
-from pointsmith._request.sites import Sites, first_occurrences, named_sites
 from pointsmith._results.design import Design
 from pointsmith._types import Array, Points, Vector
 

@@ -1,31 +1,15 @@
 """From readings at the sensors to the unknown parameter or field."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from scipy.linalg import solve_triangular
-
-from pointsmith import _checks
-from pointsmith._errors import InfeasibleError, InputError
+from pointsmith._errors import InputError
+from pointsmith._inference.posterior import Reconstruction, posterior
 from pointsmith._io.paths import reading
 from pointsmith._io.readers import read_array
 from pointsmith._jobs.context import running
-from pointsmith._numerics.information import Information
 from pointsmith._request.build import NoDomainError, build_problem, read_criterion, read_setting
 from pointsmith._request.places import read_points
 from pointsmith._results.design import Design
-from pointsmith._types import Array, Points, Vector
-
-
-@dataclass(frozen=True)
-class Reconstruction:
-    """The posterior of the parameter, or for snapshots of the field."""
-
-    #: One entry an unknown; with several sets of readings, one row a set.
-    mean: Array
-    #: The standard deviation of each unknown. It does not depend on the readings.
-    std: Vector
 
 
 def reconstruct(
@@ -59,46 +43,3 @@ def reconstruct(
         judge = read_criterion(None, setting)
         problem = build_problem(len(points), request, setting, judge, job.meter, mesh=None)
         return posterior(problem.information, points, read_array("readings", readings))
-
-
-def posterior(information: Information, points: Points, readings: Array | None) -> Reconstruction:
-    """Without readings, the mean is the prior's."""
-    rows, model = information.full_rows(points), information.model
-    shape, sites = rows.shape[:2], information.locate(points)
-    if information.root(rows) is None:
-        raise InfeasibleError(
-            f"Too few sensors: these {len(points)} do not determine the model's "
-            f"{information.size} unknowns. Add sensors, or give a prior."
-        )
-    rotation, root = np.linalg.qr(np.vstack([information.base, rows.reshape(-1, information.size)]))
-    spread = solve_triangular(root, information.spread.T, trans=1).T
-    sets, single = _as_sets(readings, *shape)
-    offset = _checks.array("The model's offset", model.offset(sites))
-    centred = sets - (offset[:, None] if offset.ndim == 1 else offset)
-    white = information.whitened(sites, np.moveaxis(centred, 0, -1)).reshape(-1, len(sets))
-    coefficients = rotation[information.size :].T @ white
-    if (output := model.output()) is None:
-        mean, variance = (spread @ coefficients).T, np.square(spread).sum(1)
-        if information.size < information.parameters:
-            variance += information.prior_variances - np.square(information.spread).sum(1)
-    elif information.size < information.parameters:
-        return posterior(information.unreduced(), points, readings)
-    else:
-        field = output[0] @ spread
-        mean, variance = (field @ coefficients).T + output[1], np.square(field).sum(1)
-        variance[np.isnan(output[1])] = np.nan
-    return Reconstruction(mean[0] if single else mean, np.sqrt(np.maximum(variance, 0.0)))
-
-
-def _as_sets(readings: Array | None, sensors: int, each: int) -> tuple[Array, bool]:
-    """Shape (sets, sensors, readings), and whether a single set was given."""
-    if readings is None:
-        return np.zeros((1, sensors, each)), True
-    forms = ((sensors, each), (sensors * each,))
-    if readings.shape not in forms and readings.shape[1:] not in forms:
-        wanted = f"({sensors},)" if each == 1 else f"({sensors}, {each})"
-        raise InputError(
-            f"readings: expected shape {wanted}, one entry or block a sensor, or several such "
-            f"sets, found shape {readings.shape}."
-        )
-    return readings.reshape(-1, sensors, each), readings.shape in forms

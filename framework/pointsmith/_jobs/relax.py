@@ -6,17 +6,17 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, SolverError
-from pointsmith._interfaces.solver import Solution
 from pointsmith._jobs.context import running, status
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.parallel import by_rows
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.sites import Sites
 from pointsmith._relaxation.relaxation import Optimum
+from pointsmith._relaxation.solver import Solution
 from pointsmith._request.build import build_problem, read_criterion
 from pointsmith._request.places import read_points
-from pointsmith._request.problem import Problem
-from pointsmith._request.sites import Sites
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points, Vector

@@ -7,17 +7,17 @@ from typing import Any
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import CapabilityError, InputError, PluginError, PointsmithError
-from pointsmith._interfaces.selector import Selection, Selector
 from pointsmith._jobs.context import Job, running, status
 from pointsmith._jobs.relax import measure_of
 from pointsmith._meter import TimeUp
+from pointsmith._problem.completion import spread
+from pointsmith._problem.problem import Problem, missing_capability
+from pointsmith._problem.selector import Selection, Selector
+from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
 from pointsmith._request.build import Setting, build_problem, read_criterion
-from pointsmith._request.completion import spread
 from pointsmith._request.guard import guarded
-from pointsmith._request.problem import Problem, missing_capability
-from pointsmith._request.sites import Sites
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 

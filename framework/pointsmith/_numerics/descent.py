@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith._interfaces.criterion import Loss
-from pointsmith._types import Matrix, Points, Vector
+from pointsmith._types import Loss, Matrix, Points, Vector
 
 Projection = Callable[[Points], Points]
 _MEMORY = 10

@@ -1,18 +1,20 @@
 """A numerical Mercer expansion, for kernels without a closed form."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import eigh
 
 from pointsmith._errors import InfeasibleError
-from pointsmith._interfaces.domain import sample_rows
-from pointsmith._interfaces.kernel import Kernel
-from pointsmith._interfaces.model import Expansion
 from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows
-from pointsmith._types import Matrix, Points
+from pointsmith._numerics.sampling import sample_rows
+from pointsmith._types import Matrix, Points, Vector
 
 
-def nystrom(kernel: Kernel, count: int, region: Points) -> Expansion:
+def nystrom(
+    kernel: Callable[[Points, Points], Matrix], count: int, region: Points
+) -> tuple[Vector, Callable[[Points], Matrix]]:
     """φ(x) = K(x, Z)·v / (λ√m), where λ and v are eigenpairs of K(Z, Z)/m.
 
     The m nodes Z are drawn from `region`, and the φ are orthonormal in the mean over them.
@@ -20,7 +22,7 @@ def nystrom(kernel: Kernel, count: int, region: Points) -> Expansion:
     nodes = region[sample_rows(len(region), max(1024, 3 * count))]
     size = len(nodes)
     require_memory(4 * size**2, f"A numerical expansion of {count:,} terms", "Lower n.")
-    gram, first = kernel.matrix(nodes, nodes) / size, max(size - count, 0)
+    gram, first = kernel(nodes, nodes) / size, max(size - count, 0)
     values, vectors = eigh(gram, subset_by_index=(first, size - 1))
     if len(values) != size - first:  # bisection cannot cut through equal eigenvalues
         values, vectors = eigh(gram, driver="evd")
@@ -34,6 +36,6 @@ def nystrom(kernel: Kernel, count: int, region: Points) -> Expansion:
     weights = vectors / (values * np.sqrt(size))
 
     def eigenfunctions(points: Points) -> Matrix:
-        return by_rows(lambda part: kernel.matrix(part, nodes) @ weights, points, size)
+        return by_rows(lambda part: kernel(part, nodes) @ weights, points, size)
 
-    return Expansion(values, eigenfunctions)
+    return values, eigenfunctions

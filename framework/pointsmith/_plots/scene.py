@@ -11,10 +11,10 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._io.paths import reading
 from pointsmith._meter import Meter
 from pointsmith._numerics.farthest import nearest_squared
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.sites import named_sites
 from pointsmith._request import settings
 from pointsmith._request.build import Setting, build_problem, read_criterion, read_setting
-from pointsmith._request.problem import Problem
-from pointsmith._request.sites import named_sites
 from pointsmith._types import Points, Vector
 
 

@@ -12,12 +12,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
-from pointsmith._interfaces.domain import sample_rows
+from pointsmith._inference.posterior import posterior
 from pointsmith._io.columns import axis
-from pointsmith._jobs.reconstruct import posterior
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._plots.scene import Scene
+from pointsmith._problem.sites import Sites
 from pointsmith._request.globe import Globe
-from pointsmith._request.sites import Sites
 from pointsmith._types import Mask, Points
 
 _CHOSEN, _EXCLUDED, _FIELD = "#d62728", "#b0b0b0", "YlGnBu"

@@ -30,13 +30,13 @@ _blocked: ContextVar[frozenset[str]] = ContextVar("blocked", default=frozenset()
 
 
 def interface(kind: str) -> Any:
-    """The abstract class of a kind."""
+    """The abstract class of a kind, under its public name."""
     if kind not in PLURALS:
         raise InputError(
             f"No kind of plugin is named {brief(kind)}.{suggestion(kind, PLURALS)} "
             f"The kinds are {', '.join(PLURALS)}."
         )
-    return getattr(importlib.import_module(f"pointsmith._interfaces.{kind}"), kind.title())
+    return getattr(importlib.import_module("pointsmith"), kind.title())
 
 
 def _kind_of(plugin: object) -> str | None:

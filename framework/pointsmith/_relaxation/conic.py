@@ -11,13 +11,13 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, LimitError, SolverError
-from pointsmith._interfaces.solver import Solution, Solver
 from pointsmith._registry.create import name_of
 from pointsmith._relaxation import formulations
 from pointsmith._relaxation.cones import ConeProgram, ConeResult
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import Relaxation
 from pointsmith._relaxation.sequential import Step, sequential_steps
+from pointsmith._relaxation.solver import Solution, Solver
 from pointsmith._relaxation.working_set import Inner, Subproblem, solve_on_working_set
 from pointsmith._types import Matrix, Vector
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack, qr
 
+from pointsmith._inference.information import Information
 from pointsmith._limits import require_memory
-from pointsmith._numerics.information import Information
 from pointsmith._numerics.parallel import by_rows, gram
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._types import Array, Indices, Matrix, Points, Vector

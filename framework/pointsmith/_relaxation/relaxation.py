@@ -17,13 +17,13 @@ from pointsmith._errors import (
     PointsmithError,
     SolverError,
 )
-from pointsmith._interfaces.solver import Solution, Solver
 from pointsmith._limits import require_memory
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Blocks, Rows, Scan, largest
 from pointsmith._numerics.parallel import by_rows
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
+from pointsmith._relaxation.solver import Solution, Solver
 
 if TYPE_CHECKING:
     from pointsmith._relaxation.objective import Objective, State

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith._interfaces.domain import sample_rows
-from pointsmith._interfaces.solver import Solution
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Rows, largest
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.relaxation import Relaxation, cheapest_fill, fit_total
+from pointsmith._relaxation.solver import Solution
 from pointsmith._types import Array, Indices, Mask, Matrix, Vector
 
 _ROUNDS = 200

@@ -8,8 +8,8 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._errors import InfeasibleError, InputError, brief, suggestion
 from pointsmith._io.table import Table, is_missing, read_number
+from pointsmith._problem.constraints import SLACK, Constraints, Ledger, Quotas
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.constraints import SLACK, Constraints, Ledger, Quotas
 from pointsmith._types import Indices, Points, Vector
 
 _QUOTA_FORM = (

@@ -8,22 +8,23 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import CapabilityError, InputError, brief
-from pointsmith._interfaces.criterion import Criterion
-from pointsmith._interfaces.domain import Domain, sample_rows
+from pointsmith._inference.power import check_kernel
+from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
 from pointsmith._io.table import Table
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
-from pointsmith._numerics.power import check_kernel
+from pointsmith._numerics.sampling import first_occurrences, sample_rows
+from pointsmith._problem.completion import too_few_candidates
+from pointsmith._problem.constraints import Constraints
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.sites import Sites, open_places
 from pointsmith._registry.create import create, name_of
 from pointsmith._request import allowances, places
-from pointsmith._request.completion import too_few_candidates
-from pointsmith._request.constraints import Constraints
 from pointsmith._request.globe import RADIUS_KM, GreatCircle
 from pointsmith._request.kernels import read_kernel
-from pointsmith._request.problem import Problem
-from pointsmith._request.sites import Sites, first_occurrences, open_places
 from pointsmith._types import Indices, Points
 
 _CONSTRAINTS = ("exclude", "min_distance", "cost", "budget", "quotas")

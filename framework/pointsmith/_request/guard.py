@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith._errors import PluginError
-from pointsmith._interfaces.selector import Selection
-from pointsmith._request.completion import is_spaced
+from pointsmith._problem.completion import is_spaced
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.selector import Selection
 from pointsmith._request.places import Exclusions
-from pointsmith._request.problem import Problem
 
 
 def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: str) -> Selection:

@@ -15,10 +15,10 @@ from pointsmith._io.columns import axis, coordinate_columns, matching_columns
 from pointsmith._io.paths import locate
 from pointsmith._io.readers import is_frame, is_path, read_table, suffix
 from pointsmith._io.table import default_names
+from pointsmith._problem.sites import Sites, read_sites
 from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec, parse_literal
 from pointsmith._request.globe import Globe, GreatCircle
-from pointsmith._request.sites import Sites, read_sites
 from pointsmith._types import Mask, Points
 
 _JSON = (".geojson", ".json")

@@ -11,14 +11,14 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._interfaces.criterion import Criterion
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.paths import Inputs
 from pointsmith._io.readers import is_frame
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.build import Setting
-from pointsmith._request.sites import Sites, named_sites
 
 _SCORING = ("domain", "kernel", "model", "criterion", "columns", "geographic")
 _NOT_SAVED = ("progress", "scheduler", "preset", "block", "existing")

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from pointsmith._interfaces.criterion import Criterion
-from pointsmith._request.problem import Problem
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.problem import Problem
 from pointsmith._types import Points
 from pointsmith.testing._tools import (
     SQUARE,

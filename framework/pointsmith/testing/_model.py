@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pointsmith._interfaces.domain import sample_rows
+from pointsmith._inference.information import Information
 from pointsmith._interfaces.model import Model
-from pointsmith._numerics.information import Information
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._request.places import read_domain
 from pointsmith._types import Array, Points
 from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pointsmith._interfaces.selector import Selector
 from pointsmith._io.table import Table
 from pointsmith._jobs.select import select
-from pointsmith._request.sites import Sites
+from pointsmith._problem.selector import Selector
+from pointsmith._problem.sites import Sites
 from pointsmith._results.design import Design
 from pointsmith.testing._tools import SQUARE, Request, expect
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pointsmith._interfaces.solver import Solver
 from pointsmith._relaxation.relaxation import Relaxation
+from pointsmith._relaxation.solver import Solver
 from pointsmith.testing._tools import Request, expect, problem_of
 
 # The weights are ⅓ each for D, (¼, ½, ¼) for A and (⅕, ⅗, ⅕) for E, at −1, 0 and 1.

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pointsmith._interfaces.domain import Domain, sample_rows
+from pointsmith._interfaces.domain import Domain
 from pointsmith._meter import Meter
+from pointsmith._numerics.sampling import sample_rows
+from pointsmith._problem.problem import Problem
 from pointsmith._request import settings
 from pointsmith._request.build import build_problem, read_criterion, read_setting
-from pointsmith._request.problem import Problem
 from pointsmith._types import Array, Points
 
 Request = dict[str, Any]

@@ -2,10 +2,10 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
-        "brownian": "brownian:Brownian",
-        "gaussian": "gaussian:Gaussian",
-        "inverse-multiquadric": "multiquadric:InverseMultiquadric",
-        "matern": "matern:Matern",
-        "spherical": "spherical:Spherical",
-        "wendland": "wendland:Wendland",
-    }
+    "brownian": "brownian:Brownian",
+    "gaussian": "gaussian:Gaussian",
+    "inverse-multiquadric": "multiquadric:InverseMultiquadric",
+    "matern": "matern:Matern",
+    "spherical": "spherical:Spherical",
+    "wendland": "wendland:Wendland",
+}

@@ -2,9 +2,9 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
-        "integral": "integral:Integral",
-        "lidar": "lidar:Lidar",
-        "matrix": "matrix:ForwardMatrix",
-        "polynomial": "polynomial:Polynomial",
-        "snapshots": "snapshots:Snapshots",
-    }
+    "integral": "integral:Integral",
+    "lidar": "lidar:Lidar",
+    "matrix": "matrix:ForwardMatrix",
+    "polynomial": "polynomial:Polynomial",
+    "snapshots": "snapshots:Snapshots",
+}

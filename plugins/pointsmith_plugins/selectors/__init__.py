@@ -2,14 +2,14 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
-        "auto": "auto:Auto",
-        "dispersion": "vertex_direction:VertexDirection",
-        "exchange": "exchange:Exchange",
-        "f-greedy": "f_greedy:FGreedy",
-        "greedy": "greedy:Greedy",
-        "polish": "polish:Polish",
-        "socp": "socp:Socp",
-        "socp-sequential": "socp:SocpSequential",
-        "sqp": "sqp:Sqp",
-        "subgradient": "subgradient:Subgradient",
-    }
+    "auto": "auto:Auto",
+    "dispersion": "vertex_direction:VertexDirection",
+    "exchange": "exchange:Exchange",
+    "f-greedy": "f_greedy:FGreedy",
+    "greedy": "greedy:Greedy",
+    "polish": "polish:Polish",
+    "socp": "socp:Socp",
+    "socp-sequential": "socp:SocpSequential",
+    "sqp": "sqp:Sqp",
+    "subgradient": "subgradient:Subgradient",
+}

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, extend, greedy
 from pointsmith_plugins.search.hopping import Chain
-from pointsmith_plugins.selectors.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
 from pointsmith_plugins.search.starts import loss_of, scored
+from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, extend, greedy
+from pointsmith_plugins.selectors.polish import REPLICATE_GAP
 
 # Beyond these the search runs on a sample of the candidates, or not at all.
 _MOST_CANDIDATES, _MOST_POINTS = 20_000, 800

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pointsmith import Problem, Selection, Selector, Tracker, kit
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS
 from pointsmith_plugins.search.starts import first_design, scored, snap
+from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS
 
 _PASSES = 50
 

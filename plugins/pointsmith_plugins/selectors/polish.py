@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Selection, Selector, kit
 from pointsmith_plugins.search.finish import finish
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS
 from pointsmith_plugins.search.starts import first_design, roaming, scored, snap
+from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS
 
 SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
 #: Relative to the domain, points that the criterion would merge are kept this far apart.

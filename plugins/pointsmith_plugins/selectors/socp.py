@@ -18,8 +18,8 @@ from pointsmith import (
     create,
     kit,
 )
-from pointsmith_plugins.selectors.greedy import extend
 from pointsmith_plugins.search.rounding import by_criterion, local_maxima
+from pointsmith_plugins.selectors.greedy import extend
 
 
 @dataclass(frozen=True)

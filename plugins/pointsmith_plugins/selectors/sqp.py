@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pointsmith import Problem, Selection, Selector, Solution, Vector, kit
-from pointsmith_plugins.selectors.exchange import exchange, stages
 from pointsmith_plugins.search.rounding import by_criterion, hilbert_order, sum_up
+from pointsmith_plugins.selectors.exchange import exchange, stages
 from pointsmith_plugins.solvers.interior import interior_point
 
 

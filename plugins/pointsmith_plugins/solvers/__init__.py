@@ -2,10 +2,10 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
-        "clarabel": "clarabel:Clarabel",
-        "multiplicative": "multiplicative:Multiplicative",
-        "newton": "newton:Newton",
-        "picos": "picos:Picos",
-        "pyomo": "pyomo:Pyomo",
-        "vertex-exchange": "vertex_exchange:VertexExchange",
-    }
+    "clarabel": "clarabel:Clarabel",
+    "multiplicative": "multiplicative:Multiplicative",
+    "newton": "newton:Newton",
+    "picos": "picos:Picos",
+    "pyomo": "pyomo:Pyomo",
+    "vertex-exchange": "vertex_exchange:VertexExchange",
+}

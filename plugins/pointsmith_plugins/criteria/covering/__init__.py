@@ -1,4 +1,7 @@
 """Criteria on the distance from the domain to the points."""
 
 #: Each plugin's name, and its module and class in this package.
-CLASSES = {"dispersion": "dispersion:Dispersion","minimax": "minimax:Minimax",}
+CLASSES = {
+    "dispersion": "dispersion:Dispersion",
+    "minimax": "minimax:Minimax",
+}

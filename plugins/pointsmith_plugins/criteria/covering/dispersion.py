@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import dispersion_measure as measures
-from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
 from pointsmith_plugins.criteria.dual import dual_bound
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, soft_largest
+from pointsmith_plugins.geometry import distances
 
 
 @dataclass(frozen=True, eq=False)

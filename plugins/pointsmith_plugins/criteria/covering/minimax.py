@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks
-from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.geometry.voronoi import Vertices, has_vertices, vertices
 
 _ESTIMATE = "the covering radius is a searched estimate, and the true one may be larger"

@@ -1,4 +1,8 @@
 """Criteria on a kernel's power function and determinant."""
 
 #: Each plugin's name, and its module and class in this package.
-CLASSES = {"fekete": "fekete:Fekete","ivar": "power:IntegratedVariance","power": "power:Power",}
+CLASSES = {
+    "fekete": "fekete:Fekete",
+    "ivar": "power:IntegratedVariance",
+    "power": "power:Power",
+}

@@ -10,9 +10,9 @@ from scipy.linalg import cho_factor, cho_solve
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
-from pointsmith_plugins.geometry.distances import refuse_repeats
 from pointsmith_plugins.criteria.kernel.power import Power, power_of
 from pointsmith_plugins.criteria.smooth import Differentiable
+from pointsmith_plugins.geometry.distances import refuse_repeats
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker, NormTracker
-from pointsmith_plugins.geometry.peaks import mesh, peaks
 from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
+from pointsmith_plugins.geometry.peaks import mesh, peaks
 
 _LARGEST_EIGENPROBLEM = 1400
 

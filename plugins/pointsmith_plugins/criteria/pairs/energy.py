@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
+from pointsmith_plugins.geometry import distances
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ class _Tracker(distances.FarthestTracker):
             return np.zeros(len(candidates))
 
         def work(part: Points) -> Vector:
-            nearness = 1 / (distances.between(problem, part, points) / problem.domain.extent + 1e-100)
+            nearness = 1 / (
+                distances.between(problem, part, points) / problem.domain.extent + 1e-100
+            )
             return np.log(row_norms(nearness, self._s)) if self._s else np.log(nearness).sum(1)
 
         return kit.by_rows(work, candidates, len(points))

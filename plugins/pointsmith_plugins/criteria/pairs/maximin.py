@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
-from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.geometry import distances, simplices
 from pointsmith_plugins.criteria.smooth import (
     Differentiable,
     gathered,
@@ -16,6 +15,7 @@ from pointsmith_plugins.criteria.smooth import (
     sparse_jacobian,
 )
 from pointsmith_plugins.criteria.volumes.measure import SquaredVolumes, VolumeMeasure
+from pointsmith_plugins.geometry import distances, simplices
 
 
 @dataclass(frozen=True)

@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from pointsmith._errors import PointsmithError
 from pointsmith._interfaces.plugin import Plugin
-from pointsmith._types import Indices, Mask, Matrix, Points, Vector
+from pointsmith._types import Indices, Loss, Mask, Matrix, Points, Vector
 
 if TYPE_CHECKING:
     from pointsmith._numerics.sweep import Sweep
+    from pointsmith._problem.problem import Problem
     from pointsmith._relaxation.objective import Objective
-    from pointsmith._request.problem import Problem
-
-#: Takes all points, existing ones first. Returns a loss to minimise, and its gradient.
-Loss: TypeAlias = Callable[[Points], tuple[float, Matrix]]
 
 
 class Criterion(Plugin, ABC):

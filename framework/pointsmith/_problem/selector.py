@@ -11,8 +11,8 @@ from pointsmith._interfaces.plugin import Plugin
 from pointsmith._types import Indices, Points
 
 if TYPE_CHECKING:
+    from pointsmith._problem.problem import Problem
     from pointsmith._relaxation.relaxation import Optimum
-    from pointsmith._request.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pointsmith._errors import CapabilityError
-from pointsmith._interfaces.selector import Selection
+from pointsmith._inference.information import Information
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
-from pointsmith._numerics.information import Information
+from pointsmith._problem.constraints import Constraints, Ledger
+from pointsmith._problem.selector import Selection
+from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.relaxation import Optimum, Relaxation
-from pointsmith._request.constraints import Constraints, Ledger
-from pointsmith._request.sites import Sites
 
 if TYPE_CHECKING:
-    from pointsmith._interfaces.criterion import Criterion
     from pointsmith._interfaces.domain import Domain
     from pointsmith._interfaces.kernel import Kernel
     from pointsmith._interfaces.model import Model
-    from pointsmith._interfaces.solver import Solver
     from pointsmith._meter import Meter
+    from pointsmith._problem.criterion import Criterion
     from pointsmith._relaxation.objective import Objective
+    from pointsmith._relaxation.solver import Solver
     from pointsmith._types import Indices, Points
 
 T = TypeVar("T")

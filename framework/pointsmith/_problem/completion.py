@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pointsmith._errors import InfeasibleError
-from pointsmith._interfaces.selector import Selection
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
-from pointsmith._request.constraints import SLACK, Ledger
-from pointsmith._request.problem import Problem
+from pointsmith._problem.constraints import SLACK, Ledger
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.selector import Selection
 from pointsmith._types import Indices, Matrix, Points
 
 _SWAPS = 3000

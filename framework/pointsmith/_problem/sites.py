@@ -9,14 +9,15 @@ from scipy.spatial import KDTree
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._interfaces.domain import Domain, Metric, sample_rows
+from pointsmith._interfaces.domain import Domain, Metric
 from pointsmith._io import geojson
 from pointsmith._io.columns import axis, coordinate_columns, split_columns
 from pointsmith._io.readers import from_array, is_frame, is_path, read_table, suffix
 from pointsmith._io.table import Table
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
-from pointsmith._request.constraints import SLACK
+from pointsmith._numerics.sampling import first_occurrences, sample_rows
+from pointsmith._problem.constraints import SLACK
 from pointsmith._types import Indices, Mask, Points
 
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -124,20 +125,3 @@ def open_places(points: Points, existing: Points, extent: float, separation: flo
         squares = nearest_squared(points, existing)
         open_ &= (squares > (1e-12 * extent) ** 2) & (squares >= separation**2 * (1 - SLACK))
     return open_
-
-
-def first_occurrences(points: Points) -> Mask:
-    """Which rows differ from every earlier row."""
-    # Sorting one mixed key a row is much faster than sorting the rows.
-    keys = np.zeros(len(points), np.uint64)
-    for column in points.T:
-        keys ^= (column + 0.0).view(np.uint64)  # adding zero turns −0 into 0
-        keys *= np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(32)
-    ordered, first = np.sort(keys), np.ones(len(points), bool)
-    shared = ordered[1:][ordered[1:] == ordered[:-1]]
-    if len(shared):
-        suspects = np.flatnonzero(np.isin(keys, shared))
-        first[suspects] = False
-        first[suspects[np.unique(points[suspects] + 0.0, axis=0, return_index=True)[1]]] = True
-    return first

@@ -1,0 +1,1 @@
+"""What a set of points reveals: the power function of a kernel, the posterior of a model."""
