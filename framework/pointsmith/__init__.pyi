@@ -19,7 +19,7 @@ from ._jobs.select import select as select
 from ._problem.criterion import Criterion as Criterion
 from ._problem.criterion import Tracker as Tracker
 from ._problem.problem import Problem as Problem
-from ._problem.selector import Selection as Selection
+from ._problem.selection import Selection as Selection
 from ._problem.selector import Selector as Selector
 from ._registry.catalogue import plugins as plugins
 from ._registry.create import create as create

@@ -1,6 +1,7 @@
 """Building blocks for plugins. The built-in plugins use nothing else of the framework's insides."""
 
 from pointsmith._checks import array, number, one_of, points, whole
+from pointsmith._constraints.ledger import Ledger
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
@@ -14,7 +15,6 @@ from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.completion import is_spaced, spread
-from pointsmith._problem.constraints import Ledger
 from pointsmith._problem.sites import Sites, open_places, read_sites
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality

@@ -12,7 +12,8 @@ from pointsmith._jobs.relax import measure_of
 from pointsmith._meter import TimeUp
 from pointsmith._problem.completion import spread
 from pointsmith._problem.problem import Problem, missing_capability
-from pointsmith._problem.selector import Selection, Selector
+from pointsmith._problem.selection import Selection
+from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
@@ -129,7 +130,7 @@ def _design(
     if math.isinf(value):
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)
-    exact_count = problem.constraints.costs is None or criterion.monotone
+    exact_count = not problem.constraints.allow_fewer or criterion.monotone
     bound = _bound(problem, job, reason != "done") if exact_count else None
     if bound is not None and abs(value - bound) <= 1e-9 * abs(value):
         bound = max(value, bound) if criterion.maximize else min(value, bound)  # rounding only

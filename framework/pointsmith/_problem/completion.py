@@ -4,33 +4,56 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pointsmith._constraints.ledger import Ledger
+from pointsmith._constraints.rule import Placed
 from pointsmith._errors import InfeasibleError
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
-from pointsmith._problem.constraints import SLACK, Ledger
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.selector import Selection
+from pointsmith._problem.selection import Selection
 from pointsmith._types import Indices, Matrix, Points
 
-_SWAPS = 3000
+#: Under a budget, how many counts of points are tried between n and those that were placed.
+_COUNTS_TRIED = 4
+
+#: The swaps that may be tried on candidates. Each looks at all of them, so large sets get fewer:
+#: about a second's worth, and never less than the last number.
+_MOST_SWAPS, _SWAPS_TIMES_CANDIDATES, _LEAST_SWAPS = 3000, 50_000_000, 50
+#: How often a crowded point moves. Otherwise any point does, which frees a jammed set.
+_CROWDED_SHARE = 0.9
+#: A place that was left rests for this range of turns, so that the point does not go straight back.
+_REST = (2, 10)
+#: A resting place counts as this many conflicts: worse than one, and better than two.
+_REST_PENALTY = 1.5
+
+#: Free points aim this far past the distance, so that the descent ends on the right side of it.
+_OVERSHOOT = 1.001
+#: The descents that may be tried on free points. Many points get fewer, and at least two.
+_MOST_DESCENTS, _DESCENTS_TIMES_POINTS = 60, 3000
+#: Each runs nearly to the end, because only an overlap of zero is of use.
+_ITERATIONS, _TOLERANCE = 300, 1e-9
+#: Between descents, points are shaken by this share of the distance.
+_SHAKE = 0.3
 
 
 def spread(problem: Problem, chosen: Sequence[int] | Indices = ()) -> Selection:
     """`chosen`, then farthest points up to n. At a dead end, any set that meets the constraints."""
     picked = [int(index) for index in chosen]
     if not problem.constraints.given:
-        known = problem.with_existing(problem.selection(picked).points)
-        if count := problem.n - len(picked):
-            sweep = farthest_sweep(known, count)
-            sweep.run(problem.blocks, count, lambda rows: picked.extend(rows.indices.tolist()))
-        if len(picked) < problem.n:
-            raise too_few_candidates(problem.n, len(picked))
-        return problem.selection(picked)
-    for start in [picked, []][: 1 + bool(picked)]:
-        ledger = _farthest(problem, start, problem.n, spaced=True)
-        if len(ledger.chosen) == problem.n:
-            return problem.selection(ledger.chosen)
+        return _by_sweep(problem, picked)
+    ledger = _farthest(problem, picked, problem.n, spaced=True)
+    if picked and len(ledger.chosen) < problem.n:
+        ledger = _farthest(problem, [], problem.n, spaced=True)
+    if len(ledger.chosen) == problem.n:
+        return problem.selection(ledger.chosen)
     return _pack(problem, len(ledger.chosen))
+
+
+def is_spaced(problem: Problem, points: Points) -> bool:
+    """Whether new points are distinct, and keep the minimum distance from all others."""
+    placed = Placed(points, problem.existing)
+    rules = problem.constraints.rules
+    return all(rule.kept_by(placed) for rule in rules if not rule.needs_candidates)
 
 
 def too_few_candidates(n: int, count: int) -> InfeasibleError:
@@ -41,79 +64,94 @@ def too_few_candidates(n: int, count: int) -> InfeasibleError:
     )
 
 
+def _by_sweep(problem: Problem, picked: list[int]) -> Selection:
+    """Farthest points with no constraint, which also reaches candidates on a cluster."""
+    missing = problem.n - len(picked)
+    if missing:
+        known = problem.with_existing(problem.selection(picked).points)
+        sweep = farthest_sweep(known, missing)
+        sweep.run(problem.blocks, missing, lambda rows: picked.extend(rows.indices.tolist()))
+    if len(picked) < problem.n:
+        raise too_few_candidates(problem.n, len(picked))
+    return problem.selection(picked)
+
+
 def _farthest(problem: Problem, start: list[int], target: int, spaced: bool) -> Ledger:
+    """`start`, then the farthest allowed candidate each time, until none is allowed."""
     ledger, candidates = problem.ledger(target), problem.candidates
     for index in start:
         ledger.add(index)
     squares = nearest_squared(candidates, problem.with_existing(candidates[start]))
-    while len(ledger.chosen) < target and (allowed := ledger.allowed(spaced)).any():
-        ledger.add(int(np.where(allowed, squares, -1.0).argmax()))
-        squares = np.minimum(squares, nearest_squared(candidates, candidates[ledger.chosen[-1:]]))
+    while len(ledger.chosen) < target:
+        allowed = ledger.allowed(spaced)
+        if not allowed.any():
+            break
+        index = int(np.where(allowed, squares, -1.0).argmax())
+        ledger.add(index)
+        squares = np.minimum(squares, nearest_squared(candidates, candidates[[index]]))
     return ledger
 
 
 def _pack(problem: Problem, placed: int) -> Selection:
     """Meet the quotas and the budget first, then remove the pairs that are too close."""
     rules, rng = problem.constraints, np.random.default_rng(problem.seed)
-    least = max(int(rules.quotas.least.sum()), 1) if rules.quotas else 1
-    budgeted = rules.costs is not None
-    fewer = [*np.linspace(problem.n, max(least, placed), 4).astype(int).tolist(), least]
-    for target in dict.fromkeys(fewer if budgeted else [problem.n]):
+    targets = [problem.n]
+    if rules.allow_fewer:
+        between = np.linspace(problem.n, max(rules.fewest, placed), _COUNTS_TRIED)
+        targets = [*between.astype(int).tolist(), rules.fewest]
+    for target in dict.fromkeys(targets):
         ledger = _farthest(problem, [], target, spaced=False)
         if len(ledger.chosen) < target:
             continue
-        if not (problem.domain.finite or budgeted):
+        if not (problem.domain.finite or rules.need_candidates):
             points = _push_apart(problem, problem.candidates[ledger.chosen], rng)
             if points is not None:
                 return Selection(points)
         if _swap_apart(ledger, rng):
             return problem.selection(ledger.chosen)
-    others = [name for name in rules.given if name != "min_distance"]
+    others = sorted(rules.given.keys() - {"min_distance"})
     within = f" within the {' and the '.join(others)}" if others else ""
+    loosen = f", or loosen the {' or the '.join(others)}" if others else ""
     raise InfeasibleError(
-        f"Only {placed} of {least if budgeted else problem.n} points could be placed "
-        f"{rules.given.get('min_distance', 0):g} apart{within}. Lower min_distance or n"
-        + (f", or loosen the {' or the '.join(others)}." if others else ".")
+        f"Only {placed} of {targets[-1]} points could be placed "
+        f"{rules.given.get('min_distance', 0):g} apart{within}. Lower min_distance or n{loosen}."
     )
 
 
 def _swap_apart(ledger: Ledger, rng: np.random.Generator) -> bool:
-    """Move a crowded point to the least crowded place, never straight back."""
+    """A tabu search that moves a crowded point to the least crowded place."""
     size = len(ledger.conflicts)
-    rested = np.zeros(size)
-    for turn in range(1, min(_SWAPS, 50_000_000 // size + 50)):
+    rests_until = np.zeros(size)
+    for turn in range(1, min(_MOST_SWAPS, _SWAPS_TIMES_CANDIDATES // size + _LEAST_SWAPS)):
+        # A point is always in conflict with itself.
         crowded = [index for index in ledger.chosen if ledger.conflicts[index] > 1]
         if not crowded:
             return True
-        leaving = int(rng.choice(crowded if rng.random() < 0.9 else ledger.chosen))
+        leaving = int(rng.choice(crowded if rng.random() < _CROWDED_SHARE else ledger.chosen))
         ledger.remove(leaving)
-        rested[leaving] = turn + rng.integers(2, 10)
-        badness = ledger.conflicts + 1.5 * (rested > turn) + rng.random(size)
+        rests_until[leaving] = turn + rng.integers(*_REST)
+        penalty = np.where(rests_until > turn, _REST_PENALTY, 0.0)
+        badness = ledger.conflicts + penalty + rng.random(size)
         ledger.add(int(np.where(ledger.allowed(spaced=False), badness, np.inf).argmin()))
     return False
 
 
 def _push_apart(problem: Problem, points: Points, rng: np.random.Generator) -> Points | None:
+    """Descent on the overlap of free points, restarted from shaken copies of the best."""
     distance, fixed = problem.constraints.separation, len(problem.existing)
 
     def loss(new: Points) -> tuple[float, Matrix]:
-        value, gradient = overlap(problem.with_existing(new), fixed, distance * 1.001)
+        value, gradient = overlap(problem.with_existing(new), fixed, distance * _OVERSHOOT)
         return value, gradient[fixed:]
 
-    best, kept = np.inf, points
-    for _ in range(min(60, 3000 // len(points) + 2)):
-        value, points = descend(loss, problem.project, points, distance, lambda: True, 300, 1e-9)
+    least, best = np.inf, points
+    for _ in range(min(_MOST_DESCENTS, _DESCENTS_TIMES_POINTS // len(points) + 2)):
+        value, points = descend(
+            loss, problem.project, points, distance, lambda: True, _ITERATIONS, _TOLERANCE
+        )
         if is_spaced(problem, points):
             return points
-        if value < best:
-            best, kept = value, points
-        points = problem.project(kept + rng.normal(0, 0.3 * distance, kept.shape))
+        if value < least:
+            least, best = value, points
+        points = problem.project(best + rng.normal(0, _SHAKE * distance, best.shape))
     return None
-
-
-def is_spaced(problem: Problem, points: Points) -> bool:
-    """Whether new points are distinct, and keep the minimum distance from all others."""
-    from scipy.spatial import KDTree
-
-    nearest = KDTree(problem.with_existing(points)).query(points, k=2)[0][:, 1].min()
-    return bool(nearest > 0 and nearest >= problem.constraints.separation * (1 - SLACK))

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from pointsmith._constraints.constraints import Constraints
+from pointsmith._constraints.ledger import Ledger
+from pointsmith._constraints.rule import Placed
 from pointsmith._errors import CapabilityError
 from pointsmith._inference.information import Information
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
-from pointsmith._problem.constraints import Constraints, Ledger
-from pointsmith._problem.selector import Selection
+from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
@@ -202,6 +204,11 @@ class Problem:
         """These candidates, as a selector's result."""
         chosen = np.array(indices, dtype=np.intp)
         return Selection(self.blocks.take(chosen), chosen, **more)
+
+    def admits(self, selection: Selection) -> bool:
+        """Whether a complete selection keeps every constraint."""
+        placed = Placed(selection.points, self.existing, selection.indices)
+        return self.constraints.breach(placed) is None
 
     def offer(self, selection: Selection) -> None:
         """Leave the best so far, complete or not, in case a time limit or Ctrl-C ends the run.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import _checks
+from pointsmith._constraints.rule import SLACK
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Metric
 from pointsmith._io import geojson
@@ -17,7 +18,6 @@ from pointsmith._io.table import Table
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.sampling import first_occurrences, sample_rows
-from pointsmith._problem.constraints import SLACK
 from pointsmith._types import Indices, Mask, Points
 
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")

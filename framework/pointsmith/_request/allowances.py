@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._errors import InfeasibleError, InputError, brief, suggestion
+from pointsmith._constraints.quotas import Quotas
+from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._io.table import Table, is_missing, read_number
-from pointsmith._problem.constraints import SLACK, Constraints, Ledger, Quotas
 from pointsmith._registry.specs import parse_literal
 from pointsmith._types import Indices, Points, Vector
 
@@ -77,37 +77,3 @@ def _label(cell: Any) -> str:
         return ""
     value = read_number(text, ".") if "." in text else None
     return str(int(value)) if value is not None and value.is_integer() else text
-
-
-def attainable_count(n: int, candidates: Points, constraints: Constraints) -> int:
-    """`n`, or under a budget the most points that it can buy."""
-    needed = 1
-    if quotas := constraints.quotas:
-        sizes = np.bincount(quotas.groups, minlength=len(quotas.labels))
-        for group in np.flatnonzero(sizes < quotas.least):
-            raise InfeasibleError(
-                f"The quotas ask for at least {quotas.least[group]} points with {quotas.column} = "
-                f"{brief(quotas.labels[group])}, but only {sizes[group]} such sites are open. "
-                "Lower that quota."
-            )
-        needed, room = max(int(quotas.least.sum()), 1), int(np.minimum(sizes, quotas.most).sum())
-        if needed > n:
-            raise InfeasibleError(
-                f"The quotas ask for at least {needed} points, but n is {n}. Lower them or raise n."
-            )
-        if room < (n if constraints.costs is None else 1):
-            raise InfeasibleError(
-                f"The quotas allow at most {room} points, but n is {n}. Raise them or lower n."
-            )
-    if constraints.costs is None:
-        return n
-    plan = Ledger(candidates, constraints, n).cheapest(np.ones(len(candidates), bool), n)
-    spent = constraints.costs[plan].cumsum()
-    count = int(np.count_nonzero(spent <= constraints.budget * (1 + SLACK)))
-    if count < needed:
-        what = "The cheapest way to meet the quotas" if needed > 1 else "The cheapest open site"
-        raise InfeasibleError(
-            f"{what} costs {spent[needed - 1]:g}, above the budget of {constraints.budget:g}. "
-            "Raise the budget."
-        )
-    return count

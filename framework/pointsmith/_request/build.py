@@ -7,6 +7,11 @@ from typing import Any
 import numpy as np
 
 from pointsmith import _checks, _limits
+from pointsmith._constraints.budget import Budget
+from pointsmith._constraints.constraints import Constraints
+from pointsmith._constraints.distinct import Distinct
+from pointsmith._constraints.rule import Rule
+from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import CapabilityError, InputError, brief
 from pointsmith._inference.power import check_kernel
 from pointsmith._interfaces.domain import Domain
@@ -17,7 +22,6 @@ from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.sampling import first_occurrences, sample_rows
 from pointsmith._problem.completion import too_few_candidates
-from pointsmith._problem.constraints import Constraints
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, open_places
@@ -177,7 +181,7 @@ def build_problem(
         blocks = LocalBlocks(candidates)
         constraints = _constraints(request, domain, separation, candidates, rows)
         if len(candidates):
-            n = allowances.attainable_count(n, candidates, constraints)
+            n = constraints.attainable(n)
             project = (
                 project
                 if domain.finite
@@ -243,11 +247,11 @@ def _constraints(
         budget = _checks.number("budget", budget, least=0)
         shown = sites.coordinates[rows] if sites else domain.metric.restore(candidates)
         costs = allowances.read_costs(cost, table, shown, rows, sites.blocks.size if sites else -1)
-    given = {"min_distance": separation and request["min_distance"], "budget": cost is not None}
-    return Constraints(
-        separation,
-        costs,
-        np.inf if budget is None else budget,
-        None if quotas is None else allowances.read_quotas(quotas, table, rows),
-        {name: value for name, value in (given | {"quotas": quotas is not None}).items() if value},
-    )
+    rules: list[Rule] = [Spacing(request["min_distance"], separation)] if separation else []
+    rules.append(Distinct())
+    groups = None if quotas is None else allowances.read_quotas(quotas, table, rows)
+    if groups is not None:
+        rules.append(groups)
+    if costs is not None:
+        rules.append(Budget(costs, float(request["budget"]), groups))
+    return Constraints(tuple(rules))

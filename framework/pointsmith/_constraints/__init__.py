@@ -1,0 +1,1 @@
+"""What the new points must satisfy together. Each constraint is one `Rule`."""

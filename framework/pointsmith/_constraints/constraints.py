@@ -1,0 +1,97 @@
+"""All the constraints of a problem, asked as one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from pointsmith._constraints.budget import Budget
+from pointsmith._constraints.distinct import Distinct
+from pointsmith._constraints.quotas import Quotas
+from pointsmith._constraints.rule import Placed, Rule
+from pointsmith._constraints.spacing import Spacing
+from pointsmith._types import Indices, Vector
+
+R = TypeVar("R", bound=Rule)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Each rule vets what those before it left open, so one that plans ahead comes last."""
+
+    rules: tuple[Rule, ...] = (Distinct(),)
+
+    @property
+    def given(self) -> dict[str, object]:
+        """The keywords that were given, with their values for messages."""
+        return {rule.keyword: rule.stated for rule in self.rules if rule.keyword}
+
+    @property
+    def allow_fewer(self) -> bool:
+        """Whether n is only a maximum."""
+        return any(rule.allows_fewer for rule in self.rules)
+
+    @property
+    def need_candidates(self) -> bool:
+        """Whether the points may not leave the candidates."""
+        return any(rule.needs_candidates for rule in self.rules)
+
+    @property
+    def fewest(self) -> int:
+        """The fewest points that can keep the rules."""
+        return max((rule.fewest for rule in self.rules), default=1)
+
+    def attainable(self, n: int) -> int:
+        """n, or where that is only a maximum the most points allowed. It raises if none are."""
+        for rule in self.rules:
+            n = rule.attainable(n, exactly=not self.allow_fewer)
+        return n
+
+    def breach(self, placed: Placed) -> str | None:
+        """What is wrong with a complete set, if anything."""
+        return next((rule.breach for rule in self.rules if not rule.kept_by(placed)), None)
+
+    def met_by(self, chosen: Sequence[int] | Indices) -> bool:
+        """Whether these candidates keep the rules that look at rows, such as the budget."""
+        nowhere = np.zeros((0, 0))
+        placed = Placed(nowhere, nowhere, np.asarray(chosen, dtype=np.intp))
+        return all(rule.kept_by(placed) for rule in self.rules if rule.needs_candidates)
+
+    def subset(self, kept: Indices) -> "Constraints":
+        """For some of the candidates."""
+        return Constraints(tuple(rule.subset(kept) for rule in self.rules))
+
+    def _find(self, kind: type[R]) -> R | None:
+        return next((rule for rule in self.rules if isinstance(rule, kind)), None)
+
+    # Plugins that make use of one constraint's own numbers read them here.
+
+    @property
+    def separation(self) -> float:
+        """The shortest chord allowed from a new point to any other point."""
+        spacing = self._find(Spacing)
+        return spacing.chord if spacing else 0.0
+
+    @property
+    def costs(self) -> Vector | None:
+        """One for each candidate, under a budget."""
+        budget = self._find(Budget)
+        return budget.costs if budget else None
+
+    @property
+    def prices(self) -> Vector | None:
+        """The costs, raised above zero so that a gain can be divided by them."""
+        budget = self._find(Budget)
+        return budget.prices if budget else None
+
+    @property
+    def budget(self) -> float:
+        """The most that the new points may cost."""
+        budget = self._find(Budget)
+        return budget.limit if budget else np.inf
+
+    @property
+    def quotas(self) -> Quotas | None:
+        """Each candidate's group, and the least and the most of each group."""
+        return self._find(Quotas)

@@ -1,0 +1,53 @@
+"""A set of candidates under construction."""
+
+import numpy as np
+
+from pointsmith._constraints.budget import Spending
+from pointsmith._constraints.constraints import Constraints
+from pointsmith._constraints.spacing import Crowding
+from pointsmith._types import Indices, Mask, Points
+
+
+class Ledger:
+    """A set of candidates on its way to `target` members.
+
+    A candidate is allowed if it keeps its distance, and if the cheapest way to complete the set
+    with it still meets the quotas and the budget.
+    """
+
+    def __init__(self, candidates: Points, constraints: Constraints, target: int) -> None:
+        self.target = target
+        self.chosen: list[int] = []
+        self._size = len(candidates)
+        self._tallies = [rule.tally(candidates) for rule in constraints.rules]
+        self._crowding = next((t for t in self._tallies if isinstance(t, Crowding)), None)
+        #: How many chosen points are too close to each candidate.
+        self.conflicts = (
+            self._crowding.conflicts if self._crowding else np.zeros(self._size, np.intp)
+        )
+
+    def add(self, index: int) -> None:
+        """Choose a candidate."""
+        self.chosen.append(index)
+        for tally in self._tallies:
+            tally.count(index, 1)
+
+    def remove(self, index: int) -> None:
+        """Give one back."""
+        self.chosen.remove(index)
+        for tally in self._tallies:
+            tally.count(index, -1)
+
+    def allowed(self, spaced: bool = True) -> Mask:
+        """The candidates that may come next. Without `spaced`, distances are not minded."""
+        slots = max(self.target - len(self.chosen), 1)
+        open_ = np.ones(self._size, bool)
+        for tally in self._tallies:
+            if spaced or tally is not self._crowding:
+                open_ = tally.vet(open_, self.chosen, slots)
+        return open_
+
+    def cheapest(self, open_: Mask, slots: int) -> Indices:
+        """Under a budget, the cheapest `slots` of the open candidates within the quotas."""
+        spending = next(tally for tally in self._tallies if isinstance(tally, Spending))
+        return spending.cheapest(open_, slots)

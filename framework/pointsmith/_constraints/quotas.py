@@ -1,0 +1,99 @@
+"""The least and the most points in each group."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pointsmith._constraints.rule import Placed, Rule, Tally
+from pointsmith._errors import InfeasibleError, brief
+from pointsmith._types import Indices, Mask, Points
+
+
+@dataclass(frozen=True)
+class Quotas(Rule):
+    """Every candidate is in one group."""
+
+    column: str
+    labels: list[str]
+    #: Each candidate's position in `labels`.
+    groups: Indices
+    least: Indices
+    most: Indices
+
+    keyword = "quotas"
+    breach = "points that break the budget or the quotas"
+    needs_candidates = True
+
+    @staticmethod
+    def unlimited(size: int) -> "Quotas":
+        """One group, which holds all `size` candidates."""
+        return Quotas("", [""], np.zeros(size, np.intp), np.array([0]), np.array([size]))
+
+    def sizes(self, indices: Indices | slice) -> Indices:
+        """How many of these candidates each group has."""
+        return np.bincount(self.groups[indices], minlength=len(self.labels))
+
+    def kept_by(self, placed: Placed) -> bool:
+        assert placed.indices is not None
+        counts = self.sizes(placed.indices)
+        return bool(((counts >= self.least) & (counts <= self.most)).all())
+
+    def tally(self, candidates: Points | None = None) -> "GroupCounts":
+        return GroupCounts(self)
+
+    @property
+    def fewest(self) -> int:
+        return max(int(self.least.sum()), 1)
+
+    def attainable(self, n: int, exactly: bool) -> int:
+        sizes = self.sizes(slice(None))
+        short = np.flatnonzero(sizes < self.least)
+        if len(short):
+            group = short[0]
+            raise InfeasibleError(
+                f"The quotas ask for at least {self.least[group]} points with {self.column} = "
+                f"{brief(self.labels[group])}, but only {sizes[group]} such sites are open. "
+                "Lower that quota."
+            )
+        if self.fewest > n:
+            raise InfeasibleError(
+                f"The quotas ask for at least {self.fewest} points, but n is {n}. "
+                "Lower them or raise n."
+            )
+        room = int(np.minimum(sizes, self.most).sum())
+        if room < (n if exactly else 1):
+            raise InfeasibleError(
+                f"The quotas allow at most {room} points, but n is {n}. Raise them or lower n."
+            )
+        return n
+
+    def subset(self, kept: Indices) -> Self:
+        return replace(self, groups=self.groups[kept])
+
+
+class GroupCounts(Tally):
+    """A group takes a point if it has room, and if enough places remain for those that lack."""
+
+    def __init__(self, quotas: Quotas) -> None:
+        self.quotas = quotas
+        self.counts = np.zeros(len(quotas.labels), np.intp)
+
+    @property
+    def lacking(self) -> Indices:
+        """How many more points each group needs."""
+        return np.asarray(np.maximum(self.quotas.least - self.counts, 0))
+
+    @property
+    def room(self) -> Indices:
+        """How many more points each group may take."""
+        return self.quotas.most - self.counts
+
+    def count(self, index: int, change: int) -> None:
+        self.counts[self.quotas.groups[index]] += change
+
+    def vet(self, open_: Mask, chosen: list[int], slots: int) -> Mask:
+        lacking = self.lacking
+        has_spare_slots = lacking.sum() < slots
+        welcoming = (self.room > 0) & ((lacking > 0) | has_spare_slots)
+        return np.asarray(open_ & welcoming[self.quotas.groups])
