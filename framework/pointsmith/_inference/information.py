@@ -7,6 +7,7 @@ a prior M₀ = I; without one M₀ = 0 and the columns are orthonormal over the 
     log det of the information on θ = logdet_offset + log det M
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -20,11 +21,21 @@ from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows
 from pointsmith._types import Array, Matrix, Points, Vector
 
+#: A covariance may be this far from symmetric, relatively, as one read from a text file is.
+_SYMMETRY_TOLERANCE = 1e-8
+#: With columns of norm 1, a singular value below this share of the largest is rounding noise.
+_RANK_TOLERANCE = 1e-14
+#: A design's M counts as singular if a pivot of its root is below this share of the largest.
+_SINGULAR_PIVOT = 1e-12
+#: Arrays of each size that are held at once, for the checks of memory.
+_COVARIANCE_COPIES = 4
+_ROW_COPIES = 3
+
 
 def covariance_root(name: str, covariance: Array) -> Array:
     """The lower Cholesky factor of a matrix, or of each in a stack."""
     size = abs(covariance).max()
-    if abs(covariance - covariance.swapaxes(-1, -2)).max() > 1e-8 * size:
+    if abs(covariance - covariance.swapaxes(-1, -2)).max() > _SYMMETRY_TOLERANCE * size:
         raise InputError(
             f"{name}: a covariance must be symmetric and positive definite; it is not."
         )
@@ -54,7 +65,8 @@ class Information:
         self, model: Model, locate: Callable[[Points], Points], region: Points, reduce: bool = True
     ) -> None:
         self._arguments = model, locate, region
-        self.model, self.locate = model.on(locate(region)), locate
+        self.model = model.on(locate(region))
+        self.locate = locate
         _, self.readings, columns = self._raw(locate(region[:1])).shape
         basis = self.model.basis()
         if basis is not None and np.shape(basis)[1:] != (columns,):
@@ -62,22 +74,31 @@ class Information:
         #: The length of θ.
         self.parameters = columns if basis is None else len(basis)
         width = min(columns, self.parameters) if reduce else self.parameters
-        require_memory(4 * self.parameters * width, "The model's covariance", "Use fewer unknowns.")
+        require_memory(
+            _COVARIANCE_COPIES * self.parameters * width,
+            "The model's covariance",
+            "Use fewer unknowns.",
+        )
         basis = np.eye(columns) if basis is None else basis
         prior = self.model.prior()
         self.has_prior = prior is not None
-        self.trace_offset, self.unseen_variance = 0.0, 0.0
+        #: The prior variance of the directions that no site sees, in all.
+        self.trace_offset = 0.0
+        #: That of each such direction, or NaN if they differ.
+        self.unseen_variance = 0.0
         if prior is None:
             self._orthonormalise(basis, region)
         else:
             self._whiten_prior(_checks.array("prior", prior), basis, reduce)
         #: The length of u.
-        self.size = self.spread.shape[1]
-        self.base = np.eye(self.size) * self.has_prior
+        self.size: int = self.spread.shape[1]
+        #: M₀.
+        self.base = np.eye(self.size) if self.has_prior else np.zeros((self.size, self.size))
         #: A square matrix whose Gram matrix is GᵀG.
         self.weight_root: Matrix = np.asarray(np.linalg.qr(self.spread, mode="r"))
 
     def _whiten_prior(self, prior: Array, basis: Matrix, reduce: bool) -> None:
+        """Take G as a root of the prior. With `reduce`, keep only the directions that sites see."""
         count = self.parameters
         if prior.shape not in ((), (count,), (count, count)):
             raise InputError(
@@ -85,13 +106,14 @@ class Information:
                 f"to match the model's {count} unknowns, found shape {prior.shape}."
             )
         full = prior.ndim == 2
-        root = (
-            covariance_root("prior", prior)
-            if full
-            else _deviations("prior", prior) * np.ones(count)
-        )
+        if full:
+            root = covariance_root("prior", prior)
+            pivots = root.diagonal()
+            seen = root.T @ basis
+        else:
+            root = pivots = _deviations("prior", prior) * np.ones(count)
+            seen = root[:, None] * basis
         self.prior_variances: Vector = prior.diagonal() if full else root**2
-        seen = root.T @ basis if full else root[:, None] * basis
         if reduce and basis.shape[1] < count:
             directions, seen = np.linalg.qr(seen)
             self.spread = root @ directions if full else root[:, None] * directions
@@ -101,21 +123,24 @@ class Information:
         else:
             self.spread = root if full else np.diag(root)
         self._transform = seen.T
-        self.logdet_offset = -2 * float(np.log(root.diagonal() if full else root).sum())
+        self.logdet_offset = -2 * float(np.log(pivots).sum())
 
     def _orthonormalise(self, basis: Matrix, region: Points) -> None:
+        """Choose G so that the mean of AᵀA over the region is I, by one QR of all its rows."""
         count = self.parameters
         rank = min(basis.shape)
         if basis.shape[1] > count:
             raise InputError("Without a prior, a model's basis must be square. Give a prior.")
         if rank == count:
-            require_memory(3 * len(region) * self.readings * count, "The model's rows", "Lower n.")
+            require_memory(
+                _ROW_COPIES * len(region) * self.readings * count, "The model's rows", "Lower n."
+            )
             stacked = self.whitened(self.locate(region)).reshape(-1, count)
             norms = np.linalg.norm(stacked, axis=0)
             norms[norms == 0] = 1.0
             triangle = qr(stacked / norms, mode="r", check_finite=False)[0][:count]
             singular = np.linalg.svd(triangle, compute_uv=False)
-            rank = int(np.count_nonzero(singular > 1e-14 * singular[0]))
+            rank = int(np.count_nonzero(singular > _RANK_TOLERANCE * singular[0]))
         if rank < count:
             raise InfeasibleError(
                 f"The model is rank-deficient: all the sites together determine {rank} of its "
@@ -123,7 +148,8 @@ class Information:
             )
         triangle = triangle * norms / np.sqrt(len(region))
         self._transform = solve_triangular(triangle, np.eye(count))
-        if np.tril(basis).tobytes() == basis.tobytes():
+        lower_triangular = np.tril(basis).tobytes() == basis.tobytes()
+        if lower_triangular:
             # Exact where a general solve would lose everything: monomials far from the origin.
             self.spread = solve_triangular(basis, self._transform, lower=True, trans=1)
             volume = np.log(abs(basis.diagonal())).sum()
@@ -141,7 +167,21 @@ class Information:
         """The form with one u for each unknown of the model."""
         return Information(*self._arguments, reduce=False)
 
+    def weighted(self, rows: Matrix, trace_offset: float = 0.0) -> "Information":
+        """This form, with its trace changed to trace_offset + tr(rows·M⁻¹·rowsᵀ).
+
+        `rows` has `size` columns: each row is a combination of u whose variance counts. The result
+        serves traces only, since the offsets of the other criteria do not follow the weight.
+        """
+        # Rows of zeros keep the root square, however few combinations count.
+        padded = np.vstack([rows, np.zeros((self.size, self.size))])
+        other = copy.copy(self)
+        other.weight_root = np.asarray(np.linalg.qr(padded, mode="r"))
+        other.trace_offset = trace_offset
+        return other
+
     def _raw(self, sites: Points) -> Array:
+        """The model's own rows, checked, with shape (sites, readings, columns)."""
         rows = _checks.array("The model's rows", self.model.rows(sites))
         if rows.ndim not in (2, 3) or len(rows) != len(sites) or 0 in rows.shape[1:]:
             raise InputError(
@@ -153,19 +193,21 @@ class Information:
     def whitened(self, sites: Points, blocks: Array | None = None) -> Array:
         """N^(−1/2) times the model's rows, or times `blocks` of shape (sites, readings, any)."""
         blocks = self._raw(sites) if blocks is None else blocks
-        noise, shape = _checks.array("noise", self.model.noise(sites)), blocks.shape[:2]
-        if noise.shape in ((), shape[:1]):
+        noise = _checks.array("noise", self.model.noise(sites))
+        count, readings = blocks.shape[:2]
+        if noise.shape in ((), (count,)):
             return blocks / _deviations("noise", noise).reshape(-1, 1, 1)
-        if noise.shape not in ((shape[1],) * 2, (*shape, shape[1])):
+        if noise.shape not in ((readings, readings), (count, readings, readings)):
             raise InputError(
-                f"noise: expected one variance, one a site, or {shape[1]}×{shape[1]} covariances "
+                f"noise: expected one variance, one a site, or {readings}×{readings} covariances "
                 f"of a site's readings, found shape {noise.shape}."
             )
         return np.asarray(np.linalg.inv(covariance_root("noise", noise)) @ blocks)
 
     def full_rows(self, points: Points, whiten: bool = True) -> Array:
         """(len(points), readings, size): a row for each reading."""
-        blocks = (self.whitened if whiten else self._raw)(self.locate(points))
+        sites = self.locate(points)
+        blocks = self.whitened(sites) if whiten else self._raw(sites)
         flat = blocks.reshape(-1, blocks.shape[2]) @ self._transform
         return np.asarray(flat.reshape(*blocks.shape[:2], self.size))
 
@@ -186,5 +228,7 @@ class Information:
         """An upper triangular R with RᵀR = M for these rows, or None if M is singular."""
         stacked = np.vstack([self.base, rows.reshape(-1, self.size)])
         root: Matrix = np.asarray(np.linalg.qr(stacked, mode="r"))
-        sizes = abs(root.diagonal())
-        return root if self.has_prior or sizes.min() > 1e-12 * sizes.max() else None
+        if self.has_prior:
+            return root
+        pivots = abs(root.diagonal())
+        return root if pivots.min() > _SINGULAR_PIVOT * pivots.max() else None

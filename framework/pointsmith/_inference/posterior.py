@@ -22,9 +22,14 @@ class Reconstruction:
 
 
 def posterior(information: Information, points: Points, readings: Array | None) -> Reconstruction:
-    """Without readings, the mean is the prior's."""
-    rows, model = information.full_rows(points), information.model
-    shape, sites = rows.shape[:2], information.locate(points)
+    """The mean and the deviations, given readings at the points. With none, the prior's mean.
+
+    With QR the factors of the whitened rows beneath M₀, the posterior covariance has the root
+    G·R⁻¹, and the mean is G·R⁻¹·Qᵀy. It costs O((rows + unknowns)·size²).
+    """
+    model = information.model
+    rows = information.full_rows(points)
+    sites = information.locate(points)
     if information.root(rows) is None:
         raise InfeasibleError(
             f"Too few sensors: these {len(points)} do not determine the model's "
@@ -32,21 +37,26 @@ def posterior(information: Information, points: Points, readings: Array | None) 
         )
     rotation, root = np.linalg.qr(np.vstack([information.base, rows.reshape(-1, information.size)]))
     spread = solve_triangular(root, information.spread.T, trans=1).T
-    sets, single = _as_sets(readings, *shape)
+    sets, single = _as_sets(readings, *rows.shape[:2])
     offset = _checks.array("The model's offset", model.offset(sites))
     centred = sets - (offset[:, None] if offset.ndim == 1 else offset)
     white = information.whitened(sites, np.moveaxis(centred, 0, -1)).reshape(-1, len(sets))
     coefficients = rotation[information.size :].T @ white
-    if (output := model.output()) is None:
-        mean, variance = (spread @ coefficients).T, np.square(spread).sum(1)
-        if information.size < information.parameters:
+    output = model.output()
+    reduced = information.size < information.parameters
+    if output is None:
+        mean = (spread @ coefficients).T
+        variance = np.square(spread).sum(1)
+        if reduced:  # what no site sees keeps its prior variance
             variance += information.prior_variances - np.square(information.spread).sum(1)
-    elif information.size < information.parameters:
+    elif reduced:
         return posterior(information.unreduced(), points, readings)
     else:
-        field = output[0] @ spread
-        mean, variance = (field @ coefficients).T + output[1], np.square(field).sum(1)
-        variance[np.isnan(output[1])] = np.nan
+        modes, field_mean = output
+        field = modes @ spread
+        mean = (field @ coefficients).T + field_mean
+        variance = np.square(field).sum(1)
+        variance[np.isnan(field_mean)] = np.nan
     return Reconstruction(mean[0] if single else mean, np.sqrt(np.maximum(variance, 0.0)))
 
 

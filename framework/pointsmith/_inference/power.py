@@ -13,7 +13,40 @@ from pointsmith._types import Indices, Matrix, Points, Vector
 
 #: Relative to K(x, x), a P² from the kernel matrix is rounding noise below this.
 NOISE = 1e-14
+#: Below this P²/K, the kernel matrix has lost half of the digits of double precision.
+_HALF_PRECISION = 1e-7
+#: Cholesky goes on to pivots this many times below the noise, so as to drop no point that counts.
+_PIVOT_MARGIN = 10
+#: The most floats for each point that `variance` declares, so that its chunks do not get short.
+_MOST_WIDTH = 256
+#: Points of the region at which the precision is judged.
+_PROBES = 64
+
+# The nominal cost of P² at a point: parts for the point, each basis function, and their products.
+_POINT_COST = 0.02
+_KERNEL_COST = 0.012
+_TERM_COST = 0.02
+_PRODUCTS_PER_COST = 20_000
+
+#: Relative to the first pivot of the features' QR: where the rank ends, and where noise starts.
+_SERIES_RANK_TOLERANCE = 2e-17
+_SERIES_NOISE = 2e-16
+#: The step of a central difference, as a share of the extent: near the cube root of rounding error.
+_STEP = 1e-6
+#: The terms to try first, and the most that are worth their QR.
+_FIRST_TERMS = 48
 _MOST_TERMS = 3000
+#: A term below this share of the largest changes nothing in double precision.
+_NEGLIGIBLE_TERM = 1e-18
+#: The terms that matter must end within this share of those tried, to show that the rest are small.
+_MOST_SHARE_NEEDED = 0.8
+#: How closely the squares of the terms must sum to K(x, x).
+_SERIES_TOLERANCE = 1e-10
+#: Terms beyond those needed, so that some are always left to make up P².
+_SPARE_TERMS = 8
+
+#: A kernel matrix may be this far from symmetric or positive, relatively, by rounding alone.
+_KERNEL_TOLERANCE = 1e-8
 
 
 class PowerFunction(ABC):
@@ -50,7 +83,7 @@ class PowerFunction(ABC):
 
     def variance(self, x: Points) -> Vector:
         """P²(x)."""
-        return by_rows(lambda part: self.pullback(part)[0], x, min(len(self.used) + 1, 256))
+        return by_rows(lambda part: self.pullback(part)[0], x, min(len(self.used) + 1, _MOST_WIDTH))
 
     def _chain(self, slopes: Matrix, basis: Matrix, weights: Vector | None, count: int) -> Matrix:
         """∂P²(x)/∂xⱼ = −2 uⱼ(x) ∂C(z, x)/∂z at z = xⱼ, with C the covariance that is left."""
@@ -65,22 +98,31 @@ class PowerFunction(ABC):
 
 
 class _FromMatrix(PowerFunction):
-    """Through a pivoted Cholesky factor."""
+    """Through a pivoted Cholesky factor L: P² = K(x, x) − |L⁻¹k(x)|².
+
+    It costs O(n³) to build and O(n²) for each x. The difference cancels, hence `NOISE`.
+    """
 
     def __init__(self, kernel: Kernel, points: Points) -> None:
-        self._kernel, self._count = kernel, len(points)
+        self._kernel = kernel
+        self._count = len(points)
         matrix = kernel.matrix(points, points) if len(points) else np.zeros((0, 0))
         self.scale = float(matrix.diagonal().max(initial=0.0))
         self.noise = NOISE * self.scale
-        rank, factor, order = 0, np.zeros((0, 0)), np.zeros(0, int)
+        rank = 0
+        factor = np.zeros((0, 0))
+        order = np.zeros(0, int)
         if self.scale > 0:
-            factor, order, rank, _ = lapack.dpstrf(matrix, tol=self.noise / 10, lower=True)
-        self.used = order[:rank].astype(np.intp) - 1
-        self._points, self._factor = points[self.used], np.tril(factor[:rank, :rank])
+            factor, order, rank, _ = lapack.dpstrf(
+                matrix, tol=self.noise / _PIVOT_MARGIN, lower=True
+            )
+        self.used = order[:rank].astype(np.intp) - 1  # LAPACK counts from 1
+        self._points = points[self.used]
+        self._factor = np.tril(factor[:rank, :rank])
         self.pivots = self._factor.diagonal() ** 2
-        self.cost = rank * (0.012 + rank / 20_000) + 0.02
+        self.cost = rank * (_KERNEL_COST + rank / _PRODUCTS_PER_COST) + _POINT_COST
         # A product with the inverse is several times faster than a solve, but less accurate.
-        tame = rank and self.pivots[-1] > 1e-7 * self.scale
+        tame = rank > 0 and self.pivots[-1] > _HALF_PRECISION * self.scale
         self._inverse = lapack.dtrtri(self._factor, lower=True)[0] if tame else None
 
     def _solve(self, right: Matrix, transposed: bool = False) -> Matrix:
@@ -94,7 +136,9 @@ class _FromMatrix(PowerFunction):
         return self._solve(self._kernel.matrix(self._points, x)).T
 
     def pullback(self, x: Points) -> tuple[Vector, Callable[[Vector | None], Matrix]]:
-        kernel, points, newton = self._kernel, self._points, self.newton(x).T
+        kernel = self._kernel
+        points = self._points
+        newton = self.newton(x).T
 
         def derivatives(weights: Vector | None) -> Matrix:
             basis = self._solve(newton, transposed=True)
@@ -114,19 +158,24 @@ class _FromSeries(PowerFunction):
     """As the part of the features F(x) that is orthogonal to those of the points.
 
     No large numbers cancel, because Householder QR with pivoting keeps the relative accuracy of
-    rows that fall in size.
+    rows that fall in size. Each x costs O(terms²).
     """
 
     def __init__(self, features: Callable[[Points], Matrix], points: Points) -> None:
-        self._features, self._count = features, len(points)
+        self._features = features
+        self._count = len(points)
         rotation, triangle, order = qr(features(points).T, pivoting=True)
         sizes = abs(triangle.diagonal())
-        rank = int(np.count_nonzero(sizes > 2e-17 * sizes[0]))
-        self.used, self._points = order[:rank].astype(np.intp), points[order[:rank]]
-        self._span, self._rest = rotation[:, :rank], rotation[:, rank:]
+        rank = int(np.count_nonzero(sizes > _SERIES_RANK_TOLERANCE * sizes[0]))
+        self.used = order[:rank].astype(np.intp)
+        self._points = points[self.used]
+        self._span = rotation[:, :rank]
+        self._rest = rotation[:, rank:]
         self._factor = triangle[:rank, :rank].T
-        self.pivots, self.noise = sizes[:rank] ** 2, float(2e-16 * sizes[0]) ** 2
-        self.cost = len(rotation) * (0.02 + len(rotation) / 20_000)
+        self.pivots = sizes[:rank] ** 2
+        self.noise = float(_SERIES_NOISE * sizes[0]) ** 2
+        terms = len(rotation)
+        self.cost = terms * (_TERM_COST + terms / _PRODUCTS_PER_COST)
 
     def newton(self, x: Points) -> Matrix:
         return np.asarray(self._features(x) @ self._span)
@@ -142,7 +191,7 @@ class _FromSeries(PowerFunction):
         left = features @ self._rest
 
         def derivatives(weights: Vector | None) -> Matrix:
-            step = 1e-6 * float(np.ptp(np.vstack([x, self._points]), axis=0).max())
+            step = _STEP * float(np.ptp(np.vstack([x, self._points]), axis=0).max())
             changes = [
                 self._features(self._points + shift) - self._features(self._points - shift)
                 for shift in step * np.eye(x.shape[1])
@@ -163,16 +212,16 @@ def _triangular(lower: Matrix, right: Matrix, transposed: bool) -> Matrix:
 
 
 def power_function(
-    kernel: Kernel, points: Points, region: Points, precise_below: float = 1e-7
+    kernel: Kernel, points: Points, region: Points, precise_below: float = _HALF_PRECISION
 ) -> PowerFunction:
     """The power function of `points`, to be evaluated on the domain that `region` samples.
 
     The kernel's series is used, if it converges, once P²/K falls below `precise_below`.
     """
     plain = _FromMatrix(kernel, points)
-    if not len(plain.used) or not kernel.capabilities() & {"mercer", "series"}:
+    if not len(plain.used) or kernel.capabilities().isdisjoint({"mercer", "series"}):
         return plain
-    probe = region[:: len(region) // 64 + 1]
+    probe = region[:: len(region) // _PROBES + 1]
     least = plain.pivots[-1] if len(plain.used) == len(points) else 0.0
     if min(least, plain.variance(probe).max()) > precise_below * plain.scale:
         return plain
@@ -183,24 +232,31 @@ def power_function(
 
 def _converged_series(kernel: Kernel, at: Points, least: int) -> Callable[[Points], Matrix] | None:
     """The series, cut where its terms no longer matter in double precision."""
-    origin = (at.min(0) + at.max(0)) / 2 * kernel.stationary
-    count = max(2 * least, 48)
+    # A series converges fastest near 0, and a stationary kernel lets the points be moved there.
+    origin = (at.min(0) + at.max(0)) / 2 if kernel.stationary else np.zeros(at.shape[1])
+    count = max(2 * least, _FIRST_TERMS)
     while count <= 2 * _MOST_TERMS:
         terms = kernel.series(at - origin, count)
         if terms is None:
             return None
         sizes = abs(terms).max(0)
-        needed = int(np.flatnonzero(sizes >= 1e-18 * sizes.max())[-1]) + 1
-        whole = np.allclose(np.square(terms).sum(1), kernel.diagonal(at), rtol=1e-10, atol=0)
-        if whole and needed <= min(0.8 * count, _MOST_TERMS):
-            return _Features(kernel, origin, max(needed, least) + 8)
+        needed = int(np.flatnonzero(sizes >= _NEGLIGIBLE_TERM * sizes.max())[-1]) + 1
+        whole = np.allclose(
+            np.square(terms).sum(1), kernel.diagonal(at), rtol=_SERIES_TOLERANCE, atol=0
+        )
+        if whole and needed <= min(_MOST_SHARE_NEEDED * count, _MOST_TERMS):
+            return _Features(kernel, origin, max(needed, least) + _SPARE_TERMS)
         count *= 2
     return None
 
 
 class _Features:
+    """The first terms of a kernel's series about an origin. Unlike a closure, it pickles."""
+
     def __init__(self, kernel: Kernel, origin: Vector, count: int) -> None:
-        self._kernel, self._origin, self._count = kernel, origin, count
+        self._kernel = kernel
+        self._origin = origin
+        self._count = count
 
     def __call__(self, x: Points) -> Matrix:
         terms = self._kernel.series(x - self._origin, self._count)
@@ -229,8 +285,10 @@ def check_kernel(kernel: Kernel, sample: Points) -> None:
         )
     if not np.isfinite(matrix).all():
         raise not_positive_definite(kernel, "its matrix holds NaN or infinity")
-    if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+    if abs(matrix - matrix.T).max() > _KERNEL_TOLERANCE * abs(matrix).max():
         raise not_positive_definite(kernel, "its matrix is not symmetric")
     eigenvalues = np.linalg.eigvalsh(matrix)
-    if eigenvalues[0] < -1e-8 * abs(eigenvalues).max() or (len(sample) > 1 and not matrix.any()):
+    indefinite = eigenvalues[0] < -_KERNEL_TOLERANCE * abs(eigenvalues).max()
+    all_zero = len(sample) > 1 and not matrix.any()
+    if indefinite or all_zero:
         raise not_positive_definite(kernel, f"its matrix has the eigenvalue {eigenvalues[0]:.3g}")

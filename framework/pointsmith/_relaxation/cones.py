@@ -1,12 +1,14 @@
 """Cone programs in a form that belongs to no backend."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pointsmith._types import Vector
+from pointsmith._types import Indices, Mask, Matrix, Vector
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
@@ -21,7 +23,7 @@ class ConeProgram:
     """
 
     cost: Vector
-    matrix: Any  # scipy.sparse.csr_array
+    matrix: sparse.csr_array
     offset: Vector
     zeros: int = 0
     nonnegatives: int = 0
@@ -41,6 +43,10 @@ class ConeProgram:
         ]
 
 
+#: A program, and the function that turns its solution into an objective's certificate.
+DualProgram = tuple[ConeProgram, Callable[[Vector], Matrix]]
+
+
 @dataclass(frozen=True)
 class ConeResult:
     """A backend's answer."""
@@ -55,15 +61,15 @@ class ConeResult:
 class Affine:
     """Affine expressions of the variables, one a row."""
 
-    matrix: Any
+    matrix: sparse.csr_array
     offset: Vector
 
     def __len__(self) -> int:
         return len(self.offset)
 
-    def __getitem__(self, rows: Any) -> "Affine":
-        rows = np.arange(len(self))[rows].ravel()
-        return Affine(self.matrix[rows], self.offset[rows])
+    def __getitem__(self, rows: slice | Indices | Mask) -> "Affine":
+        taken = np.arange(len(self))[rows].ravel()
+        return Affine(self.matrix[taken], self.offset[taken])
 
     def __add__(self, other: "Affine | Vector | float") -> "Affine":
         if isinstance(other, Affine):
@@ -76,16 +82,16 @@ class Affine:
     def __sub__(self, other: "Affine | Vector | float") -> "Affine":
         return self + other * -1.0
 
-    def mapped(self, left: Any) -> "Affine":
+    def mapped(self, left: Matrix | sparse.sparray) -> "Affine":
         """left·self."""
-        left = sparse.csr_array(left)
-        return Affine(left @ self.matrix, left @ self.offset)
+        factor = sparse.csr_array(left)
+        return Affine(factor @ self.matrix, factor @ self.offset)
 
     def sum(self) -> "Affine":
         """The sum of the rows."""
         return self.mapped(np.ones((1, len(self))))
 
-    def constant(self, values: Any) -> "Affine":
+    def constant(self, values: ArrayLike) -> "Affine":
         """Rows that do not depend on the variables."""
         offset = np.asarray(values, dtype=np.float64).ravel()
         return Affine(sparse.csr_array((len(offset), self.matrix.shape[1])), offset)
@@ -116,10 +122,14 @@ class Builder:
         """lower ≤ values ≤ upper. Equal bounds become equations, which keeps an interior."""
         fixed = lower == upper
         self.zero.append((values - lower)[fixed])
-        self.nonnegative += [(values - lower)[~fixed], (values * -1.0 + upper)[~fixed]]
+        self.nonnegative.append((values - lower)[~fixed])
+        self.nonnegative.append((values * -1.0 + upper)[~fixed])
 
     def rotated(self, first: Affine, second: Affine, rest: Affine) -> None:
-        """‖restᵢ‖² ≤ firstᵢ·secondᵢ for each row i, where `rest` has equally many rows for each."""
+        """‖restᵢ‖² ≤ firstᵢ·secondᵢ for each row i, where `rest` has equally many rows for each.
+
+        That is the second-order cone ‖(firstᵢ − secondᵢ, 2·restᵢ)‖ ≤ firstᵢ + secondᵢ.
+        """
         count = len(first)
         rows = stack(first + second, first - second, rest * 2.0)
         own = 2 * count + np.arange(len(rest)).reshape(count, -1)
@@ -128,15 +138,15 @@ class Builder:
         self._sizes += [order.shape[1]] * count
 
     def minimise(self, cost: Affine) -> ConeProgram:
-        """The program."""
+        """The program that minimises this one row under the constraints collected."""
         rows = stack(*self.zero, *self.nonnegative, *self._cones, *self.semidefinite)
         rows.matrix.eliminate_zeros()
         return ConeProgram(
-            cost.matrix.toarray().ravel(),
-            rows.matrix,
-            rows.offset,
-            sum(map(len, self.zero)),
-            sum(map(len, self.nonnegative)),
-            tuple(self._sizes),
-            tuple(round(len(block) ** 0.5) for block in self.semidefinite),
+            cost=cost.matrix.toarray().ravel(),
+            matrix=rows.matrix,
+            offset=rows.offset,
+            zeros=sum(map(len, self.zero)),
+            nonnegatives=sum(map(len, self.nonnegative)),
+            second_order=tuple(self._sizes),
+            semidefinite=tuple(round(len(block) ** 0.5) for block in self.semidefinite),
         )

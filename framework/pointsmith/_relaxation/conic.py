@@ -12,16 +12,27 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, LimitError, SolverError
 from pointsmith._registry.create import name_of
-from pointsmith._relaxation import formulations
-from pointsmith._relaxation.cones import ConeProgram, ConeResult
-from pointsmith._relaxation.optimality import Optimality
+from pointsmith._relaxation.cones import Builder, ConeProgram, ConeResult
 from pointsmith._relaxation.relaxation import Relaxation
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.solver import Solution, Solver
-from pointsmith._relaxation.working_set import Inner, Subproblem, solve_on_working_set
+from pointsmith._relaxation.weights import TINY
+from pointsmith._relaxation.working_set import FINAL_SHARE, Inner, Subproblem, solve_on_working_set
 from pointsmith._types import Matrix, Vector
 
+#: The default relative gap of each formulation. The direct one cannot refine its answer.
+_TOLERANCES = {"sequential": 1e-6, "direct": 1e-4}
+#: The largest order of a semidefinite cone. A backend's work grows as its sixth power.
 _MOST_SEMIDEFINITE = 60
+#: Up to this many candidates, a working set would be no smaller than the whole.
+_WHOLE_IF_SMOOTH = 40
+#: The same for a kinked objective, where each round costs two programs that start from nothing.
+_WHOLE_IF_KINKED = 600
+#: Newton steps in a round while the working set still changes, and once it has settled.
+_ROUGH_STEPS = 3
+_FINAL_STEPS = 30
+#: Keeps an average defined when every weight is at a bound.
+_LEAST_ROOM = 1e-12
 
 
 @dataclass(frozen=True)
@@ -41,9 +52,9 @@ class ConicSolver(Solver):
     direct_limit: ClassVar[int] = 2000
 
     def __post_init__(self) -> None:
-        _checks.one_of("formulation", self.formulation, ("sequential", "direct"))
-        if not _checks.number("tolerance", self.tolerance, least=0):
-            object.__setattr__(self, "tolerance", 1e-4 if self.formulation == "direct" else 1e-6)
+        _checks.one_of("formulation", self.formulation, tuple(_TOLERANCES))
+        if _checks.number("tolerance", self.tolerance, least=0) == 0:
+            object.__setattr__(self, "tolerance", _TOLERANCES[self.formulation])
 
     @abstractmethod
     def solve_cones(self, program: ConeProgram) -> ConeResult:
@@ -51,45 +62,49 @@ class ConicSolver(Solver):
 
     def accepts(self, relaxation: Relaxation) -> bool:
         objective = relaxation.objective
-        if isinstance(objective, Optimality):
-            return objective.smooth or self.semidefinite
-        return objective.smooth and objective.convex
+        if objective.smooth:
+            return objective.convex
+        if objective.semidefinite_order and not self.semidefinite:
+            return False
+        return objective.conic
 
     def solve(self, relaxation: Relaxation) -> Solution:
-        objective, name = relaxation.objective, name_of("solver", self)
-        whole = self.formulation == "direct"
-        if whole and not isinstance(objective, Optimality):
-            raise CapabilityError(
-                "Only A-, D- and E-optimality have a direct formulation. Use the sequential one."
-            )
-        if whole and (size := relaxation.size * objective.width) > self.direct_limit:
-            raise LimitError(
-                f"The direct formulation would have {size:,} rows × unknowns, and {name} handles "
-                f'{self.direct_limit:,}. Use {name}(formulation="sequential"), or newton.'
-            )
-        inner: Inner = self._direct if whole else self._sequential
-        if isinstance(objective, Optimality) and not objective.smooth:
-            if objective.information.size > _MOST_SEMIDEFINITE:
-                raise LimitError(
-                    f"A semidefinite program may have {_MOST_SEMIDEFINITE} unknowns, and this "
-                    f"model has {objective.information.size}. Use the solver newton."
-                )
-            inner = self._semidefinite
-        if whole:
-            lower, upper = relaxation.limits()
-            start = lower + (upper - lower) * (relaxation.total - lower.sum()) / max(
-                (upper - lower).sum(), 1e-300
-            )
-            task = Subproblem(
-                objective, relaxation.atoms(), start, lower, upper, 0.0, relaxation.meter
-            )
-            weights, certificate = inner(task)
+        self._check(relaxation)
+        if self.formulation == "direct":
+            weights, certificate = self._own_program(_whole(relaxation))
             return Solution(weights, None, certificate)
-        return solve_on_working_set(
-            relaxation, inner, self.tolerance, 40 if objective.smooth else 600
-        )
+        inner: Inner
+        if relaxation.objective.smooth:
+            inner, whole_up_to = self._newton_steps, _WHOLE_IF_SMOOTH
+        else:
+            inner, whole_up_to = self._own_program, _WHOLE_IF_KINKED
+        return solve_on_working_set(relaxation, inner, self.tolerance, whole_up_to)
+
+    def _check(self, relaxation: Relaxation) -> None:
+        """Refuse a program that does not exist, or that the backend would not finish."""
+        objective = relaxation.objective
+        if self.formulation == "direct":
+            if not objective.conic:
+                raise CapabilityError(
+                    "Only A-, D- and E-optimality have a direct formulation. "
+                    "Use the sequential one."
+                )
+            size = relaxation.size * objective.width
+            if size > self.direct_limit:
+                name = name_of("solver", self)
+                raise LimitError(
+                    f"The direct formulation would have {size:,} rows × unknowns, and {name} "
+                    f'handles {self.direct_limit:,}. Use {name}(formulation="sequential"), '
+                    "or newton."
+                )
+        if objective.semidefinite_order > _MOST_SEMIDEFINITE:
+            raise LimitError(
+                f"A semidefinite program may have {_MOST_SEMIDEFINITE} unknowns, and this "
+                f"model has {objective.semidefinite_order}. Use the solver newton."
+            )
 
     def _run(self, program: ConeProgram) -> Vector:
+        """The backend's solution, once it is known to be usable."""
         sink = sys.stderr if self.verbose else io.StringIO()
         with redirect_stdout(sink), redirect_stderr(sink):
             result = self.solve_cones(program)
@@ -102,21 +117,54 @@ class ConicSolver(Solver):
             )
         return x
 
-    def _direct(self, task: Subproblem) -> tuple[Vector, None]:
-        return self._run(formulations.direct(task))[: len(task.weights)], None
+    def _own_program(self, task: Subproblem) -> tuple[Vector, Matrix | None]:
+        """The weights from the objective's program and, for a kinked one, a certificate."""
+        objective = task.objective
+        primal = objective.cone_program(task.atoms, task.weights, task.lower, task.upper)
+        weights = self._run(primal)[: len(task.weights)]
+        if objective.smooth:
+            return weights, None
+        dual = objective.dual_program(task.atoms, task.weights, task.lower, task.upper)
+        if dual is None:
+            return weights, None
+        program, as_certificate = dual
+        return weights, as_certificate(self._run(program))
 
-    def _semidefinite(self, task: Subproblem) -> tuple[Vector, Matrix]:
-        primal, dual, as_matrix = formulations.least_eigenvalue(task)
-        return self._run(primal)[: len(task.weights)], as_matrix(self._run(dual))
+    def _newton_steps(self, task: Subproblem) -> tuple[Vector, None]:
+        """The weights after some Newton steps, each of which is one small program."""
 
-    def _sequential(self, task: Subproblem) -> tuple[Vector, None]:
         def solve(step: Step) -> Vector:
+            # Near the optimum, a step's length is about the root of the relative gap.
             relative = step.gap / float(abs(step.gradient) @ step.weights)
             unit = float(step.weights.max()) * min(1.0, relative) ** 0.5
-            return np.asarray(
-                step.weights + unit * self._run(formulations.newton_step(step, unit))[:-1]
-            )
+            move = self._run(_newton_program(step, unit))[:-1]
+            return np.asarray(step.weights + unit * move)
 
-        return sequential_steps(
-            task, solve, steps=3 if task.tolerance > 0.3 * self.tolerance else 30
-        ), None
+        rough = task.tolerance > FINAL_SHARE * self.tolerance
+        return sequential_steps(task, solve, _ROUGH_STEPS if rough else _FINAL_STEPS), None
+
+
+def _whole(relaxation: Relaxation) -> Subproblem:
+    """All the candidates, each starting at the same share of the way between its bounds."""
+    lower, upper = relaxation.limits()
+    room = upper - lower
+    start = lower + room * (relaxation.total - lower.sum()) / max(room.sum(), TINY)
+    atoms = relaxation.atoms()
+    return Subproblem(relaxation.objective, atoms, start, lower, upper, 0.0, relaxation.meter)
+
+
+def _newton_program(step: Step, unit: float) -> ConeProgram:
+    """min g·d + t with ‖Bᵀd‖² ≤ 2t: a Newton step with one cone, in the variables d/unit.
+
+    The objective is divided by the gap, so that a backend's tolerance stays a relative one.
+    """
+    builder = Builder(len(step.weights), 1)
+    move, excess = builder.variables
+    builder.zero.append(move.sum())
+    builder.between(move, (step.lower - step.weights) / unit, (step.upper - step.weights) / unit)
+    root = step.curvature.root().T * unit / np.sqrt(step.gap)
+    builder.rotated(excess, excess.constant(2.0), move.mapped(root))
+    # Since Σd = 0, a constant may be taken from the gradient. That keeps the costs small.
+    inside = np.minimum(step.weights - step.lower, step.upper - step.weights) + _LEAST_ROOM
+    gradient = step.gradient - np.average(step.gradient, weights=inside)
+    return builder.minimise(move.mapped(gradient[None] * unit / step.gap) + excess)

@@ -8,7 +8,15 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
 
 from pointsmith._numerics.parallel import gram
+from pointsmith._relaxation.cones import ConeProgram, DualProgram
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
+
+#: The first shift of a Hessian's diagonal, as a share of it: a few dozen rounding errors.
+_FIRST_SHIFT = 1e-14
+#: Each failure multiplies the shift by this, so that even the worst case takes few factorisations.
+_SHIFT_GROWTH = 100
+#: Atoms in the default core: cheap to solve on, and enough for most objectives to be finite.
+_CORE_SIZE = 64
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,9 @@ class Curvature:
 
     def times(self, vector: Vector) -> Vector:
         """H·vector."""
-        return self.matrix @ (vector @ self.matrix if self.factored else vector)
+        if self.factored:
+            return self.matrix @ (vector @ self.matrix)
+        return self.matrix @ vector
 
     def root(self) -> Matrix:
         """A matrix B with H = BBᵀ, and as few columns as the numerical rank."""
@@ -30,11 +40,15 @@ class Curvature:
         return np.asarray(np.tril(factor)[np.argsort(order), :rank])
 
     def solver(self, diagonal: Vector) -> Callable[[Vector], Vector]:
-        """A function that solves (H + diag(diagonal))·x = b. A factor uses Woodbury's identity."""
+        """A function that solves (H + diag(diagonal))·x = b.
+
+        Preparing it costs O(rows³), or O(rows·columns²) for a factor, by Woodbury's identity.
+        """
         if not self.factored:
             factors = _cholesky(self.matrix, diagonal)
             return lambda right: cho_solve(factors, right, check_finite=False)
-        tall, inverse = self.matrix, 1 / diagonal
+        tall = self.matrix
+        inverse = 1 / diagonal
         inner = gram(lambda part: tall[part] * np.sqrt(inverse[part, None]), *tall.shape)
         core = _cholesky(inner, np.ones(tall.shape[1]))
 
@@ -58,7 +72,7 @@ def _cholesky(matrix: Matrix, diagonal: Vector) -> tuple[Matrix, bool]:
         except np.linalg.LinAlgError:
             if shift > 1:
                 raise
-            shift = max(100 * shift, 1e-14)
+            shift = max(_SHIFT_GROWTH * shift, _FIRST_SHIFT)
         else:
             return factors
 
@@ -107,6 +121,10 @@ class Objective(ABC):
     criterion = ""
     #: Points to weight in place of the problem's candidates.
     sites: Points | None = None
+    #: Whether it defines `cone_program`.
+    conic = False
+    #: The order of the semidefinite cone in that program, or 0 if there is none.
+    semidefinite_order = 0
 
     @abstractmethod
     def atoms(self, points: Points) -> Array:
@@ -140,7 +158,7 @@ class Objective(ABC):
 
     def core(self, atoms: Array) -> Indices:
         """A few of these atoms on which equal weights give a finite value."""
-        return np.linspace(0, len(atoms) - 1, min(len(atoms), 64)).astype(np.intp)
+        return np.linspace(0, len(atoms) - 1, min(len(atoms), _CORE_SIZE)).astype(np.intp)
 
     def stages(self, atoms: Array, weights: Vector) -> Iterator["Objective"]:
         """Smooth objectives whose optima approach this one's, from a starting point."""
@@ -148,4 +166,23 @@ class Objective(ABC):
 
     def certificate(self, state: State) -> Matrix | None:
         """What `at` needs, besides the weights, to give the gradient of this state of a stage."""
+        return None
+
+    def cone_program(
+        self, atoms: Array, weights: Vector, lower: Vector, upper: Vector
+    ) -> ConeProgram:
+        """The relaxation on these atoms as one program, whose first variables are the weights.
+
+        They lie between the bounds and have the sum of `weights`, which are admissible. An
+        objective that defines this sets `conic`.
+        """
+        raise NotImplementedError(f"{type(self).__name__} sets conic, but has no cone_program.")
+
+    def dual_program(
+        self, atoms: Array, weights: Vector, lower: Vector, upper: Vector
+    ) -> DualProgram | None:
+        """If it is not smooth: a program, and the map from its solution to a certificate.
+
+        The dual is a program of its own so that a backend need not report multipliers.
+        """
         return None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -19,52 +19,44 @@ from pointsmith._errors import (
 )
 from pointsmith._limits import require_memory
 from pointsmith._meter import Meter
-from pointsmith._numerics.blocks import Blocks, Rows, Scan, largest
-from pointsmith._numerics.parallel import by_rows
+from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
-from pointsmith._relaxation.solver import Solution, Solver
+from pointsmith._relaxation.objective import Objective, State
+from pointsmith._relaxation.survey import BlockAtoms, shortlist
+from pointsmith._relaxation.weights import cheapest_fill, fit_total, gap_among, relative_gap
+from pointsmith._types import Array, Indices, Matrix, Vector
 
-if TYPE_CHECKING:
-    from pointsmith._relaxation.objective import Objective, State
-    from pointsmith._types import Array, Indices, Vector
+__all__ = ["Optimum", "Relaxation", "Solution", "fit_total", "gap_among"]
 
-#: A block keeps its atoms if they fit in this many floats, and otherwise recomputes them.
-_KEPT_FLOATS = 2**26
-
-
-def cheapest_fill(gradient: Vector, room: Vector, amount: float) -> tuple[float, float]:
-    """The least Σ gradient·v with 0 ≤ v ≤ room and Σv = amount, and the last gradient it uses."""
-    usable = room[room > 0]
-    if amount <= 0 or not len(usable):
-        return 0.0, -math.inf
-    gradient = gradient[room > 0]
-    best = largest(-gradient, int(min(amount / usable.min() + 2, len(usable))))
-    best = best[gradient[best].argsort()]
-    taken = np.diff(np.minimum(np.minimum(usable[best], amount).cumsum(), amount), prepend=0.0)
-    return float(gradient[best] @ taken), float(gradient[best][taken > 0][-1])
+#: How far rounding may put the total outside the sums of the bounds.
+_TOTAL_TOLERANCE = 1e-9
+#: A backend's weights may be this far from admissible and be repaired. Any further is a fault.
+_REPAIR_TOLERANCE = 1e-4
+#: A survey reads this many floats of atoms for one unit of the meter's work.
+_FLOATS_PER_WORK = 150
 
 
-def gap_among(gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -> float:
-    """How far the tangent plane falls over these weights alone, relative to |gradient·weights|."""
-    free = weights - lower
-    fall = gradient @ free - cheapest_fill(gradient, upper - lower, float(free.sum()))[0]
-    return max(float(fall), 0.0) / max(float(abs(gradient) @ weights), 1e-300)
+@dataclass(frozen=True)
+class Solution:
+    """What a solver found. The framework checks it, and computes the value and the gap itself."""
+
+    weights: Vector
+    #: The candidates that `weights` belong to, if not all. The others have weight zero.
+    indices: Indices | None = None
+    #: For E-optimality, a dual matrix. The framework derives a bound from it, whatever it is.
+    certificate: Matrix | None = None
 
 
-def fit_total(weights: Vector, lower: Vector, upper: Vector, total: float) -> Vector:
-    """Weights within the bounds, scaled above `lower` to sum to `total`. Zeros stay if they can."""
-    extra, room = np.maximum(weights - lower, 0.0), upper - lower
-    amount = total - lower.sum()
-    if room[extra > 0].sum() < amount:
-        extra = np.maximum(extra, 1e-12 * np.minimum(room, amount))
-    full = np.zeros(len(extra), bool)
-    while (rest := extra[~full].sum()) > 0:
-        extra = np.where(full, room, extra * (max(amount - room[full].sum(), 0.0) / rest))
-        if not (over := extra > room).any():
-            break
-        full |= over
-    return np.asarray(lower + np.minimum(extra, room))
+class _Solves(Protocol):
+    """What a relaxation asks of a `Solver`."""
+
+    @property
+    def tolerance(self) -> float: ...
+
+    def accepts(self, relaxation: Relaxation) -> bool: ...
+
+    def solve(self, relaxation: Relaxation) -> Solution: ...
 
 
 @dataclass(frozen=True)
@@ -103,18 +95,23 @@ class Relaxation:
     _open: list[Scan] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        lower, upper = (np.broadcast_to(limit, self.size) for limit in (self.lower, self.upper))
-        least, most = (
-            float(np.sum(limit)) * (1 if np.ndim(limit) else self.size)
-            for limit in (self.lower, self.upper)
-        )
+        lower = np.broadcast_to(self.lower, self.size)
+        upper = np.broadcast_to(self.upper, self.size)
+        least = self._sum(self.lower) - _TOTAL_TOLERANCE
+        most = self._sum(self.upper) + _TOTAL_TOLERANCE
         crossed = np.any(self.lower > self.upper) or np.any(np.less(self.lower, 0))
-        if crossed or not least - 1e-9 <= self.total <= most + 1e-9:
+        if crossed or not least <= self.total <= most:
             raise InfeasibleError(
                 f"The relaxation is infeasible: weights between their bounds sum to between "
                 f"{lower.sum():g} and {upper.sum():g}, and must sum to {self.total:g}. "
                 "Lower n, or add candidates."
             )
+
+    def _sum(self, limit: float | Vector) -> float:
+        """The sum of a bound over all candidates."""
+        if np.ndim(limit) == 0:
+            return float(limit) * self.size
+        return float(np.sum(limit))
 
     @property
     def size(self) -> int:
@@ -124,7 +121,8 @@ class Relaxation:
     def limits(self, indices: Indices | None = None) -> tuple[Vector, Vector]:
         """The lower and upper bounds of these candidates, or of all."""
         which = slice(None) if indices is None else indices
-        lower, upper = (np.broadcast_to(b, self.size)[which] for b in (self.lower, self.upper))
+        lower = np.broadcast_to(self.lower, self.size)[which]
+        upper = np.broadcast_to(self.upper, self.size)[which]
         return lower.astype(np.float64), upper.astype(np.float64)
 
     def atoms(self, indices: Indices | None = None) -> Array:
@@ -143,7 +141,7 @@ class Relaxation:
         if self._open:
             yield self._open[0]
             return
-        with self.blocks.open(partial(_Atoms, self.objective)) as scan:
+        with self.blocks.open(partial(BlockAtoms, self.objective)) as scan:
             self._open.append(scan)
             try:
                 yield scan
@@ -156,27 +154,30 @@ class Relaxation:
         `count` asks for that many more, and as many drawn from those with a gradient `below`.
         """
         room = np.subtract(self.upper, self.lower)
-        fill = self.total / np.min(room, where=room > 0, initial=np.inf) + np.count_nonzero(
-            room <= 0
-        )
+        least_room = np.min(room, where=room > 0, initial=np.inf)
+        fixed = np.count_nonzero(room <= 0)
+        fill = self.total / least_room + fixed
         steepest = int(min(fill + 2 + count, self.size))
-        self.meter.spend(self.size * self.objective.width / 150)
+        self.meter.spend(self.size * self.objective.width / _FLOATS_PER_WORK)
         with self.scanning() as scan:
             found = Rows.join(scan.ask("survey", state, steepest, count, below))
         assert found.scores is not None
-        return found[_shortlist(found.indices, found.scores, steepest, count, below)]
+        return found[shortlist(found.indices, found.scores, steepest, count, below)]
 
     def gap(
         self, state: State, indices: Indices, weights: Vector, gradient: Vector, survey: Rows
     ) -> float:
-        """How far the tangent plane at these weights falls, over all admissible weights."""
+        """How far the tangent plane at these weights falls, over all admissible weights.
+
+        A convex objective lies above the plane, so its optimum is at least the value less this.
+        """
         assert survey.scores is not None
         lower, upper = self.limits(survey.indices)
         free = weights - self.limits(indices)[0]
         least = cheapest_fill(-survey.scores, upper - lower, float(free.sum()))[0]
         return max(float(gradient @ free) - least, 0.0) + state.slack
 
-    def solve(self, solver: Solver) -> Optimum:
+    def solve(self, solver: _Solves) -> Optimum:
         """Run a solver, and assess what it returns."""
         name = name_of("solver", solver)
         if not solver.accepts(self):
@@ -194,6 +195,7 @@ class Relaxation:
             return self.assess(solution, solver.tolerance, f'The solver "{name}"')
 
     def _willing(self) -> Iterator[str]:
+        """The names of the installed solvers that accept this relaxation."""
         for name, made in registry().working("solver"):
             try:
                 if made().accepts(self):
@@ -204,7 +206,8 @@ class Relaxation:
     def assess(self, solution: Solution, tolerance: float, who: str) -> Optimum:
         """The value and the gap over all candidates, from the weights alone."""
         indices, weights = self._admissible(solution, who)
-        objective, atoms = self.objective, self.atoms(indices)
+        objective = self.objective
+        atoms = self.atoms(indices)
         state = objective.at(atoms, weights, solution.certificate)
         if not math.isfinite(state.value):
             raise SolverError(
@@ -213,8 +216,9 @@ class Relaxation:
             )
         gradient = state.gradient(atoms)
         gap = self.gap(state, indices, weights, gradient, self.survey(state))
-        relative = gap / max(float(abs(gradient) @ weights), 1e-300)
-        value, limit = map(objective.report, (state.value, objective.limit(state.value, gap)))
+        relative = relative_gap(gap, gradient, weights)
+        value = objective.report(state.value)
+        limit = objective.report(objective.limit(state.value, gap))
         bound = limit if objective.convex else None
         done = relative <= tolerance or value == bound
         return Optimum(indices, weights, value, bound, relative, done, objective, state)
@@ -225,51 +229,20 @@ class Relaxation:
             raise SolverError(f"{who} returned a {type(solution).__name__} in place of a Solution.")
         indices = np.arange(self.size) if solution.indices is None else np.asarray(solution.indices)
         weights = np.asarray(solution.weights, dtype=np.float64)
-        known = np.isin(np.flatnonzero(np.greater(self.lower, 0)), indices).all()
+        required = np.flatnonzero(np.greater(self.lower, 0))
+        complete = np.isin(required, indices).all()
+        # With −1 before them and the size after, rising indices are distinct and in range.
         distinct = (np.diff(np.sort(indices), prepend=-1, append=self.size) > 0).all()
-        if weights.shape != indices.shape or not (
-            known and distinct and np.isfinite(weights).all()
-        ):
+        one_each = weights.shape == indices.shape and np.isfinite(weights).all()
+        if not (complete and distinct and one_each):
             raise SolverError(f"{who} did not give one finite weight for each candidate.")
         lower, upper = self.limits(indices)
         excess = max((lower - weights).max(initial=0), (weights - upper).max(initial=0))
-        if excess > 1e-4 or abs(weights.sum() - self.total) > 1e-4 * self.total:
+        missed = abs(weights.sum() - self.total)
+        if excess > _REPAIR_TOLERANCE or missed > _REPAIR_TOLERANCE * self.total:
             raise SolverError(
                 f"{who} gave infeasible weights: they sum to {weights.sum():g} for a total of "
                 f"{self.total:g}, and pass their bounds by up to {excess:.2g}."
             )
         weights = fit_total(weights, lower, upper, self.total)
         return indices[weights > 0], weights[weights > 0]
-
-
-def _shortlist(
-    indices: Indices, scores: Vector, steepest: int, drawn: int, below: float
-) -> Indices:
-    """The steepest, and a draw that depends on rows alone, so that any partition gives the same."""
-    chosen = largest(scores, steepest)
-    violators = np.flatnonzero(scores > -below)
-    if drawn and len(violators):
-        luck = np.asarray(indices[violators] * 0.6180339887498949 % 1, dtype=np.float64)
-        chosen = np.union1d(chosen, violators[largest(luck, drawn)])
-    return chosen
-
-
-class _Atoms:
-    """One block's share of a relaxation."""
-
-    def __init__(self, objective: Objective, block: Rows) -> None:
-        self._objective, self._block = objective, block
-        fits = len(block) * objective.width <= _KEPT_FLOATS
-        self._kept = objective.atoms(block.points) if fits else None
-
-    def gradient(self, state: State) -> Vector:
-        objective = self._objective
-        if self._kept is not None:
-            return by_rows(state.gradient, self._kept, objective.width)
-        points = self._block.points
-        return by_rows(lambda p: state.gradient(objective.atoms(p)), points, objective.width)
-
-    def survey(self, state: State, steepest: int, drawn: int, below: float) -> Rows:
-        block, scores = self._block, -self.gradient(state)
-        found = Rows(block.indices, block.points, scores)
-        return found[_shortlist(block.indices, scores, steepest, drawn, below)]

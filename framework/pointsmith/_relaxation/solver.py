@@ -1,27 +1,11 @@
 """Solver: how a convex relaxation is solved."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from pointsmith._interfaces.plugin import Plugin
-from pointsmith._types import Indices, Matrix, Vector
+from pointsmith._relaxation.relaxation import Relaxation, Solution
 
-if TYPE_CHECKING:
-    from pointsmith._relaxation.relaxation import Relaxation
-
-
-@dataclass(frozen=True)
-class Solution:
-    """What a solver found. The framework checks it, and computes the value and the gap itself."""
-
-    weights: Vector
-    #: The candidates that `weights` belong to, if not all. The others have weight zero.
-    indices: Indices | None = None
-    #: For E-optimality, a dual matrix. The framework derives a bound from it, whatever it is.
-    certificate: Matrix | None = None
+__all__ = ["Solution", "Solver"]
 
 
 class Solver(Plugin, ABC):

@@ -9,11 +9,48 @@ from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Rows, largest
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._relaxation.objective import Objective, State
-from pointsmith._relaxation.relaxation import Relaxation, cheapest_fill, fit_total
-from pointsmith._relaxation.solver import Solution
+from pointsmith._relaxation.relaxation import Relaxation, Solution
+from pointsmith._relaxation.weights import cheapest_fill, fit_total, relative_gap
 from pointsmith._types import Array, Indices, Mask, Matrix, Vector
 
+#: A last resort: a run ends long before, by converging or by stalling.
 _ROUNDS = 200
+#: The first weights lie this far above their lower bounds before scaling, so all start alike.
+_FIRST_WEIGHT = 1e-3
+
+#: The last rounds ask for this share of the tolerance, which leaves room for candidates outside.
+FINAL_SHARE = 0.3
+#: Earlier rounds ask for this share of the present gap, since their set is about to change,
+_ROUND_SHARE = 0.01
+#: but for no gap above this, so that the gradient still tells which candidates should join.
+_LOOSEST_GAP = 1e-4
+
+#: A round has stalled unless it brings the gap below this share of the best so far.
+_PROGRESS = 0.9
+#: After this many stalled rounds no candidate is dropped, which ends any cycle.
+_STALLS_TO_KEEP_ALL = 3
+#: After this many, rounding is what limits the gap, and the search ends.
+_STALLS_TO_STOP = 12
+
+#: A weight above this share of the largest is in the support.
+_SUPPORT_SHARE = 1e-3
+#: One above this share may be on its way in. Anything less is an interior method's zero.
+_TRACE_SHARE = 1e-6
+#: Added to counts that are a share of the support, so that a tiny support can still grow.
+_SPARE = 4
+
+#: A survey's shortlist holds about this many floats of atoms, within these numbers of candidates.
+_SURVEY_FLOATS = 2**21
+_SURVEY_COUNTS = (512, 4096)
+#: The same for the sample in which the first core is sought.
+_SAMPLE_FLOATS = 2**22
+_SAMPLE_COUNTS = (1024, 8192)
+#: A sample with no finite value grows by this factor, to reach all the candidates in a few tries.
+_SAMPLE_GROWTH = 8
+#: The first set's upper bounds sum to this many totals at least, so that weights can move.
+_LEAST_CAPACITY = 1.5
+#: Candidates in the first set beyond twice those that the total fills.
+_FIRST_SPARE = 8
 
 
 @dataclass(frozen=True)
@@ -39,95 +76,121 @@ def solve_on_working_set(
 ) -> Solution:
     """Alternate `inner` with scans that bring in candidates with a steeper gradient.
 
-    A relaxation of up to `whole_up_to` candidates is handed to `inner` whole.
+    Each round solves on the set, measures the gap over all candidates, drops the idle ones and
+    adds violators. It costs one call of `inner` and one scan. The round with the least gap is
+    returned. A relaxation of up to `whole_up_to` candidates is handed to `inner` whole.
     """
     objective = relaxation.objective
+    total = relaxation.total
     indices, atoms = _first_set(relaxation, whole_up_to)
     lower, upper = relaxation.limits(indices)
-    weights = fit_total(np.minimum(upper, lower + 1e-3), lower, upper, relaxation.total)
-    best: tuple[float, Solution] = (np.inf, Solution(weights, indices))
-    relative, stalled = (0.0 if len(indices) == relaxation.size else 1.0), 0
+    weights = fit_total(np.minimum(upper, lower + _FIRST_WEIGHT), lower, upper, total)
+    survey_count = int(np.clip(_SURVEY_FLOATS // objective.width, *_SURVEY_COUNTS))
+    final_gap = FINAL_SHARE * tolerance
+    best = Solution(weights, indices)
+    best_gap = np.inf
+    stalled = 0
+    # With every candidate in the set, the first round may as well be the last.
+    gap = 0.0 if len(indices) == relaxation.size else 1.0
     for _ in range(_ROUNDS):
         relaxation.meter.check()
-        wanted = max(0.3 * tolerance, min(0.01 * relative, 1e-4))
+        wanted = max(final_gap, min(_ROUND_SHARE * gap, _LOOSEST_GAP))
         task = Subproblem(objective, atoms, weights, lower, upper, wanted, relaxation.meter)
         weights, certificate = inner(task)
-        weights = fit_total(weights, lower, upper, relaxation.total)
+        weights = fit_total(weights, lower, upper, total)
+
         state = objective.at(atoms, weights, certificate)
         gradient = state.gradient(atoms)
-        level = cheapest_fill(gradient, upper - lower, relaxation.total - lower.sum())[1]
-        survey = relaxation.survey(state, int(np.clip(2**21 // objective.width, 512, 4096)), level)
-        gap = relaxation.gap(state, indices, weights, gradient, survey)
-        relative = gap / max(float(abs(gradient) @ weights), 1e-300)
-        stalled = 0 if relative < 0.9 * best[0] else stalled + 1
-        if relative < best[0]:
-            best = relative, Solution(weights, indices, certificate)
-        new = _newcomers(
-            relaxation, state, survey, level, indices, atoms[weights > 1e-3 * weights.max()]
-        )
-        if relative <= tolerance or stalled > 12 or (not len(new) and wanted <= 0.3 * tolerance):
+        _, level = cheapest_fill(gradient, upper - lower, total - lower.sum())
+        survey = relaxation.survey(state, survey_count, level)
+        fall = relaxation.gap(state, indices, weights, gradient, survey)
+        gap = relative_gap(fall, gradient, weights)
+        stalled = 0 if gap < _PROGRESS * best_gap else stalled + 1
+        if gap < best_gap:
+            best = Solution(weights, indices, certificate)
+            best_gap = gap
+
+        new = _newcomers(relaxation, state, survey, level, indices, atoms[_in_support(weights)])
+        settled = not len(new) and wanted <= final_gap
+        if gap <= tolerance or stalled > _STALLS_TO_STOP or settled:
             break
-        kept = _worth_keeping(weights, gradient, lower) | (stalled > 3)
-        kept[objective.core(atoms) if not objective.smooth else []] = True
+
+        kept = _worth_keeping(weights, gradient, lower)
+        if stalled > _STALLS_TO_KEEP_ALL:
+            kept[:] = True
+        if not objective.smooth:
+            kept[objective.core(atoms)] = True
         if not np.isfinite(objective.at(atoms[kept], weights[kept], certificate).value):
             kept[:] = True
         indices = np.concatenate([indices[kept], new.indices])
         atoms = np.concatenate([atoms[kept], objective.atoms(new.points)])
         lower, upper = relaxation.limits(indices)
         padded = np.concatenate([weights[kept], np.zeros(len(new))])
-        weights = fit_total(padded, lower, upper, relaxation.total)
-    return best[1]
+        weights = fit_total(padded, lower, upper, total)
+    return best
+
+
+def _in_support(weights: Vector) -> Mask:
+    return np.asarray(weights > _SUPPORT_SHARE * weights.max())
 
 
 def _worth_keeping(weights: Vector, gradient: Vector, lower: Vector) -> Mask:
     """The support, and half as many again of the idle candidates that are closest to joining."""
-    kept = (weights > 1e-3 * weights.max()) | (lower > 0)
-    kept |= (weights > 1e-6 * weights.max()) & (gradient <= gradient[kept].max())
-    kept[largest(np.where(kept, -np.inf, -gradient), int(kept.sum()) // 2 + 4)] = True
+    kept = _in_support(weights) | (lower > 0)
+    as_steep = gradient <= gradient[kept].max()
+    kept |= (weights > _TRACE_SHARE * weights.max()) & as_steep
+    idle_scores = np.where(kept, -np.inf, -gradient)
+    kept[largest(idle_scores, int(kept.sum()) // 2 + _SPARE)] = True
     return np.asarray(kept)
 
 
 def _first_set(relaxation: Relaxation, whole_up_to: int) -> tuple[Indices, Array]:
     """The objective's core within a sample, enough others to hold the total, and all bound ones."""
-    size, objective = relaxation.size, relaxation.objective
+    size = relaxation.size
+    objective = relaxation.objective
     if size <= whole_up_to:
         return np.arange(size), relaxation.atoms()
-    bound: Indices | list[int] = (
-        np.flatnonzero(np.broadcast_to(relaxation.lower, size) > 0)
-        if np.any(relaxation.lower)
-        else []
-    )
-    count = int(np.clip(2**22 // objective.width, 1024, 8192))
-    others = int(2 * relaxation.total / np.max(relaxation.upper)) + 8
+    bound = np.zeros(0, np.intp)
+    if np.any(relaxation.lower):
+        bound = np.flatnonzero(np.broadcast_to(relaxation.lower, size) > 0)
+    sample_count = int(np.clip(_SAMPLE_FLOATS // objective.width, *_SAMPLE_COUNTS))
+    other_count = int(2 * relaxation.total / np.max(relaxation.upper)) + _FIRST_SPARE
     while True:
-        sample = sample_rows(size, count)
+        sample = sample_rows(size, sample_count)
         core = sample[objective.core(relaxation.atoms(sample))]
-        indices = np.unique(np.concatenate([core, sample_rows(size, others, 1), bound])).astype(
-            np.intp
-        )
-        atoms, (_, upper) = relaxation.atoms(indices), relaxation.limits(indices)
-        if upper.sum() < 1.5 * relaxation.total and others < size:
-            others *= 2
-        elif count >= size or np.isfinite(objective.at(atoms, np.minimum(upper, 1.0)).value):
+        others = sample_rows(size, other_count, 1)
+        indices = np.unique(np.concatenate([core, others, bound])).astype(np.intp)
+        atoms = relaxation.atoms(indices)
+        _, upper = relaxation.limits(indices)
+        if upper.sum() < _LEAST_CAPACITY * relaxation.total and other_count < size:
+            other_count *= 2
+        elif sample_count >= size or np.isfinite(objective.at(atoms, np.minimum(upper, 1.0)).value):
             return indices, atoms
         else:
-            count *= 8  # the sample missed the few candidates that see some direction
+            # The sample missed the few candidates that see some direction.
+            sample_count *= _SAMPLE_GROWTH
 
 
 def _newcomers(
     relaxation: Relaxation, state: State, survey: Rows, level: float, taken: Indices, support: Array
 ) -> Rows:
-    """The steepest violator beside each weighted candidate. Near-copies would slow the work."""
+    """The steepest violator beside each weighted candidate. Near-copies would slow the work.
+
+    A violator's gradient is below `level`, the worst that the working set would give weight to.
+    """
     assert survey.scores is not None
     lower, upper = relaxation.limits(survey.indices)
-    found = survey[(survey.scores > -level) & (upper > lower) & ~np.isin(survey.indices, taken)]
+    outside = ~np.isin(survey.indices, taken)
+    found = survey[(survey.scores > -level) & (upper > lower) & outside]
     assert found.scores is not None
     if not len(found):
         return found
     likeness = state.likeness(relaxation.objective.atoms(found.points), support)
     if likeness is None:
-        draw = sample_rows(len(found), len(support) // 2 + 4)
-        return found[np.union1d(largest(found.scores, len(support) // 2 + 4), draw)]
+        count = len(support) // 2 + _SPARE
+        return found[np.union1d(largest(found.scores, count), sample_rows(len(found), count))]
     order = np.argsort(-found.scores, kind="stable")
-    leaders = order[np.unique(likeness.argmax(1)[order], return_index=True)[1]]
-    return found[np.union1d(leaders, order[: len(support) // 4 + 4])]
+    neighbours = likeness.argmax(1)[order]
+    _, first_beside_each = np.unique(neighbours, return_index=True)
+    steepest = order[: len(support) // 4 + _SPARE]
+    return found[np.union1d(order[first_beside_each], steepest)]

@@ -1,58 +1,107 @@
 """A-, D- and E-optimality: functions of the posterior covariance, or of the inverse information."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
-from pointsmith_plugins.criteria.information.tracker import InformationTracker
+from pointsmith_plugins.criteria.information.form import Information
+from pointsmith_plugins.criteria.information.tracker import (
+    DeterminantTracker,
+    EigenvalueTracker,
+    TraceTracker,
+)
 from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
+
+#: The step of a central difference, as a share of the domain: near the cube root of rounding error.
+_STEP = 1e-6
+#: Gives a slope of zero in a direction in which the domain lets a point not move.
+_SLOPE_RIDGE = 1e-7
+#: Keeps the logarithm of a variance finite.
+_TINY = 1e-300
+
+#: A bound is worth a relaxation of its own for up to this many points,
+_MOST_POINTS_TO_RELAX = 500
+#: or, among this few candidates, for any number of points and this many times the unknowns.
+_FEW_CANDIDATES = 600
+_MORE_UNKNOWNS = 3
+
+# The meter's work for each operation: a part for the call, and parts that grow with its size.
+_ROOT_CALL, _ROOT_PER_ENTRY, _ROOT_PRODUCTS_PER_WORK = 250, 0.03, 3000
+_SLOPES_CALL, _SLOPES_PER_ENTRY, _SLOPES_PRODUCTS_PER_WORK = 250, 0.02, 2e4
 
 
 class _Optimal(Differentiable):
-    needs, monotone = "model", True
-    letter: ClassVar[Literal["A", "D", "E"]]
+    """A function of the information M. Its methods are given S, where SSᵀ = M⁻¹.
 
-    def _information(self, problem: Problem) -> Any:
-        return problem.information.complete if self.letter == "E" else problem.information
+    A subclass gives its value, its loss and its tracker. One that differs from another only in the
+    weight W = GᵀG overrides `_information` alone, to return `problem.information.weighted(G)`.
+    """
+
+    needs = "model"
+    monotone = True
+    #: The name of its relaxation in `kit.Optimality`.
+    letter: ClassVar[Literal["A", "D", "E"]]
+    #: Up to this many unknowns, the relaxation is quick enough to solve for the bound alone.
+    _most_unknowns_to_relax: ClassVar[int] = 130
+
+    @abstractmethod
+    def _value(self, information: Information, inverse: Matrix) -> float:
+        """The criterion in its own unit."""
+
+    @abstractmethod
+    def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
+        """A smooth loss, and H such that its derivative by M is −HHᵀ."""
+
+    def _value_per_loss(self, value: float) -> float:
+        """∂value/∂loss, at infinite sharpness."""
+        return -1.0 if self.maximize else 1.0
+
+    def _information(self, problem: Problem) -> Information:
+        return problem.information
 
     def check(self, problem: Problem, count: int) -> None:
         information = self._information(problem)
-        if not information.has_prior and count * information.readings < information.size:
+        needed = math.ceil(information.size / information.readings)
+        if not information.has_prior and count < needed:
             raise InfeasibleError(
                 f"Too few sensors: without a prior, the model's {information.size} unknowns need "
-                f"at least {-(-information.size // information.readings)} points, and there are "
-                f"{count}. Raise n, or give a prior."
+                f"at least {needed} points, and there are {count}. Raise n, or give a prior."
             )
 
     def _inverse_root(self, problem: Problem, rows: kit.Array) -> Matrix | None:
-        """S with SSᵀ = M⁻¹."""
-        problem.meter.spend(250 + rows.size * (0.03 + rows.shape[2] / 3000))
+        """S, or None if M is singular. It costs O(rows · size²)."""
+        per_entry = _ROOT_PER_ENTRY + rows.shape[2] / _ROOT_PRODUCTS_PER_WORK
+        problem.meter.spend(_ROOT_CALL + rows.size * per_entry)
         root = self._information(problem).root(rows)
-        return None if root is None else np.asarray(lapack.dtrtri(root)[0])
+        if root is None:
+            return None
+        return np.asarray(lapack.dtrtri(root)[0])
 
     def value(self, problem: Problem, points: Points) -> float:
         information = self._information(problem)
         inverse = self._inverse_root(problem, information.rows(points))
         if inverse is None:
             return -math.inf if self.maximize else math.inf
-        if self.letter == "D":
-            return float(information.logdet_offset - 2 * np.log(abs(inverse.diagonal())).sum())
-        spread = information.weight_root @ inverse
-        if self.letter == "A":
-            return float(information.trace_offset + np.square(spread).sum())
-        return float(max(np.linalg.norm(spread, 2) ** 2, information.unseen_variance))
+        return self._value(information, inverse)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
-        value, gradient = self.value(problem, points), self.smooth(problem, math.inf)(points)[1]
-        return value, gradient * (value if self.letter == "E" else -1 if self.maximize else 1)
+        value = self.value(problem, points)
+        _, gradient = self.smooth(problem, math.inf)(points)
+        return value, gradient * self._value_per_loss(value)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
-        information, step = self._information(problem), 1e-6 * problem.domain.extent
+        """Moving a point changes its rows A by dA, and the loss by −2⟨dA, A·HHᵀ⟩.
+
+        dA comes from differences, so a call asks the model about 2·dim + 1 places for each point.
+        """
+        information = self._information(problem)
+        step = _STEP * problem.domain.extent
 
         def loss(points: Points) -> tuple[float, Matrix]:
             count, dim = points.shape
@@ -60,42 +109,29 @@ class _Optimal(Differentiable):
             # The model is asked only about points of the domain.
             near = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
             rows, others = np.split(information.full_rows(np.vstack([points, near])), [count])
-            problem.meter.spend(250 + others.size * (0.02 + information.size / 2e4))
+            per_entry = _SLOPES_PER_ENTRY + information.size / _SLOPES_PRODUCTS_PER_WORK
+            problem.meter.spend(_SLOPES_CALL + others.size * per_entry)
             inverse = self._inverse_root(problem, rows)
             if inverse is None:
                 return math.inf, np.zeros_like(points)
-            value, half = self._spectral(information.weight_root, inverse, sharpness)
+            value, half = self._loss(information.weight_root, inverse, sharpness)
             pulled = (rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
             heights = -2 * others.reshape(count, 2 * dim, -1) @ pulled
-            moves = near.reshape(count, 2 * dim, dim)
-            moves = (moves[:, :dim] - moves[:, dim:]) / step
-            rises = heights[:, :dim] - heights[:, dim:]
-            normal = moves.swapaxes(1, 2) @ moves + 1e-7 * np.eye(dim)
-            return value, np.linalg.solve(normal, moves.swapaxes(1, 2) @ rises)[..., 0] / step
+            return value, _slopes(near.reshape(count, 2 * dim, dim), heights, step)
 
         return loss
 
-    def _spectral(self, weight_root: Matrix, inverse: Matrix, q: float) -> tuple[float, Matrix]:
-        """The loss, and H such that its derivative by M is −HHᵀ."""
-        if self.letter == "D":
-            return 2 * float(np.log(abs(inverse.diagonal())).sum()), inverse
-        spread = weight_root @ inverse
-        if self.letter == "A":
-            return float(np.square(spread).sum()), inverse @ spread.T
-        _, singular, axes = np.linalg.svd(spread)
-        value, shares = soft_largest(2 * np.log(singular + 1e-300), q)
-        return value, inverse @ axes.T * np.sqrt(shares)
-
-    def tracker(self, problem: Problem) -> Tracker:
-        return InformationTracker(problem, self._information(problem), self.letter)
-
     def relaxation(self, problem: Problem) -> kit.Objective:
-        return kit.Optimality(self.letter, self._information(problem), problem.existing)
+        # The framework's own class of this object has no public name.
+        information = cast("Any", self._information(problem))
+        return kit.Optimality(self.letter, information, problem.existing)
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        size, most = self._information(problem).size, (40 if self.letter == "E" else 130)
-        small = problem.blocks.size <= 600 and size <= 3 * most
-        return dual_bound(problem, small or (size <= most and count <= 500))
+        size = self._information(problem).size
+        most = self._most_unknowns_to_relax
+        few_candidates = problem.blocks.size <= _FEW_CANDIDATES and size <= _MORE_UNKNOWNS * most
+        few_unknowns = size <= most and count <= _MOST_POINTS_TO_RELAX
+        return dual_bound(problem, affordable=few_candidates or few_unknowns)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
         information = self._information(problem)
@@ -106,14 +142,37 @@ class _Optimal(Differentiable):
         return "posterior standard deviation", np.sqrt(variances.mean(1))
 
 
+def _slopes(near: kit.Array, heights: kit.Array, step: float) -> Matrix:
+    """Each point's gradient, from heights at places a step ahead of it on each axis, then behind.
+
+    The domain may have moved those places off the axes, so the slopes are fitted by least squares.
+    """
+    dim = near.shape[2]
+    moves = (near[:, :dim] - near[:, dim:]) / step
+    rises = heights[:, :dim] - heights[:, dim:]
+    normal = moves.swapaxes(1, 2) @ moves + _SLOPE_RIDGE * np.eye(dim)
+    return np.asarray(np.linalg.solve(normal, moves.swapaxes(1, 2) @ rises)[..., 0] / step)
+
+
 @dataclass(frozen=True)
 class AOptimal(_Optimal):
     """The trace of the posterior covariance."""
 
     letter = "A"
 
+    def _value(self, information: Information, inverse: Matrix) -> float:
+        spread = information.weight_root @ inverse
+        return float(information.trace_offset + np.square(spread).sum())
+
+    def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
+        spread = weight_root @ inverse
+        return float(np.square(spread).sum()), inverse @ spread.T
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return TraceTracker(problem, self._information(problem))
+
     def efficiency(self, problem: Problem, value: float, bound: float) -> float | None:
-        unseen = problem.information.trace_offset  # no design changes it
+        unseen = self._information(problem).trace_offset  # no design changes it
         return super().efficiency(problem, value - unseen, bound - unseen)
 
 
@@ -121,7 +180,17 @@ class AOptimal(_Optimal):
 class DOptimal(_Optimal):
     """log det of the information matrix, the prior's included, not normalised."""
 
-    letter, maximize = "D", True
+    letter = "D"
+    maximize = True
+
+    def _value(self, information: Information, inverse: Matrix) -> float:
+        return float(information.logdet_offset - 2 * np.log(abs(inverse.diagonal())).sum())
+
+    def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
+        return 2 * float(np.log(abs(inverse.diagonal())).sum()), inverse
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return DeterminantTracker(problem, self._information(problem))
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float:
         return math.exp(min(value - bound, 0.0) / problem.information.size)
@@ -132,7 +201,29 @@ class EOptimal(_Optimal):
     """The largest eigenvalue of the posterior covariance."""
 
     letter = "E"
+    # Its relaxation is solved in many stages, each as costly as the whole of A's or D's.
+    _most_unknowns_to_relax = 40
 
     @property
     def kinked(self) -> bool:
         return True
+
+    def _information(self, problem: Problem) -> Information:
+        return problem.information.complete
+
+    def _value(self, information: Information, inverse: Matrix) -> float:
+        spread = information.weight_root @ inverse
+        return float(max(np.linalg.norm(spread, 2) ** 2, information.unseen_variance))
+
+    def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
+        """A soft maximum of the logarithms of the eigenvalues."""
+        _, singular, axes = np.linalg.svd(weight_root @ inverse)
+        value, shares = soft_largest(2 * np.log(singular + _TINY), sharpness)
+        return value, inverse @ axes.T * np.sqrt(shares)
+
+    def _value_per_loss(self, value: float) -> float:
+        """The loss is the value's logarithm."""
+        return value
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return EigenvalueTracker(problem, self._information(problem))

@@ -1,47 +1,80 @@
 """Scores of candidates for A-, D- and E-optimality."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.information.form import Information
 
-# Without a prior, a little information on every unknown ranks the first points.
+#: Without a prior, a little information on every unknown ranks the first points.
 _RIDGE = 1e-4
+#: Columns that LAPACK's blocked QR takes at a time.
+_QR_BLOCK = 16
+
+#: Up to this many unknowns, computing every candidate's sizes afresh is as fast as updating them.
+_MOST_UNKNOWNS_AFRESH = 40
+#: Sizes are kept only once a call asks about more than one candidate in this many.
+_KEEP_FROM_ONE_IN = 4
+#: The relative rounding error of one well-conditioned update.
+_UPDATE_ERROR = 1e-15
+#: Kept sizes are dropped once their relative error may pass this, and so change the ranking.
+_MOST_ERROR = 1e-9
+#: They are dropped too after a pivot below this: the site removed was almost indispensable.
+_LEAST_PIVOT = 1e-6
+#: Keeps the arithmetic finite until such an update is dropped.
+_PIVOT_FLOOR = 1e-30
+
+#: Up to this sharpness the trace, which is far cheaper, stands in for the largest eigenvalue.
+_MOST_SHARPNESS_FOR_TRACE = 4
+#: The trace's least weight in breaking ties, well above the eigenvalues' rounding error.
+_TIE_WEIGHT = 1e-7
+
+# The meter's work for each operation: a part for the call, and parts that grow with its size.
+_FACTOR_CALL, _FACTOR_PER_ENTRY, _FACTOR_PRODUCTS_PER_WORK = 30, 0.005, 2e4
+_UPDATE_CALL, _UPDATE_ENTRIES_PER_WORK = 40, 1000
+_SIZES_CALL, _SIZES_PER_ENTRY, _SIZES_PRODUCTS_PER_WORK = 40, 0.003, 1.5e4
+_BLOCKS_CALL, _BLOCKS_PER_SITE, _BLOCKS_PRODUCTS_PER_WORK = 200, 3, 300
+_EIGENVALUE_ENTRIES_PER_WORK = 12
 
 
-class InformationTracker(Tracker):
-    """With C = M⁻¹ = SSᵀ and W the weight of the trace, a single row a lowers the trace by
-    |W½Ca|²/(1 + aᵀCa) and raises the determinant by the factor 1 + aᵀCa.
+class InformationTracker(Tracker, ABC):
+    """How much each candidate would add to the information M of the chosen ones.
 
-    For one row a site both numbers are kept for all candidates, and updated by rank one.
+    With C = M⁻¹ = SSᵀ and W the weight of the trace, a single row a lowers the trace by
+    |W½Ca|²/(1 + aᵀCa) and raises the determinant by the factor 1 + aᵀCa. Those two sizes, aᵀCa
+    and |W½Ca|², cost O(size²) a candidate. For a large model they are kept for all candidates,
+    and updated by rank one at O(size) each. A site with several rows needs a small QR instead.
     """
 
-    def __init__(self, problem: Problem, information: Any, letter: str) -> None:
+    def __init__(self, problem: Problem, information: Information) -> None:
         super().__init__(problem)
-        self._information, self._letter = information, letter
+        self._information = information
         key = ("rows", information.size)
         self._rows: kit.Array = problem.memo(key, lambda: information.rows(problem.candidates))
         known = information.rows(problem.existing).reshape(-1, information.size)
         ridge = np.eye(information.size) * (1.0 if information.has_prior else _RIDGE)
+        #: The triangular root of M with nothing chosen.
         self._base = np.asarray(np.linalg.qr(np.vstack([ridge, known]), mode="r"))
+        #: S, until the set changes.
         self._root: Matrix | None = None
+        #: The two sizes of every candidate, and an estimate of the error in each column.
         self._kept: Matrix | None = None
         self._error = np.zeros(2)
 
-    def _inverse(self) -> Matrix:
-        if self._root is None:
-            size = len(self._base)
-            rows = self._rows[self.chosen].reshape(-1, size)
-            self.problem.meter.spend(30 + (len(rows) + size) * size * (0.005 + size / 2e4))
-            self._root = (
-                np.triu(lapack.dtpqrt(0, min(size, 16), self._base, rows)[0])
-                if len(rows)
-                else self._base
-            )
-            self._root = lapack.dtrtri(self._root)[0]
-        return self._root
+    @abstractmethod
+    def _row_scores(self, variance: Vector, fall: Vector) -> Vector:
+        """The scores of sites with one row, from aᵀCa and |W½Ca|²."""
+
+    @abstractmethod
+    def _block_scores(self, rows: kit.Array) -> Vector:
+        """The scores of sites with several rows."""
+
+    def _weighted(self, whitened: Matrix, spread: Matrix) -> Matrix:
+        """The rows W½Ca, from the rows Sᵀa and (W½S)ᵀ."""
+        return whitened @ spread
 
     def add(self, index: int) -> None:
         self._change(index, 1.0)
@@ -51,78 +84,140 @@ class InformationTracker(Tracker):
         self._change(index, -1.0)
         super().remove(index)
 
-    def _change(self, index: int, sign: float) -> None:
-        if self._kept is not None:
-            inverse, weight = self._inverse(), self._information.weight_root
-            whitened = self._rows[index, 0] @ inverse
-            gain, pivot = inverse @ whitened, 1 + sign * whitened @ whitened
-            weighted = weight @ gain
-            both = np.column_stack([gain, inverse @ (inverse.T @ (weight.T @ weighted))])
-            x, y = kit.by_rows(lambda rows: rows @ both, self._rows[:, 0], len(gain)).T
-            self.problem.meter.spend(40 + self._rows.size / 1000)
-            factor = sign / max(pivot, 1e-30)
-            self._error += 1e-15 * self._kept.max(0) / min(max(pivot, 1e-30), 1.0) ** 2
-            self._kept[:, 0] -= factor * x * x
-            self._kept[:, 1] += factor * x * (factor * (weighted @ weighted) * x - 2 * y)
-            if pivot < 1e-6 or (self._error > 1e-9 * self._kept.max(0)).any():
-                self._kept = None
-        self._root = None
-
     def scores(self, indices: kit.Indices) -> Vector:
         count, depth, size = self._rows.shape
-        least = self._letter == "E" and self.sharpness > 4
-        if (
-            depth == 1
-            and not least
-            and size > 40
-            and 4 * len(indices) > count
-            and self._kept is None
-        ):
-            self._kept, self._error = self._sizes(self._rows), np.zeros(2)
-        if depth == 1 and not least:
-            found = self._sizes(self._rows[indices]) if self._kept is None else self._kept[indices]
-            variance, fall = found.clip(0).T
-            return np.asarray(
-                -np.log1p(variance) if self._letter == "D" else -fall / (1 + variance)
-            )
-        self._inverse()
-        self.problem.meter.spend(
-            200 + len(indices) * (3 + depth**2 * size / 300 + least * size**2 / 12)
-        )
-        return kit.by_rows(self._least if least else self._of_blocks, self._rows[indices], size**2)
+        if depth > 1:
+            return self._by_blocks(self._block_scores, indices)
+        worth_keeping = size > _MOST_UNKNOWNS_AFRESH and _KEEP_FROM_ONE_IN * len(indices) > count
+        if self._kept is None and worth_keeping:
+            self._kept = self._sizes(self._rows)
+            self._error = np.zeros(2)
+        sizes = self._sizes(self._rows[indices]) if self._kept is None else self._kept[indices]
+        variance, fall = sizes.clip(0).T
+        return self._row_scores(variance, fall)
+
+    def _inverse(self) -> Matrix:
+        """S, from a QR of the chosen rows beneath the base, which never squares the condition."""
+        if self._root is None:
+            size = len(self._base)
+            rows = self._rows[self.chosen].reshape(-1, size)
+            per_entry = _FACTOR_PER_ENTRY + size / _FACTOR_PRODUCTS_PER_WORK
+            self.problem.meter.spend(_FACTOR_CALL + (len(rows) + size) * size * per_entry)
+            triangle = self._base
+            if len(rows):
+                triangle = np.triu(lapack.dtpqrt(0, min(size, _QR_BLOCK), self._base, rows)[0])
+            self._root = lapack.dtrtri(triangle)[0]
+        return self._root
+
+    def _change(self, index: int, sign: float) -> None:
+        """Prepare for a candidate to be added (sign 1) or removed (sign −1)."""
+        if self._kept is not None:
+            self._kept = self._updated(self._kept, index, sign)
+        self._root = None
+
+    def _updated(self, kept: Matrix, index: int, sign: float) -> Matrix | None:
+        """The sizes after the change, in place, or None if they are no longer accurate.
+
+        For the row b, C becomes C − f·ggᵀ with g = Cb and f = sign/(1 + sign·bᵀCb). With x = aᵀg
+        and y = aᵀCWg, the sizes of a change by −f·x² and f·x·(f·gᵀWg·x − 2y).
+        """
+        inverse = self._inverse()
+        weight = self._information.weight_root
+        whitened = self._rows[index, 0] @ inverse
+        gain = inverse @ whitened
+        pivot = 1 + sign * whitened @ whitened
+        weighted = weight @ gain
+        both = np.column_stack([gain, inverse @ (inverse.T @ (weight.T @ weighted))])
+        x, y = kit.by_rows(lambda rows: rows @ both, self._rows[:, 0], len(gain)).T
+        self.problem.meter.spend(_UPDATE_CALL + self._rows.size / _UPDATE_ENTRIES_PER_WORK)
+        divisor = max(pivot, _PIVOT_FLOOR)
+        factor = sign / divisor
+        self._error += _UPDATE_ERROR * kept.max(0) / min(divisor, 1.0) ** 2
+        kept[:, 0] -= factor * x * x
+        kept[:, 1] += factor * x * (factor * (weighted @ weighted) * x - 2 * y)
+        if pivot < _LEAST_PIVOT or (self._error > _MOST_ERROR * kept.max(0)).any():
+            return None
+        return kept
 
     def _sizes(self, rows: kit.Array) -> Matrix:
         """aᵀCa and |W½Ca|² for each single row."""
         inverse = self._inverse()
         spread = (self._information.weight_root @ inverse).T
-        self.problem.meter.spend(40 + rows.size * (0.003 + len(inverse) / 1.5e4))
+        per_entry = _SIZES_PER_ENTRY + len(inverse) / _SIZES_PRODUCTS_PER_WORK
+        self.problem.meter.spend(_SIZES_CALL + rows.size * per_entry)
 
         def work(part: Matrix) -> Matrix:
             whitened = part @ inverse
-            weighted = whitened if self._letter == "D" else whitened @ spread
-            return np.column_stack(
-                [np.einsum("ij,ij->i", side, side) for side in (whitened, weighted)]
-            )
+            weighted = self._weighted(whitened, spread)
+            variance = np.einsum("ij,ij->i", whitened, whitened)
+            fall = np.einsum("ij,ij->i", weighted, weighted)
+            return np.column_stack([variance, fall])
 
         return kit.by_rows(work, rows[:, 0], len(inverse))
 
+    def _by_blocks(
+        self, score: Callable[[kit.Array], Vector], indices: kit.Indices, extra_work: float = 0.0
+    ) -> Vector:
+        """Apply `score` to the candidates' rows. It costs `extra_work` a site besides the QR."""
+        _, depth, size = self._rows.shape
+        self._inverse()  # now, and not in each thread
+        per_site = _BLOCKS_PER_SITE + depth**2 * size / _BLOCKS_PRODUCTS_PER_WORK + extra_work
+        self.problem.meter.spend(_BLOCKS_CALL + len(indices) * per_site)
+        return kit.by_rows(score, self._rows[indices], size**2)
+
     def _lowered(self, rows: kit.Array) -> tuple[kit.Array, kit.Array, Matrix]:
         """The triangle of I + ACAᵀ; Z such that the posterior falls by ZᵀZ; and its root."""
-        inverse, (count, depth, _) = self._inverse(), rows.shape
-        spread, whitened = self._information.weight_root @ inverse, rows @ inverse
+        count, depth, _ = rows.shape
+        inverse = self._inverse()
+        spread = self._information.weight_root @ inverse
+        whitened = rows @ inverse
         eye = np.broadcast_to(np.eye(depth), (count, depth, depth))
         rotation, triangle = np.linalg.qr(np.concatenate([whitened.swapaxes(1, 2), eye], axis=1))
-        return triangle, rotation[:, :-depth].swapaxes(1, 2) @ spread.T, spread
+        fall = rotation[:, :-depth].swapaxes(1, 2) @ spread.T
+        return triangle, fall, spread
 
-    def _of_blocks(self, rows: kit.Array) -> Vector:
-        triangle, fall, _ = self._lowered(rows)
-        if self._letter == "D":
-            return np.asarray(-2 * np.log(abs(triangle.diagonal(0, 1, 2))).sum(1))
+
+class TraceTracker(InformationTracker):
+    """A score is the change in tr(WC)."""
+
+    def _row_scores(self, variance: Vector, fall: Vector) -> Vector:
+        return np.asarray(-fall / (1 + variance))
+
+    def _block_scores(self, rows: kit.Array) -> Vector:
+        _, fall, _ = self._lowered(rows)
         return np.asarray(-np.square(fall).sum((1, 2)))
 
-    def _least(self, rows: kit.Array) -> Vector:
+
+class DeterminantTracker(InformationTracker):
+    """A score is the change in log det C."""
+
+    def _weighted(self, whitened: Matrix, spread: Matrix) -> Matrix:
+        """The scores ignore the second size, so its product is saved."""
+        return whitened
+
+    def _row_scores(self, variance: Vector, fall: Vector) -> Vector:
+        return np.asarray(-np.log1p(variance))
+
+    def _block_scores(self, rows: kit.Array) -> Vector:
+        triangle, _, _ = self._lowered(rows)
+        return np.asarray(-2 * np.log(abs(triangle.diagonal(0, 1, 2))).sum(1))
+
+
+class EigenvalueTracker(TraceTracker):
+    """A score is the largest eigenvalue of the posterior, at O(size³) a candidate.
+
+    While the sharpness is low, the scores are the trace's.
+    """
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        if self.sharpness <= _MOST_SHARPNESS_FOR_TRACE:
+            return super().scores(indices)
+        extra_work = self._information.size**2 / _EIGENVALUE_ENTRIES_PER_WORK
+        return self._by_blocks(self._largest_eigenvalues, indices, extra_work)
+
+    def _largest_eigenvalues(self, rows: kit.Array) -> Vector:
         _, fall, spread = self._lowered(rows)
         values = np.linalg.eigvalsh(spread @ spread.T - fall.swapaxes(1, 2) @ fall)
         # One site often cannot move a multiple eigenvalue. The trace then breaks the tie.
-        weight = max(1 / self.sharpness, 1e-7)
+        weight = max(1 / self.sharpness, _TIE_WEIGHT)
         return np.asarray(values[:, -1] + weight * values.sum(1))
