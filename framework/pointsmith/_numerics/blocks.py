@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pointsmith._types import Array, Indices, Points, Vector
+from pointsmith._types import Array, Indices, Mask, Points, Vector
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def __getitem__(self, which: Any) -> "Rows":
-        scores, data = (None if part is None else part[which] for part in (self.scores, self.data))
+    def __getitem__(self, which: Indices | Mask | slice) -> "Rows":
+        scores = None if self.scores is None else self.scores[which]
+        data = None if self.data is None else self.data[which]
         return Rows(self.indices[which], self.points[which], scores, data)
 
     @staticmethod
@@ -32,9 +35,14 @@ class Rows:
         """One after the other."""
         if len(parts) == 1:
             return parts[0]
-        fields: Any = zip(*((p.indices, p.points, p.scores, p.data) for p in parts), strict=True)
-        joined: Any = [None if field[0] is None else np.concatenate(field) for field in fields]
-        return Rows(*joined)
+        scores = [part.scores for part in parts if part.scores is not None]
+        data = [part.data for part in parts if part.data is not None]
+        return Rows(
+            np.concatenate([part.indices for part in parts]),
+            np.concatenate([part.points for part in parts]),
+            None if parts[0].scores is None else np.concatenate(scores),
+            None if parts[0].data is None else np.concatenate(data),
+        )
 
 
 def largest(scores: Vector, count: int) -> Indices:
@@ -85,7 +93,7 @@ class Blocks(ABC):
     def open(self, start: Callable[[Rows], Any]) -> AbstractContextManager[Scan]:
         """A scan whose states are `start(block)`."""
 
-    def map(self, function: Callable[[Rows], Any]) -> list[Any]:
+    def map(self, function: Callable[[Rows], T]) -> list[T]:
         """`function` of each block."""
         with self.open(_Plain) as scan:
             return scan.ask("call", function)
@@ -102,7 +110,7 @@ class _Plain:
     def __init__(self, block: Rows) -> None:
         self._block = block
 
-    def call(self, function: Callable[[Rows], Any]) -> Any:
+    def call(self, function: Callable[[Rows], T]) -> T:
         return function(self._block)
 
 

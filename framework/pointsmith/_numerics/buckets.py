@@ -5,15 +5,29 @@ that is farther from a new point than its largest score cannot change. NumPy can
 each pick touches a few hundred points, less than the cost of one call.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointsmith._numerics.compiled import compiled
-from pointsmith._types import Indices, Points, Vector
+from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
+# Points in a bucket: enough for vector instructions to pay, and few enough for a tight box.
 _BUCKET = 128
+# Buckets in a group, so that a pick among millions of points tests only some hundreds of boxes.
 _GROUP = 64
+# The curve has a cell for about every four points, and at most 2¹⁸, whose counts stay in cache.
+_MOST_KEY_BITS = 18
+# In cells. It keeps the largest coordinate inside the last cell.
+_INSET = 0.001
+_TINY = 1e-300  # the width given to an axis that has none
+
+#: The rows in the curve's order.
+_Order: TypeAlias = NDArray[np.int32]
+#: Coordinates (bucket, axis, point) and scores (bucket, point); then for each bucket and each
+#: group, the low and high corner of its box, and its largest score.
+_State: TypeAlias = tuple[Array, Matrix, Array, Vector]
 
 
 class Buckets:
@@ -41,14 +55,15 @@ class Buckets:
 
 
 @compiled
-def _z_order(points: Any) -> Any:
+def _z_order(points: Points) -> _Order:
+    """A counting sort by cell, where a cell's key interleaves the bits of its coordinates."""
     size, dim = points.shape
-    bits = max(1, min(18, int(np.log2(size)) - 2) // dim)
+    bits = max(1, min(_MOST_KEY_BITS, int(np.log2(size)) - 2) // dim)
     low, high = points[0].copy(), points[0].copy()
     for i in range(size):
         for a in range(dim):
             low[a], high[a] = min(low[a], points[i, a]), max(high[a], points[i, a])
-    scale = (2**bits - 0.001) / np.maximum(high - low, 1e-300)
+    scale = (2**bits - _INSET) / np.maximum(high - low, _TINY)
     spread = np.zeros(2**bits, np.int32)
     for cell in range(2**bits):
         for bit in range(bits):
@@ -71,7 +86,8 @@ def _z_order(points: Any) -> Any:
 
 
 @compiled
-def _build(points: Any, scores: Any, order: Any) -> Any:
+def _build(points: Points, scores: Vector, order: _Order) -> _State:
+    """The last bucket is padded with copies of the last point, which score zero."""
     size, dim = points.shape
     buckets = -(-size // _BUCKET)
     groups = -(-buckets // _GROUP)
@@ -98,7 +114,7 @@ def _build(points: Any, scores: Any, order: Any) -> Any:
 
 
 @compiled
-def _top(values: Any) -> Any:
+def _top(values: Vector) -> np.float64:
     # Floats that are not negative sort as their bits do, and an integer maximum vectorises.
     bits, best = values.view(np.int64), 0
     for j in range(len(bits)):
@@ -107,7 +123,8 @@ def _top(values: Any) -> Any:
 
 
 @compiled
-def _gap(boxes: Any, box: Any, point: Any) -> Any:
+def _gap(boxes: Array, box: int, point: Vector) -> float:
+    """The squared distance from the point to the box."""
     total = 0.0
     for a in range(len(point)):
         total += max(boxes[box, 0, a] - point[a], point[a] - boxes[box, 1, a], 0.0) ** 2
@@ -115,7 +132,8 @@ def _gap(boxes: Any, box: Any, point: Any) -> Any:
 
 
 @compiled
-def _lower(state: Any, point: Any) -> None:
+def _lower(state: _State, point: Vector) -> None:
+    """Lower the scores for a new point, in the boxes that are near enough to change."""
     coordinates, held, boxes, tops = state
     buckets, squares = len(held), np.empty(_BUCKET)
     for g in range(buckets, len(tops)):
@@ -138,8 +156,15 @@ def _lower(state: Any, point: Any) -> None:
 
 @compiled
 def _pick(
-    state: Any, points: Any, order: Any, count: Any, score: Any, rank: Any, indices: Any
-) -> Any:
+    state: _State,
+    points: Points,
+    order: _Order,
+    count: int,
+    score: float,
+    rank: float,
+    indices: Indices,
+) -> Indices:
+    """Up to `count` picks above the floor (score, rank). Ties go to the earliest row."""
     _, held, _, tops = state
     buckets, picks = len(held), np.empty(count, np.intp)
     for made in range(count):

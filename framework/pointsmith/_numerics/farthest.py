@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 # Boxes prune little in more dimensions, and small jobs end before the compiler has loaded.
 _MOST_PRUNED_DIMENSIONS = 6
 _LEAST_PRUNED_WORK = 5e7
+_LEAST_PRUNED_POINTS = 4096
+# Up to this many points, comparing with all is faster than a k-d tree.
+_MOST_COMPARED = 64
+# For sizing chunks, a query of the tree counts as a row of this many floats.
+_QUERY_WIDTH = 16
+# Compiled code cannot be interrupted, so it returns after this many picks.
+_PICKS_PER_CALL = 512
 
 
 def nearest_squared(points: Points, others: Points) -> Vector:
@@ -27,9 +34,14 @@ def nearest_squared(points: Points, others: Points) -> Vector:
         return np.full(len(points), np.inf)
     if len(others) == 1:
         return np.asarray(cdist(others, points, "sqeuclidean")[0])
-    if len(others) > 64 and points.shape[1] <= _MOST_PRUNED_DIMENSIONS:
+    if len(others) > _MOST_COMPARED and points.shape[1] <= _MOST_PRUNED_DIMENSIONS:
         tree = KDTree(others)
-        return by_rows(lambda p: np.square(p - others[tree.query(p)[1]]).sum(1), points, 16)
+
+        def by_tree(part: Points) -> Vector:
+            _, nearest = tree.query(part)
+            return np.asarray(np.square(part - others[nearest]).sum(1))
+
+        return by_rows(by_tree, points, _QUERY_WIDTH)
     return by_rows(lambda p: cdist(others, p, "sqeuclidean").min(0), points, len(others))
 
 
@@ -41,7 +53,8 @@ class Farthest(Residual):
         self.scores = nearest_squared(self.points, known) if block.scores is None else block.scores
         self._buckets: Buckets | None = None
         size, dim = self.points.shape
-        if dim <= _MOST_PRUNED_DIMENSIONS and size > 4096 and size * count > _LEAST_PRUNED_WORK:
+        large = size > _LEAST_PRUNED_POINTS and size * count > _LEAST_PRUNED_WORK
+        if large and dim <= _MOST_PRUNED_DIMENSIONS:
             from pointsmith._numerics import buckets
 
             self._buckets = buckets.Buckets(self.points, self.scores)
@@ -57,7 +70,10 @@ class Farthest(Residual):
         if not self._buckets:
             yield from super().advance(sweep, count, floor)
             return
-        while len(batch := self._buckets.pick(min(count, 512), floor, self.indices)):
+        while True:
+            batch = self._buckets.pick(min(count, _PICKS_PER_CALL), floor, self.indices)
+            if not len(batch):
+                break
             count -= len(batch)
             yield batch
         self._buckets.export(self.scores)

@@ -11,6 +11,12 @@ from pointsmith._numerics.parallel import by_rows
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._types import Matrix, Points, Vector
 
+# The later eigenfunctions oscillate, and need several nodes each. 1,024 nodes cost a moment.
+_LEAST_NODES = 1024
+_NODES_PER_TERM = 3
+# Relative to the largest eigenvalue, a smaller one is rounding.
+_NOISE = 1e-15
+
 
 def nystrom(
     kernel: Callable[[Points, Points], Matrix], count: int, region: Points
@@ -18,16 +24,19 @@ def nystrom(
     """φ(x) = K(x, Z)·v / (λ√m), where λ and v are eigenpairs of K(Z, Z)/m.
 
     The m nodes Z are drawn from `region`, and the φ are orthonormal in the mean over them.
+    It costs O(m³).
     """
-    nodes = region[sample_rows(len(region), max(1024, 3 * count))]
+    nodes = region[sample_rows(len(region), max(_LEAST_NODES, _NODES_PER_TERM * count))]
     size = len(nodes)
     require_memory(4 * size**2, f"A numerical expansion of {count:,} terms", "Lower n.")
-    gram, first = kernel(nodes, nodes) / size, max(size - count, 0)
+    gram = kernel(nodes, nodes) / size
+    first = max(size - count, 0)
     values, vectors = eigh(gram, subset_by_index=(first, size - 1))
     if len(values) != size - first:  # bisection cannot cut through equal eigenvalues
         values, vectors = eigh(gram, driver="evd")
-    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
-    rank = int(np.count_nonzero(values > 1e-15 * values[0]))
+    values = values[::-1][:count]
+    vectors = vectors[:, ::-1][:, :count]
+    rank = int(np.count_nonzero(values > _NOISE * values[0]))
     if rank < count:
         raise InfeasibleError(
             f"The kernel has numerical rank {rank} on this domain, so its {count} eigenfunctions "

@@ -4,6 +4,7 @@ NumPy and SciPy each ship a BLAS whose threads fight over small systems. Fixed c
 results independent of the number of cores.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -17,7 +18,14 @@ import numpy as np
 from pointsmith._types import Array
 
 T = TypeVar("T")
+# Half a megabyte, which stays in a core's own cache.
 _CHUNK_FLOATS = 2**16
+# With fewer rows in a chunk the calls cost more than the arithmetic.
+_LEAST_CHUNK_ROWS = 64
+# Fewer chunks are done before other threads have woken.
+_LEAST_THREADED_CHUNKS = 4
+# Handing over each small chunk alone would cost more than the chunk. So many still share evenly.
+_MOST_BATCHES = 64
 _THREAD_NAME = "pointsmith"
 _lock = threading.Lock()
 _limiters: list[Any] = []
@@ -57,12 +65,15 @@ def one_blas_thread() -> Iterator[None]:
 
 def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
     """`work` on consecutive slices of `rows`, sized so that `width` floats a row stay in cache."""
-    size = max(64, 1 << (_CHUNK_FLOATS // max(width, 1)).bit_length() >> 1)
+    fitting = _CHUNK_FLOATS // max(width, 1)
+    power_of_two = 2 ** fitting.bit_length() // 2  # the largest that fits
+    size = max(_LEAST_CHUNK_ROWS, power_of_two)
     parts = [slice(start, min(start + size, rows)) for start in range(0, max(rows, 1), size)]
-    if len(parts) < 4 or threading.current_thread().name.startswith(_THREAD_NAME):
+    if len(parts) < _LEAST_THREADED_CHUNKS or threading.current_thread().name.startswith(
+        _THREAD_NAME
+    ):
         return [work(part) for part in parts]
-    # Handing over each small chunk alone would cost more than the chunk.
-    step = -(-len(parts) // 64)
+    step = math.ceil(len(parts) / _MOST_BATCHES)
     batches = [parts[start : start + step] for start in range(0, len(parts), step)]
     done = _pool().map(lambda batch: [work(part) for part in batch], batches)
     return [result for batch in done for result in batch]
@@ -85,5 +96,9 @@ def by_rows(function: Callable[[Array], Array], rows: Array, width: int) -> Arra
     if len(rows) * width <= 2 * _CHUNK_FLOATS:
         return function(rows)
     result = np.empty((len(rows), *function(rows[:1]).shape[1:]))
-    in_chunks(lambda part: result.__setitem__(part, function(rows[part])), len(rows), width)
+
+    def work(part: slice) -> None:
+        result[part] = function(rows[part])
+
+    in_chunks(work, len(rows), width)
     return result

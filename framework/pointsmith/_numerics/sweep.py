@@ -17,7 +17,9 @@ from pointsmith._types import Array, Indices, Vector
 
 #: A score and minus a row. Only candidates that compare above it are picked.
 Floor: TypeAlias = tuple[float, float]
+# A shortlist is this many times shorter than its list: cheap to update, yet good for many picks.
 _SHRINK = 6
+# A cluster's workers each send this many candidates a round, with their data.
 _LONGEST_SHORTLIST = 32_768
 
 
@@ -48,7 +50,8 @@ class Residual(ABC):
         """Update the scores, and retire those of the picks that are in this block."""
         self.update(picks)
         at = np.searchsorted(self.indices, picks.indices).clip(max=len(self.indices) - 1)
-        self.scores[at[self.indices[at] == picks.indices]] = -np.inf
+        here = self.indices[at] == picks.indices
+        self.scores[at[here]] = -np.inf
 
     def take(self, positions: Indices) -> Rows:
         """These candidates, with their state."""
@@ -96,7 +99,9 @@ class Sweep:
 
     def run(self, blocks: Blocks, count: int, emit: Callable[[Rows], None]) -> float:
         """Hand the picks to `emit` as they are made. Returns the largest score left."""
-        count, floor = min(count, self.limit or count), (self.floor, np.inf)
+        if self.limit:
+            count = min(count, self.limit)
+        floor = (self.floor, np.inf)
         with blocks.open(self.start) as scan:
             if isinstance(scan, LocalScan):
                 state = scan.state
@@ -109,6 +114,7 @@ class Sweep:
 
 
 def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> Iterator[Rows]:
+    """Each round picks from a shortlist while that is safe, then updates all `size` scores."""
     width = min(max(size // _SHRINK, Residual.direct // 2), _LONGEST_SHORTLIST)
     while count > 0:
         short = Rows.join(scan.ask("top", width))
@@ -119,7 +125,8 @@ def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> It
         del short
         # Everything left out ranks below the shortlist's last, which may itself still be picked.
         last = len(inner.scores) - 1 - int(inner.scores[::-1].argmin())
-        cut = (float(inner.scores[last]), -float(inner.indices[last]) - 0.5)
+        just_after_last = -float(inner.indices[last]) - 0.5
+        cut = (float(inner.scores[last]), just_after_last)
         lowest = max(floor, cut) if size > width else floor
         batches = list(inner.advance(sweep, count, lowest))
         if not batches:
