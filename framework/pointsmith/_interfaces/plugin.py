@@ -1,5 +1,6 @@
 """What all six interfaces share."""
 
+from functools import cache
 from typing import ClassVar
 
 
@@ -13,6 +14,7 @@ class Plugin:
     requires: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
+    @cache  # inner loops ask
     def capabilities(cls) -> frozenset[str]:
         """The optional methods that this class overrides."""
         interface = next(base for base in cls.__mro__ if "_optional" in vars(base))

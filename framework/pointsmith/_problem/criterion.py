@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from pointsmith._problem.problem import Problem
     from pointsmith._relaxation.objective import Objective
 
+# Relative to the domain. Near √ε, a forward difference loses as much to rounding as to curvature.
+_DIFFERENCE_STEP = 1e-7
+# What calling a criterion costs before it does any arithmetic.
+_CALL_WORK = 20
+
 
 class Criterion(Plugin, ABC):
     """A score for a set of points. Only `value` is required; the rest make selectors faster.
@@ -51,17 +56,30 @@ class Criterion(Plugin, ABC):
         """Whether the loss has kinks, so that `smooth` and trackers heed a sharpness."""
         return "pieces" in self.capabilities()
 
+    @property
+    def exhaustion(self) -> str | None:
+        """Why its sweeps or its tracker may give out for good, in words for a warning.
+
+        With None, a tracker that knows no gain is taken to be undefined on so few points, and
+        greedy goes on from the farthest candidate.
+        """
+        return "the kernel's numerical rank ran out" if self.needs == "kernel" else None
+
     @abstractmethod
     def value(self, problem: Problem, points: Points) -> float:
         """The criterion at these points."""
 
     def loss(self, problem: Problem, points: Points) -> float:
         """The value, signed so that lower is better. NaN counts as the worst."""
-        # A criterion with a tracker counts its own work. For the others this is a guess.
-        counts = type(self).tracker is not Criterion.tracker
-        problem.meter.spend(20 if counts else 150 + len(points) ** 2 / 10)
+        if "tracker" in self.capabilities():  # such a criterion counts its own work
+            problem.meter.spend(_CALL_WORK)
+        else:
+            guessed_work = 150 + len(points) ** 2 / 10  # as if it looked at every pair
+            problem.meter.spend(guessed_work)
         value = float(self.value(problem, points))
-        return math.inf if math.isnan(value) else -value if self.maximize else value
+        if math.isnan(value):
+            return math.inf
+        return -value if self.maximize else value
 
     def check(self, problem: Problem, count: int) -> None:
         """Raise an InputError if the criterion is degenerate for `count` points in all."""
@@ -79,15 +97,19 @@ class Criterion(Plugin, ABC):
 
     def gradient(self, problem: Problem, points: Points) -> Matrix:
         """∂value/∂points. By default, forward differences."""
-        step = 1e-7 * problem.domain.extent
-        base, result, moved = self.value(problem, points), np.zeros_like(points), points.copy()
+        step = _DIFFERENCE_STEP * problem.domain.extent
+        sign = -1.0 if self.maximize else 1.0
+        base = self.value(problem, points)
+        result = np.zeros_like(points)
+        moved = points.copy()
         for entry in np.ndindex(points.shape):
-            if entry[0] >= len(problem.existing):
-                problem.meter.check()
-                moved[entry] += step
-                shifted = self.loss(problem, moved) * (-1 if self.maximize else 1)
-                result[entry] = (shifted - base) / (moved[entry] - points[entry])
-                moved[entry] = points[entry]
+            if entry[0] < len(problem.existing):
+                continue
+            problem.meter.check()
+            moved[entry] += step
+            shifted = sign * self.loss(problem, moved)
+            result[entry] = (shifted - base) / (moved[entry] - points[entry])
+            moved[entry] = points[entry]
         return result
 
     def smooth(self, problem: Problem, sharpness: float) -> Loss:
@@ -129,8 +151,10 @@ class Criterion(Plugin, ABC):
         return None
 
 
-class Tracker:
+class Tracker(Plugin):
     """A growing and shrinking set of `problem.candidates`, besides the existing points."""
+
+    _optional = ("slopes",)
 
     #: Whether the greedy rule may pick a chosen candidate again, to weight it.
     repeats: ClassVar[bool] = False
@@ -155,7 +179,7 @@ class Tracker:
         self.chosen.remove(index)
 
     def scores(self, indices: Indices) -> Vector:
-        """The loss after adding each of these candidates alone, or a stand-in that ranks them."""
+        """The loss after adding each of these candidates alone, or numbers in the same order."""
         points = np.vstack([self.points, self.problem.candidates[:1]])
         result = np.empty(len(indices))
         for slot, index in enumerate(indices):

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.search.exchange import exchange, stages
+from pointsmith_plugins.search.polish import Polisher
 from pointsmith_plugins.search.starts import fitted, lattice, loss_of, roaming, scored, snap
-from pointsmith_plugins.selectors.exchange import exchange, stages
-from pointsmith_plugins.selectors.polish import Polisher
 
 
 class Chain:

@@ -6,27 +6,33 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
-from pointsmith_plugins.selectors.exchange import exchange
-from pointsmith_plugins.selectors.greedy import extend
+from pointsmith_plugins.search.exchange import exchange
+from pointsmith_plugins.search.greedy import extend
 
 #: Relative to the largest weight, one below this counts as zero.
 FLOOR = 1e-3
+# Weights that agree to this many decimals are equal, as far as a solver can tell.
+_WEIGHT_DECIMALS = 5
+# Hilbert's curve runs through 2¹⁶ cells an axis. About one word of each key is enough to sort by.
+_AXIS_BITS = 16
+_KEY_BITS = 64
 
 
 def sum_up(weights: Vector, order: kit.Indices) -> kit.Indices:
     """A candidate is taken whenever the running sum of weights, less those taken, reaches ½."""
-    return order[np.flatnonzero(np.diff(np.floor(weights[order].cumsum() + 0.5), prepend=0))]
+    taken_so_far = np.floor(weights[order].cumsum() + 0.5)
+    return order[np.flatnonzero(np.diff(taken_so_far, prepend=0))]
 
 
 def hilbert_order(points: Points) -> kit.Indices:
     """The order along Hilbert's curve through the bounding box, by Skilling's transform."""
-    dim, bits = points.shape[1], 16
+    dim, bits = points.shape[1], _AXIS_BITS
     if dim == 1:
         return points[:, 0].argsort(kind="stable")
     span = np.ptp(points, axis=0)
-    x = ((points - points.min(0)) / np.where(span, span, 1) * (2**bits - 1)).T.astype(
-        np.uint16, "C"
-    )
+    unit_cube = (points - points.min(0)) / np.where(span, span, 1)
+    x = (unit_cube * (2**bits - 1)).T.astype(np.uint16, "C")
+    # From the coarsest level down, undo the curve's reflections and exchanges of axes.
     for bit in range(bits - 1, 0, -1):
         lower = np.uint16((1 << bit) - 1)
         for row in x:
@@ -34,12 +40,13 @@ def hilbert_order(points: Points) -> kit.Indices:
             swap = (x[0] ^ row) & (lower * (1 - high))
             x[0] ^= swap | (lower * high)
             row ^= swap
+    # Gray's code then gives the position along the curve, with its bits dealt out to the axes.
     x = np.bitwise_xor.accumulate(x)
     flips = np.zeros_like(x[0])
     for bit in range(bits - 1, 0, -1):
         flips ^= ((x[-1] >> bit) & 1) * np.uint16((1 << bit) - 1)
     x ^= flips
-    levels = range(bits - 1, max(bits - 1 - 64 // dim, 0) - 2, -1)
+    levels = range(bits - 1, max(bits - 1 - _KEY_BITS // dim, 0) - 2, -1)
     digits = [((row >> bit) & 1).astype(np.uint8) for bit in levels if bit >= 0 for row in x]
     return np.lexsort(np.packbits(digits, axis=0)[::-1])
 
@@ -64,7 +71,7 @@ def local_maxima(problem: Problem, weights: Vector) -> kit.Indices:
 
     Of two that share a weight equally only the first counts, unless both have a whole one.
     """
-    level = np.round(weights, 5)
+    level = np.round(weights, _WEIGHT_DECIMALS)
     peak = weights > FLOOR * weights.max()
     pairs = np.sort(_neighbours(problem, np.flatnonzero(peak)))
     first, second = pairs[pairs[:, 0] < pairs[:, 1]].T
@@ -82,7 +89,8 @@ def by_criterion(
 ) -> kit.Indices:
     """Greedy and exchange on the support of the weights, after the candidates in `fixed`."""
     order = np.argsort(-weights, kind="stable")
-    support = order[: max(np.count_nonzero(weights > FLOOR * weights.max()), problem.n)]
+    heavy = np.count_nonzero(weights > FLOOR * weights.max())
+    support = order[: max(heavy, problem.n)]
     support = np.concatenate([fixed, support[~np.isin(support, fixed)]]).astype(np.intp)
     within = problem.narrowed(support)
     start = extend(within, range(len(fixed))).indices

@@ -2,12 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import CapabilityError, Points, Problem, Selection, create, kit
+from pointsmith import CapabilityError, Points, Problem, Selection, Selector, create, kit
+
+# Among finite sites a point may stray as far as a typical site's fifth nearest, itself included.
+# That bridges the gaps between sites, but not the holes in the domain.
+_STRAY_RANK = 5
+_STRAY_PROBES = 256
+# Gaps are sought among this many candidates, each discounted at random so that starts differ.
+_GAP_PROBES = 1024
+_WORST_LUCK = 0.6
+_TINY = 1e-300  # keeps a divisor above zero
 
 
 def loss_of(problem: Problem, selection: Selection) -> float:
@@ -27,10 +35,11 @@ def scored(problem: Problem, selection: Selection, rival: Selection | None = Non
     return selection
 
 
-def first_design(problem: Problem, start: Any) -> Selection:
+def first_design(problem: Problem, start: str | Selector) -> Selection:
     """The design of the selector `start`."""
     selector = create("selector", start)
-    if refused := set(problem.constraints.given) - selector.honours:
+    refused = set(problem.constraints.given) - selector.honours
+    if refused:
         raise CapabilityError(
             f"This start cannot honour {' and '.join(sorted(refused))}. Use greedy."
         )
@@ -40,9 +49,11 @@ def first_design(problem: Problem, start: Any) -> Selection:
 def snap(problem: Problem, points: Points) -> kit.Indices | None:
     """For each point in turn the nearest candidate that the constraints allow, if all get one."""
     ledger = problem.ledger(len(points))
-    problem.meter.spend(len(points) * (30 + len(problem.candidates) / 100))
+    work_per_point = 30 + len(problem.candidates) / 100
+    problem.meter.spend(len(points) * work_per_point)
     for point in points:
-        if not (allowed := ledger.allowed()).any():
+        allowed = ledger.allowed()
+        if not allowed.any():
             return None
         away = kit.nearest_squared(problem.candidates, point[None])
         ledger.add(int(np.where(allowed, away, np.inf).argmin()))
@@ -58,14 +69,15 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
         return problem.project
     if problem.model is not None or "smooth" not in problem.criterion.capabilities():
         return None
-    candidates, (low, high) = problem.candidates, problem.domain.bounds.T
+    candidates = problem.candidates
+    low, high = problem.domain.bounds.T
     tree = KDTree(candidates)
-    probes = candidates[kit.sample_rows(len(candidates), 256)]
-    reach = float(np.median(tree.query(probes, [min(5, len(candidates))])[0]))
+    probes = candidates[kit.sample_rows(len(candidates), _STRAY_PROBES)]
+    reach = float(np.median(tree.query(probes, [min(_STRAY_RANK, len(candidates))])[0]))
 
     def project(points: Points) -> Points:
         away, nearest = tree.query(points)
-        pulled = (1 - reach / np.maximum(away, reach + 1e-300))[:, None]
+        pulled = (1 - reach / np.maximum(away, reach + _TINY))[:, None]
         return np.asarray((points + pulled * (candidates[nearest] - points)).clip(low, high))
 
     return project
@@ -75,13 +87,11 @@ def fitted(problem: Problem, points: Points, count: int, rng: np.random.Generato
     """`count` points: these less some random ones, or with more in the widest gaps."""
     if len(points) >= count:
         return points[np.sort(rng.choice(len(points), count, replace=False))]
-    pool = problem.candidates[
-        kit.sample_rows(len(problem.candidates), 1024, int(rng.integers(2**31)))
-    ]
-    luck = rng.uniform(0.6, 1.0, len(pool))
-    away = np.minimum(
-        kit.nearest_squared(pool, problem.with_existing(points)), 4 * problem.domain.extent**2
-    )
+    seed = int(rng.integers(2**31))
+    pool = problem.candidates[kit.sample_rows(len(problem.candidates), _GAP_PROBES, seed)]
+    luck = rng.uniform(_WORST_LUCK, 1.0, len(pool))
+    away = kit.nearest_squared(pool, problem.with_existing(points))
+    away = np.minimum(away, 4 * problem.domain.extent**2)  # finite, even with no points yet
     for _ in range(count - len(points)):
         points = np.vstack([points, pool[(away * luck).argmax()]])
         away = np.minimum(away, kit.nearest_squared(pool, points[-1:]))

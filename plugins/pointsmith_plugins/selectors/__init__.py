@@ -9,7 +9,7 @@ CLASSES = {
     "greedy": "greedy:Greedy",
     "polish": "polish:Polish",
     "socp": "socp:Socp",
-    "socp-sequential": "socp:SocpSequential",
+    "socp-sequential": "socp_sequential:SocpSequential",
     "sqp": "sqp:Sqp",
     "subgradient": "subgradient:Subgradient",
 }

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
+from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
+from pointsmith_plugins.search.greedy import extend, greedy
 from pointsmith_plugins.search.hopping import Chain
+from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
 from pointsmith_plugins.search.starts import loss_of, scored
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, extend, greedy
-from pointsmith_plugins.selectors.polish import REPLICATE_GAP
 
 # Beyond these the search runs on a sample of the candidates, or not at all.
 _MOST_CANDIDATES, _MOST_POINTS = 20_000, 800
@@ -126,7 +127,7 @@ def _improve(problem: Problem, starts: list[Selection]) -> None:
     chains = math.ceil(2 * math.sqrt(problem.effort))
     work = problem.effort * float(np.clip(2.5e5 * problem.n, 3e6, 6e6)) / max(chains, 1)
     with problem.meter.bar("search", chains) as show:
-        run = partial(_chain, problem, starts, work, show if problem.map is map else None)
+        run = partial(_chain, problem, starts, work, _Progress(show))
         for found in problem.map(run, range(chains)):
             problem.offer(found)
     problem.meter.check()
@@ -145,14 +146,25 @@ def _try_all(problem: Problem, counts: range) -> None:
                 scored(problem, found)
 
 
+@dataclass(frozen=True)
+class _Progress:
+    """The progress bar, which stays in its process: a copy sent to a worker has none."""
+
+    show: Callable[[float], object] | None = None
+
+    def __reduce__(self) -> tuple[type["_Progress"], tuple[()]]:
+        return _Progress, ()
+
+
 def _chain(
     problem: Problem,
     starts: list[Selection],
     work: float,
-    show: Callable[[float], object] | None,
+    progress: _Progress,
     number: int,
 ) -> Selection:
     """Chains share nothing, so that a cluster gives the same points as one process."""
+    show = progress.show
     best = min(starts, key=partial(loss_of, problem))
     chain = Chain(problem, best, work, number, lambda share: show and show(number + min(share, 1)))
     try:

@@ -1,13 +1,19 @@
 """Greedy interpolation of values that are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pointsmith import CapabilityError, InputError, Problem, Selection, Selector, Vector, kit
-from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, exhausted
+from pointsmith import InputError, Points, Problem, Selection, Selector, Vector, kit
+from pointsmith_plugins.criteria.kernel.newton_basis import RANK_EXHAUSTED, NewtonBasis
+from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS, Inputs
+from pointsmith_plugins.search.greedy import exhausted
+
+# Relative to the largest error at the start, a smaller one is rounding.
+_MATCHED = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,34 +24,41 @@ class FGreedy(Selector):
     of the points.
     """
 
-    values: Any
+    values: str | Path | ArrayLike | Callable[[Points], ArrayLike]
     rule: str = "f"
 
     honours = ALL_CONSTRAINTS
+    inputs = Inputs(("kernel",), 'f-greedy needs a kernel. Give one, such as "matern(nu=1.5)".')
 
     def __post_init__(self) -> None:
         kit.one_of("rule", str(self.rule).replace("/p", "/P"), ("f", "f/P"))
 
     def select(self, problem: Problem) -> Selection:
-        if problem.kernel is None:
-            raise CapabilityError('f-greedy needs a kernel. Give one, such as "matern(nu=1.5)".')
-        errors, known = np.split(self._values(problem), [len(problem.candidates)])
-        if len(known):
-            power = kit.power_function(problem.kernel, problem.existing, problem.region, -1)
-            errors = errors - power.interpolant(known[:, None])(problem.candidates)[:, 0]
-        basis, ledger = NewtonBasis(problem, problem.existing[:0]), problem.ledger()
-        variance, floor = basis.variance[: len(errors)], 1e-14 * abs(errors).max()
-        while len(ledger.chosen) < problem.n and (allowed := ledger.allowed()).any():
+        """Each pick adds one Newton basis function, and takes its share out of the errors.
+
+        For N candidates that is O(N·n²) in all.
+        """
+        self.inputs.check(problem)
+        errors = self._first_errors(problem)
+        basis = NewtonBasis(problem, problem.existing[:0])
+        ledger = problem.ledger()
+        variance = basis.variance[: len(errors)]  # a view, which `basis.add` lowers
+        matched = _MATCHED * abs(errors).max()
+        while len(ledger.chosen) < problem.n:
+            allowed = ledger.allowed()
+            if not allowed.any():
+                break
             problem.meter.check()
-            if not (allowed := allowed & (variance > basis.noise)).any():
-                return exhausted(problem, ledger.chosen)
-            scores = abs(errors) / (1 if self.rule == "f" else np.sqrt(variance.clip(basis.noise)))
-            # Once the values are matched, only the power function tells the candidates apart.
-            index = int(
-                np.where(
-                    allowed, scores if abs(errors[allowed]).max() > floor else variance, -1
-                ).argmax()
-            )
+            allowed = allowed & (variance > basis.noise)
+            if not allowed.any():
+                return exhausted(problem, ledger.chosen, RANK_EXHAUSTED)
+            if abs(errors[allowed]).max() <= matched:
+                scores = variance  # only the power function still tells the candidates apart
+            elif self.rule == "f":
+                scores = abs(errors)
+            else:
+                scores = abs(errors) / np.sqrt(variance.clip(basis.noise))
+            index = int(np.where(allowed, scores, -1).argmax())
             row = basis.add(index)
             assert row is not None
             errors = errors - row[: len(errors)] * (errors[index] / row[index])
@@ -55,15 +68,28 @@ class FGreedy(Selector):
             return kit.spread(problem, ledger.chosen)
         return problem.selection(ledger.chosen, details={"largest_error": float(abs(errors).max())})
 
+    def _first_errors(self, problem: Problem) -> Vector:
+        """At the candidates, the values less their interpolant from the existing points."""
+        values, known = np.split(self._values(problem), [len(problem.candidates)])
+        if not len(known):
+            return values
+        assert problem.kernel is not None
+        power = kit.power_function(
+            problem.kernel, problem.existing, problem.region, precise_below=-1
+        )
+        return values - power.interpolant(known[:, None])(problem.candidates)[:, 0]
+
     def _values(self, problem: Problem) -> Vector:
         """At the candidates, then at the existing points."""
-        domain, points = problem.domain, np.vstack([problem.candidates, problem.existing])
+        domain = problem.domain
+        points = np.vstack([problem.candidates, problem.existing])
         if callable(self.values):
             values = kit.array("values", self.values(domain.metric.restore(points))).ravel()
             count = len(points)
             rows = np.arange(count)
         elif isinstance(domain, kit.Sites):
-            values, count = kit.read_values("values", self.values, domain.table), domain.blocks.size
+            values = kit.read_values("values", self.values, domain.table)
+            count = domain.blocks.size
             rows = problem.rows_of(np.arange(len(problem.candidates)))
             rows = np.concatenate([rows, domain.locate(problem.existing)])
         else:

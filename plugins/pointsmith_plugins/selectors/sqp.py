@@ -4,14 +4,26 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from pointsmith import Problem, Selection, Selector, Solution, Vector, kit
+from pointsmith import Problem, Relaxation, Selection, Selector, Solution, Vector, kit
+from pointsmith_plugins.search.exchange import exchange, stages
 from pointsmith_plugins.search.rounding import by_criterion, hilbert_order, sum_up
-from pointsmith_plugins.selectors.exchange import exchange, stages
 from pointsmith_plugins.solvers.interior import interior_point
+
+# A rounded design with less of the relaxed efficiency is repaired, for about five seconds.
+_REPAIR_BELOW = 0.5
+_REPAIR_WORK = 5e6
+# With many unknowns the Hessian has no low rank, but few weights are above zero. A working set
+# pays with more candidates and unknowns than these, unless the design is itself large.
+_MANY_CANDIDATES = 1500
+_MANY_UNKNOWNS = 40
+_MOST_WORKING_POINTS = 1000
+# A step's model is solved once what it has left to gain is within these shares of the outer gap
+# and of the gain so far. More digits would be lost on a model that the next step replaces.
+_SHARE_OF_GAP = 0.02
+_SHARE_OF_GAIN = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,14 +51,17 @@ class Sqp(Selector):
 
     def select(self, problem: Problem) -> Selection:
         criterion, candidates = problem.criterion, problem.candidates
-        smooth = problem.objective.smooth and problem.objective.convex
-        optimum = (
-            problem.memo("optimum", lambda: self._relax(problem)) if smooth else problem.optimum()
-        )
-        if not (optimum.converged or self.decrease):
-            problem.note(
-                f"the relaxation stopped at a relative gap of {optimum.stationarity:.2g}", True
+        if problem.objective.smooth and problem.objective.convex:
+            relaxation = problem.relaxation()
+            optimum = problem.memo(
+                "optimum",
+                lambda: relaxation.assess(self._solve(problem, relaxation), self.tolerance, "SQP"),
             )
+        else:
+            optimum = problem.optimum()
+        if not optimum.converged and not self.decrease:
+            gap = optimum.stationarity
+            problem.note(f"the relaxation stopped at a relative gap of {gap:.2g}", warn=True)
         weights = optimum.dense(len(candidates))
         chosen = sum_up(weights, hilbert_order(problem.domain.metric.restore(candidates)))
         value = criterion.value(problem, problem.with_existing(candidates[chosen]))
@@ -58,28 +73,38 @@ class Sqp(Selector):
             value = criterion.value(problem, problem.with_existing(candidates[chosen]))
         details = {"relaxed_value": optimum.value, "rounded_value": value}
         details["integrality_gap"] = abs(value - optimum.value)
-        if self.repair and (criterion.efficiency(problem, value, optimum.value) or 1) < 0.5:
+        if self.repair and _lost_much(problem, value, optimum.value):
             problem.note("sum-up rounding lost more than half, so exchange improved its points")
-            end = problem.meter.used + 5e6 * problem.effort
+            end = problem.meter.used + _REPAIR_WORK * problem.effort
             better = exchange(problem, chosen, lambda: problem.meter.used < end, stages(problem))
             return replace(better, relaxed=optimum, details=details)
         return problem.selection(chosen, value=value, relaxed=optimum, details=details)
 
-    def _relax(self, problem: Problem) -> Any:
-        relaxation, tolerance = problem.relaxation(), self.tolerance / 2
+    def _solve(self, problem: Problem, relaxation: Relaxation) -> Solution:
+        tolerance = self.tolerance / 2  # so that the final assessment passes with room to spare
 
         def steps(task: kit.Subproblem) -> tuple[Vector, None]:
             solve = partial(_quadratic, problem=problem)
             return kit.sequential_steps(task, solve, self.iterations, self.decrease), None
 
-        # With many unknowns the Hessian has no low rank, but few weights are above zero.
-        if relaxation.size > 1500 and problem.objective.width > 40 and problem.n <= 1000:
-            found = kit.solve_on_working_set(relaxation, steps, tolerance)
-        else:
-            even = np.full(relaxation.size, problem.n / relaxation.size)
-            start = problem.objective, relaxation.atoms(), even, *relaxation.limits()
-            found = Solution(steps(kit.Subproblem(*start, tolerance, problem.meter))[0])
-        return relaxation.assess(found, self.tolerance, "SQP")
+        large = relaxation.size > _MANY_CANDIDATES and problem.objective.width > _MANY_UNKNOWNS
+        if large and problem.n <= _MOST_WORKING_POINTS:
+            return kit.solve_on_working_set(relaxation, steps, tolerance)
+        even = np.full(relaxation.size, problem.n / relaxation.size)
+        atoms = relaxation.atoms()
+        lower, upper = relaxation.limits()
+        whole = kit.Subproblem(
+            problem.objective, atoms, even, lower, upper, tolerance, problem.meter
+        )
+        weights, _ = steps(whole)
+        return Solution(weights)
+
+
+def _lost_much(problem: Problem, value: float, relaxed_value: float) -> bool:
+    efficiency = problem.criterion.efficiency(problem, value, relaxed_value)
+    if not efficiency:  # unknown, or zero
+        return False
+    return efficiency < _REPAIR_BELOW
 
 
 def _quadratic(step: kit.Step, problem: Problem) -> Vector:
@@ -97,6 +122,7 @@ def _quadratic(step: kit.Step, problem: Problem) -> Vector:
 
     def good(w: Vector, gradient: Vector) -> bool:
         fall = kit.gap_among(gradient, w, step.lower, step.upper) * float(abs(gradient) @ w)
-        return fall <= min(0.02 * step.gap, -0.2 * float(step.gradient @ (w - step.weights)))
+        gained = -float(step.gradient @ (w - step.weights))
+        return fall <= min(_SHARE_OF_GAP * step.gap, _SHARE_OF_GAIN * gained)
 
     return interior_point(evaluate, step.weights, step.lower, step.upper, good)

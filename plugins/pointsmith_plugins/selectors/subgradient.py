@@ -1,13 +1,26 @@
 """Projected subgradient steps, from the best of random Latin hypercubes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pointsmith import CapabilityError, Points, Problem, Selection, Selector, kit
 from pointsmith_plugins.search.starts import roaming, scored, snap
+from pointsmith_plugins.search.subgradient import Run
+
+# At effort 1, about ten seconds. Where starts are dear there are fewer of them.
+_WORK = 1.2e7
+# In spacings of the points: long enough to rearrange them, too short to pass a neighbour.
+_FIRST_STEP = 0.4
+# A round keeps one run in three and doubles their steps, so all rounds cost three times the first.
+_THINNING = 3
+_WORK_OVER_FIRST_ROUND = 3
+# So few runs are left that all of them get the last digits.
+_FINALISTS = 4
+# For those, the step shrinks geometrically by this factor, over at most this many steps.
+_LAST_SHRINKAGE = 1e-7
+_MOST_LAST_STEPS = 4000
 
 
 @dataclass(frozen=True)
@@ -27,69 +40,47 @@ class Subgradient(Selector):
             kit.whole(name, getattr(self, name))
 
     def select(self, problem: Problem) -> Selection:
-        project, rng = roaming(problem), np.random.default_rng(problem.seed)
+        project = roaming(problem)
         if project is None:
             raise CapabilityError(
                 "subgradient moves points freely, which this model or criterion does not allow "
                 "on a finite domain. Use exchange."
             )
-        loss, used = problem.criterion.smooth(problem, math.inf), problem.meter.used
-        runs = [_Run(problem, project, loss, self.trials, rng)]
-        # Fewer starts where they are dear, so that the whole takes about ten seconds.
-        each = (problem.meter.used - used) / self.trials * 3 * self.iterations
-        count = int(np.clip(1.2e7 * problem.effort / each, 1, self.starts))
-        runs += [_Run(problem, project, loss, self.trials, rng) for _ in range(count - 1)]
-        done, length, best = 0, self.iterations, None
+        rng = np.random.default_rng(problem.seed)
+        loss = problem.criterion.smooth(problem, math.inf)
+        before = problem.meter.used
+        runs = [Run(problem, project, loss, self.trials, rng)]
+        work_per_step = (problem.meter.used - before) / self.trials
+        work_per_run = work_per_step * _WORK_OVER_FIRST_ROUND * self.iterations
+        count = int(np.clip(_WORK * problem.effort / work_per_run, 1, self.starts))
+        runs += [Run(problem, project, loss, self.trials, rng) for _ in range(count - 1)]
+        return self._race(problem, runs)
+
+    def _race(self, problem: Problem, runs: list[Run]) -> Selection:
+        done = 0
+        length = self.iterations
+        best = None
         while True:
+            steps = _FIRST_STEP / np.sqrt(np.arange(done, done + length) + 1.0)
             for run in runs:
-                run.advance(0.4 / np.sqrt(np.arange(done, done + length) + 1.0))
-            runs.sort(key=lambda run: run.best[0])
-            best = _better(problem, runs[0].best[1], best)
-            done, length = done + length, 2 * length
-            if len(runs) <= 4:
+                run.advance(steps)
+            runs.sort(key=lambda run: run.best_loss)
+            best = _better(problem, runs[0].best_points, best)
+            done += length
+            length *= 2
+            if len(runs) <= _FINALISTS:
                 break
-            runs = runs[: len(runs) // 3 + 1]
+            runs = runs[: len(runs) // _THINNING + 1]
+        shrinking = np.geomspace(1, _LAST_SHRINKAGE, min(done, _MOST_LAST_STEPS))
         for run in runs:
-            run.advance(0.4 / math.sqrt(done) * np.geomspace(1, 1e-7, min(done, 4000)))
-            best = _better(problem, run.best[1], best)
-        assert best is not None
+            run.advance(_FIRST_STEP / math.sqrt(done) * shrinking)
+            best = _better(problem, run.best_points, best)
         return best
 
 
 def _better(problem: Problem, points: Points, rival: Selection | None) -> Selection:
+    """These points, on candidates if they must be; or `rival`, if that is no worse."""
     found = Selection(points)
     if problem.domain.finite or not kit.is_spaced(problem, points):
         found = problem.selection(np.asarray(snap(problem, points)))
     return scored(problem, found, rival)
-
-
-class _Run:
-    def __init__(
-        self,
-        problem: Problem,
-        project: Callable[[Points], Points],
-        loss: kit.Loss,
-        trials: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self._problem, self._project, self._loss = problem, project, loss
-        low, high = problem.domain.bounds.T
-        ranks = np.broadcast_to(np.arange(problem.n)[:, None], (trials, problem.n, len(low)))
-        cubes = (rng.permuted(ranks, axis=1) + rng.random(ranks.shape)) / problem.n
-        designs = [project(low + (high - low) * cube) for cube in cubes]
-        self.best = min(
-            ((loss(problem.with_existing(d))[0], d) for d in designs), key=lambda pair: pair[0]
-        )
-        self._points = self.best[1]
-
-    def advance(self, steps: kit.Array) -> None:
-        problem = self._problem
-        for step in steps * problem.spacing:
-            problem.meter.check()
-            value, gradient = self._loss(problem.with_existing(self._points))
-            if value < self.best[0]:
-                self.best = value, self._points
-            gradient = gradient[len(problem.existing) :]
-            if not 0 < (size := float(np.linalg.norm(gradient))) < math.inf:
-                return
-            self._points = self._project(self._points - gradient * (step / size))

@@ -1,12 +1,13 @@
 """The vertex-direction algorithm for dispersion."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pointsmith import Problem, Selection, Selector, Tracker, Vector, create, kit
-from pointsmith_plugins.selectors.greedy import ALL_CONSTRAINTS, extend
+from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
+from pointsmith_plugins.search.greedy import extend
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class VertexDirection(Selector):
     """
 
     q: float = 10.0
-    nodes: Any = 4096
+    nodes: int | str | ArrayLike = 4096
 
     honours = ALL_CONSTRAINTS
 
@@ -25,7 +26,7 @@ class VertexDirection(Selector):
         create("criterion", "dispersion", q=self.q, nodes=self.nodes)
 
     def select(self, problem: Problem) -> Selection:
-        if type(problem.criterion.tracker(problem)).slopes is not Tracker.slopes:
+        if "slopes" in problem.criterion.tracker(problem).capabilities():
             return extend(problem, [], _slopes)
         guide = problem.but(criterion=create("criterion", "dispersion", q=self.q, nodes=self.nodes))
         found = extend(guide, [], _slopes)

@@ -8,20 +8,34 @@ from scipy.linalg import blas
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.smooth import row_norms
 
+#: Why a basis takes no more points.
+RANK_EXHAUSTED = "the kernel's numerical rank ran out"
+
+# Relative to K(x, x), a smaller P² is what rounding leaves after some hundreds of updates.
+_NOISE = 1e-13
+# The covariance of candidates and nodes is kept whole up to 160 MB.
 _KEPT_FLOATS = 2e7
+# Beyond that a step scores a shortlist: random candidates, and those with the largest P².
+_RANDOM_SHORTLIST = 384
+_UNCERTAIN_SHORTLIST = 128
 
 
 class NewtonBasis:
-    """V, where K − VVᵀ is the covariance left, at the candidates, `nodes` and existing points."""
+    """V, where K − VVᵀ is the covariance left, at the candidates, `nodes` and existing points.
+
+    Adding a point is one step of Cholesky's factorisation, and removing one is a reflection.
+    With N places and n members, each costs O(N·n).
+    """
 
     def __init__(self, problem: Problem, nodes: Points) -> None:
         assert problem.kernel is not None
-        self._kernel, self._meter = problem.kernel, problem.meter
+        self._kernel = problem.kernel
+        self._meter = problem.meter
         self.points = np.vstack([problem.candidates, nodes, problem.existing])
-        size, end = len(problem.candidates), len(self.points) - len(problem.existing)
+        end = len(self.points) - len(problem.existing)
         kit.require_memory(len(self.points) * problem.total, "The kernel's factor", "Lower n.")
         #: Where the nodes are among `points`.
-        self.nodes = slice(size, end)
+        self.nodes = slice(len(problem.candidates), end)
         known = kit.power_function(self._kernel, problem.existing, problem.region, precise_below=-1)
         self._members: list[int] = (end + known.used).tolist()
         self._rows = np.empty((problem.total + 1, len(self.points)))
@@ -29,7 +43,7 @@ class NewtonBasis:
         diagonal = self._kernel.diagonal(self.points)
         #: P² at each of `points`, and the level below which it is noise.
         self.variance: Vector = diagonal - np.square(self._basis).sum(0)
-        self.noise = 1e-13 * float(diagonal.max())
+        self.noise = _NOISE * float(diagonal.max())
 
     @property
     def _basis(self) -> Matrix:
@@ -42,7 +56,8 @@ class NewtonBasis:
 
     def add(self, index: int) -> Vector | None:
         """The new basis function, or None if the point adds nothing."""
-        self._meter.spend(40 + self._basis.size / 2000 + len(self.points) / 50)
+        column_work = 40 + self._basis.size / 2000 + len(self.points) / 50
+        self._meter.spend(column_work)
         if self.variance[index] <= self.noise:
             return None
         row = self.covariance(np.array([index]), slice(None))[0] / math.sqrt(self.variance[index])
@@ -55,8 +70,10 @@ class NewtonBasis:
         """Reflect the basis so that its last function is the one that only this point gave."""
         if index not in self._members:
             return
-        basis, slot = self._basis, self._members.index(index)
-        self._meter.spend(60 + basis.size / 700 + len(basis) ** 3 / 2e4)
+        basis = self._basis
+        slot = self._members.index(index)
+        reflection_work = 60 + basis.size / 700 + len(basis) ** 3 / 2e4
+        self._meter.spend(reflection_work)
         mirror = np.linalg.solve(basis[:, self._members].T, np.eye(1, len(basis), slot)[0])
         mirror /= np.linalg.norm(mirror)
         mirror[-1] += math.copysign(1.0, mirror[-1])
@@ -81,7 +98,8 @@ class PivotTracker(Tracker):
         self.basis.remove(index)
 
     def scores(self, indices: kit.Indices) -> Vector:
-        self.problem.meter.spend(10 + len(indices) / 100)
+        lookup_work = 10 + len(indices) / 100
+        self.problem.meter.spend(lookup_work)
         variance = self.basis.variance[indices]
         return np.where(variance > self.basis.noise, -variance, np.inf)
 
@@ -91,15 +109,20 @@ class PivotTracker(Tracker):
 
 
 class NormTracker(PivotTracker):
-    """Scores are a norm over the nodes of the P² that would be left."""
+    """Scores are a norm over the nodes of the P² that would be left.
+
+    With C the covariance left, a candidate c leaves P²(x) − C(c, x)² / P²(c) at the node x.
+    """
 
     def _norm(self) -> float:
         return self.sharpness / 2
 
     def scores(self, indices: kit.Indices) -> Vector:
         basis = self.basis
-        now, rank = basis.variance[basis.nodes], len(self.problem.existing) + len(self.chosen)
-        self.problem.meter.spend(80 + len(indices) * len(now) * (0.012 + rank / 3e4))
+        now = basis.variance[basis.nodes]
+        rank = len(self.problem.existing) + len(self.chosen)
+        work_per_pair = 0.012 + rank / 3e4
+        self.problem.meter.spend(80 + len(indices) * len(now) * work_per_pair)
 
         def work(part: slice) -> Vector:
             left = np.square(basis.covariance(indices[part], basis.nodes))
@@ -131,20 +154,25 @@ class MeanTracker(NormTracker):
         self._kept = None
 
     def gains(self, allowed: kit.Mask) -> Vector:
-        basis, pivots = self.basis, super().gains(allowed)
+        basis = self.basis
+        pivots = super().gains(allowed)
         now = basis.variance[basis.nodes]
         if len(allowed) * len(now) > _KEPT_FLOATS:
             self.problem.note("each greedy step scored a shortlist of the candidates")
-            open_ = np.flatnonzero(allowed)
-            drawn = open_[kit.sample_rows(len(open_), 384, len(self.chosen))]
-            short = np.union1d(drawn, open_[np.argsort(-pivots[open_], kind="stable")[:128]])
+            shortlist = self._shortlist(allowed, pivots)
             gains = np.full(len(allowed), -np.inf)
-            gains[short] = now.sum() - self.scores(short)
+            gains[shortlist] = now.sum() - self.scores(shortlist)
             return gains
         if self._kept is None:
-            self._kept = np.ascontiguousarray(
-                basis.covariance(np.arange(len(allowed)), basis.nodes)
-            )
-        self.problem.meter.spend(self._kept.size / 700)
+            covariance = basis.covariance(np.arange(len(allowed)), basis.nodes)
+            self._kept = np.ascontiguousarray(covariance)
+        summing_work = self._kept.size / 700
+        self.problem.meter.spend(summing_work)
         falls = np.einsum("ij,ij->i", self._kept, self._kept) / np.maximum(pivots, basis.noise)
         return np.where(pivots > 0, falls, -np.inf)
+
+    def _shortlist(self, allowed: kit.Mask, pivots: Vector) -> kit.Indices:
+        pool = np.flatnonzero(allowed)
+        drawn = pool[kit.sample_rows(len(pool), _RANDOM_SHORTLIST, seed=len(self.chosen))]
+        uncertain = pool[np.argsort(-pivots[pool], kind="stable")[:_UNCERTAIN_SHORTLIST]]
+        return np.union1d(drawn, uncertain)
