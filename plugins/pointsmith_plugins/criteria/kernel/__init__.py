@@ -3,6 +3,6 @@
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
     "fekete": "fekete:Fekete",
-    "ivar": "power:IntegratedVariance",
+    "ivar": "ivar:IntegratedVariance",
     "power": "power:Power",
 }

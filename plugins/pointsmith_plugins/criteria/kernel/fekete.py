@@ -10,31 +10,45 @@ from scipy.linalg import cho_factor, cho_solve
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
-from pointsmith_plugins.criteria.kernel.power import Power, power_of
+from pointsmith_plugins.criteria.kernel.power_function import (
+    LARGEST_EIGENPROBLEM,
+    NOISE_MARGIN,
+    TINY,
+    power_field,
+    power_of,
+)
 from pointsmith_plugins.criteria.smooth import Differentiable
 from pointsmith_plugins.geometry.distances import refuse_repeats
+
+# Relative to the largest eigenvalue, what rounding may have taken from each of the others.
+_EIGENVALUE_ERROR = 1e-13
 
 
 @dataclass(frozen=True)
 class Fekete(Differentiable):
     """log det K(X, X). Greedy on it is P-greedy."""
 
-    needs, maximize = "kernel", True
+    needs = "kernel"
+    maximize = True
 
     def check(self, problem: Problem, count: int) -> None:
         refuse_repeats(problem, "makes the kernel matrix singular")
 
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
-        if lost := len(points) - len(power.used):
-            if not power.noise or len(np.unique(points, axis=0)) < len(points):
-                return -math.inf
-            problem.note("the kernel matrix is numerically singular, so the true value is lower")
-        return float(np.log(power.pivots).sum() + (lost and lost * math.log(power.noise / 100)))
+        lost = len(points) - len(power.used)
+        if not lost:
+            return float(np.log(power.pivots).sum())
+        if not power.noise or len(np.unique(points, axis=0)) < len(points):
+            return -math.inf
+        problem.note("the kernel matrix is numerically singular, so the true value is lower")
+        return float(np.log(power.pivots).sum() + lost * math.log(power.noise / NOISE_MARGIN))
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        """∂/∂xᵢ = 2 Σⱼ (K⁻¹)ᵢⱼ ∇K(xᵢ, xⱼ), at a cost of O(n³)."""
         assert problem.kernel is not None
-        problem.meter.spend(120 + len(points) ** 2 * (0.04 + len(points) / 1e4))
+        inverting_work = 120 + len(points) ** 2 * (0.04 + len(points) / 1e4)
+        problem.meter.spend(inverting_work)
         try:
             factor = cho_factor(problem.kernel.matrix(points, points), check_finite=False)
         except np.linalg.LinAlgError:
@@ -51,7 +65,8 @@ class Fekete(Differentiable):
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """Hadamard's inequality, and on a small set the interlacing of eigenvalues."""
-        kernel, known = problem.kernel, power_of(problem, problem.existing)
+        kernel = problem.kernel
+        known = power_of(problem, problem.existing)
         assert kernel is not None
         if len(known.used) < len(problem.existing):
             return None
@@ -62,11 +77,14 @@ class Fekete(Differentiable):
             factors = kernel.diagonal(problem.region[:1]).repeat(count)
         else:
             return None
-        bound = float(np.log(known.pivots).sum() + np.log(factors + 1e-300).sum())
-        if problem.domain.finite and problem.blocks.size + len(problem.existing) <= 1400:
+        bound = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
+        if (
+            problem.domain.finite
+            and problem.blocks.size + len(problem.existing) <= LARGEST_EIGENPROBLEM
+        ):
             every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
             values = np.linalg.eigvalsh(kernel.matrix(every, every))
-            top = values[-count - len(problem.existing) :].clip(0) + 1e-13 * values[-1]
+            top = values[-count - len(problem.existing) :].clip(0) + _EIGENVALUE_ERROR * values[-1]
             bound = min(bound, float(np.log(top).sum()))
         return bound
 
@@ -74,4 +92,4 @@ class Fekete(Differentiable):
         return math.exp(min(value - bound, 0.0) / problem.total)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return Power().field(problem, points, at)
+        return power_field(problem, points, at)

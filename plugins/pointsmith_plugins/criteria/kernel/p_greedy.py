@@ -9,22 +9,41 @@ from scipy.linalg import lapack, solve_triangular
 
 from pointsmith import Kernel, Matrix, Points, Problem, kit
 
-#: Relative to K(x, x): where the series takes over, and where the matrix is noise.
-_HANDOVER, _NOISE = 1e-9, 1e-14
+# Levels of P², relative to K(x, x). The series takes over while the matrix still ranks the
+# candidates well. Without a series, Cholesky goes on until it has only noise.
+_HANDOVER = 1e-9
+_NOISE = 1e-14
+# Above this the largest score left has digits enough to be the criterion's value.
+_ACCURATE = 1e-7
+# While the known points' pivots are above _TRUSTED, rounding cannot push P² down to _NEGATIVE.
+_TRUSTED = 1e-6
+_NEGATIVE = -1e-5
+# Looking for such a variance reads every score, so it is done once in so many picks.
+_PICKS_PER_CHECK = 16
+# A triangle whose least diagonal entry is above this share of its largest has a good inverse.
+_TAME = 1e-3
+# Chunks are sized for at least this many picks, since the earlier columns share the cache.
+_LEAST_CHUNK_WIDTH = 32
+# The shortlists carry copies of their part of the factor.
+_MEMORY_OVER_FACTOR = 1.3
 
 
 def sweeps(problem: Problem, taken: Callable[[], Points], scored: bool) -> Iterator[kit.Sweep]:
-    """With `scored`, the largest score left gives the criterion."""
+    """Each pick has the largest P². For n of N candidates: O(N·n²) time, and N·n floats.
+
+    With `scored`, the largest score left gives the criterion.
+    """
     kernel, region = problem.kernel, problem.region
     assert kernel is not None
     if not problem.remote:
         size = problem.blocks.size
         what = f"P-greedy for {problem.total:,} of {size:,} candidates"
-        kit.require_memory(1.3 * size * problem.total, what, "Lower n, or give a scheduler.")
+        floats = _MEMORY_OVER_FACTOR * size * problem.total
+        kit.require_memory(floats, what, "Lower n, or give a scheduler.")
     scale = float(kernel.diagonal(region).max())
 
     def value(left: float) -> float | None:
-        return math.sqrt(left) if scored and left > 1e-7 * scale else None
+        return math.sqrt(left) if scored and left > _ACCURATE * scale else None
 
     def cholesky(floor: float) -> kit.Sweep:
         known = kit.power_function(kernel, taken(), region, precise_below=-1)
@@ -51,19 +70,23 @@ class _Cholesky(kit.Residual):
         self, kernel: Kernel, known: kit.PowerFunction, total: int, scale: float, block: kit.Rows
     ) -> None:
         super().__init__(block)
-        self._kernel, self._scale = kernel, scale
+        self._kernel = kernel
+        self._scale = scale
         # Beside nearly dependent points rounding alone can make P² negative.
-        self._trusted = known.pivots.min(initial=scale) > 1e-6 * scale
+        self._trusted = known.pivots.min(initial=scale) > _TRUSTED * scale
         if block.scores is not None and block.data is not None:
-            self.scores, self._brought = block.scores, block.data.T
+            self.scores = block.scores
+            self._brought = block.data.T
         else:
             self.scores = np.empty(len(block))
             self._brought = np.empty((len(known.used), len(block)))
             kit.in_chunks(partial(self._begin, known), len(block), len(known.used) + 1)
-        self._added, self._count = np.empty((total - len(self._brought), len(block))), 0
+        self._added = np.empty((total - len(self._brought), len(block)))
+        self._count = 0  # the rows of `_added` in use
 
     def _begin(self, known: kit.PowerFunction, part: slice) -> None:
-        basis = self._brought[:, part] = known.newton(self.points[part]).T
+        basis = known.newton(self.points[part]).T
+        self._brought[:, part] = basis
         explained = np.einsum("ij,ij->j", basis, basis)
         self.scores[part] = self._kernel.diagonal(self.points[part]) - explained
 
@@ -76,7 +99,8 @@ class _Cholesky(kit.Residual):
 
     def _covariance(self, points: Points, earlier: Matrix, part: slice) -> Matrix:
         """What is left between some points, whose factor is `earlier`, and a part of the block."""
-        left, split = self._kernel.matrix(points, self.points[part]), len(self._brought)
+        left = self._kernel.matrix(points, self.points[part])
+        split = len(self._brought)
         if split:
             left = left - earlier[:, :split] @ self._brought[:, part]
         if self._count:
@@ -86,30 +110,33 @@ class _Cholesky(kit.Residual):
     def pick(self, position: int) -> None:
         own = np.concatenate([self._brought[:, position], self._added[: self._count, position]])
         row = self._covariance(self.points[position : position + 1], own[None], slice(None))[0]
-        row = self._added[self._count] = row / math.sqrt(self.scores[position])
+        row = row / math.sqrt(self.scores[position])
+        self._added[self._count] = row
         self._count += 1
         self.scores[position] = -np.inf
         self.scores -= row * row
-        if self._count % 16 == 0:
+        if self._count % _PICKS_PER_CHECK == 0:
             self._check()
 
     def update(self, picks: kit.Rows) -> None:
         assert picks.data is not None
-        earlier, own = picks.data[:, : -len(picks)].copy(), np.tril(picks.data[:, -len(picks) :])
+        earlier = picks.data[:, : -len(picks)].copy()
+        own = np.tril(picks.data[:, -len(picks) :])
         # A product with the inverse is faster than a solve, and as good while that is tame.
-        tame = own.diagonal().min() > 1e-3 * own.diagonal().max()
+        tame = own.diagonal().min() > _TAME * own.diagonal().max()
         inverse = lapack.dtrtri(own, lower=True)[0] if tame else None
         fresh = self._added[self._count : self._count + len(picks)]
 
         def work(part: slice) -> None:
-            left, rows = self._covariance(picks.points, earlier, part), fresh[:, part]
+            left = self._covariance(picks.points, earlier, part)
+            rows = fresh[:, part]
             if inverse is None:
                 rows[:] = solve_triangular(own, left, lower=True, check_finite=False)
             else:
                 np.matmul(inverse, left, out=rows)
             self.scores[part] -= np.einsum("ij,ij->j", rows, rows)
 
-        kit.in_chunks(work, len(self.points), max(len(picks), 32))
+        kit.in_chunks(work, len(self.points), max(len(picks), _LEAST_CHUNK_WIDTH))
         self._count += len(picks)
 
     def best(self) -> float:
@@ -118,7 +145,7 @@ class _Cholesky(kit.Residual):
 
     def _check(self) -> None:
         least = self.scores.min(initial=0.0, where=self.scores != -np.inf)
-        if np.isnan(least) or (self._trusted and least < -1e-5 * self._scale):
+        if np.isnan(least) or (self._trusted and least < _NEGATIVE * self._scale):
             raise kit.not_positive_definite(self._kernel, f"a variance came out as {least:.3g}")
 
 

@@ -1,0 +1,99 @@
+"""The integrated variance: the mean of the squared power function."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker
+from pointsmith_plugins.criteria.kernel.power_function import (
+    BOUND_NODES_PER_POINT,
+    LARGEST_EIGENPROBLEM,
+    PRECISE_FOR_DESCENT,
+    eigenvalue_tail,
+    note_if_noise,
+    power_field,
+    power_of,
+    pullback_work,
+    tracker_nodes,
+)
+from pointsmith_plugins.criteria.smooth import Differentiable
+
+# Their coordinates alone take hundreds of megabytes.
+_MOST_NODES = 10_000_000
+# The gradient is that of the value on finite domains up to this size, and of a sample beyond.
+_GRADIENT_NODES = 20_000
+# A search sees fewer nodes, but enough for each point that it cannot settle on single ones.
+_LEAST_DESCENT_NODES = 2048
+_DESCENT_NODES_PER_POINT = 60
+_TRACKER_NODES_PER_POINT = 16
+# The bound's groups: smaller ones would weaken it. All their eigenproblems take a few seconds.
+_LEAST_GROUP = 512
+_MOST_BOUND_OPERATIONS = 2e10
+
+
+@dataclass(frozen=True)
+class IntegratedVariance(Differentiable):
+    """The mean of P²: over all sites, or over `nodes` even points of a continuous domain."""
+
+    nodes: int = 8192
+
+    needs = "kernel"
+    monotone = True
+    covers = True
+
+    def __post_init__(self) -> None:
+        kit.whole("nodes", self.nodes, most=_MOST_NODES)
+
+    def _nodes(self, problem: Problem, most: int) -> Points:
+        count = most if problem.domain.finite else min(most, self.nodes)
+        return problem.memo(("even", count), lambda: problem.domain.sample(count))
+
+    def value(self, problem: Problem, points: Points) -> float:
+        power = power_of(problem, points)
+        if problem.domain.finite:
+            size = problem.domain_blocks.size
+            total = sum(problem.domain_blocks.map(lambda block: power.variance(block.points).sum()))
+        else:
+            nodes = self._nodes(problem, self.nodes)
+            size = len(nodes)
+            total = power.variance(nodes).sum()
+        problem.meter.spend(size * power.cost)
+        mean = float(total / size)
+        note_if_noise(problem, power, mean)
+        return mean
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        return self._mean(problem, self._nodes(problem, max(self.nodes, _GRADIENT_NODES)))(points)
+
+    def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        count = max(_LEAST_DESCENT_NODES, _DESCENT_NODES_PER_POINT * problem.total)
+        return self._mean(problem, self._nodes(problem, count))
+
+    def _mean(self, problem: Problem, nodes: Points) -> kit.Loss:
+        def loss(points: Points) -> tuple[float, Matrix]:
+            power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
+            problem.meter.spend(pullback_work(power, len(nodes), points.shape[1]))
+            variance, pullback = power.pullback(nodes)
+            return float(variance.mean()), pullback(np.full(len(nodes), 1 / len(nodes)))
+
+        return loss
+
+    def tracker(self, problem: Problem) -> Tracker:
+        count = max(tracker_nodes(problem), _TRACKER_NODES_PER_POINT * problem.total)
+        return MeanTracker(problem, self._nodes(problem, count))
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """The mean over the nodes is the mean over groups of them, and each group has a tail."""
+        size = min(max(_LEAST_GROUP, BOUND_NODES_PER_POINT * problem.total), LARGEST_EIGENPROBLEM)
+        whole = problem.domain_blocks.size if problem.domain.finite else self.nodes
+        if problem.total >= size or whole * size**2 > _MOST_BOUND_OPERATIONS:
+            return None
+        nodes = self._nodes(problem, whole)
+        shuffled = np.random.default_rng(0).permutation(nodes)
+        groups = np.array_split(shuffled, math.ceil(len(nodes) / size))
+        return sum(len(g) * eigenvalue_tail(problem, g, count) for g in groups) / len(nodes)
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+        return power_field(problem, points, at)

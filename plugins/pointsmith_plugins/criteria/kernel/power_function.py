@@ -1,0 +1,73 @@
+"""What the criteria on the power function P share: P itself, its gradient's cost, and a bound."""
+
+import numpy as np
+
+from pointsmith import Points, Problem, Vector, kit
+
+#: The eigenvalues of a larger matrix would take longer than a bound is worth.
+LARGEST_EIGENPROBLEM = 1400
+#: Relative to K(x, x), where P² moves to the kernel's series. A value needs its digits sooner
+#: than a descent, which pays for the series at every step.
+PRECISE_FOR_VALUES = 1e-7
+PRECISE_FOR_DESCENT = 1e-11
+#: `PowerFunction.noise` is cautious. Rounding errors themselves are about this much smaller.
+NOISE_MARGIN = 100
+#: Keeps a logarithm or a divisor finite.
+TINY = 1e-300
+#: A tracker pays for each pair of a candidate and a node. A finite domain gets more nodes,
+#: because no descent follows to make up for a coarse mesh.
+FINITE_TRACKER_NODES = 4096
+CONTINUOUS_TRACKER_NODES = 1024
+#: A bound's matrix has this many rows for each point, so that its eigenvalues have a long tail.
+BOUND_NODES_PER_POINT = 4
+# What setting up a kernel's series costs.
+_SERIES_WORK = 3000
+
+
+def power_of(
+    problem: Problem, points: Points, precise_below: float = PRECISE_FOR_VALUES
+) -> kit.PowerFunction:
+    """The power function of these points for the problem's kernel. It costs O(n³)."""
+    assert problem.kernel is not None
+    what = f"The kernel matrix of {len(points):,} points"
+    kit.require_memory(4 * len(points) ** 2, what, "Lower n.")
+    found = kit.power_function(problem.kernel, points, problem.region, precise_below)
+    factoring_work = 150 + len(points) * found.cost
+    if found.remainder(points[:1]) is not None:
+        factoring_work += _SERIES_WORK
+    problem.meter.spend(factoring_work)
+    return found
+
+
+def pullback_work(power: kit.PowerFunction, nodes: int, dim: int) -> float:
+    """What P² and its gradient cost at so many nodes."""
+    return 100 + nodes * power.cost * (1.5 + dim / 3)
+
+
+def tracker_nodes(problem: Problem) -> int:
+    """How many nodes a tracker should look at."""
+    return FINITE_TRACKER_NODES if problem.domain.finite else CONTINUOUS_TRACKER_NODES
+
+
+def power_field(problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+    """P, as the background of a plot."""
+    return "power function", np.sqrt(power_of(problem, points).variance(at))
+
+
+def note_if_noise(problem: Problem, power: kit.PowerFunction, variance: float) -> None:
+    """Say so if P² is lost in rounding. On a finite domain it may truly be zero."""
+    if variance < power.noise / NOISE_MARGIN and not problem.domain.finite:
+        problem.note("the value is at the level of rounding errors")
+
+
+def eigenvalue_tail(problem: Problem, nodes: Points, count: int) -> float:
+    """No `count` new points bring the mean of P² over the nodes below this.
+
+    They lower the rank-m covariance by a matrix of rank `count`, which leaves at least the sum of
+    its eigenvalues past that many. The margin covers the eigenvalues' rounding errors.
+    """
+    assert problem.kernel is not None
+    problem.meter.check()
+    eigenvalues = np.linalg.eigvalsh(problem.kernel.matrix(nodes, nodes))[::-1] / len(nodes)
+    margin = 4 * len(nodes) * np.finfo(float).eps * eigenvalues[0]
+    return max(float(eigenvalues[count + len(problem.existing) :].sum() - margin), 0.0)
