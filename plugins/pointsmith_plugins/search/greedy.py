@@ -82,13 +82,12 @@ def extend(problem: Problem, start: Sequence[int], rule: Rule = _gains) -> Selec
     """
     constraints, criterion = problem.constraints, problem.criterion
     fullest = _as_many_as_possible(problem, start, rule)
-    if constraints.costs is None or not criterion.monotone:
+    prices = constraints.prices
+    if prices is None or not criterion.monotone:
         return fullest
-    prices = constraints.costs + 1e-9 * constraints.budget + 1e-300
-    fewest = int(constraints.quotas.least.sum()) if constraints.quotas else 1
     rivals = [fullest]
     for other in (rule, partial(_for_the_price, rule, prices)):
-        chosen, _ = _fill(problem, start, fewest, other)
+        chosen, _ = _fill(problem, start, constraints.fewest, other)
         if chosen and constraints.met_by(chosen):
             rivals.append(problem.selection(chosen))
     return min(rivals, key=lambda s: criterion.loss(problem, problem.with_existing(s.points)))
@@ -120,7 +119,7 @@ def _fill(
     # The default tracker knows no gain wherever the value is undefined, which need not last.
     can_give_out = criterion.exhaustion is not None and "tracker" in criterion.capabilities()
     # After a time limit an offer is completed to n points, so it must leave the means for them.
-    may_offer = target == problem.n or problem.constraints.costs is None
+    may_offer = target == problem.n or not problem.constraints.allow_fewer
     with problem.meter.bar("greedy", problem.n) as show:
         while len(ledger.chosen) < problem.n:
             allowed = ledger.allowed()

@@ -59,7 +59,7 @@ class Polisher:
         self._project = project
         self._allowed = more
         #: Whether the points may stay where the descent leaves them.
-        self.free = not problem.domain.finite and problem.constraints.costs is None
+        self.free = not problem.domain.finite and not problem.constraints.need_candidates
         self._leaders: dict[float, float] = {}  # the least loss so far at each sharpness
         self._latest = problem.existing
 

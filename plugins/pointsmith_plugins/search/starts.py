@@ -65,7 +65,7 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
 
     None if the criterion may be defined on the candidates alone.
     """
-    if not problem.domain.finite and problem.constraints.costs is None:
+    if not problem.domain.finite and not problem.constraints.need_candidates:
         return problem.project
     if problem.model is not None or "smooth" not in problem.criterion.capabilities():
         return None

@@ -117,7 +117,7 @@ def _starts(
 
 def _improve(problem: Problem, starts: list[Selection]) -> None:
     """Leave the best design on offer."""
-    size, budgeted = problem.blocks.size, problem.constraints.costs is not None
+    size, budgeted = problem.blocks.size, problem.constraints.allow_fewer
     counts = range(len(starts[0].points), problem.n + 1)
     if budgeted and problem.criterion.monotone:
         counts = range(1, problem.n + 1)
@@ -141,8 +141,7 @@ def _try_all(problem: Problem, counts: range) -> None:
         for indices in map(list, combinations(range(problem.blocks.size), count)):
             problem.meter.check()
             found = problem.selection(indices)
-            spaced = not problem.constraints.separation or kit.is_spaced(problem, found.points)
-            if spaced and problem.constraints.met_by(indices):
+            if problem.admits(found):
                 scored(problem, found)
 
 
