@@ -1,0 +1,60 @@
+"""The forms that the keywords' values may take."""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._types import Points
+
+
+class Frame(Protocol):
+    """A data frame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+class Geometry(Protocol):
+    """A shape, such as Shapely's."""
+
+    @property
+    def __geo_interface__(self) -> object: ...
+
+
+class HasPoints(Protocol):
+    """A result, such as a design."""
+
+    @property
+    def points(self) -> Points: ...
+
+
+class Client(Protocol):
+    """A client of dask.distributed."""
+
+    def scheduler_info(self) -> object: ...
+
+
+#: An array, a data frame, a design, or the path of a file.
+PointsLike: TypeAlias = ArrayLike | Frame | HasPoints | str | os.PathLike[str]
+#: Those, a region, or a spec.
+DomainLike: TypeAlias = PointsLike | Domain | Geometry
+#: Regions, points, row numbers or a mask; one of them, or several.
+Exclusion: TypeAlias = DomainLike | Sequence[DomainLike]
+#: A spec, an instance, or a function of two arrays or two points, such as scikit-learn's kernels.
+KernelLike: TypeAlias = Kernel | str | Callable[[Points, Points], ArrayLike]
+#: Names or zero-based positions, in a list or separated by commas.
+Columns: TypeAlias = str | Sequence[str | int]
+#: The name of a column, one number, one for each row, or a function of the points.
+Cost: TypeAlias = str | ArrayLike | Callable[[Points], ArrayLike]
+#: A count, or the least and the most.
+Limits: TypeAlias = int | Sequence[int | None]
+#: For one column, the limits of every group, or of some groups by name.
+QuotasLike: TypeAlias = str | Mapping[str, Limits | Mapping[str, Limits] | Mapping[int, Limits]]
+#: A client, an address, or "local".
+Scheduler: TypeAlias = Client | str
+#: Names, in a collection or separated by commas.
+Names: TypeAlias = str | Collection[str]

@@ -1,0 +1,145 @@
+"""The keywords. Flags, job files, defaults and saved requests all follow from this one class.
+
+It imports nothing heavy, so that `pointsmith --help` can read it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from pointsmith._errors import InputError, brief, suggestion
+
+if TYPE_CHECKING:
+    from pointsmith._interfaces.model import Model
+    from pointsmith._problem.criterion import Criterion
+    from pointsmith._problem.selector import Selector
+    from pointsmith._relaxation.solver import Solver
+    from pointsmith._request import forms
+
+#: Which functions take a keyword. `select` takes them all, and `relax` all those of `evaluate`.
+SELECT = frozenset({"select"})
+RELAX = SELECT | {"relax"}
+EVALUATE = RELAX | {"evaluate"}
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """What there is to know of a keyword, besides its name and its type."""
+
+    help: str
+    jobs: frozenset[str] = SELECT
+    #: The value that applies if nothing sets one.
+    default: object = None
+    #: What its flag takes.
+    flag: type = str
+    #: Whether its flag may be given several times.
+    repeatable: bool = False
+    #: Whether its value may be a path.
+    names_file: bool = False
+    #: Whether a saved design keeps it in its request.
+    saved: bool = True
+    #: Whether it cannot be had while the candidates stay on a cluster.
+    local: bool = False
+
+
+def _declared(keyword: Keyword) -> Any:
+    return field(default=None, metadata={"keyword": keyword})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """The keywords of a call, as given. None leaves a keyword to the configuration."""
+
+    domain: forms.DomainLike | None = _declared(
+        Keyword("A table of sites, a GeoJSON region, or a spec.", EVALUATE, names_file=True)
+    )
+    columns: forms.Columns | None = _declared(
+        Keyword("The table's coordinates, such as x,y.", EVALUATE)
+    )
+    geographic: bool | None = _declared(
+        Keyword("Longitude and latitude, with distances in km.", EVALUATE, flag=bool)
+    )
+    kernel: forms.KernelLike | None = _declared(Keyword("A spec, for interpolation.", EVALUATE))
+    model: Model | str | None = _declared(Keyword("A spec, for sensors and regression.", EVALUATE))
+    criterion: Criterion | str | None = _declared(
+        Keyword("A spec.  [default: from the kernel or model, else minimax]", EVALUATE)
+    )
+    selector: Selector | str | None = _declared(Keyword("A spec.", default="auto"))
+    solver: Solver | str | None = _declared(Keyword("A spec.", RELAX, default="newton"))
+    existing: forms.PointsLike | None = _declared(
+        Keyword(
+            "A table or saved design of points that are there already.",
+            EVALUATE,
+            names_file=True,
+            saved=False,  # a design holds the points themselves
+        )
+    )
+    exclude: forms.Exclusion | None = _declared(
+        Keyword(
+            "A region, a table, or row numbers. May be repeated.",
+            RELAX,
+            repeatable=True,
+            names_file=True,
+            local=True,
+        )
+    )
+    min_distance: float | None = _declared(
+        Keyword("From each new point to any other point.", flag=float, local=True)
+    )
+    cost: forms.Cost | None = _declared(
+        Keyword("The column that holds each site's cost, or one number.", local=True)
+    )
+    budget: float | None = _declared(
+        Keyword("The most that the new points may cost.", flag=float, local=True)
+    )
+    quotas: forms.QuotasLike | None = _declared(
+        Keyword('The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.', local=True)
+    )
+    seed: int | None = _declared(Keyword("Seeds the search.", default=0, flag=int))
+    effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
+    time_limit: float | None = _declared(
+        Keyword("Seconds, after which the best so far is returned.", RELAX, flag=float)
+    )
+    progress: bool | None = _declared(
+        Keyword("A progress bar.  [default: on a terminal]", RELAX, flag=bool, saved=False)
+    )
+    scheduler: forms.Scheduler | None = _declared(
+        Keyword("A Dask scheduler's address, or local.", EVALUATE, saved=False)
+    )
+    preset: str | None = _declared(
+        Keyword("Settings that an installed package supplies.", EVALUATE, saved=False)
+    )
+    block: forms.Names | None = _declared(
+        Keyword("Plugins or packages to leave out, separated by commas.", EVALUATE, saved=False)
+    )
+
+    @staticmethod
+    def of(values: Mapping[str, Any], source: str = "the call") -> Request:
+        """From keys and values, as a job file or a preset has them."""
+        for key in values:
+            if key not in KEYWORDS:
+                raise InputError(
+                    f"{source}: there is no setting {brief(key)}.{suggestion(key, KEYWORDS)} "
+                    f"The settings are {', '.join(KEYWORDS)}."
+                )
+        return Request(**values)
+
+    def given(self) -> dict[str, object]:
+        """The keywords that have a value."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    def over(self, weaker: Request) -> Request:
+        """This request, with its gaps filled from another."""
+        return Request.of(weaker.given() | self.given())
+
+    def for_job(self, job: str) -> Request:
+        """Only the keywords that a job takes. A preset may hold others."""
+        taken = {key: value for key, value in self.given().items() if job in KEYWORDS[key].jobs}
+        return Request.of(taken).over(BUILT_IN)
+
+
+KEYWORDS: dict[str, Keyword] = {entry.name: entry.metadata["keyword"] for entry in fields(Request)}
+#: The defaults, as the weakest source of settings.
+BUILT_IN = Request.of({name: keyword.default for name, keyword in KEYWORDS.items()})
