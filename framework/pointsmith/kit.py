@@ -15,12 +15,13 @@ from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.completion import is_spaced, spread
-from pointsmith._problem.sites import Sites, open_places, read_sites
+from pointsmith._problem.sites import Sites, open_places
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import fit_total, gap_among
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
+from pointsmith._request.tables import read_sites
 from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [

@@ -7,10 +7,16 @@ from typing import Any
 from pointsmith import _checks, _limits
 from pointsmith._cli.options import KEYS
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.paths import input_path
+from pointsmith._io.paths import input_path, locate
 from pointsmith._io.table import read_number
 from pointsmith._io.text import decode
 from pointsmith._registry.specs import parse_literal
+from pointsmith._request.request import KEYWORDS
+
+#: The flags that name a file to write.
+OUTPUTS = ("output", "plot")
+#: Longer text is a spec. Asking the system about it as a path could raise.
+_LONGEST_PATH = 254
 
 
 def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
@@ -24,42 +30,46 @@ def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
         ) from None
     command = values.pop("command", "select")
     _checks.one_of(f"{found}, command", command, KEYS)
-    known = KEYS[command] + ["points"] * (command == "evaluate")
+    known = list(KEYS[command])
+    if command == "evaluate":
+        known.append("points")
     settings = {key.replace("-", "_"): value for key, value in values.items()}
-    for key in (key for key in settings if key not in known):
-        raise InputError(
-            f"{found}: {command} has no key {brief(key)}.{suggestion(key, known)} "
-            f"Its keys are command, {', '.join(known)}."
-        )
+    for key, value in settings.items():
+        if key not in known:
+            raise InputError(
+                f"{found}: {command} has no key {brief(key)}.{suggestion(key, known)} "
+                f"Its keys are command, {', '.join(known)}."
+            )
+        if key in OUTPUTS and not isinstance(value, str):
+            raise InputError(f"{found}, {key}: expected a path, found {brief(value)}.")
     if len(settings) < len(values):
         raise InputError(f"{found} sets a key twice, with a dash and with an underscore. Keep one.")
-    for key in ("output", "plot"):
-        if not isinstance(settings.get(key, ""), str):
-            raise InputError(f"{found}, {key}: expected a path, found {brief(settings[key])}.")
     return found, command, settings
+
+
+def is_file(value: object) -> bool:
+    """Whether a value is the path of a file that exists."""
+    return isinstance(value, str) and len(value) <= _LONGEST_PATH and locate(value).is_file()
 
 
 def from_flags(flags: dict[str, Any], anchored: bool) -> dict[str, Any]:
     """The flags that were given. With `anchored`, paths no longer depend on the current folder."""
     given = {key: value for key, value in flags.items() if value not in (None, ())}
+    return {key: _value(key, value, anchored) for key, value in given.items()}
 
-    def place(text: str) -> Any:
-        if text.lstrip().startswith("["):
-            return parse_literal(text)
-        return (
-            str(Path(text).absolute())
-            if anchored and len(text) < 255 and Path(text).is_file()
-            else text
-        )
 
-    for key in given.keys() & {"domain", "existing", "points"}:
-        given[key] = place(given[key])
-    for key in given.keys() & {"output", "plot"} if anchored else ():
-        given[key] = str(Path(given[key]).expanduser().absolute())
-    if "exclude" in given:
-        given["exclude"] = [
-            text if text.lstrip().startswith("[") else place(text) for text in given["exclude"]
-        ]
-    if "cost" in given and (number := read_number(given["cost"], ".")) is not None:
-        given["cost"] = number
-    return given
+def _value(key: str, given: Any, anchored: bool) -> object:
+    if key in OUTPUTS and anchored:
+        return str(Path(given).expanduser().absolute())
+    if key == "cost":
+        number = read_number(given, ".")
+        return given if number is None else number
+    if key != "points" and not (key in KEYWORDS and KEYWORDS[key].names_file):
+        return given
+    if isinstance(given, tuple):  # a repeated flag, whose reader tells its items apart as text
+        return [_path(text, anchored) for text in given]
+    return parse_literal(given) if given.lstrip().startswith("[") else _path(given, anchored)
+
+
+def _path(text: str, anchored: bool) -> str:
+    return str(locate(text).absolute()) if anchored and is_file(text) else text

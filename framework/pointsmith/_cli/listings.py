@@ -12,12 +12,14 @@ from pointsmith._errors import brief
 from pointsmith._registry.catalogue import PluginInfo, plugins
 from pointsmith._registry.registry import blocking
 from pointsmith._request import settings
+from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._results.text import columns
 
 
 def show_plugins(name: str | None, as_json: bool, block: str | None) -> None:
     """A table of many, or all that is known of one name."""
-    with blocking(settings.names_in(settings.resolve(("--block", {"block": block}))["block"][0])):
+    request = settings.resolve(settings.Layer("--block", Request(block=block))).request
+    with blocking(settings.names_in(request.block)):
         found = plugins(name)
     if as_json:
         click.echo(json.dumps([asdict(info) for info in found], indent=1))
@@ -48,26 +50,29 @@ def _described(info: PluginInfo) -> str:
 def show_settings(flags: dict[str, Any], job: str | None) -> None:
     """Each setting that has a value, and its source."""
     given = from_flags(flags, anchored=False)
-    as_json, layers = given.pop("json", False), [("the command line", given)]
+    as_json = given.pop("json", False)
+    sources = {"the command line": given}
     if job is not None:
         path, _, stored = read_job(job)
-        layers.insert(0, (f"the job file {path}", stored))
-    own = {
-        k: (v, source)
-        for source, values in layers
-        for k, v in values.items()
-        if k not in settings.BUILT_IN
-    }
-    shared = [
-        (source, {k: v for k, v in values.items() if k not in own}) for source, values in layers
-    ]
-    found = {
-        key: pair for key, pair in (own | settings.resolve(*shared)).items() if pair[0] is not None
-    }
+        sources = {f"the job file {path}": stored} | sources
+    found = _with_sources(sources)
     if as_json:
-        click.echo(
-            json.dumps({k: {"value": v, "source": s} for k, (v, s) in found.items()}, default=str)
-        )
+        tree = {key: {"value": value, "source": source} for key, (value, source) in found.items()}
+        click.echo(json.dumps(tree, default=str))
     else:
         rows = [[key, brief(value), source] for key, (value, source) in found.items()]
         click.echo(columns([["setting", "value", "source"], *rows]))
+
+
+def _with_sources(sources: dict[str, dict[str, Any]]) -> dict[str, tuple[object, str]]:
+    """First the command line's own keys, such as `output`, and then the keywords."""
+    found: dict[str, tuple[object, str]] = {}
+    layers = []
+    for source, values in sources.items():
+        found |= {key: (value, source) for key, value in values.items() if key not in KEYWORDS}
+        keywords = {key: value for key, value in values.items() if key in KEYWORDS}
+        layers.append(settings.Layer(source, Request.of(keywords)))
+    resolved = settings.resolve(*layers)
+    for key, value in resolved.request.given().items():
+        found[key] = value, resolved.sources[key]
+    return found

@@ -1,67 +1,64 @@
-"""The flags: the Python keywords, with dashes."""
+"""The flags: the keywords with dashes, and a few that only the command line has."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
-F = TypeVar("F", bound=Callable[..., Any])
+from pointsmith._request.request import EVALUATE, KEYWORDS, RELAX, Keyword
 
-_FLAGS: dict[str, dict[str, Any]] = {
-    "n": {"type": int, "help": "How many new points; under a budget, the most."},
-    "domain": {"help": "A table of sites, a GeoJSON region, or a spec."},
-    "columns": {"help": "The table's coordinates, such as x,y."},
-    "geographic": {"default": None, "help": "Longitude and latitude, with distances in km."},
-    "kernel": {"help": "A spec, for interpolation."},
-    "model": {"help": "A spec, for sensors and regression."},
-    "criterion": {"help": "A spec.  [default: from the kernel or model, else minimax]"},
-    "selector": {"help": "A spec.  [default: auto]"},
-    "solver": {"help": "A spec.  [default: newton]"},
-    "existing": {"help": "A table or saved design of points that are there already."},
-    "exclude": {"multiple": True, "help": "A region, a table, or row numbers. May be repeated."},
-    "min_distance": {"type": float, "help": "From each new point to any other point."},
-    "cost": {"help": "The column that holds each site's cost, or one number."},
-    "budget": {"type": float, "help": "The most that the new points may cost."},
-    "quotas": {"help": 'Least and most a group: \'{"soil": {"clay": [2, 5]}}\'.'},
-    "seed": {"type": int, "help": "[default: 0]"},
-    "effort": {"type": float, "help": "Scales the search's work.  [default: 1]"},
-    "time_limit": {"type": float, "help": "Seconds, after which the best so far is returned."},
-    "progress": {"default": None, "help": "A progress bar.  [default: on a terminal]"},
-    "scheduler": {"help": "A Dask scheduler's address, or local."},
-    "preset": {"help": "Settings that an installed package supplies."},
-    "block": {"help": "Plugins or packages to leave out, separated by commas."},
-    "output": {"help": "A .csv, .json, .geojson or .npy file, in place of standard output."},
-    "plot": {"help": "A .png, .svg or .pdf file."},
-    "json": {"is_flag": True, "default": None, "help": "Print one JSON object."},
+F = TypeVar("F", bound=Callable[..., None])
+
+_FLAGS = {
+    "n": Keyword("How many new points; under a budget, the most.", RELAX, flag=int),
+    **KEYWORDS,
+    "output": Keyword("A .csv, .json, .geojson or .npy file, in place of standard output.", RELAX),
+    "plot": Keyword("A .png, .svg or .pdf file.", RELAX),
+    "json": Keyword("Print one JSON object.", EVALUATE, flag=bool),
 }
-_COMPARED: dict[str, dict[str, Any]] = {
-    "n": {"type": str, "help": "One number, or several such as 5,10,20."},
-    "selector": {"multiple": True, "help": "Repeat it, or list them.  [default: greedy,auto]"},
-    "solver": {"multiple": True, "help": "Likewise. Without --selector, compares relaxations."},
-    "output": {"help": "A .csv or .json file for the table."},
+_COMPARED = {
+    "n": Keyword("One number, or several such as 5,10,20."),
+    "selector": Keyword("Repeat it, or list them.  [default: greedy,auto]", repeatable=True),
+    "solver": Keyword("Likewise. Without --selector, compares relaxations.", repeatable=True),
+    "output": Keyword("A .csv or .json file for the table."),
 }
-_SCORING = "domain columns geographic kernel model criterion existing scheduler preset block json"
+#: Flags that are spelt otherwise than their key says.
+_SPELLINGS = {"n": ["-n", "--n"], "output": ["-o", "--output"], "json": ["--json"]}
+
 #: The flags of each command, which are also the keys of its job file.
 KEYS = {
-    "select": list(_FLAGS),
-    "compare": list(_FLAGS),
-    "evaluate": _SCORING.split(),
-    "relax": f"n {_SCORING} solver exclude time_limit progress output plot".split(),
+    command: {key: flag for key, flag in _FLAGS.items() if command in flag.jobs}
+    for command in ("select", "evaluate", "relax")
 }
+KEYS["compare"] = KEYS["select"] | _COMPARED
 
 
 def of(command: str) -> Callable[[F], F]:
     """A decorator that adds a command's flags."""
 
     def decorate(function: F) -> F:
-        for key in reversed([key for key in _FLAGS if key in KEYS[command]]):
-            flag = key.replace("_", "-")
-            names = {"n": ["-n", "--n"], "output": ["-o", "--output"]}.get(key, [f"--{flag}"])
-            if key in ("geographic", "progress"):
-                names = [f"--{flag}/--no-{flag}"]
-            changes = _COMPARED.get(key, {}) if command == "compare" else {}
-            names += [f"--{flag}s"] * bool(changes.get("multiple"))
-            function = click.option(key, *names, **_FLAGS[key] | changes)(function)
+        for key, flag in reversed(KEYS[command].items()):
+            function = _option(key, flag)(function)
         return function
 
     return decorate
+
+
+def _option(key: str, flag: Keyword) -> Callable[[F], F]:
+    """A flag that is left out gives None, so that the configuration can fill it in."""
+    names = _names(key, flag)
+    shown = flag.help if flag.default is None else f"{flag.help}  [default: {flag.default}]"
+    if flag.flag is bool:
+        return click.option(key, *names, is_flag=True, default=None, help=shown)
+    return click.option(key, *names, type=flag.flag, multiple=flag.repeatable, help=shown)
+
+
+def _names(key: str, flag: Keyword) -> list[str]:
+    name = key.replace("_", "-")
+    if key in _SPELLINGS:
+        return _SPELLINGS[key]
+    if flag.flag is bool:
+        return [f"--{name}/--no-{name}"]
+    if flag is _COMPARED.get(key):
+        return [f"--{name}", f"--{name}s"]
+    return [f"--{name}"]

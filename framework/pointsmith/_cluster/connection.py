@@ -1,7 +1,7 @@
 """Reaching a scheduler."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -11,9 +11,11 @@ from pointsmith._cluster.remote import alone, gather, remote_sites
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.readers import PARQUET, suffix
-from pointsmith._request.places import on_earth
+from pointsmith._request.globe import on_earth
+from pointsmith._request.request import Request
 
-_PATIENCE = 4  # seconds
+#: Seconds to wait for a scheduler, which is running or not, and for its first worker to start.
+_FOR_SCHEDULER, _FOR_WORKER = 4, 20
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,12 @@ class Cluster:
 
     client: Any
 
-    def sites(self, request: Mapping[str, Any]) -> Domain | None:
+    def sites(self, request: Request) -> Domain | None:
         """The domain, left with the workers, if it is a file that can be read in parts."""
-        if suffix(request["domain"]) not in (".npy", *PARQUET):
+        if suffix(request.domain) not in (".npy", *PARQUET):
             return None
-        sites = remote_sites(self.client, request["domain"], request["columns"])
-        return on_earth(sites, request["geographic"])
+        sites = remote_sites(self.client, request.domain, request.columns)
+        return on_earth(sites, request.geographic)
 
     def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
         """`function` of each job, on any worker."""
@@ -38,7 +40,7 @@ class Cluster:
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Cluster]:
+def connect(scheduler: object) -> Iterator[Cluster]:
     """A client is used as it is and left open. An address, or "local", is closed afterwards."""
     try:
         import distributed
@@ -47,7 +49,7 @@ def connect(scheduler: Any) -> Iterator[Cluster]:
             'A scheduler needs Dask. Install it: pip install "pointsmith[dask]".'
         ) from None
     with ExitStack() as stack:
-        client = scheduler
+        client: Any = scheduler
         if scheduler == "local":
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
@@ -65,9 +67,9 @@ def connect(scheduler: Any) -> Iterator[Cluster]:
         try:
             if not isinstance(client, distributed.Client):
                 client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+                    distributed.Client(scheduler, timeout=_FOR_SCHEDULER, set_as_default=False)
                 )
-            client.wait_for_workers(1, timeout=5 * _PATIENCE)
+            client.wait_for_workers(1, timeout=_FOR_WORKER)
         except Exception as error:
             raise InputError(
                 f"Cannot reach a Dask scheduler with workers at {brief(scheduler)}: {error}. "

@@ -1,5 +1,6 @@
 """Parts of a .npy or Parquet file, each of which a worker can read alone."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -7,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._io.readers import PARQUET, damaged_as_error, from_array, from_arrow, open_npy
 from pointsmith._io.table import Table
 from pointsmith._types import Indices
 
+#: A worker holds a partition whole while it works on it. This keeps that to some 100 MB.
 _MOST_ROWS = 4_000_000
 
 
@@ -30,21 +31,25 @@ class Partition:
         source = f"{self.path}, counting from row {self.start}" if self.start else str(self.path)
         if self.path.suffix.lower() not in PARQUET:
             return from_array(source, np.array(open_npy(self.path)[which]))
+        with damaged_as_error(self.path, "Parquet"):
+            data = self._arrow(columns)
+            return from_arrow(source, data if rows is None else data.take(rows - self.start))
+
+    def _arrow(self, columns: list[str] | None) -> Any:
+        """Its rows of a Parquet file, from the row groups that it overlaps."""
         import pyarrow.parquet
 
-        with damaged_as_error(self.path, "Parquet"):
-            file, parts = pyarrow.parquet.ParquetFile(self.path), []
-            ends = np.cumsum(
-                [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
-            )
-            groups = range(ends.searchsorted(self.start, "right"), ends.searchsorted(self.stop) + 1)
-            seen = int(ends[groups[0] - 1]) if groups[0] else 0
-            for batch in file.iter_batches(row_groups=list(groups), columns=columns):
-                parts.append(batch[max(self.start - seen, 0) : self.stop - seen])
-                if (seen := seen + len(batch)) >= self.stop:
-                    break
-            data = pyarrow.Table.from_batches(parts)
-            return from_arrow(source, data if rows is None else data.take(rows - self.start))
+        file = pyarrow.parquet.ParquetFile(self.path)
+        sizes = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
+        ends = np.cumsum(sizes)
+        first, last = ends.searchsorted(self.start, "right"), ends.searchsorted(self.stop)
+        seen, parts = sum(sizes[:first]), []
+        for batch in file.iter_batches(row_groups=list(range(first, last + 1)), columns=columns):
+            parts.append(batch[max(self.start - seen, 0) : self.stop - seen])
+            seen += len(batch)
+            if seen >= self.stop:
+                break
+        return pyarrow.Table.from_batches(parts)
 
 
 def partitions(path: Path, least: int) -> list[Partition]:
@@ -59,6 +64,7 @@ def partitions(path: Path, least: int) -> list[Partition]:
         size = len(mapped) if mapped.ndim else 0
     if not size:
         raise InputError(f"{path} has no rows. Give at least one.")
-    count = min(least * -(-size // (least * _MOST_ROWS)), _checks.whole("rows", size))
+    rounds = math.ceil(size / (least * _MOST_ROWS))
+    count = min(least * rounds, size)
     cuts = [size * part // count for part in range(count + 1)]
     return [Partition(path, start, stop) for start, stop in pairwise(cuts)]

@@ -18,14 +18,23 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._cluster.partitions import Partition, partitions
 from pointsmith._errors import CapabilityError, SolverError
-from pointsmith._interfaces.domain import Metric
-from pointsmith._io.columns import axis, coordinate_columns
+from pointsmith._io.columns import coordinate_columns
 from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.sites import Sites
+from pointsmith._request.forms import Columns
+from pointsmith._space.names import are_lon_lat
+from pointsmith._space.space import Space
 from pointsmith._types import Indices, Matrix, Points
+
+#: Seconds between looks at whether the cluster still has workers.
+_POLL = 5
+#: Seconds that a cluster may be without workers, while it replaces lost ones.
+_PATIENCE = 60
+#: The rows that the client reads, to tell which columns are coordinates.
+_HEAD_ROWS = 200
 
 # In each worker: for a scan and a partition, the state and how much of the log it has seen.
 _held: dict[tuple[str, int], tuple[Any, int]] = {}
@@ -45,10 +54,10 @@ def gather(client: Any, futures: list[Any]) -> list[Any]:
     try:
         while True:
             with suppress(TimeoutError), client.as_current():
-                distributed.wait(futures, timeout=5)
+                distributed.wait(futures, timeout=_POLL)
                 return list(client.gather(futures))
             try:
-                client.wait_for_workers(1, timeout=60)
+                client.wait_for_workers(1, timeout=_PATIENCE)
             except TimeoutError:
                 raise SolverError(
                     "The Dask cluster has no workers left. Start some, and run again."
@@ -63,8 +72,11 @@ def gather(client: Any, futures: list[Any]) -> list[Any]:
 class _Source:
     """How a worker turns a partition into a block."""
 
-    names: list[str]
-    metric: Metric = field(default_factory=Metric)
+    metric: Space
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.metric.names)
 
     def coordinates(self, table: Table) -> Points:
         return _checks.points(table.source, table.matrix([table.find(name) for name in self.names]))
@@ -89,7 +101,10 @@ def _answer(
 
     key = scan, part.start
     with _locks.setdefault(key, threading.Lock()), one_blas_thread():
-        state, seen = _held.pop(key) if key in _held else (start.method(source.block(part)), 0)
+        if key in _held:
+            state, seen = _held.pop(key)
+        else:
+            state, seen = start.method(source.block(part)), 0
         for change in log[seen:]:
             getattr(state, change.method)(*change.arguments)
         _held[key] = state, len(log)
@@ -126,7 +141,9 @@ class _RemoteScan(Scan):
             if alive and blocks.homes.get(number) not in alive:
                 blocks.homes[number] = alive[number % len(alive)]
             work = partial(_answer, self.name, blocks.source, part, call)
-            home = {"workers": [blocks.homes[number]], "allow_other_workers": True} if alive else {}
+            home: dict[str, object] = {}
+            if alive:
+                home = {"workers": [blocks.homes[number]], "allow_other_workers": True}
             futures.append(
                 blocks.client.submit(work, *self._log, key=f"scan-{uuid.uuid4().hex}", **home)
             )
@@ -196,10 +213,10 @@ class RemoteSites(Sites):
         self.blocks = self._remote = blocks
         self.names, self.metric = blocks.source.names, blocks.source.metric
         self.table, self._origin = None, None
-        self.geographic = sorted(map(axis, self.names)) == ["lat", "lon"]
+        self.geographic = are_lon_lat(self.names)
 
-    def measured_by(self, metric: Metric) -> Sites:
-        return RemoteSites(replace(self._remote, source=_Source(self.names, metric)))
+    def measured_by(self, metric: Space) -> Sites:
+        return RemoteSites(replace(self._remote, source=_Source(metric.named(self.names))))
 
     def records(self, indices: Indices) -> tuple[Points, Table | None]:
         table = self._remote.table(indices)
@@ -217,9 +234,9 @@ class RemoteSites(Sites):
         return np.column_stack([ends.min(0), ends.max(0)])
 
 
-def remote_sites(client: Any, path: Any, columns: Any) -> RemoteSites:
+def remote_sites(client: Any, path: object, columns: Columns | None) -> RemoteSites:
     """The client reads the file's header, and a few rows to tell which columns are coordinates."""
     parts = partitions(input_path(path).resolve(), max(len(client.nthreads()), 1))
-    head = replace(parts[0], stop=min(parts[0].stop, 200)).table()
+    head = replace(parts[0], stop=min(parts[0].stop, _HEAD_ROWS)).table()
     names = [head.names[column] for column in coordinate_columns(head, columns)]
-    return RemoteSites(RemoteBlocks(client, parts, _Source(names)))
+    return RemoteSites(RemoteBlocks(client, parts, _Source(Space(tuple(names)))))

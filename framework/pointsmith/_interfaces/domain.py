@@ -8,37 +8,11 @@ import numpy as np
 
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._numerics.sampling import sample_rows
+from pointsmith._space.space import Space
 from pointsmith._types import Array, Indices, Mask, Matrix, Points, Vector
 
-
-class Metric:
-    """Euclidean distance.
-
-    Every algorithm works on straight chords between embedded points. Another metric supplies
-    the embedding, and an increasing map from a chord to the distance that users see.
-    """
-
-    unit = ""
-
-    def embed(self, points: Points) -> Points:
-        """From the user's coordinates to those in which the work is done."""
-        return points
-
-    def restore(self, points: Points) -> Points:
-        """The inverse of `embed`."""
-        return points
-
-    def length(self, chord: Array) -> Array:
-        """The distance that belongs to a chord."""
-        return chord
-
-    def chord(self, length: float) -> float:
-        """The inverse of `length`."""
-        return length
-
-    def slope(self, chord: Array) -> Array | float:
-        """The derivative of `length`."""
-        return 1.0
+#: How many candidates stand in for a domain that does not know its own projection or bounds.
+_STAND_INS = 4096
 
 
 @dataclass(frozen=True)
@@ -74,7 +48,8 @@ class Domain(Plugin, ABC):
     finite: bool = False
     #: Whether the coordinates are longitude and latitude, unless the request says otherwise.
     geographic: bool = False
-    metric: Metric = Metric()
+    #: The space that its points are embedded by.
+    metric: Space = Space()
 
     @abstractmethod
     def candidates(self, count: int) -> Points:
@@ -101,7 +76,7 @@ class Domain(Plugin, ABC):
             return points
         from scipy.spatial import KDTree
 
-        pool = self.candidates(4096)
+        pool = self.candidates(_STAND_INS)
         moved = points.copy()
         moved[outside] = pool[KDTree(pool).query(points[outside])[1]]
         return moved
@@ -129,7 +104,7 @@ class Domain(Plugin, ABC):
     @cached_property
     def bounds(self) -> Matrix:
         """(dimension, 2): a box around the domain; by default only around its candidates."""
-        pool = self.candidates(4096)
+        pool = self.candidates(_STAND_INS)
         return np.array([[column.min(), column.max()] for column in pool.T])
 
     @property

@@ -8,19 +8,13 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief
 from pointsmith._io.table import Table, default_names, is_missing, is_number
+from pointsmith._space.names import axis, positions
 
-_ALIASES = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
 _LABEL = re.compile(
     r"|#|(.*[\W_])?(id|no|nr|idx|index|key|code)\.?|(id|unnamed)[\W_].*|_*index_level.*"
     r"|(f|g|u|uu|object|site|station|point|sample|row)id"
     r"|site|station|point|sample|row|run|name|label|number|num"
 )
-
-
-def axis(name: str) -> str:
-    """A column's name in lower case, with one spelling each for longitude and latitude."""
-    folded = name.strip().casefold()
-    return _ALIASES.get(folded, folded)
 
 
 def split_columns(columns: Any) -> list[str | int] | None:
@@ -61,9 +55,9 @@ def coordinate_columns(table: Table, columns: Any = None) -> list[int]:
 
 def matching_columns(table: Table, names: Sequence[str]) -> list[int]:
     """The columns of a second table that hold the coordinates called `names` in the first."""
-    axes = [axis(name) for name in table.names]
-    if table.headed and all(axis(name) in axes for name in names):
-        return [axes.index(axis(name)) for name in names]
+    same = positions(names, table.names)
+    if table.headed and same is not None:
+        return same
     found = coordinate_columns(table)
     if len(found) != len(names):
         raise InputError(

@@ -12,6 +12,7 @@ from pointsmith._io.table import Table
 from pointsmith._io.text import decode
 from pointsmith._types import Points
 
+SUFFIXES = (".geojson", ".json")
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 
 

@@ -2,115 +2,51 @@
 
 import re
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import PointsmithError
-from pointsmith._io.table import Table
-from pointsmith._jobs.relax import relax
-from pointsmith._jobs.select import select
+from pointsmith._jobs.relax import run_relax
+from pointsmith._jobs.select import run_select
 from pointsmith._registry.create import create
-from pointsmith._results import export, text
+from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._results.comparison import Comparison, Trial
 
-_ONLY_SELECT = {"min_distance", "cost", "budget", "quotas"}
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One method at one size."""
-
-    method: str
-    n: int
-    value: float | None
-    bound: float | None
-    efficiency: float | None
-    seconds: float
-    status: str
+#: How many sizes a curve has, if only the largest is given.
+_CURVE_SIZES = 6
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """All trials. The command line treats it as it does a design."""
-
-    criterion: str
-    trials: list[Trial]
-
-    def table(self) -> str:
-        """For people."""
-        rows = [["method", "n", "value", "bound", "efficiency", "seconds", "status"]]
-        for t in self.trials:
-            value, bound = ("-" if x is None else f"{x:.8g}" for x in (t.value, t.bound))
-            share = "-" if t.efficiency is None else text.percentage(t.efficiency)
-            rows.append([t.method, str(t.n), value, bound, share, f"{t.seconds:.2f}", t.status])
-        return text.columns(rows) + "\n"
-
-    def summary(self) -> str:
-        """What the values are."""
-        return f"criterion  {self.criterion}"
-
-    def plot(self) -> Any:
-        """Value against n."""
-        from pointsmith._plots.figures import comparison_figure
-
-        return comparison_figure(self)
-
-    def _fields(self) -> list[dict[str, Any]]:
-        return [asdict(trial) for trial in self.trials]
-
-    def _document(self, target: object) -> Any:
-        return self._fields()
-
-    def _sheet(self) -> export.Sheet:
-        rows = self._fields()
-        table = Table(
-            "The comparison", list(rows[0]), [[row[key] for row in rows] for key in rows[0]]
-        )
-        return export.Sheet(np.zeros((len(rows), 0)), [], False, table)
-
-
-def compare(
-    n: Any, curve: bool, selector: Any = (), solver: Any = (), **request: Any
-) -> Comparison:
+def compare(n: object, given: Request, curve: bool) -> Comparison:
     """Every selector with every solver; solvers alone solve the relaxation.
 
-    For a `curve`, a single n stands for several sizes up to it.
+    Here the request's `selector` and `solver` may each list several. For a `curve`, a single n
+    stands for several sizes up to it.
     """
-    sizes = [_checks.whole("n", int(k) if str(k).isdecimal() else k) for k in _listed(n)]
-    if curve and len(sizes) == 1:
-        sizes = np.unique(np.ceil(np.linspace(0, sizes[0], 7)[1:])).astype(int).tolist()
-    selectors, solvers = _listed(selector), _listed(solver)
-    if not selectors and (not solvers or request.keys() & _ONLY_SELECT):
+    sizes = _sizes(n, curve)
+    selectors, solvers = _listed(given.selector), _listed(given.solver)
+    if not selectors and (not solvers or _is_constrained(given)):
         selectors = ["greedy", "auto"]
     for kind, specs in (("selector", selectors), ("solver", solvers)):
         for spec in specs:
-            create(kind, spec)
+            create(kind, spec)  # a misspelt name is refused before the work
     trials, errors, criterion = [], [], ""
-    for chooser, backend, size in product(selectors or [None], solvers or [None], sizes):
-        method, began = " + ".join(filter(None, (chooser, backend))), time.perf_counter()
+    for selector, solver, size in product(_or_default(selectors), _or_default(solvers), sizes):
+        method = " + ".join(filter(None, (selector, solver)))
+        request = replace(given, selector=selector, solver=solver)
+        began = time.perf_counter()
         try:
-            found = _run(size, chooser, backend, request)
+            found = run_select(size, request) if selector else run_relax(size, request)
         except PointsmithError as error:
             errors.append(error)
-            trials.append(
-                Trial(method, size, None, None, None, time.perf_counter() - began, str(error))
-            )
+            seconds = time.perf_counter() - began
+            trials.append(Trial(method, size, None, None, None, seconds, str(error)))
             continue
+        seconds = time.perf_counter() - began
         criterion, share = found.criterion, getattr(found, "efficiency", None)
-        trials.append(
-            Trial(
-                method,
-                size,
-                found.value,
-                found.bound,
-                share,
-                time.perf_counter() - began,
-                found.status,
-            )
-        )
+        trials.append(Trial(method, size, found.value, found.bound, share, seconds, found.status))
         if found.status.startswith("interrupted"):
             break
     if len(errors) == len(trials):
@@ -118,19 +54,27 @@ def compare(
     return Comparison(criterion, trials)
 
 
-def _run(n: int, selector: str | None, solver: str | None, request: dict[str, Any]) -> Any:
-    if selector:
-        return select(n, selector=selector, solver=solver, **request)
-    return relax(
-        n, solver=solver, **{k: v for k, v in request.items() if k not in ("seed", "effort")}
-    )
+def _or_default(specs: list[str]) -> list[str | None]:
+    return list(specs) if specs else [None]
 
 
-def _listed(given: Any) -> list[Any]:
+def _is_constrained(request: Request) -> bool:
+    """Whether the request has a constraint that a relaxation would drop."""
+    keywords = (KEYWORDS[name] for name in request.given())
+    return any(keyword.local and "relax" not in keyword.jobs for keyword in keywords)
+
+
+def _sizes(n: object, curve: bool) -> list[int]:
+    sizes = [_checks.whole("n", int(size) if size.isdecimal() else size) for size in _listed(n)]
+    if curve and len(sizes) == 1:
+        steps = np.linspace(0, sizes[0], _CURVE_SIZES + 1)[1:]
+        return [int(size) for size in np.unique(np.ceil(steps))]
+    return sizes
+
+
+def _listed(given: object) -> list[str]:
     """A value, a list, or text with commas outside any brackets."""
+    if given is None:
+        return []
     items = given if isinstance(given, list | tuple) else [given]
-    return [
-        part.strip() if isinstance(part, str) else part
-        for item in items
-        for part in (re.split(r",(?![^()]*\))", item) if isinstance(item, str) else [item])
-    ]
+    return [part.strip() for item in items for part in re.split(r",(?![^()]*\))", str(item))]

@@ -1,83 +1,115 @@
 """Scoring given points."""
 
 import math
-from typing import Any
+import os
+from dataclasses import replace
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
+from pointsmith._interfaces.model import Model
 from pointsmith._io.geojson import read_json
-from pointsmith._io.paths import reading
+from pointsmith._io.paths import PathLike, reading
 from pointsmith._io.readers import suffix
-from pointsmith._jobs.context import running, status
+from pointsmith._jobs.context import Job, running, status
+from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
-from pointsmith._request.build import NoDomainError, build_problem, read_criterion, read_setting
+from pointsmith._request import forms
+from pointsmith._request.build import scoring_problem
 from pointsmith._request.places import is_design, read_points
+from pointsmith._request.request import Request
+from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
 from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load
 
 
 def evaluate(
-    points: Any,
+    points: forms.PointsLike,
     *,
-    domain: Any = None,
-    kernel: Any = None,
-    model: Any = None,
-    criterion: Any = None,
-    columns: Any = None,
+    domain: forms.DomainLike | None = None,
+    kernel: forms.KernelLike | None = None,
+    model: Model | str | None = None,
+    criterion: Criterion | str | None = None,
+    columns: forms.Columns | None = None,
     geographic: bool | None = None,
-    existing: Any = None,
-    scheduler: Any = None,
+    existing: forms.PointsLike | None = None,
+    scheduler: forms.Scheduler | None = None,
     preset: str | None = None,
-    block: Any = None,
+    block: forms.Names | None = None,
 ) -> float:
     """The criterion at `points` and the existing points together.
 
     `points` is an array, a table, or a design. A design given without a domain, a kernel or a
     model is scored on its own. The keywords are those of `select`.
     """
-    given = {key: value for key, value in locals().items() if key != "points"}
+    given = Request(
+        domain=domain,
+        kernel=kernel,
+        model=model,
+        criterion=criterion,
+        columns=columns,
+        geographic=geographic,
+        existing=existing,
+        scheduler=scheduler,
+        preset=preset,
+        block=block,
+    )
     return evaluation(points, given)[0]
 
 
-def evaluation(points: Any, given: dict[str, Any]) -> tuple[float, str]:
+def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
     """The value, and a line that describes it."""
     folder = None
-    if all(given.get(key) is None for key in ("domain", "kernel", "model")):
-        if suffix(points) == ".json" and is_saved(read_json(points)[1]):
+    if given.domain is None and given.kernel is None and given.model is None:
+        if isinstance(points, str | os.PathLike) and _is_saved_design(points):
             points = load(points)
         if isinstance(points, Design):
-            folder, own = points._origin.folder, points._origin.scoring(points)
-            given = own | {key: value for key, value in given.items() if value is not None}
-    with reading(folder), running(given) as job:
-        request, own_domain = job.request, False
-        try:
-            setting = job.setting()
-        except NoDomainError:
-            own_domain = True
-            setting = read_setting(request | {"domain": _as_domain(points)})
-        judge = read_criterion(request["criterion"], setting)
-        name = name_of("criterion", judge)
-        if own_domain and judge.covers:
-            raise InputError(f'The criterion "{name}" looks at a whole domain. Give the domain.')
-        new = read_points("points", points, setting.names, request["columns"])
+            folder = points._origin.folder
+            given = given.over(replace(points._origin.scoring(), existing=points.existing))
+    with reading(folder), running(given, "evaluate") as job:
+        setting, criterion = _setting_for(points, job)
+        name = name_of("criterion", criterion)
+        new = read_points("points", points, setting.space, job.request.columns)
         if not len(new):
             raise InputError("points: expected at least one point, found none.")
-        new = setting.domain.metric.embed(new)
+        new = setting.space.embed(new)
         if setting.kernel is not None:
             setting.kernel.check(new)
-        problem = build_problem(len(new), request, setting, judge, job.meter, mesh=None)
-        judge.check(problem, problem.total)
-        value = float(judge.value(problem, problem.with_existing(new)))
+        problem = scoring_problem(len(new), setting, criterion, job.meter)
+        criterion.check(problem, problem.total)
+        value = float(criterion.value(problem, problem.with_existing(new)))
         if math.isnan(value):
             raise InputError(f'The criterion "{name}" gave NaN at these points. Check it.')
         about = f"{name} of {problem.total} points"
-        unit = ", on longitude and latitude with distances in km" * bool(setting.domain.metric.unit)
-        return value, status(problem, about + unit)
+        if setting.space.geographic:
+            about += ", on longitude and latitude with distances in km"
+        return value, status(problem, about)
 
 
-def _as_domain(points: Any) -> Any:
-    """The points themselves, for a criterion that needs no other domain."""
-    if suffix(points) == ".json" and is_design(document := read_json(points)[1]):
-        return _checks.points("points", document["points"])
-    return named_sites(points.points, points.columns) if isinstance(points, Design) else points
+def _is_saved_design(path: PathLike) -> bool:
+    return suffix(path) == ".json" and is_saved(read_json(path)[1])
+
+
+def _setting_for(points: forms.PointsLike, job: Job) -> tuple[Setting, Criterion]:
+    """With no domain, the points stand for one, unless the criterion must look at it."""
+    try:
+        setting = job.setting()
+    except NoDomainError:
+        setting = read_setting(replace(job.request, domain=_as_domain(points)))
+    else:
+        return setting, read_criterion(job.request.criterion, setting)
+    criterion = read_criterion(job.request.criterion, setting)
+    if criterion.covers:
+        name = name_of("criterion", criterion)
+        raise InputError(f'The criterion "{name}" looks at a whole domain. Give the domain.')
+    return setting, criterion
+
+
+def _as_domain(points: forms.PointsLike) -> forms.DomainLike:
+    if isinstance(points, Design):
+        return named_sites(points.points, points.columns)
+    if suffix(points) == ".json":
+        document = read_json(points)[1]
+        if is_design(document):
+            return _checks.points("points", document["points"])
+    return points

@@ -1,8 +1,9 @@
 """Kernel interpolation."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
@@ -13,10 +14,15 @@ from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows, one_blas_thread
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites, named_sites
-from pointsmith._request.build import Setting, read_setting
+from pointsmith._request import forms
 from pointsmith._request.places import read_points
+from pointsmith._request.request import Request
+from pointsmith._request.setting import Setting, read_setting
 from pointsmith._results.design import Design
 from pointsmith._types import Array, Points, Vector
+
+#: Values stay accurate on a worse matrix than P² does, so the slower series takes over late.
+_SERIES_BELOW = 1e-13
 
 
 class Interpolant:
@@ -26,31 +32,36 @@ class Interpolant:
         assert setting.kernel is not None
         self._setting, self._kernel, self._points = setting, setting.kernel, points
         self._shape = values.shape[1:]
-        plain = power_function(self._kernel, points, points, precise_below=1e-13)
+        plain = power_function(self._kernel, points, points, precise_below=_SERIES_BELOW)
         self._function = plain.interpolant(values.reshape(len(values), -1))
 
-    def __call__(self, x: Any) -> Array:
+    def __call__(self, x: forms.PointsLike) -> Array:
         """The values at these points."""
         at = self._read(x)
         with one_blas_thread():
             return by_rows(self._function, at, len(self._points)).reshape(len(at), *self._shape)
 
-    def power(self, x: Any) -> Vector:
+    def power(self, x: forms.PointsLike) -> Vector:
         """The power function at these points."""
         at = self._read(x)
         with one_blas_thread():
             region = np.vstack([at, self._points])
             return np.sqrt(power_function(self._kernel, self._points, region).variance(at))
 
-    def _read(self, x: Any) -> Points:
-        at = self._setting.domain.metric.embed(read_points("x", x, self._setting.names))
+    def _read(self, x: forms.PointsLike) -> Points:
+        at = self._setting.space.embed(read_points("x", x, self._setting.space))
         if len(at):
             self._kernel.check(at)
         return at
 
 
 def interpolate(
-    points: Any, values: Any, *, kernel: Any, columns: Any = None, geographic: bool | None = None
+    points: forms.DomainLike,
+    values: ArrayLike | str,
+    *,
+    kernel: forms.KernelLike,
+    columns: forms.Columns | None = None,
+    geographic: bool | None = None,
 ) -> Interpolant:
     """The kernel interpolant of `values` at `points`: a callable with a method `power`.
 
@@ -59,27 +70,33 @@ def interpolate(
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
         points = named_sites(points.points, points.columns)
-    given = {"domain": points, "kernel": kernel, "columns": columns, "geographic": geographic}
-    with running(given) as job:
-        setting = read_setting(job.request | dict.fromkeys(["model", "existing", "exclude"]))
+    given = Request(domain=points, kernel=kernel, columns=columns, geographic=geographic)
+    with running(given, "evaluate") as job:
+        setting = read_setting(replace(job.request, model=None, existing=None))
         sites = setting.domain
         if not isinstance(sites, Sites) or setting.kernel is None:
             raise InputError("interpolate needs a finite set of points, and a kernel.")
-        named = isinstance(values, str)
-        data = (
-            read_values("values", values, sites.table) if named else _checks.array("values", values)
-        )
-        if data.shape[:1] != (len(sites.points),):
-            raise InputError(
-                f"values: expected one for each of the {len(sites.points)} points, "
-                f"found shape {data.shape}."
-            )
+        data = _values_at(sites, values)
         distinct = first_occurrences(sites.points)
         rows = np.column_stack([sites.points, data.reshape(len(data), -1)])
-        for row in np.flatnonzero(first_occurrences(rows) & ~distinct):
+        contradicting = np.flatnonzero(first_occurrences(rows) & ~distinct)
+        if len(contradicting):
             raise InputError(
-                f"points, row {row}: a duplicate of an earlier point, with another value. "
-                "Average the values, or remove one."
+                f"points, row {contradicting[0]}: a duplicate of an earlier point, with another "
+                "value. Average the values, or remove one."
             )
         require_memory(4 * distinct.sum() ** 2, "Interpolation", "Choose fewer points with select.")
         return Interpolant(setting, sites.points[distinct], data[distinct])
+
+
+def _values_at(sites: Sites, values: ArrayLike | str) -> Array:
+    if isinstance(values, str):
+        data = read_values("values", values, sites.table)
+    else:
+        data = _checks.array("values", values)
+    if data.shape[:1] != (len(sites.points),):
+        raise InputError(
+            f"values: expected one for each of the {len(sites.points)} points, "
+            f"found shape {data.shape}."
+        )
+    return data

@@ -1,24 +1,28 @@
 """From readings at the sensors to the unknown parameter or field."""
 
-from typing import Any
+from dataclasses import replace
 
 from pointsmith._errors import InputError
 from pointsmith._inference.posterior import Reconstruction, posterior
+from pointsmith._interfaces.model import Model
 from pointsmith._io.paths import reading
 from pointsmith._io.readers import read_array
 from pointsmith._jobs.context import running
-from pointsmith._request.build import NoDomainError, build_problem, read_criterion, read_setting
+from pointsmith._request import forms
+from pointsmith._request.build import scoring_problem
 from pointsmith._request.places import read_points
+from pointsmith._request.request import Request
+from pointsmith._request.setting import NoDomainError, read_criterion, read_setting
 from pointsmith._results.design import Design
 
 
 def reconstruct(
-    sensors: Any,
-    readings: Any,
+    sensors: forms.PointsLike,
+    readings: forms.PointsLike,
     *,
-    model: Any = None,
-    domain: Any = None,
-    columns: Any = None,
+    model: Model | str | None = None,
+    domain: forms.DomainLike | None = None,
+    columns: forms.Columns | None = None,
     geographic: bool | None = None,
 ) -> Reconstruction:
     """The posterior mean and standard deviation, given readings at the sensors.
@@ -26,20 +30,21 @@ def reconstruct(
     `sensors` is a design, which brings its model and domain, or points. `readings` has one entry
     or one block a sensor, a design's existing sensors first; a leading axis holds several sets.
     """
-    given = {"model": model, "domain": domain, "columns": columns, "geographic": geographic}
+    given = Request(model=model, domain=domain, columns=columns, geographic=geographic)
     folder = None
     if isinstance(sensors, Design):
-        own = sensors._origin.scoring(sensors, keys=[k for k, v in given.items() if v is None])
-        folder, given = sensors._origin.folder if model is None else None, given | own
-    with reading(folder), running(given) as job:
-        request = job.request | dict.fromkeys(["kernel", "existing", "exclude"])
-        if request["model"] is None:
+        lacking = {"model", "domain", "columns", "geographic"} - given.given().keys()
+        given = given.over(sensors._origin.scoring(lacking))
+        if model is None:
+            folder = sensors._origin.folder
+    with reading(folder), running(given, "evaluate") as job:
+        request = replace(job.request, kernel=None, existing=None)
+        if request.model is None:
             raise InputError("reconstruct needs the model that the sensors observe.")
         try:
             setting = read_setting(request)
         except NoDomainError:
-            setting = read_setting(request | {"domain": getattr(sensors, "points", sensors)})
-        points = setting.domain.metric.embed(read_points("existing", sensors, setting.names))
-        judge = read_criterion(None, setting)
-        problem = build_problem(len(points), request, setting, judge, job.meter, mesh=None)
+            setting = read_setting(replace(request, domain=getattr(sensors, "points", sensors)))
+        points = setting.space.embed(read_points("existing", sensors, setting.space))
+        problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
         return posterior(problem.information, points, read_array("readings", readings))

@@ -3,98 +3,132 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, SolverError
+from pointsmith._interfaces.model import Model
 from pointsmith._jobs.context import running, status
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.parallel import by_rows
+from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.sites import Sites
+from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._relaxation.relaxation import Optimum
-from pointsmith._relaxation.solver import Solution
-from pointsmith._request.build import build_problem, read_criterion
+from pointsmith._relaxation.solver import Solution, Solver
+from pointsmith._request import forms
+from pointsmith._request.build import build_problem
 from pointsmith._request.places import read_points
+from pointsmith._request.request import Request
+from pointsmith._request.setting import read_criterion
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points, Vector
 
+#: The candidates of a continuous domain. Some Hessians are dense in them, so there are few.
 _MESH = 2048
-_NOT_RELAXED = dict.fromkeys(["min_distance", "cost", "budget", "quotas"])
+#: The relative gap at which a given measure passes the optimality test.
+_EXAMINED_GAP = 1e-6
+_NO_CERTIFICATE = "the criterion is not known to be convex, so this is no certificate"
 
 
 def relax(
     n: int,
     *,
-    domain: Any = None,
-    kernel: Any = None,
-    model: Any = None,
-    criterion: Any = None,
-    solver: Any = None,
-    columns: Any = None,
+    domain: forms.DomainLike | None = None,
+    kernel: forms.KernelLike | None = None,
+    model: Model | str | None = None,
+    criterion: Criterion | str | None = None,
+    solver: Solver | str | None = None,
+    columns: forms.Columns | None = None,
     geographic: bool | None = None,
-    existing: Any = None,
-    exclude: Any = None,
+    existing: forms.PointsLike | None = None,
+    exclude: forms.Exclusion | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: forms.Scheduler | None = None,
     preset: str | None = None,
-    block: Any = None,
+    block: forms.Names | None = None,
 ) -> Measure:
     """The best weights from 0 to 1 on the candidates that sum to `n`.
 
     With n = 1 they are a probability measure. The keywords are those of `select`.
     """
-    given = {key: value for key, value in locals().items() if key != "n"}
+    given = Request(
+        domain=domain,
+        kernel=kernel,
+        model=model,
+        criterion=criterion,
+        solver=solver,
+        columns=columns,
+        geographic=geographic,
+        existing=existing,
+        exclude=exclude,
+        time_limit=time_limit,
+        progress=progress,
+        scheduler=scheduler,
+        preset=preset,
+        block=block,
+    )
+    return run_relax(n, given)
+
+
+def run_relax(n: object, given: Request) -> Measure:
+    """`relax`, for a request."""
     n = _checks.whole("n", n, most=_limits.POINTS)
-    with running(given) as job:
+    with running(given, "relax") as job:
         setting = job.setting()
-        judge = read_criterion(job.request["criterion"], setting, relaxing=True)
-        problem = build_problem(n, job.request | _NOT_RELAXED, setting, judge, job.meter, _MESH)
+        criterion = read_criterion(job.request.criterion, setting, relaxing=True)
+        problem = build_problem(n, setting, criterion, job.meter, job.request, _MESH)
         try:
             optimum = problem.optimum()
         except TimeUp:
             raise SolverError("The time limit passed before any weights were found.") from None
-        reason = "converged" if optimum.converged else "not converged"
         if not optimum.converged:
-            problem.note(
-                f"the solver stopped at a relative gap of {optimum.stationarity:.2g}", True
-            )
+            gap = optimum.stationarity
+            problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
         if optimum.bound is None:
-            problem.note("the criterion is not known to be convex, so this is no certificate")
-        origin = Origin.of(job.request, job.inputs, setting, judge)
+            problem.note(_NO_CERTIFICATE)
+        reason = "converged" if optimum.converged else "not converged"
+        origin = Origin.of(job.request, job.inputs, setting, criterion)
         return measure_of(problem, optimum, origin, status(problem, reason))
 
 
-def examine(points: Any, weights: Any = None, **keywords: Any) -> Measure:
+def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywords: Any) -> Measure:
     """The value, potential and optimality test of a probability measure on `points`.
 
     The measure's points come first in the result, then the domain's candidates with weight 0.
     `weights` are equal by default. `keywords` are those of `relax`.
     """
-    with running(keywords) as job:
+    with running(Request.of(keywords), "relax") as job:
         setting = job.setting()
-        judge = read_criterion(job.request["criterion"], setting, relaxing=True)
-        problem = build_problem(1, job.request | _NOT_RELAXED, setting, judge, job.meter, _MESH)
-        support = setting.domain.metric.embed(read_points("points", points, setting.names))
+        criterion = read_criterion(job.request.criterion, setting, relaxing=True)
+        problem = build_problem(1, setting, criterion, job.meter, job.request, _MESH)
+        support = setting.space.embed(read_points("points", points, setting.space))
         mass = np.ones(len(support)) if weights is None else _checks.array("weights", weights)
         if mass.shape != (len(support),) or (mass < 0).any() or not mass.any():
             raise InputError("weights: expected one number of at least 0 a point, not all 0.")
-        own = problem.objective.sites
-        others = problem.candidates if own is None else own
-        apart = nearest_squared(others, support) > (1e-9 * problem.domain.extent) ** 2
-        blocks = LocalBlocks(np.vstack([support, others[apart]]))
-        problem = problem.but(blocks=blocks, rows=None)
-        problem.objective.sites = blocks.points
+        problem = _led_by(problem, support)
         given = Solution(mass / mass.sum(), np.arange(len(support)))
-        optimum = problem.relaxation().assess(given, 1e-6, "The measure")
-        reason = "passes the optimality test" if optimum.converged else "not optimal"
+        optimum = problem.relaxation().assess(given, _EXAMINED_GAP, "The measure")
         if optimum.converged and optimum.bound is None:
-            problem.note("the criterion is not known to be convex, so this is no certificate")
-        origin = Origin.of(job.request, job.inputs, setting, judge)
+            problem.note(_NO_CERTIFICATE)
+        reason = "passes the optimality test" if optimum.converged else "not optimal"
+        origin = Origin.of(job.request, job.inputs, setting, criterion)
         return measure_of(problem, optimum, origin, status(problem, reason))
+
+
+def _led_by(problem: Problem, support: Points) -> Problem:
+    """The problem whose candidates are `support`, then those of its own that lie elsewhere."""
+    own = problem.objective.sites
+    others = problem.candidates if own is None else own
+    apart = nearest_squared(others, support) > (SAME_SITE * problem.domain.extent) ** 2
+    blocks = LocalBlocks(np.vstack([support, others[apart]]))
+    problem = problem.but(blocks=blocks, rows=None)
+    problem.objective.sites = blocks.points
+    return problem
 
 
 def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) -> Measure:
@@ -128,7 +162,7 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         indices=indices,
         criterion=objective.criterion,
         columns=list(origin.names),
-        geographic=bool(domain.metric.unit),
+        geographic=domain.metric.geographic,
         details=problem.model_details(),
         _potential=lambda: objective.potential(by_rows(gradient, embedded, objective.width)),
         _table=table,

@@ -1,52 +1,61 @@
 """Choosing n points."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import CapabilityError, InputError, PluginError, PointsmithError
-from pointsmith._jobs.context import Job, running, status
+from pointsmith._interfaces.model import Model
+from pointsmith._jobs.context import running, status
 from pointsmith._jobs.relax import measure_of
 from pointsmith._meter import TimeUp
 from pointsmith._problem.completion import spread
+from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem, missing_capability
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
-from pointsmith._request.build import Setting, build_problem, read_criterion
+from pointsmith._relaxation.solver import Solver
+from pointsmith._request import forms
+from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
+from pointsmith._request.request import Request
+from pointsmith._request.setting import read_criterion
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
+
+#: After a search under a time limit, the bound may take this many seconds and this share of it.
+_BOUND_SECONDS, _BOUND_SHARE = 0.5, 0.1
+#: A bound this near to the value, relative to it, differs by rounding alone.
+_ROUNDING = 1e-9
 
 
 def select(
     n: int,
     *,
-    domain: Any = None,
-    kernel: Any = None,
-    model: Any = None,
-    criterion: Any = None,
-    selector: Any = None,
-    solver: Any = None,
-    columns: Any = None,
+    domain: forms.DomainLike | None = None,
+    kernel: forms.KernelLike | None = None,
+    model: Model | str | None = None,
+    criterion: Criterion | str | None = None,
+    selector: Selector | str | None = None,
+    solver: Solver | str | None = None,
+    columns: forms.Columns | None = None,
     geographic: bool | None = None,
-    existing: Any = None,
-    exclude: Any = None,
+    existing: forms.PointsLike | None = None,
+    exclude: forms.Exclusion | None = None,
     min_distance: float | None = None,
-    cost: Any = None,
+    cost: forms.Cost | None = None,
     budget: float | None = None,
-    quotas: Any = None,
+    quotas: forms.QuotasLike | None = None,
     seed: int | None = None,
     effort: float | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: forms.Scheduler | None = None,
     preset: str | None = None,
-    block: Any = None,
+    block: forms.Names | None = None,
 ) -> Design:
     """Choose `n` new points of the domain, or under a budget at most `n`.
 
@@ -54,30 +63,62 @@ def select(
     its value from the preset or an installed package, and failing that the built-in one:
     selector="auto", solver="newton", seed=0, effort=1. docs/reference.md describes them all.
     """
-    given = {key: value for key, value in locals().items() if key != "n"}
+    given = Request(
+        domain=domain,
+        kernel=kernel,
+        model=model,
+        criterion=criterion,
+        selector=selector,
+        solver=solver,
+        columns=columns,
+        geographic=geographic,
+        existing=existing,
+        exclude=exclude,
+        min_distance=min_distance,
+        cost=cost,
+        budget=budget,
+        quotas=quotas,
+        seed=seed,
+        effort=effort,
+        time_limit=time_limit,
+        progress=progress,
+        scheduler=scheduler,
+        preset=preset,
+        block=block,
+    )
+    return run_select(n, given)
+
+
+def run_select(n: object, given: Request) -> Design:
+    """`select`, for a request."""
     n = _checks.whole("n", n, most=_limits.POINTS)
-    with running(given) as job:
-        chooser: Selector = create("selector", job.request["selector"])
+    with running(given, "select") as job:
+        selector: Selector = create("selector", job.request.selector)
         setting = job.setting()
-        judge = read_criterion(job.request["criterion"], setting)
-        problem = build_problem(n, job.request, setting, judge, job.meter)
+        criterion = read_criterion(job.request.criterion, setting)
+        problem = build_problem(n, setting, criterion, job.meter, job.request)
         if job.cluster:
             problem = problem.but(map=job.cluster.map)
-        _check_fit(chooser, problem)
-        judge.check(problem, problem.total)
-        selection, reason = _run(chooser, problem)
-        selection = guarded(problem, setting.exclusions, selection, name_of("selector", chooser))
+        _check_fit(selector, problem)
+        criterion.check(problem, problem.total)
+        selection, reason = _run(selector, problem)
+        selection = guarded(problem, setting.exclusions, selection, name_of("selector", selector))
         if len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")
-        return _design(job, setting, problem, selection, reason, chooser)
+        origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
+        value = _value(problem, selection)
+        bound = _bound(problem, value, job.request.time_limit, stopped=reason != "done")
+        return _design(problem, selection, value, bound, status(problem, reason), origin)
 
 
 def _check_fit(selector: Selector, problem: Problem) -> None:
     who = f'The selector "{name_of("selector", selector)}"'
-    for capability in sorted(selector.needs - problem.criterion.capabilities()):
-        raise missing_capability(problem.criterion, capability, who)
+    missing = selector.needs - problem.criterion.capabilities()
+    if missing:
+        raise missing_capability(problem.criterion, min(missing), who)
     wanted = set(problem.constraints.given)
-    if refused := sorted(wanted - selector.honours):
+    refused = sorted(wanted - selector.honours)
+    if refused:
         able = [name for name, made in registry().working("selector") if wanted <= made.honours]
         raise CapabilityError(
             f"{who} cannot honour {' and '.join(refused)}. These can: {', '.join(able)}."
@@ -92,37 +133,22 @@ def _run(selector: Selector, problem: Problem) -> tuple[Selection, str]:
         reason = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
     finally:
         problem.meter.allow(None)
+    return _best_so_far(problem), f"{reason}: best design so far"
+
+
+def _best_so_far(problem: Problem) -> Selection:
+    """What a stopped search left on offer, completed if it had too few points."""
     best = problem.record.best
+    if best is not None and (best.value is not None or len(best.points) >= problem.n):
+        return best
     placed = 0 if best is None else len(best.points)
-    if best is None or (placed < problem.n and best.value is None):
-        problem.note(f"the last {problem.n - placed} points were spread evenly, not optimised")
-        best = spread(problem, () if best is None or best.indices is None else best.indices)
-    return best, f"{reason}: best design so far"
+    problem.note(f"the last {problem.n - placed} points were spread evenly, not optimised")
+    return spread(problem, () if best is None or best.indices is None else best.indices)
 
 
-def _bound(problem: Problem, job: Job, stopped: bool) -> float | None:
-    """The criterion's bound, if it comes in time. The points are not lost if it fails."""
-    limit = job.request["time_limit"]
-    problem.meter.allow(0.5 + 0.1 * (limit or 0) if stopped or limit is not None else None)
-    try:
-        bound = problem.criterion.bound(problem, problem.n)
-    except KeyboardInterrupt:
-        problem.note("there was no time for a bound")
-    except PointsmithError as error:
-        if isinstance(error, PluginError):
-            raise
-        problem.note(f"no bound: {str(error).rstrip('.')}")
-    else:
-        return None if bound is None or not math.isfinite(bound) else float(bound)
-    finally:
-        problem.meter.allow(None)
-    return None
-
-
-def _design(
-    job: Job, setting: Setting, problem: Problem, selection: Selection, reason: str, by: Selector
-) -> Design:
-    criterion, domain, value = problem.criterion, problem.domain, selection.value
+def _value(problem: Problem, selection: Selection) -> float:
+    """The criterion at the final points, which are left on record for the bound to use."""
+    criterion, value = problem.criterion, selection.value
     if value is None:
         value = criterion.value(problem, problem.with_existing(selection.points))
     if math.isnan(value):
@@ -130,32 +156,64 @@ def _design(
     if math.isinf(value):
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)
-    exact_count = not problem.constraints.allow_fewer or criterion.monotone
-    bound = _bound(problem, job, reason != "done") if exact_count else None
-    if bound is not None and abs(value - bound) <= 1e-9 * abs(value):
-        bound = max(value, bound) if criterion.maximize else min(value, bound)  # rounding only
-    points, indices, table = domain.metric.restore(selection.points), None, None
+    return float(value)
+
+
+def _bound(problem: Problem, value: float, limit: float | None, stopped: bool) -> float | None:
+    """The criterion's bound, if it comes in time. The points are not lost if it fails."""
+    criterion, bound = problem.criterion, None
+    if problem.constraints.allow_fewer and not criterion.monotone:
+        return None  # a bound on n points says nothing about fewer
+    if stopped or limit is not None:
+        problem.meter.allow(_BOUND_SECONDS + _BOUND_SHARE * (limit or 0))
+    try:
+        bound = criterion.bound(problem, problem.n)
+    except KeyboardInterrupt:
+        problem.note("there was no time for a bound")
+    except PluginError:
+        raise
+    except PointsmithError as error:
+        problem.note(f"no bound: {str(error).rstrip('.')}")
+    finally:
+        problem.meter.allow(None)
+    if bound is None or not math.isfinite(bound):
+        return None
+    if abs(value - bound) <= _ROUNDING * abs(value):
+        bound = max(value, bound) if criterion.maximize else min(value, bound)
+    return float(bound)
+
+
+def _design(
+    problem: Problem,
+    selection: Selection,
+    value: float,
+    bound: float | None,
+    reason: str,
+    origin: Origin,
+) -> Design:
+    """The result, in the user's terms."""
+    criterion, domain = problem.criterion, problem.domain
+    indices = table = relaxed = None
     if isinstance(domain, Sites):
         assert selection.indices is not None
         indices = problem.rows_of(selection.indices)
         points, table = domain.records(indices)
-    details: Mapping[str, float] = {**problem.model_details(), **selection.details}
-    origin = Origin.of(job.request, job.inputs, setting, criterion, selector=by)
-    relaxed = (
-        measure_of(problem, selection.relaxed, origin, "relaxed") if selection.relaxed else None
-    )
+    else:
+        points = domain.metric.restore(selection.points)
+    if selection.relaxed:
+        relaxed = measure_of(problem, selection.relaxed, origin, "relaxed")
     return Design(
         points=points.copy(),
         indices=indices,
-        value=float(value),
+        value=value,
         bound=bound,
-        status=status(problem, reason),
+        status=reason,
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),
-        columns=list(setting.names),
+        columns=list(origin.names),
         existing=domain.metric.restore(problem.existing),
-        geographic=bool(domain.metric.unit),
-        details=dict(details),
+        geographic=domain.metric.geographic,
+        details={**problem.model_details(), **selection.details},
         measure=relaxed,
         _table=table,
         _origin=origin,

@@ -1,21 +1,32 @@
 """What a picture shows, in the user's coordinates."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from pointsmith._errors import PointsmithError, PointsmithWarning
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.paths import reading
-from pointsmith._meter import Meter
 from pointsmith._numerics.farthest import nearest_squared
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.sites import named_sites
-from pointsmith._request import settings
-from pointsmith._request.build import Setting, build_problem, read_criterion, read_setting
-from pointsmith._types import Points, Vector
+from pointsmith._problem.sites import Sites
+from pointsmith._request.setting import Setting
+from pointsmith._space.space import Space
+from pointsmith._types import Mask, Points, Vector
+
+#: More sites than this would only draw over each other.
+_MOST_SITES = 20_000
+#: The places that stand for a continuous domain: about two for each pixel of a line's view.
+_STAND_INS = 1500
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """Places of the domain to draw behind the points."""
+
+    coordinates: Points
+    embedded: Points
+    excluded: Mask
 
 
 @dataclass(frozen=True)
@@ -34,35 +45,35 @@ class Scene:
     def domain(self) -> Domain:
         return self.setting.domain
 
+    @property
+    def space(self) -> Space:
+        return self.setting.space
+
+    @cached_property
+    def embedded(self) -> Points:
+        """The existing points, then the new ones."""
+        return self.space.embed(np.vstack([self.existing, self.points]))
+
+    @cached_property
+    def backdrop(self) -> Backdrop:
+        """The sites, or a sample of many; on a continuous domain, its candidates."""
+        domain, exclusions = self.domain, self.setting.exclusions
+        if not isinstance(domain, Sites):
+            embedded = domain.candidates(_STAND_INS)
+            return Backdrop(self.space.restore(embedded), embedded, exclusions.covers(embedded))
+        rows = sample_rows(len(domain.points), _MOST_SITES)
+        excluded = exclusions.covers(domain.points[rows])
+        if exclusions.rows is not None:
+            excluded |= exclusions.rows[rows]
+        return Backdrop(domain.coordinates[rows], domain.points[rows], excluded)
+
     def field(self, at: Points) -> tuple[str, Vector] | None:
         """The label and values of the quantity that matters, at embedded points."""
         if self.weights is not None:
             return None
-        metric = self.domain.metric
-        every = metric.embed(np.vstack([self.existing, self.points]))
-        own = self.problem.criterion.field(self.problem, every, at)
-        label = "distance to the nearest point" + (f" ({metric.unit})" if metric.unit else "")
-        return own or (label, metric.length(np.sqrt(nearest_squared(at, every))))
-
-
-def scene_of(result: Any, title: str, points: Points, weights: Vector | None = None) -> Scene:
-    """From the result's live setting, from its saved request, or failing those its points alone."""
-    origin = result._origin
-    setting, criterion = origin.setting, origin.criterion
-    if setting is None:
-        try:
-            with reading(origin.folder):
-                request = origin.scoring(
-                    result, ("domain", "kernel", "model", "criterion", "columns", "geographic")
-                )
-                setting = read_setting(request | {"exclude": origin.request.get("exclude")})
-                criterion = read_criterion(request["criterion"], setting)
-        except PointsmithError as error:
-            warnings.warn(f"Only the points are shown. {error}", PointsmithWarning, stacklevel=4)
-            alone = named_sites(result.points, result.columns)
-            setting = read_setting({"domain": alone, "geographic": result.geographic})
-            criterion = read_criterion("minimax", setting)
-    existing = getattr(result, "existing", setting.domain.metric.restore(setting.existing))
-    count = len(points) + len(existing) - len(setting.existing)
-    problem = build_problem(count, settings.BUILT_IN, setting, criterion, Meter(), mesh=None)
-    return Scene(setting, problem, title, points, existing, weights)
+        own = self.problem.criterion.field(self.problem, self.embedded, at)
+        if own is not None:
+            return own
+        unit = f" ({self.space.unit})" if self.space.unit else ""
+        distances = self.space.length(np.sqrt(nearest_squared(at, self.embedded)))
+        return f"distance to the nearest point{unit}", distances

@@ -15,6 +15,7 @@ from pointsmith._constraints.rule import Placed
 from pointsmith._errors import CapabilityError
 from pointsmith._inference.information import Information
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
+from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of
@@ -34,6 +35,12 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 #: How many points stand for a domain where a sample is enough.
 REGION_SIZE = 20_000
+#: A continuous domain can place its points, boundary included, so it needs fewer.
+_CONTINUOUS_REGION_SIZE = 4096
+#: How many points probe the distance to an even design, to find its spacing.
+_SPACING_PROBES = 256
+#: The nodes of a kernel's numerical expansion on a continuous domain.
+_EXPANSION_NODES = 1024
 
 
 @dataclass
@@ -41,7 +48,8 @@ class Record:
     """What a run leaves behind, even if it is stopped."""
 
     best: Selection | None = None
-    notes: dict[str, bool] = field(default_factory=dict)  # the text, and whether it is a warning
+    #: Each caveat's text, and whether it is a warning.
+    notes: dict[str, bool] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +111,17 @@ class Problem:
     @cached_property
     def region(self) -> Points:
         """Points that stand for the domain, its boundary included."""
-        return (
-            self.domain.sample(REGION_SIZE) if self.domain.finite else self.domain.candidates(4096)
-        )
+        if self.domain.finite:
+            return self.domain.sample(REGION_SIZE)
+        return self.domain.candidates(_CONTINUOUS_REGION_SIZE)
 
     @cached_property
     def spacing(self) -> float:
-        """The typical distance between neighbours, if `total` points were spread evenly."""
-        from pointsmith._numerics.farthest import nearest_squared
+        """The typical distance between neighbours, if `total` points were spread evenly.
 
-        sample = self.domain.sample(min(self.total + 256, REGION_SIZE), seed=3)
+        It is twice the distance from a random place to the nearest of that many random points.
+        """
+        sample = self.domain.sample(min(self.total + _SPACING_PROBES, REGION_SIZE), seed=3)
         order = np.random.default_rng(0).permutation(len(sample))
         probes, others = np.split(sample[order], [max(len(sample) - self.total, len(sample) // 2)])
         typical = np.sqrt(nearest_squared(probes, others).mean()) if len(probes) else 0.0
@@ -121,19 +130,21 @@ class Problem:
     @cached_property
     def information(self) -> Information:
         """The model, or else the kernel's first `total` eigenfunctions, ready for use."""
-        region, model, locate = self.with_existing(self.region), self.model, self.locate
-        if model is None:
-            assert self.kernel is not None
-            nodes = self.region if self.domain.finite else self.domain.sample(1024)
-            model = self.kernel.mercer(self.total, region) or self.kernel.expansion(
-                self.total, nodes
-            )
-            locate = np.asarray
-        elif model.sites() is not None and not model.anywhere:
-            region = self.domain.candidates(
-                0
-            )  # a sample might miss the one site that sees something
-        return Information(model, locate, region)
+        region = self.with_existing(self.region)
+        if self.model is None:
+            return Information(self._eigenfunctions(region), np.asarray, region)
+        if self.model.sites() is not None and not self.model.anywhere:
+            # A sample might miss the one site that sees something.
+            region = self.domain.candidates(0)
+        return Information(self.model, self.locate, region)
+
+    def _eigenfunctions(self, region: Points) -> Model:
+        assert self.kernel is not None
+        closed_form = self.kernel.mercer(self.total, region)
+        if closed_form is not None:
+            return closed_form
+        nodes = self.region if self.domain.finite else self.domain.sample(_EXPANSION_NODES)
+        return self.kernel.expansion(self.total, nodes)
 
     @cached_property
     def objective(self) -> Objective:
@@ -185,8 +196,10 @@ class Problem:
         if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > REGION_SIZE):
             domain = Sites(self.region)
             domain.metric = self.domain.metric
-        changes = {"blocks": blocks, "constraints": rules, "rows": self.rows_of(indices)}
-        return self.aside(domain=domain, project=domain.project, **changes)
+        rows = self.rows_of(indices)
+        return self.aside(
+            domain=domain, project=domain.project, blocks=blocks, constraints=rules, rows=rows
+        )
 
     def rows_of(self, indices: Indices) -> Indices:
         """The rows of a finite domain that these candidates are."""

@@ -1,48 +1,73 @@
 """Reading `kernel`: a spec, an instance, a scikit-learn kernel or a plain function."""
 
+import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pointsmith._errors import InputError, brief
+from pointsmith._inference.power import check_kernel
+from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._numerics.sampling import sample_rows
+from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create
+from pointsmith._space.globe import RADIUS_KM
 from pointsmith._types import Matrix, Points, Vector
 
+#: A continuous domain is checked for the kernel's own limits at this many candidates.
+_CHECKED_CANDIDATES = 4096
+#: Definiteness is tested on this many points of the domain and of the existing ones, which takes
+#: milliseconds and shows any plainly wrong formula.
+_DOMAIN_SAMPLE, _EXISTING_SAMPLE = 128, 32
 
-def read_kernel(kernel: Any, dim: int) -> Kernel:
-    """A kernel for points with `dim` coordinates."""
-    if isinstance(kernel, Kernel | type) or not callable(kernel):
-        made: Kernel = create("kernel", kernel)
-        return made
-    return _Function(kernel, dim)
+
+def kernel_for(given: object, domain: Domain, existing: Points) -> Kernel:
+    """The kernel, checked on the domain and the existing points."""
+    kernel: Kernel
+    if isinstance(given, Kernel | type) or not callable(given):
+        kernel = create("kernel", given)
+    else:
+        kernel = _Function(given, domain.dim)
+    if domain.metric.geographic:
+        kernel = kernel.on_globe(RADIUS_KM)
+    if isinstance(domain, Sites):
+        domain.blocks.map(lambda block: kernel.check(block.points))
+    else:
+        kernel.check(domain.candidates(_CHECKED_CANDIDATES))
+    if len(existing):
+        kernel.check(existing)
+    some_existing = existing[sample_rows(len(existing), _EXISTING_SAMPLE)]
+    check_kernel(kernel, np.vstack([domain.sample(_DOMAIN_SAMPLE), some_existing]))
+    return kernel
 
 
 class _Function(Kernel):
     """k(X, Y) that returns the matrix, or k(x, y) that returns one entry."""
 
-    def __init__(self, function: Callable[..., Any], dim: int) -> None:
+    def __init__(self, function: Callable[..., object], dim: int) -> None:
         self._function = function
         # Unequal counts, neither of them `dim`, so that broadcasting cannot pass for a matrix.
-        x, y = (
-            np.linspace(0.1, 0.9, count * dim).reshape(count, dim) for count in (dim + 1, dim + 2)
-        )
-        failures = []
-        for self._whole, arguments in ((True, (x, y)), (False, (x[0], y[0]))):
-            try:
-                with np.errstate(all="ignore"):
-                    result = np.asarray(function(*arguments), dtype=np.float64)
-            except Exception as error:
-                failures.append(repr(error))
-                continue
-            if result.shape == (len(x), len(y)) if self._whole else result.size == 1:
-                return
-            failures.append(f"shape {result.shape}")
-        raise InputError(
-            f"kernel: {brief(function)} must map arrays of shapes (a, {dim}) and (b, {dim}) to an "
-            f"(a, b) matrix, or two points to a number. It gave {failures[0]} and {failures[1]}."
-        )
+        x, y = _trial_points(dim + 1, dim), _trial_points(dim + 2, dim)
+        of_arrays = self._outcome(x, y)
+        self._whole = of_arrays == (len(x), len(y))
+        if self._whole:
+            return
+        of_points = self._outcome(x[0], y[0])
+        if isinstance(of_points, Exception) or math.prod(of_points) != 1:
+            raise InputError(
+                f"kernel: {brief(function)} must map arrays of shapes (a, {dim}) and (b, {dim}) to "
+                f"an (a, b) matrix, or two points to a number. It gave {_described(of_arrays)} "
+                f"and {_described(of_points)}."
+            )
+
+    def _outcome(self, x: Points, y: Points) -> tuple[int, ...] | Exception:
+        """The shape of the function's result, or what it raised."""
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(self._function(x, y), dtype=np.float64).shape
+        except Exception as error:
+            return error
 
     def matrix(self, x: Points, y: Points) -> Matrix:
         if self._whole:
@@ -55,3 +80,12 @@ class _Function(Kernel):
         if self._whole:
             return super().diagonal(x)
         return np.array([self._function(a, a) for a in x], dtype=np.float64).reshape(len(x))
+
+
+def _trial_points(count: int, dim: int) -> Points:
+    """Distinct points inside the unit cube, where most kernels are defined."""
+    return np.linspace(0.1, 0.9, count * dim).reshape(count, dim)
+
+
+def _described(outcome: tuple[int, ...] | Exception) -> str:
+    return repr(outcome) if isinstance(outcome, Exception) else f"shape {outcome}"

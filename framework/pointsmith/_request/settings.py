@@ -4,68 +4,91 @@ From weakest to strongest: built-in values, installed packages' defaults, the pr
 file, and the call or the command line.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
 
 from pointsmith._errors import InputError, PluginError, brief, suggestion
 from pointsmith._registry.registry import blocking, registry
-
-BUILT_IN: dict[str, Any] = {
-    **dict.fromkeys(["domain", "kernel", "model", "criterion"]),
-    "selector": "auto",
-    "solver": "newton",
-    **dict.fromkeys(["columns", "geographic", "existing", "exclude", "min_distance"]),
-    **dict.fromkeys(["cost", "budget", "quotas"]),
-    "seed": 0,
-    "effort": 1,
-    **dict.fromkeys(["time_limit", "progress", "scheduler", "preset", "block"]),
-}
-
-Layer = tuple[str, Mapping[str, Any]]  # where settings came from, and the settings
+from pointsmith._request.request import BUILT_IN, Request
 
 
-def names_in(block: Any) -> list[str]:
+@dataclass(frozen=True)
+class Layer:
+    """Settings, and where they came from."""
+
+    source: str
+    request: Request
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """The request that the layers add up to."""
+
+    request: Request
+    #: For each keyword that has a value, the source of the layer that won.
+    sources: dict[str, str]
+
+
+def names_in(block: object) -> list[str]:
     """The setting `block` as a list."""
-    names = block.split(",") if isinstance(block, str) else [] if block is None else block
+    if block is None:
+        return []
+    names = block.split(",") if isinstance(block, str) else block
     if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
         raise InputError(f"block: expected names of plugins or packages, found {brief(block)}.")
     return [name.strip() for name in names]
 
 
-def resolve(*given: Layer) -> dict[str, tuple[Any, str]]:
-    """Each setting's value and source. Later layers win, and None leaves a setting alone."""
-    blocked = [name for _, values in given for name in names_in(values.get("block"))]
-    with blocking(blocked):
-        defaults = [(f"defaults of {package}", v) for package, v in registry().settings("defaults")]
-        named = _merge([*defaults, *given])["preset"][0]
-        layers = [*defaults, *([] if named is None else [_preset(named)]), *given]
-    merged = _merge(layers)
-    for key, (value, source) in merged.items():
-        for other, values in defaults if source.startswith("defaults of") else []:
-            if values.get(key) not in (None, value) and key != "block":
+def resolve(*given: Layer) -> Resolved:
+    """Later layers win, except that the names in `block` add up."""
+    with blocking(_blocked(list(given))):
+        defaults = _package_defaults()
+        name = _merged([*defaults, *given]).request.preset
+        chosen = list(given) if name is None else [_preset(name), *given]
+    _refuse_disagreement(defaults, _merged(chosen, base=Request()).request)
+    merged = _merged([*defaults, *chosen])
+    block = _blocked([*defaults, *chosen]) or None
+    return Resolved(replace(merged.request, block=block), merged.sources)
+
+
+def _blocked(layers: list[Layer]) -> list[str]:
+    return [name for layer in layers for name in names_in(layer.request.block)]
+
+
+def _merged(layers: list[Layer], base: Request = BUILT_IN) -> Resolved:
+    request, sources = base, dict.fromkeys(base.given(), "built in")
+    for layer in layers:
+        request = layer.request.over(request)
+        sources |= dict.fromkeys(layer.request.given(), layer.source)
+    return Resolved(request, sources)
+
+
+def _package_defaults() -> list[Layer]:
+    layers = []
+    for package, values in registry().settings("defaults"):
+        source = f"defaults of {package}"
+        layers.append(Layer(source, Request.of(values, source)))
+    return layers
+
+
+def _refuse_disagreement(defaults: list[Layer], chosen: Request) -> None:
+    """Two packages may not differ on a keyword that the user leaves to them."""
+    settled = {"block", *chosen.given()}
+    first: dict[str, Layer] = {}
+    for layer in defaults:
+        for key, value in layer.request.given().items():
+            earlier = first.setdefault(key, layer)
+            if (
+                key not in settled
+                and earlier is not layer
+                and getattr(earlier.request, key) != value
+            ):
                 raise PluginError(
-                    f"The {other} and the {source} disagree on {key}. Set {key} yourself, or "
-                    "block one of the packages."
+                    f"The {earlier.source} and the {layer.source} disagree on {key}. "
+                    f"Set {key} yourself, or block one of the packages."
                 )
-    everywhere = [name for _, values in layers for name in names_in(values.get("block"))]
-    return merged | {"block": (everywhere or None, merged["block"][1])}
 
 
-def _merge(layers: list[Layer]) -> dict[str, tuple[Any, str]]:
-    merged = {key: (value, "built in") for key, value in BUILT_IN.items()}
-    for source, values in layers:
-        for key, value in values.items():
-            if key not in BUILT_IN:
-                raise InputError(
-                    f"{source}: there is no setting {brief(key)}.{suggestion(key, BUILT_IN)} "
-                    f"The settings are {', '.join(BUILT_IN)}."
-                )
-            if value is not None:
-                merged[key] = value, source
-    return merged
-
-
-def _preset(name: Any) -> Layer:
+def _preset(name: str) -> Layer:
     offers = registry().settings("presets")
     found = [(package, presets[name]) for package, presets in offers if name in list(presets)]
     if len(found) > 1:
@@ -79,4 +102,6 @@ def _preset(name: Any) -> Layer:
             f"No preset is named {brief(name)}.{suggestion(str(name), known)} "
             f"Installed presets: {', '.join(known) or 'none'}."
         )
-    return f'preset "{name}" of {found[0][0]}', found[0][1]
+    package, values = found[0]
+    source = f'preset "{name}" of {package}'
+    return Layer(source, Request.of(values, source))

@@ -1,15 +1,38 @@
 """The result of `select`."""
 
 import html
+import math
+import os
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
-from pointsmith._results import export, text
+from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
+from pointsmith._space.globe import space_named
+from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points, Vector
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The saved design's format, which docs/files.md describes.
+FORMAT, VERSION = "pointsmith-design", 1
+_SAVED_AS_THEY_ARE = (
+    "points",
+    "indices",
+    "bound",
+    "status",
+    "efficiency",
+    "criterion",
+    "columns",
+    "existing",
+    "geographic",
+    "details",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +74,7 @@ class Design:
         beside = f", beside {len(self.existing)} existing" if len(self.existing) else ""
         lines = {
             "points": f"{len(self.points)}{beside}",
-            "coordinates": text.coordinates(self.columns, self.geographic),
+            "coordinates": self._space.describe(),
             self.criterion: f"{self.value:.8g}",
             "bound": "none proved" if self.bound is None else f"{self.bound:.8g}",
         }
@@ -63,31 +86,55 @@ class Design:
         """Write the whole design as .json, or its points as .csv, .geojson or .npy."""
         export.write(path, self._sheet(), self._origin.inputs, self._document)
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure of the points on their domain, also saved if a path is given."""
-        from pointsmith._plots.figures import deliver, design_figure
+        return pictures.deliver(self._figure, path, self._origin.inputs)
 
-        return deliver(lambda: design_figure(self), path, self._origin.inputs)
+    @property
+    def _space(self) -> Space:
+        return space_named(self.columns, self.geographic)
+
+    def _figure(self) -> "Figure":
+        """The points over the field that matters."""
+        title = f"{len(self.points)} points, {self.criterion} = {self.value:.6g}"
+        return pictures.figure_of(self._origin, self._space, title, self.points, self.existing)
 
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
         return {name: getattr(self, name) for name in names}
 
-    def _document(self, target: Any) -> dict[str, Any]:
-        from pointsmith._results.saved import document
-
-        return document(self, target)
+    def _document(self, target: Path) -> dict[str, Any]:
+        """Everything in the design, for a file at `target`. `load` reads it."""
+        origin = self._origin.storable()
+        try:
+            folder = os.path.relpath(origin.folder, target.resolve().parent)
+        except ValueError:  # another drive
+            folder = str(origin.folder)
+        table = None
+        if self._table:
+            table = {"names": self._table.names, "rows": list(self._sheet().rows())}
+        return {
+            "format": FORMAT,
+            "format_version": VERSION,
+            "value": self.value if math.isfinite(self.value) else str(self.value),
+            **{name: getattr(self, name) for name in _SAVED_AS_THEY_ARE},
+            "table": table,
+            "measure": self.measure._fields() if self.measure else None,
+            "request": {"n": len(self.points)} | origin.request,
+            "unsaved": origin.unsaved,
+            "folder": Path(folder).as_posix(),
+            "seed": origin.request.get("seed", 0),
+            "versions": origin.versions,
+        }
 
     def _sheet(self) -> export.Sheet:
-        return export.Sheet(self.points, self.columns, self.geographic, self._table)
+        return export.Sheet(self.points, self._space, self._table)
 
     def __repr__(self) -> str:
         return f"<Design\n{self.summary()}>"
 
     def _repr_html_(self) -> str:
-        from pointsmith._plots.figures import design_figure, inline
-
-        picture = inline(lambda: design_figure(self))
+        picture = pictures.inline(self._figure())
         return f"<pre>{html.escape(self.summary())}</pre>{picture}{self._sheet().html()}"
 
     def __getstate__(self) -> dict[str, Any]:

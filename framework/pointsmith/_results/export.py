@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.columns import axis
 from pointsmith._io.paths import PathLike, output_path, write_atomically
 from pointsmith._io.table import Table, is_number, read_number
+from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
 FORMATS = (".csv", ".json", ".geojson", ".npy")
@@ -27,33 +27,35 @@ class Sheet:
     """Points, with the rows of the table that they came from."""
 
     points: Points
-    columns: list[str]
-    geographic: bool
+    space: Space
     table: Table | None = None
     weights: Vector | None = None
 
     def header(self) -> list[str]:
         """The names of all columns."""
-        names = list(self.table.names if self.table else self.columns)
+        names = list(self.table.names if self.table else self.space.names)
         label = "weight"
-        while label in map(axis, names):
+        while label in (name.strip().casefold() for name in names):
             label = f"design_{label}"
         return names if self.weights is None else [*names, label]
 
     def rows(self) -> Iterator[list[Any]]:
         """The cells as they were read, but with the coordinates' decimal marks as points."""
-        table = self.table
-        places = [table.names.index(name) for name in self.columns] if table else []
         for row, point in enumerate(self.points):
-            cells = point.tolist()
-            if table:
-                cells = [table.cell(row, column) for column in range(len(table.names))]
-                for column, value in zip(places, point.tolist(), strict=True):
-                    if isinstance(cells[column], str) and not _reads_as(cells[column], value):
-                        cells[column] = value
-                if table.decimal == ",":
-                    cells = [c if i in places else _with_point(c) for i, c in enumerate(cells)]
+            cells = self._cells(self.table, row) if self.table else point.tolist()
             yield cells if self.weights is None else [*cells, float(self.weights[row])]
+
+    def _cells(self, table: Table, row: int) -> list[Any]:
+        places = map(table.names.index, self.space.names)
+        coordinates = dict(zip(places, self.points[row].tolist(), strict=True))
+        cells = [table.cell(row, column) for column in range(len(table.names))]
+        for column, cell in enumerate(cells):
+            if column in coordinates:
+                if isinstance(cell, str) and not _reads_as(cell, coordinates[column]):
+                    cells[column] = coordinates[column]
+            elif table.decimal == ",":
+                cells[column] = _with_point(cell)
+        return cells
 
     def csv(self) -> str:
         """With a header. Text that a spreadsheet would run as a formula gets a leading '."""
@@ -74,7 +76,7 @@ class Sheet:
                 f"GeoJSON holds points of dimension 2 or 3, and these have {self.points.shape[1]}. "
                 "Write .csv, .json or .npy."
             )
-        flipped = axis(self.columns[0]) == "lat"
+        flipped = self.space.latitude_first
         header = self.header()
         features = [
             {
@@ -84,7 +86,7 @@ class Sheet:
             }
             for point, cells in zip(self.points, self.rows(), strict=True)
         ]
-        planar = {} if self.geographic else {"geographic": False}
+        planar = {} if self.space.geographic else {"geographic": False}
         return {"type": "FeatureCollection", **planar, "features": features}
 
     def npy(self) -> bytes:
@@ -112,12 +114,15 @@ def _reads_as(cell: str, value: float) -> bool:
         return False
 
 
-def _with_point(cell: Any) -> Any:
-    marked = isinstance(cell, str) and "," in cell and read_number(cell, ",") is not None
-    return cell.replace(".", "").replace(",", ".") if marked else cell
+def _with_point(cell: object) -> object:
+    """A number with a decimal comma gets a point. Anything else stays."""
+    if isinstance(cell, str) and "," in cell and read_number(cell, ",") is not None:
+        return cell.replace(".", "").replace(",", ".")
+    return cell
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
+    """A cell that no spreadsheet will run as a formula."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     if not isinstance(cell, str) or is_number(cell):
@@ -126,12 +131,12 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if active and cell.strip() != "-" else cell
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     """Strict JSON: what is not finite becomes null, and what JSON lacks becomes text."""
     return json.dumps(_finite(value), allow_nan=False, default=str)
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
@@ -143,21 +148,22 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def content(target: Path, sheet: Sheet, document: Callable[[Path], dict[str, Any]]) -> bytes:
+def content(target: Path, sheet: Sheet, document: Callable[[Path], object]) -> bytes:
     """What a file of this name should hold."""
     kind = target.suffix.lower()
     if kind == ".npy":
         return sheet.npy()
     if kind == ".csv":
         return sheet.csv().encode(errors="replace")
-    return (as_json(sheet.geojson() if kind == ".geojson" else document(target)) + "\n").encode()
+    tree = sheet.geojson() if kind == ".geojson" else document(target)
+    return f"{as_json(tree)}\n".encode()
 
 
 def write(
     path: PathLike,
     sheet: Sheet,
     inputs: Collection[Path],
-    document: Callable[[Path], dict[str, Any]],
+    document: Callable[[Path], object],
 ) -> None:
     """Write in the format that the extension names, atomically, and never over an input."""
     target = output_path(path, FORMATS, inputs)

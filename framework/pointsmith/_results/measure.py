@@ -4,16 +4,25 @@ import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pointsmith._errors import InputError
 from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
-from pointsmith._results import export, text
+from pointsmith._results import export, pictures, text
 from pointsmith._results.origin import Origin
-from pointsmith._types import Indices, Points, Vector
+from pointsmith._space.globe import space_named
+from pointsmith._space.space import Space
+from pointsmith._types import Indices, Mask, Points, Vector
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: Relative to the largest, a smaller weight is a solver's noise, and is neither counted nor drawn.
+_LEAST_SHOWN = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,10 +60,10 @@ class Measure:
 
     def summary(self) -> str:
         """A few lines for people."""
-        heavy = np.count_nonzero(self.weights > 1e-4 * self.weights.max())
+        heavy = np.count_nonzero(self._heavy())
         lines = {
             "weights": f"sum to {self.weights.sum():.6g}, on {heavy} of {len(self.weights)} points",
-            "coordinates": text.coordinates(self.columns, self.geographic),
+            "coordinates": self._space.describe(),
             self.criterion: f"{self.value:.10g}",
             "gap": "none proved" if self.gap is None else f"{self.gap:.2g}",
         }
@@ -64,29 +73,38 @@ class Measure:
         """Write the points with their weights as .csv, .json, .geojson or .npy."""
         export.write(path, self._sheet(), self._origin.inputs, self._document)
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure of the weights on their domain, also saved if a path is given."""
-        from pointsmith._plots.figures import deliver, measure_figure
+        return pictures.deliver(self._figure, path, self._origin.inputs)
 
-        return deliver(lambda: measure_figure(self), path, self._origin.inputs)
+    @property
+    def _space(self) -> Space:
+        return space_named(self.columns, self.geographic)
+
+    def _heavy(self) -> Mask:
+        return np.asarray(self.weights > _LEAST_SHOWN * self.weights.max())
+
+    def _figure(self) -> "Figure":
+        """The points that have weight."""
+        title = f"total weight {self.weights.sum():.4g}, {self.criterion} = {self.value:.6g}"
+        points, weights = self.points[self._heavy()], self.weights[self._heavy()]
+        return pictures.figure_of(self._origin, self._space, title, points, weights=weights)
 
     def _fields(self) -> dict[str, Any]:
         names = "points weights indices value gap bound relative_gap status criterion columns"
         return {name: getattr(self, name) for name in names.split()}
 
-    def _document(self, target: object) -> dict[str, Any]:
+    def _document(self, target: Path) -> dict[str, Any]:
         return self._fields()
 
     def _sheet(self) -> export.Sheet:
-        return export.Sheet(self.points, self.columns, self.geographic, self._table, self.weights)
+        return export.Sheet(self.points, self._space, self._table, self.weights)
 
     def __repr__(self) -> str:
         return f"<Measure\n{self.summary()}>"
 
     def _repr_html_(self) -> str:
-        from pointsmith._plots.figures import inline, measure_figure
-
-        return f"<pre>{html.escape(self.summary())}</pre>{inline(lambda: measure_figure(self))}"
+        return f"<pre>{html.escape(self.summary())}</pre>{pictures.inline(self._figure())}"
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_origin": self._origin.storable(), "_potential": None}

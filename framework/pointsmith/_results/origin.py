@@ -1,7 +1,7 @@
 """The request that a result came from, alive or as it was saved."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
@@ -18,10 +18,13 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
-from pointsmith._request.build import Setting
+from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.setting import Setting
 
-_SCORING = ("domain", "kernel", "model", "criterion", "columns", "geographic")
-_NOT_SAVED = ("progress", "scheduler", "preset", "block", "existing")
+_SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
+#: The saved keywords that the criterion's value depends on.
+_SCORING = frozenset(name for name in _SAVED if "evaluate" in KEYWORDS[name].jobs)
+#: An array with more numbers than this would make a saved design of several megabytes.
 _LARGEST_ARRAY = 200_000
 
 
@@ -29,6 +32,7 @@ _LARGEST_ARRAY = 200_000
 class Origin:
     """Enough to score, plot or repeat a result."""
 
+    #: The keywords that had a value, alive or as JSON holds them.
     request: dict[str, Any]
     #: Where the request's relative paths start.
     folder: Path
@@ -43,63 +47,55 @@ class Origin:
 
     @staticmethod
     def of(
-        request: Mapping[str, Any],
-        inputs: Inputs,
-        setting: Setting,
-        criterion: Criterion,
-        **others: Plugin,
+        request: Request, inputs: Inputs, setting: Setting, criterion: Criterion, **others: Plugin
     ) -> "Origin":
         """The origin of a result that has just been computed."""
         used = {"kernel": setting.kernel, "model": setting.model, "criterion": criterion, **others}
         names = {(kind, name_of(kind, plugin)) for kind, plugin in used.items() if plugin}
-        names |= {
-            (kind, str(request[kind]).partition("(")[0].strip())
-            for kind in ("domain", "solver")
-            if isinstance(request[kind], str)
-        }
+        for kind, spec in (("domain", request.domain), ("solver", request.solver)):
+            if isinstance(spec, str):
+                names.add((kind, spec.partition("(")[0].strip()))
         entries = [entry for entry in registry().entries if (entry.kind, entry.name) in names]
         versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
         remote = isinstance(setting.domain, Sites) and setting.domain.remote
-        kept = {key: value for key, value in request.items() if key != "scheduler"}
         return Origin(
-            kept,
+            replace(request, scheduler=None).given(),
             inputs.folder.resolve(),
-            setting.names,
+            list(setting.space.names),
             versions,
             frozenset(inputs.read),
             setting=None if remote else setting,
             criterion=criterion,
         )
 
-    def scoring(
-        self, design: Any, keys: Collection[str] = (*_SCORING, "existing")
-    ) -> dict[str, Any]:
-        """The keywords that score a design as it was scored when it was made."""
-        for key in keys:
-            if key in self.unsaved:
-                raise InputError(
-                    f"The design's {key} was {self.unsaved[key]}, which a file cannot hold. "
-                    "Give the domain and the kernel or model again."
-                )
-        found = {key: self.request.get(key) for key in keys}
-        if isinstance(stored := found.get("domain"), dict):
-            found["domain"] = named_sites(
-                _checks.points("domain", stored.get("points")), self.names
+    def scoring(self, keys: Collection[str] = _SCORING) -> Request:
+        """Those keywords that score a design as it was scored when it was made."""
+        lost = sorted(self.unsaved.keys() & set(keys))
+        if lost:
+            raise InputError(
+                f"The design's {lost[0]} was {self.unsaved[lost[0]]}, which a file cannot hold. "
+                "Give the domain and the kernel or model again."
             )
-        return found | ({"existing": design.existing} if "existing" in keys else {})
+        found = {key: self.request.get(key) for key in keys}
+        stored = found.get("domain")
+        if isinstance(stored, dict):
+            points = _checks.points("domain", stored.get("points"))
+            found["domain"] = named_sites(points, self.names)
+        return Request.of(found)
 
     def storable(self) -> "Origin":
         """With only the values that JSON holds."""
         request, unsaved = {}, dict(self.unsaved)
         for key, value in self.request.items():
-            if value is not None and key not in _NOT_SAVED:
+            if value is not None and key in _SAVED:
                 try:
                     request[key] = self._stored(key, value)
                 except TypeError:
                     unsaved[key] = f"a Python object ({type(value).__name__})"
         return replace(self, request=request, unsaved=unsaved, setting=None, criterion=None)
 
-    def _stored(self, key: str, value: Any) -> Any:
+    def _stored(self, key: str, value: object) -> object:
+        """The value as JSON holds it. It raises a TypeError if JSON cannot."""
         sites = self.setting.domain if key == "domain" and self.setting else None
         named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
         if isinstance(sites, Sites) and not named:
@@ -113,11 +109,11 @@ class Origin:
         return _json(plain(value))
 
 
-def _has_spec(kind: str, value: Any) -> bool:
+def _has_spec(kind: str, value: object) -> bool:
     return isinstance(value, Plugin) and spec_of(kind, value) is not None
 
 
-def _json(value: Any) -> Any:
+def _json(value: object) -> object:
     if isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             _json(item)

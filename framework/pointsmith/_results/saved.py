@@ -1,6 +1,5 @@
-"""The saved design: JSON, described in docs/files.md."""
+"""Loading a saved design: JSON, described in docs/files.md."""
 
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -12,39 +11,14 @@ from pointsmith._errors import InputError, PointsmithError, brief
 from pointsmith._io.geojson import read_json
 from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
-from pointsmith._results.design import Design
+from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 
-FORMAT, VERSION = "pointsmith-design", 1
 
-
-def is_saved(content: Any) -> bool:
+def is_saved(content: object) -> bool:
     """Whether a JSON document says that it is a saved design."""
     return isinstance(content, dict) and content.get("format") == FORMAT
-
-
-def document(design: Design, target: Path) -> dict[str, Any]:
-    """Everything in a design, for a file at `target`."""
-    origin, table = design._origin.storable(), design._table
-    try:
-        folder = os.path.relpath(origin.folder, target.resolve().parent)
-    except ValueError:  # another drive
-        folder = str(origin.folder)
-    fields = "points indices bound status efficiency criterion columns existing geographic details"
-    return {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "value": design.value if math.isfinite(design.value) else str(design.value),
-        **{name: getattr(design, name) for name in fields.split()},
-        "table": table and {"names": table.names, "rows": list(design._sheet().rows())},
-        "measure": design.measure and design.measure._fields(),
-        "request": {"n": len(design.points)} | origin.request,
-        "unsaved": origin.unsaved,
-        "folder": Path(folder).as_posix(),
-        "seed": origin.request.get("seed", 0),
-        "versions": origin.versions,
-    }
 
 
 def load(path: PathLike) -> Design:
@@ -76,12 +50,8 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     geographic = bool(content["geographic"])
     shared = _shared(content, len(columns))
     table = measure = None
-    if (stored := content["table"]) is not None:
-        cells = [list(column) for column in zip(*stored["rows"], strict=True)]
-        table = Table(str(path), [str(name) for name in stored["names"]], cells)
-        whole = len(cells) == len(table.names) and set(columns) <= set(table.names)
-        if not whole or len(table) != len(shared["points"]):
-            raise ValueError("its table does not match its points")
+    if content["table"] is not None:
+        table = _table(content["table"], path, columns, len(shared["points"]))
     if (stored := content["measure"]) is not None:
         measure = Measure(
             **_shared(stored, len(columns)),
@@ -105,11 +75,22 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     )
 
 
+def _table(stored: dict[str, Any], path: Path, columns: list[str], count: int) -> Table:
+    cells = [list(column) for column in zip(*stored["rows"], strict=True)]
+    table = Table(str(path), [str(name) for name in stored["names"]], cells)
+    whole = len(cells) == len(table.names) and set(columns) <= set(table.names)
+    if not whole or len(table) != count:
+        raise ValueError("its table does not match its points")
+    return table
+
+
 def _named(request: dict[str, Any], folder: Path) -> frozenset[Path]:
     """The files that a request may name, directly or in a spec."""
     texts = [value for value in request.values() if isinstance(value, str)]
-    words = [w for text in texts for w in (text, *text.replace("'", '"').split('"')[1::2])]
-    return frozenset(folder / word for word in words if os.path.isfile(folder / word))  # noqa: PTH113
+    quoted = [word for text in texts for word in text.replace("'", '"').split('"')[1::2]]
+    paths = (folder / word for word in (*texts, *quoted))
+    # Unlike Path.is_file, this never raises on a word that cannot be a path.
+    return frozenset(filter(os.path.isfile, paths))
 
 
 def _shared(content: dict[str, Any], dim: int) -> dict[str, Any]:

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+#: In tenths of a percent: 0.3 is stored as a little less, and must not be rounded down to 29.9%.
+_ROUNDING = 1e-6
+
+
+def _escaped(cell: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in cell)
+
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """Aligned cells. Control characters in users' text are escaped."""
-    shown = [
-        ["".join(c if c.isprintable() else repr(c)[1:-1] for c in cell) for cell in row]
-        for row in rows
-    ]
+    shown = [[_escaped(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in shown)
 
@@ -19,12 +23,6 @@ def summary(lines: Mapping[str, str], details: Mapping[str, float], status: str)
     return columns([*lines.items(), *figures.items(), ("status", status)])
 
 
-def coordinates(names: list[str], geographic: bool) -> str:
-    """Which coordinates were used, and how."""
-    listed = ", ".join(names if len(names) <= 8 else [*names[:3], "...", names[-1]])
-    return listed + " (geographic: great-circle distances in km)" * geographic
-
-
 def percentage(share: float) -> str:
     """Rounded down, because it is a guarantee."""
-    return f"{int(1000 * share + 1e-6) / 10:.1f}%"
+    return f"{int(1000 * share + _ROUNDING) / 10:.1f}%"

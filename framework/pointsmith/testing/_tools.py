@@ -9,12 +9,17 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._meter import Meter
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
-from pointsmith._request import settings
-from pointsmith._request.build import build_problem, read_criterion, read_setting
+from pointsmith._request import request as keywords
+from pointsmith._request.build import build_problem
+from pointsmith._request.setting import read_criterion, read_setting
 from pointsmith._types import Array, Points
 
 Request = dict[str, Any]
 SQUARE = "box(bounds=[[0, 1], [0, 1]])"
+#: The candidates of a continuous domain. Checks recompute the value for each, so there are few.
+_MESH = 128
+#: An even sample is too regular to test on, so points are drawn from one of this size.
+_POOL = 1000
 
 
 def expect(condition: object, message: str) -> None:
@@ -31,7 +36,7 @@ def expect_close(found: Any, wanted: Any, tolerance: float, message: str) -> Non
     )
     error = np.max(np.abs(np.subtract(found, wanted)), initial=0.0)
     expect(
-        error <= tolerance * np.max(np.abs(wanted), initial=1e-300),
+        error <= tolerance * np.max(np.abs(wanted), initial=np.finfo(float).tiny),
         f"{message}: off by {error:.3g}",
     )
 
@@ -44,12 +49,12 @@ def differences(function: Callable[[Array], Any], at: Array, step: float) -> Arr
 
 def scattered(domain: Domain, count: int) -> Points:
     """Points of the domain in no special position."""
-    pool = domain.sample(1000)
+    pool = domain.sample(_POOL)
     return pool[sample_rows(len(pool), count, seed=5)]
 
 
 def problem_of(n: int, request: Request) -> Problem:
     """A problem with few candidates."""
-    full = settings.BUILT_IN | request
+    full = keywords.Request.of(request).over(keywords.BUILT_IN)
     setting = read_setting(full)
-    return build_problem(n, full, setting, read_criterion(full["criterion"], setting), Meter(), 128)
+    return build_problem(n, setting, read_criterion(full.criterion, setting), Meter(), full, _MESH)

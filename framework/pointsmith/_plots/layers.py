@@ -1,0 +1,116 @@
+"""The layers that the views are made of: the field, the exclusions and the points."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection, EllipseCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
+
+from pointsmith._plots.scene import Scene
+from pointsmith._types import Mask, Points, Vector
+
+CHOSEN, EXCLUDED, SITE, GROUND = "#d62728", "#b0b0b0", "#dde5ec", "#eef3f7"
+FIELD = "YlGnBu"
+#: The cells along one side of a field's grid: two or three pixels each.
+RASTER = 260
+#: From the user's coordinates to the picture's.
+Flatten = Callable[[Points], Points]
+
+#: A marker's area in points², up to this many markers. More shrink, a little slower than 1/count.
+_MARKER_AREA, _MOST_FULL_MARKERS, _SHRINK_POWER = 42, 150, 0.7
+#: The area of the largest weight, in markers.
+_HEAVIEST = 5
+#: A site's disc is this many times the usual gap wide, which closes the holes of a square grid.
+_DISC_OVER_GAP = 1.35
+#: As shares of the picture: the least width that shows, and the most that does not hide others.
+_DISC_WIDTHS = (1 / 150, 1 / 25)
+#: Past these counts of sites, discs lose their rims, and then are stored as one image.
+_MOST_RIMS, _MOST_SHAPES = 1000, 2000
+
+
+def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
+    """Users' names are never read as formulas."""
+    axes.set_xlabel(x or "", parse_math=False)
+    axes.set_ylabel(y or "", parse_math=False)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def colour_bar(figure: Figure, artist: ScalarMappable, label: str) -> None:
+    """Beside the first axes."""
+    bar = figure.colorbar(artist, ax=figure.axes[0], shrink=0.8)
+    bar.set_label(label, parse_math=False)
+
+
+def markers(axes: Axes, scene: Scene, flatten: Flatten, area: float = _MARKER_AREA) -> None:
+    """The existing points, and the chosen ones or their weights."""
+    count = len(scene.points) + len(scene.existing)
+    area *= min(1.0, (_MOST_FULL_MARKERS / count) ** _SHRINK_POWER)
+    rim = 0.7 * (area / _MARKER_AREA) ** 0.5
+    style: dict[str, Any] = {"linewidths": rim, "zorder": 4, "clip_on": False}
+    if len(scene.existing):
+        x, y = flatten(scene.existing).T
+        axes.scatter(
+            x, y, 0.7 * area, "white", marker="^", edgecolors="black", label="existing", **style
+        )
+    x, y = flatten(scene.points).T
+    if scene.weights is None:
+        axes.scatter(x, y, area, CHOSEN, edgecolors="white", label="chosen", **style)
+    else:
+        top = scene.weights.max()
+        areas = _HEAVIEST * area * scene.weights / top
+        label = f"weight, by area (largest {top:.3g})"
+        axes.scatter(x, y, areas, CHOSEN, alpha=0.8, label=label, **style)
+
+
+def raster(
+    figure: Figure, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask
+) -> None:
+    """The field and the exclusions on a grid whose rows are y."""
+    axes, field = figure.axes[0], scene.field(embedded[inside])
+    style: dict[str, Any] = {"shading": "nearest", "rasterized": True}
+    values = np.full(len(embedded), np.nan)
+    values[inside] = field[1] if field else 0.0
+    colours = FIELD if field else ListedColormap([GROUND])
+    mesh = axes.pcolormesh(x, y, values.reshape(len(y), -1), cmap=colours, **style)
+    closed = np.where(scene.setting.exclusions.covers(embedded) & inside, 1.0, np.nan)
+    grey = ListedColormap([EXCLUDED])
+    axes.pcolormesh(x, y, closed.reshape(len(y), -1), cmap=grey, alpha=0.85, **style)
+    if field:
+        colour_bar(figure, mesh, field[0])
+
+
+def dots(figure: Figure, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
+    """The field at the sites: in discs that just touch, or without an aspect in dots."""
+    axes, backdrop = figure.axes[0], scene.backdrop
+    flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)
+    width = _disc_width(flat, aspect or 1)
+
+    def discs(which: Mask, **style: Any) -> Collection:
+        if aspect is None:
+            x, y = flat[which].T
+            return axes.scatter(x, y, 30, c=style.pop("array", None), **style)
+        style |= {"units": "xy", "offsets": flat[which], "offset_transform": axes.transData}
+        return axes.add_collection(EllipseCollection(width, width / aspect, 0, **style))
+
+    open_ = ~backdrop.excluded
+    artist = discs(open_, array=field[1][open_], cmap=FIELD) if field else discs(open_, color=SITE)
+    rim = "#00000030" if len(flat) < _MOST_RIMS else "none"
+    artist.set(rasterized=len(flat) > _MOST_SHAPES, edgecolor=rim, linewidth=0.4)
+    discs(backdrop.excluded, color=EXCLUDED)
+    axes.update_datalim(flat)
+    if field:
+        colour_bar(figure, artist, field[0])
+
+
+def _disc_width(flat: Points, aspect: float) -> float:
+    stretched = flat * (1, aspect)
+    gaps = KDTree(stretched).query(stretched, [2])[0]
+    extent = float(np.ptp(flat, axis=0).max()) or 1.0
+    least, most = (extent * share for share in _DISC_WIDTHS)
+    return float(np.clip(_DISC_OVER_GAP * np.median(gaps), least, most))

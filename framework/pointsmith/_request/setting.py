@@ -1,0 +1,133 @@
+"""The parts of a request that do not depend on how many points are chosen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import _checks
+from pointsmith._errors import CapabilityError, InputError, brief
+from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.model import Model
+from pointsmith._io.table import Table
+from pointsmith._numerics.sampling import first_occurrences
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.sites import Sites
+from pointsmith._registry.create import create, name_of
+from pointsmith._request.exclusions import Exclusions, read_exclusions
+from pointsmith._request.kernels import kernel_for
+from pointsmith._request.places import read_domain, read_points, space_of
+from pointsmith._request.request import Request
+from pointsmith._space.space import Space
+from pointsmith._types import Points
+
+_EXAMPLES = {"kernel": "matern(nu=1.5)", "model": "polynomial(degree=2)"}
+
+
+class NoDomainError(InputError):
+    """Neither the request nor its model has a domain. Some jobs can do without."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The domain, and what goes with it. Points here are embedded."""
+
+    domain: Domain
+    space: Space
+    existing: Points
+    kernel: Kernel | None
+    model: Model | None
+    #: From embedded points to those that the model takes.
+    locate: Callable[[Points], Points]
+    exclusions: Exclusions
+
+
+def read_setting(request: Request, domain: Domain | None = None) -> Setting:
+    """The domain, unless it is given, and the kernel, model and points that go with it."""
+    model: Model | None = None if request.model is None else create("model", request.model)
+    if domain is None:
+        source = _own_domain(model) if request.domain is None else request.domain
+        domain = read_domain(source, request.columns, request.geographic)
+    space = space_of(domain)
+    existing = np.zeros((0, domain.dim))
+    if request.existing is not None:
+        existing = space.embed(read_points("existing", request.existing, space, request.columns))
+    exclusions = read_exclusions(request.exclude, domain)
+    locate: Callable[[Points], Points] = space.restore
+    if model is not None and not model.anywhere and (sites := model.sites()) is not None:
+        locate = _by_position(domain, _checks.points("The model's sites", sites))
+        locate(existing)  # refuses those that are not among the sites
+        usable = model.usable()
+        if usable is not None:
+            exclusions = exclusions.with_rows(~usable)
+    kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
+    return Setting(domain, space, existing, kernel, model, locate, exclusions)
+
+
+def _own_domain(model: Model | None) -> Sites:
+    """The model's sites, for a request that names no domain."""
+    sites = None if model is None else model.sites()
+    if model is None or sites is None:
+        raise NoDomainError(
+            "No domain was given. Name a table of sites, a GeoJSON region, or a spec such as "
+            '"box(bounds=[[0,1],[0,1]])".'
+        )
+    sites = _checks.points("The model's sites", sites)
+    if not model.axes:
+        return Sites(sites)
+    # Sites that are known by their numbers are written as whole numbers.
+    columns = [column if (column % 1).any() else column.astype(np.int64) for column in sites.T]
+    return Sites(sites, Table("The model", list(model.axes), columns), list(range(len(columns))))
+
+
+def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
+    """Row i of the domain is the model's site i."""
+    if not isinstance(domain, Sites) or domain.blocks.size != len(sites):
+        found = f"{domain.blocks.size:,} rows" if isinstance(domain, Sites) else "a continuous one"
+        raise InputError(
+            f"The model has {len(sites):,} sites, so the domain must list {len(sites):,} rows in "
+            f"the same order, found {found}. Fix the domain or leave it out."
+        )
+    # Sites that share their coordinates count as the first of them.
+    rows = np.flatnonzero(first_occurrences(domain.candidates()))
+    distinct = Sites(domain.candidates()[rows])
+
+    def locate(points: Points) -> Points:
+        found = distinct.locate(points)
+        if (found < 0).any():
+            stray = domain.metric.restore(points[found < 0])[0]
+            raise InputError(
+                f"The point {brief(stray.tolist())} is not one of the model's sites. Use their "
+                "coordinates, or their zero-based numbers if there is no domain."
+            )
+        return sites[rows[found]]
+
+    return locate
+
+
+def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> Criterion:
+    """The criterion that was named, or the default for the setting."""
+    if given is None:
+        given = _default_criterion(setting, relaxing)
+    criterion: Criterion = create("criterion", given)
+    # A kernel's eigenfunctions can stand in for a model, but not the other way round.
+    has_model = setting.model is not None or setting.kernel is not None
+    available = {"kernel": setting.kernel is not None, "model": has_model}
+    if criterion.needs and not available.get(criterion.needs, has_model):
+        example = _EXAMPLES.get(criterion.needs, _EXAMPLES["model"])
+        raise CapabilityError(
+            f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
+            f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
+        )
+    return criterion
+
+
+def _default_criterion(setting: Setting, relaxing: bool) -> str:
+    if setting.model is not None and setting.kernel is not None:
+        raise InputError("Both a kernel and a model were given. Name the criterion, or drop one.")
+    if setting.model is not None:
+        return "d-optimal" if setting.model.prior() is None else "a-optimal"
+    if setting.kernel is not None:
+        return "d-optimal" if relaxing else "power"
+    return "minimax"
