@@ -18,7 +18,7 @@ def number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
     """`value` as a finite float, greater than `above` and no less than `least`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name}: expected a finite number, found {brief(value)}.")
     if above is not None and float(value) <= above:
         raise InputError(f"{name}: expected a number above {above:g}, found {value}.")
@@ -72,8 +72,10 @@ def points(name: str, value: object, dim: int | None = None) -> Points:
     """`value` as (count, dimension) floats. A flat list is one point if `dim` > 1 fits it."""
     result = array(name, value)
     if result.ndim < 2:
-        one_point = dim is not None and result.size in (0, dim)
-        result = result.reshape(-1, dim if one_point and dim else 1)
+        if dim and result.size in (0, dim):
+            result = result.reshape(-1, dim)  # one point, or none
+        else:
+            result = result.reshape(-1, 1)  # points on a line
     if result.ndim != 2 or result.shape[1] == 0:
         raise InputError(f"{name}: expected one point a row, found shape {result.shape}.")
     if dim is not None and result.shape[1] != dim:

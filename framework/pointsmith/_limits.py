@@ -5,20 +5,31 @@ from pathlib import Path
 
 from pointsmith._errors import LimitError
 
-TEXT_BYTES = 512 * 2**20
+MIB = 2**20
+
+#: A text file is held whole in memory, and its cells take several times its size.
+TEXT_BYTES = 512 * MIB
+#: The most coordinates of a point, and the most points of a design.
 DIMENSION = 1000
 POINTS = 1_000_000
+#: Python's parser reads a spec, and long or deeply nested text exhausts it.
 SPEC_CHARACTERS = 10_000_000
 SPEC_DEPTH = 8
+
+_FLOAT_BYTES = 8
+# Less than this is taken to fit, which spares small jobs the import of psutil.
+_ALWAYS_FITS = 128 * MIB
+# The rest of the free memory is left for what an estimate does not count.
+_USABLE_SHARE = 0.9
 
 
 def require_memory(floats: float, what: str, way_out: str) -> None:
     """Refuse, with the estimate, a job whose `floats` float64 values would not fit in memory."""
-    needed = 8 * floats
-    if needed < 2**27:
+    needed = _FLOAT_BYTES * floats
+    if needed < _ALWAYS_FITS:
         return
     free = _free_bytes()
-    if needed > 0.9 * free:
+    if needed > _USABLE_SHARE * free:
         raise LimitError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, "
             f"and {free / 1e9:,.1f} GB is free. {way_out}"

@@ -9,8 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pointsmith._errors import InputError, LimitError, brief, suggestion
+from pointsmith._limits import MIB
 
 PathLike = str | os.PathLike[str]
+
+# Looking for a near match among all the files of a huge folder would delay the error.
+_MOST_NAMES_COMPARED = 2000
 
 
 @dataclass
@@ -28,8 +32,10 @@ _inputs: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
 def reading(folder: Path | None = None) -> Iterator[Inputs]:
     """Record the files that are read. An enclosing record gets them too."""
     outer = _inputs.get()
-    inputs = Inputs(folder or (outer.folder if outer else Path.cwd()))
-    inputs.read = outer.read if outer else inputs.read
+    if outer is None:
+        inputs = Inputs(folder or Path.cwd())
+    else:
+        inputs = Inputs(folder or outer.folder, outer.read)
     token = _inputs.set(inputs)
     try:
         yield inputs
@@ -39,8 +45,11 @@ def reading(folder: Path | None = None) -> Iterator[Inputs]:
 
 def locate(path: PathLike) -> Path:
     """A path, from the current job's folder."""
-    inputs, given = _inputs.get(), Path(os.path.expanduser(path))  # noqa: PTH111 - never raises
-    return given if inputs is None or inputs.folder == Path.cwd() else inputs.folder / given
+    given = Path(os.path.expanduser(path))  # noqa: PTH111 - never raises
+    inputs = _inputs.get()
+    if inputs is None or inputs.folder == Path.cwd():
+        return given
+    return inputs.folder / given
 
 
 def input_path(path: object, limit: int | None = None) -> Path:
@@ -49,25 +58,28 @@ def input_path(path: object, limit: int | None = None) -> Path:
         raise InputError(f"Expected the path of a file, found {brief(path)}.")
     found = locate(path)
     try:
-        if not found.is_file():
-            if found.exists():
-                raise InputError(f"{found} is not a regular file. Give the path of a file.")
-            near = [p.name for p in found.parent.iterdir()] if found.parent.is_dir() else []
-            raise InputError(
-                f"The file {found} does not exist.{suggestion(found.name, near[:2000])} "
-                "Check the path."
-            )
+        _require_file(found)
         found.open("rb").close()
     except OSError as error:
         raise InputError(f"Cannot read {brief(str(found))}: {error.strerror}.") from None
     if limit is not None and found.stat().st_size > limit:
         raise LimitError(
-            f"{found} has {found.stat().st_size / 2**20:,.0f} MiB, and the limit for its format is "
-            f"{limit / 2**20:,.0f} MiB. Save large tables as .npy or Parquet."
+            f"{found} has {found.stat().st_size / MIB:,.0f} MiB, and the limit for its format is "
+            f"{limit / MIB:,.0f} MiB. Save large tables as .npy or Parquet."
         )
     if inputs := _inputs.get():
         inputs.read.add(found.resolve())
     return found
+
+
+def _require_file(path: Path) -> None:
+    if path.is_file():
+        return
+    if path.exists():
+        raise InputError(f"{path} is not a regular file. Give the path of a file.")
+    beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+    hint = suggestion(path.name, beside[:_MOST_NAMES_COMPARED])
+    raise InputError(f"The file {path} does not exist.{hint} Check the path.")
 
 
 def output_path(path: PathLike, suffixes: Collection[str], inputs: Collection[Path] = ()) -> Path:

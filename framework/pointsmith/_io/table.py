@@ -13,8 +13,13 @@ from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._types import Indices, Matrix, Vector
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."})
+_MOST_NAMES_LISTED = 20  # more would bury the rest of a message
+
+# 12, -1.5 or 3e8
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# 1 234 567,8 or 1'234.5
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?")
+# 1,234.5 and 1.234,5, by the mark that groups the thousands
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -33,6 +38,12 @@ def read_number(cell: str, decimal: str) -> float | None:
         return None
     text = text.replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def settled_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell is a number with that mark only: 1,5 is, and 1,500 is not."""
+    marks = [mark for mark in ".," if read_number(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
 
 
 def is_number(cell: object) -> bool:
@@ -69,14 +80,11 @@ class Table:
     def find(self, key: str | int) -> int:
         """The position of a column, given by name in any letter case or by zero-based position."""
         if not isinstance(key, Integral):
-            for fold in (str, lambda name: name.strip().casefold()):
-                found = [i for i, name in enumerate(self.names) if fold(name) == fold(str(key))]
-                if len(found) > 1:
-                    raise InputError(
-                        f"{self.source} has two columns named {brief(key)}. Rename one."
-                    )
-                if found:
-                    return found[0]
+            named = self._named(str(key))
+            if len(named) > 1:
+                raise InputError(f"{self.source} has two columns named {brief(key)}. Rename one.")
+            if named:
+                return named[0]
         if str(key).isdecimal() and int(key) < len(self.names):
             return int(key)
         lead = "Its columns are" if self.headed else "It has no header, so its columns are"
@@ -85,9 +93,20 @@ class Table:
             f"{lead} {self.listing()}."
         )
 
+    def _named(self, key: str) -> list[int]:
+        """The columns of exactly this name, or else those that differ in case or outer spaces."""
+        exact = [i for i, name in enumerate(self.names) if name == key]
+        if exact:
+            return exact
+        folded = key.strip().casefold()
+        return [i for i, name in enumerate(self.names) if name.strip().casefold() == folded]
+
     def listing(self) -> str:
         """The names, for a message."""
-        return ", ".join(map(brief, self.names[:20])) + (", ..." if len(self.names) > 20 else "")
+        shown = [brief(name) for name in self.names[:_MOST_NAMES_LISTED]]
+        if len(self.names) > _MOST_NAMES_LISTED:
+            shown.append("...")
+        return ", ".join(shown)
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
@@ -127,6 +146,7 @@ class Table:
         return np.column_stack([self.numbers(column, missing=missing) for column in columns])
 
     def _quickly(self, cells: Any) -> Vector | None:
+        """The cells as NumPy converts them, or None if they must be read one by one."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             return cells.astype(np.float64, copy=False)
         try:
@@ -139,16 +159,17 @@ class Table:
         return None
 
     def _decimal_mark(self, column: int) -> str:
+        """The table's mark, or else that of the first cell in the column that settles it."""
         if self.decimal:
             return self.decimal
         unclear = None
         for row, cell in enumerate(self.columns[column]):
-            if isinstance(cell, str):
-                point, comma = (read_number(cell, mark) for mark in ".,")
-                if (point is None) != (comma is None):
-                    return "," if point is None else "."
-                if unclear is None and "," in cell and point != comma:
-                    unclear = row
+            if not isinstance(cell, str):
+                continue
+            if mark := settled_mark(cell):
+                return mark
+            if unclear is None and "," in cell and read_number(cell, ".") != read_number(cell, ","):
+                unclear = row
         if unclear is not None:
             raise InputError(
                 f"{self.place(unclear, column)}: the comma in {brief(self.cell(unclear, column))} "
@@ -159,6 +180,7 @@ class Table:
 
 
 def _as_float(cell: Any, decimal: str) -> float:
+    """The number in a cell of any type, or NaN."""
     try:
         value = read_number(cell, decimal) if isinstance(cell, str) else float(cell)
     except (TypeError, ValueError, OverflowError):

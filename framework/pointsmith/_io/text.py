@@ -10,10 +10,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pointsmith._errors import InputError, PointsmithWarning, brief
-from pointsmith._io.layout import Row, arrange
-from pointsmith._io.table import Table, is_number, read_number
+from pointsmith._io.layout import BODY_ROWS, arrange
+from pointsmith._io.table import Table, is_number, read_number, settled_mark
 
-_MARKS = (
+_Row = tuple[int, list[str]]  # a line number, and the cells on that line
+_Comment = tuple[int, str]  # a line number, and the line
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -21,14 +25,35 @@ _MARKS = (
 )
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z]+(/0)?[!?])")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+# Tabs and semicolons are rare inside a cell, so they win a close contest with commas and spaces.
+_RARE_DELIMITERS = "\t;"
+_RARE_DELIMITER_BONUS = 0.2
+
+# Detection reads only the start of a file, so that its cost does not grow with the file.
+_ENCODING_BYTES = 400
+_DELIMITER_LINES = 300
+_DELIMITER_LINES_JUDGED = 100  # the last of those, which lie below any title
+_LABEL_ROWS = 50
+_DECIMAL_ROWS = 500
+_DECIMAL_COLUMNS = 50
+
+
+def _unicode_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show it."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return name
+    # In UTF-16 every other byte of Latin text is zero.
+    start = raw[:_ENCODING_BYTES]
+    if start.count(0) <= len(start) / 4:
+        return None
+    return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
 
 
 def decode(path: Path, encoding: str | None = None) -> str:
     """The text of a file. Bytes that are not Unicode are read as Windows-1252, with a warning."""
     raw = path.read_bytes()
-    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
-        encoding = "utf-16-be" if raw[:400:2].count(0) > raw[1:400:2].count(0) else "utf-16-le"
+    encoding = encoding or _unicode_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
@@ -44,7 +69,7 @@ def decode(path: Path, encoding: str | None = None) -> str:
                 PointsmithWarning,
                 stacklevel=2,
             )
-    text = text.rstrip("\0\x1a")
+    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV, .xlsx, .npy or Parquet.")
     return text.lstrip("\ufeff")
@@ -59,13 +84,12 @@ def read_text(
     """A table from delimited text. What is not given is detected."""
     lines = io.StringIO(decode(path, encoding), newline=None).readlines()
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
-        delimiter, lines[0] = delimiter or hint[1], "\n"
-    probe = [line for line in lines[:300] if line.strip() and not _is_comment(line)]
+        delimiter = delimiter or hint[1]
+        lines[0] = "\n"  # blanked and not removed, so that the lines keep their numbers
     if delimiter is None:
-        delimiter = max(_DELIMITERS, key=lambda mark: _fit(probe, mark))
-        _refuse_lone_column(path, probe, delimiter)
-    rows: list[Row] = []
-    comments: list[Row] = []
+        delimiter = _detect_delimiter(path, lines)
+    rows: list[_Row] = []
+    comments: list[_Comment] = []
     try:
         for line, cells in _records(lines, delimiter, comments):
             if any(cells):
@@ -73,11 +97,12 @@ def read_text(
     except csv.Error as error:
         line = rows[-1][0] + 1 if rows else 1
         raise InputError(f"{path}, from line {line}: {error}. Check the quotes there.") from None
-    width = Counter(len(cells) for _, cells in rows[-200:]).most_common(1)[0][0] if rows else 0
-    headings = _sort_comments(comments, rows, delimiter, width)
+    widths = Counter(len(cells) for _, cells in rows[-BODY_ROWS:])
+    width = widths.most_common(1)[0][0] if widths else 0
+    rows = _with_labelled_rows(rows, comments, delimiter, width)
     if decimal is None and delimiter != ",":
         decimal = _decimal_mark(rows, delimiter)
-    return arrange(str(path), rows, headings, decimal)
+    return arrange(str(path), rows, _headings(comments, delimiter, width), decimal)
 
 
 def _is_comment(line: str) -> bool:
@@ -94,60 +119,89 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _records(lines: list[str], delimiter: str, comments: list[Row]) -> Iterator[Row]:
-    """Rows with their line numbers. A quoted cell may run over several lines."""
-    done = 0
+def _records(lines: list[str], delimiter: str, comments: list[_Comment]) -> Iterator[_Row]:
+    """Rows with their line numbers. A quoted cell may run over several lines.
+
+    Comments are added to `comments`. A line inside a quoted cell is never one.
+    """
+    done = 0  # the last line of the last whole row
 
     def feed() -> Iterator[str]:
         for number, line in enumerate(lines, 1):
             if number == done + 1 and _is_comment(line):
-                comments.append((number, [line]))
+                comments.append((number, line))
                 yield "\n"
+            elif delimiter == " ":
+                yield line.strip().replace("\t", " ") + "\n"
             else:
-                yield line.strip().replace("\t", " ") + "\n" if delimiter == " " else line
+                yield line
 
     reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        if reader.line_num > done + 1 and "".join(lines[done : reader.line_num]).count('"') % 2:
+        start = done + 1
+        if reader.line_num > start and "".join(lines[done : reader.line_num]).count('"') % 2:
             raise csv.Error("a quote is never closed")
-        start, done = done + 1, reader.line_num
+        done = reader.line_num
         yield start, [cell.strip() for cell in cells]
 
 
-def _sort_comments(comments: list[Row], rows: list[Row], delimiter: str, width: int) -> list[Row]:
-    """The comments that could be a header. A row whose id starts with # returns to `rows`."""
-    headings: list[Row] = []
+def _with_labelled_rows(
+    rows: list[_Row], comments: list[_Comment], delimiter: str, width: int
+) -> list[_Row]:
+    """`rows`, and those that were taken for comments because their id starts with #."""
     labelled = []
-    marks = _DELIMITERS if delimiter == " " else (delimiter, *_DELIMITERS)  # "a, b" over spaces
-    for number, (line,) in comments:
+    for number, line in comments:
         cells = _split(line, delimiter)
-        label = len(cells) == width > 1 and re.fullmatch(r"#\w+", cells[0])
-        if label and any(map(is_number, cells[1:])):
+        has_label = len(cells) == width > 1 and re.fullmatch(r"#\w+", cells[0])
+        if has_label and any(map(is_number, cells[1:])):
             labelled.append((number, cells))
-        splits = [_split(line.strip().lstrip("#%/ "), mark) for mark in marks]
-        headings += [(number, cells) for cells in splits if len(cells) == width][:1]
     # Beside plain numbers in the first column, "#12" is a row that was commented out.
-    if labelled and not any(is_number(cells[0]) for _, cells in rows[:50]):
-        rows[:] = sorted(rows + labelled, key=lambda row: row[0])
+    if not labelled or any(is_number(cells[0]) for _, cells in rows[:_LABEL_ROWS]):
+        return rows
+    return sorted(rows + labelled, key=lambda row: row[0])
+
+
+def _headings(comments: list[_Comment], delimiter: str, width: int) -> list[_Row]:
+    """The comments that could be a header: some delimiter cuts them into `width` cells."""
+    marks = _DELIMITERS if delimiter == " " else (delimiter, *_DELIMITERS)  # "a, b" over spaces
+    headings = []
+    for number, line in comments:
+        for mark in marks:
+            cells = _split(line.strip().lstrip("#%/ "), mark)
+            if len(cells) == width:
+                headings.append((number, cells))
+                break
     return headings
+
+
+def _detect_delimiter(path: Path, lines: list[str]) -> str:
+    probe = [line for line in lines[:_DELIMITER_LINES] if line.strip() and not _is_comment(line)]
+    delimiter = max(_DELIMITERS, key=lambda mark: _fit(probe, mark))
+    if delimiter == "," and probe:
+        _refuse_lone_column(path, probe)
+    return delimiter
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[bool, float]:
     """Whether a delimiter gives rows of one width, and the share of text that is then numbers."""
-    rows = [_split(line, delimiter) for line in lines[-100:]]
+    rows = [_split(line, delimiter) for line in lines[-_DELIMITER_LINES_JUDGED:]]
     if not rows:
         return False, 0.0
     width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
+    regular = width > 1 and count >= len(rows) / 2
     # Cutting a number in two at a space must not beat a delimiter that keeps it whole.
     numbers = sum(len(cell) + 1 for row in rows for cell in row if is_number(cell))
     share = numbers / sum(len(cell) + 1 for row in rows for cell in row or [""])
-    return width > 1 and 2 * count >= len(rows), share + 0.2 * (delimiter in "\t;")
+    if delimiter in _RARE_DELIMITERS:
+        share += _RARE_DELIMITER_BONUS
+    return regular, share
 
 
-def _refuse_lone_column(path: Path, lines: list[str], delimiter: str) -> None:
-    heading, *rest = [line.strip() for line in lines] or [""]
-    pairs = rest and all(re.fullmatch(r"[+-]?\d+(,\d+)?", line) for line in rest)
-    if delimiter == "," and pairs and re.fullmatch(r"[^\W\d]\w*", heading):
+def _refuse_lone_column(path: Path, lines: list[str]) -> None:
+    """Under a single heading, a comma between digits may be a delimiter or a decimal mark."""
+    heading, *rest = [line.strip() for line in lines]
+    all_ambiguous = all(re.fullmatch(r"[+-]?\d+(,\d+)?", line) for line in rest)
+    if rest and all_ambiguous and re.fullmatch(r"[^\W\d]\w*", heading):
         raise InputError(
             f"{path} has the one heading {brief(heading)} over rows such as {brief(rest[0])}: "
             "either one column with decimal commas, or two columns. Say which: "
@@ -155,16 +209,11 @@ def _refuse_lone_column(path: Path, lines: list[str], delimiter: str) -> None:
         )
 
 
-def _decimal_mark(rows: list[Row], delimiter: str) -> str | None:
+def _decimal_mark(rows: list[_Row], delimiter: str) -> str | None:
     """The mark that some cell settles. Failing that, semicolons go with decimal commas."""
-    votes: Counter[str] = Counter()
-    commas = False
-    for _, cells in rows[:500]:
-        for cell in cells[:50]:
-            point, comma = (read_number(cell, mark) for mark in ".,")
-            if (point is None) != (comma is None):
-                votes["," if point is None else "."] += 1
-            commas |= "," in cell and comma is not None
-    if len(votes) == 1:
-        return next(iter(votes))
-    return "," if not votes and commas and delimiter == ";" else None
+    sample = [cell for _, cells in rows[:_DECIMAL_ROWS] for cell in cells[:_DECIMAL_COLUMNS]]
+    settled = {settled_mark(cell) for cell in sample} - {None}
+    if settled:
+        return settled.pop() if len(settled) == 1 else None
+    has_commas = any("," in cell and read_number(cell, ",") is not None for cell in sample)
+    return "," if has_commas and delimiter == ";" else None

@@ -27,7 +27,22 @@ class PluginInfo:
 
 
 def plugins(name: str | None = None) -> list[PluginInfo]:
-    """Every plugin, or those with this name or of this kind."""
+    """Every plugin, or those with this name or of this kind.
+
+    Parameters
+    ----------
+    name
+        A plugin's name, such as "matern", or a kind, such as "kernel".
+
+    Returns
+    -------
+    A `PluginInfo` for each. One that cannot be used is listed too, with the reason.
+
+    Examples
+    --------
+    >>> [info.kind for info in plugins("matern")]
+    ['kernel']
+    """
     entries = registry().entries
     wanted = [entry for entry in entries if name in (None, entry.name, entry.kind)]
     if name is not None and not wanted:

@@ -2,11 +2,13 @@
 
 import dataclasses
 import inspect
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Any
 
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
+from pointsmith._interfaces.plugin import Plugin
 from pointsmith._registry.registry import interface, registry
 from pointsmith._registry.specs import parse_spec
 
@@ -14,7 +16,23 @@ from pointsmith._registry.specs import parse_spec
 def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     """The plugin that a spec names. `parameters` add values that a spec cannot hold.
 
-    An instance is returned as it is.
+    Parameters
+    ----------
+    kind
+        "kernel", "domain", "model", "criterion", "solver" or "selector".
+    spec
+        Text such as "matern(nu=2.5)". An instance is returned as it is.
+    **parameters
+        More arguments of the plugin, such as arrays and functions. They override the spec's.
+
+    Returns
+    -------
+    An instance of the kind's class, such as `Kernel`.
+
+    Examples
+    --------
+    >>> create("kernel", "matern(nu=2.5)", length_scale=3).nu
+    2.5
     """
     if isinstance(spec, interface(kind)):
         return spec
@@ -30,31 +48,37 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             f'The {kind} "{name}" needs {", ".join(missing)}, which is not installed. '
             f"Install it, or choose another {kind}."
         )
-    keywords |= parameters
+    return _construct(f'{kind} "{name}"', plugin, values, keywords | parameters)
+
+
+def _construct(
+    who: str, plugin: type[Plugin], values: Sequence[object], keywords: Mapping[str, object]
+) -> Plugin:
+    """Call the constructor, and turn each way that this can fail into a message about `who`."""
     signature = inspect.signature(plugin)
     known = signature.parameters
     takes = f"Its parameters are {', '.join(known)}." if known else "It has no parameters."
-    if not any(p.kind is p.VAR_KEYWORD for p in known.values()):
-        for key in sorted(keywords.keys() - known.keys()):
-            raise InputError(
-                f'The {kind} "{name}" has no parameter "{key}".{suggestion(key, known)} {takes}'
-            )
+    takes_any_keyword = any(p.kind is p.VAR_KEYWORD for p in known.values())
+    unknown = keywords.keys() - known.keys()
+    if unknown and not takes_any_keyword:
+        key = min(unknown)
+        raise InputError(f'The {who} has no parameter "{key}".{suggestion(key, known)} {takes}')
     try:
         signature.bind(*values, **keywords)
     except TypeError as error:
-        raise InputError(f'The {kind} "{name}": {error}. {takes}') from None
+        raise InputError(f"The {who}: {error}. {takes}") from None
     if inspect.isabstract(plugin):
-        absent = ", ".join(sorted(plugin.__abstractmethods__))
-        raise PluginError(f'The {kind} "{name}" is incomplete: it must define {absent}.')
+        absent = ", ".join(sorted(vars(plugin)["__abstractmethods__"]))
+        raise PluginError(f"The {who} is incomplete: it must define {absent}.")
     try:
         return plugin(*values, **keywords)
     except PointsmithError as error:
-        raise type(error)(f'In the {kind} "{name}", {error}') from None
+        raise type(error)(f"In the {who}, {error}") from None
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f'The {kind} "{name}" refused its parameters: {error}. {takes}') from error
+        raise InputError(f"The {who} refused its parameters: {error}. {takes}") from error
 
 
-def missing_modules(plugin: Any) -> list[str]:
+def missing_modules(plugin: Plugin | type[Plugin]) -> list[str]:
     """Those of a plugin's required modules that are not installed."""
     return [module for module in plugin.requires if find_spec(module) is None]
 
@@ -68,15 +92,15 @@ def name_of(kind: str, plugin: object) -> str:
     return made.__name__
 
 
-def spec_of(kind: str, plugin: Any) -> str | None:
+def spec_of(kind: str, plugin: object) -> str | None:
     """A spec that rebuilds a registered dataclass, if its fields are plain values."""
     name = name_of(kind, plugin)
-    if not dataclasses.is_dataclass(plugin) or name not in {
-        e.name for e in registry().usable(kind)
-    }:
+    registered = any(entry.name == name for entry in registry().usable(kind))
+    if not registered or not dataclasses.is_dataclass(plugin):
         return None
-    values = {f.name: plain(getattr(plugin, f.name)) for f in dataclasses.fields(plugin) if f.init}
-    spec = f"{name}({', '.join(f'{key}={value!r}' for key, value in values.items())})"
+    keys = [field.name for field in dataclasses.fields(plugin) if field.init]
+    arguments = ", ".join(f"{key}={plain(getattr(plugin, key))!r}" for key in keys)
+    spec = f"{name}({arguments})"
     try:
         parse_spec(spec)
     except InputError:

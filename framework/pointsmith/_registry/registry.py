@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 import pluggy
 
@@ -40,8 +40,10 @@ def interface(kind: str) -> Any:
 
 
 def _kind_of(plugin: object) -> str | None:
-    kinds = (k for k in PLURALS if isinstance(plugin, type) and issubclass(plugin, interface(k)))
-    return next(kinds, None)
+    """The kind of a plugin's class, or None for anything else."""
+    if not isinstance(plugin, type):
+        return None
+    return next((kind for kind in PLURALS if issubclass(plugin, interface(kind))), None)
 
 
 def blocked_names() -> frozenset[str]:
@@ -60,28 +62,37 @@ def blocking(names: Iterable[str]) -> Iterator[None]:
         _blocked.reset(token)
 
 
+class _Origin(NamedTuple):
+    """The installed package that an entry point belongs to."""
+
+    package: str
+    version: str
+
+
 @dataclass(frozen=True)
 class Entry:
     """One provider's claim to a name."""
 
     kind: str
     name: str
+    #: The class, or "module:Class" if it is imported on use.
     target: type | str
     package: str
     version: str = ""
 
     @property
     def blocked(self) -> bool:
+        """Whether the user blocks its name, its package, or the two as "package:name"."""
         names = {self.name, self.package, f"{self.package}:{self.name}"}
         return bool(names & blocked_names())
 
     def load(self) -> Any:
         """The class."""
         who = f'The {self.kind} "{self.name}" from {self.package}'
+        found = self.target
         try:
-            found = (
-                pkgutil.resolve_name(self.target) if isinstance(self.target, str) else self.target
-            )
+            if isinstance(found, str):
+                found = pkgutil.resolve_name(found)
         except (Exception, SystemExit) as error:
             raise PluginError(
                 f"{who} cannot be loaded: {error!r}. Repair or uninstall it."
@@ -97,31 +108,36 @@ class Registry:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.failures: list[str] = []
-        self._versions: dict[str, tuple[str, str]] = {}
+        self._origins: dict[str, _Origin] = {}
         self._manager = pluggy.PluginManager("pointsmith")
         self._manager.add_hookspecs(hooks)
         for point in metadata.entry_points(group="pointsmith"):
-            package, version = (point.dist.name, point.dist.version) if point.dist else ("?", "")
-            if package not in blocked_names():
-                with self._guard(package):
-                    self._add(point.name, point.load(), package, version)
+            self._add(point)
         for kind, plural in PLURALS.items():
-            for (package, version), offer in self._call(f"pointsmith_{plural}"):
-                self.entries += [Entry(kind, *item, package, version) for item in offer.items()]
+            for origin, offer in self._call(f"pointsmith_{plural}"):
+                for name, target in offer.items():
+                    self.entries.append(Entry(kind, name, target, *origin))
         self._settings = {
             name: self._call(f"pointsmith_{name}") for name in ("presets", "defaults")
         }
 
-    def _add(self, name: str, provider: Any, package: str, version: str) -> None:
+    def _add(self, point: metadata.EntryPoint) -> None:
         """An entry point names a module of hooks or, for a single plugin, its class."""
-        if kind := _kind_of(provider):
-            self.entries.append(Entry(kind, name, provider, package, version))
-        else:
-            self._versions[f"{package}/{name}"] = package, version
-            self._manager.register(provider, f"{package}/{name}")
+        origin = _Origin(point.dist.name, point.dist.version) if point.dist else _Origin("?", "")
+        if origin.package in blocked_names():
+            return
+        with self._guard(origin.package):
+            provider = point.load()
+            if kind := _kind_of(provider):
+                self.entries.append(Entry(kind, point.name, provider, *origin))
+            else:
+                key = f"{origin.package}/{point.name}"
+                self._origins[key] = origin
+                self._manager.register(provider, key)
 
     @contextmanager
     def _guard(self, package: str) -> Iterator[None]:
+        """Turn a package's failure into a warning, so that the others still work."""
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -131,13 +147,14 @@ class Registry:
             )
             warnings.warn(self.failures[-1], PointsmithWarning, stacklevel=2)
 
-    def _call(self, hook: str) -> list[tuple[tuple[str, str], dict[str, Any]]]:
+    def _call(self, hook: str) -> list[tuple[_Origin, dict[str, Any]]]:
+        """Each package's answer to a hook."""
         # One provider at a time, so that an exception in one does not lose the others' answers.
         answers = []
         plugins = self._manager.get_plugins()
         for provider in getattr(self._manager.hook, hook).get_hookimpls():
-            origin = self._versions[provider.plugin_name]
-            with self._guard(origin[0]):
+            origin = self._origins[provider.plugin_name]
+            with self._guard(origin.package):
                 alone = self._manager.subset_hook_caller(hook, plugins - {provider.plugin})
                 for answer in alone():
                     if not isinstance(answer, Mapping) or not all(map(NAME.fullmatch, answer)):
@@ -147,8 +164,12 @@ class Registry:
 
     def settings(self, which: str) -> list[tuple[str, dict[str, Any]]]:
         """Each package's "presets" or "defaults"."""
-        found = [(package, values) for (package, _), values in self._settings[which]]
-        return [item for item in found if item[0] not in blocked_names()]
+        blocked = blocked_names()
+        return [
+            (origin.package, values)
+            for origin, values in self._settings[which]
+            if origin.package not in blocked
+        ]
 
     def usable(self, kind: str) -> list[Entry]:
         """The entries of a kind that are not blocked."""
@@ -180,7 +201,8 @@ class Registry:
                 "and POINTSMITH_BLOCK."
             )
         hint = suggestion(name, [entry.name for entry in self.usable(kind)])
-        hint = hint or "".join(f" It is a {other}." for other in kinds[:1])
+        if not hint and kinds:
+            hint = f" It is a {kinds[0]}."
         raise InputError(
             f"No {kind} is named {brief(name)}.{hint} `pointsmith plugins` lists them all."
             + "".join(f" {failure}" for failure in self.failures)
@@ -198,6 +220,18 @@ def register(name: str, plugin: type) -> None:
 
     Its kind follows from its base class. Running the same definition again, as a notebook
     does, replaces the earlier one.
+
+    Parameters
+    ----------
+    name
+        What specs will call it: a letter, then letters, digits, dashes and underscores.
+    plugin
+        A subclass of Kernel, Domain, Model, Criterion, Solver or Selector.
+
+    Examples
+    --------
+    >>> register("cauchy", Cauchy)  # doctest: +SKIP
+    >>> select(10, domain="ball", kernel="cauchy")  # doctest: +SKIP
     """
     kind = _kind_of(plugin)
     if not kind or not isinstance(name, str) or not NAME.fullmatch(name):
@@ -207,12 +241,13 @@ def register(name: str, plugin: type) -> None:
         )
     entry = Entry(kind, name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
     entries = registry().entries
-    for other in registry().usable(entry.kind):
-        if other.name == name:
-            if other.package != entry.package:
-                raise PluginError(
-                    f'The {entry.kind} name "{name}" is claimed by both {other.package} and '
-                    f"{entry.package}. Choose another name."
-                )
-            entries.remove(other)
+    for other in registry().usable(kind):
+        if other.name != name:
+            continue
+        if other.package != entry.package:
+            raise PluginError(
+                f'The {kind} name "{name}" is claimed by both {other.package} and '
+                f"{entry.package}. Choose another name."
+            )
+        entries.remove(other)
     entries.append(entry)

@@ -11,19 +11,29 @@ from pointsmith._errors import InputError, LimitError, brief
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _SPEC = re.compile(rf"\s*({NAME.pattern})\s*(\(.*\))?\s*", re.DOTALL)
-_WORDS = {"true": True, "false": False, "none": None, "null": None, "inf": math.inf}
-_WORDS["nan"] = math.nan
+# A name, then the end, or a bracket that is no part of a file name such as "sites (2).csv".
+_SPEC_START = re.compile(rf"\s*{NAME.pattern}\s*(\((?!.*\.\w+$)|$)", re.DOTALL)
+# Bare words with a value, in any letter case. Any other bare word is text.
+_WORDS = {
+    "true": True,
+    "false": False,
+    "none": None,
+    "null": None,
+    "inf": math.inf,
+    "nan": math.nan,
+}
 
 
 def looks_like_spec(text: str) -> bool:
     """Whether `text` starts as a spec does, as opposed to a path."""
-    return re.match(rf"\s*{NAME.pattern}\s*(\((?!.*\.\w+$)|$)", text, re.DOTALL) is not None
+    return _SPEC_START.match(text) is not None
 
 
 def parse_spec(text: str) -> tuple[str, list[Any], dict[str, Any]]:
     """The name, the positional values and the keyword values."""
     _check_length(text)
     match = _SPEC.fullmatch(text)
+    # A name may hold dashes, which Python would read as subtraction, so "f" stands in for it.
     call = _tree(f"f{match[2] or '()'}") if match else None
     if not match or not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
         raise InputError(
@@ -34,7 +44,8 @@ def parse_spec(text: str) -> tuple[str, list[Any], dict[str, Any]]:
     if len(set(keys)) < len(keys):
         raise InputError(f"The spec {brief(text)} sets a parameter twice. Keep one value.")
     values = [_literal(keyword.value, text) for keyword in call.keywords]
-    return match[1], [_literal(a, text) for a in call.args], dict(zip(keys, values, strict=True))
+    positional = [_literal(argument, text) for argument in call.args]
+    return match[1], positional, dict(zip(keys, values, strict=True))
 
 
 def parse_literal(text: str) -> Any:
@@ -52,6 +63,7 @@ def _check_length(text: str) -> None:
 
 
 def _tree(source: str) -> ast.expr | None:
+    """The syntax tree of an expression, or None if it is not one."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
@@ -68,6 +80,7 @@ def _too_deep() -> LimitError:
 
 
 def _literal(node: ast.expr | None, text: str, depth: int = 0) -> Any:
+    """The value that a node writes out. `text` is the whole spec, for a message."""
     if depth > _limits.SPEC_DEPTH:
         raise _too_deep()
     match node:

@@ -27,7 +27,7 @@ class Check:
     name: str
     _test: Callable[[Any, dict[str, Any]], None]
     _kind: str
-    _plugin: Any
+    _plugin: object
     _request: dict[str, Any]
 
     def __call__(self) -> None:
@@ -41,13 +41,29 @@ class Check:
         return self.name
 
 
-def checks(kind: str, plugin: Any, **request: Any) -> list[Check]:
+def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
     """The checks for an instance or a spec.
 
-    `request` takes keywords of `select`, for a plugin that needs a certain domain, kernel, model
-    or criterion to be tried on.
+    Parameters
+    ----------
+    kind
+        "kernel", "domain", "model", "criterion", "solver" or "selector".
+    plugin
+        An instance, or a spec.
+    **request
+        Keywords of `select`, for a plugin that needs a certain domain, kernel, model or criterion
+        to be tried on.
+
+    Returns
+    -------
+    A `Check` for each property of the kind. None has run yet.
+
+    Examples
+    --------
+    >>> for one in checks("kernel", "matern(nu=2.5)"):
+    ...     one()
     """
-    interface(kind)
+    interface(kind)  # refuses an unknown kind
     module = import_module(f"{__name__}._{kind}")
     tests = {name: test for name, test in vars(module).items() if name.startswith("check_")}
     return [
@@ -56,7 +72,7 @@ def checks(kind: str, plugin: Any, **request: Any) -> list[Check]:
     ]
 
 
-def check(kind: str, plugin: Any, **request: Any) -> None:
+def check(kind: str, plugin: object, **request: Any) -> None:
     """Run all of `checks`, and report every one that fails."""
     failures = []
     for one in checks(kind, plugin, **request):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
-from pointsmith._types import Points
+from pointsmith._types import Loss, Points
 from pointsmith.testing._tools import (
     SQUARE,
     Request,
@@ -18,7 +18,25 @@ from pointsmith.testing._tools import (
     scattered,
 )
 
+# The trials are small, so that all the checks take seconds even for a slow criterion.
 _COUNT = 5
+_FEW_SITES = 10
+_TRACKER_SITES = 30
+_BRUTE_FORCE_SITES = 9  # 126 sets
+_SHARPNESSES = (4.0, 64.0)  # a blunt loss and a sharp one
+
+# Steps of central differences. A sharp loss bends quickly, and needs the shorter one.
+_STEP = 1e-6
+_SHARP_STEP = 1e-7
+
+# The relative errors allowed.
+_ROUNDING = 1e-7  # a value may come from an ill-conditioned matrix
+_BOUND_SLACK = 1e-9  # a bound may be tight
+_TRACKER_ERROR = 1e-5  # updates gather rounding, which may reorder near ties
+_SLOPE_ERROR = 1e-3  # differences lose about half the digits
+_WEIGHT_SLOPE_ERROR = 1e-4  # objectives are smoother in the weights than in the points
+_PIECE_ERROR = 1e-3  # pieces may sit at peaks that were found by a search
+_PIECE_SLOPE_ERROR = 1e-2
 
 
 def _trial(
@@ -42,7 +60,7 @@ def check_value_is_a_function_of_the_set(criterion: Criterion, request: Request)
     expect_close(
         criterion.value(problem, points[::-1].copy()),
         value,
-        1e-7,
+        _ROUNDING,
         "the order of the points matters",
     )
 
@@ -51,91 +69,91 @@ def check_monotone(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
     if criterion.monotone:
         loss = criterion.loss(problem, points)
-        for extra in problem.candidates[:10]:
+        for extra in problem.candidates[:_FEW_SITES]:
             more = criterion.loss(problem, np.vstack([points, extra]))
-            expect(more <= loss + 1e-7 * abs(loss), "one more point made the value worse")
+            expect(more <= loss + _ROUNDING * abs(loss), "one more point made the value worse")
 
 
 def check_gradient(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
     if "gradient" in criterion.capabilities() and not problem.domain.finite:
         wanted = differences(
-            lambda x: criterion.value(problem, x), points, 1e-6 * problem.domain.extent
+            lambda x: criterion.value(problem, x), points, _STEP * problem.domain.extent
         )
         expect_close(
-            criterion.gradient(problem, points), wanted, 1e-3, "gradient is not the value's"
+            criterion.gradient(problem, points), wanted, _SLOPE_ERROR, "gradient is not the value's"
         )
 
 
 def check_smooth_loss_matches_its_gradient(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    for sharpness in (
-        (4.0, 64.0) if "smooth" in criterion.capabilities() and not problem.domain.finite else ()
-    ):
-        loss = criterion.smooth(problem, sharpness)
-        gradient = loss(points)[1]
-        wanted = differences(lambda x, loss=loss: loss(x)[0], points, 1e-7 * problem.domain.extent)  # type: ignore[misc]
-        expect_close(gradient, wanted, 1e-3, "the gradient is not the smooth loss's")
+    if "smooth" not in criterion.capabilities() or problem.domain.finite:
+        return
+    for sharpness in _SHARPNESSES:
+        _expect_own_gradient(criterion.smooth(problem, sharpness), problem, points)
+
+
+def _expect_own_gradient(loss: Loss, problem: Problem, points: Points) -> None:
+    gradient = loss(points)[1]
+    wanted = differences(lambda x: loss(x)[0], points, _SHARP_STEP * problem.domain.extent)
+    expect_close(gradient, wanted, _SLOPE_ERROR, "the gradient is not the smooth loss's")
 
 
 def check_pieces_top_out_at_the_loss(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    if (pieces := criterion.pieces(problem, points)) is not None:
-        expect_close(
-            pieces[0].max(),
-            criterion.loss(problem, points),
-            1e-3,
-            "the largest piece is not the loss",
-        )
-        slopes = sparse.csr_array(pieces[1]).toarray()[pieces[0].argmax()].reshape(points.shape)
-        wanted = differences(
-            lambda x: criterion.loss(problem, x), points, 1e-6 * problem.domain.extent
-        )
-        expect_close(slopes, wanted, 1e-2, "the Jacobian is not the loss's")
+    pieces = criterion.pieces(problem, points)
+    if pieces is None:
+        return
+    values, jacobian = pieces
+    loss = criterion.loss(problem, points)
+    expect_close(values.max(), loss, _PIECE_ERROR, "the largest piece is not the loss")
+    slopes = sparse.csr_array(jacobian).toarray()[values.argmax()].reshape(points.shape)
+    step = _STEP * problem.domain.extent
+    wanted = differences(lambda x: criterion.loss(problem, x), points, step)
+    expect_close(slopes, wanted, _PIECE_SLOPE_ERROR, "the Jacobian is not the loss's")
 
 
 def check_tracker_finds_the_best_candidate(criterion: Criterion, request: Request) -> None:
-    problem = _trial(criterion, request, sites=30)[0]
-    tracker, others = criterion.tracker(problem), np.arange(_COUNT, min(problem.blocks.size, 30))
+    problem = _trial(criterion, request, sites=_TRACKER_SITES)[0]
+    tracker = criterion.tracker(problem)
+    others = np.arange(_COUNT, min(problem.blocks.size, _TRACKER_SITES))
     for index in range(_COUNT):
         tracker.add(index)
-    tracker.scores(others)
+    tracker.scores(others)  # anything that this caches must not outlive the removal
     tracker.remove(1)
     rest = problem.candidates[[0, *range(2, _COUNT)]]
     losses = np.array(
         [criterion.loss(problem, np.vstack([rest, problem.candidates[i]])) for i in others]
     )
+    favourite = tracker.scores(others).argmin()
     expect_close(
-        losses[tracker.scores(others).argmin()],
-        losses.min(),
-        1e-5,
-        "the best score is not the best value",
+        losses[favourite], losses.min(), _TRACKER_ERROR, "the best score is not the best value"
     )
 
 
 def check_relaxation_matches_its_gradient(criterion: Criterion, request: Request) -> None:
-    problem = _trial(criterion, request, sites=10)[0]
+    problem = _trial(criterion, request, sites=_FEW_SITES)[0]
     try:
         objective = criterion.relaxation(problem)
     except ValueError:  # these parameters are defined for point sets only
         return
     if objective is not None and objective.smooth:
-        atoms = objective.atoms(problem.candidates[:10])
+        atoms = objective.atoms(problem.candidates[:_FEW_SITES])
         weights = np.linspace(0.5, 1.5, len(atoms)) * _COUNT / len(atoms)
         way = np.linspace(-1, 1, len(atoms))  # it keeps the total
         wanted = differences(
-            lambda t: objective.at(atoms, weights + t * way).value, np.zeros(1), 1e-6
+            lambda t: objective.at(atoms, weights + t * way).value, np.zeros(1), _STEP
         )
         found = objective.at(atoms, weights).gradient(atoms) @ way
-        expect_close(found, wanted[0], 1e-4, "the gradient is not the objective's")
+        expect_close(found, wanted[0], _WEIGHT_SLOPE_ERROR, "the gradient is not the objective's")
 
 
 def check_bound_holds_against_brute_force(criterion: Criterion, request: Request) -> None:
-    problem = _trial(criterion, request, sites=9)[0]
-    if (bound := criterion.bound(problem, _COUNT)) is not None:
-        sets = combinations(problem.candidates[:9], _COUNT)
-        best = min(criterion.loss(problem, np.array(points)) for points in sets)
-        expect(
-            (-bound if criterion.maximize else bound) <= best + 1e-9 * abs(best),
-            f"a design beats the bound {bound:.6g}",
-        )
+    problem = _trial(criterion, request, sites=_BRUTE_FORCE_SITES)[0]
+    bound = criterion.bound(problem, _COUNT)
+    if bound is None:
+        return
+    sets = combinations(problem.candidates[:_BRUTE_FORCE_SITES], _COUNT)
+    best = min(criterion.loss(problem, np.array(points)) for points in sets)
+    least_loss = -bound if criterion.maximize else bound
+    expect(least_loss <= best + _BOUND_SLACK * abs(best), f"a design beats the bound {bound:.6g}")

@@ -8,6 +8,19 @@ from pointsmith._request.places import read_domain
 from pointsmith._types import Points
 from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
 
+# The relative errors allowed.
+_ROUNDING = 1e-9
+_EIGENVALUE_ROUNDING = 1e-10
+_SHIFT_ERROR = 1e-7  # the shift itself rounds the coordinates
+_SLOPE_ERROR = 1e-4  # the reference is a finite difference
+_SERIES_ERROR = 0.01  # the series of a rough kernel converges slowly
+
+_TERMS = 400
+_SHIFT = 0.3
+# A kernel that is not positive definite may seem so on a few points.
+_POINTS_FOR_EIGENVALUES = 120
+_POINTS_FOR_GRADIENTS = 12
+
 
 def _points(kernel: Kernel, request: Request, count: int = 40) -> Points:
     """Of the request's domain, or of the first usual one on which the kernel is defined."""
@@ -30,7 +43,7 @@ def check_matrix_has_an_entry_for_each_pair(kernel: Kernel, request: Request) ->
         "expected a finite (len(x), len(y)) matrix",
     )
     expect_close(
-        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], 1e-9, "an entry depends on other points"
+        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], _ROUNDING, "an entry depends on other points"
     )
 
 
@@ -43,26 +56,35 @@ def check_leaves_points_unchanged(kernel: Kernel, request: Request) -> None:
 
 def check_symmetric(kernel: Kernel, request: Request) -> None:
     x, y = np.array_split(_points(kernel, request), 2)
-    expect_close(kernel.matrix(x, y), kernel.matrix(y, x).T, 1e-9, "K(x, y) is not K(y, x)")
+    expect_close(kernel.matrix(x, y), kernel.matrix(y, x).T, _ROUNDING, "K(x, y) is not K(y, x)")
 
 
 def check_positive_definite(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request, 120)
+    x = _points(kernel, request, _POINTS_FOR_EIGENVALUES)
     values = np.linalg.eigvalsh(kernel.matrix(x, x))
-    expect(values[0] > -1e-10 * values[-1], f"the matrix has the eigenvalue {values[0]:.3g}")
+    expect(
+        values[0] > -_EIGENVALUE_ROUNDING * values[-1],
+        f"the matrix has the eigenvalue {values[0]:.3g}",
+    )
 
 
 def check_diagonal(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request)
     expect_close(
-        kernel.diagonal(x), kernel.matrix(x, x).diagonal(), 1e-9, "diagonal is not the matrix's"
+        kernel.diagonal(x),
+        kernel.matrix(x, x).diagonal(),
+        _ROUNDING,
+        "diagonal is not the matrix's",
     )
 
 
 def check_gradient(kernel: Kernel, request: Request) -> None:
-    x, y = np.array_split(_points(kernel, request, 12), 2)
+    x, y = np.array_split(_points(kernel, request, _POINTS_FOR_GRADIENTS), 2)
     expect_close(
-        kernel.gradient(x, y), Kernel.gradient(kernel, x, y), 1e-4, "gradient is not the matrix's"
+        kernel.gradient(x, y),
+        Kernel.gradient(kernel, x, y),
+        _SLOPE_ERROR,
+        "gradient is not the matrix's",
     )
 
 
@@ -70,22 +92,28 @@ def check_stationary(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request)
     if kernel.stationary:
         expect_close(
-            kernel.matrix(x + 0.3, x + 0.3), kernel.matrix(x, x), 1e-7, "a shift changes K"
+            kernel.matrix(x + _SHIFT, x + _SHIFT),
+            kernel.matrix(x, x),
+            _SHIFT_ERROR,
+            "a shift changes K",
         )
 
 
 def check_series_converge(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request)
-    if (terms := kernel.mercer(400, x)) is not None:
+    if (terms := kernel.mercer(_TERMS, x)) is not None:
         expect((np.diff(terms.eigenvalues) <= 0).all(), "the eigenvalues must not rise")
         functions = terms.rows(x)
         expect_close(
             functions * terms.eigenvalues @ functions.T,
             kernel.matrix(x, x),
-            0.01,
-            "400 Mercer terms are not K",
+            _SERIES_ERROR,
+            f"{_TERMS} Mercer terms are not K",
         )
-    if (features := kernel.series(x, 400)) is not None:
+    if (features := kernel.series(x, _TERMS)) is not None:
         expect_close(
-            features @ features.T, kernel.matrix(x, x), 0.01, "400 terms of series are not K"
+            features @ features.T,
+            kernel.matrix(x, x),
+            _SERIES_ERROR,
+            f"{_TERMS} terms of series are not K",
         )

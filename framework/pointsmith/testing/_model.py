@@ -9,15 +9,24 @@ from pointsmith._request.places import read_domain
 from pointsmith._types import Array, Points
 from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
 
+# Enough sites to tell a model's unknowns apart, and few enough to be quick.
+_DOMAIN_SITES = 300
+_MOST_OWN_SITES = 5000
+
+# The relative errors allowed.
+_ROUNDING = 1e-9
+_BASIS_ERROR = 1e-7  # preparing may change the basis, which costs digits
+
 
 def _sites(model: Model, request: Request) -> Points:
     own = model.sites()
     if own is None:
-        return scattered(read_domain(request.get("domain", SQUARE), None, False), 300)
-    return own[sample_rows(len(own), 5000)]
+        return scattered(read_domain(request.get("domain", SQUARE), None, False), _DOMAIN_SITES)
+    return own[sample_rows(len(own), _MOST_OWN_SITES)]
 
 
 def _forward(model: Model, sites: Points) -> Array:
+    """The map from the unknowns to the readings, whatever basis the rows are in."""
     basis = model.basis()
     return model.rows(sites) if basis is None else model.rows(sites) @ basis.T
 
@@ -35,7 +44,10 @@ def check_rows_are_one_block_a_site(model: Model, request: Request) -> None:
 def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> None:
     sites = _sites(model, request)
     expect_close(
-        model.rows(sites[::-2]), model.rows(sites)[::-2], 1e-9, "rows change with the other sites"
+        model.rows(sites[::-2]),
+        model.rows(sites)[::-2],
+        _ROUNDING,
+        "rows change with the other sites",
     )
 
 
@@ -49,6 +61,6 @@ def check_preparing_keeps_the_model(model: Model, request: Request) -> None:
     expect_close(
         _forward(model.on(sites), sites[:5]),
         _forward(model, sites[:5]),
-        1e-7,
+        _BASIS_ERROR,
         "on() changed the readings",
     )

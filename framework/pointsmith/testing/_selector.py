@@ -12,10 +12,14 @@ from pointsmith._results.design import Design
 from pointsmith.testing._tools import SQUARE, Request, expect
 
 _POINTS = np.random.default_rng(0).random((40, 2))
+# The first rows are dear and the last group is small, so a careless selector breaks both rules.
+_COSTS = np.linspace(3, 1, len(_POINTS))
+_GROUPS = ["a"] * 30 + ["b"] * 10
 
 
 def _select(selector: Selector, request: Request, **more: Any) -> Design:
-    columns = [*_POINTS.T, np.linspace(3, 1, 40), ["a"] * 30 + ["b"] * 10]
+    """Six points of the usual sites, unless `request` or `more` says otherwise."""
+    columns = [*_POINTS.T, _COSTS, _GROUPS]
     sites = Sites(_POINTS, Table("The sites", ["x", "y", "cost", "group"], columns), [0, 1])
     usual: Request = {"domain": sites, "kernel": "matern(length_scale=0.5)", "effort": 0.02}
     if "relaxation" in selector.needs:
@@ -42,11 +46,13 @@ def check_avoids_existing_and_excluded_places(selector: Selector, request: Reque
 
 
 def check_honours_what_it_claims(selector: Selector, request: Request) -> None:
+    if "domain" in request:  # the constraints below fit only the usual sites
+        return
     constraints: dict[str, Request] = {
         "min_distance": {"min_distance": 0.3},
         "budget": {"cost": "cost", "budget": 8},
         "quotas": {"quotas": {"group": {"b": [4, 5]}}},
     }
-    for name in sorted(selector.honours) if "domain" not in request else ():
+    for name in sorted(selector.honours):
         expect(name in constraints, f"honours may list {', '.join(constraints)}, found {name}")
         _select(selector, request, **constraints[name])
