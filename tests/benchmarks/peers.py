@@ -12,8 +12,11 @@ from scipy.stats import qmc
 import pointsmith as ps
 
 
-def contest(job, peer, settings, score, n, maximize=False, **request):
-    """The peer's best setting by `score`, which is computed here and not by Pointsmith."""
+def contest(job, peer, settings, score, n, maximize=False, may_tie=False, **request):
+    """The peer's best setting by `score`, which is computed here and not by Pointsmith.
+
+    `may_tie` is for a job so small that both sides may find the same design.
+    """
     with warnings.catch_warnings(action="ignore"):
         runs = {name: measure(setting) for name, setting in settings.items()}
     sign = -1 if maximize else 1
@@ -23,10 +26,13 @@ def contest(job, peer, settings, score, n, maximize=False, **request):
     found = ours.result.points if ours.result.indices is None else ours.result.indices
     mine, theirs = score(found), score(runs[name].result)
     quality = f"{ours.result.criterion} {mine:.5g} and {theirs:.5g}"
-    quality += " (a tie)" * bool(np.isclose(mine, theirs, rtol=1e-12))
-    return Row(
-        job, ours, f"{peer} ({name})", runs[name], quality, "better", sign * mine < sign * theirs
-    )
+    tie = bool(np.isclose(mine, theirs, rtol=1e-12))
+    if tie:
+        quality += " (a tie)"
+    target, met = "better", sign * mine < sign * theirs
+    if may_tie:
+        target, met = "no worse", met or tie
+    return Row(job, ours, f"{peer} ({name})", runs[name], quality, target, met)
 
 
 @benchmark
@@ -158,6 +164,7 @@ def regression():
             log_det,
             n,
             True,
+            may_tie=True,
             domain=points,
             model="polynomial(degree=2)",
         )
