@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 ROOT = Path(__file__).resolve().parents[1]
 SQUARE = "box(bounds=[[0,1],[0,1]])"
 MATERN = "matern(nu=1.5, length_scale=0.4)"
+EARTH_RADIUS = 6371.0088  # the mean, in km
 #: The kernel paper's examples: the grid, the kernel, n, and the relaxed log determinant.
 EXAMPLES = {
     "brownian": ("interval(0, 1, grid=250)", "brownian", 15, 41.980754),
@@ -53,7 +54,7 @@ def great_circle(a, b):
         np.sin((lat2 - lat1) / 2) ** 2
         + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
     )
-    return 2 * 6371.0088 * np.arcsin(np.sqrt(h.clip(0, 1)))
+    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(h.clip(0, 1)))
 
 
 def python(*arguments, path=None, cwd=None, **environment):

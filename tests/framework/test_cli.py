@@ -74,27 +74,29 @@ def test_constraints_as_flags(cli):
 def test_relax_prints_a_weight_for_each_row(cli):
     lines = cli("relax", "-n", 4, *REQUEST, "--solver", "clarabel")[1].splitlines()
     assert lines[0] == "name,x,y,price,zone,weight"
-    assert sum(float(line.split(",")[-1]) for line in lines[1:]) == pytest.approx(4)
+    printed = {line.split(",")[0]: float(line.split(",")[-1]) for line in lines[1:]}
+    weights = ps.relax(4, domain=cloud(30), kernel=MATERN).weights
+    assert printed == pytest.approx({f"s{i}": w for i, w in enumerate(weights)}, abs=1e-3)
 
 
 @pytest.mark.parametrize(
-    "flags",
+    ("flags", "words"),
     [
-        ("-n", 0),
-        ("-n", 99),
-        ("-n", "x"),
-        (),
-        ("-n", 3, "--columns", "x,z"),
-        ("-n", 3, "--plot", "a.gif"),
-        ("-n", 3, "-o", "sites.csv"),
-        ("-n", 3, "--criterion", "powr"),
+        (("-n", 0), "at least 1"),
+        (("-n", 99), "only 30 distinct"),
+        (("-n", "x"), "'x'"),
+        ((), "-n"),
+        (("-n", 3, "--columns", "x,z"), 'no column "z"'),
+        (("-n", 3, "--plot", "a.gif"), "format of a.gif"),
+        (("-n", 3, "-o", "sites.csv"), "is an input"),
+        (("-n", 3, "--criterion", "powr"), 'Did you mean "power"'),
     ],
 )
-def test_bad_input_exits_with_2_and_writes_nothing(cli, flags):
+def test_bad_input_exits_with_2_and_writes_nothing(cli, flags, words):
     before = Path("sites.csv").read_text()
     status, out, err = cli("select", *REQUEST, "-o", "out.csv", *flags)
     assert (status, out) == (2, "")
-    assert "rror: " in err
+    assert words in err.partition("rror: ")[2]
     assert [path.name for path in Path().iterdir()] == ["sites.csv"]
     assert Path("sites.csv").read_text() == before
 
@@ -125,6 +127,9 @@ def test_a_job_file_has_its_own_paths_and_yields_to_flags(cli):
     assert np.load("jobs/out.npy").shape == (3, 2)
     cli("run", "jobs/a.toml", "-n", 5, "-o", "here.npy")
     assert np.load("here.npy").shape == (5, 2)
+    status, _, err = cli("run", "jobs/a.toml", "-n", 30)
+    assert status == 2
+    assert "0.2 apart" in err
     Path("jobs/b.toml").write_text('n = 3\ndomian = "ball"')
     status, _, err = cli("run", "jobs/b.toml")
     assert status == 2

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import tracemalloc
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -45,9 +46,23 @@ def sites(tmp_path_factory):
     return path
 
 
+@contextmanager
+def working(client):
+    """Fails unless the workers run a task: one process would agree with itself."""
+
+    def tasks():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = tasks()
+    yield
+    assert tasks() > before
+
+
 @pytest.mark.parametrize("job", JOBS)
 def test_two_workers_choose_the_same_points(job, client, sites):
-    alone, shared = (ps.select(30, domain=sites, scheduler=s, **JOBS[job]) for s in (None, client))
+    alone = ps.select(30, domain=sites, **JOBS[job])
+    with working(client):
+        shared = ps.select(30, domain=sites, scheduler=client, **JOBS[job])
     assert shared.indices.tolist() == alone.indices.tolist()
     assert np.array_equal(shared.points, alone.points)
     assert shared.value == pytest.approx(alone.value, rel=1e-6)
@@ -66,18 +81,17 @@ def test_a_criterion_with_no_sweep_is_judged_as_in_one_process(criterion, client
 
 
 def test_the_relaxation_is_the_same(client, sites):
-    alone, shared = (
-        ps.relax(15, domain=sites, model="polynomial(4)", scheduler=s) for s in (None, client)
-    )
+    alone = ps.relax(15, domain=sites, model="polynomial(4)")
+    with working(client):
+        shared = ps.relax(15, domain=sites, model="polynomial(4)", scheduler=client)
     assert shared.weights == pytest.approx(alone.weights[shared.indices], abs=1e-6)
     assert shared.value == pytest.approx(alone.value)
 
 
 def test_restarts_are_the_same_on_a_continuous_domain(client):
-    alone, shared = (
-        ps.select(9, domain=SQUARE, effort=0.3, scheduler=s)
-        for s in (None, client.scheduler.address)
-    )
+    alone = ps.select(9, domain=SQUARE, effort=0.3)
+    with working(client):
+        shared = ps.select(9, domain=SQUARE, effort=0.3, scheduler=client.scheduler.address)
     assert np.array_equal(shared.points, alone.points)
 
 

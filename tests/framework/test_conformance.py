@@ -174,6 +174,57 @@ CULPRITS = {
     },
 }
 
+#: What each check says of its culprit. Any other failure would hide a check that does nothing.
+REASONS = {
+    "kernel": {
+        "matrix_has_an_entry_for_each_pair": "depends on other points",
+        "leaves_points_unchanged": "changed its arguments",
+        "symmetric": "is not K",
+        "positive_definite": "has the eigenvalue -",
+        "diagonal": "diagonal is not",
+        "gradient": "gradient is not",
+        "stationary": "a shift changes",
+        "series_converge": "Mercer terms are not",
+    },
+    "domain": {
+        "candidates_are_repeatable_points": "different candidates",
+        "contains_its_own_points": "refuses some points",
+        "is_bounded": "far-away",
+        "projection_is_nearest": "is nearer",
+        "neighbours_are_rows": "pairs of rows",
+        "outline_lies_in_the_domain": "lies outside",
+        "volume": "volume disagrees",
+    },
+    "model": {
+        "rows_are_one_block_a_site": "rows has shape",
+        "rows_depend_on_their_site_alone": "change with the other sites",
+        "prior_and_noise_are_covariances": "not positive definite",
+        "preparing_keeps_the_model": "changed the readings",
+    },
+    "criterion": {
+        "value_is_a_function_of_the_set": "order of the points",
+        "monotone": "made the value worse",
+        "gradient": "not the value's",
+        "smooth_loss_matches_its_gradient": "not the smooth loss's",
+        "pieces_top_out_at_the_loss": "Jacobian is not",
+        "tracker_finds_the_best_candidate": "not the best value",
+        "relaxation_matches_its_gradient": "not the objective's",
+        "bound_holds_against_brute_force": "beats the bound",
+    },
+    "solver": {
+        "reaches_known_optima": "d-optimal is",
+        "keeps_upper_bounds": "pass their bounds",
+        "keeps_fixed_weights": "pass their bounds",
+    },
+    "selector": {
+        "chooses_distinct_candidates": "duplicate points",
+        "stays_in_a_continuous_domain": "outside the domain",
+        "repeats_for_a_seed": "two designs",
+        "avoids_existing_and_excluded_places": "not among the open candidates",
+        "honours_what_it_claims": "break the budget",
+    },
+}
+
 
 @pytest.mark.parametrize(
     ("kind", "name"),
@@ -181,5 +232,5 @@ CULPRITS = {
 )
 def test_each_check_catches_a_broken_plugin(kind, name):
     (check,) = [check for check in testing.checks(kind, CULPRITS[kind][name]) if check.name == name]
-    with pytest.raises(AssertionError, match=name):
+    with pytest.raises(AssertionError, match=f"{name}: .*{REASONS[kind][name]}"):
         check()

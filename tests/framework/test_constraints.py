@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from support import MATERN, SQUARE, cloud, data, great_circle
+from support import EARTH_RADIUS, MATERN, SQUARE, cloud, data, great_circle
 
 SITES = pd.DataFrame(cloud(120), columns=["x", "y"])
 SITES["price"] = 1 + 4 * SITES.x
@@ -134,11 +134,22 @@ def test_distances_are_great_circles_everywhere(centre):
     assert not ps.select(6, domain=frame, geographic=False, effort=0).geographic
 
 
-def test_kernels_stay_positive_definite_over_the_whole_globe():
+@pytest.mark.parametrize(
+    ("kernel", "of_chord"),
+    [
+        ("gaussian(length_scale=8000)", lambda km: np.exp(-((km / 8000) ** 2))),
+        ("matern(0.5, 9000)", lambda km: np.exp(-km / 9000)),
+        ("spherical(0.5)", lambda km: (0.25 + 0.5 * (km / EARTH_RADIUS) ** 2) ** -0.5),
+    ],
+)
+def test_kernels_see_chords_and_so_stay_positive_definite_over_the_globe(kernel, of_chord):
     places = (cloud(400) - 0.5) * (360, 180)
-    for kernel in ("gaussian(length_scale=8000)", "matern(2.5, 9000)", "spherical(0.5)"):
-        design = ps.select(40, domain=places, geographic=True, kernel=kernel, selector="greedy")
-        assert 0 < design.bound < design.value < 1.5
+    design = ps.select(40, domain=places, geographic=True, kernel=kernel, selector="greedy")
+    chords = 2 * EARTH_RADIUS * np.sin(great_circle(design.points, places) / (2 * EARTH_RADIUS))
+    cross = of_chord(chords)
+    left = of_chord(0) - (cross * np.linalg.solve(cross[:, design.indices], cross)).sum(0)
+    assert design.value == pytest.approx(left.max() ** 0.5)
+    assert 0 < design.bound < design.value
 
 
 def test_a_pole_is_one_place():

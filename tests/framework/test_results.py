@@ -165,7 +165,8 @@ def test_measures_are_plotted_in_each_format(name, start, tmp_path):
     domain = {"a.png": "interval(grid=9)", "a.svg": "ball(grid=7)", "a.pdf": "ball(3, grid=5)"}[
         name
     ]
-    ps.relax(2, domain=domain, model="polynomial(1)").plot(tmp_path / name)
+    figure = ps.relax(2, domain=domain, model="polynomial(1)").plot(tmp_path / name)
+    assert any(axes.has_data() for axes in figure.axes)
     assert (tmp_path / name).read_bytes().startswith(start)
 
 

@@ -1,13 +1,14 @@
 """Properties of the default selector. The benchmarks hold the full table of records."""
 
-from itertools import combinations
+import math
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from support import MATERN, SQUARE, cloud, data
+from support import MATERN, SQUARE, cloud, data, matern, variance
 
 
 class Crowding(ps.Criterion):
@@ -60,18 +61,72 @@ def test_no_single_swap_improves_what_exchange_returns(name):
             assert loss(request, design.value) <= swapped + 1e-8 * abs(swapped)
 
 
+def posterior_variances(points):
+    """The eigenvalues of the posterior covariance of the quadratic in `REQUESTS`."""
+    axes = [np.ones(len(points)), *points.T]
+    rows = np.column_stack([a * b for a, b in combinations_with_replacement(axes, 2)])
+    return 1 / (1 + np.linalg.eigvalsh(rows.T @ rows) / 0.1)
+
+
+def smallest_triangle(points):
+    a, b, c = np.array(list(combinations(points, 3))).swapaxes(0, 1)
+    return abs(np.linalg.det(np.stack([b - a, c - a], 1))).min() / 2
+
+
+def nodes_beside(sites):
+    return sites + 0.01
+
+
+def dispersion(points, sites):
+    return np.mean(1 / (cdist(nodes_beside(sites), points) ** -10).mean(1)) ** (1 / 10)
+
+
+#: The loss of each of `REQUESTS` from its definition, given all the points and the sites.
+LOSSES = {
+    "power": lambda x, sites: variance(matern, x, sites).max() ** 0.5,
+    "ivar": lambda x, sites: variance(matern, x, sites).mean(),
+    "fekete": lambda x, _: -np.linalg.slogdet(matern(x, x))[1],
+    "a-optimal": lambda x, _: posterior_variances(x).sum(),
+    "d-optimal": lambda x, _: np.log(posterior_variances(x)).sum(),
+    "e-optimal": lambda x, _: posterior_variances(x).max(),
+    "minimax": lambda x, sites: cdist(sites, x).min(1).max(),
+    "maximin": lambda x, _: -pdist(x).min(),
+    "energy": lambda x, _: (1 / pdist(x)).sum(),
+    "simplex-volume": lambda x, _: -smallest_triangle(x),
+    "dispersion(nodes=200)": dispersion,
+    "stranger": lambda x, _: (1 / pdist(x) ** 2).sum(),
+}
+
+
+def assert_optimal(name, n, sites, existing, effort):
+    """`auto` finds the best n of the sites, says what they are worth, and has a true bound."""
+    request = REQUESTS[name] | {"domain": sites, "existing": existing}
+    if LOSSES[name] is dispersion:
+        request["criterion"] = ps.create("criterion", "dispersion", q=10, nodes=nodes_beside(sites))
+    design = ps.select(n, effort=effort, **request)
+
+    def true_loss(points):
+        return LOSSES[name](np.vstack([existing, points]), sites)
+
+    best = min(map(true_loss, combinations(sites, n)))
+    assert true_loss(design.points) == pytest.approx(best)
+    assert loss(request, design.value) == pytest.approx(best)
+    assert (design.bound is None) == (name in ("energy", "simplex-volume", "stranger"))
+    assert design.bound is None or loss(request, design.bound) <= best + 1e-9 * abs(best)
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_the_search_finds_what_brute_force_does(name):
+    n, sites = 5, cloud(14, seed=3)
+    assert math.comb(len(sites), n) > 2000  # or `auto` would try them all, and not search
+    assert_optimal(name, n, sites, existing=cloud(1, seed=9), effort=0.05)
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("name", REQUESTS)
-def test_brute_force_matches_auto_and_never_beats_the_bound(name, seed):
-    sites = cloud(8, 1 + seed if "simplex" not in name else 2, seed)
-    request = REQUESTS[name] | {"domain": sites, "existing": cloud(seed, sites.shape[1], 9)}
-    best = min(
-        loss(request, ps.evaluate(np.array(points), **request)) for points in combinations(sites, 3)
-    )
-    design = ps.select(3, effort=0.2, **request)
-    assert loss(request, design.value) == pytest.approx(best)
-    assert design.bound is None or loss(request, design.bound) <= best + 1e-9 * abs(best)
-    assert (design.bound is None) == (name in ("energy", "simplex-volume", "stranger"))
+def test_the_best_of_a_few_sets_is_found_and_never_beats_the_bound(name, seed):
+    dim = 2 if name == "simplex-volume" else 1 + seed
+    assert_optimal(name, 3, cloud(8, dim, seed), existing=cloud(seed, dim, 9), effort=0.2)
 
 
 @pytest.mark.parametrize(

@@ -80,12 +80,21 @@ def test_the_point_mass_is_not_optimal_in_the_four_cube():
 @pytest.mark.parametrize(
     "solver", ["multiplicative", "multiplicative(reduce=False)", "vertex-exchange", "clarabel"]
 )
-def test_solvers_agree_on_the_optimal_measure(solver):
-    request = {"domain": "interval(-1, 1, grid=41)", "criterion": "dispersion(q=0.25, nodes=40)"}
-    best, found = ps.relax(1, **request), ps.relax(1, solver=solver, **request)
+def test_each_solver_reaches_the_optimal_measure(solver):
+    q, nodes = 0.25, (np.arange(40)[:, None] + 0.5) / 20 - 1
+    criterion = ps.create("criterion", "dispersion", q=q, nodes=nodes)
+    found = ps.relax(1, domain="interval(-1, 1, grid=41)", criterion=criterion, solver=solver)
+    powers = cdist(nodes, found.points) ** -q
+    means = powers @ found.weights
+    # The level is convex in the weights, so its tangent gives a lower bound.
+    level, slopes = np.mean(1 / means), means**-2 @ powers / len(nodes)
+    least = (2 * level - slopes.max()) ** (1 / q)
     assert found.status == "converged"
-    assert found.bound <= best.value * (1 + 1e-9)
+    assert found.value == pytest.approx(level ** (1 / q))
+    assert found.value == pytest.approx(least, rel=2e-3)
+    best = ps.relax(1, domain=found.points, criterion=criterion)
     assert found.value == pytest.approx(best.value, rel=1e-3)
+    assert found.bound <= best.value * (1 + 1e-9)
 
 
 def test_support_reduction_drops_idle_candidates_only():
@@ -106,7 +115,10 @@ def test_the_definition_holds_in_any_unit_and_for_any_q(unit):
     assert value(3) == pytest.approx(np.mean(1 / (cdist(nodes, points) ** -3).mean(1)) ** (1 / 3))
     assert value(1e5) == pytest.approx(cdist(nodes, points).min(1).max(), rel=1e-4)
     design = ps.select(8, domain=unit * nodes, criterion="dispersion(q=500)", selector="dispersion")
-    assert 0.1 < design.value / unit < 0.5
+    unscaled = ps.select(8, domain=nodes, criterion="dispersion(q=500)", selector="dispersion")
+    assert design.indices.tolist() == unscaled.indices.tolist()
+    assert design.value / unit == pytest.approx(unscaled.value)
+    assert 0.1 < unscaled.value < 0.5
 
 
 def test_degenerate_powers_are_refused():

@@ -112,7 +112,7 @@ def gauss(a, b):
 
 
 @pytest.mark.parametrize(
-    ("n", "largest"), [(12, 1e-6), (18, 5.229e-11), (22, 3e-14), (24, 6.9e-16)]
+    ("n", "largest"), [(12, 1.478e-6), (18, 5.229e-11), (22, 3.119e-14), (24, 6.9e-16)]
 )
 def test_power_function_is_right_far_below_the_matrix_noise(n, largest):
     design = ps.select(
@@ -121,7 +121,7 @@ def test_power_function_is_right_far_below_the_matrix_noise(n, largest):
     at = np.linspace(-1, 1, 41)[:, None]
     ours = ps.interpolate(design.points, np.zeros(n), kernel="gaussian").power(at)
     assert ours == pytest.approx(exact_power(gauss, design.points, at), rel=1e-3, abs=2e-16)
-    assert design.value == pytest.approx(largest, rel=0.02 if n in (18, 24) else 1, abs=0)
+    assert design.value == pytest.approx(largest, rel=0.02, abs=0)
 
 
 def test_power_function_is_right_in_two_dimensions_and_on_the_sphere():

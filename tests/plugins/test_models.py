@@ -169,7 +169,7 @@ def test_the_integrality_gap_shrinks_as_the_mesh_is_refined():
         for k, m in zip((20, 80, 320), models, strict=True)
     ]
     gaps = [design.details["integrality_gap"] for design in designs]
-    assert gaps[0] > 4 * gaps[1] > 16 * gaps[2]
+    assert gaps[0] > 4 * gaps[1] > 16 * gaps[2] >= 0
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -40,13 +40,21 @@ def test_the_direct_formulation_agrees_for_even_and_odd_n(backend, n):
 )
 @pytest.mark.parametrize("criterion", ["a-optimal", "d-optimal"])
 def test_blocks_priors_and_existing_points_on_every_solver(solver, criterion):
-    model = ps.create(
-        "model", "matrix", rows=np.random.default_rng(0).normal(size=(12, 2, 4)), prior=[1, 2, 3, 4]
-    )
-    request = {"model": model, "criterion": criterion, "existing": [[3]]}
-    assert ps.relax(3, solver=solver, **request).value == pytest.approx(
-        ps.relax(3, **request).value, rel=1e-4
-    )
+    blocks, prior = np.random.default_rng(0).normal(size=(12, 2, 4)), np.arange(1.0, 5)
+    model = ps.create("model", "matrix", rows=blocks, prior=prior)
+    measure = ps.relax(3, model=model, criterion=criterion, existing=[[3]], solver=solver)
+    each = blocks.transpose(0, 2, 1) @ blocks
+    free = each[measure.points[:, 0].astype(int)]
+    posterior = np.linalg.inv(np.diag(1 / prior) + each[3] + np.tensordot(measure.weights, free, 1))
+    if criterion == "a-optimal":
+        value, slope = np.trace(posterior), posterior @ posterior
+    else:
+        value, slope = -np.linalg.slogdet(posterior)[1], posterior
+    assert measure.value == pytest.approx(value)
+    # The equivalence theorem: no three sites gain more than the weights do.
+    gains = (free * slope).sum((1, 2))
+    best = np.sort((np.delete(each, 3, 0) * slope).sum((1, 2)))[-3:].sum()
+    assert gains @ measure.weights == pytest.approx(best, abs=2e-4 * value)
 
 
 @pytest.mark.parametrize("solver", ["newton", "clarabel", "picos"])
