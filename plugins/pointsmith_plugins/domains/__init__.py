@@ -2,11 +2,11 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
-    "ball": "round:Ball",
+    "ball": "ball:Ball",
     "box": "box:Box",
-    "interval": "box:Interval",
+    "interval": "interval:Interval",
     "points": "table:PointTable",
     "polygon": "polygon:Polygon",
     "simplex": "simplex:Simplex",
-    "sphere": "round:Sphere",
+    "sphere": "sphere:Sphere",
 }

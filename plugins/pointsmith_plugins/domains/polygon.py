@@ -2,22 +2,33 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from os import PathLike
 
 import numpy as np
 import shapely
 
 from pointsmith import InputError, Matrix, Points, kit
-from pointsmith_plugins.domains.region import Region, along, nearest_on_edges, unit_sample
+from pointsmith_plugins.domains._region import Region, along, nearest_on_edges, unit_sample
 
+# A sliver fills little of its bounding box. This caps the points tried there, and so the memory.
 _MOST_TRIALS = 2_000_000
+# Below this many pairs of a point and an edge, trying them all is faster than a search tree.
+_PAIRS_FOR_A_TREE = 20_000
+# Nudges turn by about the golden angle, so that a few cover all directions. They double in length
+# every third try, and so end at about 200 times the domain's tolerance.
+_NUDGES = 24
+_NUDGE_ANGLE = 2.4
+_NUDGES_TO_DOUBLE = 3
+# In degrees of longitude.
+_TURN = 360
+_HALF_TURN = 180
 
 
 @dataclass(frozen=True)
 class Polygon(Region):
     """The union of the polygons in a GeoJSON file, or a Shapely geometry, holes left out."""
 
-    path: Any
+    path: str | PathLike[str] | shapely.Geometry
     grid: int | None = None
 
     requires = ("shapely",)
@@ -39,7 +50,7 @@ class Polygon(Region):
         super().__post_init__()
 
     @property
-    def _shape(self) -> Any:
+    def _shape(self) -> shapely.Geometry:
         return vars(self)["_geometry"]
 
     @cached_property
@@ -48,44 +59,49 @@ class Polygon(Region):
 
     @cached_property
     def _edges(self) -> kit.Array:
-        """Each has the inside on its left."""
+        """(count, 2, 2): the edges of positive length. Each has the inside on its left."""
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self._shape)))
         chains = map(shapely.get_coordinates, rings)
         edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
         return np.asarray(edges[(edges[:, 0] != edges[:, 1]).any(1)])
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.linestrings(self._edges))
 
     def holds(self, points: Points) -> kit.Mask:
         return np.asarray(shapely.intersects_xy(self._shape, points[:, 0], points[:, 1]))
 
     def interior(self, count: int, seed: int) -> Points:
-        found, share = [], count / self._shape.area
+        """Those even points of each part's bounding box that lie in the part."""
+        density = count / self._shape.area
+        most_trials = max(_MOST_TRIALS, 4 * count)
+        found = []
         for part in shapely.get_parts(self._shape):
             low, high = np.reshape(part.bounds, (2, 2))
-            trials = min(round(share * (high - low).prod()), max(_MOST_TRIALS, 4 * count))
+            trials = min(round(density * (high - low).prod()), most_trials)
             points = low + (high - low) * unit_sample(trials, 2, seed)
             found.append(points[shapely.contains_xy(part, points[:, 0], points[:, 1])])
         points = np.vstack(found)
-        return (
-            points[np.random.default_rng(seed).permutation(len(points))]
-            if len(found) > 1
-            else points
-        )
+        if len(found) == 1:
+            return points
+        # Any stretch of the points should cover all the parts.
+        return points[np.random.default_rng(seed).permutation(len(points))]
 
     def rim(self, count: int) -> Points:
-        spacing = max((self._shape.area / count) ** 0.5, 3 * self._shape.length / count)
+        inner_spacing = (self._shape.area / count) ** 0.5
+        least_spacing = 3 * self._shape.length / count  # edges get at most a third of the points
+        spacing = max(inner_spacing, least_spacing)
         corners = self._edges[:, 0]
         if len(corners) > count:  # a finely traced coast: the corners that show at this scale
             corners = shapely.get_coordinates(shapely.simplify(self._shape, spacing / 4))
         return np.vstack([corners, self._inside(along(self._edges, spacing))])
 
     def nearest_boundary(self, points: Points) -> Points:
-        if len(points) * len(self._edges) < 20_000:
+        if len(points) * len(self._edges) < _PAIRS_FOR_A_TREE:
             return nearest_on_edges(points, self._edges)
-        starts, ends = self._edges[self._tree.nearest(shapely.points(points))].swapaxes(0, 1)
+        nearest = self._tree.nearest(shapely.points(points))
+        starts, ends = self._edges[nearest].swapaxes(0, 1)
         spans = ends - starts
         share = ((points - starts) * spans).sum(1) / np.square(spans).sum(1)
         return np.asarray(starts + share.clip(0, 1)[:, None] * spans)
@@ -98,20 +114,23 @@ class Polygon(Region):
         return moved
 
     def _inside(self, points: Points) -> Points:
-        """Boundary points, nudged so that rounding leaves none of them outside."""
-        points, left = points.copy(), np.arange(len(points))
-        for turn in range(24):
+        """Boundary points, nudged along a spiral so that rounding leaves none of them outside."""
+        points = points.copy()
+        left = np.arange(len(points))
+        for turn in range(_NUDGES):
             if not len(left):
                 return points
-            nudge = (
-                self.slack * 2 ** (turn / 3) * np.array([np.cos(2.4 * turn), np.sin(2.4 * turn)])
-            )
+            angle = _NUDGE_ANGLE * turn
+            length = self.slack * 2 ** (turn / _NUDGES_TO_DOUBLE)
+            nudge = length * np.array([np.cos(angle), np.sin(angle)])
             # Safely inside, so that a trip through other coordinates does not put them out.
             fits = self.holds(points[left] + nudge) & self.holds(points[left] + nudge / 4)
             points[left[fits]] += nudge
             left = left[~fits]
-        corners = self._edges[:, 0]  # at the tip of a spike
-        points[left] = corners[np.square(points[left, None] - corners).sum(2).argmin(1)]
+        # The rest are at the tip of a spike, and go to its corner.
+        corners = self._edges[:, 0]
+        nearest = np.square(points[left, None] - corners).sum(2).argmin(1)
+        points[left] = corners[nearest]
         return points
 
     def outline(self) -> kit.Outline:
@@ -122,20 +141,31 @@ class Polygon(Region):
 
 
 def _unwrapped(shapes: list[list[Points]]) -> list[list[Points]]:
-    """Longitudes that run on across the date line, where a ring or a set of polygons crosses it."""
-    for rings in shapes:
-        for number, ring in enumerate(rings):
-            steps = np.diff(ring[:, 0])
-            # An edge from −180 to 180 is meant to go the whole way round, as on a polar cap.
-            turns = np.where((abs(steps) > 180) & (abs(steps) != 360), -np.sign(steps), 0).cumsum()
-            if not turns[-1]:
-                ring[1:, 0] += 360 * turns
-            if number:
-                ring[:, 0] += 360 * np.round((rings[0][:, 0].mean() - ring[:, 0].mean()) / 360)
-    spans = np.array([[rings[0][:, 0].min(), rings[0][:, 0].max()] for rings in shapes])
-    shifted = spans + 360 * (spans[:, 1:] < 0)
-    if np.ptp(shifted) < np.ptp(spans):
-        for rings, shift in zip(shapes, (shifted - spans)[:, 0].round(), strict=True):
+    """Longitudes that run on across the date line, where a ring or a set of polygons crosses it.
+
+    Each shape is a shell followed by its holes. They are changed in place.
+    """
+    for shell, *holes in shapes:
+        _unwrap_ring(shell)
+        for hole in holes:
+            _unwrap_ring(hole)
+            turns_apart = np.round((shell[:, 0].mean() - hole[:, 0].mean()) / _TURN)
+            hole[:, 0] += _TURN * turns_apart
+    # The western polygons move one turn east, if that brings the set closer together.
+    spans = np.array([[shell[:, 0].min(), shell[:, 0].max()] for shell, *_ in shapes])
+    shifts = np.where(spans[:, 1] < 0, _TURN, 0)
+    if np.ptp(spans + shifts[:, None]) < np.ptp(spans):
+        for rings, shift in zip(shapes, shifts, strict=True):
             for ring in rings:
                 ring[:, 0] += shift
     return shapes
+
+
+def _unwrap_ring(ring: Points) -> None:
+    """Remove the jumps at the date line, unless the ring winds round a pole."""
+    steps = np.diff(ring[:, 0])
+    # An edge from −180 to 180 is meant to go the whole way round, as on a polar cap.
+    jumps = (abs(steps) > _HALF_TURN) & (abs(steps) != _TURN)
+    turns = np.where(jumps, -np.sign(steps), 0).cumsum()
+    if turns[-1] == 0:
+        ring[1:, 0] += _TURN * turns

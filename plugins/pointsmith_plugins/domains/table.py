@@ -1,6 +1,6 @@
 """A finite set of sites."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from pointsmith import InputError, kit
 
@@ -13,8 +13,8 @@ class PointTable(kit.Sites):
 
     def __init__(
         self,
-        path: Any,
-        columns: Any = None,
+        path: object,
+        columns: str | Sequence[str | int] | None = None,
         encoding: str | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,

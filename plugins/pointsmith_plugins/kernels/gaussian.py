@@ -7,8 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Expansion, InputError, Matrix, Model, Points, Vector, kit
-from pointsmith_plugins.kernels.radial import Radial, Scale
+from pointsmith_plugins.kernels._radial import Radial, Scale
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
+
+# Results near underflow would take the processor's slow path, here and in later products.
+# The square of e⁻³⁰⁰ is still a normal float.
+_LEAST_EXPONENT = -300.0
+# A domain this many widths or length scales from the origin lies in the tail of the weight, so its
+# expansion is centred on the domain.
+_FAR = 2
 
 
 @dataclass(frozen=True)
@@ -35,36 +42,53 @@ class Gaussian(Radial):
 
     def profile(self, squares: Matrix, dim: int) -> Matrix:
         squares *= -(self.epsilon**2)
-        # Results near underflow would take the processor's slow path, here and in later products.
-        return np.exp(np.maximum(squares, -300.0, out=squares), out=squares)
+        np.maximum(squares, _LEAST_EXPONENT, out=squares)
+        return np.exp(squares, out=squares)
 
     def slope(self, squares: Matrix, dim: int) -> Matrix:
         return self.profile(squares, dim) * -(self.epsilon**2)
 
     def mercer(self, count: int, region: Points) -> Expansion:
+        exponents = graded(region.shape[1], count, self.order == "first")
+        return _Hermite(self, self._centre(region), exponents)
+
+    def _centre(self, region: Points) -> Vector:
+        """The point about which the kernel is expanded."""
+        dim = region.shape[1]
+        if self.center is not None:
+            centre = kit.array("center", self.center)
+            if centre.shape not in ((), (dim,)):
+                raise InputError(f"center: expected a point of dimension {dim}.")
+            return centre
         low, high = region.min(0), region.max(0)
-        far = (np.maximum(low, -high) > 2 * np.maximum(high - low, self.scales)).any()
-        centre = (low + high) / 2 * far if self.center is None else kit.array("center", self.center)
-        if centre.shape not in ((), low.shape):
-            raise InputError(f"center: expected a point of dimension {len(low)}.")
-        return _Hermite(self, centre, graded(len(low), count, self.order == "first"))
+        from_origin = np.maximum(low, -high)
+        size = np.maximum(high - low, self.scales)
+        if (from_origin > _FAR * size).any():
+            return np.asarray((low + high) / 2)
+        return np.zeros(dim)
 
     def series(self, x: Points, count: int) -> Matrix:
         """Taylor's: exp(−ε²u²)·(√2 εu)ᵏ/√k! on each axis. It converges faster than Mercer's."""
         u = x * (math.sqrt(2) * self.epsilon / self.scales)
         exponents = graded(x.shape[1], count)
-        return products(
-            lambda k, raised, _: raised / (k + 1) ** 0.5, u, exponents, np.exp(-u * u / 2)
-        )
+        return products(_taylor, u, exponents, np.exp(-u * u / 2))
+
+
+def _taylor(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
+    """The recurrence of uᵏ/√k!."""
+    return np.asarray(raised / (k + 1) ** 0.5)
 
 
 def _hermite(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
-    """Hₖ/√(2ᵏk!), which stays in range."""
+    """The recurrence of Hₖ/√(2ᵏk!), which stays in range."""
     return math.sqrt(2 / (k + 1)) * raised - math.sqrt(k / (k + 1)) * before
 
 
 class _Hermite(Expansion):
-    """φₖ(u) = √β exp(−δ²u²) Hₖ(αβu)/√(2ᵏk!), with β⁴ = 1 + (2ε/α)² and δ² = α²(β² − 1)/2."""
+    """φₖ(u) = √β exp(−δ²u²) Hₖ(αβu)/√(2ᵏk!), with β⁴ = 1 + (2ε/α)² and δ² = α²(β² − 1)/2.
+
+    On one axis λₖ = √(α²/s)·(ε²/s)ᵏ, with s = α² + δ² + ε². Several axes give products.
+    """
 
     def __init__(self, kernel: Gaussian, centre: Vector, exponents: kit.Indices) -> None:
         alpha, epsilon = kernel.alpha, kernel.epsilon
@@ -72,15 +96,19 @@ class _Hermite(Expansion):
         decay = 2 * epsilon**2 / (self._beta**2 + 1)  # δ², without its cancellation
         total = alpha**2 + decay + epsilon**2
         self._rate = decay / (alpha * self._beta) ** 2
-        self._stretch, self._centre = alpha * self._beta / kernel.scales, centre
+        self._stretch = alpha * self._beta / kernel.scales
+        self._centre = centre
         self.exponents = exponents
         first = (alpha**2 / total) ** (exponents.shape[1] / 2)
-        super().__init__(first * (epsilon**2 / total) ** exponents.sum(1), self._functions)
+        eigenvalues = first * (epsilon**2 / total) ** exponents.sum(1)
+        super().__init__(eigenvalues, self._functions)
 
     def argument(self, x: Points) -> Points:
+        """z = αβu."""
         return np.asarray((x - self._centre) * self._stretch)
 
     def weights(self, z: Points) -> Matrix:
+        """√β exp(−δ²u²), on each axis."""
         return np.asarray(math.sqrt(self._beta) * np.exp(-self._rate * z * z))
 
     def _functions(self, x: Points) -> Matrix:
@@ -91,15 +119,19 @@ class _Hermite(Expansion):
         # Inside the Hermite functions' zone of oscillation they are nearly dependent, and
         # Legendre's are not. On a domain as wide as that zone it is the other way round.
         z = self.argument(region)
-        wide = np.ptp(z, axis=0).max() / 2 > math.sqrt(2 * self.exponents.max() + 1)
-        return self if wide else _Conditioned(self, LegendreBasis(z, self.exponents))
+        half_width = np.ptp(z, axis=0).max() / 2
+        turning_point = math.sqrt(2 * self.exponents.max() + 1)
+        if half_width > turning_point:
+            return self
+        return _Conditioned(self, LegendreBasis(z, self.exponents))
 
 
 class _Conditioned(Model):
     """The same span, and with `basis` the same determinants."""
 
     def __init__(self, expansion: _Hermite, legendre: LegendreBasis) -> None:
-        self._expansion, self._legendre = expansion, legendre
+        self._expansion = expansion
+        self._legendre = legendre
 
     def rows(self, points: Points) -> Matrix:
         z = self._expansion.argument(points)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Matrix, kit
-from pointsmith_plugins.kernels.radial import Radial, Scale
+from pointsmith_plugins.kernels._radial import Radial, Scale
 
+# Each unit of ν costs a pass over the matrix, and by here the kernel is all but nu=inf.
 _SMOOTHEST = 200
+# For ν ≤ 2, K_ν overflows not far below this range, and is zero above it.
+_BESSEL_RANGE = (1e-100, 1e4)
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Matern(Radial):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.nu != math.inf:
-            kit.whole("nu", math.ceil(kit.number("nu", self.nu, above=0)), most=_SMOOTHEST)
+            nu = kit.number("nu", self.nu, above=0)
+            kit.whole("nu", math.ceil(nu), most=_SMOOTHEST)
 
     def profile(self, squares: Matrix, dim: int) -> Matrix:
         if self.nu == math.inf:
@@ -33,6 +37,7 @@ class Matern(Radial):
         return _normalised(self.nu, np.sqrt(squares, out=squares))
 
     def slope(self, squares: Matrix, dim: int) -> Matrix:
+        """From (z^ν K_ν)′ = −z^ν K_(ν−1). For ν > 1 it is a multiple of the profile of ν − 1."""
         nu = self.nu
         if nu == math.inf:
             return -0.5 * np.exp(-0.5 * squares)
@@ -42,14 +47,20 @@ class Matern(Radial):
         from scipy.special import kv
 
         z[z == 0] = 1.0  # there the slope is infinite, and multiplies a zero difference
-        bessel = (
-            math.sqrt(math.pi / 2) * np.exp(-z) / z if nu == 0.5 else z ** (nu - 1) * kv(1 - nu, z)
-        )
+        if nu == 0.5:
+            bessel = math.sqrt(math.pi / 2) * np.exp(-z) / z
+        else:
+            bessel = z ** (nu - 1) * kv(1 - nu, z)
         return np.asarray(bessel * (-nu * 2 ** (1 - nu) / math.gamma(nu)))
 
 
 def _normalised(nu: float, z: Matrix) -> Matrix:
-    """m_ν(z), by m_(ν+1) = m_ν + z² m_(ν−1) / (4ν(ν − 1)), which neither overflows nor cancels."""
+    """m_ν(z) = 2^(1−ν)/Γ(ν) · z^ν K_ν(z), in about ν passes over z, made in place.
+
+    It climbs from the lowest order in (0, 1] by m_(ν+1) = m_ν + z² m_(ν−1) / (4ν(ν − 1)), which
+    neither overflows nor cancels. Half-integers start from m_½ = e^(−z) and
+    m_(3/2) = (1 + z)e^(−z), and need no Bessel function.
+    """
     lowest = nu - math.ceil(nu) + 1
     if lowest == 0.5:
         before = np.negative(z)
@@ -61,7 +72,8 @@ def _normalised(nu: float, z: Matrix) -> Matrix:
     elif nu <= 2:
         return _bessel(nu, z)
     else:
-        before, value = _bessel(lowest, z), _bessel(lowest + 1, z)
+        before = _bessel(lowest, z)
+        value = _bessel(lowest + 1, z)
     for order in np.arange(lowest + 1, nu - 0.5):
         before *= z
         before *= z
@@ -72,7 +84,9 @@ def _normalised(nu: float, z: Matrix) -> Matrix:
 
 
 def _bessel(nu: float, z: Matrix) -> Matrix:
+    """m_ν(z) from its definition, for ν ≤ 2."""
     from scipy.special import kv
 
-    safe = np.clip(z, 1e-100, 1e4)
-    return np.where(z > 0, 2 ** (1 - nu) / math.gamma(nu) * safe**nu * kv(nu, safe), 1.0)
+    safe = np.clip(z, *_BESSEL_RANGE)
+    values = 2 ** (1 - nu) / math.gamma(nu) * safe**nu * kv(nu, safe)
+    return np.where(z > 0, values, 1.0)

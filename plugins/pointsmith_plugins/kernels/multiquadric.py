@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pointsmith import Matrix, kit
-from pointsmith_plugins.kernels.radial import Radial, Scale
+from pointsmith_plugins.kernels._radial import Radial, Scale
 
 
 @dataclass(frozen=True)

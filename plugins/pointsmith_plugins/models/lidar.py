@@ -1,16 +1,34 @@
 """A LIDAR that watches a plume."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from pointsmith import InputError, LimitError, Matrix, Model, Points, kit
-from pointsmith_plugins.models.chebyshev import Chebyshev, midpoints, nodes_per_axis, tensor
-from pointsmith_plugins.models.noise import Noise, read_prior
+from pointsmith_plugins.models._chebyshev import (
+    Chebyshev,
+    midpoints,
+    nodes_per_axis,
+    relative_error,
+    tensor,
+)
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, read_prior
 
 _SQUARE = np.array([[-1.0, 1.0], [-1.0, 1.0]])
+_AREA = 4
+_FULL_TURN = 360
+# Wind over diffusivity. The factors exp(±v·x/2μ) then span e⁻⁵⁰ to e⁵⁰.
 _LARGEST_PECLET = 100
+# That is 4,900 nodes in all, and a weight for each at every place.
+_MOST_NODES_AN_AXIS = 70
+# The error is measured at all pairs of this many places and inputs.
+_PROBES = 400
+# Floats held for each mode at each cell of the grid, and at each reading of a site.
+_FLOATS_A_CELL = 6
+_FLOATS_A_READING = 100
+# f factors into a side for the places x and one for the inputs y. Their drifts have these signs.
+_PLACES = 1
+_INPUTS = -1
 
 
 class Lidar(Model):
@@ -37,12 +55,13 @@ class Lidar(Model):
         times: int = 5,
         horizon: float = 1.0,
         p: int = 3,
-        noise: Any = 0.01,
-        prior: Any = 1.0,
+        noise: ArrayOrFile = 0.01,
+        prior: ArrayOrFile | None = 1.0,
         correlation: float = 0.0,
         c: float | None = None,
     ) -> None:
-        velocity, mu = kit.array("wind", wind), kit.number("diffusivity", diffusivity, above=0)
+        velocity = kit.array("wind", wind)
+        mu = kit.number("diffusivity", diffusivity, above=0)
         if velocity.shape != (2,):
             raise InputError(f"wind: expected two numbers, found {wind}.")
         if abs(velocity).sum() > _LARGEST_PECLET * mu:
@@ -50,47 +69,61 @@ class Lidar(Model):
         counts = {"sectors": sectors, "radii": radii, "grid": grid, "times": times, "p": p}
         for name, value in counts.items():
             kit.whole(name, value)
-        size = p**2 * (6 * grid**2 + 100 * radii * times)
+        size = p**2 * (_FLOATS_A_CELL * grid**2 + _FLOATS_A_READING * radii * times)
         kit.require_memory(size, "This LIDAR model", "Lower grid, radii or p.")
-        self._drift, self._modes = velocity / (2 * mu), tensor([np.arange(1.0, p + 1)] * 2)
-        self._sectors, self._radii = sectors, (np.arange(radii) + 0.5) / radii
+
+        self._drift = velocity / (2 * mu)
+        self._modes = tensor([np.arange(1.0, p + 1)] * 2)
+        self._sectors = sectors
+        self._radii = (np.arange(radii) + 0.5) / radii
         self._inputs = midpoints(_SQUARE, [grid, grid])
         instants = kit.number("horizon", horizon, above=0) * np.arange(1, times + 1) / times
-        rates = velocity @ velocity / (4 * mu) + mu * np.pi**2 * np.square(self._modes).sum(1) / 4
-        self._decay = np.exp(-np.outer(instants, rates))
+        wind_rate = velocity @ velocity / (4 * mu)
+        diffusion_rates = mu * np.pi**2 * np.square(self._modes).sum(1) / 4
+        self._decay = np.exp(-np.outer(instants, wind_rate + diffusion_rates))
         self._noise = Noise(noise, correlation, sectors, times, radii)
-        self._prior, self._nodes = read_prior(prior), dict[int, Chebyshev]()
+        self._prior = read_prior(prior)
+
+        # Each side's interpolation nodes. There are none when f is exact.
+        self._nodes: dict[int, Chebyshev] = {}
         if c is not None:
-            for sign, mesh in ((1, sectors * radii), (-1, grid**2)):
+            for sign, mesh in ((_PLACES, sectors * radii), (_INPUTS, grid**2)):
                 count = nodes_per_axis(kit.number("c", c, above=0), mesh, 2)
-                self._nodes[sign] = Chebyshev(_SQUARE, kit.whole("nodes an axis", count, most=70))
+                kit.whole("nodes an axis", count, most=_MOST_NODES_AN_AXIS)
+                self._nodes[sign] = Chebyshev(_SQUARE, count)
 
     def _exact(self, x: Points, sign: int) -> Matrix:
-        """exp(±v·x/2μ) eₖ(x)."""
+        """exp(±v·x/2μ) eₖ(x), with one column for each mode k."""
         waves = np.sin(np.pi / 2 * (x[:, None] + 1) * self._modes).prod(2)
         return np.asarray(waves * np.exp(sign * x @ self._drift)[:, None])
 
     def _factor(self, x: Points, sign: int) -> Matrix:
+        """`_exact`, or its interpolant if there are nodes."""
         if not self._nodes:
             return self._exact(x, sign)
-        return self._nodes[sign].cardinals(x) @ self._exact(self._nodes[sign].nodes(), sign)
+        chebyshev = self._nodes[sign]
+        return chebyshev.cardinals(x) @ self._exact(chebyshev.nodes(), sign)
 
     def _beams(self, points: Points, radii: kit.Array) -> kit.Array:
+        """The places along the beam at each angle, as (len(points), len(radii), 2)."""
         angle = np.radians(points)
         return np.asarray(radii[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=-1))
 
     def rows(self, points: Points) -> kit.Array:
-        along = self._factor(self._beams(points, self._radii).reshape(-1, 2), 1)
-        return np.asarray((along[:, None] * self._decay).reshape(len(points), -1, len(self._modes)))
+        places = self._beams(points, self._radii).reshape(-1, 2)
+        readings = self._factor(places, _PLACES)[:, None] * self._decay
+        return np.asarray(readings.reshape(len(points), -1, len(self._modes)))
 
     def basis(self) -> Matrix:
-        return self._factor(self._inputs, -1) * (4 / len(self._inputs))
+        cell_area = _AREA / len(self._inputs)
+        return self._factor(self._inputs, _INPUTS) * cell_area
 
     def sites(self) -> Points:
-        return (np.arange(self._sectors)[:, None] + 0.5) * (360 / self._sectors)
+        return (np.arange(self._sectors)[:, None] + 0.5) * (_FULL_TURN / self._sectors)
 
     def noise(self, points: Points) -> kit.Array:
-        return self._noise.at((points[:, 0] * self._sectors / 360).astype(np.intp))
+        sectors = (points[:, 0] * self._sectors / _FULL_TURN).astype(np.intp)
+        return self._noise.at(sectors)
 
     def prior(self) -> kit.Array | None:
         return self._prior
@@ -101,10 +134,12 @@ class Lidar(Model):
     def details(self) -> dict[str, float]:
         if not self._nodes:
             return {}
-        x = self._beams(self.sites(), self._radii).reshape(-1, 2)
-        x, y = (side[kit.sample_rows(len(side), 400)] for side in (x, self._inputs))
-        exact, near = (
-            (f(x, 1)[:, None] * self._decay) @ f(y, -1).T for f in (self._exact, self._factor)
-        )
-        error = float(abs(near - exact).max() / max(abs(exact).max(), 1e-300))
-        return {"chebyshev_nodes": self._nodes[1].count ** 2, "approximation_error": error}
+        places = self._beams(self.sites(), self._radii).reshape(-1, 2)
+        x = places[kit.sample_rows(len(places), _PROBES)]
+        y = self._inputs[kit.sample_rows(len(self._inputs), _PROBES)]
+        exact = (self._exact(x, _PLACES)[:, None] * self._decay) @ self._exact(y, _INPUTS).T
+        near = (self._factor(x, _PLACES)[:, None] * self._decay) @ self._factor(y, _INPUTS).T
+        return {
+            "chebyshev_nodes": self._nodes[_PLACES].count ** 2,
+            "approximation_error": relative_error(near, exact),
+        }

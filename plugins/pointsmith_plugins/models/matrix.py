@@ -1,11 +1,9 @@
 """The user's forward matrix."""
 
-from typing import Any
-
 import numpy as np
 
 from pointsmith import InputError, Matrix, Model, Points, kit
-from pointsmith_plugins.models.noise import Noise, numbered, numbers, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, numbered, numbers, read_prior
 
 
 class ForwardMatrix(Model):
@@ -18,25 +16,22 @@ class ForwardMatrix(Model):
 
     def __init__(
         self,
-        rows: Any,
-        noise: Any = 1.0,
-        prior: Any = None,
+        rows: ArrayOrFile,
+        noise: ArrayOrFile = 1.0,
+        prior: ArrayOrFile | None = None,
         readings: int = 1,
         correlation: float = 0.0,
     ) -> None:
-        blocks, each = kit.read_array("rows", rows), kit.whole("readings", readings)
-        if blocks.ndim == 2 and blocks.size and len(blocks) % each == 0:
-            blocks = blocks.reshape(-1, each, blocks.shape[1])
-        if blocks.ndim != 3 or not blocks.size or each not in (1, blocks.shape[1]):
-            raise InputError(
-                f"rows: expected a matrix with {each} row(s) a site, or one block a site, "
-                f"found shape {blocks.shape}."
-            )
-        self._noise = Noise(noise, correlation, *blocks.shape[:2])
-        self._prior, self._blocks, self._basis = read_prior(prior), blocks, None
-        if prior is not None and 2 * blocks[..., 0].size < blocks.shape[2]:
-            self._basis, reduced = np.linalg.qr(blocks.reshape(-1, blocks.shape[2]).T)
-            self._blocks = reduced.T.reshape(*blocks.shape[:2], -1)
+        blocks = _read_blocks(rows, readings)
+        sites, each, unknowns = blocks.shape
+        self._noise = Noise(noise, correlation, sites, each)
+        self._prior = read_prior(prior)
+        self._blocks = blocks
+        self._basis: Matrix | None = None
+        if prior is not None and 2 * sites * each < unknowns:
+            # The readings see only the span of the rows, which is under half the size. Work there.
+            self._basis, reduced = np.linalg.qr(blocks.reshape(-1, unknowns).T)
+            self._blocks = reduced.T.reshape(sites, each, -1)
 
     def rows(self, points: Points) -> kit.Array:
         return self._blocks[numbers(points)]
@@ -52,3 +47,17 @@ class ForwardMatrix(Model):
 
     def basis(self) -> Matrix | None:
         return self._basis
+
+
+def _read_blocks(rows: ArrayOrFile, readings: int) -> kit.Array:
+    """The matrix as (sites, readings, unknowns)."""
+    blocks = kit.read_array("rows", rows)
+    each = kit.whole("readings", readings)
+    if blocks.ndim == 2 and blocks.size and len(blocks) % each == 0:
+        blocks = blocks.reshape(-1, each, blocks.shape[1])
+    if blocks.ndim != 3 or not blocks.size or each not in (1, blocks.shape[1]):
+        raise InputError(
+            f"rows: expected a matrix with {each} row(s) a site, or one block a site, "
+            f"found shape {blocks.shape}."
+        )
+    return blocks

@@ -2,27 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
-from pointsmith_plugins.models.noise import read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
+# An information matrix of this order takes 200 MB, and seconds to factor.
 _MOST_TERMS = 5000
+# At this degree, monomials already overflow beyond |x| ≈ 35.
+_HIGHEST_DEGREE = 200
 
 
 def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
+    """The recurrence of xᵏ."""
     return raised
 
 
 class Polynomial(Model):
     """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …"""
 
-    def __init__(self, degree: int = 1, noise: float = 1.0, prior: Any = None) -> None:
-        self._degree = kit.whole("degree", degree, least=0, most=200)
-        self._noise, self._prior = kit.number("noise", noise, above=0), read_prior(prior)
+    def __init__(
+        self, degree: int = 1, noise: float = 1.0, prior: ArrayOrFile | None = None
+    ) -> None:
+        self._degree = kit.whole("degree", degree, least=0, most=_HIGHEST_DEGREE)
+        self._noise = kit.number("noise", noise, above=0)
+        self._prior = read_prior(prior)
 
     def _exponents(self, dim: int) -> kit.Indices:
         count = math.comb(self._degree + dim, dim)

@@ -1,11 +1,16 @@
 """A field known from past observations."""
 
-from typing import Any
-
 import numpy as np
 
 from pointsmith import InputError, Matrix, Model, Points, Vector, kit
-from pointsmith_plugins.models.noise import Noise, numbered, numbers
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, numbered, numbers
+
+# A principal direction is mere rounding if its deviation is below this share of the mean's norm,
+# or of the largest deviation times an allowance for the SVD's own error.
+_ROUNDING = 1e-14
+_SVD_ALLOWANCE = 100
+# The default noise, as a share of the field's mean variance: a reading is good to about 10%.
+_NOISE_SHARE = 0.01
 
 
 class Snapshots(Model):
@@ -18,30 +23,21 @@ class Snapshots(Model):
 
     axes = ("site",)
 
-    def __init__(self, data: Any, noise: Any = None) -> None:
-        field = kit.read_array("data", data, missing=True)
-        if field.ndim < 2 or len(field) < 2 or not field.size:
-            raise InputError(
-                f"data: expected at least two snapshots as rows, found shape {field.shape}."
-            )
-        field = field.reshape(len(field), -1)
-        gaps = np.isnan(field)
-        self._usable: kit.Mask = np.asarray(~gaps.all(0))
-        for row, column in np.argwhere(gaps & self._usable)[:1]:
-            raise InputError(
-                f"data, snapshot {row}, site {column} (from 0): a missing value at a site that "
-                "has others. Fill it in, drop the snapshot, or blank the whole column."
-            )
+    def __init__(self, data: ArrayOrFile, noise: ArrayOrFile | None = None) -> None:
+        field, self._usable = _read_field(data)
         self._mean = field.mean(0)
+        # The covariance is AᵀA for these anomalies A, so their SVD gives its eigenvectors.
         anomalies = np.where(self._usable, field - self._mean, 0.0) / np.sqrt(len(field) - 1)
         modes, deviations, _ = np.linalg.svd(anomalies.T, full_matrices=False)
-        floor = 1e-14 * max(deviations[0] * 100, np.linalg.norm(self._mean[self._usable]))
-        kept = deviations > floor
+        size = max(deviations[0] * _SVD_ALLOWANCE, np.linalg.norm(self._mean[self._usable]))
+        kept = deviations > _ROUNDING * size
         if not kept.any():
             raise InputError("data: the snapshots do not vary, so there is nothing to observe.")
-        self._modes, self._variances = np.ascontiguousarray(modes[:, kept]), deviations[kept] ** 2
-        usual = 0.01 * self._variances.sum() / self._usable.sum()
-        self._noise = Noise(usual if noise is None else noise, 0.0, field.shape[1], 1)
+        self._modes = np.ascontiguousarray(modes[:, kept])
+        self._variances = deviations[kept] ** 2
+        if noise is None:
+            noise = _NOISE_SHARE * self._variances.sum() / self._usable.sum()
+        self._noise = Noise(noise, correlation=0.0, sites=field.shape[1], times=1)
 
     def rows(self, points: Points) -> Matrix:
         return self._modes[numbers(points)]
@@ -63,3 +59,23 @@ class Snapshots(Model):
 
     def output(self) -> tuple[Matrix, Vector]:
         return self._modes, self._mean
+
+
+def _read_field(data: ArrayOrFile) -> tuple[Matrix, kit.Mask]:
+    """The data as (snapshots, sites), and which sites have values."""
+    field = kit.read_array("data", data, missing=True)
+    if field.ndim < 2 or len(field) < 2 or not field.size:
+        raise InputError(
+            f"data: expected at least two snapshots as rows, found shape {field.shape}."
+        )
+    field = field.reshape(len(field), -1)
+    gaps = np.isnan(field)
+    usable = np.asarray(~gaps.all(0))
+    stray_gaps = np.argwhere(gaps & usable)
+    if len(stray_gaps):
+        row, column = stray_gaps[0]
+        raise InputError(
+            f"data, snapshot {row}, site {column} (from 0): a missing value at a site that "
+            "has others. Fill it in, drop the snapshot, or blank the whole column."
+        )
+    return field, usable

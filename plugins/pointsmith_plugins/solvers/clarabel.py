@@ -1,14 +1,14 @@
 """The Clarabel backend."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pointsmith import ConeProgram, ConeResult, ConicSolver
+from pointsmith import ConeProgram, ConeResult, ConicSolver, Vector, kit
+from pointsmith_plugins.solvers._status import Status
 
-_STATUS: dict[str, Any] = {
+_STATUS: dict[str, Status] = {
     "Solved": "optimal",
     "AlmostSolved": "inaccurate",
     "InsufficientProgress": "inaccurate",
@@ -27,9 +27,10 @@ class Clarabel(ConicSolver):
     direct_limit = 40_000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
+        """Clarabel asks that b − A·x lie in the cones, so its A is the program's matrix negated."""
         import clarabel
 
-        made = {
+        cone_types = {
             "zero": clarabel.ZeroConeT,
             "nonnegative": clarabel.NonnegativeConeT,
             "second-order": clarabel.SecondOrderConeT,
@@ -38,22 +39,30 @@ class Clarabel(ConicSolver):
         cones, rows, scales = [], [], []
         for kind, part in program.cones():
             size = part.stop - part.start
-            kept, scale = np.arange(size), np.ones(size)
-            if kind == "semidefinite":  # one triangle, with √2 off the diagonal
+            if kind == "semidefinite":
                 size = round(size**0.5)
-                a, b = np.tril_indices(size)
-                kept, scale = a * size + b, np.where(a == b, 1, 2**0.5)
-            cones.append(made[kind](size))
+                kept, scale = _triangle(size)
+            else:
+                kept, scale = np.arange(size), np.ones(size)
+            cones.append(cone_types[kind](size))
             rows.append(part.start + kept)
             scales.append(scale)
-        order, scale = np.concatenate(rows), np.concatenate(scales)
+        order = np.concatenate(rows)
+        scale = np.concatenate(scales)
         matrix = sparse.csc_matrix(sparse.diags_array(-scale) @ program.matrix[order])
+        right = scale * program.offset[order]
+        variables = len(program.cost)
+        quadratic = sparse.csc_matrix((variables, variables))  # zero, as the cost is linear
+
         settings = clarabel.DefaultSettings()
         settings.verbose = self.verbose
-        quadratic = sparse.csc_matrix((len(program.cost),) * 2)
-        right = scale * program.offset[order]
-        found = clarabel.DefaultSolver(
-            quadratic, program.cost, matrix, right, cones, settings
-        ).solve()
+        solver = clarabel.DefaultSolver(quadratic, program.cost, matrix, right, cones, settings)
+        found = solver.solve()
         word = str(found.status)
         return ConeResult(_STATUS.get(word, "failed"), np.array(found.x), word)
+
+
+def _triangle(order: int) -> tuple[kit.Indices, Vector]:
+    """One triangle of a flattened symmetric matrix, and the factors that keep inner products."""
+    row, column = np.tril_indices(order)
+    return row * order + column, np.where(row == column, 1, 2**0.5)

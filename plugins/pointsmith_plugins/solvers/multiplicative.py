@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Vector, kit
-from pointsmith_plugins.solvers.first_order import FirstOrder
+from pointsmith_plugins.solvers._first_order import FirstOrder
+
+# Weights on their way to zero would turn subnormal, and slow every product.
+_LEAST_WEIGHT = 1e-100
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,10 @@ class Multiplicative(FirstOrder):
             kit.number("exponent", self.exponent, above=0)
 
     def step(self, task: kit.Subproblem, gradient: Vector) -> Vector:
-        power = self.exponent or task.objective.exponent or 1.0
-        raised = task.weights * (gradient / gradient.min()).clip(0) ** power
+        power = self.exponent
+        if power is None:
+            power = task.objective.exponent or 1.0
+        potential = (gradient / gradient.min()).clip(0)  # relative to the largest
+        raised = np.maximum(task.weights * potential**power, task.lower + _LEAST_WEIGHT)
         total = float(task.weights.sum())
-        # Weights on their way to zero would turn subnormal, and slow every product.
-        raised = np.maximum(raised, task.lower + 1e-100)
         return kit.fit_total(raised, task.lower, task.upper, total)

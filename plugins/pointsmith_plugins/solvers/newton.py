@@ -8,6 +8,20 @@ import numpy as np
 from pointsmith import Matrix, Relaxation, Solution, Solver, Vector, kit
 from pointsmith_plugins.solvers.interior import interior_point
 
+# Solve this many times finer than asked. The last digits are cheap, and they clear the noise from
+# the weights.
+_EXTRA_PRECISION = 10
+# How far a start moves from the given weights to the centre. A convex problem is solved fastest
+# from the centre, another should stay in its basin, and a later stage goes on from the last.
+_COLD_START = 1.0
+_NEAR_START = 0.01
+_WARM_START = 0.0
+# Once the gap has been this small, a stage that multiplies it by this much is lost in rounding.
+_SMALL_GAP = 1e-4
+_SETBACK = 2
+# The bounds' barrier ends this many times below the stage's own, and so adds little to its error.
+_BARRIER_RATIO = 10
+
 
 @dataclass(frozen=True)
 class Newton(Solver):
@@ -22,31 +36,46 @@ class Newton(Solver):
         return True
 
     def solve(self, relaxation: Relaxation) -> Solution:
-        whole = relaxation.objective.whole
-        # The last digits are cheap, and they clear the noise from the weights.
-        return kit.solve_on_working_set(relaxation, _solve, self.tolerance / 10, whole)
+        tolerance = self.tolerance / _EXTRA_PRECISION
+        return kit.solve_on_working_set(relaxation, _solve, tolerance, relaxation.objective.whole)
 
 
 def _solve(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
-    objective, weights = task.objective, task.weights
-    if objective.smooth:
-        return _minimise(task, objective, weights, 1.0 if objective.convex else 0.01), None
-    best: tuple[float, Vector, Matrix | None] = np.inf, weights, None
-    for number, stage in enumerate(objective.stages(task.atoms, weights)):
-        weights = _minimise(task, stage, weights, blend=0.0 if number else 1.0)
+    """The best weights on a working set, and a certificate if the objective is not smooth."""
+    objective = task.objective
+    if not objective.smooth:
+        return _solve_in_stages(task)
+    blend = _COLD_START if objective.convex else _NEAR_START
+    return _minimise(task, objective, task.weights, blend), None
+
+
+def _solve_in_stages(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
+    """Minimise ever closer smooth approximations, and keep the one with the least true gap."""
+    objective = task.objective
+    weights = task.weights
+    best_gap = np.inf
+    best: tuple[Vector, Matrix | None] = weights, None
+    blend = _COLD_START
+    for stage in objective.stages(task.atoms, weights):
+        weights = _minimise(task, stage, weights, blend)
+        blend = _WARM_START
         certificate = stage.certificate(stage.at(task.atoms, weights))
         state = objective.at(task.atoms, weights, certificate)
         gap = kit.gap_among(state.gradient(task.atoms), weights, task.lower, task.upper)
         gap += state.slack / abs(state.value)
-        if gap < best[0]:
-            best = gap, weights, certificate
-        if gap <= task.tolerance or (gap > 2 * best[0] and best[0] < 1e-4):  # rounding took over
+        if gap < best_gap:
+            best_gap = gap
+            best = weights, certificate
+        lost_in_rounding = best_gap < _SMALL_GAP and gap > _SETBACK * best_gap
+        if gap <= task.tolerance or lost_in_rounding:
             break
-    return best[1:]
+    return best
 
 
 def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: float) -> Vector:
-    free, weights = task.upper > task.lower, start.copy()
+    """The interior-point method, on the weights that their bounds leave free."""
+    free = task.upper > task.lower
+    weights = start.copy()
     atoms = task.atoms if free.all() else task.atoms[free]
     lower, upper = task.lower[free], task.upper[free]
 
@@ -60,6 +89,6 @@ def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: 
         return kit.gap_among(gradient, w, lower, upper) <= task.tolerance
 
     weights[free] = interior_point(
-        evaluate, start[free], lower, upper, good, blend, stage.barrier / 10
+        evaluate, start[free], lower, upper, good, blend, stage.barrier / _BARRIER_RATIO
     )
     return weights

@@ -1,19 +1,24 @@
 """The PICOS backend."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError
+from pointsmith_plugins.solvers._status import Status
 
-_STATUS: dict[str, Any] = {
+_STATUS: dict[str, Status] = {
     "optimal": "optimal",
     "feasible": "inaccurate",
     "unknown": "inaccurate",
     "infeasible": "infeasible",
     "unbounded": "unbounded",
 }
+
+
+# PICOS's levels of verbosity. At 0 it would still print warnings.
+_VERBOSE = 1
+_SILENT = -1
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,14 @@ class Picos(ConicSolver):
         import cvxopt
         import picos
 
-        if self.engine not in (installed := picos.available_solvers()):
+        installed = picos.available_solvers()
+        if self.engine not in installed:
             raise InputError(
                 f'PICOS cannot find the engine "{self.engine}". Install it, or use one of '
                 f"{', '.join(installed)}."
             )
-        problem, x = picos.Problem(), picos.RealVariable("x", len(program.cost))
+        problem = picos.Problem()
+        x = picos.RealVariable("x", len(program.cost))
         for kind, rows in program.cones():
             block = program.matrix[rows].tocoo()
             matrix = cvxopt.spmatrix(
@@ -43,12 +50,17 @@ class Picos(ConicSolver):
             )
             s = picos.Constant(matrix) * x + cvxopt.matrix(program.offset[rows])
             if kind == "semidefinite":
-                problem.add_constraint(s.reshaped((round(len(s) ** 0.5),) * 2).hermitianized >> 0)
+                order = round(len(s) ** 0.5)
+                problem.add_constraint(s.reshaped((order, order)).hermitianized >> 0)
             elif kind == "second-order":
                 problem.add_constraint(s << picos.soc())
+            elif kind == "zero":
+                problem.add_constraint(s == 0)
             else:
-                problem.add_constraint(s == 0 if kind == "zero" else s >= 0)
+                problem.add_constraint(s >= 0)
         problem.set_objective("min", picos.Constant(cvxopt.matrix(program.cost)).T * x)
-        found = problem.solve(solver=self.engine, verbosity=int(self.verbose) or -1, primals=None)
+        verbosity = _VERBOSE if self.verbose else _SILENT
+        # With primals=None, a failure comes back as a status and not as an exception.
+        found = problem.solve(solver=self.engine, verbosity=verbosity, primals=None)
         value = None if x.value is None else np.array(x.value, dtype=np.float64)
         return ConeResult(_STATUS.get(found.claimedStatus, "failed"), value, found.claimedStatus)

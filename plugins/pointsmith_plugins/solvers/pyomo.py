@@ -2,13 +2,18 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError
+from pointsmith_plugins.solvers._status import Status
 
-_STATUS: dict[str, Any] = {
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+    from pyomo.opt import OptSolver
+
+_STATUS: dict[str, Status] = {
     "optimal": "optimal",
     "locallyOptimal": "optimal",
     "feasible": "inaccurate",
@@ -37,8 +42,17 @@ class Pyomo(ConicSolver):
             log.setLevel(level)
 
     def _solve(self, program: ConeProgram) -> ConeResult:
+        engine = self._open_engine()
+        model = _model(program)
+        found = engine.solve(model, tee=self.verbose, load_solutions=False)
+        word = str(found.solver.termination_condition)
+        if word in _STATUS and len(found.solution):
+            model.solutions.load_from(found)
+        x = np.array([variable.value for variable in model.x.values()])
+        return ConeResult(_STATUS.get(word, "failed"), x, word)
+
+    def _open_engine(self) -> "OptSolver":
         import pyomo.environ as pyo
-        from pyomo.core.expr import LinearExpression
 
         if self.engine == "pounce":
             import pyomo_pounce  # noqa: F401 - registers the engine
@@ -50,37 +64,42 @@ class Pyomo(ConicSolver):
         if self.engine in ("pounce", "ipopt"):
             # Their default loosens each constraint by 1e-8, which is 1e-4 before squaring.
             engine.options["bound_relax_factor"] = 0.0
-        model = pyo.ConcreteModel()
-        model.x = pyo.Var(range(len(program.cost)), initialize=0.0)
-        model.s = pyo.VarList()
-        model.rows = pyo.ConstraintList()
-        x, matrix = list(model.x.values()), program.matrix
+        return engine
 
-        def row(i: int) -> Any:
-            own = slice(matrix.indptr[i], matrix.indptr[i + 1])
-            return LinearExpression(
-                constant=float(program.offset[i]),
-                linear_coefs=matrix.data[own].tolist(),
-                linear_vars=[x[j] for j in matrix.indices[own]],
-            )
 
-        for kind, rows in program.cones():
-            numbers = range(rows.start, rows.stop)
-            if kind != "second-order":
-                for i in numbers:
-                    model.rows.add(row(i) == 0 if kind == "zero" else row(i) >= 0)
-                continue
-            head, *tail = entries = [model.s.add() for _ in numbers]
+def _model(program: ConeProgram) -> "ConcreteModel":
+    """The program as a nonlinear one. A second-order cone becomes Σ sᵢ² ≤ s₀², with s₀ ≥ 0."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr import LinearExpression
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(program.cost)), initialize=0.0)
+    model.s = pyo.VarList()
+    model.rows = pyo.ConstraintList()
+    x = list(model.x.values())
+    matrix = program.matrix
+
+    def row(i: int) -> LinearExpression:
+        own = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        return LinearExpression(
+            constant=float(program.offset[i]),
+            linear_coefs=matrix.data[own].tolist(),
+            linear_vars=[x[j] for j in matrix.indices[own]],
+        )
+
+    for kind, rows in program.cones():
+        numbers = range(rows.start, rows.stop)
+        if kind == "second-order":
+            entries = [model.s.add() for _ in numbers]
+            head, *tail = entries
             for i, entry in zip(numbers, entries, strict=True):
-                entry.value = float(entry is head)
+                entry.value = 1.0 if entry is head else 0.0  # a start inside the cone
                 model.rows.add(row(i) == entry)
             head.setlb(0)
             model.rows.add(sum(entry**2 for entry in tail) <= head**2)
-        model.cost = pyo.Objective(
-            expr=sum(float(c) * v for c, v in zip(program.cost, x, strict=True) if c)
-        )
-        found = engine.solve(model, tee=self.verbose, load_solutions=False)
-        word = str(found.solver.termination_condition)
-        if word in _STATUS and len(found.solution):
-            model.solutions.load_from(found)
-        return ConeResult(_STATUS.get(word, "failed"), np.array([v.value for v in x]), word)
+        else:
+            for i in numbers:
+                model.rows.add(row(i) == 0 if kind == "zero" else row(i) >= 0)
+    costs = zip(program.cost, x, strict=True)
+    model.cost = pyo.Objective(expr=sum(float(cost) * variable for cost, variable in costs if cost))
+    return model

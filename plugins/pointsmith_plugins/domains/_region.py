@@ -5,7 +5,6 @@ import warnings
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,43 +12,82 @@ from pointsmith import Domain, InputError, LimitError, Matrix, Points, kit
 
 # Relative to a domain's size, points this close to it count as inside.
 _TOLERANCE = 1e-12
+# About twenty units in the last place: far from the origin, coordinates resolve nothing finer.
+_RESOLUTION = 4e-15
+# Points. Even in 3-D, their coordinates alone take over a gigabyte.
 _LARGEST_GRID = 50_000_000
+# Floats held for each coordinate while a grid and its neighbours are laid.
+_GRID_FLOATS = 8
 # The golden ratio, and the powers of the plastic number: the steps that fill most evenly.
 _STEPS = {1: [], 2: [0.6180339887498949], 3: [0.7548776662466927, 0.5698402909980532]}
 
 
+# √2 − 1, an irrational step unrelated to those above. It shuffles a lattice evenly.
+_SHUFFLE_STEP = 0.41421356237309503
+# The first coordinate lies near the middle of its cell, yet differs from seed to seed.
+_FIRST_OFFSET = (0.49, 0.51)
+# Sobol' points get every digit of a float, and stay off 0, where a normal quantile is infinite.
+_SOBOL_BITS = 52
+_LEAST_COORDINATE = 1e-15
+
+# Each use has its own seed, so that no two point sets coincide.
+_CANDIDATE_SEED = 1
+_FIRST_SAMPLE_SEED = 2
+RIM_SEED = 7
+FACE_SEED = 8
+
+#: Volumes are capped at e⁷⁰⁰, just short of overflow.
+LARGEST_LOG_VOLUME = 700
+#: Points are never exactly on a surface, so its tolerance is this many times a solid's.
+SURFACE_SLACK = 1000
+
+
 def unit_sample(count: int, dim: int, seed: int) -> Points:
-    """Even points of the open unit cube, in an order of which any stretch is even too."""
+    """Even points of the open unit cube, in an order of which any stretch is even too.
+
+    Up to 3-D they are a shifted Kronecker lattice: point i is ((i + ½)/count, iα₁, iα₂) mod 1.
+    Beyond that they are scrambled Sobol' points.
+    """
     rng = np.random.default_rng(seed)
     if dim in _STEPS:
         i = np.arange(count)
-        first = (i + rng.uniform(0.49, 0.51)) / max(count, 1)
-        points = np.column_stack([first, *((i * s + rng.random()) % 1 for s in _STEPS[dim])])
-        return points[np.argsort((i * 0.41421356237309503) % 1)]
+        first = (i + rng.uniform(*_FIRST_OFFSET)) / max(count, 1)
+        others = [(i * step + rng.random()) % 1 for step in _STEPS[dim]]
+        order = np.argsort((i * _SHUFFLE_STEP) % 1)
+        return np.column_stack([first, *others])[order]
     from scipy.stats import qmc
 
     with warnings.catch_warnings(action="ignore"):  # a count that is no power of two
-        return np.asarray(qmc.Sobol(dim, bits=52, rng=rng).random(count)).clip(1e-15, None)
+        points = qmc.Sobol(dim, bits=_SOBOL_BITS, rng=rng).random(count)
+    return np.asarray(points).clip(_LEAST_COORDINATE, None)
 
 
 def along(edges: kit.Array, spacing: float) -> Points:
-    """Points inside each edge, its midpoint among them if it is long enough to have any."""
-    starts, spans = edges[:, 0], edges[:, 1] - edges[:, 0]
-    parts = 2 * np.round(np.linalg.norm(spans, axis=1) / (2 * spacing)).astype(int)
+    """Points about `spacing` apart inside each of the (count, 2, dimension) edges.
+
+    An edge is cut into an even number of parts, so its midpoint is among its points if it has any.
+    """
+    starts = edges[:, 0]
+    spans = edges[:, 1] - starts
+    lengths = np.linalg.norm(spans, axis=1)
+    parts = 2 * np.round(lengths / (2 * spacing)).astype(int)
+    # For each point, its edge and its place on that edge, counted from 1.
     edge = np.repeat(np.arange(len(edges)), np.maximum(parts - 1, 0))
-    rank = np.arange(len(edge)) - np.searchsorted(edge, edge) + 1
-    return np.asarray(starts[edge] + spans[edge] * (rank / parts[edge])[:, None])
+    place = np.arange(len(edge)) - np.searchsorted(edge, edge) + 1
+    share = place / parts[edge]
+    return np.asarray(starts[edge] + spans[edge] * share[:, None])
 
 
 def nearest_on_edges(points: Points, edges: kit.Array) -> Points:
-    """For each point, the nearest point of any of a few segments."""
-    starts, spans = edges[:, 0], edges[:, 1] - edges[:, 0]
+    """For each point, the nearest point of any of a few segments. It tries every pair."""
+    starts = edges[:, 0]
+    spans = edges[:, 1] - starts
     offsets = points[:, None] - starts
-    share = (np.einsum("ped,ed->pe", offsets, spans) / np.square(spans).sum(1)).clip(0, 1)
-    nearest = np.square(offsets - share[..., None] * spans).sum(2).argmin(1)
-    return np.asarray(
-        starts[nearest] + share[np.arange(len(points)), nearest, None] * spans[nearest]
-    )
+    shares = np.einsum("ped,ed->pe", offsets, spans) / np.square(spans).sum(1)
+    shares = shares.clip(0, 1)
+    nearest = np.square(offsets - shares[..., None] * spans).sum(2).argmin(1)
+    share = shares[np.arange(len(points)), nearest, None]
+    return np.asarray(starts[nearest] + share * spans[nearest])
 
 
 class Region(Domain):
@@ -88,19 +126,22 @@ class Region(Domain):
     def slack(self) -> float:
         """The absolute tolerance, no finer than the coordinates can resolve."""
         size = float(np.linalg.norm(np.diff(self.box)))
-        return max(_TOLERANCE * size, 4e-15 * float(abs(self.box).max()))
+        return max(_TOLERANCE * size, _RESOLUTION * float(abs(self.box).max()))
 
     def candidates(self, count: int) -> Points:
         if self.finite:
             return self._grid[0]
         rim = self.rim(count)
-        return np.vstack([rim, self.interior(max(count - len(rim), count // 2), 1)])
+        inner_count = max(count - len(rim), count // 2)
+        return np.vstack([rim, self.interior(inner_count, _CANDIDATE_SEED)])
 
     def sample(self, count: int, seed: int = 0) -> Points:
         if self.finite:
             return super().sample(count, seed)
-        points = self.interior(count, 2 + seed)
-        return (points if len(points) else self.rim(count))[:count]
+        points = self.interior(count, _FIRST_SAMPLE_SEED + seed)
+        if not len(points):  # a sliver, which every trial missed
+            points = self.rim(count)
+        return points[:count]
 
     def contains(self, points: Points) -> kit.Mask:
         if self.finite:
@@ -111,8 +152,9 @@ class Region(Domain):
         return self._grid[1] if self.finite else None
 
     def continuum(self) -> Domain | None:
-        whole: Any = self
-        return replace(whole, grid=None) if self.finite else None
+        if not self.finite:
+            return None
+        return replace(self, grid=None)  # type: ignore[type-var]  # every subclass is a dataclass
 
     @cached_property
     def _grid(self) -> tuple[Points, kit.Indices]:
@@ -137,14 +179,18 @@ def box_grid(box: Matrix, k: int) -> Points:
             f"grid={k} in dimension {dim} has about 10^{dim * math.log10(k):.0f} points, too many "
             f"for memory; the limit is {_LARGEST_GRID:,}. Lower it, or leave it out."
         )
-    kit.require_memory(8 * dim * k**dim, f"A grid of {k**dim:,} points", "Lower grid.")
+    kit.require_memory(_GRID_FLOATS * dim * k**dim, f"A grid of {k**dim:,} points", "Lower grid.")
     axes = np.meshgrid(*(np.linspace(low, high, k) for low, high in box), indexing="ij", copy=False)
     return np.stack(axes, axis=-1).reshape(-1, dim)
 
 
 def axis_neighbours(kept: kit.Mask) -> kit.Indices:
     """Pairs of kept cells one step apart along an axis, numbered among the kept."""
-    numbers = np.where(kept, kept.cumsum().reshape(kept.shape) - 1, -1)
-    lines = (np.moveaxis(numbers, axis, 0) for axis in range(kept.ndim))
-    pairs = np.vstack([np.column_stack([line[:-1].ravel(), line[1:].ravel()]) for line in lines])
+    ranks = kept.cumsum().reshape(kept.shape) - 1
+    numbers = np.where(kept, ranks, -1)
+    by_axis = []
+    for axis in range(kept.ndim):
+        layers = np.moveaxis(numbers, axis, 0)
+        by_axis.append(np.column_stack([layers[:-1].ravel(), layers[1:].ravel()]))
+    pairs = np.vstack(by_axis)
     return pairs[(pairs >= 0).all(1)]

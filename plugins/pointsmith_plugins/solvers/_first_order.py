@@ -7,6 +7,18 @@ import numpy as np
 
 from pointsmith import Relaxation, Solution, Solver, Vector, kit
 
+# Every weight starts this far above its bound, before scaling: a zero could never be multiplied up.
+_START = 1e-3
+# An iteration's counted work: a fixed part, and one unit for this many entries of the atoms.
+_FIXED_WORK = 100
+_ENTRIES_A_UNIT = 300
+# Stop a little inside the tolerance, so that the caller's own measure of the gap meets it too.
+_SAFETY = 0.9
+# Support reduction is tried once in this many iterations, and carried out only if it keeps less
+# than this share of the candidates. Dropping fewer would not repay the copy.
+_REDUCTION_PERIOD = 10
+_MOST_KEPT = 0.95
+
 
 @dataclass(frozen=True)
 class FirstOrder(Solver):
@@ -31,20 +43,25 @@ class FirstOrder(Solver):
         """Better weights."""
 
     def solve(self, relaxation: Relaxation) -> Solution:
-        objective, atoms, total = relaxation.objective, relaxation.atoms(), relaxation.total
-        indices, (lower, upper) = np.arange(relaxation.size), relaxation.limits()
-        weights = kit.fit_total(np.minimum(lower + 1e-3, upper), lower, upper, total)
-        unbounded = self.reduce and not lower.any() and upper.min() >= total
-        for iteration in range(self.iterations):
+        """Repeat `step`. Each iteration costs one gradient over the candidates that are left."""
+        objective = relaxation.objective
+        atoms = relaxation.atoms()
+        total = relaxation.total
+        indices = np.arange(relaxation.size)
+        lower, upper = relaxation.limits()
+        weights = kit.fit_total(np.minimum(lower + _START, upper), lower, upper, total)
+        # The proof that a candidate gets no weight assumes that no bound can bind.
+        may_reduce = self.reduce and not lower.any() and upper.min() >= total
+        for iteration in range(1, self.iterations + 1):
             relaxation.meter.check()
-            relaxation.meter.spend(100 + atoms.size / 300)
+            relaxation.meter.spend(_FIXED_WORK + atoms.size / _ENTRIES_A_UNIT)
             state = objective.at(atoms, weights)
             gradient = state.gradient(atoms)
-            if kit.gap_among(gradient, weights, lower, upper) <= 0.9 * self.tolerance:
+            if kit.gap_among(gradient, weights, lower, upper) <= _SAFETY * self.tolerance:
                 break
-            if unbounded and iteration % 10 == 9:
+            if may_reduce and iteration % _REDUCTION_PERIOD == 0:
                 kept = -gradient >= state.useless_below(-gradient.min(), total)
-                if kept.mean() < 0.95:  # fewer would not repay the copy
+                if kept.mean() < _MOST_KEPT:
                     indices = indices[kept]
                     atoms = atoms[kept]
                     lower = lower[kept]

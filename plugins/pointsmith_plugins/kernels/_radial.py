@@ -15,7 +15,10 @@ Scale: TypeAlias = float | Sequence[float]
 
 
 class Radial(Kernel):
-    """K(x, y) = f(r²), where r = |(x − y) / length_scale| and f(0) = 1."""
+    """K(x, y) = f(r²), where r = |(x − y) / length_scale| and f(0) = 1.
+
+    A subclass gives f as `profile`, and f′ as `slope`.
+    """
 
     stationary = True
     length_scale: Scale
@@ -41,11 +44,12 @@ class Radial(Kernel):
         """The derivative of f by r². It may overwrite `squares`."""
 
     def _squares(self, x: Points, y: Points) -> Matrix:
+        """r² for each pair."""
         # Subtracting first keeps the digits of coordinates that are far from the origin.
         origin = x[0] if len(x) else 0.0
-        return np.asarray(
-            cdist((x - origin) / self.scales, (y - origin) / self.scales, "sqeuclidean")
-        )
+        scaled_x = (x - origin) / self.scales
+        scaled_y = (y - origin) / self.scales
+        return np.asarray(cdist(scaled_x, scaled_y, "sqeuclidean"))
 
     def matrix(self, x: Points, y: Points) -> Matrix:
         return self.profile(self._squares(x, y), x.shape[1])
@@ -54,6 +58,7 @@ class Radial(Kernel):
         return np.ones(len(x))
 
     def gradient(self, x: Points, y: Points) -> kit.Array:
+        """∂K/∂x = 2 f′(r²) (x − y) / length_scale², as (dimension, len(x), len(y))."""
         apart = np.ascontiguousarray(x.T)[:, :, None] - np.ascontiguousarray(y.T)[:, None, :]
         apart *= self.slope(self._squares(x, y), x.shape[1])
         apart *= (2 / self.scales**2).reshape(-1, 1, 1)

@@ -1,14 +1,16 @@
 """Arithmetic written as text. It is interpreted node by node, and never handed to Python."""
 
 import ast
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
-from pointsmith import InputError, LimitError
+from pointsmith import InputError, LimitError, kit
 
-_OPERATORS: dict[type, Any] = {
+_Value: TypeAlias = kit.Array | float
+
+_OPERATORS: dict[type, Callable[..., _Value]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -18,6 +20,7 @@ _OPERATORS: dict[type, Any] = {
     ast.UAdd: np.positive,
 }
 _FUNCTIONS = ("abs", "arctan", "cos", "cosh", "exp", "log", "sin", "sinh", "sqrt", "tan", "tanh")
+# Characters. This bounds the depth of the tree, and so of the recursion over it.
 _LONGEST = 500
 
 
@@ -32,17 +35,23 @@ class Formula:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(f'f: cannot read {text!r}. Write it like "exp(-(x-y)**2)".') from None
 
-    def __call__(self, x: Any, y: Any, t: float | None = None) -> Any:
-        names: dict[str, Any] = {"pi": np.pi} if t is None else {"pi": np.pi, "t": t}
+    def __call__(self, x: kit.Array, y: kit.Array, t: float | None = None) -> _Value:
+        """x and y broadcast. In several dimensions, a third axis holds their coordinates."""
+        names: dict[str, _Value] = {"pi": np.pi}
+        if t is not None:
+            names["t"] = t
         for letter, value in (("x", x), ("y", y)):
             if value.ndim == 2:
-                names[letter] = names[f"{letter}1"] = value
+                names[letter] = value
+                names[f"{letter}1"] = value
             else:
-                names |= {f"{letter}{i + 1}": value[..., i] for i in range(value.shape[-1])}
+                for axis in range(value.shape[-1]):
+                    names[f"{letter}{axis + 1}"] = value[..., axis]
         return _value(self._tree, names)
 
 
-def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
+def _value(node: ast.expr, names: Mapping[str, _Value]) -> _Value:
+    """The value of a node. Whatever is not matched here is refused."""
     match node:
         case ast.Constant(value=int() | float() as number):
             return np.float64(number)
@@ -53,7 +62,8 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_value(operand, names))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
-            return getattr(np, name)(_value(argument, names))
+            function: Callable[[_Value], _Value] = getattr(np, name)
+            return function(_value(argument, names))
     raise InputError(
         f"f: {ast.unparse(node)!r} is not allowed in a formula. It may use {', '.join(names)}, "
         f"numbers, + - * / ** and {', '.join(_FUNCTIONS)}."
