@@ -2,6 +2,7 @@
 
 from pointsmith._checks import array, number, one_of, points, whole
 from pointsmith._constraints.ledger import Ledger
+from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
@@ -28,6 +29,7 @@ __all__ = [
     "Array",
     "Curvature",
     "Indices",
+    "Information",
     "Ledger",
     "Loss",
     "Mask",

@@ -3,14 +3,13 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, cast
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
-from pointsmith_plugins.criteria.information.form import Information
 from pointsmith_plugins.criteria.information.tracker import (
     DeterminantTracker,
     EigenvalueTracker,
@@ -51,7 +50,7 @@ class _Optimal(Differentiable):
     _most_unknowns_to_relax: ClassVar[int] = 130
 
     @abstractmethod
-    def _value(self, information: Information, inverse: Matrix) -> float:
+    def _value(self, information: kit.Information, inverse: Matrix) -> float:
         """The criterion in its own unit."""
 
     @abstractmethod
@@ -62,7 +61,7 @@ class _Optimal(Differentiable):
         """∂value/∂loss, at infinite sharpness."""
         return -1.0 if self.maximize else 1.0
 
-    def _information(self, problem: Problem) -> Information:
+    def _information(self, problem: Problem) -> kit.Information:
         return problem.information
 
     def check(self, problem: Problem, count: int) -> None:
@@ -122,8 +121,7 @@ class _Optimal(Differentiable):
         return loss
 
     def relaxation(self, problem: Problem) -> kit.Objective:
-        # The framework's own class of this object has no public name.
-        information = cast("Any", self._information(problem))
+        information = self._information(problem)
         return kit.Optimality(self.letter, information, problem.existing)
 
     def bound(self, problem: Problem, count: int) -> float | None:
@@ -160,7 +158,7 @@ class AOptimal(_Optimal):
 
     letter = "A"
 
-    def _value(self, information: Information, inverse: Matrix) -> float:
+    def _value(self, information: kit.Information, inverse: Matrix) -> float:
         spread = information.weight_root @ inverse
         return float(information.trace_offset + np.square(spread).sum())
 
@@ -183,7 +181,7 @@ class DOptimal(_Optimal):
     letter = "D"
     maximize = True
 
-    def _value(self, information: Information, inverse: Matrix) -> float:
+    def _value(self, information: kit.Information, inverse: Matrix) -> float:
         return float(information.logdet_offset - 2 * np.log(abs(inverse.diagonal())).sum())
 
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
@@ -208,10 +206,10 @@ class EOptimal(_Optimal):
     def kinked(self) -> bool:
         return True
 
-    def _information(self, problem: Problem) -> Information:
+    def _information(self, problem: Problem) -> kit.Information:
         return problem.information.complete
 
-    def _value(self, information: Information, inverse: Matrix) -> float:
+    def _value(self, information: kit.Information, inverse: Matrix) -> float:
         spread = information.weight_root @ inverse
         return float(max(np.linalg.norm(spread, 2) ** 2, information.unseen_variance))
 

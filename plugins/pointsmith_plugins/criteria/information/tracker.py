@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.information.form import Information
 
 #: Without a prior, a little information on every unknown ranks the first points.
 _RIDGE = 1e-4
@@ -49,7 +48,7 @@ class InformationTracker(Tracker, ABC):
     and updated by rank one at O(size) each. A site with several rows needs a small QR instead.
     """
 
-    def __init__(self, problem: Problem, information: Information) -> None:
+    def __init__(self, problem: Problem, information: kit.Information) -> None:
         super().__init__(problem)
         self._information = information
         key = ("rows", information.size)
