@@ -1,6 +1,8 @@
 """Proved limits from packing and covering arguments. Distances here are chords."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
@@ -8,8 +10,27 @@ from scipy.special import betaincinv
 
 from pointsmith import Points, Problem, kit
 
+# A bound should cost little beside the search, so an argument is skipped past these numbers of
+# operations: for the covering radius, and for the smallest distance.
+_MOST_COVERING_WORK = 4e6
+_MOST_PACKING_WORK = 2e7
+# Fejes Tóth's theorem holds for convex polygons with up to this many sides.
+_HEXAGON_SIDES = 6
+# A polygon is convex if its hull has the same area, up to this relative rounding error.
+_AREA_TOLERANCE = 1e-12
+# Enough halvings to reach the precision of a float.
+_BISECTIONS = 60
+
+
+class _Convex(NamedTuple):
+    """The size of a convex set in the plane."""
+
+    area: float
+    perimeter: float
+
 
 def _log_unit_ball(dim: int) -> float:
+    """The logarithm of the unit ball's volume, π^(d/2) / Γ(d/2 + 1)."""
     return dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1)
 
 
@@ -18,18 +39,19 @@ def _cap_chord(dim: int, radius: float, share: float) -> float:
     return 2 * radius * math.sqrt(betaincinv((dim - 1) / 2, (dim - 1) / 2, share))
 
 
-def _hull(points: Points) -> tuple[float, float] | None:
-    """The area and perimeter of the convex hull in the plane."""
+def _hull(points: Points) -> _Convex | None:
+    """The convex hull in the plane, or None if the points lie on a line."""
     try:
         hull = ConvexHull(points - points[0])
     except QhullError:
         return None
-    return float(hull.volume), float(hull.area)
+    return _Convex(area=float(hull.volume), perimeter=float(hull.area))
 
 
 def _farthest_radius(points: Points, known: Points, count: int) -> float:
     """How far the farthest of `points` is from `known` and `count` farthest-point picks."""
-    left = kit.farthest_sweep(known, count).run(kit.Sites(points).blocks, count, lambda _: None)
+    sweep = kit.farthest_sweep(known, count)
+    left = sweep.run(kit.Sites(points).blocks, count, lambda _: None)
     return math.sqrt(max(left, 0.0))  # a sweep that took every point has −∞ left
 
 
@@ -39,79 +61,134 @@ def _witnessed(problem: Problem, count: int) -> float:
     No ball of half that radius holds two of them. Farthest-point sampling finds such points, and
     so may the design, with the point that is farthest from it.
     """
-    best, existing, found = problem.record.best, problem.existing, 0.0
+    best = problem.record.best
+    found = 0.0
     if best is not None and best.value is not None and len(best.points) == count:
-        apart = KDTree(problem.with_existing(best.points)).query(best.points, [2])[0].min()
-        found = min(problem.domain.metric.chord(best.value), float(apart))
-    if count * len(problem.region) <= 4e6:
-        found = max(found, _farthest_radius(problem.region, existing, count))
+        apart = _least_gap(best.points, among=problem.with_existing(best.points))
+        found = min(problem.domain.metric.chord(best.value), apart)
+    if count * len(problem.region) <= _MOST_COVERING_WORK:
+        found = max(found, _farthest_radius(problem.region, problem.existing, count))
     return found
 
 
+def _least_gap(points: Points, among: Points) -> float:
+    """The least distance from one of `points` to another of `among`, which includes them."""
+    to_second_nearest, _ = KDTree(among).query(points, [2])
+    return float(to_second_nearest.min())
+
+
 def least_radius(problem: Problem, count: int) -> float:
-    """No `count` new points have a smaller covering radius."""
-    domain, existing, total = problem.domain, problem.existing, count + len(problem.existing)
+    """No `count` new points have a smaller covering radius. It is the best of several limits."""
+    total = count + len(problem.existing)
     limits = [_witnessed(problem, count) / 2]
-    if domain.finite:
-        sites, most = problem.region, -(-len(problem.region) // total)
-        if (
-            not problem.remote
-            and problem.blocks.size * most * domain.dim**2 <= 4e6
-            and len(sites) > total
-        ):
-            # Some point must serve at least its share of the sites.
-            limits.append(
-                KDTree(sites).query(problem.with_existing(problem.candidates), [most])[0].min()
-            )
-        return float(max(limits))
-    outline, volume, dim = domain.outline(), domain.volume(), domain.dim
-    if volume:
-        limits.append(math.exp((math.log(volume / total) - _log_unit_ball(dim)) / dim))
-    if outline and outline.edges is not None and volume and dim == 2 and len(outline.edges) <= 6:
-        hull = _hull(outline.edges[:, 0])
-        if hull and hull[0] <= volume * (1 + 1e-12):  # Fejes Tóth, for convex hexagons
-            limits.append(math.sqrt(2 * volume / (math.sqrt(27) * total)))
-    sphere = outline.sphere if outline and outline.edges is None and not outline.solid else None
-    if sphere and domain.contains(existing).all():
-        limits.append(_cap_chord(dim, sphere[1], 1 / total))
+    if problem.domain.finite:
+        limits.extend(_radii_to_cover_sites(problem, total))
+    else:
+        limits.extend(_radii_to_cover_continuum(problem, total))
     return float(max(limits))
 
 
+def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[float]:
+    """One of `total` points must serve at least its share of the sites."""
+    sites = problem.region
+    if problem.remote or len(sites) <= total:
+        return
+    share = math.ceil(len(sites) / total)
+    if problem.blocks.size * share * problem.domain.dim**2 <= _MOST_COVERING_WORK:
+        reach, _ = KDTree(sites).query(problem.with_existing(problem.candidates), [share])
+        yield reach.min()
+
+
+def _radii_to_cover_continuum(problem: Problem, total: int) -> Iterator[float]:
+    """The balls about `total` points must together be as large as the domain."""
+    domain = problem.domain
+    outline, volume, dim = domain.outline(), domain.volume(), domain.dim
+    if volume:
+        yield math.exp((math.log(volume / total) - _log_unit_ball(dim)) / dim)
+    if outline is None:
+        return
+    if outline.edges is not None:
+        if volume and dim == 2 and _is_convex_hexagon(outline.edges, volume):
+            # Fejes Tóth: a disc serves no more than its inscribed hexagon, of area √27·r²/2.
+            yield math.sqrt(2 * volume / (math.sqrt(27) * total))
+    elif outline.sphere and not outline.solid and domain.contains(problem.existing).all():
+        _, radius = outline.sphere
+        yield _cap_chord(dim, radius, 1 / total)
+
+
+def _is_convex_hexagon(edges: kit.Array, area: float) -> bool:
+    """Whether a polygon is convex, with six sides or fewer."""
+    if len(edges) > _HEXAGON_SIDES:
+        return False
+    hull = _hull(edges[:, 0])
+    return hull is not None and hull.area <= area * (1 + _AREA_TOLERANCE)
+
+
 def most_distance(problem: Problem, count: int) -> float:
-    """No `count` new points keep a larger distance from each other and from the existing ones."""
-    domain, existing, dim = problem.domain, problem.existing, problem.domain.dim
-    limits, outline, planar = [math.inf], domain.outline(), None
+    """No `count` new points keep a larger distance from each other and from the existing ones.
+
+    It is the best of several limits, and infinite if none applies.
+    """
+    domain, existing = problem.domain, problem.existing
+    limits = [math.inf]
+    outline = domain.outline()
+    convex = None  # a convex set in the plane that holds the domain
     if len(existing) > 1:
-        limits.append(KDTree(existing).query(existing, [2])[0].min())
-    if domain.finite and not problem.remote and problem.blocks.size * count <= 2e7:
+        limits.append(_least_gap(existing, among=existing))
+    if domain.finite and not problem.remote and problem.blocks.size * count <= _MOST_PACKING_WORK:
         # Of `count` points in count − 1 balls, two share one, or one is by an existing point.
         limits.append(2 * _farthest_radius(problem.candidates, existing, count - 1))
-        planar = _hull(problem.candidates) if dim == 2 and problem.blocks.size > 2 else None
+        if domain.dim == 2 and problem.blocks.size > 2:
+            convex = _hull(problem.candidates)
     if count < 2:
         return float(min(limits))
+
     if domain.finite or "bounds" in domain.capabilities():
-        limits += [domain.extent, _in_box(np.diff(domain.bounds)[:, 0], count)]
+        sides = np.diff(domain.bounds)[:, 0]
+        limits += [domain.extent, _in_box(sides, count)]
     if outline and outline.sphere:
-        radius = outline.sphere[1]
-        half = _cap_chord(dim, 1.0, 1 / count)  # caps of half the distance do not overlap
-        on_surface = radius * half * math.sqrt(4 - half**2)
-        limits.append(
-            min(2, 2 / (count ** (1 / dim) - 1)) * radius if outline.solid else on_surface
-        )
-        planar = (math.pi * radius**2, 2 * math.pi * radius) if dim == 2 else None
-    elif outline and outline.edges is not None and dim == 2:
-        planar = _hull(outline.edges.reshape(-1, 2))
-    if planar:  # Oler: count ≤ 2·area/(√3 d²) + perimeter/(2d) + 1
-        a, b = 2 * planar[0] / math.sqrt(3), planar[1] / 2
-        limits.append((b + math.sqrt(b * b + 4 * a * (count - 1))) / (2 * (count - 1)))
+        _, radius = outline.sphere
+        if outline.solid:
+            limits.append(_in_ball(domain.dim, radius, count))
+        else:
+            limits.append(_on_sphere(domain.dim, radius, count))
+        if domain.dim == 2:
+            convex = _Convex(area=math.pi * radius**2, perimeter=2 * math.pi * radius)
+    elif outline and outline.edges is not None and domain.dim == 2:
+        convex = _hull(outline.edges.reshape(-1, 2))
+    if convex is not None:
+        limits.append(_in_convex(convex, count))
     return float(min(limits))
 
 
+def _in_ball(dim: int, radius: float, count: int) -> float:
+    """Balls of diameter d about the points fit, by volume, in a ball of `radius` + d/2."""
+    return float(min(2, 2 / (count ** (1 / dim) - 1)) * radius)
+
+
+def _on_sphere(dim: int, radius: float, count: int) -> float:
+    """Caps of half the angle between the points do not overlap."""
+    half = _cap_chord(dim, 1.0, 1 / count)
+    return radius * half * math.sqrt(4 - half**2)  # the chord of twice that angle
+
+
+def _in_convex(convex: _Convex, count: int) -> float:
+    """Oler's inequality, count ≤ 2·area/(√3 d²) + perimeter/(2d) + 1, solved for d."""
+    a = 2 * convex.area / math.sqrt(3)
+    b = convex.perimeter / 2
+    return (b + math.sqrt(b * b + 4 * a * (count - 1))) / (2 * (count - 1))
+
+
 def _in_box(sides: kit.Array, count: int) -> float:
-    """Balls of diameter d about the points fit in the box grown by d."""
+    """Balls of diameter d about the points fit in the box grown by d. Bisection finds d."""
     low, high = 0.0, 2 * float(np.linalg.norm(sides))
-    for _ in range(60 * (high > 0)):
+    if high == 0:
+        return high
+    for _ in range(_BISECTIONS):
         d = (low + high) / 2
-        room = np.log(2 * (sides + d) / d).sum() - _log_unit_ball(len(sides))
-        low, high = (d, high) if room >= math.log(count) else (low, d)
+        log_room = np.log(2 * (sides + d) / d).sum() - _log_unit_ball(len(sides))
+        if log_room >= math.log(count):
+            low = d
+        else:
+            high = d
     return high

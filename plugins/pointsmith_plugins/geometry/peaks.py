@@ -8,7 +8,25 @@ from scipy.spatial import KDTree
 from pointsmith import Points, Problem, Vector, kit
 
 Field = Callable[[Points], Vector]
+
+# A mesh is evaluated many times in a search, so it stops growing with the design here.
 _MOST_NODES = 50_000
+# Farthest points added to a sampled mesh, for each point of the design.
+_OUTLYING_PER_POINT = 4
+# Above this dimension a mesh is too sparse for neighbours to tell where the maxima are.
+_MOST_GRAPH_DIM = 3
+# About as many neighbours as surround a node.
+_NEIGHBOURS_PER_AXIS = 3
+_MOST_NEIGHBOURS = 7
+# Enough nodes for the median of their spacing.
+_SPACING_SAMPLE = 64
+# A node below this share of the highest is unlikely to climb past it.
+_LEAST_HEIGHT = 0.5
+# A point that moved by over this share of its step is still on its way, and its step grows.
+# Otherwise the maximum is near, and the step shrinks.
+_FULL_MOVE = 0.7
+_STEP_GROWTH = 1.2
+_STEP_SHRINKAGE = 0.35
 
 
 def mesh(problem: Problem, per_point: int, least: int) -> Points:
@@ -28,7 +46,8 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
 
 def _outlying(problem: Problem) -> Points:
     """Farthest points. They reach the corners, where maxima tend to lie and samples are thin."""
-    sites, count = problem.region, 4 * problem.total
+    sites = problem.region
+    count = _OUTLYING_PER_POINT * problem.total
     chosen: list[int] = []
     sweep = kit.farthest_sweep(sites[:1], count)
     sweep.run(kit.Sites(sites).blocks, count, lambda picks: chosen.extend(picks.indices))
@@ -38,25 +57,42 @@ def _outlying(problem: Problem) -> Points:
 def _graph(nodes: Points) -> tuple[kit.Indices | None, float]:
     """Each node's neighbours, where there are few dimensions, and the distance between them."""
     tree, dim = KDTree(nodes), nodes.shape[1]
-    asked = nodes if dim <= 3 else nodes[kit.sample_rows(len(nodes), 64)]
-    distances, neighbours = tree.query(asked, min(3 * dim, 7, len(nodes) - 1) + 1)
-    return neighbours if dim <= 3 else None, float(np.median(distances[:, -1]))
+    wanted = min(_NEIGHBOURS_PER_AXIS * dim, _MOST_NEIGHBOURS, len(nodes) - 1)
+    nearest = wanted + 1  # a node is its own nearest
+    if dim <= _MOST_GRAPH_DIM:
+        distances, neighbours = tree.query(nodes, nearest)
+    else:
+        distances, _ = tree.query(nodes[kit.sample_rows(len(nodes), _SPACING_SAMPLE)], nearest)
+        neighbours = None
+    return neighbours, float(np.median(distances[:, -1]))
+
+
+def _peaks_cost(nodes: Points, climbers: int, rounds: int, evaluation_cost: float) -> float:
+    """The work of evaluating the mesh and of every round of `climb`."""
+    dim: int = nodes.shape[1]
+    probes = climbers * (2 * dim + 1)
+    return (len(nodes) + rounds * probes) * evaluation_cost + rounds * 250
 
 
 def peaks(
     problem: Problem, field: Field, nodes: Points, most: int, rounds: int, cost: float
 ) -> tuple[Points, Vector]:
-    """Up to `most` local maxima, climbed from the mesh. `cost` is the work of one evaluation."""
-    neighbours, step = problem.memo(("graph", len(nodes)), lambda: _graph(nodes))
+    """Up to `most` local maxima of `field`, and their heights.
+
+    The highest nodes of the mesh that no neighbour exceeds each climb for `rounds` rounds. `cost`
+    is the work of evaluating the field at one point.
+    """
+    neighbours, spacing = problem.memo(("graph", len(nodes)), lambda: _graph(nodes))
     values = field(nodes)
-    tops = np.arange(len(nodes))
-    if neighbours is not None:
+    if neighbours is None:
+        tops = np.arange(len(nodes))
+    else:
         tops = np.flatnonzero(values >= values[neighbours].max(1))
-    tops = tops[np.argsort(-values[tops], kind="stable")[:most]]
-    tops = tops[values[tops] >= 0.5 * values[tops[0]]]
-    probes = len(tops) * (2 * nodes.shape[1] + 1)
-    problem.meter.spend((len(nodes) + rounds * probes) * cost + rounds * 250)
-    return climb(field, problem.domain.project, nodes[tops], values[tops], step / 2, rounds)
+    highest_first = np.argsort(-values[tops], kind="stable")
+    tops = tops[highest_first[:most]]
+    tops = tops[values[tops] >= _LEAST_HEIGHT * values[tops[0]]]
+    problem.meter.spend(_peaks_cost(nodes, len(tops), rounds, cost))
+    return climb(field, problem.domain.project, nodes[tops], values[tops], spacing / 2, rounds)
 
 
 def climb(
@@ -67,22 +103,34 @@ def climb(
     step: float,
     rounds: int,
 ) -> tuple[Points, Vector]:
-    """Compass search from all the points at once, with a parabolic step along every axis."""
-    (count, dim), everyone = points.shape, np.arange(len(points))
-    steps, compass = np.full((count, 1), step), np.vstack([np.eye(dim), -np.eye(dim)])
+    """Compass search from all the points at once, with a parabolic step along every axis.
+
+    In a round, each point tries a step both ways along each axis, and then one joint move to the
+    tops of the parabolas through those values. It keeps the best place, so it never falls. A
+    round costs 2·dim + 1 evaluations for each point.
+    """
+    count, dim = points.shape
+    everyone = np.arange(count)
+    steps = np.full((count, 1), step)
+    compass = np.vstack([np.eye(dim), -np.eye(dim)])
     for _ in range(rounds):
-        tried = project((points[:, None] + steps[:, None] * compass).reshape(-1, dim))
+        around = points[:, None] + steps[:, None] * compass
+        tried = project(around.reshape(-1, dim))
         found = field(tried).reshape(count, -1)
-        rise = found[:, :dim] - found[:, dim:]
-        bend = 2 * values[:, None] - found[:, :dim] - found[:, dim:]
-        move = np.divide(rise, 2 * bend, out=np.sign(rise), where=2 * bend > abs(rise))
+
+        ahead, behind = found[:, :dim], found[:, dim:]
+        rise = ahead - behind
+        bend = 2 * values[:, None] - ahead - behind
+        top_is_near = 2 * bend > abs(rise)  # elsewhere, take a whole step uphill
+        move = np.divide(rise, 2 * bend, out=np.sign(rise), where=top_is_near)
         joint = project(points + steps * move)
-        options = np.concatenate(
-            [points[:, None], tried.reshape(count, -1, dim), joint[:, None]], 1
-        )
+
+        tried = tried.reshape(count, -1, dim)
+        options = np.concatenate([points[:, None], tried, joint[:, None]], axis=1)
         heights = np.column_stack([values, found, field(joint)])
         best = heights.argmax(1)
-        moved = np.linalg.norm(options[everyone, best] - points, axis=1, keepdims=True)
-        points, values = options[everyone, best], heights[everyone, best]
-        steps = np.where(moved > 0.7 * steps, 1.2 * steps, 0.35 * steps)
+        reached = options[everyone, best]
+        moved = np.linalg.norm(reached - points, axis=1, keepdims=True)
+        points, values = reached, heights[everyone, best]
+        steps = np.where(moved > _FULL_MOVE * steps, _STEP_GROWTH * steps, _STEP_SHRINKAGE * steps)
     return points, values

@@ -1,4 +1,9 @@
-"""Volumes of many simplices at once."""
+"""Volumes of many simplices at once.
+
+A k-simplex has the volume (Π hᵢ)/k!, where hᵢ is the height of its i-th edge over the span of the
+earlier ones. Arrays hold the simplices on their last axis, so that NumPy loops over them and Python
+only over the few edges. A simplex costs about k²·dim operations.
+"""
 
 import math
 from functools import lru_cache
@@ -12,18 +17,21 @@ from pointsmith import LimitError, Matrix, Points, Vector, kit
 MOST_SIMPLICES = 2_000_000
 # Relative to the domain, a height below this is rounding error.
 _FLAT = 1e-13
+# A search alternates between a few sizes of set, and each list of subsets may be large.
+_KEPT_SUBSET_LISTS = 8
 
 
 def refuse_too_many(count: int, k: int) -> None:
     """Refuse `count` points whose k-simplices are past the limit."""
-    if math.comb(count, k + 1) > MOST_SIMPLICES:
+    spanned = math.comb(count, k + 1)
+    if spanned > MOST_SIMPLICES:
         raise LimitError(
-            f"{count:,} points span about 10^{math.log10(math.comb(count, k + 1)):.1f} simplices "
+            f"{count:,} points span about 10^{math.log10(spanned):.1f} simplices "
             f"of dimension {k}, and the limit is {MOST_SIMPLICES:,}. Lower n or k."
         )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=_KEPT_SUBSET_LISTS)
 def subsets(count: int, size: int) -> kit.Indices:
     """All sets of `size` among `count`. Do not modify the result."""
     flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp)
@@ -32,7 +40,9 @@ def subsets(count: int, size: int) -> kit.Indices:
 
 def _orthogonalised(edges: kit.Array) -> tuple[kit.Array, Matrix]:
     """Gram-Schmidt on (k, dim, simplices): unit vectors, and the heights (k, simplices)."""
-    units, heights = edges.copy(), np.empty(edges.shape[::2])
+    k, _, count = edges.shape
+    units = edges.copy()
+    heights = np.empty((k, count))
     for i, unit in enumerate(units):
         for earlier in units[:i]:
             unit -= earlier * (earlier * unit).sum(0)
@@ -42,6 +52,7 @@ def _orthogonalised(edges: kit.Array) -> tuple[kit.Array, Matrix]:
 
 
 def _edges(points: Points, corners: kit.Indices) -> kit.Array:
+    """(k, dim, simplices): the vectors from the first corner of each simplex to the others."""
     at = points.T[:, corners.T].swapaxes(0, 1)
     return np.asarray(at[1:] - at[0])
 
@@ -50,23 +61,27 @@ def log_volumes(points: Points, corners: kit.Indices) -> tuple[Vector, kit.Array
     """For points in a domain of size 1: log V, its slopes (simplices, k + 1, dim), and V = 0."""
     edges = _edges(points, corners)
     duals, heights = _orthogonalised(edges)
-    flat, heights = (heights <= _FLAT).any(0), np.maximum(heights, _FLAT)
+    flat = (heights <= _FLAT).any(0)
+    heights = np.maximum(heights, _FLAT)
     # The gradient by an edge is its vector of the dual basis, found by back substitution.
     for i in reversed(range(len(edges))):
         unit = duals[i].copy()
         for j in range(i + 1, len(edges)):
             duals[i] -= duals[j] * (edges[j] * unit).sum(0)
         duals[i] /= heights[i]
-    slopes = np.concatenate([-duals.sum(0, keepdims=True), duals]).transpose(2, 0, 1)
-    return np.log(heights).sum(0) - math.lgamma(len(edges) + 1), slopes, np.asarray(flat)
+    first_corner = -duals.sum(0, keepdims=True)  # moving all corners together changes nothing
+    slopes = np.concatenate([first_corner, duals]).transpose(2, 0, 1)
+    logs = np.log(heights).sum(0) - math.lgamma(len(edges) + 1)
+    return logs, slopes, np.asarray(flat)
 
 
 def apex_volumes(points: Points, bases: kit.Indices, apexes: Points) -> Matrix:
     """(len(apexes), len(bases)): the volume of the simplex that each apex makes with each base."""
     units, heights = _orthogonalised(_edges(points, bases))
+    # (dim, apexes, bases): from each base to each apex, less the part that lies along the base.
     rest = apexes.T[:, :, None] - points[bases[:, 0]].T[:, None]
     for unit in units[:, :, None]:
         rest -= unit * (unit * rest).sum(0)
     height = np.sqrt((rest * rest).sum(0))
-    size = np.where(heights > _FLAT, heights, 0.0).prod(0) / math.factorial(bases.shape[1])
-    return np.where(height > _FLAT, height * size, 0.0)
+    per_height = np.where(heights > _FLAT, heights, 0.0).prod(0) / math.factorial(bases.shape[1])
+    return np.where(height > _FLAT, height * per_height, 0.0)

@@ -3,18 +3,32 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.covering import dispersion_measure as measures
+from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, DispersionMeasure
+from pointsmith_plugins.criteria.covering.dispersion_radial import RadialMeasure, uniform_ball
 from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
 from pointsmith_plugins.criteria.dual import dual_bound
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, soft_largest
 from pointsmith_plugins.geometry import distances
+
+# Every evaluation visits every node for every point.
+_MOST_NODES = 1_000_000
+# Above this q the criterion is nearly the covering radius, and as hard to follow by its gradient.
+_MOST_SMOOTH_Q = 32
+# Terms this far below a node's largest add nothing, and smaller ones would become slow subnormals.
+_LEAST_TERM = 1e-60
+# A bound needs the best measure on the candidates, which is slow to find for more than this.
+_MOST_CANDIDATES_FOR_BOUND = 1200
+# A node lies this many times nearer to its site than the next site does.
+_GAP_OVER_SHIFT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +41,7 @@ class Dispersion(Differentiable):
     """
 
     q: float = 10.0
-    nodes: Any = 4096
+    nodes: int | str | Path | ArrayLike = 4096
     radial: bool = False
 
     covers = True
@@ -39,64 +53,76 @@ class Dispersion(Differentiable):
                 "place. Use q above the dimension less 2, such as 10."
             )
         if isinstance(self.nodes, Integral):
-            kit.whole("nodes", self.nodes, most=1_000_000)
+            kit.whole("nodes", self.nodes, most=_MOST_NODES)
         else:
             object.__setattr__(self, "nodes", kit.read_array("nodes", self.nodes))
 
     @property
     def kinked(self) -> bool:
-        return self.q > 32
+        return self.q > _MOST_SMOOTH_Q
+
+    @property
+    def _node_count(self) -> int | None:
+        """How many nodes to make, or None if they were given."""
+        nodes: object = self.nodes
+        return int(nodes) if isinstance(nodes, Integral) else None
 
     def _nodes(self, problem: Problem) -> Points:
         return problem.memo("dispersion nodes", lambda: self._make_nodes(problem))
 
     def _make_nodes(self, problem: Problem) -> Points:
-        domain = problem.domain
-        if not isinstance(self.nodes, Integral):
-            dim = 2 if domain.metric.unit else domain.dim
+        domain, count = problem.domain, self._node_count
+        if count is None:
+            dim = 2 if domain.metric.unit else domain.dim  # longitude and latitude
             return domain.metric.embed(kit.points("nodes", self.nodes, dim))
-        whole = domain.continuum() if domain.finite else domain
-        if whole is not None:
-            return whole.sample(int(self.nodes))
-        # Each node is a site, moved a third of the way to where its neighbour could be.
-        sites = np.unique(domain.sample(int(self.nodes)), axis=0)
-        gaps = KDTree(sites).query(sites, [2])[0] if len(sites) > 1 else np.ones((1, 1))
-        ways = np.random.default_rng(0).normal(size=sites.shape)
-        return np.asarray(sites + ways * gaps / (3 * np.linalg.norm(ways, axis=1, keepdims=True)))
+        continuum = domain.continuum() if domain.finite else domain
+        if continuum is not None:
+            return continuum.sample(count)
+        return _beside(np.unique(domain.sample(count), axis=0))
 
     def _logarithm(
         self, problem: Problem, points: Points, q: float, slopes: bool
     ) -> tuple[float, Matrix]:
+        """log Φ_q, and its gradient if `slopes`. It costs nodes·points·dim.
+
+        Φ_q is a q-norm over the nodes of a soft distance to the nearest point. Each node's terms
+        are taken relative to its nearest point, so that no q overflows. Chunks of nodes give norms
+        of their own, and the norm of those is the whole.
+        """
         nodes, metric = self._nodes(problem), problem.domain.metric
-        problem.meter.spend(
-            100 + len(nodes) * len(points) * (0.006 + 0.005 * slopes + nodes.shape[1] / 2500)
-        )
-        floor, origin = (1e-14 * problem.domain.extent) ** 2, points[0]
+        problem.meter.spend(costs.dispersion(nodes, points, slopes))
+        floor = (distances.COINCIDENT * problem.domain.extent) ** 2
+        least_ratio = _LEAST_TERM ** (2 / q)
+        origin = points[0]  # subtracting it keeps the digits of large coordinates
 
         def work(part: slice) -> tuple[float, Matrix]:
             squares = cdist(points, nodes[part], "sqeuclidean") + floor
-            if metric.unit:
-                squares = np.square(metric.length(np.sqrt(squares)))
-            least = squares.min(0)
-            terms = raised(np.maximum(least / squares, 1e-60 ** (2 / q)), q / 2)
+            squares = distances.squared_lengths(metric, squares)
+            nearest = squares.min(0)
+            terms = raised(np.maximum(nearest / squares, least_ratio), q / 2)
             sums = terms.sum(0)
-            value, shares = soft_largest(np.log(least) / 2 - np.log(sums) / q, q)
+            log_soft_distances = np.log(nearest) / 2 - np.log(sums) / q
+            value, shares = soft_largest(log_soft_distances, q)
             if not slopes:
                 return value, np.zeros_like(points)
+            # The gradient by xᵢ becomes Σ termᵢⱼ·(xᵢ − nodeⱼ).
             terms /= squares
             terms *= shares / sums
             return value, terms.sum(1)[:, None] * (points - origin) - terms @ (nodes[part] - origin)
 
         values, gradients = zip(*kit.in_chunks(work, len(nodes), len(points)), strict=True)
         value, shares = soft_largest(np.array(values), q)
-        return value + math.log(len(points) / len(nodes)) / q, np.tensordot(shares, gradients, 1)
+        sums_to_means = math.log(len(points) / len(nodes)) / q
+        return value + sums_to_means, np.tensordot(shares, gradients, 1)
 
     def value(self, problem: Problem, points: Points) -> float:
-        return math.exp(self._logarithm(problem, points, self.q, slopes=False)[0])
+        logarithm, _ = self._logarithm(problem, points, self.q, slopes=False)
+        return math.exp(logarithm)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
-        value, gradient = self._logarithm(problem, points, self.q, slopes=True)
-        return math.exp(value), math.exp(value) * gradient
+        logarithm, gradient = self._logarithm(problem, points, self.q, slopes=True)
+        value = math.exp(logarithm)
+        return value, value * gradient
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         q = min(self.q, sharpness) if self.kinked else self.q
@@ -107,17 +133,30 @@ class Dispersion(Differentiable):
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         if self.radial:
-            return measures.RadialMeasure(problem, self.q, self.nodes)
-        return measures.DispersionMeasure(problem, self.q, self._nodes(problem))
+            return RadialMeasure(problem, self.q, self._node_count)
+        return DispersionMeasure(problem, self.q, self._nodes(problem))
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        if self.radial or self.q > measures.LARGEST_Q:
+        if self.radial or self.q > LARGEST_Q:
             return None
-        return dual_bound(problem, problem.blocks.size <= 1200 and problem.effort > 0)
+        affordable = problem.blocks.size <= _MOST_CANDIDATES_FOR_BOUND and problem.effort > 0
+        return dual_bound(problem, affordable)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
 
     def of_uniform_ball(self, dim: int) -> float:
         """Φ_q^q of the uniform measure on the unit ball, for q < dim, by the radial reduction."""
-        return measures.uniform_ball(kit.whole("dim", dim, least=int(self.q) + 1), self.q)
+        dim = kit.whole("dim", dim, least=int(self.q) + 1)
+        return uniform_ball(dim, self.q)
+
+
+def _beside(sites: Points) -> Points:
+    """A node near each site, in a random direction. On the site it would be infinitely near."""
+    if len(sites) > 1:
+        gaps, _ = KDTree(sites).query(sites, [2])  # a site is its own nearest
+    else:
+        gaps = np.ones((1, 1))
+    ways = np.random.default_rng(0).normal(size=sites.shape)
+    lengths = np.linalg.norm(ways, axis=1, keepdims=True)
+    return np.asarray(sites + ways * gaps / (_GAP_OVER_SHIFT * lengths))

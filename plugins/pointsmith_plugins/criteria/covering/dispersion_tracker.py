@@ -5,9 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, nearness
 
+# The table of every candidate's nearness is kept up to this size, which is 256 MiB.
 _KEPT_FLOATS = 2**25
+# The unit of length changes when the least P leaves this range, long before 1/P² overflows.
+_LEAST_SUM, _MOST_SUM = 1e-50, 1e50
+# Fewer candidates than this are not worth a call of their own.
+_LEAST_BATCH = 64
+# A limit within rounding error of the best gain may be a tie, so it is brought up to date too.
+_TIE_TOLERANCE = 1e-12
+
+#: From a table of nearness, which it may overwrite, to one number for each of its rows.
+_Reduction = Callable[[Matrix], Vector]
 
 
 class DispersionTracker(Tracker):
@@ -21,14 +32,17 @@ class DispersionTracker(Tracker):
 
     def __init__(self, problem: Problem, nodes: Points, q: float) -> None:
         super().__init__(problem)
-        self._nodes, self._q, self._unit = nodes, q, problem.domain.extent / 2
-        self._sums: Vector | None = None
-        self._stale: Vector | None = None
+        self._nodes = nodes
+        self._q = q
+        self._unit = problem.domain.extent / 2
+        self._sums: Vector | None = None  # P, once it is asked for
+        self._limits: Vector | None = None  # each candidate's gain or slope when last calculated
 
     def _nearness(self, points: Points) -> Matrix:
         return nearness(self.problem.domain.metric, points, self._nodes, self._q, self._unit)
 
     def _kept(self) -> Matrix | None:
+        """Every candidate's nearness, if it fits. Trackers share one table, in the latest unit."""
         candidates = self.problem.candidates
         if len(candidates) * len(self._nodes) > _KEPT_FLOATS:
             return None
@@ -45,46 +59,61 @@ class DispersionTracker(Tracker):
 
     def remove(self, index: int) -> None:
         super().remove(index)
-        self._sums = self._stale = None  # subtracting would cancel
+        self._sums = self._limits = None  # subtracting would cancel
 
     def _current(self) -> Vector:
         """P, in a unit of length that keeps its smallest entry far from overflow."""
         points, kept = self.points, self._kept()
         if self._sums is None:
-            self.problem.meter.spend(len(points) * len(self._nodes) / 300)
-            rows = self._nearness(points) if kept is None else kept[self.chosen]
-            self._sums = rows.sum(0) + (
-                0 if kept is None else self._nearness(self.problem.existing).sum(0)
-            )
-        if len(points) and not 1e-50 < self._sums.min() < 1e50:
+            self.problem.meter.spend(costs.nearness_sums(self._nodes, points))
+            if kept is None:
+                self._sums = self._nearness(points).sum(0)
+            else:
+                of_existing = self._nearness(self.problem.existing).sum(0)
+                self._sums = kept[self.chosen].sum(0) + of_existing
+        if len(points) and not _LEAST_SUM < self._sums.min() < _MOST_SUM:
             chord = np.sqrt(kit.nearest_squared(self._nodes, points).max())
-            self._unit = float(self.problem.domain.metric.length(chord)) or self._unit
-            self._sums, self._stale = self._nearness(points).sum(0), None
+            covering_radius = float(self.problem.domain.metric.length(chord))
+            if covering_radius > 0:
+                self._unit = covering_radius
+            self._sums = self._nearness(points).sum(0)
+            self._limits = None
         return self._sums
 
-    def _each(self, indices: kit.Indices, reduce: Callable[[Matrix], Vector]) -> Vector:
+    def _each(self, indices: kit.Indices, reduce: _Reduction) -> Vector:
+        """`reduce` of these candidates' nearness, a chunk at a time."""
         kept, candidates = self._kept(), self.problem.candidates
-        cost = 0.003 if kept is not None else 0.008 + candidates.shape[1] / 2500
-        self.problem.meter.spend(30 + len(indices) * len(self._nodes) * cost)
+        cost = costs.dispersion_scores(len(indices), self._nodes, kept=kept is not None)
+        self.problem.meter.spend(cost)
 
         def work(part: slice) -> Vector:
             self.problem.meter.check()
-            return reduce(
-                self._nearness(candidates[indices[part]]) if kept is None else kept[indices[part]]
-            )
+            if kept is None:
+                return reduce(self._nearness(candidates[indices[part]]))
+            return reduce(kept[indices[part]])
 
         return np.concatenate(kit.in_chunks(work, len(indices), len(self._nodes)))
 
     def scores(self, indices: kit.Indices) -> Vector:
         sums = self._current()
-        return self._each(indices, lambda g: np.reciprocal(np.add(g, sums, out=g), out=g).sum(1))
+
+        def score(g: Matrix) -> Vector:
+            g += sums
+            return np.asarray(np.reciprocal(g, out=g).sum(1))
+
+        return self._each(indices, score)
 
     def gains(self, allowed: kit.Mask) -> Vector:
         if not len(self.points) or self._q > LARGEST_Q:
             return self._from_scores(allowed)
         sums = self._current()
         inverse = 1 / sums
-        return self._lazily(allowed, lambda g: np.divide(g, g + sums, out=g) @ inverse)
+
+        def gain(g: Matrix) -> Vector:
+            g /= g + sums  # 1/P − 1/(P + g) = g/(P + g) · 1/P, which does not cancel
+            return np.asarray(g @ inverse)
+
+        return self._lazily(allowed, gain)
 
     def slopes(self, allowed: kit.Mask) -> Vector:
         if not len(self.points):
@@ -94,19 +123,24 @@ class DispersionTracker(Tracker):
 
     def _from_scores(self, allowed: kit.Mask) -> Vector:
         """In logarithms, because for a large q all differences of scores round to the same."""
-        gains, logs = np.full(len(allowed), -np.inf), np.log(self.scores(np.flatnonzero(allowed)))
+        logs = np.log(self.scores(np.flatnonzero(allowed)))
+        gains = np.full(len(allowed), -np.inf)
         gains[allowed] = logs.max() - logs
         return gains
 
-    def _lazily(self, allowed: kit.Mask, reduce: Callable[[Matrix], Vector]) -> Vector:
-        """Upper limits, of which the largest among the allowed is exact."""
-        if self._stale is None:
-            self._stale = np.full(len(allowed), np.inf)
+    def _lazily(self, allowed: kit.Mask, reduce: _Reduction) -> Vector:
+        """Upper limits, of which the largest among the allowed is exact.
+
+        The highest limits are recalculated, in growing batches, until the next is below the best.
+        """
+        if self._limits is None:
+            self._limits = np.full(len(allowed), np.inf)
         order = np.flatnonzero(allowed)
-        order = order[np.argsort(-self._stale[order], kind="stable")]
+        order = order[np.argsort(-self._limits[order], kind="stable")]
         done, best = 0, -np.inf
-        while done < len(order) and self._stale[order[done]] >= best * (1 - 1e-12):
-            batch = order[done : done + max(64, done // 2)]
-            self._stale[batch] = self._each(batch, reduce)
-            done, best = done + len(batch), max(best, self._stale[batch].max())
-        return np.where(allowed, self._stale, -np.inf)
+        while done < len(order) and self._limits[order[done]] >= best * (1 - _TIE_TOLERANCE):
+            batch = order[done : done + max(_LEAST_BATCH, done // 2)]
+            self._limits[batch] = self._each(batch, reduce)
+            done += len(batch)
+            best = max(best, self._limits[batch].max())
+        return np.where(allowed, self._limits, -np.inf)

@@ -2,20 +2,66 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
+from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.smooth import (
+    TINY,
+    gathered,
+    row_norms,
+    soft_largest,
+    sparse_jacobian,
+)
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks
 from pointsmith_plugins.geometry.voronoi import Vertices, has_vertices, vertices
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _ESTIMATE = "the covering radius is a searched estimate, and the true one may be larger"
+
+
+class _MeshSize(NamedTuple):
+    nodes_per_point: int
+    least_nodes: int
+
+
+class _PeakSearch(NamedTuple):
+    most_peaks: int
+    rounds: int
+
+
+# The fine mesh has a node in nearly every gap between the points. The others only guide a search.
+_FINE_MESH = _MeshSize(nodes_per_point=100, least_nodes=8192)
+_LOSS_MESH = _MeshSize(nodes_per_point=30, least_nodes=600)
+_TRACKER_MESH = _MeshSize(nodes_per_point=30, least_nodes=1024)
+# A value needs the highest peak accurately. A refined mesh needs many peaks, roughly.
+_PEAKS_FOR_VALUE = _PeakSearch(most_peaks=128, rounds=25)
+_PEAKS_FOR_MESH = _PeakSearch(most_peaks=256, rounds=10)
+
+# The sharper the norm, the more it depends on the few farthest places. From these sharpnesses
+# on, it needs the fine mesh, the exact vertices, and every site of a finite domain.
+_SHARP = 16
+_SHARPNESS_FOR_VERTICES = 32
+_SHARPNESS_FOR_ALL_SITES = 64
+# Vertices above this share of the radius may become the farthest in one step, so they are pieces.
+_PIECE_SHARE = 0.7
+# Up to this many candidates, compiling the set cover would take longer than exchange needs.
+_MOST_CANDIDATES_FOR_EXCHANGE = 50
+# A tree finds nearest points faster than a matrix product does, if there are more than this.
+_MOST_POINTS_FOR_PRODUCT = 200
+# The relative rounding error allowed in deciding that a point was a node's nearest.
+_NEAREST_TOLERANCE = 1e-9
+# Past both of these sizes, sharp scores look only at the farthest nodes.
+_MANY_NODES = 2000
+_MANY_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -25,36 +71,23 @@ class Minimax(Criterion):
     It is exact on finite sets and on domains with an outline in up to three dimensions.
     """
 
-    monotone, covers = True, True
+    monotone = True
+    covers = True
 
     def value(self, problem: Problem, points: Points) -> float:
         domain = problem.domain
         if domain.finite:
-            blocks = problem.domain_blocks
-            problem.meter.spend(30 + blocks.size * _query_cost(points))
-            chord = max(blocks.map(lambda b: kit.nearest_squared(b.points, points).max())) ** 0.5
+            chord = _radius_of_sites(problem, points)
         elif has_vertices(domain):
-            chord = self._vertices(problem, points).radii.max()
+            chord = _vertices(problem, points).radii.max()
+            outline = domain.outline()
+            if outline is None or not outline.exact:
+                problem.note(_ESTIMATE)
         else:
-            chord = self._peaks(problem, points, mesh(problem, 100, 8192), 128, 25)[1].max()
-        outline = domain.outline() if has_vertices(domain) else None
-        if not (domain.finite or (outline and outline.exact)):
+            _, heights = _peaks(problem, points, mesh(problem, *_FINE_MESH), _PEAKS_FOR_VALUE)
+            chord = heights.max()
             problem.note(_ESTIMATE)
-        return float(domain.metric.length(chord))
-
-    def _vertices(self, problem: Problem, points: Points) -> Vertices:
-        outline = problem.domain.outline()
-        edges = 0 if outline is None or outline.edges is None else len(outline.edges)
-        problem.meter.spend(900 + len(points) * (6 * points.shape[1] ** 2 + edges / 8) + 4 * edges)
-        return vertices(problem.domain, points)
-
-    def _peaks(
-        self, problem: Problem, points: Points, nodes: Points, most: int, rounds: int
-    ) -> tuple[Points, Vector]:
-        def field(x: Points) -> Vector:
-            return np.sqrt(kit.nearest_squared(x, points))
-
-        return peaks(problem, field, nodes, most, rounds, _query_cost(points))
+        return float(domain.metric.length(np.array(chord)))
 
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return distances.farthest_points(problem, taken, outward=False, scored=True)
@@ -63,52 +96,34 @@ class Minimax(Criterion):
         return _Tracker(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
-        def by_vertices(points: Points) -> tuple[float, Matrix]:
-            found = self._vertices(problem, points)
-            value, shares = soft_largest(np.log(found.radii), sharpness)
-            slopes = (found.slopes * (shares / found.radii)[:, None, None]).reshape(
-                -1, points.shape[1]
-            )
-            return value, gathered(len(points), found.owners.ravel(), slopes)
+        """log(Σ r^q)/q for q = `sharpness`, where r is the distance to the nearest point.
 
+        The sum runs over the Voronoi vertices or over the nodes of a mesh.
+        """
         exact = has_vertices(problem.domain)
-        if exact and sharpness >= 32:
-            return by_vertices
-        coarse = mesh(problem, 30, 600)
-        if not exact and sharpness >= 16:
-            whole = problem.domain.finite and sharpness >= 64
-            coarse = problem.region if whole else mesh(problem, 100, 8192)
-        nodes: list[Points] = []
+        if exact and sharpness >= _SHARPNESS_FOR_VERTICES:
+            return _vertex_loss(problem, sharpness)
+        coarse = mesh(problem, *_LOSS_MESH)
+        if exact or sharpness < _SHARP:
+            return _mesh_loss(problem, sharpness, coarse, refine=False)
+        finite = problem.domain.finite
+        if finite and sharpness >= _SHARPNESS_FOR_ALL_SITES:
+            return _mesh_loss(problem, sharpness, problem.region, refine=False)
+        return _mesh_loss(problem, sharpness, mesh(problem, *_FINE_MESH), refine=not finite)
 
-        def by_mesh(points: Points) -> tuple[float, Matrix]:
-            if not nodes:  # the mesh is refined where the maxima lie at the start
-                refine = sharpness >= 16 and not (exact or problem.domain.finite)
-                nodes.append(
-                    np.vstack([coarse, self._peaks(problem, points, coarse, 256, 10)[0]])
-                    if refine
-                    else coarse
-                )
-            problem.meter.spend(80 + len(nodes[0]) * (0.06 + _query_cost(points)))
-            owners = _nearest(nodes[0], points)
-            rays = points[owners] - nodes[0]
-            squares = np.maximum(np.einsum("ij,ij->i", rays, rays), 1e-300)
-            value, shares = soft_largest(np.log(squares) / 2, sharpness)
-            return value, gathered(len(points), owners, rays * (shares / squares)[:, None])
-
-        return by_mesh
-
-    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, "csr_array"] | None:
         if not has_vertices(problem.domain):
             return None
-        found = self._vertices(problem, points)
-        top = found.radii > 0.7 * found.radii.max()
+        found = _vertices(problem, points)
+        top = found.radii > _PIECE_SHARE * found.radii.max()
         return found.radii[top], sparse_jacobian(len(points), found.owners[top], found.slopes[top])
 
     def search(
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
-        # Compiling would take longer than exchange needs for a small set.
-        if problem.domain.finite and len(start) > 1 and problem.blocks.size > 50:
+        if not problem.domain.finite or len(start) <= 1:
+            return
+        if problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
             from pointsmith_plugins.criteria.covering.set_cover import shrinking_covers
 
             yield from shrinking_covers(problem, start, work, seed)
@@ -120,18 +135,71 @@ class Minimax(Criterion):
         return distances.nearest_field(problem, points, at)
 
 
-def _query_cost(points: Points) -> float:
-    """The work of finding the nearest of these points."""
-    direct = points.size / 2500 + len(points) / 1000
-    return direct if points.shape[1] > 6 else min(direct, 0.3 * points.shape[1])
+def _radius_of_sites(problem: Problem, points: Points) -> float:
+    """The longest chord from a site of a finite domain to its nearest point."""
+    blocks = problem.domain_blocks
+    problem.meter.spend(costs.radius_of_sites(blocks.size, points))
+    squares = blocks.map(lambda block: kit.nearest_squared(block.points, points).max())
+    return float(max(squares) ** 0.5)
+
+
+def _vertices(problem: Problem, points: Points) -> Vertices:
+    problem.meter.spend(costs.vertices(points, problem.domain.outline()))
+    return vertices(problem.domain, points)
+
+
+def _peaks(
+    problem: Problem, points: Points, nodes: Points, search: _PeakSearch
+) -> tuple[Points, Vector]:
+    """Local maxima of the distance to the nearest point, and their heights."""
+
+    def field(x: Points) -> Vector:
+        return np.sqrt(kit.nearest_squared(x, points))
+
+    return peaks(problem, field, nodes, search.most_peaks, search.rounds, costs.query(points))
+
+
+def _vertex_loss(problem: Problem, sharpness: float) -> kit.Loss:
+    """The smooth loss over the Voronoi vertices, which move with the points."""
+
+    def loss(points: Points) -> tuple[float, Matrix]:
+        found = _vertices(problem, points)
+        value, shares = soft_largest(np.log(found.radii), sharpness)
+        slopes = found.slopes * (shares / found.radii)[:, None, None]
+        slopes = slopes.reshape(-1, points.shape[1])
+        return value, gathered(len(points), found.owners.ravel(), slopes)
+
+    return loss
+
+
+def _mesh_loss(problem: Problem, sharpness: float, nodes: Points, refine: bool) -> kit.Loss:
+    """The smooth loss over fixed nodes. With `refine`, the first call adds its peaks to them."""
+
+    def loss(points: Points) -> tuple[float, Matrix]:
+        nonlocal nodes, refine
+        if refine:
+            tops, _ = _peaks(problem, points, nodes, _PEAKS_FOR_MESH)
+            nodes = np.vstack([nodes, tops])
+            refine = False
+        problem.meter.spend(costs.mesh_loss(nodes, points))
+        owners = _nearest(nodes, points)
+        rays = points[owners] - nodes
+        squares = np.maximum(np.einsum("ij,ij->i", rays, rays), TINY)
+        value, shares = soft_largest(np.log(squares) / 2, sharpness)
+        return value, gathered(len(points), owners, rays * (shares / squares)[:, None])
+
+    return loss
 
 
 def _nearest(nodes: Points, points: Points) -> kit.Indices:
-    if len(points) > 200 and points.shape[1] <= 6:
-        return np.asarray(KDTree(points).query(nodes)[1])
-    origin = points[0]
+    """For each node x, the nearest point p: the one with the least |p|² − 2x·p."""
+    if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= costs.MOST_TREE_DIM:
+        _, nearest = KDTree(points).query(nodes)
+        return np.asarray(nearest)
+    origin = points[0]  # subtracting it keeps the digits of large coordinates
     shifted = points - origin
-    doubled, squares = -2 * shifted.T, np.square(shifted).sum(1)
+    doubled = -2 * shifted.T
+    squares = np.square(shifted).sum(1)
 
     def work(part: slice) -> kit.Indices:
         products = (nodes[part] - origin) @ doubled
@@ -142,17 +210,22 @@ def _nearest(nodes: Points, points: Points) -> kit.Indices:
 
 
 class _Tracker(distances.FarthestTracker):
-    """Keeps each node's squared distance to the nearest point, once scores are asked for."""
+    """Keeps each node's squared distance to the nearest point, once scores are asked for.
+
+    A candidate's score is a norm of what those distances would be with the candidate added.
+    """
 
     outward = False
     _now: Vector | None = None
 
     @property
     def _nodes(self) -> Points:
-        return self.problem.region if self.problem.domain.finite else mesh(self.problem, 30, 1024)
+        if self.problem.domain.finite:
+            return self.problem.region
+        return mesh(self.problem, *_TRACKER_MESH)
 
     def _squares_to(self, index: int) -> Vector:
-        self.problem.meter.spend(20 + len(self._nodes) / 100)
+        self.problem.meter.spend(costs.distances_to_one(self._nodes))
         return kit.nearest_squared(self._nodes, self.problem.candidates[[index]])
 
     def add(self, index: int) -> None:
@@ -163,24 +236,25 @@ class _Tracker(distances.FarthestTracker):
     def remove(self, index: int) -> None:
         super().remove(index)
         if self._now is not None:
-            orphans = self._squares_to(index) <= self._now * (1 + 1e-9)
+            orphans = self._squares_to(index) <= self._now * (1 + _NEAREST_TOLERANCE)
             self._now[orphans] = kit.nearest_squared(self._nodes[orphans], self.points)
 
     def scores(self, indices: kit.Indices) -> Vector:
         nodes, points = self._nodes, self.points
         if self._now is None:
-            self.problem.meter.spend(len(nodes) * _query_cost(points))
+            self.problem.meter.spend(len(nodes) * costs.query(points))
             self._now = kit.nearest_squared(nodes, points)
         now = self._now
-        if self.sharpness >= 16 and len(nodes) > 2000 and len(points) > 16:
+        if self.sharpness >= _SHARP and len(nodes) > _MANY_NODES and len(points) > _MANY_POINTS:
             # Beside the farthest quarter of the nodes, the rest add nothing to so sharp a norm.
-            far = now.argpartition(len(now) * 3 // 4)[len(now) * 3 // 4 :]
+            first_far = len(now) * 3 // 4
+            far = now.argpartition(first_far)[first_far:]
             nodes, now = nodes[far], now[far]
-        each = len(nodes) * (0.005 + nodes.shape[1] / 2000)
-        self.problem.meter.spend(150 + len(self._now) / 50 + len(indices) * each)
+        self.problem.meter.spend(costs.minimax_scores(len(indices), nodes, len(self._now)))
 
         def work(part: Points) -> Vector:
             squares = cdist(part, nodes, "sqeuclidean")
-            return row_norms(np.minimum(squares, now, out=squares), self.sharpness / 2)
+            np.minimum(squares, now, out=squares)
+            return row_norms(squares, self.sharpness / 2)
 
         return kit.by_rows(work, self.problem.candidates[indices], len(nodes))

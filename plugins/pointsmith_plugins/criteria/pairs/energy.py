@@ -11,6 +11,23 @@ from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
 
+# The tables of a value for each pair that one evaluation holds at once.
+_PAIR_TABLES = 5
+# Floats end near exp(709). The margin is for the sum over the pairs.
+_MOST_LOG_ENERGY = 680
+# Added to distances in a domain of size 1, so that a candidate on a point has a finite score.
+_LEAST_DISTANCE = 1e-100
+
+
+def _energy_cost(points: Points) -> float:
+    """The work of one value with its gradient."""
+    return float(60 + len(points) ** 2 * (0.012 + points.shape[1] / 1000))
+
+
+def _scores_cost(points: Points, candidates: Points) -> float:
+    """The work of scoring candidates against the points."""
+    return 50 + len(candidates) * (0.05 + points.size / 200)
+
 
 @dataclass(frozen=True)
 class Energy(Differentiable):
@@ -31,27 +48,37 @@ class Energy(Differentiable):
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "The energy")
         distances.refuse_repeats(problem, "makes the energy infinite")
-        kit.require_memory(5 * count**2, f"The energy of {count:,} points", "Lower n.")
+        floats = _PAIR_TABLES * count**2
+        kit.require_memory(floats, f"The energy of {count:,} points", "Lower n.")
 
     def _scaled(self, problem: Problem, points: Points) -> tuple[float, float, Matrix]:
-        """The smallest distance, and the energy and its gradient with that as the unit."""
-        problem.meter.spend(60 + len(points) ** 2 * (0.012 + points.shape[1] / 1000))
-        metric, chords = problem.domain.metric, cdist(points, points)
-        np.fill_diagonal(chords, chords.max())
+        """The smallest distance, and the energy and its gradient with that as the unit.
+
+        In that unit no term exceeds 1, so a large s cannot overflow. It costs n²·dim.
+        """
+        problem.meter.spend(_energy_cost(points))
+        metric = problem.domain.metric
+        chords = cdist(points, points)
+        np.fill_diagonal(chords, chords.max())  # any length that is not the least, nor zero
         lengths = metric.length(chords)
-        if not (least := float(lengths.min())):
+        least = float(lengths.min())
+        if least == 0:
             return 1.0, math.inf, np.zeros_like(points)
-        terms = raised(least / lengths, self.s) if self.s else np.log(least / lengths)
+        nearness = least / lengths
+        terms = np.log(nearness) if self.s == 0 else raised(nearness, self.s)
         np.fill_diagonal(terms, 0.0)
-        pulls = (self.s * terms if self.s else 1.0) * metric.slope(chords) / (lengths * chords)
-        shifted = points - points[0]
-        return least, float(terms.sum()) / 2, pulls @ shifted - pulls.sum(1)[:, None] * shifted
+        # The gradient by xᵢ is Σ pullᵢⱼ·(xⱼ − xᵢ). `decay` is −∂term/∂log(length).
+        decay = 1.0 if self.s == 0 else self.s * terms
+        pulls = decay * metric.slope(chords) / (lengths * chords)
+        shifted = points - points[0]  # keeps the digits of large coordinates
+        gradient = pulls @ shifted - pulls.sum(1)[:, None] * shifted
+        return least, float(terms.sum()) / 2, gradient
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         least, value, gradient = self._scaled(problem, points)
-        if not self.s:
+        if self.s == 0:
             return value - math.comb(len(points), 2) * math.log(least), gradient
-        if abs(self.s * math.log(least)) > 680:
+        if abs(self.s * math.log(least)) > _MOST_LOG_ENERGY:
             raise InputError(
                 f"The energy for s={self.s:g} is out of range. Lower s, or rescale the domain."
             )
@@ -61,11 +88,15 @@ class Energy(Differentiable):
         return self.with_gradient(problem, points)[0]
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        if self.s == 0:
+            return super().smooth(problem, sharpness)
+
         def logarithm(points: Points) -> tuple[float, Matrix]:
+            """log(energy)/s, which has the same minima and stays in range for any s."""
             least, value, gradient = self._scaled(problem, points)
             return math.log(value) / self.s - math.log(least), gradient / (self.s * value)
 
-        return logarithm if self.s else super().smooth(problem, sharpness)
+        return logarithm
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem, self.s)
@@ -86,25 +117,31 @@ class _Tracker(distances.FarthestTracker):
         self._all: Vector | None = None  # every score, kept for as long as the set only grows
 
     def _against(self, points: Points, candidates: Points) -> Vector:
+        """The score of each candidate against these points alone."""
         problem = self.problem
-        problem.meter.spend(50 + len(candidates) * (0.05 + points.size / 200))
+        problem.meter.spend(_scores_cost(points, candidates))
         if not len(points):
             return np.zeros(len(candidates))
 
         def work(part: Points) -> Vector:
-            nearness = 1 / (
-                distances.between(problem, part, points) / problem.domain.extent + 1e-100
-            )
-            return np.log(row_norms(nearness, self._s)) if self._s else np.log(nearness).sum(1)
+            lengths = distances.between(problem, part, points) / problem.domain.extent
+            nearness = 1 / (lengths + _LEAST_DISTANCE)
+            if self._s == 0:
+                return np.asarray(np.log(nearness).sum(1))
+            return np.log(row_norms(nearness, self._s))
 
         return kit.by_rows(work, candidates, len(points))
 
     def add(self, index: int) -> None:
         super().add(index)
-        if self._all is not None:
-            candidates, s = self.problem.candidates, self._s
-            more = self._against(candidates[[index]], candidates)
-            self._all = np.logaddexp(s * self._all, s * more) / s if s else self._all + more
+        if self._all is None:
+            return
+        candidates, s = self.problem.candidates, self._s
+        more = self._against(candidates[[index]], candidates)
+        if s == 0:
+            self._all = self._all + more
+        else:
+            self._all = np.logaddexp(s * self._all, s * more) / s
 
     def remove(self, index: int) -> None:
         super().remove(index)
@@ -120,4 +157,4 @@ class _Tracker(distances.FarthestTracker):
             return super().gains(allowed)
         if self._all is None:
             self._all = self._against(self.points, self.problem.candidates)
-        return Tracker.gains(self, allowed)
+        return Tracker.gains(self, allowed)  # from the scores, not from the distances

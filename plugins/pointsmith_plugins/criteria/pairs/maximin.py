@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,6 +14,38 @@ from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# The smooth loss leaves out pairs whose term is below exp(−16), about 1e-7, of the closest pair's.
+_NEGLIGIBLE_LOG_TERM = 16
+# Pairs within this ratio of the closest may become the closest in one step, so they are pieces.
+_PIECE_REACH = 1.4
+# Up to this many points, measuring all pairs is faster than building a tree.
+_MOST_POINTS_FOR_ALL_PAIRS = 300
+# A tree looks no farther than this many typical spacings, so that the pairs number O(n).
+_MOST_SPACINGS = 3
+# It looks a little beyond the closest pair, so that rounding cannot lose it.
+_LEAST_REACH = 1.0001
+# A search alternates between a few sizes of set.
+_KEPT_PAIR_LISTS = 4
+
+
+def _value_cost(points: Points) -> float:
+    """The work of finding the closest pair with a tree."""
+    return 60 + 2 * len(points)
+
+
+def _pairs_cost(points: Points, pairs: kit.Indices) -> float:
+    """The work of finding the close pairs, directly or with a tree, and of measuring them."""
+    finding = min(len(points) ** 2 / 200, 4 * len(points))
+    return float(60 + finding + pairs.size * points.shape[1] / 40)
+
+
+def _scores_cost(points: Points, candidates: int) -> float:
+    """The work of scoring this many candidates against the points."""
+    return 50 + candidates * (0.05 + points.size / 300)
 
 
 @dataclass(frozen=True)
@@ -26,8 +58,9 @@ class Maximin(Criterion):
         distances.need_at_least(2, count, "The smallest distance")
 
     def value(self, problem: Problem, points: Points) -> float:
-        problem.meter.spend(60 + 2 * len(points))
-        return float(problem.domain.metric.length(KDTree(points).query(points, [2])[0].min()))
+        problem.meter.spend(_value_cost(points))
+        gaps, _ = KDTree(points).query(points, [2])  # a point is its own nearest
+        return float(problem.domain.metric.length(gaps.min()))
 
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return distances.farthest_points(problem, taken, outward=True, scored=False)
@@ -36,31 +69,36 @@ class Maximin(Criterion):
         return _Tracker(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
-        # Pairs beyond this ratio to the closest add less than 1e-7 each.
-        reach = math.exp(16 / sharpness)
+        """log(Σ |xᵢ − xⱼ|^(−q))/q for q = `sharpness`, which tends to −log(smallest distance)."""
+        reach = math.exp(_NEGLIGIBLE_LOG_TERM / sharpness)
 
         def loss(points: Points) -> tuple[float, Matrix]:
-            both, rays, lengths = _close_pairs(problem, points, reach)
+            pairs, rays, lengths = _close_pairs(problem, points, reach)
             value, shares = soft_largest(-np.log(lengths), sharpness)
             pulls = rays * (shares / lengths)[:, None]
-            return value, gathered(len(points), both.T.ravel(), np.vstack([-pulls, pulls]))
+            owners = pairs.T.ravel()  # all the first points, then all the second ones
+            return value, gathered(len(points), owners, np.vstack([-pulls, pulls]))
 
         return loss
 
-    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any]:
-        both, rays, lengths = _close_pairs(problem, points, 1.4)
-        return -lengths, sparse_jacobian(len(points), both, np.stack([-rays, rays], axis=1))
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, "csr_array"]:
+        pairs, rays, lengths = _close_pairs(problem, points, _PIECE_REACH)
+        slopes = np.stack([-rays, rays], axis=1)
+        return -lengths, sparse_jacobian(len(points), pairs, slopes)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         chord = most_distance(problem, count)
-        return None if chord == math.inf else float(problem.domain.metric.length(np.array(chord)))
+        if chord == math.inf:
+            return None
+        return float(problem.domain.metric.length(np.array(chord)))
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_KEPT_PAIR_LISTS)
 def _all_pairs(count: int) -> kit.Indices:
+    """Every i < j, in the order of `pdist`. Do not modify the result."""
     return np.column_stack(np.triu_indices(count, 1))
 
 
@@ -69,33 +107,49 @@ def _close_pairs(
 ) -> tuple[kit.Indices, Matrix, Vector]:
     """Pairs with a new point within `reach` times the closest, their directions and lengths."""
     fixed = len(problem.existing)
-    if len(points) <= 300:
-        both, lengths = _all_pairs(len(points)), pdist(points)
-        if fixed:
-            lengths[both[:, 1] < fixed] = np.inf
-        both = both[lengths <= reach * lengths.min()]
+    if len(points) <= _MOST_POINTS_FOR_ALL_PAIRS:
+        pairs = _close_among_all(points, fixed, reach)
     else:
-        tree = KDTree(points)
-        nearest = tree.query(points[fixed:], [2])[0]
-        limit = max(min(reach * nearest.min(), 3 * np.median(nearest)), 1.0001 * nearest.min())
-        both = tree.query_pairs(limit, output_type="ndarray")
-        both = both[both[:, 1] >= fixed]
-    problem.meter.spend(
-        60 + min(len(points) ** 2 / 200, 4 * len(points)) + both.size * points.shape[1] / 40
-    )
-    rays = points[both[:, 0]] - points[both[:, 1]]
-    lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", rays, rays)), 1e-14 * problem.domain.extent)
-    return both, rays / lengths[:, None], lengths
+        pairs = _close_by_tree(points, fixed, reach)
+    problem.meter.spend(_pairs_cost(points, pairs))
+    rays = points[pairs[:, 0]] - points[pairs[:, 1]]
+    lengths = np.sqrt(np.einsum("ij,ij->i", rays, rays))
+    lengths = np.maximum(lengths, distances.COINCIDENT * problem.domain.extent)
+    return pairs, rays / lengths[:, None], lengths
+
+
+def _close_among_all(points: Points, fixed: int, reach: float) -> kit.Indices:
+    """The close pairs in O(n²). A pair within the first `fixed` points does not count."""
+    pairs = _all_pairs(len(points))
+    lengths = pdist(points)
+    if fixed:
+        lengths[pairs[:, 1] < fixed] = np.inf
+    return np.asarray(pairs[lengths <= reach * lengths.min()])
+
+
+def _close_by_tree(points: Points, fixed: int, reach: float) -> kit.Indices:
+    """The close pairs in O(n log n), without those that are many spacings apart."""
+    tree = KDTree(points)
+    gaps, _ = tree.query(points[fixed:], [2])
+    closest = gaps.min()
+    limit = min(reach * closest, _MOST_SPACINGS * np.median(gaps))
+    limit = max(limit, _LEAST_REACH * closest)
+    pairs = tree.query_pairs(limit, output_type="ndarray")
+    return np.asarray(pairs[pairs[:, 1] >= fixed])
 
 
 class _Tracker(distances.FarthestTracker):
+    """A score is a norm of a candidate's inverse squared distances to the points."""
+
     def scores(self, indices: kit.Indices) -> Vector:
-        points, floor = self.points, (1e-14 * self.problem.domain.extent) ** 2
-        self.problem.meter.spend(50 + len(indices) * (0.05 + points.size / 300))
+        points = self.points
+        floor = (distances.COINCIDENT * self.problem.domain.extent) ** 2
+        self.problem.meter.spend(_scores_cost(points, len(indices)))
         if not len(points):
             return np.zeros(len(indices))
 
         def work(part: Points) -> Vector:
-            return row_norms(1 / (cdist(part, points, "sqeuclidean") + floor), self.sharpness / 2)
+            nearness = 1 / (cdist(part, points, "sqeuclidean") + floor)
+            return row_norms(nearness, self.sharpness / 2)
 
         return kit.by_rows(work, self.problem.candidates[indices], len(points))

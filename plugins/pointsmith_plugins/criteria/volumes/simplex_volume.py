@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,44 @@ from pointsmith_plugins.criteria.smooth import (
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.volumes.measure import SquaredVolumes, VolumeMeasure
+from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
+from pointsmith_plugins.criteria.volumes.squared_measure import SquaredVolumes
 from pointsmith_plugins.geometry import distances, simplices
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Below this δ the mean is nearly the smallest volume, and as hard to follow by its gradient.
+_LEAST_SMOOTH_POWER = -4
+# A direction in which the domain is this much thinner than in its widest is rounding error.
+_RANK_TOLERANCE = 1e-10
+# The arrays of a vector for each corner of each simplex that one evaluation holds at once.
+_CORNER_ARRAYS = 6
+# At an optimum about one simplex is smallest for each coordinate. The rest are a margin.
+_PIECES_PER_COORDINATE = 10
+# Added to volumes in a domain of size 1, so that a flat simplex gives a finite score.
+_LEAST_VOLUME = 1e-100
+
+
+def _volumes_cost(corners: kit.Indices, k: int, dim: int) -> float:
+    """The work of these simplices' volumes, with their slopes."""
+    return 40 + 25 * k + corners.size * dim * (0.02 + k / 200)
+
+
+def _scores_cost(candidates: int, bases: kit.Indices, dim: int) -> float:
+    """The work of the volumes that this many candidates make with the bases."""
+    return 120 + candidates * bases.size * dim / 150
+
+
+class _Simplices(NamedTuple):
+    """One row for each simplex."""
+
+    corners: kit.Indices
+    log_volumes: Vector
+    #: The gradient of log V by each corner.
+    slopes: kit.Array
+    #: Where V is really zero, and `log_volumes` holds only a floor.
+    flat: kit.Mask
 
 
 @dataclass(frozen=True)
@@ -23,7 +59,7 @@ class SimplexVolume(Differentiable):
     """(mean of V^δ)^(1/δ) over the volumes V of all k-simplices that the points span.
 
     δ = 0 gives the geometric mean, and leaving it out the smallest volume. `k` is the dimension
-    by default.
+    by default. A value visits all C(n, k + 1) simplices.
     """
 
     k: int | None = None
@@ -43,14 +79,20 @@ class SimplexVolume(Differentiable):
 
     @property
     def kinked(self) -> bool:
-        return self._power < -4
+        return self._power < _LEAST_SMOOTH_POWER
 
     def _order(self, problem: Problem) -> int:
-        dim = 2 if problem.domain.metric.unit and self.k is None else problem.domain.dim
-        k = dim if self.k is None else self.k
-        region = problem.with_existing(problem.region)
-        span = problem.memo("span", lambda: np.linalg.matrix_rank(region - region[0], rtol=1e-10))
-        if k > (span if problem.blocks.size else dim):
+        """k, checked against the dimension that the domain really spans."""
+        domain = problem.domain
+        if self.k is not None:
+            k = self.k
+        elif domain.metric.unit:
+            k = 2  # the globe is a surface
+        else:
+            k = domain.dim
+        span = problem.memo("span", lambda: _spanned_dimension(problem))
+        most = span if problem.blocks.size else domain.dim
+        if k > most:
             raise InputError(
                 f"k={k} is degenerate on a domain of dimension {span}: every simplex has volume 0. "
                 "Lower k."
@@ -61,63 +103,67 @@ class SimplexVolume(Differentiable):
         k = self._order(problem)
         distances.need_at_least(k + 1, count, f"A simplex of dimension {k}")
         simplices.refuse_too_many(count, k)
-        floats = 6 * math.comb(count, k + 1) * (k + 1) * problem.domain.dim
+        floats = _CORNER_ARRAYS * math.comb(count, k + 1) * (k + 1) * problem.domain.dim
         kit.require_memory(floats, "These simplices", "Lower n or k.")
 
-    def _logs(
-        self, problem: Problem, points: Points, new: bool
-    ) -> tuple[kit.Indices, Vector, kit.Array, kit.Mask]:
-        """The corners of the simplices, or of those with a new point; log V; its slopes; V = 0."""
+    def _simplices(self, problem: Problem, points: Points, only_new: bool) -> _Simplices:
+        """All the simplices, or only those with a corner that is not an existing point."""
         k, size = problem.memo("order", lambda: (self._order(problem), problem.domain.extent))
         corners = simplices.subsets(len(points), k + 1)
-        if new and len(problem.existing):
+        if only_new and len(problem.existing):
             corners = corners[corners[:, -1] >= len(problem.existing)]
-        problem.meter.spend(40 + 25 * k + corners.size * points.shape[1] * (0.02 + k / 200))
+        problem.meter.spend(_volumes_cost(corners, k, points.shape[1]))
         logs, slopes, flat = simplices.log_volumes((points - points[0]) / size, corners)
-        return corners, logs + k * math.log(size), slopes / size, flat
+        return _Simplices(corners, logs + k * math.log(size), slopes / size, flat)
 
-    def _mean(
-        self, problem: Problem, points: Points, power: float, new: bool
+    def _log_mean(
+        self, problem: Problem, points: Points, power: float, only_new: bool
     ) -> tuple[float, Matrix, bool]:
         """The logarithm of the mean, its gradient, and whether the mean is really zero."""
-        corners, logs, slopes, flat = self._logs(problem, points, new)
-        if power > 0 and not flat.all():
-            logs = np.where(flat, -np.inf, logs)
-        value, shares = float(logs.mean()), np.full(len(logs), 1 / len(logs))
-        if power:
-            value, shares = soft_largest(logs if power > 0 else -logs, abs(power))
-            value = math.copysign(1, power) * value - math.log(len(logs)) / power
+        corners, logs, slopes, flat = self._simplices(problem, points, only_new)
+        is_zero = bool(flat.all() if power > 0 else flat.any())
+        if power > 0:
+            if not is_zero:
+                logs = np.where(flat, -np.inf, logs)
+            log_norm, shares = soft_largest(logs, power)
+            value = log_norm - math.log(len(logs)) / power
+        elif power < 0:
+            log_norm, shares = soft_largest(-logs, -power)
+            value = -log_norm - math.log(len(logs)) / power
+        else:
+            value = float(logs.mean())
+            shares = np.full(len(logs), 1 / len(logs))
         pulls = (slopes * shares[:, None, None]).reshape(-1, points.shape[1])
-        return (
-            value,
-            gathered(len(points), corners.ravel(), pulls),
-            bool(flat.all() if power > 0 else flat.any()),
-        )
+        return value, gathered(len(points), corners.ravel(), pulls), is_zero
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
-        value, gradient, zero = self._mean(problem, points, self._power, new=False)
-        return 0.0 if zero else math.exp(value), gradient * math.exp(value)
+        log_mean, gradient, is_zero = self._log_mean(problem, points, self._power, only_new=False)
+        mean = math.exp(log_mean)
+        value = 0.0 if is_zero else mean
+        return value, gradient * mean
 
     def value(self, problem: Problem, points: Points) -> float:
         return self.with_gradient(problem, points)[0]
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        power = max(self._power, -sharpness) if self.kinked else self._power
+        # A smallest simplex among the existing points would hide all progress of the new ones.
+        only_new = self._power == -math.inf
+
         def loss(points: Points) -> tuple[float, Matrix]:
-            power = max(self._power, -sharpness) if self.kinked else self._power
-            value, gradient, _ = self._mean(problem, points, power, new=self._power == -math.inf)
+            value, gradient, _ = self._log_mean(problem, points, power, only_new)
             return -value, -gradient
 
         return loss
 
-    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, "csr_array"] | None:
         if self._power != -math.inf:
             return None
-        corners, logs, slopes, _ = self._logs(problem, points, new=True)
-        top = np.argsort(logs)[: 10 * points.size]
-        volumes = np.exp(logs[top])
-        return -volumes, sparse_jacobian(
-            len(points), corners[top], slopes[top] * -volumes[:, None, None]
-        )
+        found = self._simplices(problem, points, only_new=True)
+        smallest = np.argsort(found.log_volumes)[: _PIECES_PER_COORDINATE * points.size]
+        volumes = np.exp(found.log_volumes[smallest])
+        slopes = found.slopes[smallest] * -volumes[:, None, None]
+        return -volumes, sparse_jacobian(len(points), found.corners[smallest], slopes)
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem, self._order(problem), self._power)
@@ -132,33 +178,41 @@ class SimplexVolume(Differentiable):
         return distances.nearest_field(problem, points, at)
 
 
+def _spanned_dimension(problem: Problem) -> int:
+    """The dimension of the smallest flat that holds the domain and the existing points."""
+    region = problem.with_existing(problem.region)
+    return int(np.linalg.matrix_rank(region - region[0], rtol=_RANK_TOLERANCE))
+
+
 class _Tracker(distances.FarthestTracker):
     """Scores come from the simplices that a candidate would add; at first, of lower dimension."""
 
     def __init__(self, problem: Problem, k: int, power: float) -> None:
         super().__init__(problem)
-        self._k, self._power = k, power
+        self._k = k
+        self._power = power
 
     def scores(self, indices: kit.Indices) -> Vector:
         points, size = self.points, self.problem.domain.extent
         bases = simplices.subsets(len(points), min(self._k, len(points)))
         power = max(self._power, -self.sharpness)
-        self.problem.meter.spend(120 + len(indices) * bases.size * points.shape[1] / 150)
+        self.problem.meter.spend(_scores_cost(len(indices), bases, points.shape[1]))
 
         def work(part: Points) -> Vector:
             self.problem.meter.check()
-            volumes = simplices.apex_volumes(
-                (points - points[0]) / size, bases, (part - points[0]) / size
-            )
-            volumes += 1e-100
-            if not power:
-                return np.asarray(-np.log(volumes).mean(1))
-            return np.asarray(
-                np.log(row_norms(volumes if power > 0 else 1 / volumes, abs(power)))
-                * -np.sign(power)
-            )
+            origin = points[0]
+            apexes = (part - origin) / size
+            volumes = simplices.apex_volumes((points - origin) / size, bases, apexes)
+            volumes += _LEAST_VOLUME
+            if power > 0:
+                return -np.log(row_norms(volumes, power))
+            if power < 0:
+                return np.log(row_norms(1 / volumes, -power))
+            return np.asarray(-np.log(volumes).mean(1))
 
         return kit.by_rows(work, self.problem.candidates[indices], len(bases) * points.shape[1])
 
     def gains(self, allowed: kit.Mask) -> Vector:
-        return Tracker.gains(self, allowed) if len(self.points) else super().gains(allowed)
+        if not len(self.points):
+            return super().gains(allowed)
+        return Tracker.gains(self, allowed)  # from the scores, not from the distances

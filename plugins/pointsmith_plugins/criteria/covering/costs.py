@@ -1,0 +1,82 @@
+"""The work that the covering criteria count on the meter, in its nominal microseconds.
+
+Most are a fixed overhead plus a rate for each entry of an array. A search stops by this count, so
+changing a figure changes the points that it returns.
+"""
+
+from pointsmith import Points, kit
+
+#: Above this dimension a tree finds nearest points no faster than comparing with all of them.
+MOST_TREE_DIM = 6
+#: The compiled set cover updates this many counters in a unit of work.
+COUNTERS_PER_UNIT = 1000
+
+
+def query(points: Points) -> float:
+    """Finding the nearest of these points to one place, directly or with a tree."""
+    dim = points.shape[1]
+    direct = points.size / 2500 + len(points) / 1000
+    if dim > MOST_TREE_DIM:
+        return direct
+    return float(min(direct, 0.3 * dim))
+
+
+def radius_of_sites(sites: int, points: Points) -> float:
+    """The covering radius of a finite domain."""
+    return 30 + sites * query(points)
+
+
+def vertices(points: Points, outline: kit.Outline | None) -> float:
+    """Triangulating the points, and crossing their bisectors with the edges of the outline."""
+    edges = 0 if outline is None or outline.edges is None else len(outline.edges)
+    per_point = 6 * points.shape[1] ** 2 + edges / 8
+    return float(900 + len(points) * per_point + 4 * edges)
+
+
+def mesh_loss(nodes: Points, points: Points) -> float:
+    """The smooth covering radius over a mesh, with its gradient."""
+    return 80 + len(nodes) * (0.06 + query(points))
+
+
+def distances_to_one(nodes: Points) -> float:
+    """The distance from every node to one point."""
+    return 20 + len(nodes) / 100
+
+
+def minimax_scores(candidates: int, nodes: Points, all_nodes: int) -> float:
+    """Picking `nodes` from all of them, and scoring the candidates on those."""
+    per_candidate = len(nodes) * (0.005 + nodes.shape[1] / 2000)
+    return float(150 + all_nodes / 50 + candidates * per_candidate)
+
+
+def listing_pairs(pairs: int) -> float:
+    """Finding the pairs of a site and a candidate within the starting radius."""
+    return pairs / 4
+
+
+def filtering_pairs(pairs: int) -> float:
+    """Making the tables of those pairs that lie within a trial radius."""
+    return 500 + pairs / 25
+
+
+def swapping(counters: int) -> float:
+    """One call of the compiled set cover, which updated this many counters."""
+    return 100 + counters / COUNTERS_PER_UNIT
+
+
+def dispersion(nodes: Points, points: Points, slopes: bool) -> float:
+    """The dispersion of the points, with its gradient if `slopes`."""
+    for_slopes = 0.005 if slopes else 0.0
+    per_pair = 0.006 + for_slopes + nodes.shape[1] / 2500
+    return float(100 + len(nodes) * len(points) * per_pair)
+
+
+def nearness_sums(nodes: Points, points: Points) -> float:
+    """The sum of the points' nearness to each node."""
+    return len(points) * len(nodes) / 300
+
+
+def dispersion_scores(candidates: int, nodes: Points, kept: bool) -> float:
+    """Scoring candidates, whose nearness to the nodes is `kept` in a table or else calculated."""
+    per_pair = 0.003 if kept else 0.008 + nodes.shape[1] / 2500
+    return 30 + candidates * len(nodes) * per_pair
