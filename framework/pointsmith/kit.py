@@ -6,7 +6,7 @@ from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
-from pointsmith._io.readers import read_array, read_values
+from pointsmith._io.numbers import read_array, read_values
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows
 from pointsmith._numerics.compiled import compiled

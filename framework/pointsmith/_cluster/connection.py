@@ -10,7 +10,8 @@ from typing import Any
 from pointsmith._cluster.remote import alone, gather, remote_sites
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.readers import PARQUET, suffix
+from pointsmith._io.parquet import PARQUET
+from pointsmith._io.sources import suffix
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
 

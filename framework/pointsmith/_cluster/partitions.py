@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.readers import PARQUET, damaged_as_error, from_array, from_arrow, open_npy
+from pointsmith._io.npy import from_array, open_npy
+from pointsmith._io.parquet import PARQUET, from_arrow
+from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table
 from pointsmith._types import Indices
 

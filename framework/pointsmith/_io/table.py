@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._types import Indices, Matrix, Vector
+from pointsmith._types import Indices, Mask, Matrix, Vector
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."})
 _MOST_NAMES_LISTED = 20  # more would bury the rest of a message
@@ -73,8 +74,20 @@ class Table:
     headed: bool = True
     #: The decimal mark, if the user or the delimiter has settled it.
     decimal: str | None = None
+    #: One Shapely geometry, or None, for each row, if the source has shapes.
+    geometry: NDArray[np.object_] | None = None
+    #: The coordinate system, if the source states one.
+    crs: str | None = None
+    #: The columns that the format itself says are the coordinates.
+    coordinates: list[int] | None = None
+    #: The columns of numbers that were passed over, if the coordinates had to be guessed.
+    ignored: tuple[str, ...] = ()
+    #: If rows were left out: which rows of the source are still here.
+    kept: Mask | None = None
 
     def __len__(self) -> int:
+        if self.geometry is not None:
+            return len(self.geometry)
         return len(self.columns[0]) if self.columns else 0
 
     def find(self, key: str | int) -> int:
@@ -110,7 +123,8 @@ class Table:
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
-        where = f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        number = row if self.kept is None else np.flatnonzero(self.kept)[row]
+        where = f"row {number}" if self.lines is None else f"line {self.lines[row]}"
         return f"{self.source}, {where}, column {brief(self.names[column])}"
 
     def cell(self, row: int, column: int) -> Any:
@@ -122,6 +136,21 @@ class Table:
         """These rows, as plain Python values."""
         columns = [[self.cell(row, c) for row in rows] for c in range(len(self.names))]
         return Table(self.source, self.names, columns, None, self.headed, self.decimal)
+
+    def keeping(self, wanted: Mask) -> "Table":
+        """Without the other rows. Those that stay keep their numbers, and their lines."""
+        rows = np.flatnonzero(wanted)
+        kept = wanted
+        if self.kept is not None:
+            kept = self.kept.copy()
+            kept[self.kept] = wanted
+        return replace(
+            self,
+            columns=[_some(cells, rows) for cells in self.columns],
+            lines=None if self.lines is None else _some(self.lines, rows),
+            geometry=None if self.geometry is None else self.geometry[rows],
+            kept=kept,
+        )
 
     def numbers(self, column: int, *, missing: bool = False) -> Vector:
         """A column as finite floats. With `missing`, a gap becomes NaN."""
@@ -177,6 +206,10 @@ class Table:
                 'points(path=..., decimal=",") or decimal=".".'
             )
         return "."
+
+
+def _some(cells: Any, rows: Indices) -> Any:
+    return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]
 
 
 def _as_float(cell: Any, decimal: str) -> float:

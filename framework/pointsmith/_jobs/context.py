@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from pointsmith import _checks
+from pointsmith._caveats import collecting
 from pointsmith._cluster.connection import Cluster, connect
 from pointsmith._errors import LimitError, PointsmithWarning
 from pointsmith._io.paths import Inputs, reading
@@ -25,12 +26,22 @@ class Job:
     request: Request
     inputs: Inputs
     meter: Meter
+    #: What was assumed or left out while the request was read.
+    caveats: list[str]
     cluster: Cluster | None = None
 
     def setting(self) -> Setting:
         """The domain, kernel and model. A cluster's workers read the domain if they can."""
         remote = self.cluster.sites(self.request) if self.cluster else None
         return read_setting(self.request, remote)
+
+    def status(self, problem: Problem, reason: str) -> str:
+        """Why the job stopped, then its caveats. The problem's warnings are raised here."""
+        for text, warn in problem.record.notes.items():
+            if warn:
+                warnings.warn(f"{text[0].upper()}{text[1:]}.", PointsmithWarning, stacklevel=4)
+        read = [text.rstrip(".") for text in self.caveats]
+        return "; ".join([reason, *read, *problem.record.notes])
 
 
 @contextmanager
@@ -43,20 +54,13 @@ def running(given: Request, job: str) -> Iterator[Job]:
     meter = Meter(limit, request.progress)
     with ExitStack() as stack:
         inputs = stack.enter_context(reading())
+        caveats = stack.enter_context(collecting())
         stack.enter_context(blocking(settings.names_in(request.block)))
         stack.enter_context(one_blas_thread())
         cluster = None
         if request.scheduler is not None:
             cluster = stack.enter_context(connect(request.scheduler))
         try:
-            yield Job(request, inputs, meter, cluster)
+            yield Job(request, inputs, meter, caveats, cluster)
         except MemoryError:
             raise LimitError("The job ran out of memory. Lower n, or use fewer sites.") from None
-
-
-def status(problem: Problem, reason: str) -> str:
-    """Why the job stopped, then its caveats. Those that are warnings are also raised as such."""
-    for text, warn in problem.record.notes.items():
-        if warn:
-            warnings.warn(f"{text[0].upper()}{text[1:]}.", PointsmithWarning, stacklevel=4)
-    return "; ".join([reason, *problem.record.notes])

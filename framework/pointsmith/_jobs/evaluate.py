@@ -9,8 +9,8 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
 from pointsmith._io.geojson import read_json
 from pointsmith._io.paths import PathLike, reading
-from pointsmith._io.readers import suffix
-from pointsmith._jobs.context import Job, running, status
+from pointsmith._io.sources import suffix
+from pointsmith._jobs.context import Job, running
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
@@ -83,7 +83,7 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         about = f"{name} of {problem.total} points"
         if setting.space.geographic:
             about += ", on longitude and latitude with distances in km"
-        return value, status(problem, about)
+        return value, job.status(problem, about)
 
 
 def _is_saved_design(path: PathLike) -> bool:

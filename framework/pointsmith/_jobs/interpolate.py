@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._inference.power import power_function
-from pointsmith._io.readers import read_values
+from pointsmith._io.numbers import read_values
 from pointsmith._jobs.context import running
 from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows, one_blas_thread

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pointsmith._errors import InputError
 from pointsmith._inference.posterior import Reconstruction, posterior
 from pointsmith._interfaces.model import Model
+from pointsmith._io.numbers import read_array
 from pointsmith._io.paths import reading
-from pointsmith._io.readers import read_array
 from pointsmith._jobs.context import running
 from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem

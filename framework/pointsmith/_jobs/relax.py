@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, SolverError
 from pointsmith._interfaces.model import Model
-from pointsmith._jobs.context import running, status
+from pointsmith._jobs.context import running
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
@@ -93,7 +93,7 @@ def run_relax(n: object, given: Request) -> Measure:
             problem.note(_NO_CERTIFICATE)
         reason = "converged" if optimum.converged else "not converged"
         origin = Origin.of(job.request, job.inputs, setting, criterion)
-        return measure_of(problem, optimum, origin, status(problem, reason))
+        return measure_of(problem, optimum, origin, job.status(problem, reason))
 
 
 def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywords: Any) -> Measure:
@@ -117,7 +117,7 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
             problem.note(_NO_CERTIFICATE)
         reason = "passes the optimality test" if optimum.converged else "not optimal"
         origin = Origin.of(job.request, job.inputs, setting, criterion)
-        return measure_of(problem, optimum, origin, status(problem, reason))
+        return measure_of(problem, optimum, origin, job.status(problem, reason))
 
 
 def _led_by(problem: Problem, support: Points) -> Problem:

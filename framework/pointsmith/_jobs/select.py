@@ -6,7 +6,7 @@ from dataclasses import replace
 from pointsmith import _checks, _limits
 from pointsmith._errors import CapabilityError, InputError, PluginError, PointsmithError
 from pointsmith._interfaces.model import Model
-from pointsmith._jobs.context import running, status
+from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
 from pointsmith._meter import TimeUp
 from pointsmith._problem.completion import spread
@@ -108,7 +108,7 @@ def run_select(n: object, given: Request) -> Design:
         origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
         value = _value(problem, selection)
         bound = _bound(problem, value, job.request.time_limit, stopped=reason != "done")
-        return _design(problem, selection, value, bound, status(problem, reason), origin)
+        return _design(problem, selection, value, bound, job.status(problem, reason), origin)
 
 
 def _check_fit(selector: Selector, problem: Problem) -> None:

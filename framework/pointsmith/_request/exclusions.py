@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.readers import is_frame, is_path
+from pointsmith._io.frames import is_frame
+from pointsmith._io.sources import is_path
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.globe import Globe

@@ -9,8 +9,10 @@ from pointsmith import _checks
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io import geojson
 from pointsmith._io.columns import coordinate_columns, matching_columns
+from pointsmith._io.frames import is_frame
 from pointsmith._io.paths import locate
-from pointsmith._io.readers import is_frame, is_path, read_table, suffix
+from pointsmith._io.readers import read_table
+from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table, default_names
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create

@@ -6,7 +6,10 @@ from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._io import geojson
 from pointsmith._io.columns import coordinate_columns, split_columns
-from pointsmith._io.readers import from_array, is_frame, is_path, read_table, suffix
+from pointsmith._io.frames import is_frame
+from pointsmith._io.npy import from_array
+from pointsmith._io.readers import read_table
+from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._request.forms import Columns

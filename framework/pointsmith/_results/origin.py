@@ -12,8 +12,8 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._io.frames import is_frame
 from pointsmith._io.paths import Inputs
-from pointsmith._io.readers import is_frame
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of

@@ -22,6 +22,8 @@ class Space:
 
     #: What the user's coordinates are called. A domain that has no table leaves them out.
     names: tuple[str, ...] = ()
+    #: The coordinate system that they are in, if one is known.
+    crs: str | None = None
 
     #: Whether the coordinates are degrees on the Earth.
     geographic: ClassVar[bool] = False

@@ -1,0 +1,41 @@
+"""Arrays of numbers, such as snapshots or a forward matrix, from any source."""
+
+from pointsmith import _checks
+from pointsmith._errors import InputError
+from pointsmith._io.frames import is_frame
+from pointsmith._io.npy import load_npy
+from pointsmith._io.paths import input_path, locate
+from pointsmith._io.readers import read_table
+from pointsmith._io.sources import is_path, suffix
+from pointsmith._io.table import Table, is_missing, is_number
+from pointsmith._types import Array
+
+
+def read_array(name: str, source: object, *, missing: bool = False) -> Array:
+    """Numbers from a nested list, an array, a data frame or a file.
+
+    A table loses its header, and a first column of labels such as dates.
+    """
+    if suffix(source) == ".npy":
+        path = input_path(source)
+        return _checks.array(str(path), load_npy(path), missing=missing)
+    if not (is_path(source) or is_frame(source)):
+        return _checks.array(name, source, missing=missing)
+    table = read_table(source)
+    first = table.columns[0][:100]
+    worded = not any(map(is_number, first)) and not all(map(is_missing, first))
+    labels = len(table.names) > 1 and (worded or not table.names[0])
+    if not labels and table.headed and table.names[0].casefold() in ("id", "year", "time", "date"):
+        raise InputError(
+            f'{table.source}: the column "{table.names[0]}" looks like labels, but {name} takes '
+            "every column as data. Remove the column, or rename it."
+        )
+    used = [c for c, cells in enumerate(table.columns) if missing or any(v != "" for v in cells)]
+    return table.matrix(used[labels:], missing=missing)
+
+
+def read_values(name: str, source: object, table: Table | None = None) -> Array:
+    """One number a site: a column of `table` by its name, or whatever `read_array` takes."""
+    if isinstance(source, str) and table is not None and not locate(source).is_file():
+        return table.numbers(table.find(source))
+    return read_array(name, source).ravel()

@@ -1,0 +1,30 @@
+"""Telling what kind of source a value is, and reporting one that is damaged."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pointsmith._errors import InputError, PointsmithError
+
+
+def is_path(source: object) -> bool:
+    """Whether `source` is text or a path object."""
+    return isinstance(source, str | os.PathLike)
+
+
+def suffix(source: Any) -> str:
+    """The lower-case extension of a path, and nothing for anything else."""
+    return Path(source).suffix.lower() if is_path(source) else ""
+
+
+@contextmanager
+def damaged_as_error(path: Path, kind: str) -> Iterator[None]:
+    """Readers of binary formats raise many types on a bad file; users get one."""
+    try:
+        yield
+    except (PointsmithError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"Cannot read {path} as {kind}: {error}. Export it again.") from None
