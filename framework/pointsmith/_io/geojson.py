@@ -1,19 +1,28 @@
-"""GeoJSON: points as a table, and polygons as rings."""
+"""GeoJSON, as a table with a shape in each row."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pointsmith import _checks, _limits
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
+from pointsmith._io.geometry import kinds_of, polygons_of, with_geometry
 from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
 from pointsmith._io.text import decode
+from pointsmith._space.crs import PRESUMED_WGS84, could_be_degrees, is_geographic, read_crs
 from pointsmith._types import Points
 
 SUFFIXES = (".geojson", ".json")
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
+#: The code in a link such as https://spatialreference.org/ref/epsg/28992/proj4/
+_LINKED_CODE = re.compile(r"/(epsg|esri)/(?:0/)?(\d+)", re.IGNORECASE)
 
 
 def read_json(path: object) -> tuple[Path, Any]:
@@ -30,34 +39,189 @@ def read_json(path: object) -> tuple[Path, Any]:
         raise InputError(f"{found} is nested too deeply to be a design or GeoJSON.") from None
 
 
-def _geometries(source: object, node: Any, properties: Any) -> Iterator[tuple[str, Any, Any]]:
-    """The type, the coordinates and the feature's properties of each single geometry."""
-    kind = node.get("type") if isinstance(node, dict) else None
+def is_geojson(source: object) -> bool:
+    """Whether a value in memory is GeoJSON, or can describe itself as GeoJSON."""
+    if isinstance(source, Mapping):
+        return isinstance(source.get("type"), str)
+    return hasattr(type(source), "__geo_interface__") or hasattr(source, "__geo_interface__")
+
+
+def read_geojson(source: Any) -> Table:
+    """A row for each feature of a file, a dict, or an object with `__geo_interface__`.
+
+    Such an object, a Shapely geometry for example, is planar unless it has a `crs`.
+    """
+    if isinstance(source, Mapping):
+        return from_document("The GeoJSON", source)
+    if not is_geojson(source):
+        path, document = read_json(source)
+        return from_document(str(path), document)
+    own = getattr(source, "crs", None)
+    system = {"crs": read_crs(own, "The geometry")} if own else {"geographic": False}
+    return from_document("The geometry", {**source.__geo_interface__, **system})
+
+
+@dataclass(frozen=True)
+class _Feature:
+    #: A GeoJSON geometry that is no collection, or None.
+    geometry: Mapping[str, Any] | None
+    properties: Mapping[str, Any]
+    #: The nearest `crs` member around the geometry.
+    crs: object
+
+
+def from_document(source: str, document: Any) -> Table:
+    """The table of a document that has been parsed. `source` names it in messages."""
+    try:
+        features = list(_features(source, document, {}, None))
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply to be GeoJSON.") from None
+    shapes = _shapes(source, features)
+    keys = list(dict.fromkeys(key for feature in features for key in feature.properties))
+    columns = [[feature.properties.get(key) for feature in features] for key in keys]
+    attributes = Table(source, [str(key) for key in keys], columns)
+    crs = _system(source, document, features, shapes)
+    return with_geometry(attributes, shapes, crs, solid=True)
+
+
+def _features(
+    source: str, node: Any, properties: Mapping[str, Any], crs: object
+) -> Iterator[_Feature]:
+    kind = node.get("type") if isinstance(node, Mapping) else None
+    if not isinstance(kind, str):
+        raise _not_geojson(source, node)
+    crs = node.get("crs") or crs
     if kind == "Feature":
         labels = {"id": node["id"]} if "id" in node else {}
-        own = node.get("properties")
-        if node.get("geometry") is not None:
-            labels |= own if isinstance(own, dict) else {}
-            yield from _geometries(source, node["geometry"], labels)
-    elif not isinstance(kind, str) or not isinstance(
-        items := node.get(_MEMBERS.get(kind, "coordinates")), list
-    ):
-        raise InputError(
-            f"{source} is not GeoJSON: expected a Feature, a geometry or a collection with its "
-            f"members, found the type {brief(kind)} in {brief(node)}. Export it again."
-        )
-    elif kind in _MEMBERS:
+        if isinstance(node.get("properties"), Mapping):
+            labels.update(node["properties"])
+        geometry = node.get("geometry")
+        parts = [] if geometry is None else list(_features(source, geometry, labels, crs))
+        yield from parts or [_Feature(None, labels, crs)]
+        return
+    items = node.get(_MEMBERS.get(kind, "coordinates"))
+    if not isinstance(items, list | tuple | np.ndarray):
+        raise _not_geojson(source, node)
+    if kind in _MEMBERS:
         for item in items:
-            yield from _geometries(source, item, properties)
-    elif kind.startswith("Multi"):
-        yield from ((kind.removeprefix("Multi"), item, properties) for item in items)
+            yield from _features(source, item, properties, crs)
     else:
-        yield kind, items, properties
+        yield _Feature(node if len(items) else None, properties, crs)
 
 
-def has_polygons(source: object, document: Any) -> bool:
-    """Whether a document describes a region."""
-    return any(kind == "Polygon" for kind, _, _ in _geometries(source, document, {}))
+def _not_geojson(source: str, node: object) -> InputError:
+    return InputError(
+        f"{source} is not GeoJSON: expected a Feature, a geometry or a collection with its "
+        f"members, found {brief(node)}. Export it again."
+    )
+
+
+def _shapes(source: str, features: list[_Feature]) -> Any:
+    """One Shapely geometry, or None, for each feature."""
+    import shapely
+
+    shapes = np.full(len(features), None, dtype=object)
+    points = {}
+    for row, feature in enumerate(features):
+        if feature.geometry is None:
+            continue
+        kind, coordinates = feature.geometry["type"], feature.geometry["coordinates"]
+        if kind == "Point":
+            points[row] = coordinates
+        else:
+            shapes[row] = _shape(f"{source}, feature {row}", kind, coordinates)
+    if points:  # all at once, as there may be very many
+        shapes[list(points)] = shapely.points(_positions(source, list(points.values())))
+    return shapes
+
+
+def _shape(place: str, kind: str, coordinates: Any) -> Any:
+    """Any geometry but a single point. Lines and polygons lose their altitudes."""
+    import shapely
+
+    if kind == "MultiPoint":
+        return shapely.multipoints(_positions(place, coordinates))
+    if kind == "LineString":
+        return shapely.LineString(_chain(place, "line", coordinates, least=2))
+    if kind == "MultiLineString":
+        return shapely.MultiLineString([_shape(place, "LineString", line) for line in coordinates])
+    if kind == "MultiPolygon":
+        return shapely.MultiPolygon([_shape(place, "Polygon", rings) for rings in coordinates])
+    if kind != "Polygon":
+        raise InputError(f"{place}: {brief(kind)} is no type of GeoJSON. Export it again.")
+    if not isinstance(coordinates, list | tuple | np.ndarray) or not len(coordinates):
+        raise InputError(f"{place}: expected a polygon's rings, found {brief(coordinates)}.")
+    shell, *holes = (_chain(place, "ring", ring, least=3) for ring in coordinates)
+    return shapely.Polygon(shell, holes)
+
+
+def _chain(place: str, what: str, positions: Any, least: int) -> Points:
+    points = _positions(place, positions, flat=True)
+    if len(points) < least:
+        raise InputError(f"{place}: a {what} needs at least {least} positions [x, y].")
+    return points
+
+
+def _positions(place: str, positions: Any, flat: bool = False) -> Points:
+    """Positions as an array. Altitudes stay if all have one, unless they are to be `flat`."""
+    try:
+        lengths = {len(position) for position in positions}
+        if flat or lengths == {2, 3}:
+            positions = [position[:2] for position in positions]
+    except (TypeError, KeyError):
+        raise InputError(f"{place}: expected positions [x, y], found {brief(positions)}.") from None
+    points = _checks.points(place, positions)
+    if points.shape[1] not in (2, 3):
+        raise InputError(f"{place}: a position has 2 or 3 coordinates, found {points.shape[1]}.")
+    return points
+
+
+def _system(source: str, document: Any, features: list[_Feature], shapes: Any) -> str | None:
+    """The system that is stated; or else degrees, if the document and its numbers allow it."""
+    import shapely
+
+    names = {_crs_name(feature.crs) for feature in features if feature.crs}
+    try:
+        stated = {read_crs(name) for name in names}
+    except InputError:
+        caveat(
+            f"{source} names a coordinate system that is not known, {brief(min(names))}, so its "
+            "coordinates are taken as plain numbers. State the system with crs."
+        )
+        return None
+    if len(stated) > 1:
+        raise InputError(
+            f"{source} has features in several coordinate systems, {brief(sorted(stated))}. "
+            "Export it with one crs."
+        )
+    crs = stated.pop() if stated else PRESUMED_WGS84
+    if not is_geographic(crs):
+        return crs
+    if document.get("geographic") is False:
+        return None
+    if could_be_degrees(shapely.get_coordinates(shapes)):
+        return crs
+    if crs != PRESUMED_WGS84:
+        caveat(
+            f"{source} says that it is in degrees, which its coordinates cannot be, so they are "
+            "taken as plain numbers. Check their order, or state their system with crs."
+        )
+    return None
+
+
+def _crs_name(member: object) -> str:
+    """The `crs` member of GeoJSON before RFC 7946: a name, a code, a link, or bare text."""
+    if not isinstance(member, Mapping):
+        return str(member)
+    properties = member.get("properties", member)
+    if not isinstance(properties, Mapping):
+        return str(properties)
+    if "code" in properties:
+        code = str(properties["code"])
+        return f"EPSG:{code}" if code.isdecimal() else code
+    name = str(properties.get("name") or properties.get("urn") or properties.get("href") or member)
+    linked = _LINKED_CODE.search(name)
+    return f"{linked[1]}:{linked[2]}" if linked and name.startswith("http") else name
 
 
 def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
@@ -65,38 +229,22 @@ def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
 
     `source` is the path of a GeoJSON file, or a geometry such as Shapely's, which is planar.
     """
-    if hasattr(source, "__geo_interface__"):
-        document = json.loads(json.dumps(source.__geo_interface__)) | {"geographic": False}
-        source = "The geometry"
-    else:
-        source, document = read_json(source)
-    found = [rings for kind, rings, _ in _geometries(source, document, {}) if kind == "Polygon"]
-    if not found or not all(isinstance(rings, list) and rings for rings in found):
-        raise InputError(f"{source} holds no polygon. Give a Polygon or a MultiPolygon.")
-    shapes = [[_checks.points(f"{source}, a ring", r)[:, :2] for r in rings] for rings in found]
-    if any(len(ring) < 3 or ring.shape[1] < 2 for rings in shapes for ring in rings):
-        raise InputError(f"{source}: a ring needs at least three positions [x, y].")
-    return shapes, all(is_geographic(document, rings[0]) for rings in shapes)
+    import shapely
 
-
-def is_geographic(document: Any, points: Points) -> bool:
-    """True, unless the document says otherwise or the coordinates cannot be degrees."""
-    if document.get("geographic") is False:
-        return False
-    crs = json.dumps(document.get("crs") or "CRS84").upper()
-    in_degrees = any(code in crs for code in ("CRS84", "CRS83", "4326", "4269", "4258", "4283"))
-    return in_degrees and bool((abs(points[:, :2]) <= (360, 90)).all())
+    table = source if isinstance(source, Table) else read_geojson(source)
+    rings = [shapely.get_rings(polygon) for polygon in polygons_of(table)]
+    shapes = [[shapely.get_coordinates(ring) for ring in own] for own in rings]
+    return shapes, is_geographic(table.crs)
 
 
 def point_table(source: Path, document: Any) -> tuple[Table, list[int]]:
     """A row for each point, with its properties, and the columns that hold the coordinates."""
-    found = [(at, own) for kind, at, own in _geometries(source, document, {}) if kind == "Point"]
-    if not found:
+    table = from_document(str(source), document)
+    if table.coordinates is None:
         raise InputError(f"{source} holds no points. Give Point or MultiPoint features.")
-    points = _checks.points(str(source), [at for at, _ in found])
-    if points.shape[1] not in (2, 3):
-        raise InputError(f"{source}: a point has 2 or 3 coordinates, found {points.shape[1]}.")
-    axes = ["lon", "lat"] if is_geographic(document, points) else ["x", "y", "z"][: points.shape[1]]
-    keys = list(dict.fromkeys(key for _, own in found for key in own if key not in axes))
-    columns = [*points.T[: len(axes)], *([own.get(key) for _, own in found] for key in keys)]
-    return Table(str(source), axes + keys, columns), list(range(len(axes)))
+    return table, table.coordinates
+
+
+def has_polygons(source: object, document: Any) -> bool:
+    """Whether a document describes a region."""
+    return "polygons" in kinds_of(from_document(str(source), document))

@@ -4,12 +4,19 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from pointsmith._errors import InputError, brief
+from pointsmith._types import Points
 
 if TYPE_CHECKING:
     import pyproj
 
 #: Longitude and latitude as GeoJSON and GPS have them.
 WGS84 = "EPSG:4326"
+#: The same, for an input that states no system and is only presumed to be in degrees, as plain
+#: GeoJSON is. `read_crs` never gives this name, and no result records it.
+PRESUMED_WGS84 = "OGC:CRS84"
+#: PROJ's confidence in a match whose definition is equivalent, whatever it is called.
+_SAME_DEFINITION = 70
+_LARGEST_DEGREES = (360, 90)
 
 
 def read_crs(given: object, source: str = "crs") -> str:
@@ -22,8 +29,9 @@ def read_crs(given: object, source: str = "crs") -> str:
         raise InputError(
             f'{source}: expected a coordinate system such as "EPSG:28992", found {brief(given)}.'
         ) from None
-    authority = system.to_authority()
-    return ":".join(authority) if authority else system.to_wkt()
+    authority = system.to_authority(min_confidence=_SAME_DEFINITION)
+    text = ":".join(authority) if authority else system.to_wkt()
+    return WGS84 if text == PRESUMED_WGS84 else text
 
 
 @cache
@@ -38,4 +46,9 @@ def is_geographic(crs: str | None) -> bool:
     """Whether a system's coordinates are longitude and latitude."""
     if crs is None:
         return False
-    return crs == WGS84 or system_of(crs).is_geographic
+    return crs in (WGS84, PRESUMED_WGS84) or system_of(crs).is_geographic
+
+
+def could_be_degrees(points: Points) -> bool:
+    """Whether the first two columns are within the ranges of a longitude and a latitude."""
+    return bool((abs(points[:, :2]) <= _LARGEST_DEGREES).all())
