@@ -2,6 +2,7 @@
 
 from pointsmith._checks import array, number, one_of, points, whole
 from pointsmith._constraints.ledger import Ledger
+from pointsmith._expressions.expression import Expression
 from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
 from pointsmith._interfaces.domain import Outline
@@ -28,6 +29,7 @@ from pointsmith._types import Array, Indices, Loss, Mask
 __all__ = [
     "Array",
     "Curvature",
+    "Expression",
     "Indices",
     "Information",
     "Ledger",

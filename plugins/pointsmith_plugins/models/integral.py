@@ -20,13 +20,13 @@ from pointsmith import (
     PointsmithWarning,
     kit,
 )
-from pointsmith_plugins.models._arithmetic import Formula
 from pointsmith_plugins.models._chebyshev import (
     Chebyshev,
     midpoints,
     nodes_per_axis,
     relative_error,
 )
+from pointsmith_plugins.models._integrand import Integrand
 from pointsmith_plugins.models._noise import ArrayOrFile, Noise, read_prior
 
 # The SVD of f at the nodes takes cubic time. The search for a tolerance stops at this many nodes
@@ -81,7 +81,7 @@ class Integral(Model):
     ) -> None:
         if not (isinstance(f, str) or callable(f)):
             raise InputError(f"f: expected a formula or a function, found {f!r}.")
-        self._f: Callable[..., ArrayLike] = Formula(f) if isinstance(f, str) else f
+        self._f: Callable[..., ArrayLike] = Integrand(f) if isinstance(f, str) else f
         self._times = None if times is None else kit.array("times", times).ravel().tolist()
         if self._times == []:
             raise InputError("times: expected at least one.")

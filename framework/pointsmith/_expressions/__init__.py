@@ -1,0 +1,1 @@
+"""The one parser of arithmetic and conditions. Text is interpreted, never handed to Python."""

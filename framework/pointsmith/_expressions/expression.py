@@ -1,0 +1,214 @@
+"""Evaluating an expression on whole arrays.
+
+A condition on a missing value is neither true nor false. With false as 0, unknown as ½ and true
+as 1, `and` is the least, `or` the largest and `not` the complement, as in SQL.
+"""
+
+import ast
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError, brief, suggestion
+from pointsmith._expressions import syntax
+from pointsmith._expressions.scope import Columns, Scope, Values
+from pointsmith._io.table import MISSING, Table
+from pointsmith._types import Array, Mask, Vector
+
+#: Enough for a list of a thousand names, and parsed in milliseconds.
+LONGEST = 20_000
+_UNKNOWN = 0.5
+#: Two sides that differ by this share of their terms' sizes are equal, as 0.1 + 0.2 and 0.3 are.
+_ROUNDING = 1e-14
+#: The signs of left − right for which each comparison holds.
+_SIGNS: dict[type, tuple[int, ...]] = {
+    ast.Eq: (0,),
+    ast.NotEq: (-1, 1),
+    ast.Lt: (-1,),
+    ast.LtE: (-1, 0),
+    ast.Gt: (1,),
+    ast.GtE: (0, 1),
+}
+#: The only text whose alphabetical order is its real order.
+_ISO_DATE = re.compile(r"(\d{4}-\d\d.*)?")
+
+
+class Expression:
+    """Arithmetic or a condition, such as "exp(-(x-y)**2)" or "depth < 5 and soil == 'clay'".
+
+    `what` names it in messages, and `longest` limits its characters.
+    """
+
+    def __init__(self, text: str, what: str = "expression", longest: int = LONGEST) -> None:
+        self.text = text
+        self._what = what
+        self._tree = syntax.parse(text, what, longest)
+        #: Its variables.
+        self.names = syntax.names_in(self._tree)
+
+    def __call__(self, values: Mapping[str, ArrayLike]) -> Array:
+        """Its value, for numbers or arrays that broadcast. It is NaN where it is undefined."""
+        with self._reporting():
+            return _number(self._tree, Values(values))
+
+    def values_in(self, table: Table) -> Vector:
+        """Its value in each row of a table, whose columns are its variables."""
+        with self._reporting():
+            return np.broadcast_to(_number(self._tree, Columns(table)), len(table))
+
+    def holds_in(self, table: Table) -> Mask:
+        """Which rows of a table meet the condition. It is an error if none does."""
+        scope = Columns(table)
+        with self._reporting():
+            truth = np.broadcast_to(_truth(self._tree, scope), len(table))
+            typos = list(_absent_labels(self._tree, scope))
+        if not (truth == 1).any():
+            hint = " ".join(typos) or "Check its names and units."
+            raise InputError(
+                f"{self._what}: no row of {table.source} meets {brief(self.text)}. {hint}"
+            )
+        for typo in typos:
+            caveat(f"{self._what}: {typo}")
+        unknown = np.count_nonzero(truth == _UNKNOWN)
+        if unknown:
+            caveat(f"{self._what} left out {unknown:,} row(s) with a missing value.", warn=False)
+        return np.asarray(truth == 1)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except InputError as error:
+            raise type(error)(f"{self._what}: {error}") from None
+
+
+def _number(node: ast.expr, scope: Scope) -> Array:
+    match node:
+        case ast.Constant(value=str() as text):
+            raise InputError(f"expected a number, found the text {brief(text)}.")
+        case ast.Constant(value=int() | float() as number):
+            return np.asarray(float(number) if number <= sys.float_info.max else np.inf)
+        case ast.Name(id=name):
+            return scope.numbers(name)
+        case ast.BinOp(left=left, op=op, right=right):
+            return _apply(syntax.OPERATORS[type(op)], [left, right], scope)
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=operand):
+            return _apply(syntax.OPERATORS[type(op)], [operand], scope)
+        case ast.Call(func=ast.Name(id=name), args=arguments) if name in syntax.FUNCTIONS:
+            return _apply(syntax.FUNCTIONS[name], arguments, scope)
+    truth = _truth(node, scope)  # a condition counts as 1 or 0
+    return np.where(truth == _UNKNOWN, np.nan, truth)
+
+
+def _apply(function: np.ufunc, operands: list[ast.expr], scope: Scope) -> Array:
+    return np.asarray(function(*(_number(operand, scope) for operand in operands)))
+
+
+def _truth(node: ast.expr, scope: Scope) -> Array:
+    match node:
+        case ast.BoolOp(op=op, values=parts):
+            join = np.minimum if isinstance(op, ast.And) else np.maximum
+            return reduce(join, (_truth(part, scope) for part in parts))
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return 1 - _truth(operand, scope)
+        case ast.Compare(left=left, ops=[ast.In() | ast.NotIn() as op], comparators=[listed]):
+            among = _among(left, syntax.members(listed), scope)
+            return among if isinstance(op, ast.In) else 1 - among
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            links = zip([left, *others], ops, others, strict=False)
+            return reduce(np.minimum, (_compared(*link, scope) for link in links))
+        case ast.Call(func=ast.Name(id=syntax.MISSING), args=[operand]):
+            return _is_missing(operand, scope).astype(np.float64)
+    values = _number(node, scope)
+    if not np.isin(values[~np.isnan(values)], (0, 1)).all():
+        raise InputError(
+            f"{brief(ast.unparse(node))} is a number, not a condition. Compare it with another."
+        )
+    return np.nan_to_num(values, nan=_UNKNOWN)
+
+
+def _is_text(node: ast.expr, scope: Scope) -> bool:
+    if isinstance(node, ast.Name):
+        return scope.is_text(node.id)
+    return _is_quoted(node)
+
+
+def _is_quoted(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+def _labels(node: ast.expr, scope: Scope) -> NDArray[np.str_]:
+    match node:
+        case ast.Name(id=name):
+            return scope.labels(name)
+        case ast.Constant(value=str() | int() | float() as value):
+            return Values({"": value}).labels("")
+    raise InputError(f"{brief(ast.unparse(node))} is a number, and cannot be compared with text.")
+
+
+def _is_missing(node: ast.expr, scope: Scope) -> Mask:
+    if _is_text(node, scope):
+        return np.isin(np.strings.lower(_labels(node, scope)), list(MISSING))
+    return np.isnan(_number(node, scope))
+
+
+def _among(node: ast.expr, members: list[ast.expr], scope: Scope) -> Array:
+    if any(map(_is_quoted, members)) and all(isinstance(m, ast.Constant) for m in members):
+        labels = _labels(node, scope)
+        found = np.isin(labels, [_labels(member, scope) for member in members])
+        return np.where(labels == "", _UNKNOWN, found)
+    matches = (_compared(node, ast.Eq(), member, scope) for member in members)
+    return reduce(np.maximum, matches, np.zeros(()))
+
+
+def _compared(left: ast.expr, op: ast.cmpop, right: ast.expr, scope: Scope) -> Array:
+    quoted = _is_quoted(left) or _is_quoted(right)
+    if quoted or (_is_text(left, scope) and _is_text(right, scope)):
+        signs = _text_signs(_labels(left, scope), op, _labels(right, scope))
+    else:
+        difference = _number(left, scope) - _number(right, scope)
+        equal = abs(difference) <= _ROUNDING * (_size(left, scope) + _size(right, scope))
+        signs = np.where(equal & np.isfinite(difference), 0.0, np.sign(difference))
+    return np.where(np.isnan(signs), _UNKNOWN, np.isin(signs, _SIGNS[type(op)]))
+
+
+def _text_signs(left: NDArray[np.str_], op: ast.cmpop, right: NDArray[np.str_]) -> Array:
+    signs = (left > right).astype(np.float64) - (left < right)
+    if isinstance(op, ast.Eq | ast.NotEq):
+        return signs  # a blank cell is simply another label
+    for label in np.union1d(left, right):
+        if not _ISO_DATE.fullmatch(label):
+            raise InputError(
+                f"the text {brief(str(label))} has no order. Use == or in for labels, no quotes "
+                "for numbers, and 2024-12-31 for dates."
+            )
+    return np.where((left == "") | (right == ""), np.nan, signs)
+
+
+def _size(node: ast.expr, scope: Scope) -> Array:
+    """The sum of its terms' sizes, to which its rounding error is proportional."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        return _size(node.left, scope) + _size(node.right, scope)
+    return abs(_number(node, scope))
+
+
+def _absent_labels(tree: ast.expr, scope: Scope) -> Iterator[str]:
+    """A sentence for each label that a column is tested for, and never holds."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Compare(
+                left=ast.Name(id=name),
+                ops=[ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn()],
+                comparators=[listed],
+            ):
+                quoted = [str(_labels(m, scope)) for m in syntax.members(listed) if _is_quoted(m)]
+                held = np.unique(scope.labels(name)).tolist() if quoted else []
+                for label in sorted(set(quoted) - {"", *held}):
+                    yield f"No row has {brief(label)} in {brief(name)}.{suggestion(label, held)}"

@@ -1,0 +1,33 @@
+"""Cells as the names of groups."""
+
+import datetime
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointsmith._io.table import is_missing, read_number
+
+
+def label_of(cell: object) -> str:
+    """A group's name, the same whether a file holds 1, 1.0 or "1". A blank cell has none.
+
+    Text such as "NA" stays a name, as it may be Namibia's.
+    """
+    if not isinstance(cell, str) and is_missing(cell):
+        return ""
+    text = str(cell).strip()
+    if isinstance(cell, datetime.datetime):
+        return text.removesuffix(" 00:00:00")
+    value = read_number(text, ".") if "." in text else None
+    if value is not None and value.is_integer():
+        return str(int(value))
+    return text
+
+
+def labels_of(cells: Iterable[object]) -> NDArray[np.str_]:
+    """The label of each cell. An array of numbers is converted once for each distinct value."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+        distinct, rows = np.unique(cells, return_inverse=True)
+        return labels_of(distinct.tolist())[rows]
+    return np.array([label_of(cell) for cell in cells], dtype=np.str_)
