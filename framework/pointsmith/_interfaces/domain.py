@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._space.space import Space
@@ -87,6 +88,10 @@ class Domain(Plugin, ABC):
 
     def neighbours(self) -> Indices | None:
         """For a finite domain, (count, 2) pairs of rows that are next to each other."""
+        return None
+
+    def restricted(self, condition: Expression) -> "Domain | None":
+        """The part that meets the keyword `where`, or None if the domain cannot tell."""
         return None
 
     def continuum(self) -> "Domain | None":

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._types import Array, Mask, Matrix, Points, Vector
 
@@ -38,6 +39,10 @@ class Model(Plugin, ABC):
 
     def sites(self) -> Points | None:
         """The only places that can be observed, if the model fixes them."""
+        return None
+
+    def domain(self) -> Domain | None:
+        """Where `sites` are, row for row, if the model knows. It is then the default domain."""
         return None
 
     def usable(self) -> Mask | None:

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pointsmith import _checks
 from pointsmith._caveats import collecting
 from pointsmith._cluster.connection import Cluster, connect
-from pointsmith._errors import LimitError, PointsmithWarning
+from pointsmith._errors import CapabilityError, LimitError, PointsmithWarning
 from pointsmith._io.paths import Inputs, reading
 from pointsmith._meter import Meter
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem
 from pointsmith._registry.registry import blocking
 from pointsmith._request import settings
-from pointsmith._request.request import Request
+from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting
 
 
@@ -33,6 +33,8 @@ class Job:
     def setting(self) -> Setting:
         """The domain, kernel and model. A cluster's workers read the domain if they can."""
         remote = self.cluster.sites(self.request) if self.cluster else None
+        if remote is not None:
+            _refuse_local_keywords(self.request)
         return read_setting(self.request, remote)
 
     def status(self, problem: Problem, reason: str) -> str:
@@ -42,6 +44,15 @@ class Job:
                 warnings.warn(f"{text[0].upper()}{text[1:]}.", PointsmithWarning, stacklevel=4)
         read = [text.rstrip(".") for text in self.caveats]
         return "; ".join([reason, *read, *problem.record.notes])
+
+
+def _refuse_local_keywords(request: Request) -> None:
+    local = [name for name in request.given() if KEYWORDS[name].local]
+    if local:
+        raise CapabilityError(
+            f"{local[0]} needs all the candidates in one process. Leave out the scheduler, or "
+            "filter the file first."
+        )
 
 
 @contextmanager

@@ -44,6 +44,9 @@ def relax(
     solver: Solver | str | None = None,
     columns: forms.Columns | None = None,
     geographic: bool | None = None,
+    crs: forms.System | None = None,
+    where: str | None = None,
+    scale: str | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
     time_limit: float | None = None,
@@ -64,6 +67,9 @@ def relax(
         solver=solver,
         columns=columns,
         geographic=geographic,
+        crs=crs,
+        where=where,
+        scale=scale,
         existing=existing,
         exclude=exclude,
         time_limit=time_limit,
@@ -145,7 +151,7 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         embedded = domain.metric.embed(points)
     else:
         embedded, points, table = domain.points, domain.coordinates, domain.table
-        indices, weights = np.arange(len(points)), np.zeros(len(points))
+        indices, weights = domain.source_rows(), np.zeros(len(points))
         weights[problem.rows_of(optimum.indices)] = optimum.weights
 
     def gradient(part: Points) -> Vector:

@@ -43,6 +43,9 @@ def select(
     solver: Solver | str | None = None,
     columns: forms.Columns | None = None,
     geographic: bool | None = None,
+    crs: forms.System | None = None,
+    where: str | None = None,
+    scale: str | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
     min_distance: float | None = None,
@@ -72,6 +75,9 @@ def select(
         solver=solver,
         columns=columns,
         geographic=geographic,
+        crs=crs,
+        where=where,
+        scale=scale,
         existing=existing,
         exclude=exclude,
         min_distance=min_distance,
@@ -198,6 +204,7 @@ def _design(
         assert selection.indices is not None
         indices = problem.rows_of(selection.indices)
         points, table = domain.records(indices)
+        indices = domain.source_rows(indices)
     else:
         points = domain.metric.restore(selection.points)
     if selection.relaxed:

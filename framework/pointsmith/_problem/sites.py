@@ -8,12 +8,13 @@ from scipy.spatial import KDTree
 
 from pointsmith._constraints.rule import SLACK
 from pointsmith._errors import InputError
+from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.table import Table
+from pointsmith._io.table import Table, default_names
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.sampling import first_occurrences, sample_rows
-from pointsmith._space.names import are_lon_lat
+from pointsmith._space.names import LON_LAT, are_lon_lat
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points
 
@@ -59,6 +60,29 @@ class Sites(Domain):
     def measured_by(self, metric: Space) -> "Sites":
         """The same sites in another space."""
         return Sites(self.coordinates, self.table, self.columns, self._origin, metric)
+
+    @property
+    def source_size(self) -> int:
+        """How many rows the user's source has, those that were left out included."""
+        kept = self.table.kept if self.table else None
+        return self.blocks.size if kept is None else len(kept)
+
+    def source_rows(self, indices: Indices | None = None) -> Indices:
+        """The numbers that these sites, or all, have in the user's source."""
+        kept = self.table.kept if self.table else None
+        if kept is None:
+            return np.arange(self.blocks.size) if indices is None else indices
+        rows = np.flatnonzero(kept)
+        return rows if indices is None else rows[indices]
+
+    def restricted(self, condition: Expression) -> "Sites":
+        table, columns = self.table, self.columns
+        if table is None:
+            dim = self.coordinates.shape[1]
+            names = list(LON_LAT) if self.geographic else default_names(dim)
+            table, columns = Table("the domain", names, list(self.coordinates.T)), list(range(dim))
+        wanted = condition.holds_in(table)
+        return Sites(self.coordinates[wanted], table.keeping(wanted), columns, None, self.metric)
 
     def records(self, indices: Indices) -> tuple[Points, Table | None]:
         """These rows: their coordinates as they were given, and all their cells."""

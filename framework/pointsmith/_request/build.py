@@ -3,7 +3,6 @@
 import numpy as np
 
 from pointsmith import _checks, _limits
-from pointsmith._errors import CapabilityError
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._problem.completion import too_few_candidates
@@ -13,7 +12,7 @@ from pointsmith._problem.sites import Sites, open_places
 from pointsmith._registry.create import create
 from pointsmith._request.constraints import read_constraints, read_spacing
 from pointsmith._request.exclusions import avoiding
-from pointsmith._request.request import BUILT_IN, KEYWORDS, Request
+from pointsmith._request.request import BUILT_IN, Request
 from pointsmith._request.setting import Setting
 from pointsmith._types import Indices, Points
 
@@ -56,22 +55,12 @@ def build_problem(
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
     problem, domain = scoring_problem(n, setting, criterion, meter, request), setting.domain
     if isinstance(domain, Sites) and domain.remote:
-        _refuse_local_keywords(request)
         problem = problem.but(blocks=domain.blocks)
     else:
         problem = _with_candidates(problem, setting, request, mesh)
     if problem.n > problem.blocks.size:
         raise too_few_candidates(problem.n, problem.blocks.size)
     return problem
-
-
-def _refuse_local_keywords(request: Request) -> None:
-    local = [name for name in request.given() if KEYWORDS[name].local]
-    if local:
-        raise CapabilityError(
-            f"{local[0]} needs all the candidates in one process. Leave out the scheduler, or "
-            "filter the file first."
-        )
 
 
 def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh: int) -> Problem:

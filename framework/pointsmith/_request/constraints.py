@@ -12,7 +12,8 @@ from pointsmith._constraints.quotas import Quotas
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.table import Table, is_missing, read_number
+from pointsmith._io.labels import label_of, labels_of
+from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.request import Request
@@ -73,8 +74,8 @@ def _read_costs(cost: object, domain: Domain, candidates: Points, rows: Indices)
         costs = _checks.array("cost", cost)
         if not costs.ndim:
             costs = np.full(len(candidates), costs)
-        elif isinstance(domain, Sites) and costs.shape == (domain.blocks.size,):
-            costs = costs[rows]
+        elif isinstance(domain, Sites) and costs.shape == (domain.source_size,):
+            costs = costs[domain.source_rows(rows)]
         else:
             raise InputError(
                 "cost: expected a column's name, a function, one number, or a number for each row "
@@ -94,20 +95,20 @@ def _read_quotas(quotas: object, table: Table | None, rows: Indices) -> Quotas:
         raise InputError("quotas group the rows of a table, but the domain is not a table.")
     ((name, rules),) = quotas.items()
     cells = table.columns[table.find(name)]
-    texts, groups = np.unique([_label(cell) for cell in cells], return_inverse=True)
+    texts, groups = np.unique(labels_of(cells), return_inverse=True)
     labels = texts.tolist()
     if not isinstance(rules, Mapping):
         rules = {label: rules for label in labels if label}
     least = np.zeros(len(labels), np.intp)
     most = np.full(len(labels), len(cells))
     for key, limits in rules.items():
-        if _label(key) not in labels:
+        if label_of(key) not in labels:
             listed = ", ".join(map(brief, labels[:_MOST_LISTED]))
             raise InputError(
                 f"quotas: no row has {brief(key)} in the column {brief(name)}."
                 f"{suggestion(str(key), labels)} It has {listed}."
             )
-        group = labels.index(_label(key))
+        group = labels.index(label_of(key))
         least[group], most[group] = _read_limits(key, limits, len(cells))
     return Quotas(str(name), labels, groups[rows], least, most)
 
@@ -123,14 +124,3 @@ def _read_limits(group: object, limits: object, size: int) -> tuple[int, int]:
     if high is None:
         return least, size
     return least, min(_checks.whole(f"quotas, the most of {group}", high, least=least), size)
-
-
-def _label(cell: object) -> str:
-    """A group's name, the same whether a file holds 1, 1.0 or "1". A blank cell has none."""
-    text = str(cell).strip()
-    if not isinstance(cell, str) and is_missing(cell):
-        return ""
-    value = read_number(text, ".") if "." in text else None
-    if value is not None and value.is_integer():
-        return str(int(value))
-    return text

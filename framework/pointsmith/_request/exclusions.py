@@ -94,16 +94,16 @@ def _beside(region: Domain, domain: Domain) -> Domain:
 
 
 def _excluded_rows(item: object, domain: Sites) -> Mask:
-    size = domain.blocks.size
+    size = domain.source_size
     if not (is_path(item) or is_frame(item) or hasattr(item, "points")):
         values = _checks.array("exclude", item)
         if values.ndim < 2 and np.asarray(item).dtype == bool:
-            return _as_mask(values, size)
+            return _as_mask(values, size)[domain.source_rows()]
         if values.ndim < 2:
-            return _numbered(values.ravel(), size)
+            return _numbered(values.ravel(), size)[domain.source_rows()]
     points = read_points("exclude", item, space_of(domain))
     if not len(points):
-        return np.zeros(size, bool)
+        return np.zeros(domain.blocks.size, bool)
     distances = KDTree(domain.metric.embed(points)).query(domain.points)[0]
     marked = np.asarray(distances <= SAME_SITE * domain.extent)
     if not marked.any():

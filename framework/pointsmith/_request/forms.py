@@ -38,10 +38,18 @@ class Client(Protocol):
     def scheduler_info(self) -> object: ...
 
 
+class HasWkt(Protocol):
+    """A coordinate system, such as pyproj's."""
+
+    def to_wkt(self) -> str: ...
+
+
+#: A coordinate system: a code such as "EPSG:28992" or 28992, WKT, or an object.
+System: TypeAlias = str | int | HasWkt
 #: An array, a data frame, a design, or the path of a file.
 PointsLike: TypeAlias = ArrayLike | Frame | HasPoints | str | os.PathLike[str]
 #: Those, a region, or a spec.
-DomainLike: TypeAlias = PointsLike | Domain | Geometry
+DomainLike: TypeAlias = PointsLike | Domain | Geometry | Mapping[str, object]
 #: Regions, points, row numbers or a mask; one of them, or several.
 Exclusion: TypeAlias = DomainLike | Sequence[DomainLike]
 #: A spec, an instance, or a function of two arrays or two points, such as scikit-learn's kernels.

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import _checks
+from pointsmith._errors import CapabilityError
+from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io import geojson
 from pointsmith._io.columns import coordinate_columns, matching_columns
@@ -19,6 +21,7 @@ from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec
 from pointsmith._request.forms import Columns
 from pointsmith._request.globe import on_earth
+from pointsmith._request.request import Request
 from pointsmith._request.tables import read_sites
 from pointsmith._space.names import positions
 from pointsmith._space.space import Space
@@ -54,18 +57,34 @@ def as_region(source: object) -> Domain | None:
     return found
 
 
-def read_domain(source: object, columns: Columns | None, geographic: bool | None) -> Domain:
+def read_domain(source: object, request: Request) -> Domain:
     """A domain whose points are embedded. Every finite one is a `Sites`."""
-    domain: Domain
+    domain, columns = None, request.columns
     if columns is not None and is_spec(source) and str(source).lstrip().startswith("points"):
         domain = create("domain", source, columns=columns)
-    else:
-        domain = as_region(source) or read_sites(source, columns)
+    domain = domain or as_region(source) or read_sites(source, columns)
+    if request.where is not None:
+        domain = _restricted(domain, Expression(request.where, "where"))
+    return on_earth(_checked(domain), request.geographic)
+
+
+def _checked(domain: Domain) -> Domain:
     if not domain.finite:
         _checks.points("The domain's candidates", domain.candidates(_TRIAL_CANDIDATES))
     elif not isinstance(domain, Sites):
-        domain = Sites(_checks.points("domain", domain.candidates(0)), origin=domain)
-    return on_earth(domain, geographic)
+        return Sites(_checks.points("domain", domain.candidates(0)), origin=domain)
+    return domain
+
+
+def _restricted(domain: Domain, condition: Expression) -> Domain:
+    """The domain answers if it can. Failing that, the condition is on a finite one's points."""
+    part = domain.restricted(condition) or _checked(domain).restricted(condition)
+    if part is None:
+        raise CapabilityError(
+            "where needs a domain with rows or features to choose among, and this one is "
+            "continuous. Give it grid=..., or cut a region out of it with exclude."
+        )
+    return part
 
 
 def space_of(domain: Domain) -> Space:

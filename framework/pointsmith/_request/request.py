@@ -53,13 +53,22 @@ class Request:
     """The keywords of a call, as given. None leaves a keyword to the configuration."""
 
     domain: forms.DomainLike | None = _declared(
-        Keyword("A table of sites, a GeoJSON region, or a spec.", EVALUATE, names_file=True)
+        Keyword("A file of sites or of a region, or a spec.", EVALUATE, names_file=True)
     )
     columns: forms.Columns | None = _declared(
         Keyword("The table's coordinates, such as x,y.", EVALUATE)
     )
     geographic: bool | None = _declared(
         Keyword("Longitude and latitude, with distances in km.", EVALUATE, flag=bool)
+    )
+    crs: forms.System | None = _declared(
+        Keyword("The coordinate system of a domain that states none.", EVALUATE, local=True)
+    )
+    where: str | None = _declared(
+        Keyword("A condition on the domain's columns: \"soil == 'clay'\".", EVALUATE, local=True)
+    )
+    scale: str | None = _declared(
+        Keyword("range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True)
     )
     kernel: forms.KernelLike | None = _declared(Keyword("A spec, for interpolation.", EVALUATE))
     model: Model | str | None = _declared(Keyword("A spec, for sensors and regression.", EVALUATE))

@@ -48,7 +48,7 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
     model: Model | None = None if request.model is None else create("model", request.model)
     if domain is None:
         source = _own_domain(model) if request.domain is None else request.domain
-        domain = read_domain(source, request.columns, request.geographic)
+        domain = read_domain(source, request)
     space = space_of(domain)
     existing = np.zeros((0, domain.dim))
     if request.existing is not None:
@@ -59,13 +59,13 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
         locate = _by_position(domain, _checks.points("The model's sites", sites))
         locate(existing)  # refuses those that are not among the sites
         usable = model.usable()
-        if usable is not None:
-            exclusions = exclusions.with_rows(~usable)
+        if usable is not None and isinstance(domain, Sites):
+            exclusions = exclusions.with_rows(~usable[domain.source_rows()])
     kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
     return Setting(domain, space, existing, kernel, model, locate, exclusions)
 
 
-def _own_domain(model: Model | None) -> Sites:
+def _own_domain(model: Model | None) -> Domain:
     """The model's sites, for a request that names no domain."""
     sites = None if model is None else model.sites()
     if model is None or sites is None:
@@ -73,6 +73,9 @@ def _own_domain(model: Model | None) -> Sites:
             "No domain was given. Name a table of sites, a GeoJSON region, or a spec such as "
             '"box(bounds=[[0,1],[0,1]])".'
         )
+    located = model.domain()
+    if located is not None:
+        return located
     sites = _checks.points("The model's sites", sites)
     if not model.axes:
         return Sites(sites)
@@ -83,8 +86,8 @@ def _own_domain(model: Model | None) -> Sites:
 
 def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
     """Row i of the domain is the model's site i."""
-    if not isinstance(domain, Sites) or domain.blocks.size != len(sites):
-        found = f"{domain.blocks.size:,} rows" if isinstance(domain, Sites) else "a continuous one"
+    if not isinstance(domain, Sites) or domain.source_size != len(sites):
+        found = f"{domain.source_size:,} rows" if isinstance(domain, Sites) else "a continuous one"
         raise InputError(
             f"The model has {len(sites):,} sites, so the domain must list {len(sites):,} rows in "
             f"the same order, found {found}. Fix the domain or leave it out."
@@ -92,6 +95,7 @@ def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
     # Sites that share their coordinates count as the first of them.
     rows = np.flatnonzero(first_occurrences(domain.candidates()))
     distinct = Sites(domain.candidates()[rows])
+    own = sites[domain.source_rows(rows)]
 
     def locate(points: Points) -> Points:
         found = distinct.locate(points)
@@ -101,7 +105,7 @@ def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
                 f"The point {brief(stray.tolist())} is not one of the model's sites. Use their "
                 "coordinates, or their zero-based numbers if there is no domain."
             )
-        return sites[rows[found]]
+        return own[found]
 
     return locate
 

@@ -20,6 +20,7 @@ from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting
+from pointsmith._space.crs import read_crs
 
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
 #: The saved keywords that the criterion's value depends on.
@@ -78,10 +79,29 @@ class Origin:
             )
         found = {key: self.request.get(key) for key in keys}
         stored = found.get("domain")
-        if isinstance(stored, dict):
-            points = _checks.points("domain", stored.get("points"))
-            found["domain"] = named_sites(points, self.names)
+        if isinstance(stored, dict) and "points" in stored:
+            found["domain"] = self._sites_from(stored)
+            found["where"] = None  # the sites that were stored are those that met it
         return Request.of(found)
+
+    def _sites_from(self, stored: dict[str, Any]) -> Sites:
+        sites = named_sites(_checks.points("domain", stored["points"]), self.names)
+        assert sites.table is not None
+        kept = None
+        if "left_out" in stored:
+            kept = np.ones(len(sites.points) + len(stored["left_out"]), bool)
+            kept[stored["left_out"]] = False
+        table = replace(sites.table, crs=stored.get("crs"), kept=kept)
+        return Sites(sites.coordinates, table, sites.columns)
+
+    def _sites_stored(self, sites: Sites) -> dict[str, object]:
+        """Sites that no file holds, with what `_sites_from` needs to give them their numbers."""
+        stored = {"columns": self.names, "points": self._stored("points", sites.coordinates)}
+        if sites.table and sites.table.crs:
+            stored["crs"] = sites.table.crs
+        if sites.table and sites.table.kept is not None:
+            stored["left_out"] = self._stored("rows", np.flatnonzero(~sites.table.kept))
+        return stored
 
     def storable(self) -> "Origin":
         """With only the values that JSON holds."""
@@ -99,7 +119,9 @@ class Origin:
         sites = self.setting.domain if key == "domain" and self.setting else None
         named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
         if isinstance(sites, Sites) and not named:
-            return {"columns": self.names, "points": self._stored("points", sites.coordinates)}
+            return self._sites_stored(sites)
+        if key == "crs":
+            return read_crs(value)
         if isinstance(value, Plugin):
             value = spec_of(key if key in PLURALS else "domain", value) or value
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):

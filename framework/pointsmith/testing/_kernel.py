@@ -6,7 +6,7 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._request.places import read_domain
 from pointsmith._types import Points
-from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
+from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
 
 # The relative errors allowed.
 _ROUNDING = 1e-9
@@ -27,11 +27,11 @@ def _points(kernel: Kernel, request: Request, count: int = 40) -> Points:
     *others, last = [request["domain"]] if "domain" in request else [SQUARE, "interval", "sphere"]
     for spec in others:
         try:
-            kernel.check(points := scattered(read_domain(spec, None, False), count))
+            kernel.check(points := scattered(read_domain(spec, PLANAR), count))
         except InputError:
             continue
         return points
-    kernel.check(points := scattered(read_domain(last, None, False), count))
+    kernel.check(points := scattered(read_domain(last, PLANAR), count))
     return points
 
 

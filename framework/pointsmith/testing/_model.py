@@ -7,7 +7,7 @@ from pointsmith._interfaces.model import Model
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._request.places import read_domain
 from pointsmith._types import Array, Points
-from pointsmith.testing._tools import SQUARE, Request, expect, expect_close, scattered
+from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
 
 # Enough sites to tell a model's unknowns apart, and few enough to be quick.
 _DOMAIN_SITES = 300
@@ -21,7 +21,7 @@ _BASIS_ERROR = 1e-7  # preparing may change the basis, which costs digits
 def _sites(model: Model, request: Request) -> Points:
     own = model.sites()
     if own is None:
-        return scattered(read_domain(request.get("domain", SQUARE), None, False), _DOMAIN_SITES)
+        return scattered(read_domain(request.get("domain", SQUARE), PLANAR), _DOMAIN_SITES)
     return own[sample_rows(len(own), _MOST_OWN_SITES)]
 
 

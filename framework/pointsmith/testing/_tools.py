@@ -16,6 +16,7 @@ from pointsmith._types import Array, Points
 
 Request = dict[str, Any]
 SQUARE = "box(bounds=[[0, 1], [0, 1]])"
+PLANAR = keywords.Request(geographic=False)
 #: The candidates of a continuous domain. Checks recompute the value for each, so there are few.
 _MESH = 128
 #: An even sample is too regular to test on, so points are drawn from one of this size.

@@ -30,6 +30,7 @@ class Polygon(Region):
 
     path: str | PathLike[str] | shapely.Geometry
     grid: int | None = None
+    layer: str | None = None
 
     requires = ("shapely",)
 

@@ -23,7 +23,9 @@ class Snapshots(Model):
 
     axes = ("site",)
 
-    def __init__(self, data: ArrayOrFile, noise: ArrayOrFile | None = None) -> None:
+    def __init__(
+        self, data: ArrayOrFile, noise: ArrayOrFile | None = None, variable: str | None = None
+    ) -> None:
         field, self._usable = _read_field(data)
         self._mean = field.mean(0)
         # The covariance is AᵀA for these anomalies A, so their SVD gives its eigenvectors.

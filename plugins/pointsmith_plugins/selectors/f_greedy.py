@@ -89,6 +89,8 @@ class FGreedy(Selector):
             rows = np.arange(count)
         elif isinstance(domain, kit.Sites):
             values = kit.read_values("values", self.values, domain.table)
+            if len(values) == domain.source_size:  # one for each row, left out or not
+                values = values[domain.source_rows()]
             count = domain.blocks.size
             rows = problem.rows_of(np.arange(len(problem.candidates)))
             rows = np.concatenate([rows, domain.locate(problem.existing)])
