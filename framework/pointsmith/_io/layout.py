@@ -5,7 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pointsmith._errors import InputError
+from pointsmith._io.angles import is_angle
+from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, default_names, is_missing, is_number
+from pointsmith._io.wkt import is_wkt
+from pointsmith._space.names import reading
 
 Cells = Sequence[object]
 Row = tuple[int, Cells]  # a line number, and the cells on that line
@@ -16,8 +20,6 @@ BODY_ROWS = 200
 _TOP_ROWS = 50
 # A numeric column may have this many words however short it is: a name and a unit.
 _WORDS_ABOVE_DATA = 2
-# Of several rows of words, one that names an axis is the header, and not a row of units.
-_AXES = frozenset({"x", "y", "lon", "lat", "longitude", "latitude"})
 
 
 def arrange(
@@ -56,6 +58,11 @@ def arrange(
     )
 
 
+def is_value(cell: object) -> bool:
+    """Whether a cell is a number, an angle or a geometry, and so no word of a header."""
+    return is_number(cell) or is_angle(cell) or is_wkt(cell)
+
+
 def _is_blank(cell: object) -> bool:
     return cell in ("", None)
 
@@ -74,7 +81,7 @@ def _columns(source: str, data: Sequence[Row], count: int) -> list[list[object]]
 def _mostly_numbers(cells: Cells) -> bool:
     """Whether there are numbers, and no more words than numbers or than a header explains."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    numbers = sum(map(is_number, filled))
+    numbers = sum(map(is_value, filled))
     words = len(filled) - numbers
     return numbers > 0 and words <= max(numbers, _WORDS_ABOVE_DATA)
 
@@ -91,8 +98,9 @@ def _find_header(rows: Sequence[Row], numeric: list[int], width: int) -> tuple[i
     worded: list[int] = []
     first_with_numbers = None
     for index, (_, cells) in enumerate(rows[:_TOP_ROWS]):
-        numbers = sum(is_number(cells[c]) for c in numeric if c < len(cells))
-        if numbers == 0:
+        numbers = sum(is_value(cells[c]) for c in numeric if c < len(cells))
+        # In lon,lat,2019,2020 the years are names too.
+        if numbers == 0 or _names_a_pair([cells[c] for c in numeric if c < len(cells)]):
             filled = sum(not is_missing(cell) for cell in cells)
             if filled >= fewest_names and _spans(cells, width):
                 worded.append(index)
@@ -103,13 +111,19 @@ def _find_header(rows: Sequence[Row], numeric: list[int], width: int) -> tuple[i
             break
     if not worded:
         return first_with_numbers or 0, None
-    with_axes = [index for index in worded if _names_an_axis(rows[index][1])]
+    # Of several rows of words, one that names an axis is the header, and not a row of units.
+    with_pairs = [index for index in worded if _names_a_pair(rows[index][1])]
+    with_axes = with_pairs or [index for index in worded if _names_an_axis(rows[index][1])]
     index = with_axes[-1] if with_axes else worded[-1]
     return index + 1, rows[index][1]
 
 
 def _names_an_axis(cells: Cells) -> bool:
-    return any(str(cell).strip().casefold() in _AXES for cell in cells)
+    return any(reading(str(cell)) is not None for cell in cells)
+
+
+def _names_a_pair(cells: Cells) -> bool:
+    return bool(named_pairs([cell for cell in cells if isinstance(cell, str)]))
 
 
 def _spans(cells: Cells, width: int) -> bool:

@@ -10,6 +10,7 @@ from pointsmith._errors import InputError, LimitError
 from pointsmith._io.layout import arrange
 from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table, is_number
+from pointsmith._io.wkt import with_wkt
 
 
 def read_sheet(path: Path, name: str | None) -> Table:
@@ -32,7 +33,7 @@ def read_sheet(path: Path, name: str | None) -> Table:
             f"{path} has data on the sheets {', '.join(tables)}. Name one: "
             f'points(path=..., sheet="{tables[0]}").'
         )
-    return arrange(str(path), sheets[(tables or list(sheets))[0]], [])
+    return with_wkt(arrange(str(path), sheets[(tables or list(sheets))[0]], []))
 
 
 def _last(rows: list[Any]) -> list[Any]:

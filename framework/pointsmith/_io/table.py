@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
@@ -11,13 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import InputError, brief, suggestion
+from pointsmith._io.angles import AngleError, marked_axis, read_angle
+from pointsmith._space.names import LON_LAT, reading
 from pointsmith._types import Indices, Mask, Matrix, Vector
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."})
 _MOST_NAMES_LISTED = 20  # more would bury the rest of a message
+_ROWS_SEARCHED = 200  # for a column's first cell that is not missing
 
 # 12, -1.5 or 3e8
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d++(\.\d*+)?|\.\d++)([eE][+-]?\d+)?")
 # 1 234 567,8 or 1'234.5
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?")
 # 1,234.5 and 1.234,5, by the mark that groups the thousands
@@ -50,7 +54,9 @@ def settled_mark(cell: str) -> str | None:
 def is_number(cell: object) -> bool:
     """Whether a cell is a number, with either decimal mark."""
     if not isinstance(cell, str):
-        return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+        return isinstance(cell, int | float | Decimal | np.number) and not isinstance(cell, bool)
+    if _PLAIN.fullmatch(cell):
+        return True
     return any(read_number(cell, mark) is not None for mark in ".,")
 
 
@@ -58,7 +64,7 @@ def is_missing(cell: object) -> bool:
     """Whether a cell is blank, or marked as missing."""
     if isinstance(cell, str):
         return cell.strip().casefold() in MISSING
-    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+    return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
 
 
 @dataclass(frozen=True)
@@ -121,11 +127,15 @@ class Table:
             shown.append("...")
         return ", ".join(shown)
 
+    def row_name(self, row: int) -> str:
+        """A row's line in the file, or else its number, for a message."""
+        if self.lines is not None:
+            return f"line {self.lines[row]}"
+        return f"row {row if self.kept is None else np.flatnonzero(self.kept)[row]}"
+
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
-        number = row if self.kept is None else np.flatnonzero(self.kept)[row]
-        where = f"row {number}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{self.source}, {where}, column {brief(self.names[column])}"
+        return f"{self.source}, {self.row_name(row)}, column {brief(self.names[column])}"
 
     def cell(self, row: int, column: int) -> Any:
         """One cell, as a plain Python value."""
@@ -159,20 +169,53 @@ class Table:
         if values is None:
             mark = self._decimal_mark(column)
             values = np.array([_as_float(cell, mark) for cell in cells])
-        for row in np.flatnonzero(~np.isfinite(values)).tolist():
-            cell = self.cell(row, column)
-            if not (missing and is_missing(cell)):
-                found = "an empty cell" if cell in ("", None) else brief(cell)
-                gap = ", a missing value" if is_missing(cell) else ""
-                raise InputError(
-                    f"{self.place(row, column)}: expected a finite number, found {found}{gap}. "
-                    "Fix the cell or remove the row."
-                )
+            if angle := self.angle(column):
+                for row in np.flatnonzero(np.isnan(values)).tolist():
+                    values[row] = self._degrees(row, column, angle)
+        gaps_are_nan = missing and isinstance(cells, np.ndarray) and cells.dtype.kind == "f"
+        suspect = np.isinf(values) if gaps_are_nan else ~np.isfinite(values)
+        for row in map(int, np.flatnonzero(suspect)):
+            if not (missing and is_missing(self.cell(row, column))):
+                raise self.no_number(row, column, "Fix the cell or remove the row.")
         return values
+
+    def no_number(self, row: int, column: int, way_out: str) -> InputError:
+        """The error for a cell that should be a number."""
+        cell = self.cell(row, column)
+        found = "an empty cell" if cell is None or str(cell) == "" else brief(cell)
+        gap = ", a missing value" if is_missing(cell) else ""
+        return InputError(
+            f"{self.place(row, column)}: expected a finite number, found {found}{gap}. {way_out}"
+        )
 
     def matrix(self, columns: Sequence[int], *, missing: bool = False) -> Matrix:
         """Several columns as floats."""
-        return np.column_stack([self.numbers(column, missing=missing) for column in columns])
+        values = np.empty((len(self), len(columns)))
+        for place, column in enumerate(columns):
+            values[:, place] = self.numbers(column, missing=missing)
+        return values
+
+    def first(self, column: int) -> object:
+        """A column's first cell that is not missing, or None if there is none near the top."""
+        cells = self.columns[column][:_ROWS_SEARCHED]
+        return next((cell for cell in cells if not is_missing(cell)), None)
+
+    def angle(self, column: int) -> str | None:
+        """lon or lat, if the column's name says so or its first cell does, as 60°N does."""
+        read = reading(self.names[column])
+        if read is not None and read.axis in LON_LAT:
+            return read.axis
+        return marked_axis(self.first(column))
+
+    def _degrees(self, row: int, column: int, angle: str) -> float:
+        cell = self.cell(row, column)
+        try:
+            degrees = read_angle(cell, angle)
+        except AngleError as fault:
+            raise InputError(
+                f"{self.place(row, column)}: {brief(cell)} {fault}. Fix the cell or the header."
+            ) from None
+        return math.nan if degrees is None else degrees
 
     def _quickly(self, cells: Any) -> Vector | None:
         """The cells as NumPy converts them, or None if they must be read one by one."""
@@ -191,6 +234,8 @@ class Table:
         """The table's mark, or else that of the first cell in the column that settles it."""
         if self.decimal:
             return self.decimal
+        if self.angle(column) and any("," in str(cell) for cell in self.columns[column]):
+            return ","  # no angle has thousands
         unclear = None
         for row, cell in enumerate(self.columns[column]):
             if not isinstance(cell, str):

@@ -4,14 +4,15 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from pointsmith._errors import InputError, PointsmithWarning, brief
-from pointsmith._io.layout import BODY_ROWS, arrange
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError, brief
+from pointsmith._io.layout import BODY_ROWS, arrange, is_value
 from pointsmith._io.table import Table, is_number, read_number, settled_mark
+from pointsmith._io.wkt import with_wkt
 
 _Row = tuple[int, list[str]]  # a line number, and the cells on that line
 _Comment = tuple[int, str]  # a line number, and the line
@@ -63,11 +64,9 @@ def decode(path: Path, encoding: str | None = None) -> str:
             ) from None
         text = raw.decode("cp1252", errors="replace")
         if "\0" not in text:
-            warnings.warn(
+            caveat(
                 f"{path} is not UTF-8, so it was read as Windows-1252. If its letters look wrong, "
-                'name the code page: points(path=..., encoding="cp1250").',
-                PointsmithWarning,
-                stacklevel=2,
+                'name the code page: points(path=..., encoding="cp1250").'
             )
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
@@ -102,7 +101,7 @@ def read_text(
     rows = _with_labelled_rows(rows, comments, delimiter, width)
     if decimal is None and delimiter != ",":
         decimal = _decimal_mark(rows, delimiter)
-    return arrange(str(path), rows, _headings(comments, delimiter, width), decimal)
+    return with_wkt(arrange(str(path), rows, _headings(comments, delimiter, width), decimal))
 
 
 def _is_comment(line: str) -> bool:
@@ -190,7 +189,7 @@ def _fit(lines: list[str], delimiter: str) -> tuple[bool, float]:
     width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
     regular = width > 1 and count >= len(rows) / 2
     # Cutting a number in two at a space must not beat a delimiter that keeps it whole.
-    numbers = sum(len(cell) + 1 for row in rows for cell in row if is_number(cell))
+    numbers = sum(len(cell) + 1 for row in rows for cell in row if is_value(cell))
     share = numbers / sum(len(cell) + 1 for row in rows for cell in row or [""])
     if delimiter in _RARE_DELIMITERS:
         share += _RARE_DELIMITER_BONUS

@@ -1,38 +1,136 @@
 """Reading a finite domain from a table or an array."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pointsmith import _checks
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
-from pointsmith._io import geojson
-from pointsmith._io.columns import coordinate_columns, split_columns
+from pointsmith._io.columns import coordinate_columns, passed_over, split_columns
 from pointsmith._io.frames import is_frame
+from pointsmith._io.geojson import SUFFIXES, is_geojson, read_geojson
 from pointsmith._io.npy import from_array
 from pointsmith._io.readers import read_table
 from pointsmith._io.sources import is_path, suffix
-from pointsmith._io.table import Table
+from pointsmith._io.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
 from pointsmith._request.forms import Columns
+from pointsmith._space.names import axis
+from pointsmith._types import Mask, Points
 
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def read_sites(source: object, columns: Columns | None = None, **options: Any) -> Sites:
-    """Sites from an array, a data frame, or the path of a table or of GeoJSON points."""
-    if not (is_path(source) or is_frame(source)):
-        values = _checks.points("domain", source)
-        if columns is None:
-            return Sites(values)
-        table = from_array("The array", values)
-    elif suffix(source) in geojson.SUFFIXES:
-        table, positions = geojson.point_table(*geojson.read_json(source))
-        columns = split_columns(columns) or positions
+def read_sites(
+    source: object, columns: Columns | None = None, missing: str | None = None, **options: Any
+) -> Sites:
+    """Sites from an array, a data frame, GeoJSON, or the path of a table or a GIS file.
+
+    With `missing="drop"`, rows that lack a coordinate are skipped. The others keep their numbers.
+    """
+    if missing is not None:
+        _checks.one_of("missing", missing, ("error", "drop"))
+    if _is_table(source):
+        given = {name: value for name, value in options.items() if value is not None}
+        as_geojson = is_geojson(source) or suffix(source) in SUFFIXES
+        table = read_geojson(source) if as_geojson else read_table(source, **given)
+    elif isinstance(source, np.ndarray) and source.dtype.names:
+        table = from_array("The array", source)
     else:
-        table = read_table(source, **options)
+        values = _checks.array("domain", _nan_for_masked(source), missing=True)
+        if columns is None and not np.isnan(values).any():
+            return Sites(_checks.points("domain", values))
+        table = _array_table(values)
     positions = coordinate_columns(table, columns)
-    coordinates = _checks.points(table.source, table.matrix(positions))
+    if columns is None:
+        table = replace(table, ignored=passed_over(table, positions))
     _refuse_summary_row(table)
-    return Sites(coordinates, table, positions)
+    table = _without_shapeless(table, positions)
+    coordinates = table.matrix(positions, missing=True)
+    complete = np.asarray(~np.isnan(coordinates).any(axis=1))
+    if not complete.all():
+        if missing != "drop":
+            raise _missing_coordinate(source, columns, table, positions, coordinates)
+        table = _skipping(table, complete, "a missing coordinate")
+        coordinates = coordinates[complete]
+    coordinates = _checks.points(table.source, coordinates)
+    return Sites(coordinates, _holding(table, positions, coordinates), positions)
+
+
+def _is_table(source: object) -> bool:
+    return is_path(source) or is_frame(source) or is_geojson(source)
+
+
+def _nan_for_masked(source: object) -> object:
+    if isinstance(source, np.ma.MaskedArray) and source.dtype.kind in "fiu":
+        return np.ma.filled(source.astype(np.float64), np.nan)
+    return source
+
+
+def _array_table(values: Points) -> Table:
+    """An array that may have gaps, all of whose columns are coordinates."""
+    shape = _checks.points("domain", np.nan_to_num(values)).shape
+    columns = list(values.reshape(shape).T)
+    names = default_names(len(columns))
+    return Table("The array", names, columns, headed=False, coordinates=list(range(len(names))))
+
+
+def _without_shapeless(table: Table, positions: list[int]) -> Table:
+    """Features with no geometry are legal in GIS data, and are no sites."""
+    if table.geometry is None or not set(positions) & set(table.coordinates or ()):
+        return table
+    import shapely
+
+    present = ~(shapely.is_missing(table.geometry) | shapely.is_empty(table.geometry))
+    return table if present.all() else _skipping(table, present, "no geometry")
+
+
+def _skipping(table: Table, wanted: Mask, fault: str) -> Table:
+    if not wanted.any():
+        raise InputError(f"{table.source}: every row has {fault}. Check the file and its columns.")
+    first = table.row_name(int(wanted.argmin()))
+    caveat(
+        f"{table.source}: skipped {int((~wanted).sum()):,} of {len(table):,} rows for having "
+        f"{fault}, first at {first}. The others keep their numbers."
+    )
+    return table.keeping(wanted)
+
+
+def _missing_coordinate(
+    source: object, columns: Columns | None, table: Table, positions: list[int], coordinates: Points
+) -> InputError:
+    row, place = divmod(int(np.isnan(coordinates).argmax()), len(positions))
+    named = "" if columns is None else f", columns={split_columns(columns)!r}"
+    if is_path(source):
+        spec = f"points(path={str(source)!r}{named}, missing='drop')"
+    else:
+        spec = f"pointsmith.create('domain', 'points', path=...{named}, missing='drop')"
+    way_out = f"Fix the cell, or skip such rows with {spec}."
+    if _is_table(source) or table.headed:
+        return table.no_number(row, positions[place], way_out)
+    return InputError(
+        f"{table.source}, row {row}, column {positions[place]}: expected a finite number, found "
+        f"a missing value (NaN or masked). {way_out}"
+    )
+
+
+def _holding(table: Table, positions: list[int], coordinates: Points) -> Table:
+    """The table with angles as numbers, under names that say which is the latitude.
+
+    Columns of floats become views of the coordinates, so that a large raster is held once.
+    """
+    names, columns = list(table.names), list(table.columns)
+    for column, values in zip(positions, coordinates.T, strict=True):
+        cells = columns[column]
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            columns[column] = values if cells.dtype == values.dtype else cells
+        elif (angle := table.angle(column)) and not all(map(is_number, cells)):
+            columns[column] = values
+            if axis(names[column]) != angle:
+                names[column] = f"{names[column]}_{angle}" if table.headed else angle
+    return replace(table, names=names, columns=columns)
 
 
 def _refuse_summary_row(table: Table) -> None:
