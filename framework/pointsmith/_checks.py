@@ -8,7 +8,7 @@ import numpy as np
 
 from pointsmith import _limits
 from pointsmith._errors import InputError, LimitError, brief, suggestion
-from pointsmith._types import Array, Points
+from pointsmith._types import Array, Mask, Points
 
 # Squared distances must stay finite.
 _LARGEST_COORDINATE = 1e150
@@ -48,11 +48,17 @@ def one_of(name: str, value: object, options: Collection[str]) -> None:
 
 
 def array(name: str, value: object, *, missing: bool = False) -> Array:
-    """`value` as an array of finite floats. With `missing`, NaN may stand for a gap."""
+    """`value` as an array of finite floats. With `missing`, NaN may stand for a gap.
+
+    A masked entry is a gap, whatever number lies under the mask.
+    """
     try:
         if np.iscomplexobj(np.asarray(value)):
             raise TypeError
         result = np.asarray(value, dtype=np.float64)
+        masked = _masked_entries(value)
+        if masked is not None:
+            result = np.where(masked, np.nan, result)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{name}: expected real numbers, in rows of equal length, found {brief(value)}."
@@ -62,10 +68,24 @@ def array(name: str, value: object, *, missing: bool = False) -> Array:
         at = tuple(int(i) for i in np.argwhere(bad)[0])
         place = "".join(f", {axis} {i}" for axis, i in zip(("row", "column"), at, strict=False))
         kind = "NaN, a missing value" if np.isnan(result[at]) else "an infinite value"
+        if masked is not None and masked[at]:
+            kind = "a masked entry, which is a missing value"
         raise InputError(
             f"{name}{place}: expected a finite number, found {kind}. Fix it or remove the row."
         )
     return result
+
+
+def _masked_entries(value: object) -> Mask | None:
+    """The mask of a masked array, or of a list of them. NumPy's conversions drop it."""
+    if isinstance(value, list | tuple):
+        # Only a subclass of ndarray can have a mask, and asking so spares the import of numpy.ma.
+        kinds = set(map(type, value)) - {np.ndarray}
+        if any(issubclass(kind, np.ndarray) for kind in kinds):
+            return np.array([np.ma.getmaskarray(row) for row in value])
+    elif isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        return np.ma.getmaskarray(value)
+    return None
 
 
 def points(name: str, value: object, dim: int | None = None) -> Points:

@@ -5,7 +5,9 @@ import signal
 import socket
 import tracemalloc
 from contextlib import contextmanager
+from decimal import Decimal
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,3 +144,22 @@ def test_an_unreachable_scheduler_is_a_clear_error():
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(ps.InputError, match="Cannot reach"):
             ps.select(3, domain=SQUARE, scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("kind", ["decimal", "indexed", "geometry", "folder"])
+def test_workers_read_parquet_as_one_process_does(client, tmp_path, kind):
+    frame = pd.DataFrame(cloud(300).round(4), columns=["x", "y"])
+    path = tmp_path / "sites.parquet"
+    if kind == "decimal":
+        frame = frame.astype(str).map(Decimal)
+    elif kind == "indexed":
+        frame = frame.set_index("x")
+    elif kind == "geometry":
+        frame = gpd.GeoDataFrame(geometry=gpd.points_from_xy(frame.x, frame.y), crs=4326)
+    elif kind == "folder":
+        path.mkdir()
+    frame.to_parquet(path / "part-0.parquet" if kind == "folder" else path)
+    here = ps.select(5, domain=path, selector="greedy")
+    there = ps.select(5, domain=path, selector="greedy", scheduler=client)
+    assert there.points.tolist() == here.points.tolist()
+    assert there.value == pytest.approx(here.value)

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from pointsmith._caveats import caveat
 from pointsmith._cluster.remote import alone, gather, remote_sites
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.parquet import PARQUET
+from pointsmith._io.paths import locate
 from pointsmith._io.sources import suffix
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
@@ -29,7 +31,15 @@ class Cluster:
         """The domain, left with the workers, if it is a file that can be read in parts."""
         if suffix(request.domain) not in (".npy", *PARQUET):
             return None
-        sites = remote_sites(self.client, request.domain, request.columns)
+        path = str(request.domain)
+        sites = None if locate(path).is_dir() else remote_sites(self.client, path, request.columns)
+        if sites is None:
+            caveat(
+                f"{path} was read in this process: the workers read only single files whose "
+                "coordinates are plain columns.",
+                warn=False,
+            )
+            return None
         return on_earth(sites, request.geographic)
 
     def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:

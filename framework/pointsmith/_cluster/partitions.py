@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError
+from pointsmith._io.arrow import from_arrow
 from pointsmith._io.npy import from_array, open_npy
-from pointsmith._io.parquet import PARQUET, from_arrow
+from pointsmith._io.parquet import PARQUET, footer_metadata, open_parquet
 from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table
 from pointsmith._types import Indices
@@ -33,15 +34,18 @@ class Partition:
         source = f"{self.path}, counting from row {self.start}" if self.start else str(self.path)
         if self.path.suffix.lower() not in PARQUET:
             return from_array(source, np.array(open_npy(self.path)[which]))
-        with damaged_as_error(self.path, "Parquet"):
-            data = self._arrow(columns)
-            return from_arrow(source, data if rows is None else data.take(rows - self.start))
+        with open_parquet(self.path) as file, damaged_as_error(self.path, "Parquet"):
+            data = self._arrow(file, columns).replace_schema_metadata(footer_metadata(file))
+            if rows is None:
+                rows = np.arange(self.start, self.stop)
+            else:
+                data = data.take(rows - self.start)
+            return from_arrow(source, data, rows, file.metadata.num_rows)
 
-    def _arrow(self, columns: list[str] | None) -> Any:
+    def _arrow(self, file: Any, columns: list[str] | None) -> Any:
         """Its rows of a Parquet file, from the row groups that it overlaps."""
-        import pyarrow.parquet
+        import pyarrow
 
-        file = pyarrow.parquet.ParquetFile(self.path)
         sizes = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
         ends = np.cumsum(sizes)
         first, last = ends.searchsorted(self.start, "right"), ends.searchsorted(self.stop)
@@ -57,10 +61,8 @@ class Partition:
 def partitions(path: Path, least: int) -> list[Partition]:
     """At least `least` equal parts, from the file's header alone."""
     if path.suffix.lower() in PARQUET:
-        import pyarrow.parquet
-
-        with damaged_as_error(path, "Parquet"):
-            size = pyarrow.parquet.read_metadata(path).num_rows
+        with open_parquet(path) as file:
+            size = file.metadata.num_rows
     else:
         mapped = open_npy(path)
         size = len(mapped) if mapped.ndim else 0

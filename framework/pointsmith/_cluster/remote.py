@@ -234,9 +234,14 @@ class RemoteSites(Sites):
         return np.column_stack([ends.min(0), ends.max(0)])
 
 
-def remote_sites(client: Any, path: object, columns: Columns | None) -> RemoteSites:
-    """The client reads the file's header, and a few rows to tell which columns are coordinates."""
+def remote_sites(client: Any, path: object, columns: Columns | None) -> RemoteSites | None:
+    """The client reads the file's header, and a few rows to tell which columns are coordinates.
+
+    Rows with shapes give None: a few of them do not tell whether the file is sites or a region.
+    """
     parts = partitions(input_path(path).resolve(), max(len(client.nthreads()), 1))
     head = replace(parts[0], stop=min(parts[0].stop, _HEAD_ROWS)).table()
+    if head.geometry is not None:
+        return None
     names = [head.names[column] for column in coordinate_columns(head, columns)]
     return RemoteSites(RemoteBlocks(client, parts, _Source(Space(tuple(names)))))

@@ -1,26 +1,130 @@
-"""Data frames."""
+"""Data frames: pandas and GeoPandas, Arrow, and through Narwhals Polars and the others."""
 
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pointsmith._errors import InputError
+from pointsmith._io.arrow import from_arrow
+from pointsmith._io.cells import IndexedTable, without_decimals
+from pointsmith._io.geometry import with_geometry
+from pointsmith._io.npy import from_array, is_structured
 from pointsmith._io.table import Table, default_names
+from pointsmith._space.crs import read_crs
+
+_SOURCE = "The data frame"
+_ARROW_CLASSES = {"pyarrow": ("Table", "RecordBatch")}
+_GEO_SERIES = {"geopandas": ("GeoSeries",)}
+_NARWHALS_CLASSES = {
+    "polars": ("DataFrame", "LazyFrame"),
+    "narwhals": ("DataFrame", "LazyFrame"),
+    "dask.dataframe": ("DataFrame",),
+    "duckdb": ("DuckDBPyRelation",),
+}
 
 
 def is_frame(source: object) -> bool:
-    """Whether `source` is a pandas DataFrame. Asking does not import pandas."""
-    return hasattr(source, "columns") and hasattr(source, "iloc")
+    """Whether `source` is a data frame, a GeoSeries or a structured array.
+
+    Asking imports nothing.
+    """
+    known = _ARROW_CLASSES | _GEO_SERIES | _NARWHALS_CLASSES
+    return _is_one_of(source, known) or _is_like_pandas(source) or is_structured(source)
 
 
-def from_frame(frame: Any) -> Table:
-    headed = list(frame.columns) != list(range(frame.shape[1]))
-    names = [str(name) for name in frame.columns] if headed else default_names(frame.shape[1])
-    columns = []
-    for position in range(frame.shape[1]):
-        series = frame.iloc[:, position]
-        plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiu"
-        columns.append(series.to_numpy() if plain else series.to_numpy(object, na_value=None))
-    if not len(frame) or not columns:
-        raise InputError("The data frame has no rows. Give at least one.")
-    return Table("The data frame", names, columns, headed=headed)
+def _is_one_of(source: object, classes: Mapping[str, tuple[str, ...]]) -> bool:
+    """A library that was never imported has no instances."""
+    return any(
+        isinstance(source, getattr(sys.modules.get(module), name, ()))
+        for module, names in classes.items()
+        for name in names
+    )
+
+
+def _is_like_pandas(source: object) -> bool:
+    return hasattr(source, "iloc") and hasattr(source, "columns")
+
+
+def from_frame(frame: Any, *, unnamed_index: bool = False) -> Table:
+    """A frame's columns, its index if that has a name, and its geometry.
+
+    With `unnamed_index`, an index is a column even if it has no name.
+    """
+    if _is_one_of(frame, _GEO_SERIES):
+        frame = frame.to_frame("geometry")
+    if is_structured(frame):
+        table = from_array("The array", frame)
+    elif _is_one_of(frame, _ARROW_CLASSES):
+        table = from_arrow(_SOURCE, frame)
+    elif _is_one_of(frame, _NARWHALS_CLASSES):
+        table = _through_narwhals(frame)
+    else:
+        table = _from_pandas(frame, unnamed_index)
+    if not len(table):
+        raise InputError(f"{table.source} has no rows. Give at least one.")
+    return table
+
+
+def _through_narwhals(native: Any) -> Table:
+    import narwhals
+
+    frame = narwhals.from_native(native)
+    if isinstance(frame, narwhals.LazyFrame):
+        try:
+            frame = frame.collect()
+        except MemoryError:
+            raise
+        except Exception as error:  # each engine has its own types
+            raise InputError(f"The lazy frame could not be computed: {error}") from None
+    if narwhals.Object in frame.schema.dtypes():  # Arrow cannot hold Python's objects
+        columns = [without_decimals(series.to_list()) for series in frame.iter_columns()]
+        return Table(_SOURCE, list(frame.columns), columns)
+    return from_arrow(_SOURCE, frame.to_arrow())
+
+
+def _from_pandas(frame: Any, unnamed_index: bool) -> Table:
+    """Narwhals refuses repeated names, and knows of neither an index nor geometry."""
+    series = [column for _, column in frame.items()]
+    shapes = _active_geometry(frame, series)
+    data = [column for column in series if column.dtype.name != "geometry"]
+    labels = [column.name for column in data]
+    headed = not labels or labels != list(range(len(labels)))
+    names = [_name(label) for label in labels] if headed else default_names(len(labels))
+    index = {}
+    for level, label in enumerate(frame.index.names):
+        name = f"__index_level_{level}__" if label is None else _name(label)
+        if name not in names and (label is not None or unnamed_index):
+            index[name] = frame.index.get_level_values(level)
+    columns = [_cells(column) for column in [*data, *index.values()]]
+    table = IndexedTable(_SOURCE, [*names, *index], columns, headed=headed, index=tuple(index))
+    if shapes is None:
+        return table
+    crs = None if shapes.crs is None else read_crs(shapes.crs, _SOURCE)
+    return with_geometry(table, np.asarray(shapes), crs)
+
+
+def _active_geometry(frame: Any, series: list[Any]) -> Any:
+    """The array of shapes that GeoPandas would use, or else the first one, or None."""
+    shaped = {column.name: column.array for column in series if column.dtype.name == "geometry"}
+    active = getattr(frame, "active_geometry_name", None)
+    return shaped.get(active, next(iter(shaped.values()), None))
+
+
+def _name(label: object) -> str:
+    """A column's label as text. The levels of a MultiIndex are joined."""
+    if isinstance(label, tuple):
+        return " ".join(str(part) for part in label if part != "")
+    return str(label)
+
+
+def _cells(column: Any) -> Any:
+    """Plain numbers as an array, and anything else as Python's values with None for a gap."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
+        return column.to_numpy()
+    if column.dtype.kind == "f":
+        return column.to_numpy(np.float64, na_value=np.nan)
+    cells = np.array(column.astype(object), dtype=object)
+    cells[np.asarray(column.isna())] = None
+    return without_decimals(cells.tolist())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import _checks, _limits
+from pointsmith._errors import InputError, brief
 from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table, default_names
 
@@ -13,9 +14,30 @@ from pointsmith._io.table import Table, default_names
 def from_array(source: str, values: Any) -> Table:
     """A table without a header, or with the fields of a structured array as its names."""
     if values.dtype.names:
-        return Table(source, list(values.dtype.names), [values[n] for n in values.dtype.names])
+        names = list(values.dtype.names)
+        return Table(source, names, [_field(source, values, name) for name in names])
     values = _checks.points(source, values)
     return Table(source, default_names(values.shape[1]), list(values.T), headed=False)
+
+
+def is_structured(source: object) -> bool:
+    """Whether `source` is an array with named fields."""
+    return isinstance(source, np.ndarray) and source.dtype.names is not None
+
+
+def _field(source: str, values: Any, name: str) -> Any:
+    """One field as a column: bytes become text, and a masked entry None."""
+    if values.dtype[name].shape or values.dtype[name].names:
+        raise InputError(
+            f"{source}: the field {brief(name)} has several values in a row. Give each its own."
+        )
+    cells = values[name].ravel()
+    if cells.dtype.kind == "S":
+        texts = cells.tolist()
+        return [None if text is None else text.decode(errors="replace") for text in texts]
+    if cells.dtype.kind == "M":  # finer units would turn into plain integers
+        return cells.astype("datetime64[us]").tolist()
+    return cells.tolist() if np.ma.is_masked(cells) else np.asarray(cells)
 
 
 def open_npy(path: Path) -> Any:

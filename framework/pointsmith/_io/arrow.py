@@ -1,0 +1,165 @@
+"""Arrow's tables, with what pandas, GeoParquet and GeoArrow add to them as metadata."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pointsmith._errors import InputError, brief
+from pointsmith._io.cells import IndexedTable, without_decimals
+from pointsmith._io.geometry import with_geometry
+from pointsmith._io.table import Table
+from pointsmith._space.crs import WGS84, read_crs
+from pointsmith._types import Indices
+
+_GEOARROW = "geoarrow."
+_EXTENSION_NAME, _EXTENSION_METADATA = b"ARROW:extension:name", b"ARROW:extension:metadata"
+#: GeoArrow's own encodings: lists, nested as deep as the shape needs, around points.
+_NESTED = ("linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
+
+
+@dataclass(frozen=True)
+class _Shapes:
+    """How a column holds geometry."""
+
+    encoding: str
+    #: As the metadata has it.
+    crs: object
+    #: Another column, which only repeats each shape's bounding box.
+    boxes: str | None = None
+
+
+def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int = 0) -> Table:
+    """A table from pyarrow's. If it is part of a file, it holds these `rows` of `total`."""
+    shaped = geometry_columns(source, data.schema)
+    hidden = {*shaped, *(shapes.boxes for shapes in shaped.values())}
+    shown = [position for position, name in enumerate(data.schema.names) if name not in hidden]
+    names = [data.schema.names[position] for position in shown]
+    columns = [_cells(data.column(position)) for position in shown]
+    index = [level for level in _pandas_index(data.schema) if level in names]
+    counted = counted_index(data.schema, data.num_rows if rows is None else total)
+    if counted is not None:
+        name, steps = counted
+        numbers = np.arange(data.num_rows) if rows is None else rows
+        index.append(name)
+        names.append(name)
+        columns.append(steps.start + steps.step * numbers)
+    table = IndexedTable(source, names, columns, index=tuple(index))
+    if not shaped:
+        return table
+    name, shapes = next(iter(shaped.items()))
+    decoded = _decoded(f"{source}, column {brief(name)}", data.column(name), shapes.encoding)
+    return with_geometry(table, decoded, _system(shapes.crs, source))
+
+
+def _cells(column: Any) -> Any:
+    """Whole numbers stay whole even beside gaps."""
+    from pyarrow.types import is_floating, is_integer
+
+    if is_floating(column.type) or (is_integer(column.type) and not column.null_count):
+        return column.to_numpy(zero_copy_only=False)
+    return without_decimals(column.to_pylist())
+
+
+def _pandas_index(schema: Any) -> list[Any]:
+    """For each level of the index, the name of its column or the description of a range."""
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):
+        return []
+
+
+def counted_index(schema: Any, size: int) -> tuple[str, range] | None:
+    """A named RangeIndex, which pandas stores as three numbers, if it still fits `size` rows."""
+    for level in _pandas_index(schema):
+        if isinstance(level, dict) and level.get("name") not in (None, *schema.names):
+            steps = range(level["start"], level["stop"], level["step"])
+            if len(steps) == size:
+                return str(level["name"]), steps
+    return None
+
+
+def geometry_columns(source: str, schema: Any) -> dict[str, _Shapes]:
+    """The columns that hold shapes, the primary one first."""
+    try:
+        return _by_geoparquet(schema) or _by_geoarrow(schema)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{source}: the description of its geometry is damaged ({error!r}). Export it again."
+        ) from None
+
+
+def _by_geoparquet(schema: Any) -> dict[str, _Shapes]:
+    """With no "crs" key the system is CRS84, and with null it is unknown."""
+    text = (schema.metadata or {}).get(b"geo")
+    if text is None:
+        return {}
+    geo = json.loads(text)
+    found = {}
+    for name in [geo["primary_column"], *geo["columns"]]:
+        if name in schema.names:
+            entry = geo["columns"][name]
+            boxes = entry.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
+            found[name] = _Shapes(entry["encoding"].lower(), entry.get("crs", WGS84), boxes)
+    return found
+
+
+def _by_geoarrow(schema: Any) -> dict[str, _Shapes]:
+    found = {}
+    for field in schema:
+        metadata = field.metadata or {}
+        kind = metadata.get(_EXTENSION_NAME, b"").decode()
+        details = metadata.get(_EXTENSION_METADATA)
+        if getattr(field.type, "extension_name", "").startswith(_GEOARROW):
+            kind, details = field.type.extension_name, field.type.__arrow_ext_serialize__()
+        if kind.startswith(_GEOARROW):
+            crs = json.loads(details or "{}").get("crs")
+            found[field.name] = _Shapes(kind.removeprefix(_GEOARROW), crs)
+    return found
+
+
+def _system(stated: object, source: str) -> str | None:
+    if stated is None:
+        return None
+    crs = WGS84 if stated == WGS84 else read_crs(stated, source)
+    return WGS84 if crs == "OGC:CRS84" else crs
+
+
+def _decoded(place: str, column: Any, encoding: str) -> Any:
+    """One Shapely geometry, or None, for each row."""
+    import shapely
+
+    values = column.combine_chunks() if hasattr(column, "combine_chunks") else column
+    values = getattr(values, "storage", values)
+    if encoding not in ("wkb", "wkt", "point", *_NESTED):
+        raise InputError(f"{place}: {brief(encoding)} geometry is not read. Save it as WKB.")
+    try:
+        if encoding in ("wkb", "wkt"):
+            parse = shapely.from_wkb if encoding == "wkb" else shapely.from_wkt
+            return parse(values.to_numpy(zero_copy_only=False))
+        return _native(values, encoding)
+    except (shapely.errors.ShapelyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{place}: cannot read the geometry: {error}. Export it again.") from None
+
+
+def _native(values: Any, encoding: str) -> Any:
+    """Shapes from nested lists of points, which are structs or lists of a fixed size."""
+    import shapely
+    from pyarrow import types
+
+    present = values.is_valid().to_numpy(zero_copy_only=False)
+    inner, offsets = values.drop_null(), []
+    while types.is_list(inner.type) or types.is_large_list(inner.type):
+        starts = inner.offsets.to_numpy()
+        offsets.append(starts - starts[0])
+        inner = inner.flatten()
+    if types.is_struct(inner.type):
+        axes = [inner.field(axis).to_numpy(zero_copy_only=False) for axis in "xy"]
+        places = np.column_stack(axes)
+    else:
+        places = inner.flatten().to_numpy(zero_copy_only=False).reshape(len(inner), -1)[:, :2]
+    kind = shapely.GeometryType[encoding.upper()]
+    shapes = np.full(len(values), None, dtype=object)
+    shapes[present] = shapely.from_ragged_array(kind, places.copy(), offsets[::-1] or None)
+    return shapes
