@@ -62,17 +62,26 @@ def interpolate(
     kernel: forms.KernelLike,
     columns: forms.Columns | None = None,
     geographic: bool | None = None,
+    scale: str | None = None,
 ) -> Interpolant:
     """The kernel interpolant of `values` at `points`: a callable with a method `power`.
 
     `values` has one number or one row a point, or names a column of the table `points`.
+    A design that was made with `scale` brings the scaling of its domain.
     """
+    scaling = None
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
+        if scale is None and points._origin.request.get("scale"):
+            scaling = points._origin.read_setting().space
         points = named_sites(points.points, points.columns)
-    given = Request(domain=points, kernel=kernel, columns=columns, geographic=geographic)
+    given = Request(
+        domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale
+    )
     with running(given, "evaluate") as job:
-        setting = read_setting(replace(job.request, model=None, existing=None))
+        request = replace(job.request, model=None, existing=None, where=None)
+        scaled = points.measured_by(scaling) if scaling and isinstance(points, Sites) else None
+        setting = read_setting(request, scaled)
         sites = setting.domain
         if not isinstance(sites, Sites) or setting.kernel is None:
             raise InputError("interpolate needs a finite set of points, and a kernel.")

@@ -9,6 +9,7 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
 from pointsmith._request.globe import Globe
+from pointsmith._request.scale import Scaled
 from pointsmith._types import Points, Vector
 
 #: A map is stretched as at its middle latitude, but no more than at this one.
@@ -75,7 +76,7 @@ def _region(figure: Figure, scene: Scene, x: Vector, y: Vector) -> None:
     inside = domain.contains(embedded)
     if inside.sum() > _LEAST_CELLS:
         layers.raster(figure, scene, x, y, embedded, inside)
-    _outline(figure.axes[0], domain.region if isinstance(domain, Globe) else domain)
+    _outline(figure.axes[0], domain.region if isinstance(domain, Globe | Scaled) else domain)
 
 
 def _outline(axes: Axes, domain: Domain) -> None:

@@ -8,6 +8,7 @@ from matplotlib.patheffects import withStroke
 
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
+from pointsmith._request.scale import Scaled
 from pointsmith._types import Points, Vector
 
 #: Sites whose distances from the origin differ by less than this share lie on a sphere.
@@ -18,7 +19,8 @@ _LONGITUDE_SHARE, _LATITUDE_SHARE = 0.997, 0.99
 
 def sphere_of(scene: Scene) -> tuple[Vector, float] | None:
     """The centre and the radius, if the domain is the surface of a ball in 3-D."""
-    outline = (scene.domain.continuum() or scene.domain).outline()
+    domain = scene.domain.region if isinstance(scene.domain, Scaled) else scene.domain
+    outline = (domain.continuum() or domain).outline()
     if scene.domain.dim != 3 or (outline and outline.solid):
         return None
     if outline and outline.sphere:
@@ -43,7 +45,8 @@ def draw(figure: Figure, scene: Scene, middle: Vector, radius: float) -> None:
         y = np.pi / 2 * _LATITUDE_SHARE * np.linspace(-1, 1, layers.RASTER // 2)
         lon, lat = (angle.ravel() for angle in np.meshgrid(x, y))
         units = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-        layers.raster(figure, scene, x, y, middle + radius * units, np.ones(len(units), bool))
+        places = scene.space.embed(middle + radius * units)
+        layers.raster(figure, scene, x, y, places, np.ones(len(units), bool))
     layers.markers(axes, scene, flatten)
     axes.set_longitude_grid(60)
     axes.set_latitude_grid(30)

@@ -19,6 +19,7 @@ from pointsmith._request.exclusions import Exclusions, read_exclusions
 from pointsmith._request.kernels import kernel_for
 from pointsmith._request.places import read_domain, read_points, space_of
 from pointsmith._request.request import Request
+from pointsmith._request.scale import in_space, scale_of
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
@@ -54,6 +55,11 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
     if request.existing is not None:
         existing = space.embed(read_points("existing", request.existing, space, request.columns))
     exclusions = read_exclusions(request.exclude, domain)
+    if request.scale is not None:
+        space = scale_of(domain, space, request.scale)
+        domain, existing = in_space(domain, space), space.embed(existing)
+        regions = [in_space(region, space) for region in exclusions.regions]
+        exclusions = Exclusions(regions, exclusions.rows)
     locate: Callable[[Points], Points] = space.restore
     if model is not None and not model.anywhere and (sites := model.sites()) is not None:
         locate = _by_position(domain, _checks.points("The model's sites", sites))

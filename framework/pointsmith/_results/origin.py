@@ -13,13 +13,13 @@ from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.frames import is_frame
-from pointsmith._io.paths import Inputs
+from pointsmith._io.paths import Inputs, reading
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.setting import Setting, read_setting
 from pointsmith._space.crs import read_crs
 
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
@@ -83,6 +83,13 @@ class Origin:
             found["domain"] = self._sites_from(stored)
             found["where"] = None  # the sites that were stored are those that met it
         return Request.of(found)
+
+    def read_setting(self) -> Setting:
+        """The live setting, or the one that the saved request describes."""
+        if self.setting is not None:
+            return self.setting
+        with reading(self.folder):
+            return read_setting(replace(self.scoring(), exclude=self.request.get("exclude")))
 
     def _sites_from(self, stored: dict[str, Any]) -> Sites:
         sites = named_sites(_checks.points("domain", stored["points"]), self.names)

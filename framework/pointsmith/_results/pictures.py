@@ -3,7 +3,6 @@
 import base64
 import warnings
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,12 +50,11 @@ def figure_of(
 
 
 def _setting_of(origin: Origin) -> tuple[Setting, Criterion]:
-    if origin.setting is not None and origin.criterion is not None:
-        return origin.setting, origin.criterion
+    setting = origin.read_setting()
+    if origin.criterion is not None:
+        return setting, origin.criterion
     with reading(origin.folder):
-        request = replace(origin.scoring(), exclude=origin.request.get("exclude"))
-        setting = read_setting(request)
-        return setting, read_criterion(request.criterion, setting)
+        return setting, read_criterion(origin.scoring().criterion, setting)
 
 
 def rendered(figure: "Figure", suffix: str) -> bytes:

@@ -103,7 +103,9 @@ def lattice(
 ) -> Points:
     """About `count` points of a random staggered lattice: near hexagonal in the plane."""
     metric = problem.domain.metric
-    shown = problem.memo("shown", lambda: metric.restore(problem.domain.sample(1024)))
+    shown = problem.memo("shown", lambda: problem.domain.sample(1024))
+    if metric.geographic:
+        shown = metric.restore(shown)
     low, high = problem.domain.bounds.T if not metric.unit else (shown.min(0), shown.max(0))
     dim = shown.shape[1]
     sides = (high - low) * ([np.cos(np.radians(shown[:, 1].mean())), 1] if metric.unit else 1)
@@ -121,7 +123,9 @@ def lattice(
         steps = np.indices(tuple(cells)).reshape(dim, -1).T
         steps = steps[steps.sum(1) % 2 == rng.integers(2)]
         margin = rng.uniform(0, 0.7, dim)
-        points = metric.embed(low + (high - low) * (steps + margin) / (cells - 1 + 2 * margin))
+        points = low + (high - low) * (steps + margin) / (cells - 1 + 2 * margin)
+        if metric.geographic:
+            points = metric.embed(points)
         pulled = project(points) if len(points) else points
         points = pulled[
             np.linalg.norm(pulled - points, axis=1) < rng.uniform(0.01, 0.3) * problem.spacing
