@@ -9,7 +9,9 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +26,8 @@ from pointsmith._types import Array, Mask, Vector
 #: Enough for a list of a thousand names, and parsed in milliseconds.
 LONGEST = 20_000
 _UNKNOWN = 0.5
+#: Each costs a search for the nearest label, and more would not be read.
+_MOST_TYPOS = 10
 #: Two sides that differ by this share of their terms' sizes are equal, as 0.1 + 0.2 and 0.3 are.
 _ROUNDING = 1e-14
 #: The signs of left − right for which each comparison holds.
@@ -67,7 +71,7 @@ class Expression:
         scope = Columns(table)
         with self._reporting():
             truth = np.broadcast_to(_truth(self._tree, scope), len(table))
-            typos = list(_absent_labels(self._tree, scope))
+            typos = list(islice(_absent_labels(self._tree, scope), _MOST_TYPOS))
         if not (truth == 1).any():
             hint = " ".join(typos) or "Check its names and units."
             raise InputError(
@@ -87,6 +91,18 @@ class Expression:
                 yield
         except InputError as error:
             raise type(error)(f"{self._what}: {error}") from None
+
+
+@dataclass
+class _Side:
+    """One side of a comparison. It is evaluated once, or nested ones would take 2^depth steps."""
+
+    node: ast.expr
+    scope: Scope
+
+    @cached_property
+    def measured(self) -> tuple[Array, Array]:
+        return _measured(self.node, self.scope)
 
 
 def _number(node: ast.expr, scope: Scope) -> Array:
@@ -122,8 +138,9 @@ def _truth(node: ast.expr, scope: Scope) -> Array:
             among = _among(left, syntax.members(listed), scope)
             return among if isinstance(op, ast.In) else 1 - among
         case ast.Compare(left=left, ops=ops, comparators=others):
-            links = zip([left, *others], ops, others, strict=False)
-            return reduce(np.minimum, (_compared(*link, scope) for link in links))
+            sides = pairwise(_Side(side, scope) for side in [left, *others])
+            links = ((first, op, second) for (first, second), op in zip(sides, ops, strict=True))
+            return reduce(np.minimum, (_compared(*link) for link in links))
         case ast.Call(func=ast.Name(id=syntax.MISSING), args=[operand]):
             return _is_missing(operand, scope).astype(np.float64)
     values = _number(node, scope)
@@ -164,17 +181,20 @@ def _among(node: ast.expr, members: list[ast.expr], scope: Scope) -> Array:
         labels = _labels(node, scope)
         found = np.isin(labels, [_labels(member, scope) for member in members])
         return np.where(labels == "", _UNKNOWN, found)
-    matches = (_compared(node, ast.Eq(), member, scope) for member in members)
+    side = _Side(node, scope)
+    matches = (_compared(side, ast.Eq(), _Side(member, scope)) for member in members)
     return reduce(np.maximum, matches, np.zeros(()))
 
 
-def _compared(left: ast.expr, op: ast.cmpop, right: ast.expr, scope: Scope) -> Array:
-    quoted = _is_quoted(left) or _is_quoted(right)
-    if quoted or (_is_text(left, scope) and _is_text(right, scope)):
-        signs = _text_signs(_labels(left, scope), op, _labels(right, scope))
+def _compared(left: _Side, op: ast.cmpop, right: _Side) -> Array:
+    scope = left.scope
+    quoted = _is_quoted(left.node) or _is_quoted(right.node)
+    if quoted or (_is_text(left.node, scope) and _is_text(right.node, scope)):
+        signs = _text_signs(_labels(left.node, scope), op, _labels(right.node, scope))
     else:
-        difference = _number(left, scope) - _number(right, scope)
-        equal = abs(difference) <= _ROUNDING * (_size(left, scope) + _size(right, scope))
+        (first, first_size), (second, second_size) = left.measured, right.measured
+        difference = first - second
+        equal = abs(difference) <= _ROUNDING * (first_size + second_size)
         signs = np.where(equal & np.isfinite(difference), 0.0, np.sign(difference))
     return np.where(np.isnan(signs), _UNKNOWN, np.isin(signs, _SIGNS[type(op)]))
 
@@ -192,11 +212,14 @@ def _text_signs(left: NDArray[np.str_], op: ast.cmpop, right: NDArray[np.str_]) 
     return np.where((left == "") | (right == ""), np.nan, signs)
 
 
-def _size(node: ast.expr, scope: Scope) -> Array:
-    """The sum of its terms' sizes, to which its rounding error is proportional."""
+def _measured(node: ast.expr, scope: Scope) -> tuple[Array, Array]:
+    """Its value, and the sum of its terms' sizes, to which its rounding error is proportional."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-        return _size(node.left, scope) + _size(node.right, scope)
-    return abs(_number(node, scope))
+        left, left_size = _measured(node.left, scope)
+        right, right_size = _measured(node.right, scope)
+        return syntax.OPERATORS[type(node.op)](left, right), left_size + right_size
+    value = _number(node, scope)
+    return value, abs(value)
 
 
 def _absent_labels(tree: ast.expr, scope: Scope) -> Iterator[str]:

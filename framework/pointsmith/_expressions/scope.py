@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -63,11 +64,24 @@ class Columns(Scope):
 
     def __init__(self, table: Table) -> None:
         self._table = table
+        # A column is read once, however often it is named.
+        self._numbers = cache(self._read_numbers)
+        self._labels = cache(self._read_labels)
+        self._is_text = cache(self._holds_text)
+
+    def numbers(self, name: str) -> Array:
+        return self._numbers(name)
+
+    def labels(self, name: str) -> NDArray[np.str_]:
+        return self._labels(name)
+
+    def is_text(self, name: str) -> bool:
+        return self._is_text(name)
 
     def _is_constant(self, name: str) -> bool:
         return name in _CONSTANTS and name not in self._table.names
 
-    def numbers(self, name: str) -> Array:
+    def _read_numbers(self, name: str) -> Array:
         if self._is_constant(name):
             return np.asarray(_CONSTANTS[name])
         if self.is_text(name):
@@ -77,10 +91,10 @@ class Columns(Scope):
                 return np.array([words[label.casefold()] for label in labels])[rows]
         return self._table.numbers(self._table.find(name), missing=True)
 
-    def labels(self, name: str) -> NDArray[np.str_]:
+    def _read_labels(self, name: str) -> NDArray[np.str_]:
         return labels_of(self._table.columns[self._table.find(name)])
 
-    def is_text(self, name: str) -> bool:
+    def _holds_text(self, name: str) -> bool:
         if self._is_constant(name):
             return False
         cells = self._table.columns[self._table.find(name)]

@@ -75,8 +75,9 @@ def _in_python(token: re.Match[str], names: list[str]) -> str:
     if token["number"]:
         return re.sub(r"^0+(?=\d)", "", token["number"])
     if token["sign"]:
-        # Python would take the rest of the line for a comment.
-        return "?" if token["sign"] == "#" else _SIGNS.get(token["sign"], token["sign"])
+        sign = _SIGNS.get(token["sign"], token["sign"])
+        # Python would take # for the start of a comment, and some symbols, such as ℘, for names.
+        return sign if sign.isascii() and sign != "#" else "?"
     if token["word"] and token["word"].lower() in _WORDS:
         return _WORDS[token["word"].lower()]
     names.append(token["word"] or token["quoted"])
