@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+import sys
 import warnings
 from typing import Any
 
@@ -10,9 +11,20 @@ from pointsmith import _limits
 from pointsmith._errors import InputError, LimitError, brief
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
-_SPEC = re.compile(rf"\s*({NAME.pattern})\s*(\(.*\))?\s*", re.DOTALL)
+_SPEC = re.compile(rf"\s*+({NAME.pattern})\s*+(\(.*\))?\s*+", re.DOTALL)
 # A name, then the end, or a bracket that is no part of a file name such as "sites (2).csv".
 _SPEC_START = re.compile(rf"\s*{NAME.pattern}\s*(\((?!.*\.\w+$)|$)", re.DOTALL)
+# Quoted text. The backslash that ends a folder, as in 'C:\data\', does not escape the quote.
+_QUOTED = re.compile(
+    r"""(?P<key>\bpath\s*+=\s*+)?(?P<raw>\b[rR])?(?P<quote>['"])
+    (?P<body>(?:[A-Za-z]:|\.\.?)\\[^'"]*+(?=(?P=quote)\s*+[,)\]])|(?:(?!(?P=quote))[^\\]|\\.)*+)
+    (?P<end>(?P=quote))?""",
+    re.VERBOSE | re.DOTALL,
+)
+# A drive, a server or the current folder at the start, or an extension at the end.
+_PATH = re.compile(r"^([A-Za-z]:|\.\.?|\\)\\|\.[A-Za-z]\w*+$")
+# The escapes that repr and JSON put in a path.
+_ESCAPE = re.compile(r"""\\([\\'"]|u[0-9a-fA-F]{4}|xa0)""")
 # Bare words with a value, in any letter case. Any other bare word is text.
 _WORDS = {
     "true": True,
@@ -66,13 +78,27 @@ def _tree(source: str) -> ast.expr | None:
     """The syntax tree of an expression, or None if it is not one."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source, mode="eval").body
+            return ast.parse(_with_typed_paths(source), mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep() from None
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
             raise _too_deep() from None
         return None
+
+
+def _with_typed_paths(source: str) -> str:
+    """With each Windows path quoted so that Python finds no tab or new line in it."""
+    return _QUOTED.sub(_as_typed, source) if "\\" in source else source
+
+
+def _as_typed(quoted: re.Match[str]) -> str:
+    """A path keeps its backslashes, unless all are escapes. Other text is read as in Python."""
+    body = quoted["body"]
+    is_path = quoted["end"] and (quoted["key"] or _PATH.search(body))
+    if not is_path or quoted["raw"] or "\\" not in _ESCAPE.sub("", body):
+        return quoted[0]
+    return f"{quoted['key'] or ''}{body!r}"
 
 
 def _too_deep() -> LimitError:
@@ -84,6 +110,8 @@ def _literal(node: ast.expr | None, text: str, depth: int = 0) -> Any:
     if depth > _limits.SPEC_DEPTH:
         raise _too_deep()
     match node:
+        case ast.Constant(value=int() as value) if value > sys.float_info.max:
+            raise LimitError(f"{brief(text)} holds a number above 1e308. Write inf for no limit.")
         case ast.Constant(value=None | bool() | int() | float() | str() as value):
             return value
         case ast.Name(id=word):
