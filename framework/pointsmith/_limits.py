@@ -10,7 +10,7 @@ MIB = 2**20
 #: A text file is held whole in memory, and its cells take several times its size.
 TEXT_BYTES = 512 * MIB
 #: The most coordinates of a point, and the most points of a design.
-DIMENSION = 1000
+DIMENSION = 10_000
 POINTS = 1_000_000
 #: Python's parser reads a spec, and long or deeply nested text exhausts it.
 SPEC_CHARACTERS = 10_000_000

@@ -18,7 +18,7 @@ from support import SQUARE, cloud
         ({"domain": [[0, 1], [np.inf, 2]]}, "infinite"),
         ({"domain": [[0, 1], [2]]}, "equal length"),
         ({"domain": np.zeros((0, 2))}, "no points"),
-        ({"domain": np.zeros((3, 1001))}, "limit is 1,000"),
+        ({"domain": np.zeros((3, 10_001))}, "limit is 10,000"),
         ({"domain": "nowhere.csv"}, "does not exist"),
         ({"domain": "box([[1, 0]])"}, "below its high"),
         ({"domain": "box([[0, 1], [0, 1]], grid=100000)"}, "too many"),

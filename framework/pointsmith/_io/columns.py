@@ -8,6 +8,7 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
+from pointsmith._io.notes import FEWEST_BANDS
 from pointsmith._io.pairs import is_plain, named_coordinates, named_pairs
 from pointsmith._io.table import Table, default_names, is_missing, is_number
 from pointsmith._space.names import LON_LAT, are_north_east, positions, reading
@@ -18,8 +19,6 @@ _LABEL = re.compile(
     r"|site|station|point|sample|row|run|name|label|number|num"
 )
 _ROWS_JUDGED = 200
-#: With this many columns that are named by numbers, those are a spectrum.
-_FEWEST_BANDS = 10
 
 
 def split_columns(columns: Any) -> list[str | int] | None:
@@ -87,7 +86,7 @@ def _guess(table: Table) -> list[int]:
     everything = range(len(table.names))
     found = [c for c in everything if not _is_label(table, c) and _has_numbers(table, c)]
     bands = [column for column in found if is_number(table.names[column])]
-    if len(bands) >= max(_FEWEST_BANDS, len(found) / 2):
+    if len(bands) >= max(FEWEST_BANDS, len(found) / 2):
         return bands
     if not found:
         raise InputError(

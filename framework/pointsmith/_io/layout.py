@@ -5,17 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pointsmith._errors import InputError
-from pointsmith._io.angles import is_angle
+from pointsmith._io.notes import Cells, Row, heads_bands, is_blank, is_value, without_footnotes
 from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, default_names, is_missing, is_number
-from pointsmith._io.wkt import is_wkt
 from pointsmith._space.names import reading
-
-Cells = Sequence[object]
-Row = tuple[int, Cells]  # a line number, and the cells on that line
 
 #: The last rows show what the data look like, since titles and notes stand at the top.
 BODY_ROWS = 200
+# Of a wide table fewer rows are judged, since each cell is read one by one.
+_CELLS_JUDGED = 50_000
+_FEWEST_ROWS_JUDGED = 10
 # The header is looked for among this many rows from the top.
 _TOP_ROWS = 50
 # A numeric column may have this many words however short it is: a name and a unit.
@@ -25,18 +24,22 @@ _WORDS_ABOVE_DATA = 2
 def arrange(
     source: str, rows: Sequence[Row], comments: Sequence[Row], decimal: str | None = None
 ) -> Table:
-    """A table from non-blank rows. Titles above the header are dropped, and nothing else is.
+    """A table from non-blank rows. Titles and footnotes are dropped, and nothing else is.
 
     The last rows give the width and the numeric columns. The header is a row with no number in
     those columns, or failing that a comment above the data.
     """
     if not rows:
         raise InputError(f"{source} has no rows of data. Check that it is the right file.")
+    rows = without_footnotes(source, rows)
     body = [cells for _, cells in rows[-BODY_ROWS:]]
     width = Counter(map(len, reversed(body))).most_common(1)[0][0]
     full = [cells for cells in body if len(cells) == width]
+    full = full[-max(_CELLS_JUDGED // width, _FEWEST_ROWS_JUDGED) :]
     numeric = [c for c in range(width) if _mostly_numbers([cells[c] for cells in full])]
     start, header = _find_header(rows, numeric, width)
+    if header is None and heads_bands(source, rows, start):
+        start, header = start + 1, rows[start][1]
     if header is None:
         above = [cells for line, cells in comments if line < rows[start][0]]
         header = next((cells for cells in reversed(above) if _names_columns(cells, width)), None)
@@ -47,7 +50,7 @@ def arrange(
     columns = _columns(source, data, len(names))
     # Spreadsheets leave columns that have neither a name nor a cell. Without a header they stay,
     # because a column is then known by its position.
-    kept = [c for c, cells in enumerate(columns) if names[c] or not all(map(_is_blank, cells))]
+    kept = [c for c, cells in enumerate(columns) if names[c] or not all(map(is_blank, cells))]
     return Table(
         source,
         names=[names[c] for c in kept],
@@ -58,19 +61,10 @@ def arrange(
     )
 
 
-def is_value(cell: object) -> bool:
-    """Whether a cell is a number, an angle or a geometry, and so no word of a header."""
-    return is_number(cell) or is_angle(cell) or is_wkt(cell)
-
-
-def _is_blank(cell: object) -> bool:
-    return cell in ("", None)
-
-
 def _columns(source: str, data: Sequence[Row], count: int) -> list[list[object]]:
     """The rows as `count` columns. A short row is padded, and a long one refused."""
     for line, cells in data:
-        if len(cells) > count and not all(map(_is_blank, cells[count:])):
+        if len(cells) > count and not all(map(is_blank, cells[count:])):
             raise InputError(
                 f"{source}, line {line}: expected {count} columns, found {len(cells)}. "
                 "Quote any cell that holds the delimiter, or fix the row."
@@ -128,9 +122,9 @@ def _names_a_pair(cells: Cells) -> bool:
 
 def _spans(cells: Cells, width: int) -> bool:
     """Whether a row of words is wide enough to be the header. R's lacks a cell for row names."""
-    filled = [cell for cell in cells if not _is_blank(cell)]
+    filled = [cell for cell in cells if not is_blank(cell)]
     if len(filled) == 1 and width > 1:
-        return len(cells) == width and _is_blank(cells[0])
+        return len(cells) == width and is_blank(cells[0])
     return len(cells) >= width - 1
 
 

@@ -1,46 +1,73 @@
 """Excel workbooks."""
 
+import re
 import warnings
 import zipfile
+from bisect import bisect_right
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, LimitError
 from pointsmith._io.layout import arrange
+from pointsmith._io.notes import is_value
 from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table, is_number
+from pointsmith._io.table import Table
 from pointsmith._io.wkt import with_wkt
 
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
 
-def read_sheet(path: Path, name: str | None) -> Table:
+_Row = tuple[int, list[object]]  # a line number, and the cells on that line
+
+_ROWS_JUDGED = 50  # the last of a sheet, which tell data from a page of notes
+# The streaming reader of openpyxl tells of neither merged cells nor formulas beside values.
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+
+
+def read_sheet(path: Path, name: str | None = None) -> Table:
+    """The sheet of this name, or else the only one that has data."""
     import openpyxl
 
-    with damaged_as_error(path, "an Excel workbook"), warnings.catch_warnings(action="ignore"):
-        with zipfile.ZipFile(path) as archive:
-            if sum(part.file_size for part in archive.infolist()) > _limits.TEXT_BYTES:
-                raise LimitError(f"{path} unpacks to more than 512 MiB. Save it as Parquet.")
-        book = openpyxl.load_workbook(path, read_only=True, data_only=True)
-        try:
+    with (
+        damaged_as_error(path, "an Excel workbook"),
+        warnings.catch_warnings(action="ignore"),
+        zipfile.ZipFile(path) as archive,
+    ):
+        if sum(part.file_size for part in archive.infolist()) > _limits.TEXT_BYTES:
+            raise LimitError(f"{path} unpacks to more than 512 MiB. Save it as Parquet.")
+        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
             if name is not None:
                 _checks.one_of("sheet", name, book.sheetnames)
             sheets = {s.title: _sheet_rows(s) for s in book.worksheets if name in (None, s.title)}
-        finally:
-            book.close()
-    tables = [title for title, rows in sheets.items() if any(map(is_number, _last(rows)))]
+            title = _only_table(path, sheets)
+            markup = archive.read(book[title]._worksheet_path)  # type: ignore[attr-defined]
+            if _FORMULA.search(markup):
+                _refuse_uncalculated(path, book[title], _awaits_calculation(archive))
+        rows = sheets[title]
+        for area in _MERGED.findall(markup):
+            _fill_down(rows, area.decode())
+    return with_wkt(arrange(str(path), rows, []))
+
+
+def _only_table(path: Path, sheets: dict[str, list[_Row]]) -> str:
+    tables = [
+        title
+        for title, rows in sheets.items()
+        if any(is_value(cell) for _, cells in rows[-_ROWS_JUDGED:] for cell in cells)
+    ]
     if len(tables) > 1:
         raise InputError(
             f"{path} has data on the sheets {', '.join(tables)}. Name one: "
             f'points(path=..., sheet="{tables[0]}").'
         )
-    return with_wkt(arrange(str(path), sheets[(tables or list(sheets))[0]], []))
+    return (tables or list(sheets))[0]
 
 
-def _last(rows: list[Any]) -> list[Any]:
-    return [cell for _, cells in rows[-20:] for cell in cells]
-
-
-def _sheet_rows(sheet: Any) -> list[Any]:
+def _sheet_rows(sheet: Any) -> list[_Row]:
     sheet.reset_dimensions()  # some writers state them wrongly
     rows = []
     for line, cells in enumerate(sheet.iter_rows(), 1):
@@ -51,8 +78,52 @@ def _sheet_rows(sheet: Any) -> list[Any]:
     return [(line, values + [""] * (width - len(values))) for line, values in rows]
 
 
-def _shown(cell: Any) -> Any:
+def _shown(cell: "ReadOnlyCell") -> object:
     """A cell's value. The number 7 in the format 000 is the id 007."""
     if type(cell.value) is int and len(form := cell.number_format) > 1 and set(form) == {"0"}:
         return str(cell.value).zfill(len(form))
     return "" if cell.value is None else cell.value
+
+
+def _fill_down(rows: list[_Row], area: str) -> None:
+    """Give a merged cell's value to each row that it spans. Across, it would repeat a title."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    (top, left), (bottom, _) = map(coordinate_to_tuple, area.split(":"))
+    start, end = (bisect_right(rows, line, key=lambda row: row[0]) for line in (top, bottom))
+    if start == 0:
+        return
+    line, first = rows[start - 1]
+    if line == top and left <= len(first):
+        for _, cells in rows[start:end]:
+            cells[left - 1] = first[left - 1]
+
+
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Whether the workbook asks to be calculated when it is opened, as those from scripts do."""
+    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(_NEVER_CALCULATED.search(archive.read(name)) for name in parts)
+
+
+def _refuse_uncalculated(path: Path, sheet: Any, awaits_calculation: bool) -> None:
+    """A script that writes a formula stores no value with it, or 0 for every one."""
+    import openpyxl
+
+    with closing(openpyxl.load_workbook(path, read_only=True)) as book:
+        written = book[sheet.title]
+        written.reset_dimensions()
+        results = [
+            result
+            for formulas, stored in zip(written.iter_rows(), sheet.iter_rows(), strict=True)
+            for formula, result in zip(formulas, stored, strict=True)
+            if formula.data_type == "f"
+        ]
+    # A formula that gave empty text has no value either, but is marked as text.
+    lacking = [cell for cell in results if cell.value is None and cell.data_type == "n"]
+    if awaits_calculation and all(cell.value == 0 for cell in results):
+        lacking = results
+    if lacking:
+        raise InputError(
+            f"{path}, cell {lacking[0].coordinate}: its formula has no stored value. "
+            "Open the workbook in a spreadsheet program, recalculate it and save it."
+        )

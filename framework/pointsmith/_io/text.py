@@ -6,12 +6,15 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.layout import BODY_ROWS, arrange, is_value
-from pointsmith._io.table import Table, is_number, read_number, settled_mark
+from pointsmith._io.layout import BODY_ROWS, arrange
+from pointsmith._io.notes import is_value
+from pointsmith._io.table import Table, is_missing, is_number, read_number, settled_mark
 from pointsmith._io.wkt import with_wkt
 
 _Row = tuple[int, list[str]]  # a line number, and the cells on that line
@@ -37,6 +40,8 @@ _DELIMITER_LINES_JUDGED = 100  # the last of those, which lie below any title
 _LABEL_ROWS = 50
 _DECIMAL_ROWS = 500
 _DECIMAL_COLUMNS = 50
+_DELIMITER_COLUMNS = 200
+_MOST_LINES_NAMED = 5
 
 
 def _unicode_encoding(raw: bytes) -> str | None:
@@ -74,6 +79,17 @@ def decode(path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which the WKT of one coastline exceeds."""
+    before = csv.field_size_limit(_limits.TEXT_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+@_long_cells()
 def read_text(
     path: Path,
     encoding: str | None = None,
@@ -99,6 +115,7 @@ def read_text(
     widths = Counter(len(cells) for _, cells in rows[-BODY_ROWS:])
     width = widths.most_common(1)[0][0] if widths else 0
     rows = _with_labelled_rows(rows, comments, delimiter, width)
+    _point_out_hidden_rows(path, rows, comments, delimiter, width)
     if decimal is None and delimiter != ",":
         decimal = _decimal_mark(rows, delimiter)
     return with_wkt(arrange(str(path), rows, _headings(comments, delimiter, width), decimal))
@@ -160,6 +177,37 @@ def _with_labelled_rows(
     return sorted(rows + labelled, key=lambda row: row[0])
 
 
+def _point_out_hidden_rows(
+    path: Path, rows: list[_Row], comments: list[_Comment], delimiter: str, width: int
+) -> None:
+    """Warn of comments that have values where the rows do: "#2 Well" may be a name."""
+    if not comments:
+        return
+    full = [cells for _, cells in rows[-_LABEL_ROWS:] if len(cells) == width]
+    numeric = [c for c in range(width) if any(is_value(cells[c]) for cells in full)]
+
+    def is_row(text: str) -> bool:
+        cells = _split(text, delimiter)
+        if len(cells) != width:
+            return False
+        filled = [cells[c] for c in numeric if not is_missing(cells[c])]
+        return bool(filled) and all(map(is_value, filled))
+
+    read = {number for number, _ in rows}
+    hidden = [
+        f"line {number}"
+        for number, line in comments
+        if number not in read and (is_row(line) or is_row(line.lstrip("#%/ ")))
+    ]
+    if hidden:
+        more = len(hidden) - _MOST_LINES_NAMED
+        named = ", ".join(hidden[:_MOST_LINES_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+        caveat(
+            f"{path}, {named}: skipped as a comment, but has the shape of a row. "
+            "If it is data, put its first cell in double quotes."
+        )
+
+
 def _headings(comments: list[_Comment], delimiter: str, width: int) -> list[_Row]:
     """The comments that could be a header: some delimiter cuts them into `width` cells."""
     marks = _DELIMITERS if delimiter == " " else (delimiter, *_DELIMITERS)  # "a, b" over spaces
@@ -188,6 +236,7 @@ def _fit(lines: list[str], delimiter: str) -> tuple[bool, float]:
         return False, 0.0
     width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
     regular = width > 1 and count >= len(rows) / 2
+    rows = [row[:_DELIMITER_COLUMNS] for row in rows]
     # Cutting a number in two at a space must not beat a delimiter that keeps it whole.
     numbers = sum(len(cell) + 1 for row in rows for cell in row if is_value(cell))
     share = numbers / sum(len(cell) + 1 for row in rows for cell in row or [""])
