@@ -2,7 +2,9 @@
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
+from pointsmith._io.cells import index_names
 from pointsmith._io.frames import is_frame
+from pointsmith._io.mat import load_mat
 from pointsmith._io.npy import load_npy
 from pointsmith._io.paths import input_path, locate
 from pointsmith._io.readers import read_table
@@ -11,11 +13,18 @@ from pointsmith._io.table import Table, is_missing, is_number
 from pointsmith._types import Array
 
 
-def read_array(name: str, source: object, *, missing: bool = False) -> Array:
+def read_array(
+    name: str, source: object, *, missing: bool = False, variable: str | None = None
+) -> Array:
     """Numbers from a nested list, an array, a data frame or a file.
 
-    A table loses its header, and a first column of labels such as dates.
+    A table loses its header, its index, and a first column of labels such as dates. `variable`
+    chooses among the arrays of a .mat file.
     """
+    if suffix(source) == ".mat":
+        path = input_path(source)
+        return _checks.array(str(path), load_mat(path, variable), missing=missing)
+    refuse_variable(name, variable)
     if suffix(source) == ".npy":
         path = input_path(source)
         return _checks.array(str(path), load_npy(path), missing=missing)
@@ -31,7 +40,17 @@ def read_array(name: str, source: object, *, missing: bool = False) -> Array:
             "every column as data. Remove the column, or rename it."
         )
     used = [c for c, cells in enumerate(table.columns) if missing or any(v != "" for v in cells)]
-    return table.matrix(used[labels:], missing=missing)
+    index = index_names(table)
+    used = [column for column in used[labels:] if table.names[column] not in index]
+    if not used:
+        raise InputError(f"{table.source} has no column of numbers for {name}. Give it one.")
+    return table.matrix(used, missing=missing)
+
+
+def refuse_variable(name: str, variable: str | None) -> None:
+    """For a source that has no variables to choose among."""
+    if variable is not None:
+        raise InputError(f"{name} is a single table or array, with no variables. Drop variable.")
 
 
 def read_values(name: str, source: object, table: Table | None = None) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 from pointsmith import _limits
 from pointsmith._errors import InputError
 from pointsmith._io.frames import from_frame, is_frame
+from pointsmith._io.mat import read_mat
 from pointsmith._io.npy import from_array, load_npy
 from pointsmith._io.parquet import PARQUET, read_parquet
 from pointsmith._io.paths import input_path, locate
@@ -22,6 +23,8 @@ def read_table(source: Any, sheet: str | None = None, **text_options: str | None
     if kind == ".npy":
         path = input_path(source)
         return from_array(str(path), load_npy(path))
+    if kind == ".mat":
+        return read_mat(input_path(source))
     if kind in PARQUET or (is_path(source) and locate(source).is_dir()):
         return read_parquet(source)
     path = input_path(source, _limits.TEXT_BYTES)

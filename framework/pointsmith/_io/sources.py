@@ -1,5 +1,6 @@
 """Telling what kind of source a value is, and reporting one that is damaged."""
 
+import importlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,4 +28,16 @@ def damaged_as_error(path: Path, kind: str) -> Iterator[None]:
     except (PointsmithError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"Cannot read {path} as {kind}: {error}. Export it again.") from None
+        reason = str(error).rstrip(".")
+        raise InputError(f"Cannot read {path} as {kind}: {reason}. Export it again.") from None
+
+
+def require_gis(package: str, purpose: str) -> None:
+    """Refuse, with the pip command, what needs a missing package of the extra `gis`."""
+    try:
+        importlib.import_module(package)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {package}, which cannot be imported ({error}). "
+            'Install it: pip install "pointsmith[gis]"'
+        ) from None

@@ -10,6 +10,7 @@ class ForwardMatrix(Model):
     """Readings = rows·θ + noise. `rows` has one row a site, or `readings` consecutive ones.
 
     A 3-D array holds one block a site. `noise` and `prior` are variances or covariances.
+    `variable` chooses among the arrays of a .mat file.
     """
 
     axes = ("site",)
@@ -21,8 +22,9 @@ class ForwardMatrix(Model):
         prior: ArrayOrFile | None = None,
         readings: int = 1,
         correlation: float = 0.0,
+        variable: str | None = None,
     ) -> None:
-        blocks = _read_blocks(rows, readings)
+        blocks = _read_blocks(rows, readings, variable)
         sites, each, unknowns = blocks.shape
         self._noise = Noise(noise, correlation, sites, each)
         self._prior = read_prior(prior)
@@ -49,9 +51,9 @@ class ForwardMatrix(Model):
         return self._basis
 
 
-def _read_blocks(rows: ArrayOrFile, readings: int) -> kit.Array:
+def _read_blocks(rows: ArrayOrFile, readings: int, variable: str | None) -> kit.Array:
     """The matrix as (sites, readings, unknowns)."""
-    blocks = kit.read_array("rows", rows)
+    blocks = kit.read_array("rows", rows, variable=variable)
     each = kit.whole("readings", readings)
     if blocks.ndim == 2 and blocks.size and len(blocks) % each == 0:
         blocks = blocks.reshape(-1, each, blocks.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pointsmith import InputError, Matrix, Model, Points, Vector, kit
+from pointsmith import Domain, InputError, Matrix, Model, Points, Vector, kit
 from pointsmith_plugins.models._noise import ArrayOrFile, Noise, numbered, numbers
 
 # A principal direction is mere rounding if its deviation is below this share of the mean's norm,
@@ -19,6 +19,9 @@ class Snapshots(Model):
     `noise` is a variance, or one a site; by default 1% of the field's mean variance. Sites that
     are missing in every snapshot are left out. The unknowns are the field's coordinates along
     its principal directions, so the posterior trace is that of the field.
+
+    `variable` chooses among those of a NetCDF file, an xarray Dataset or a .mat file. The grid
+    of the first two is the default domain.
     """
 
     axes = ("site",)
@@ -26,7 +29,8 @@ class Snapshots(Model):
     def __init__(
         self, data: ArrayOrFile, noise: ArrayOrFile | None = None, variable: str | None = None
     ) -> None:
-        field, self._usable = _read_field(data)
+        field, self._domain = kit.read_snapshots(data, variable)
+        self._usable = _usable_sites(field)
         self._mean = field.mean(0)
         # The covariance is AᵀA for these anomalies A, so their SVD gives its eigenvectors.
         anomalies = np.where(self._usable, field - self._mean, 0.0) / np.sqrt(len(field) - 1)
@@ -47,6 +51,9 @@ class Snapshots(Model):
     def sites(self) -> Points:
         return numbered(len(self._modes))
 
+    def domain(self) -> Domain | None:
+        return self._domain
+
     def usable(self) -> kit.Mask:
         return self._usable
 
@@ -63,14 +70,8 @@ class Snapshots(Model):
         return self._modes, self._mean
 
 
-def _read_field(data: ArrayOrFile) -> tuple[Matrix, kit.Mask]:
-    """The data as (snapshots, sites), and which sites have values."""
-    field = kit.read_array("data", data, missing=True)
-    if field.ndim < 2 or len(field) < 2 or not field.size:
-        raise InputError(
-            f"data: expected at least two snapshots as rows, found shape {field.shape}."
-        )
-    field = field.reshape(len(field), -1)
+def _usable_sites(field: Matrix) -> kit.Mask:
+    """Which sites have values. Those must have them all."""
     gaps = np.isnan(field)
     usable = np.asarray(~gaps.all(0))
     stray_gaps = np.argwhere(gaps & usable)
@@ -80,4 +81,4 @@ def _read_field(data: ArrayOrFile) -> tuple[Matrix, kit.Mask]:
             f"data, snapshot {row}, site {column} (from 0): a missing value at a site that "
             "has others. Fill it in, drop the snapshot, or blank the whole column."
         )
-    return field, usable
+    return usable

@@ -1,0 +1,217 @@
+"""Snapshots on a grid or at stations, as the CF conventions describe them."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pointsmith import _checks, _limits
+from pointsmith._errors import InputError
+from pointsmith._io.table import Table
+from pointsmith._space.crs import WGS84, is_geographic, read_crs, system_of
+from pointsmith._types import Array, Vector
+
+#: For each axis: its usual names, and patterns of its standard name and its units.
+_AXES = {
+    "lon": (r"(nav_|x)?lon(g|gitude)?s?(_\w+)?", "longitude", r"degrees?_?e(ast)?"),
+    "lat": (r"(nav_|x)?lat(itude)?s?(_\w+)?", "latitude", r"degrees?_?n(orth)?"),
+    "x": ("x|easting", "projection_x_coordinate", None),
+    "y": ("y|northing", "projection_y_coordinate", None),
+    "time": (r"t|(\w+_)?(time|date|year|month|day|snapshot)s?(_\w+)?", "time", r"\w+ since .*"),
+    "height": (r"z|p?lev(el)?|depth\w?|height|altitude", "depth|height|air_pressure", None),
+}
+_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "kilometre": 1e3, "kilometer": 1e3}
+#: NetCDF fills what was never written with 9.97e36, and xarray leaves that in.
+_UNWRITTEN = 9.9e36
+#: The values, their anomalies, and the factors of an SVD.
+_COPIES = 6
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array with named dimensions, not yet read."""
+
+    name: str
+    sizes: dict[str, int]
+    attributes: Mapping[str, Any]
+    is_numeric: bool
+    #: Gives the values unpacked, with gaps masked or NaN.
+    read: Callable[[], Any]
+    #: Whether the source itself says that it describes other variables.
+    is_coordinate: bool = False
+
+    @property
+    def long_dimensions(self) -> list[str]:
+        """Those with more than one entry."""
+        return [dimension for dimension, size in self.sizes.items() if size > 1]
+
+    def text(self, attribute: str) -> str:
+        """An attribute, or nothing."""
+        return str(self.attributes.get(attribute, "")).strip()
+
+    @property
+    def axis(self) -> str | None:
+        """Which of `_AXES` it is, by its attributes or else by its name."""
+        for axis, (_, standard, units) in _AXES.items():
+            if re.fullmatch(standard, self.text("standard_name")):
+                return axis
+            if units and re.fullmatch(units, self.text("units").lower()):
+                return axis
+        if self.text("standard_name").startswith("grid_"):
+            return None  # angles about a rotated pole
+        return "time" if self.text("axis") == "T" else _axis_named(self.name)
+
+
+def _axis_named(name: str) -> str | None:
+    found = (axis for axis, (names, *_) in _AXES.items() if re.fullmatch(names, name.lower()))
+    return next(found, None)
+
+
+def read_grid(
+    source: str, variables: dict[str, Variable], chosen: str | None
+) -> tuple[Array, Table | None]:
+    """The values with the snapshots first, and the place of each site if the source has them.
+
+    The other dimensions keep their order, so a site's number is its place in a flat snapshot.
+    """
+    field = _field(source, variables, chosen)
+    source = f"{source}, variable {field.name}"
+    axes, crs = _spatial_axes(source, field, variables)
+    time = _snapshot_dimension(source, field, variables, list(axes.values()))
+    size = math.prod(field.sizes.values())
+    _limits.require_memory(_COPIES * size, f"Reading {source}", "Cut it to a region or a period.")
+    values = _checks.array(source, field.read(), missing=True)
+    values = np.where(abs(values) > _UNWRITTEN, np.nan, values)
+    values = np.moveaxis(values, list(field.sizes).index(time), 0)
+    if not axes:
+        return values, None
+    sizes = {name: field.sizes[name] for name in field.long_dimensions if name != time}
+    columns = [_spread(source, axis, sizes) * _unit(source, axis, crs) for axis in axes.values()]
+    return values, Table(source, list(axes), columns, crs=crs, coordinates=[0, 1])
+
+
+def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> Variable:
+    """The variable that was chosen, or the only one that could be snapshots."""
+    describing = {
+        name
+        for variable in variables.values()
+        for attribute in ("bounds", "climatology", "coordinates")
+        for name in variable.text(attribute).split()
+    }
+    fields = [
+        name
+        for name, variable in variables.items()
+        if variable.is_numeric
+        and len(variable.long_dimensions) > 1
+        and (name == chosen or not (name in describing or _describes_others(variable)))
+    ]
+    if not fields:
+        raise InputError(
+            f"{source} has no variable of numbers with several snapshots and several sites, "
+            f"among {', '.join(variables)}. Check that it is the right one."
+        )
+    if chosen is None and len(fields) > 1:
+        raise InputError(
+            f"{source} has the variables {', '.join(fields)}. Choose one: "
+            f'snapshots(data=..., variable="{fields[0]}").'
+        )
+    if chosen is not None:
+        _checks.one_of("variable", chosen, fields)
+    return variables[chosen or fields[0]]
+
+
+def _describes_others(variable: Variable) -> bool:
+    is_bounds = variable.name.endswith(("_bnds", "_bounds"))
+    return variable.is_coordinate or is_bounds or variable.axis in ("lon", "lat")
+
+
+def _spatial_axes(
+    source: str, field: Variable, variables: dict[str, Variable]
+) -> tuple[dict[str, Variable], str | None]:
+    """x and y in a projected grid mapping; or else lon and lat; or else plain x and y."""
+    own = [*field.text("coordinates").split(), *field.sizes]
+    found: dict[str | None, Variable] = {}
+    for name in [*own, *variables]:
+        other = variables.get(name, field)
+        if other is not field and other.is_numeric and other.sizes.keys() <= field.sizes.keys():
+            found.setdefault(other.axis, other)
+    crs = _mapped_system(source, field, variables)
+    plane: dict[str, Variable] = {name: found[name] for name in ("x", "y") if name in found}
+    globe: dict[str, Variable] = {name: found[name] for name in ("lon", "lat") if name in found}
+    if len(plane) == 2 and crs is not None and system_of(crs).is_projected:
+        return plane, crs
+    is_plain = crs is not None and is_geographic(crs) and not system_of(crs).is_derived
+    if len(globe) == 2:
+        return globe, crs if is_plain else WGS84
+    if len(plane) < 2:
+        return {}, None
+    return ({"lon": plane["x"], "lat": plane["y"]}, crs) if is_plain else (plane, None)
+
+
+def _mapped_system(source: str, field: Variable, variables: dict[str, Variable]) -> str | None:
+    mapping = variables.get(field.text("grid_mapping").partition(":")[0] or "spatial_ref")
+    if mapping is None:
+        return None
+    import pyproj
+
+    try:
+        return read_crs(pyproj.CRS.from_cf(dict(mapping.attributes)), source)
+    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{source}: its grid mapping {mapping.name} gives no crs ({error}). "
+            "Give that variable the attribute crs_wkt, or remove it."
+        ) from None
+
+
+def _snapshot_dimension(
+    source: str, field: Variable, variables: dict[str, Variable], axes: list[Variable]
+) -> str:
+    """The one that the places do not span. With no places: time, or else the first."""
+    kinds = {
+        name: variables[name].axis if name in variables else _axis_named(name)
+        for name in field.sizes
+    }
+    spatial = {name for axis in axes for name in axis.sizes}
+    spatial |= {name for name in kinds if kinds[name] in ("lon", "lat", "x", "y")}
+    free = [name for name in field.long_dimensions if name not in spatial]
+    if axes and len(free) > 1:
+        raise InputError(
+            f"{source} varies along {' and '.join(free)} at each place, and only one of them can "
+            "count the snapshots. Keep one entry of the others, as xarray's isel does."
+        )
+    times = [name for name in free if kinds[name] == "time"]
+    has_one_time = any(kinds[name] == "time" and field.sizes[name] == 1 for name in kinds)
+    others = [name for name in free if kinds[name] != "height" and (axes or not has_one_time)]
+    if not (times or others):
+        raise InputError(
+            f"{source}: expected at least two snapshots at fixed places, found the dimensions "
+            f"{field.sizes}. Give a variable that varies in time."
+        )
+    return (times or others)[0]
+
+
+def _spread(source: str, axis: Variable, sizes: dict[str, int]) -> Vector:
+    """A coordinate's value at each site."""
+    values = axis.read()
+    if values.dtype == np.float32:  # 0.1 was meant, and not 0.10000000149
+        values = np.ma.filled(values, np.nan).astype(str).astype(np.float64)
+    values = _checks.array(f"{source}, {axis.name}", values, missing=True).squeeze()
+    own = axis.long_dimensions
+    values = values.transpose([own.index(name) for name in sizes if name in own])
+    values = values.reshape([size if name in own else 1 for name, size in sizes.items()])
+    return np.broadcast_to(values, tuple(sizes.values())).ravel()
+
+
+def _unit(source: str, axis: Variable, crs: str | None) -> float:
+    """The size of a coordinate's unit in that of the system: grids in km are common."""
+    unit = axis.text("units").lower().removesuffix("s")
+    if unit in ("rad", "radian"):
+        if is_geographic(crs):
+            return math.degrees(1)
+        raise InputError(f"{source}: {axis.name} is in radians. Give x and y as lengths.")
+    if crs is None or is_geographic(crs) or unit not in _METRES:
+        return 1.0
+    return _METRES[unit] / system_of(crs).axis_info[0].unit_conversion_factor

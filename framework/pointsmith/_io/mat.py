@@ -1,0 +1,65 @@
+"""MATLAB's .mat files, up to version 7."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pointsmith import _checks, _limits
+from pointsmith._errors import InputError
+from pointsmith._io.npy import from_array
+from pointsmith._io.sources import damaged_as_error
+from pointsmith._io.table import Table
+
+_KIND = "a MATLAB file"
+_NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
+_HDF5_VERSION = 2  # as the header numbers version 7.3
+_COPIES = 3
+
+
+def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any:
+    """The array called `variable`, or else the only one that is more than a single number."""
+    from scipy import io, sparse
+
+    shapes = _shapes(path)
+    if variable is None:
+        names = [name for name, shape in shapes.items() if max(shape) > 1] or list(shapes)
+        if len(names) > 1:
+            listed = ", ".join(f"{name} {shapes[name]}" for name in names)
+            raise InputError(f'{path} holds {listed}. Choose one: {keyword}="{names[0]}".')
+        variable = names[0]
+    _checks.one_of(keyword, variable, list(shapes))
+    size = float(np.prod(shapes[variable], dtype=float))
+    _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
+    with damaged_as_error(path, _KIND):
+        values = io.loadmat(path, variable_names=[variable])[variable]
+    return values.toarray() if sparse.issparse(values) else values
+
+
+def read_mat(path: Path, layer: str | None = None) -> Table:
+    """Points: the rows of one matrix, or vectors of one length as named columns."""
+    shapes = {name: shape for name, shape in _shapes(path).items() if max(shape) > 1}
+    sizes = {tuple(sorted(shape)) for shape in shapes.values()}
+    if layer is None and len(sizes) == 1 and min(sizes)[-2] == 1:
+        return Table(str(path), list(shapes), [load_mat(path, name).ravel() for name in shapes])
+    return from_array(str(path), load_mat(path, layer, "layer"))
+
+
+def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """The arrays of numbers, from their headers."""
+    from scipy import io
+
+    with damaged_as_error(path, _KIND):
+        if io.matlab.matfile_version(path)[0] == _HDF5_VERSION:
+            raise InputError(
+                f"{path} is a MATLAB v7.3 file, which is not read. Save it with "
+                "save(filename, '-v7')."
+            )
+        listed = io.whosmat(path)
+    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC)}
+    if not shapes:
+        raise InputError(
+            f"{path} holds no array of numbers. Save one by itself, outside any struct, cell "
+            "or table."
+        )
+    return shapes

@@ -1,0 +1,75 @@
+"""NetCDF files and xarray's objects, as variables with named dimensions."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pointsmith._errors import InputError
+from pointsmith._io.grids import Variable, read_grid
+from pointsmith._io.sources import damaged_as_error, require_gis
+from pointsmith._io.table import Table
+from pointsmith._types import Array
+
+NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
+
+
+def read_netcdf(path: Path, variable: str | None) -> tuple[Array, Table | None]:
+    """Snapshots and their places. netCDF4 unpacks the values and masks the fill values."""
+    require_gis("netCDF4", f"Reading {path}")
+    import netCDF4
+
+    with damaged_as_error(path, "NetCDF"), netCDF4.Dataset(path.resolve()) as file:
+        if file.data_model.startswith("NETCDF3"):
+            _require_whole(path, file)
+        variables = {name: _stored(name, stored) for name, stored in file.variables.items()}
+        return read_grid(str(path), variables, variable)
+
+
+def _require_whole(path: Path, file: Any) -> None:
+    """The library reads zeros past the end of a classic file."""
+    sizes = [math.prod(stored.shape) * stored.dtype.itemsize for stored in file.variables.values()]
+    if path.stat().st_size < sum(sizes):
+        raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
+
+
+def _stored(name: str, stored: Any) -> Variable:
+    sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
+    attributes = {key: stored.getncattr(key) for key in stored.ncattrs()}
+    return Variable(name, sizes, attributes, _is_numeric(stored), lambda: stored[...])
+
+
+def _is_numeric(array: Any) -> bool:
+    return isinstance(array.dtype, np.dtype) and array.dtype.kind in "fiu"
+
+
+def is_xarray(source: object) -> bool:
+    """Whether `source` is a Dataset or a DataArray. Asking imports nothing."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(source, xarray.Dataset | xarray.DataArray)
+
+
+def from_xarray(data: Any, variable: str | None) -> tuple[Array, Table | None]:
+    """Snapshots and their places, whether or not the object was decoded when it was opened."""
+    xarray = sys.modules["xarray"]
+    source = f"The {type(data).__name__}"
+    if isinstance(data, xarray.DataArray):
+        data = data.to_dataset(name="values" if data.name is None else data.name)
+    data = xarray.decode_cf(data, decode_times=False, decode_timedelta=False)
+    variables = {
+        str(name): _held(str(name), array, name in data.coords)
+        for name, array in data.variables.items()
+    }
+    return read_grid(source, variables, variable)
+
+
+def _held(name: str, array: Any, is_coordinate: bool) -> Variable:
+    sizes = {str(dimension): size for dimension, size in array.sizes.items()}
+    # Decoding moves some attributes to the encoding.
+    attributes = {key: value for key, value in array.encoding.items() if value is not None}
+    attributes |= array.attrs
+    if array.dtype.kind == "M":
+        attributes["standard_name"] = "time"
+    return Variable(name, sizes, attributes, _is_numeric(array), array.to_numpy, is_coordinate)

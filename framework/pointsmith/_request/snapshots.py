@@ -1,0 +1,56 @@
+"""Reading past snapshots of a field, with the places of their sites if the source has them."""
+
+import numpy as np
+
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError
+from pointsmith._io.frames import from_frame, is_frame
+from pointsmith._io.netcdf import NETCDF, from_xarray, is_xarray, read_netcdf
+from pointsmith._io.numbers import read_array, refuse_variable
+from pointsmith._io.paths import input_path
+from pointsmith._io.readers import read_table
+from pointsmith._io.series import readings_of
+from pointsmith._io.sources import is_path, suffix
+from pointsmith._io.table import Table
+from pointsmith._problem.sites import Sites
+from pointsmith._types import Array, Matrix
+
+
+def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, Sites | None]:
+    """Values of shape (snapshots, sites) with NaN for gaps, and the sites if they have places.
+
+    `variable` chooses among those of a NetCDF file, a .mat file or an xarray Dataset. Sites with
+    no value at all are left out of the domain, and the others keep their numbers.
+    """
+    values, places = _read(data, variable)
+    if values.ndim < 2 or len(values) < 2 or not values.size:
+        raise InputError(
+            f"data: expected at least two snapshots as rows, found shape {values.shape}."
+        )
+    values = values.reshape(len(values), -1)
+    present = np.asarray(~np.isnan(values).all(axis=0))
+    if not present.any():
+        raise InputError("data: every value is missing. Check that it is the right source.")
+    if places is None:
+        return values, None
+    if not present.all():
+        places = places.keeping(present)
+    return values, Sites(places.matrix([0, 1]), places, [0, 1])
+
+
+def _read(data: object, variable: str | None) -> tuple[Array, Table | None]:
+    if is_xarray(data):
+        return from_xarray(data, variable)
+    if suffix(data) in NETCDF:
+        return read_netcdf(input_path(data), variable)
+    if is_frame(data) or (is_path(data) and suffix(data) not in (".npy", ".mat")):
+        refuse_variable("data", variable)
+        table = from_frame(data, unnamed_index=True) if is_frame(data) else read_table(data)
+        return readings_of(table), None
+    values = read_array("data", data, missing=True, variable=variable)
+    if suffix(data) == ".mat" and values.ndim > 2:
+        caveat(
+            f"{data}: the first axis of {values.shape} was taken to count the snapshots. "
+            "If time is another axis, permute the array."
+        )
+    return values, None
