@@ -28,6 +28,7 @@ def sites(tmp_path):
         "Lat [°N],Lon [°E]",
         "GPS.Lat,GPS.Lng",
         "start_lat,start_long",
+        "INTPTLAT,INTPTLONG",
         "Latitud,Longitud",
         "Y_COORD,X_COORD",
         "POINT_Y,POINT_X",
@@ -48,6 +49,33 @@ def test_usual_headers_give_east_then_north(sites, header):
 )
 def test_other_words_name_no_axis(name):
     assert axis(name) == name.casefold()
+
+
+@pytest.mark.parametrize("header", ["flat,along", "latency,longevity", "dlat,dlon"])
+def test_other_pairs_of_words_are_no_map(sites, header):
+    assert sites(f"{header},w\n0.5,1.5,2.5\n3.5,0.5,1.5\n").dim == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["lat,lon\n60 30 00,10 15 00\n61 00 00,11 00 00\n", "WKT\nPOINT (10.25 60.5)\nPOINT (11 61)\n"],
+)
+def test_spaces_inside_a_value_are_no_delimiter(sites, text):
+    assert sites(text).coordinates.tolist() == [[10.25, 60.5], [11, 61]]
+
+
+@pytest.mark.parametrize("units", ["UTC,degrees_north,degrees_east", "-,[°],[°]", "name,deg,deg"])
+def test_a_row_of_units_is_neither_header_nor_site(sites, units):
+    rows = "".join(f"noon,{y},{x}\n" for x, y in PLACES)
+    read = sites(f"time,latitude,longitude\n{units}\n{rows}")
+    assert read.table.names == ["time", "latitude", "longitude"]
+    assert read.coordinates.tolist() == PLACES
+
+
+def test_names_that_run_together_say_which_is_the_latitude(sites):
+    domain = sites("XLAT,XLONG\n60,10\n60,11\n60,12\n", columns="XLAT,XLONG")
+    # One degree along the parallel of 60° is half of 111.2 km.
+    assert ps.select(1, domain=domain, effort=0.05).value == pytest.approx(55.6, abs=0.1)
 
 
 def test_two_equal_pairs_are_not_guessed_between(sites):

@@ -5,7 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pointsmith._errors import InputError
-from pointsmith._io.notes import Cells, Row, heads_bands, is_blank, is_value, without_footnotes
+from pointsmith._io.notes import (
+    Cells,
+    Row,
+    are_units,
+    heads_bands,
+    is_blank,
+    is_value,
+    without_footnotes,
+)
 from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, default_names, is_missing, is_number
 from pointsmith._space.names import reading
@@ -24,7 +32,7 @@ _WORDS_ABOVE_DATA = 2
 def arrange(
     source: str, rows: Sequence[Row], comments: Sequence[Row], decimal: str | None = None
 ) -> Table:
-    """A table from non-blank rows. Titles and footnotes are dropped, and nothing else is.
+    """A table from non-blank rows. Titles, units and footnotes are dropped, and nothing else is.
 
     The last rows give the width and the numeric columns. The header is a row with no number in
     those columns, or failing that a comment above the data.
@@ -105,11 +113,16 @@ def _find_header(rows: Sequence[Row], numeric: list[int], width: int) -> tuple[i
             break
     if not worded:
         return first_with_numbers or 0, None
-    # Of several rows of words, one that names an axis is the header, and not a row of units.
+    units = None
+    last = rows[worded[-1]][1]
+    if worded[-1] - 1 in worded and are_units([last[c] for c in numeric if c < len(last)]):
+        units = worded.pop()
+    # Of several rows of words, one that names an axis is the header.
     with_pairs = [index for index in worded if _names_a_pair(rows[index][1])]
     with_axes = with_pairs or [index for index in worded if _names_an_axis(rows[index][1])]
     index = with_axes[-1] if with_axes else worded[-1]
-    return index + 1, rows[index][1]
+    start = index + 1
+    return (start + 1 if start == units else start), rows[index][1]
 
 
 def _names_an_axis(cells: Cells) -> bool:

@@ -1,4 +1,4 @@
-"""Rows that are no data though they stand among it: footnotes, and a header of wavelengths."""
+"""Rows that are no data though they stand among it: footnotes, units and wavelengths."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._io.angles import is_angle
-from pointsmith._io.table import is_number, read_number
+from pointsmith._io.table import is_missing, is_number, read_number
 from pointsmith._io.wkt import is_wkt
 from pointsmith._types import Vector
 
@@ -18,6 +18,9 @@ Row = tuple[int, Cells]  # a line number, and the cells on that line
 FEWEST_BANDS = 10
 _ROWS_COMPARED = 20
 _NOTE_MARK = re.compile(r"[*†‡§©¹²³]|[(\[]?\w[)\]]\s|(notes?|sources?)\s*:|n\.?b\b", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\[.*\]|\(.*\)|°.?|%|[kcm]?m|ft|met(er|re)s|dd|(decimal )?deg(rees?)?([ _]\w+)?", re.IGNORECASE
+)
 _MOST_NOTE_CELLS = 2  # a mark or a heading, and the text
 _FEWEST_NOTE_WORDS = 3
 
@@ -30,6 +33,13 @@ def is_value(cell: object) -> bool:
 def is_blank(cell: object) -> bool:
     """Whether nothing was typed in a cell."""
     return cell in ("", None)
+
+
+def are_units(cells: Cells) -> bool:
+    """Whether at least half of the filled cells are units, such as degrees_north or [m]."""
+    filled = [str(cell) for cell in cells if not is_missing(cell)]
+    units = [cell for cell in filled if _UNIT.fullmatch(cell)]
+    return bool(units) and len(units) >= len(filled) / 2
 
 
 def without_footnotes(source: str, rows: Sequence[Row]) -> Sequence[Row]:
@@ -74,7 +84,8 @@ def _starts_notes(row: Row, previous_line: int, above: Sequence[Row]) -> bool:
 def heads_bands(source: str, rows: Sequence[Row], start: int) -> bool:
     """Whether the row at `start` holds wavelengths: its numbers, and no other row's, are sorted.
 
-    A profile can be sorted too, so the row must also have a word or lie above all the readings.
+    A profile can be sorted too, so the row must also have a word, count from 0, or lie above
+    all the readings.
     """
     line, cells = rows[start]
     bands = _numbers(cells)
@@ -83,7 +94,12 @@ def heads_bands(source: str, rows: Sequence[Row], start: int) -> bool:
     readings = [_numbers(below) for _, below in rows[start + 1 : start + 1 + _ROWS_COMPARED]]
     if not readings or any(_is_sorted(row) for row in readings if len(row) >= FEWEST_BANDS):
         return False
-    if len(bands) < len(cells) or all((row < bands.min()).all() for row in readings):
+    counts_columns = np.array_equal(bands, np.arange(len(bands)))  # as pandas names them
+    if (
+        len(bands) < len(cells)
+        or counts_columns
+        or all((row < bands.min()).all() for row in readings)
+    ):
         caveat(f"{source}: the sorted numbers on line {line} were taken as a header.", warn=False)
         return True
     caveat(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.table import Table
-from pointsmith._space.names import EVERYDAY, PAIRS, Reading, axes, reading
+from pointsmith._space.names import EVERYDAY, PAIRS, Reading, axes, reading, readings
 
 _PLAIN_NAMES = frozenset(
     {"lon", "long", "lng", "longitude", "lat", "latitude", "x", "y", "z", "easting", "northing"}
@@ -33,8 +33,8 @@ def is_plain(name: str) -> bool:
 def named_pairs(names: Sequence[str]) -> list[Pair]:
     """Every pair of names that could be the coordinates, the best first."""
     claims: dict[str, list[tuple[int, Reading]]] = {}
-    for column, (name, meant) in enumerate(zip(names, axes(names), strict=True)):
-        if (read := reading(name)) is not None:
+    for column, (read, meant) in enumerate(zip(readings(names), axes(names), strict=True)):
+        if read is not None:
             claims.setdefault(meant, []).append((column, read))
     pairs = []
     for preference, (eastward, northward) in enumerate(PAIRS):

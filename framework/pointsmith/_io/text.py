@@ -14,8 +14,9 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.layout import BODY_ROWS, arrange
 from pointsmith._io.notes import is_value
+from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, is_missing, is_number, read_number, settled_mark
-from pointsmith._io.wkt import with_wkt
+from pointsmith._io.wkt import is_wkt, with_wkt
 
 _Row = tuple[int, list[str]]  # a line number, and the cells on that line
 _Comment = tuple[int, str]  # a line number, and the line
@@ -223,10 +224,27 @@ def _headings(comments: list[_Comment], delimiter: str, width: int) -> list[_Row
 
 def _detect_delimiter(path: Path, lines: list[str]) -> str:
     probe = [line for line in lines[:_DELIMITER_LINES] if line.strip() and not _is_comment(line)]
+    if _is_wkt_alone(probe):
+        return "\t"  # which WKT never holds
     delimiter = max(_DELIMITERS, key=lambda mark: _fit(probe, mark))
+    if delimiter == " " and probe:  # as the spaces in 60 30 15,10 15 00 suggest
+        return next((mark for mark in _DELIMITERS if _heads_a_pair(probe, mark)), delimiter)
     if delimiter == "," and probe:
         _refuse_lone_column(path, probe)
     return delimiter
+
+
+def _is_wkt_alone(lines: list[str]) -> bool:
+    """Whether a heading of one word stands over WKT, whose spaces and commas delimit nothing."""
+    if len(lines) < 2 or not lines[0].strip().isidentifier():
+        return False
+    return all(is_wkt(line) and "\t" not in line for line in lines[1:])
+
+
+def _heads_a_pair(lines: list[str], delimiter: str) -> bool:
+    """Whether a delimiter cuts the first line into coordinates' names, and the last to match."""
+    names = _split(lines[0], delimiter)
+    return len(names) == len(_split(lines[-1], delimiter)) and bool(named_pairs(names))
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[bool, float]:

@@ -31,9 +31,9 @@ def _vocabulary(**spellings: str) -> dict[str, str]:
 
 # These name an axis whatever their subject is.
 _SURE = _vocabulary(
-    lon="lon lng longitude longitud longitudine longitudinea längengrad laengengrad lengtegraad "
-    "lengdegrad længdegrad pituusaste boylam bujur долгота довгота 经度 經度 経度 경도",
-    lat="lat latitude latitud latitudine latitudinea breitengrad breedtegraad breddegrad "
+    lon="lon lng longi longitude longitud longitudine longitudinea längengrad laengengrad "
+    "lengtegraad lengdegrad længdegrad pituusaste boylam bujur долгота довгота 经度 經度 経度 경도",
+    lat="lat lati latitude latitud latitudine latitudinea breitengrad breedtegraad breddegrad "
     "leveysaste enlem lintang широта 纬度 緯度 위도",
     easting="easting eastings rechtswert ostwert",
     northing="northing northings hochwert nordwert",
@@ -66,6 +66,7 @@ _DERIVED = frozenset(
         "rad radians sin cos acc accel acceleration vel velocity speed force heat"
     )
 )
+_GLUED = re.compile(r"([a-z]+?)(latitude|lat|longitude|long|lon|lng)(\d*)")
 _LONGEST_NAME = 100  # anything longer is a sentence
 _SAME_AXIS = {"easting": "x", "northing": "y"}
 
@@ -96,7 +97,7 @@ def _unglued(word: str) -> list[str]:
     return [word]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2**15)
 def reading(name: str) -> Reading | None:
     """The axis that a name may stand for."""
     if len(name) > _LONGEST_NAME:
@@ -140,13 +141,38 @@ def axis(name: str) -> str:
     return read.axis if read is not None and read.sure else _folded(name)
 
 
+def readings(names: Sequence[str]) -> list[Reading | None]:
+    """The `reading` of each name. INTPTLAT has one beside INTPTLONG, and flat alone has none."""
+    found = [reading(name) for name in names]
+    glued = {
+        column: read
+        for column, name in enumerate(names)
+        if found[column] is None and (read := _glued(name))
+    }
+    subjects = [{read.subject for read in glued.values() if read.axis == one} for one in LON_LAT]
+    partnered = set.intersection(*subjects)
+    for column, read in glued.items():
+        if read.subject in partnered:
+            found[column] = read
+    return found
+
+
+def _glued(name: str) -> Reading | None:
+    """A name as a subject that runs into lat or lon."""
+    parts = _GLUED.fullmatch(_folded(name)) if len(name) <= _LONGEST_NAME else None
+    if parts is None or parts[1] in _DERIVED or parts[1] == "d":  # dlat is a difference
+        return None
+    meant = "lat" if parts[2].startswith("lat") else "lon"
+    return Reading(meant, (parts[1], parts[3]), (parts[0],), sure=False)
+
+
 def axes(names: Sequence[str]) -> list[str]:
     """The `axis` of each name, where start_long is a longitude if there is a start_lat."""
-    readings = [reading(name) for name in names]
-    latitudes = {read.subject for read in readings if read is not None and read.axis == "lat"}
+    found = readings(names)
+    latitudes = {read.subject for read in found if read is not None and read.axis == "lat"}
     return [
         read.axis if read is not None and read.subject in latitudes else axis(name)
-        for name, read in zip(names, readings, strict=True)
+        for name, read in zip(names, found, strict=True)
     ]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from pointsmith._space.names import axis, positions
+from pointsmith._space.names import axes, positions
 from pointsmith._types import Array, Points
 
 #: A summary lists up to this many coordinates in full, and of more the first few and the last.
@@ -57,7 +57,7 @@ class Space:
     @property
     def latitude_first(self) -> bool:
         """Whether the axes must be swapped for a map, on which east comes first."""
-        return bool(self.names) and axis(self.names[0]) == "lat"
+        return bool(self.names) and axes(self.names)[0] == "lat"
 
     def arranged(self, points: Points, names: Sequence[str]) -> Points:
         """Points whose columns are called `names`, in our order if those are our axes."""
