@@ -78,6 +78,14 @@ def test_a_named_index_is_a_column(index):
         assert list(table.columns[table.find("well")]) == list(index)
 
 
+def test_an_index_is_not_guessed_to_be_a_coordinate():
+    frame = pd.DataFrame({"a": [0.5, 1.5, 4.5], "b": [1.5, 0.5, 2.5]})
+    frame.index = pd.Index([2001, 1990, 1995], name="year")
+    frame.to_parquet("a.parquet")
+    for domain in (frame, "a.parquet"):
+        assert ps.select(2, domain=domain, selector="greedy").points.shape == (2, 2)
+
+
 def test_a_folder_of_parquet_files_is_one_table():
     pd.DataFrame(STATIONS).to_parquet("sites.parquet", partition_cols=["lon"])
     Path("sites.parquet/_SUCCESS").touch()

@@ -39,6 +39,9 @@ LABELLED = {
     "year": beside(3, "Year", YEARS),
     "foreign": beside(6, "Jahr", YEARS),
     "seconds": beside(0, "elapsed", np.arange(9) / 4),
+    "decimal years": beside(1, "when", (2000 + np.arange(9) / 12).round(3)),
+    "date parts": beside(0, "YYYY", 2000).assign(MM=1, DD=2),
+    "first sum": beside(0, "together", PAST.sum(1)),
     "stations": beside(0, "year", YEARS, STATIONS),
     "sum": beside(6, "together", PAST.sum(1)),
     "total": pd.concat([beside(0, "year", YEARS), named().sum().to_frame().T.assign(year="Total")]),
@@ -61,6 +64,17 @@ def test_a_header_of_numbers_is_no_snapshot(names, index):
     named(names).to_csv("past.csv", index=index)
     with pytest.warns(ps.PointsmithWarning, match="line 1") if not index else quietly():
         assert kit.read_snapshots("past.csv")[0] == pytest.approx(PAST)
+
+
+def test_station_numbers_over_counts_and_decimal_commas():
+    counts = (abs(PAST) * 10).astype(int)
+    pd.DataFrame(counts, columns=range(101, 107)).to_csv("counts.csv", index=False)
+    text = named(STATIONS).to_csv(index=False, sep=";", decimal=",", lineterminator=";\n")
+    Path("commas.csv").write_text(text)
+    with pytest.warns(ps.PointsmithWarning, match="line 1"):
+        assert kit.read_snapshots("counts.csv")[0] == pytest.approx(counts)
+    with pytest.warns(ps.PointsmithWarning, match="line 1"):
+        assert kit.read_snapshots("commas.csv")[0] == pytest.approx(PAST)
 
 
 def quietly():
@@ -104,6 +118,13 @@ def test_each_site_of_a_grid_has_its_own_series(order):
         assert len(sites.coordinates) == 5
         for row, (lon, lat) in zip(sites.source_rows(), sites.coordinates, strict=True):
             assert values[:, row] == pytest.approx(field.sel(lon=lon, lat=lat).to_numpy().ravel())
+
+
+def test_a_curved_grid_and_a_name_that_starts_like_a_coordinate():
+    places = {"nav_lon": (("x", "y"), [[1, 4], [2, 5], [3, 6]]), "nav_lat": ("y", [7, 8])}
+    field = xr.DataArray(PAST.reshape(9, 2, 3), places, ("step", "y", "x"), name="long_wave")
+    found = kit.read_snapshots(field)[1].coordinates
+    assert found.T.tolist() == [[1, 2, 3, 4, 5, 6], [7, 7, 7, 8, 8, 8]]
 
 
 def test_a_projected_grid_has_its_system_and_units():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError, brief
-from pointsmith._io.cells import IndexedTable, without_decimals
+from pointsmith._io.cells import IndexedTable, sparing_index, without_decimals
 from pointsmith._io.geometry import with_geometry
 from pointsmith._io.table import Table
 from pointsmith._space.crs import WGS84, read_crs
@@ -47,7 +47,7 @@ def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int =
         columns.append(steps.start + steps.step * numbers)
     table = IndexedTable(source, names, columns, index=tuple(index))
     if not shaped:
-        return table
+        return sparing_index(table)
     name, shapes = next(iter(shaped.items()))
     decoded = _decoded(f"{source}, column {brief(name)}", data.column(name), shapes.encoding)
     return with_geometry(table, decoded, _system(shapes.crs, source))

@@ -1,9 +1,12 @@
 """What typed sources share: their cells as a table holds them, and the index that labels rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from pointsmith._io.table import Table
+from pointsmith._errors import InputError
+from pointsmith._io.columns import coordinate_columns
+from pointsmith._io.pairs import named_coordinates
+from pointsmith._io.table import Table, is_number
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,22 @@ class IndexedTable(Table):
 def index_names(table: Table) -> tuple[str, ...]:
     """The columns that the source itself says are labels."""
     return table.index if isinstance(table, IndexedTable) else ()
+
+
+def sparing_index(table: IndexedTable) -> IndexedTable:
+    """The table with its coordinates settled, if a guess could take its index for one."""
+    count = len(table.names) - len(table.index)
+    if not (count and len(table)) or table.names[count:] != list(table.index):
+        return table
+    if not any(is_number(cells[0]) for cells in table.columns[count:]):
+        return table
+    data = replace(table, names=table.names[:count], columns=table.columns[:count])
+    try:
+        if named_coordinates(table):
+            return table
+        return replace(table, coordinates=coordinate_columns(data))
+    except InputError:  # raised again if the table is ever asked for its coordinates
+        return table
 
 
 def without_decimals(cells: list[object]) -> list[object]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pointsmith._errors import InputError
 from pointsmith._io.arrow import from_arrow
-from pointsmith._io.cells import IndexedTable, without_decimals
+from pointsmith._io.cells import IndexedTable, sparing_index, without_decimals
 from pointsmith._io.geometry import with_geometry
 from pointsmith._io.npy import from_array, is_structured
 from pointsmith._io.table import Table, default_names
@@ -100,7 +100,7 @@ def _from_pandas(frame: Any, unnamed_index: bool) -> Table:
     columns = [_cells(column) for column in [*data, *index.values()]]
     table = IndexedTable(_SOURCE, [*names, *index], columns, headed=headed, index=tuple(index))
     if shapes is None:
-        return table
+        return sparing_index(table)
     crs = None if shapes.crs is None else read_crs(shapes.crs, _SOURCE)
     return with_geometry(table, np.asarray(shapes), crs)
 

@@ -16,8 +16,8 @@ from pointsmith._types import Array, Vector
 
 #: For each axis: its usual names, and patterns of its standard name and its units.
 _AXES = {
-    "lon": (r"(nav_|x)?lon(g|gitude)?s?(_\w+)?", "longitude", r"degrees?_?e(ast)?"),
-    "lat": (r"(nav_|x)?lat(itude)?s?(_\w+)?", "latitude", r"degrees?_?n(orth)?"),
+    "lon": (r"(nav_|x)?lon(g|gitude)?s?(_(rho|[tuv]|\d+))?", "longitude", r"degrees?_?e(ast)?"),
+    "lat": (r"(nav_|x)?lat(itude)?s?(_(rho|[tuv]|\d+))?", "latitude", r"degrees?_?n(orth)?"),
     "x": ("x|easting", "projection_x_coordinate", None),
     "y": ("y|northing", "projection_y_coordinate", None),
     "time": (r"t|(\w+_)?(time|date|year|month|day|snapshot)s?(_\w+)?", "time", r"\w+ since .*"),

@@ -15,12 +15,17 @@ from pointsmith._space.names import axis
 from pointsmith._types import Array, Matrix, Vector
 
 _LABEL = re.compile(
-    r"#|id|idx|index|row|snapshot|(time_?)?step|unnamed: \d+|level_\d|_*index_level_\d_*"
+    r"#|yyyy(mm(dd)?)?|id|idx|index|row|snapshot|(time_?)?step"
+    r"|unnamed: \d+|level_\d|_*index_level_\d_*"
     r"|(\w+[_ ])?(year|yr|month|week|day|doy|hour|minute|season|date|(date)?time|timestamp|epoch)"
     r"s?([_ ]?(utc|id|index|s|ms|h)| ?[(\[].*)?"
 )
 #: These may as well name a site, so they are labels only over numbers that never fall.
 _SHORT_LABELS = ("t", "n", "i", "no", "nr", "sample", "run", "frame", "seconds")
+#: And these only beside a year.
+_DATE_PARTS = frozenset({"mm", "mo", "dd", "dy", "hh", "hr"})
+_YEARS = frozenset({"yyyy", "year", "yr"})
+_TOTAL_ROW = re.compile(r"(grand |sub ?)?totals?\b.*")
 _SUMMARY = re.compile(
     r"((grand|row|column|sub) ?)?(totals?|sum|mean|average|avg|median|std|stdev|min|max|all):?"
 )
@@ -28,7 +33,7 @@ _SUMMARY = re.compile(
 _CHANCE = 1e-3
 #: Shorter runs of rising or evenly spaced numbers say nothing.
 _SHORTEST_RUN = 5
-#: A header of numbers lies this many times the readings' range away from them.
+#: Numbers that are labels lie this many times beyond the readings.
 _FAR = 10
 #: A total may be rounded: it is off by at most this share of its terms' deviation.
 _ROUNDING = 0.02
@@ -55,8 +60,11 @@ def readings_of(table: Table) -> Matrix:
         caveat(f"{table.source}: left out the last row, as a total or a mean. {_WAY_OUT}")
         values = values[:-1]
     unnamed = _counters(values, [table.names[site] for site in sites])
-    if _ends_in_total(np.delete(values, unnamed, axis=1).T, or_mean=False):
-        unnamed.append(max(set(range(len(sites))) - set(unnamed)))
+    rest = np.delete(np.arange(len(sites)), unnamed)
+    for order in (rest, rest[::-1]):
+        if _ends_in_total(values[:, order].T, or_mean=False):
+            unnamed.append(int(order[-1]))
+            break
     _report(table, sorted(labels + [sites[column] for column in unnamed]))
     return np.delete(values, unnamed, axis=1)
 
@@ -89,23 +97,27 @@ def _with_header(table: Table) -> Table:
     worded = [top for top in tops if not (is_number(top[0]) or is_missing(top[0]))]
     words_over_numbers = sum(any(map(is_number, top[1:])) for top in worded)
     names_a_label = any(_LABEL.fullmatch(str(top[0]).casefold()) for top in worded)
-    rough = [[_roughly(cell) for cell in top] for top in numeric if is_number(top[0])]
+    rough = [
+        [_roughly(cell, table.decimal) for cell in top] for top in numeric if is_number(top[0])
+    ]
     # One word among numbers is more likely a mistyped reading than a name.
     if not (names_a_label or words_over_numbers > 1 or _starts_with_names(np.array(rough).T)):
         return table
     caveat(f"{table.source}: line {table.lines[0]} was read as the sites' names. {_WAY_OUT}")
+    # A delimiter at the end of each line leaves a column with neither a name nor a cell.
+    columns = [cells for cells in table.columns if any(cell != "" for cell in cells)]
     return replace(
         table,
-        names=[label_of(cells[0]) for cells in table.columns],
-        columns=[cells[1:] for cells in table.columns],
+        names=[label_of(cells[0]) for cells in columns],
+        columns=[cells[1:] for cells in columns],
         lines=table.lines[1:],
         headed=True,
     )
 
 
-def _roughly(cell: object) -> float:
-    """A number with either decimal mark, or NaN: enough to see what kind of cell it is."""
-    readings = (read_number(str(cell), mark) for mark in ".,")
+def _roughly(cell: object, decimal: str | None) -> float:
+    """A number or NaN. If the mark is unsettled, either shows what kind of cell it is."""
+    readings = (read_number(str(cell), mark) for mark in decimal or ".,")
     return next((value for value in readings if value is not None), math.nan)
 
 
@@ -119,14 +131,22 @@ def _starts_with_names(values: Matrix) -> bool:
     if len(body) < _FEWEST_TERMS:
         return False
     low, high = np.nanmin(body), np.nanmax(body)
-    if (np.maximum(first - high, low - first) > _FAR * (high - low)).all():
+    distance = np.maximum(first - high, low - first).min()
+    if distance > _FAR * (high - low):
         return True
-    # Wavelengths, depths and site numbers rise, which k readings do once in k! times.
+    # Wavelengths, depths and site numbers rise.
     rising = np.asarray((np.diff(values, axis=1) > 0).all(axis=1))
+    if rising[0] and _is_whole(first) and distance > high - low:
+        return True
     counts = first[0] in (0, 1) and len(first) > _FEWEST_TERMS and (np.diff(first) == 1).all()
-    unlikely = math.lgamma(len(first) + 1) > -math.log(_CHANCE)
+    unlikely = _seldom_ordered(len(first))
     outside = np.mean((first < low) | (first > high)) > 1 / 2
     return bool(rising[0] and not rising[1:].any() and (counts or (unlikely and outside)))
+
+
+def _seldom_ordered(count: int) -> bool:
+    """k independent readings rise once in k! times."""
+    return math.lgamma(count + 1) > -math.log(_CHANCE)
 
 
 def _is_whole(values: Array) -> bool:
@@ -145,7 +165,7 @@ def _without_named_totals(table: Table) -> Table:
         is_outer = column in (0, len(table.columns) - 1)
         if is_outer or _is_label(table, column):
             for row, cell in enumerate(cells):
-                if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().casefold()):
+                if isinstance(cell, str) and _names_a_summary(cell.strip().casefold()):
                     words[row] = brief(cell)
     if not words:
         return table
@@ -154,12 +174,18 @@ def _without_named_totals(table: Table) -> Table:
     return table.keeping(~np.isin(np.arange(len(table)), list(words)))
 
 
+def _names_a_summary(label: str) -> bool:
+    return bool(_SUMMARY.fullmatch(label) or _TOTAL_ROW.fullmatch(label))
+
+
 def _is_label(table: Table, column: int) -> bool:
     """Whether a column is an index, is named as a label or a total, or holds words or dates."""
     name = table.names[column].strip().casefold()
     if table.names[column] in index_names(table) or (column == 0 and not name):
         return True
     if _LABEL.fullmatch(name) or _SUMMARY.fullmatch(name):
+        return True
+    if name in _DATE_PARTS and _YEARS & {other.casefold() for other in table.names}:
         return True
     top = table.columns[column][:_ROWS_JUDGED]
     if isinstance(top, np.ndarray) and top.dtype.kind in "fiu":
@@ -171,7 +197,7 @@ def _ends_in_total(values: Matrix, or_mean: bool = True) -> bool:
     """Whether the last row is the sum, or the mean, of the others wherever it has a number."""
     full = values[:, np.isfinite(values).all(axis=0)]
     terms = full[:-1]
-    if len(terms) < _FEWEST_TERMS or (terms.std(axis=0) > 0).sum() < _FEWEST_TERMS:
+    if len(terms) < _FEWEST_TERMS or (terms.std(axis=0) > 0).sum() < 2:
         return False
     allowance = _ROUNDING * terms.std(axis=0)
     totals = [terms.sum(axis=0), terms.mean(axis=0)] if or_mean else [terms.sum(axis=0)]
@@ -187,9 +213,11 @@ def _counters(values: Matrix, names: list[str]) -> list[int]:
     if len(values) < _FEWEST_TERMS:
         return []
     ordered = [column for column, cells in enumerate(values.T) if _is_ordered(cells)]
-    if 2 * len(ordered) > len(names):  # the field itself rises or falls
+    if not ordered or 2 * len(ordered) > len(names):  # or else the field itself rises or falls
         return []
-    whole_by_chance = _whole_share(np.delete(values, ordered, axis=1)) ** len(values)
+    others = np.delete(values, ordered, axis=1)
+    whole_by_chance = _whole_share(others) ** len(values)
+    highest = others[np.isfinite(others)].max(initial=0.0)
     found = []
     for column in ordered:
         cells = values[:, column]
@@ -197,7 +225,8 @@ def _counters(values: Matrix, names: list[str]) -> list[int]:
         is_even = len(cells) >= _SHORTEST_RUN and np.allclose(steps, steps[0])
         # A gauge that is dry until the last rows is whole and ordered too.
         is_count = _is_whole(cells) and cells[1:-1].all() and whole_by_chance < _CHANCE
-        if is_even or is_count or names[column].casefold() in _SHORT_LABELS:
+        is_clock = _seldom_ordered(len(cells)) and steps.all() and cells.min() > _FAR * highest
+        if is_even or is_count or is_clock or names[column].casefold() in _SHORT_LABELS:
             found.append(column)
     return found
 
