@@ -1,6 +1,7 @@
 """Coordinates as people name and write them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pointsmith as ps
@@ -120,3 +121,10 @@ def test_dropped_rows_keep_their_numbers(sites):
     with pytest.warns(ps.PointsmithWarning, match="skipped 2 of 5"):
         domain = sites(text, missing="drop")
     assert list(ps.select(1, domain=domain, effort=0.05).indices) == [3]
+
+
+def test_wkt_in_a_frame_is_the_coordinates(tmp_path):
+    frame = pd.DataFrame({"elev": [9.5, 1.5, 2.5], "at": [f"POINT ({x} {y})" for x, y in PLACES]})
+    frame.to_parquet(tmp_path / "sites.parquet")
+    for source in (frame, tmp_path / "sites.parquet"):
+        assert ps.create("domain", "points", path=source).coordinates.tolist() == PLACES

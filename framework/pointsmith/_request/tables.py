@@ -15,6 +15,7 @@ from pointsmith._io.npy import from_array
 from pointsmith._io.readers import read_table
 from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table, default_names, is_number
+from pointsmith._io.wkt import with_wkt
 from pointsmith._problem.sites import Sites
 from pointsmith._request.forms import Columns
 from pointsmith._space.names import axis
@@ -36,6 +37,8 @@ def read_sites(
         given = {name: value for name, value in options.items() if value is not None}
         as_geojson = is_geojson(source) or suffix(source) in SUFFIXES
         table = read_geojson(source) if as_geojson else read_table(source, **given)
+        if columns is None and table.coordinates is None:
+            table = with_wkt(table)
     elif isinstance(source, np.ndarray) and source.dtype.names:
         table = from_array("The array", source)
     else:
