@@ -8,6 +8,7 @@ from pointsmith._inference.power import PowerFunction, not_positive_definite, po
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_values
+from pointsmith._io.shapes import read_shapes
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows
 from pointsmith._numerics.compiled import compiled
@@ -66,6 +67,7 @@ __all__ = [
     "power_function",
     "read_array",
     "read_polygons",
+    "read_shapes",
     "read_sites",
     "read_snapshots",
     "read_values",

@@ -161,7 +161,7 @@ def test_a_pole_is_one_place():
     "extra", [{}, {"geographic": False}, {"crs": {"properties": {"name": "EPSG:28992"}}}]
 )
 def test_a_region_across_the_date_line(extra, tmp_path):
-    ring = [[175, 0], [-175, 0], [-175, 10], [175, 10], [175, 0]]
+    ring = [[175, 0], [185, 0], [185, 10], [175, 10], [175, 0]]
     (path := tmp_path / "strait.geojson").write_text(
         json.dumps({"type": "Polygon", "coordinates": [ring]} | extra)
     )

@@ -14,6 +14,7 @@ from pointsmith._io.table import Table, default_names
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.sampling import first_occurrences, sample_rows
+from pointsmith._space.crs import is_geographic
 from pointsmith._space.names import LON_LAT, are_lon_lat
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points
@@ -50,12 +51,23 @@ class Sites(Domain):
         self.names = [table.names[column] for column in self.columns] if table else []
         self._origin = origin
         self.metric = metric or Space()
+        if metric is None:
+            self.metric = Space(crs=self._stated_crs())
         if self.names:
             self.metric = self.metric.named(self.names)
         #: Embedded.
         self.points = self.metric.embed(coordinates)
         self.blocks: Blocks = LocalBlocks(self.points)
         self.geographic = are_lon_lat(self.names) or (origin is not None and origin.geographic)
+        if self.metric.crs is not None:
+            self.geographic = is_geographic(self.metric.crs)
+
+    def _stated_crs(self) -> str | None:
+        """The source's system, unless other columns than its places are the coordinates."""
+        if self.table is None:
+            return None if self._origin is None else self._origin.metric.crs
+        placed = self.table.coordinates or self.columns
+        return self.table.crs if set(placed[:2]) == set(self.columns[:2]) else None
 
     def measured_by(self, metric: Space) -> "Sites":
         """The same sites in another space."""

@@ -10,11 +10,18 @@ from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.frames import is_frame
+from pointsmith._io.geojson import is_geojson
 from pointsmith._io.sources import is_path
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.globe import Globe
-from pointsmith._request.places import as_region, read_points, space_of
+from pointsmith._request.places import (
+    as_region,
+    has_polygons,
+    polygon_domain,
+    read_points,
+    space_of,
+)
+from pointsmith._request.systems import region_in
 from pointsmith._types import Array, Mask, Points
 
 #: Relative to the domain, how far past a region's boundary a point is put, as that is excluded too.
@@ -56,6 +63,8 @@ def read_exclusions(exclude: object, domain: Domain) -> Exclusions:
         if isinstance(item, str) and not item.strip("[]0123456789, "):  # row numbers, from a flag
             item = parse_literal(item)
         region = as_region(item)
+        if region is None and has_polygons(item):
+            region = polygon_domain(item)
         if region is not None and not region.finite:
             found = found.with_region(_beside(region, domain))
         elif isinstance(domain, Sites):
@@ -79,7 +88,7 @@ def _items(exclude: object) -> list[object]:
 
 
 def _is_source(item: object) -> bool:
-    return is_path(item) or is_frame(item) or isinstance(item, Domain) or hasattr(item, "geom_type")
+    return is_path(item) or is_frame(item) or isinstance(item, Domain) or is_geojson(item)
 
 
 def _beside(region: Domain, domain: Domain) -> Domain:
@@ -90,12 +99,12 @@ def _beside(region: Domain, domain: Domain) -> Domain:
             f"exclude: expected a region of dimension {len(space.names)}, "
             f"found dimension {region.dim}."
         )
-    return Globe(region) if space.geographic else region
+    return region_in("exclude", region, domain, space)
 
 
 def _excluded_rows(item: object, domain: Sites) -> Mask:
     size = domain.source_size
-    if not (is_path(item) or is_frame(item) or hasattr(item, "points")):
+    if not (_is_source(item) or hasattr(item, "points")):
         values = _checks.array("exclude", item)
         if values.ndim < 2 and np.asarray(item).dtype == bool:
             return _as_mask(values, size)[domain.source_rows()]

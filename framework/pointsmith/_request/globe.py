@@ -1,5 +1,7 @@
 """A domain in longitude and latitude, as a part of the Earth."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._problem.sites import Sites
+from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, read_crs
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
 from pointsmith._types import Mask, Points
 
@@ -16,33 +19,76 @@ _OVERSAMPLING = 4
 _EVEN_AREA = 0.01
 #: In degrees: what a trip to the sphere and back may move a point of the boundary by.
 _ROUNDING = 1e-9
+#: In degrees: well above the rounding of that trip, and a hundredth of a millimetre.
+_SEAM = 1e-10
 #: Edges bend on the sphere, so they are cut into chords of about this many degrees, or longer
 #: ones if that would give more than this many chords.
 _CHORD_DEGREES, _MOST_CHORDS = 0.25, 1000
 
 
-def on_earth(domain: Domain, geographic: bool | None) -> Domain:
+def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Domain:
     """The domain on the Earth, if the request or else the domain says that it is geographic."""
     if geographic not in (None, True, False):
         raise InputError(f"geographic: expected True or False, found {brief(geographic)}.")
-    if not (domain.geographic if geographic is None else geographic):
-        return domain
+    system = _system(domain, crs)
+    if geographic is None:
+        geographic = domain.geographic if system is None else is_geographic(system)
+    if geographic and system is not None and not is_geographic(system):
+        raise InputError(f"The domain's crs, {system}, is not in degrees. Leave geographic out.")
+    if not geographic:
+        return _in_system(domain, system)
     if isinstance(domain, Sites):
-        return domain.measured_by(GlobeSpace())
-    return Globe(domain)
+        return domain.measured_by(GlobeSpace(crs=system, west=_west_of(domain)))
+    return Globe(domain, system)
+
+
+def _system(domain: Domain, crs: object) -> str | None:
+    """The system that the domain or the request states. One that is only presumed is none."""
+    own = None if domain.metric.crs == PRESUMED_WGS84 else domain.metric.crs
+    if crs is None:
+        return own
+    stated = read_crs(crs)
+    if own not in (None, stated):
+        raise InputError(
+            f"crs says {brief(stated)}, but the domain says that it is in {brief(own)}. "
+            "crs only states a missing system: leave it out, or reproject the domain first."
+        )
+    return stated
+
+
+def _in_system(domain: Domain, crs: str | None) -> Domain:
+    if domain.metric.crs == crs:
+        return domain
+    labelled = copy(domain)  # the user's own instance stays as it is
+    vars(labelled)["metric"] = replace(domain.metric, crs=crs)
+    return labelled
+
+
+def _west_of(sites: Sites) -> float | None:
+    """0 for sites whose longitudes run from 0 to 360."""
+    if sites.remote or sites.coordinates.shape[1] != 2:
+        return None
+    longitudes = sites.coordinates[:, 1 if sites.metric.latitude_first else 0]
+    return 0.0 if longitudes.min() >= 0 and longitudes.max() > 180 else None
 
 
 class Globe(Domain):
     """A region of the longitude-latitude plane, as the part of the Earth that it covers."""
 
-    def __init__(self, region: Domain) -> None:
+    def __init__(self, region: Domain, crs: str | None = None) -> None:
         self.region = region
         middle = float(region.bounds[0].mean())
-        self.metric = GlobeSpace(west=middle - 180)
+        self.metric = GlobeSpace(crs=crs, west=middle - 180)
+        self._middle = np.array([middle, 0.0])
         self.metric.embed(region.bounds.T)  # refuses what cannot be degrees
 
+    def _embed(self, degrees: Points) -> Points:
+        """Points keep off the seam and the poles, where they would forget their longitude."""
+        reach = np.array([180, 90]) - _SEAM
+        return self.metric.embed(degrees.clip(self._middle - reach, self._middle + reach))
+
     def candidates(self, count: int) -> Points:
-        return self.metric.embed(self.region.candidates(count))
+        return self._embed(self.region.candidates(count))
 
     def sample(self, count: int, seed: int = 0) -> Points:
         degrees = self.region.sample(_OVERSAMPLING * count, seed)
@@ -57,13 +103,22 @@ class Globe(Domain):
 
     def contains(self, points: Points) -> Mask:
         degrees = self.metric.restore(points)
+        inside = self._holds(degrees)
+        on_seam = ~inside & (abs(degrees[:, 0] - self._middle[0]) > 180 - _ROUNDING)
+        if on_seam.any():
+            other_side = degrees[on_seam]
+            other_side[:, 0] = 2 * self._middle[0] - other_side[:, 0]
+            inside[on_seam] = self._holds(other_side)
+        return inside
+
+    def _holds(self, degrees: Points) -> Mask:
         inside = self.region.contains(degrees)
         gaps = abs(self.region.project(degrees[~inside]) - degrees[~inside])
         inside[~inside] = gaps.max(1, initial=0.0) < _ROUNDING
         return inside
 
     def project(self, points: Points) -> Points:
-        return self.metric.embed(self.region.project(self.metric.restore(points)))
+        return self._embed(self.region.project(self.metric.restore(points)))
 
     def nearest_boundary(self, points: Points) -> Points | None:
         found = self.region.nearest_boundary(self.metric.restore(points))

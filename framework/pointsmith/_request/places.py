@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._errors import CapabilityError
+from pointsmith._errors import CapabilityError, InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io import geojson
 from pointsmith._io.columns import coordinate_columns, matching_columns
 from pointsmith._io.frames import is_frame
+from pointsmith._io.geometry import has_shape, kinds_of
 from pointsmith._io.paths import locate
 from pointsmith._io.readers import read_table
+from pointsmith._io.shapes import read_shapes
 from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table, default_names
 from pointsmith._problem.sites import Sites
@@ -22,13 +24,16 @@ from pointsmith._registry.specs import looks_like_spec
 from pointsmith._request.forms import Columns
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
+from pointsmith._request.systems import points_in, target_for
 from pointsmith._request.tables import read_sites
-from pointsmith._space.names import positions
+from pointsmith._space.crs import PRESUMED_WGS84, read_crs
+from pointsmith._space.names import LON_LAT, are_lon_lat, positions
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
 #: This many candidates of a continuous domain are enough to see that it gives points.
 _TRIAL_CANDIDATES = 16
+_VECTOR_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip", ".geoparquet")
 
 
 def is_spec(source: object) -> bool:
@@ -43,17 +48,26 @@ def is_design(document: object) -> bool:
     return isinstance(document, dict) and "points" in document and "type" not in document
 
 
+def _may_have_shapes(source: object) -> bool:
+    if suffix(source) in geojson.SUFFIXES:
+        return not is_design(geojson.read_json(source)[1])
+    return suffix(source) in _VECTOR_FILES or geojson.is_geojson(source)
+
+
 def as_region(source: object) -> Domain | None:
     """The domain that an instance, a spec, a geometry or a file of polygons describes."""
     found: Domain | None = None
     if isinstance(source, Domain) or is_spec(source):
         found = create("domain", source)
-    elif suffix(source) in geojson.SUFFIXES:
-        path, document = geojson.read_json(source)
-        if not is_design(document) and geojson.has_polygons(path, document):
-            found = create("domain", "polygon", path=source)
-    elif hasattr(source, "__geo_interface__") and not is_frame(source):
-        found = create("domain", "polygon", path=source)
+    elif _may_have_shapes(source):
+        table = read_shapes(source)
+        if "polygons" in kinds_of(table):
+            found = polygon_domain(source)
+        elif "lines" in kinds_of(table):
+            raise InputError(
+                f"{table.source} holds lines, which are neither sites nor a region. "
+                "Buffer them into polygons, or give points along them."
+            )
     return found
 
 
@@ -62,10 +76,37 @@ def read_domain(source: object, request: Request) -> Domain:
     domain, columns = None, request.columns
     if columns is not None and is_spec(source) and str(source).lstrip().startswith("points"):
         domain = create("domain", source, columns=columns)
-    domain = domain or as_region(source) or read_sites(source, columns)
+    domain = domain or as_region(source) or _tabled(source, columns)
     if request.where is not None:
         domain = _restricted(domain, Expression(request.where, "where"))
-    return on_earth(_checked(domain), request.geographic)
+    return on_earth(_checked(domain), request.geographic, request.crs)
+
+
+def _tabled(source: object, columns: Columns | None) -> Domain:
+    """A table's sites or, if its rows turn out to be polygons, their region."""
+    try:
+        sites = read_sites(source, columns)
+    except InputError:
+        if columns is None and has_polygons(source):
+            return polygon_domain(source)
+        raise
+    if columns is None and sites.table is not None and "polygons" in kinds_of(sites.table):
+        return polygon_domain(source)
+    return sites
+
+
+def polygon_domain(source: object) -> Domain:
+    """The region that a source's polygons cover."""
+    region: Domain = create("domain", "polygon", path=source)
+    return region
+
+
+def has_polygons(source: object) -> bool:
+    """Whether a file or a frame holds polygons. One that cannot be read holds none."""
+    try:
+        return (is_path(source) or is_frame(source)) and "polygons" in kinds_of(read_shapes(source))
+    except InputError:
+        return False
 
 
 def _checked(domain: Domain) -> Domain:
@@ -101,6 +142,7 @@ class _Listed:
     points: object
     columns: object = None
     existing: object = None
+    crs: object = None
 
 
 def read_points(name: str, source: object, space: Space, columns: Columns | None = None) -> Points:
@@ -115,6 +157,12 @@ def read_points(name: str, source: object, space: Space, columns: Columns | None
     points = _checks.points(name, found.points, dim)
     if name == "existing" and found.existing is not None:
         points = np.vstack([_checks.points(name, found.existing, dim), points])
+    crs = read_crs(found.crs, name) if found.crs else None
+    names = list(map(str, found.columns)) if isinstance(found.columns, list | tuple) else []
+    if crs is None and space.crs is not None and are_lon_lat(names):
+        crs = PRESUMED_WGS84
+    if crs is not None and target_for(name, crs, space) is not None:
+        return points_in(name, Space(LON_LAT).arranged(points, names), crs, space)
     if isinstance(found.columns, list | tuple):
         return space.arranged(points, [str(column) for column in found.columns])
     return points
@@ -126,17 +174,38 @@ def _opened(source: object) -> Table | _Listed:
         if not is_design(document):
             return geojson.point_table(path, document)[0]
         stored: Mapping[str, object] = document
-        return _Listed(stored["points"], stored.get("columns"), stored.get("existing"))
+        return _Listed(
+            stored["points"], stored.get("columns"), stored.get("existing"), stored.get("crs")
+        )
     if is_path(source) or is_frame(source):
         return read_table(source)
+    if geojson.is_geojson(source):
+        return geojson.read_geojson(source)
     if hasattr(source, "points"):
         columns, existing = getattr(source, "columns", None), getattr(source, "existing", None)
-        return _Listed(source.points, columns, existing)
+        return _Listed(source.points, columns, existing, getattr(source, "crs", None))
     return _Listed(source)
+
+
+def _placed(table: Table, space: Space) -> tuple[str | None, list[int]]:
+    """The system of a table's places, if it is known, and their columns, east first."""
+    if table.coordinates is not None:
+        return table.crs, table.coordinates
+    degrees = positions(LON_LAT, table.names)
+    if degrees is not None and positions(space.names, table.names) is None:
+        return PRESUMED_WGS84, list(degrees)
+    return None, []
 
 
 def _from_table(name: str, table: Table, space: Space, columns: Columns | None) -> Points:
     """The columns that have the space's names; failing that, those that `columns` names."""
+    if table.geometry is not None and table.coordinates is not None:
+        table = table.keeping(has_shape(table))
+    crs, placed = _placed(table, space)
+    if crs is not None and target_for(name, crs, space) is not None:
+        return points_in(
+            name, _checks.points(name, table.matrix(placed), len(space.names)), crs, space
+        )
     if columns is not None and table.headed and positions(space.names, table.names) is None:
         found = coordinate_columns(table, columns)
     else:

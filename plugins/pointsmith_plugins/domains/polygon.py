@@ -1,6 +1,6 @@
 """Regions of the plane or of the globe, with holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 
@@ -19,14 +19,11 @@ _PAIRS_FOR_A_TREE = 20_000
 _NUDGES = 24
 _NUDGE_ANGLE = 2.4
 _NUDGES_TO_DOUBLE = 3
-# In degrees of longitude.
-_TURN = 360
-_HALF_TURN = 180
 
 
 @dataclass(frozen=True)
 class Polygon(Region):
-    """The union of the polygons in a GeoJSON file, or a Shapely geometry, holes left out."""
+    """The union of the polygons in a GIS file, a frame or a Shapely geometry, holes left out."""
 
     path: str | PathLike[str] | shapely.Geometry
     grid: int | None = None
@@ -35,9 +32,8 @@ class Polygon(Region):
     requires = ("shapely",)
 
     def __post_init__(self) -> None:
-        shapes, geographic = kit.read_polygons(self.path)
-        if geographic:
-            shapes = _unwrapped(shapes)
+        table = kit.read_shapes(self.path, self.layer)
+        shapes, geographic = kit.read_polygons(table)
         parts = [shapely.Polygon(rings[0], rings[1:]) for rings in shapes]
         for part in parts:
             if not part.is_valid or not part.area:
@@ -47,8 +43,18 @@ class Polygon(Region):
                 )
         shape = shapely.union_all(parts)
         shapely.prepare(shape)
-        vars(self).update(geographic=geographic, _geometry=shape)
+        vars(self).update(
+            geographic=geographic,
+            metric=replace(self.metric, crs=table.crs),
+            _geometry=shape,
+            _table=table,
+        )
         super().__post_init__()
+
+    def restricted(self, condition: kit.Expression) -> "Polygon":
+        """The features whose attributes meet the condition."""
+        table = vars(self)["_table"]
+        return replace(self, path=table.keeping(condition.holds_in(table)))
 
     @property
     def _shape(self) -> shapely.Geometry:
@@ -139,34 +145,3 @@ class Polygon(Region):
 
     def volume(self) -> float:
         return float(self._shape.area)
-
-
-def _unwrapped(shapes: list[list[Points]]) -> list[list[Points]]:
-    """Longitudes that run on across the date line, where a ring or a set of polygons crosses it.
-
-    Each shape is a shell followed by its holes. They are changed in place.
-    """
-    for shell, *holes in shapes:
-        _unwrap_ring(shell)
-        for hole in holes:
-            _unwrap_ring(hole)
-            turns_apart = np.round((shell[:, 0].mean() - hole[:, 0].mean()) / _TURN)
-            hole[:, 0] += _TURN * turns_apart
-    # The western polygons move one turn east, if that brings the set closer together.
-    spans = np.array([[shell[:, 0].min(), shell[:, 0].max()] for shell, *_ in shapes])
-    shifts = np.where(spans[:, 1] < 0, _TURN, 0)
-    if np.ptp(spans + shifts[:, None]) < np.ptp(spans):
-        for rings, shift in zip(shapes, shifts, strict=True):
-            for ring in rings:
-                ring[:, 0] += shift
-    return shapes
-
-
-def _unwrap_ring(ring: Points) -> None:
-    """Remove the jumps at the date line, unless the ring winds round a pole."""
-    steps = np.diff(ring[:, 0])
-    # An edge from −180 to 180 is meant to go the whole way round, as on a polar cap.
-    jumps = (abs(steps) > _HALF_TURN) & (abs(steps) != _TURN)
-    turns = np.where(jumps, -np.sign(steps), 0).cumsum()
-    if turns[-1] == 0:
-        ring[1:, 0] += _TURN * turns

@@ -1,0 +1,156 @@
+"""Bringing points and regions into the domain's coordinate system."""
+
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pointsmith._errors import InputError
+from pointsmith._interfaces.domain import Domain, Outline
+from pointsmith._request.globe import Globe
+from pointsmith._space.crs import PRESUMED_WGS84, WGS84, could_be_degrees, is_geographic
+from pointsmith._space.globe import RADIUS_KM
+from pointsmith._space.space import Space
+from pointsmith._types import Mask, Points
+
+if TYPE_CHECKING:
+    import pyproj
+
+#: Edges bend in another system, so an outline is cut into about this many chords.
+_CHORDS = 1000
+
+
+@cache
+def _transformer(source: str, target: str) -> "pyproj.Transformer":
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"No way is known from the crs {source} to {target}. Give all inputs in one system."
+        ) from None
+
+
+def _moved(points: Points, source: str, target: str) -> Points:
+    """East and north in another system, or inf where it does not reach. Heights stay."""
+    moved = np.array(points, dtype=float)
+    east, north = _transformer(source, target).transform(*moved[:, :2].T.tolist())
+    moved[:, 0], moved[:, 1] = east, north
+    return moved
+
+
+def _east_first(points: Points, space: Space) -> Points:
+    """From the space's order of axes to a map's, or back."""
+    first = space.names[0].casefold() if space.names else ""
+    if space.latitude_first or first in ("y", "north", "northing"):
+        return points[:, [1, 0, *range(2, points.shape[1])]]
+    return points
+
+
+def target_for(name: str, crs: str | None, space: Space) -> str | None:
+    """The system that an input in `crs` must be moved to, or None if it stays as it is."""
+    target = space.crs or (WGS84 if space.geographic else None)
+    if crs is None or crs == target or (crs == PRESUMED_WGS84 and space.geographic):
+        return None
+    if target is None and crs != PRESUMED_WGS84 and is_geographic(crs):
+        raise _no_system(name)
+    return target
+
+
+def _no_system(name: str) -> InputError:
+    return InputError(
+        f"{name} is in longitude and latitude, and the domain has no coordinate system to bring "
+        'it into. State that of the domain, such as crs="EPSG:32633".'
+    )
+
+
+def points_in(name: str, points: Points, crs: str, space: Space) -> Points:
+    """Points in `crs`, east first, as the space's own coordinates."""
+    target = target_for(name, crs, space)
+    if target is not None:
+        points = _moved(points, crs, target)
+    if not np.isfinite(points).all():
+        raise InputError(
+            f"{name} has points that the domain's crs, {target}, does not reach. "
+            "Check the crs of both, and the order of the coordinates."
+        )
+    return _east_first(points, space)
+
+
+def region_in(name: str, region: Domain, domain: Domain, space: Space) -> Domain:
+    """A region in the system and the embedding of the domain, whose space is `space`."""
+    crs = region.metric.crs
+    target = target_for(name, crs, space)
+    if crs is not None and target is not None:
+        return _Reprojected(region, crs, space, target)
+    if space.geographic:
+        return Globe(region)
+    if crs == PRESUMED_WGS84 and not could_be_degrees(domain.bounds.T):
+        raise _no_system(name)
+    return region
+
+
+class _Reprojected(Domain):
+    """A region seen from another system. Points are taken to it, so its edges stay exact."""
+
+    def __init__(self, region: Domain, crs: str, space: Space, target: str) -> None:
+        self._flat = region
+        self._region = Globe(region) if is_geographic(crs) else region
+        self._crs, self._target = crs, target
+        self.metric = space
+
+    def _there(self, points: Points) -> tuple[Points, Mask]:
+        """Those points that the region's system reaches, embedded by it, and which they are."""
+        given = _east_first(self.metric.restore(points), self.metric)
+        moved = _moved(given, self._target, self._crs)
+        reached = np.asarray(np.isfinite(moved).all(axis=1))
+        return self._region.metric.embed(moved[reached]), reached
+
+    def _here(self, coordinates: Points) -> Points:
+        """From the region's coordinates to our embedding, with NaN for what is out of reach."""
+        moved = _moved(coordinates, self._crs, self._target)
+        reached = np.isfinite(moved).all(axis=1)
+        embedded = self.metric.embed(_east_first(moved[reached], self.metric))
+        found = np.full((len(moved), embedded.shape[1]), np.nan)
+        found[reached] = embedded
+        return found
+
+    def candidates(self, count: int) -> Points:
+        found = self._here(self._flat.candidates(count))
+        return np.asarray(found[np.isfinite(found).all(axis=1)])
+
+    def contains(self, points: Points) -> Mask:
+        moved, reached = self._there(points)
+        inside = np.zeros(len(points), bool)
+        inside[reached] = self._region.contains(moved)
+        return inside
+
+    def nearest_boundary(self, points: Points) -> Points | None:
+        moved, reached = self._there(points)
+        edge = self._region.nearest_boundary(moved)
+        if edge is None or not reached.all():
+            return None
+        found = self._here(self._region.metric.restore(edge))
+        return found if np.isfinite(found).all() else None
+
+    def outline(self) -> Outline | None:
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> Outline | None:
+        flat = self._flat.outline()
+        if flat is None or flat.edges is None or flat.sphere is not None:
+            return None
+        lengths = np.linalg.norm(flat.edges[:, 1] - flat.edges[:, 0], axis=1)
+        counts = (_CHORDS * lengths / lengths.sum()).astype(int) + 2
+        chains = [
+            self._here(np.linspace(start, end, count))
+            for (start, end), count in zip(flat.edges, counts, strict=True)
+        ]
+        edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
+        if not np.isfinite(edges).all():
+            return None
+        if self.metric.geographic:
+            return Outline(edges, sphere=(np.zeros(3), RADIUS_KM), solid=False, exact=False)
+        return Outline(edges, exact=False)
