@@ -15,6 +15,7 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
 from pointsmith._request import forms
+from pointsmith._request.advice import advise_on_existing
 from pointsmith._request.build import scoring_problem
 from pointsmith._request.places import is_design, read_points
 from pointsmith._request.request import Request
@@ -74,6 +75,8 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
             given = given.over(replace(points._origin.scoring(), existing=points.existing))
     with reading(folder), running(given, "evaluate") as job:
         setting, criterion = _setting_for(points, job)
+        if criterion.covers:
+            advise_on_existing(setting)
         name = name_of("criterion", criterion)
         new = read_points("points", points, setting.space, job.request.columns)
         if not len(new):

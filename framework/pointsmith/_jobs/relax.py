@@ -19,6 +19,7 @@ from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._relaxation.relaxation import Optimum
 from pointsmith._relaxation.solver import Solution, Solver
 from pointsmith._request import forms
+from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.places import read_points
 from pointsmith._request.request import Request
@@ -88,6 +89,7 @@ def run_relax(n: object, given: Request) -> Measure:
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)
         problem = build_problem(n, setting, criterion, job.meter, job.request, _MESH)
+        advise(problem, setting, job.request)
         try:
             optimum = problem.optimum()
         except TimeUp:

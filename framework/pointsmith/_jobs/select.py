@@ -19,6 +19,7 @@ from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.solver import Solver
 from pointsmith._request import forms
+from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
 from pointsmith._request.request import Request
@@ -107,6 +108,7 @@ def run_select(n: object, given: Request) -> Design:
             problem = problem.but(map=job.cluster.map)
         _check_fit(selector, problem)
         criterion.check(problem, problem.total)
+        advise(problem, setting, job.request)
         selection, reason = _run(selector, problem)
         selection = guarded(problem, setting.exclusions, selection, name_of("selector", selector))
         if len(selection.points) < n:

@@ -1,0 +1,145 @@
+"""Warnings for requests that are valid, but are probably not the question that was meant."""
+
+import numpy as np
+
+from pointsmith._caveats import caveat
+from pointsmith._errors import brief
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._io.table import is_missing, is_number
+from pointsmith._problem.problem import REGION_SIZE, Problem
+from pointsmith._problem.sites import Sites
+from pointsmith._request.request import Request
+from pointsmith._request.setting import Setting
+from pointsmith._types import Mask, Matrix, Points
+
+#: A sample of this size shows the ranges of the axes, and whether labels recur.
+_SAMPLE = 1024
+#: An axis has no say if its range is below both these shares: of the longest, and of the spacing.
+_OF_LONGEST, _OF_SPACING = 1 / 20, 1 / 4
+#: To a kernel, an axis has no say if its whole range takes less than this from the correlation.
+_LEAST_DECAY = 1e-3
+#: With a correlation below this to the nearest point, a place learns a millionth of its variance.
+_LEAST_CORRELATION = 1e-3
+#: How many places probe that correlation.
+_PROBES = 32
+#: A message names this many axes or columns.
+_MOST_NAMED = 3
+
+
+def advise(problem: Problem, setting: Setting, request: Request) -> None:
+    """Say what the user would want to know before trusting the chosen points."""
+    advise_on_existing(setting)
+    needs = problem.criterion.needs
+    kernel = None if needs is None or setting.model is not None else setting.kernel
+    if needs == "model" and setting.model is not None:
+        _text_columns(setting, request)
+        return
+    if request.scale is None:
+        _silent_axes(problem, setting, kernel)
+    if kernel is not None:
+        _short_length_scale(problem, kernel)
+
+
+def advise_on_existing(setting: Setting) -> None:
+    """Swapped coordinates and wrong units both put a point farther off than the domain is wide."""
+    if not len(setting.existing):
+        return
+    low, high = setting.domain.bounds.T
+    width = np.linalg.norm(high - low)
+    chords = np.linalg.norm(setting.existing - setting.existing.clip(low, high), axis=1)
+    far = chords > width
+    if not far.any() or width == 0:
+        return
+    space, worst = setting.space, np.where(far, chords, 0).argmax()
+    place = [float(f"{value:.8g}") for value in space.restore(setting.existing[[worst]])[0]]
+    caveat(
+        f"{far.sum():,} of the {len(far):,} existing points lie far outside the domain, such as "
+        f"{brief(place)}. Check that their columns are {space.describe()}, in the domain's units "
+        "and crs."
+    )
+
+
+def _silent_axes(problem: Problem, setting: Setting, kernel: Kernel | None) -> None:
+    space = setting.space
+    if space.geographic or space.crs is not None:
+        return  # the axes of a map share their unit
+    sample = problem.domain.sample(_SAMPLE)
+    ranges = np.ptp(sample, axis=0)
+    silent = (ranges > 0) & (ranges < _OF_LONGEST * ranges.max())
+    if not silent.any():
+        return
+    if kernel is None:
+        silent &= ranges < _OF_SPACING * problem.spacing
+    else:
+        silent &= _unseen_by(kernel, sample)
+    if silent.any():
+        short, long = np.flatnonzero(silent), ranges.argmax()
+        spans = [f"{space.names[axis]} spans {ranges[axis]:.3g}" for axis in short[:_MOST_NAMED]]
+        caveat(
+            f"An axis has almost no say in the distances: {', '.join(spans)}, and "
+            f"{space.names[long]} spans {ranges[long]:.3g}. If their units differ, "
+            'give scale="range" or scale="sd".'
+        )
+
+
+def _unseen_by(kernel: Kernel, sample: Points) -> Mask:
+    """The axes whose range the kernel hardly notices, provided that it does notice another's."""
+    low, high = sample.min(0), sample.max(0)
+    corners = np.where(np.eye(len(low), dtype=bool), high, low)
+    decay = 1 - _correlations(kernel, low[None], corners)[0]
+    return np.asarray(decay < _LEAST_DECAY * decay.max())
+
+
+def _correlations(kernel: Kernel, x: Points, y: Points) -> Matrix:
+    """They are NaN where a variance is zero, and so pass no comparison."""
+    with np.errstate(all="ignore"):
+        deviations = np.sqrt(np.outer(kernel.diagonal(x), kernel.diagonal(y)))
+        return np.asarray(abs(kernel.matrix(x, y)) / deviations)
+
+
+def _short_length_scale(problem: Problem, kernel: Kernel) -> None:
+    """As many random places as there will be points stand in for the design."""
+    if problem.total > REGION_SIZE:
+        return
+    sample = problem.domain.sample(problem.total + _PROBES, seed=3)
+    sample = np.random.default_rng(0).permutation(sample)
+    probes, design = np.split(sample, [min(_PROBES, len(sample) // 2)])
+    if not len(probes):
+        return
+    nearest = _correlations(kernel, probes, design[: problem.total]).max(1)
+    if np.median(nearest) < _LEAST_CORRELATION:
+        apart = float(problem.domain.metric.length(np.array(problem.spacing)))
+        distance = f"{apart:.3g} {problem.domain.metric.unit}".strip()
+        caveat(
+            f"The kernel's length scale is far below the spacing of the points, about {distance}, "
+            "so that all designs score nearly alike. Give a length_scale in the domain's units."
+        )
+
+
+def _text_columns(setting: Setting, request: Request) -> None:
+    """A regression sees the numeric columns alone. Text that recurs looks like a factor."""
+    domain, model = setting.domain, setting.model
+    assert model is not None
+    if request.columns is not None or model.sites() is not None:
+        return
+    if not isinstance(domain, Sites) or domain.table is None or domain.remote:
+        return
+    dropped = [
+        brief(name)
+        for column, name in enumerate(domain.table.names)
+        if column not in domain.columns and _is_factor(domain, column)
+    ]
+    if dropped:
+        caveat(
+            f"The model does not see the text in {', '.join(dropped[:_MOST_NAMED])}. Code it as "
+            "numbers, or name the model's columns with columns."
+        )
+
+
+def _is_factor(domain: Sites, column: int) -> bool:
+    table = domain.table
+    assert table is not None
+    rows = np.linspace(0, len(table) - 1, min(len(table), _SAMPLE)).astype(int)
+    cells = [table.cell(row, column) for row in rows]
+    labels = [cell for cell in cells if isinstance(cell, str | bool) and not is_missing(cell)]
+    return 1 < len(set(labels)) < len(labels) and not all(map(is_number, labels))
