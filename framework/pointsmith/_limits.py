@@ -1,4 +1,4 @@
-"""The stated limits. docs/files.md lists them for users."""
+"""The stated limits. docs/files.md and docs/gis.md list them for users."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +9,10 @@ MIB = 2**20
 
 #: A text file is held whole in memory, and its cells take several times its size.
 TEXT_BYTES = 512 * MIB
+#: What is unpacked from an archive goes to disk. Each file of a shapefile holds at most 2 GiB.
+UNPACKED_BYTES = 4096 * MIB
+#: Rows times columns of a raster. Each cell may become a site, and this many take over 10 GB.
+RASTER_CELLS = 100_000_000
 #: The most coordinates of a point, and the most points of a design.
 DIMENSION = 10_000
 POINTS = 1_000_000

@@ -67,9 +67,14 @@ def input_path(path: object, limit: int | None = None) -> Path:
             f"{found} has {found.stat().st_size / MIB:,.0f} MiB, and the limit for its format is "
             f"{limit / MIB:,.0f} MiB. Save large tables as .npy or Parquet."
         )
+    record_input(found)
+    return found
+
+
+def record_input(found: Path) -> None:
+    """Note a file that the job reads, so that no output replaces it."""
     if inputs := _inputs.get():
         inputs.read.add(found.resolve())
-    return found
 
 
 def _require_file(path: Path) -> None:

@@ -1,35 +1,119 @@
-"""Any table: by the file's extension, or from a data frame."""
+"""Any table: by the file's extension, or from a data frame or GeoJSON in memory."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from pointsmith import _limits
 from pointsmith._errors import InputError
+from pointsmith._io import geojson
+from pointsmith._io.binary import refuse_foreign
 from pointsmith._io.frames import from_frame, is_frame
 from pointsmith._io.mat import read_mat
 from pointsmith._io.npy import from_array, load_npy
 from pointsmith._io.parquet import PARQUET, read_parquet
 from pointsmith._io.paths import input_path, locate
+from pointsmith._io.rasters import read_raster
 from pointsmith._io.sheets import read_sheet
 from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table
 from pointsmith._io.text import read_text
+from pointsmith._io.vectors import read_kmz, read_vector, read_zipped_shapefile
+from pointsmith._io.wkt import with_wkt
 
 
-def read_table(source: Any, sheet: str | None = None, **text_options: str | None) -> Table:
-    """The table in a file or a data frame."""
+@dataclass(frozen=True)
+class Format:
+    """One kind of source, and how it is read."""
+
+    name: str
+    #: Takes the source, and the options that were given as keywords.
+    read: Callable[..., Table]
+    suffixes: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    #: The most bytes of a file.
+    limit: int | None = None
+    #: Whether its rows may be polygons or lines.
+    shapes: bool = False
+
+
+def _read_npy(path: Path) -> Table:
+    return from_array(str(path), load_npy(path))
+
+
+def _read_workbook(path: Path, sheet: str | None = None) -> Table:
+    return read_sheet(path, sheet)
+
+
+_FRAME = Format("a data frame", from_frame, shapes=True)
+_GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES, shapes=True)
+_PARQUET = Format("Parquet", read_parquet, (*PARQUET, ".geoparquet"), shapes=True)
+#: What a file of any other extension is taken for.
+_TEXT = Format("text", read_text, (), ("encoding", "delimiter", "decimal"), _limits.TEXT_BYTES)
+_FORMATS = (
+    _GEOJSON,
+    _PARQUET,
+    Format("a NumPy array", _read_npy, (".npy",)),
+    Format("a MATLAB file", read_mat, (".mat",), ("layer",)),
+    Format("a workbook", _read_workbook, (".xlsx", ".xlsm"), ("sheet",), _limits.TEXT_BYTES),
+    Format("a shapefile", read_vector, (".shp",), ("layer", "encoding"), shapes=True),
+    Format(
+        "a zip archive", read_zipped_shapefile, (".zip", ".shz"), ("layer", "encoding"), shapes=True
+    ),
+    Format("a GeoPackage", read_vector, (".gpkg",), ("layer",), shapes=True),
+    Format("FlatGeobuf", read_vector, (".fgb",), ("layer",), shapes=True),
+    Format("KML", read_vector, (".kml",), ("layer",), _limits.TEXT_BYTES, shapes=True),
+    Format("KMZ", read_kmz, (".kmz",), ("layer",), shapes=True),
+    Format("a raster", read_raster, (".tif", ".tiff")),
+)
+
+
+def read_table(
+    source: Any, layer: str | None = None, sheet: str | None = None, **text_options: str | None
+) -> Table:
+    """The table in a file, a folder of Parquet files, a data frame or GeoJSON.
+
+    An option that is None was not given. One that the format does not have is an error.
+    """
+    form = format_of(source)
+    options = {"layer": layer, "sheet": sheet, **text_options}
+    given = {name: value for name, value in options.items() if value is not None}
+    found = _located(source, form, encoded="encoding" in given)
+    _refuse_foreign_options(found, form, list(given))
+    table = form.read(source if form in (_GEOJSON, _PARQUET) else found, **given)
+    if form in (_FRAME, _PARQUET) and table.geometry is None:
+        table = with_wkt(table)
+    return table if form is _TEXT else replace(table, typed=True)
+
+
+def format_of(source: Any) -> Format:
+    """The format that a source will be read as. No file is opened."""
     if is_frame(source):
-        return from_frame(source)
-    kind = suffix(source)
-    if kind == ".npy":
-        path = input_path(source)
-        return from_array(str(path), load_npy(path))
-    if kind == ".mat":
-        return read_mat(input_path(source))
-    if kind in PARQUET or (is_path(source) and locate(source).is_dir()):
-        return read_parquet(source)
-    path = input_path(source, _limits.TEXT_BYTES)
-    if kind in (".xls", ".ods", ".numbers", ".npz", ".gz", ".zip", ".shp"):
-        raise InputError(f"{path}: {kind} files are not read. Save it as CSV, .xlsx or .npy.")
-    if kind in (".xlsx", ".xlsm"):
-        return read_sheet(path, sheet)
-    return read_text(path, **text_options)
+        return _FRAME
+    if geojson.is_geojson(source):
+        return _GEOJSON
+    if is_path(source) and locate(source).is_dir():
+        return _PARQUET
+    return next((form for form in _FORMATS if suffix(source) in form.suffixes), _TEXT)
+
+
+def _located(source: Any, form: Format, encoded: bool) -> Any:
+    """A file's path, once it is known to be no other kind of file. Other sources stay."""
+    if form is not _TEXT and (not is_path(source) or locate(source).is_dir()):
+        return source
+    # A huge file of another kind is told what it is, and not that it is too long for text.
+    refuse_foreign(input_path(source), unknown=form is _TEXT and not encoded)
+    return input_path(source, form.limit)
+
+
+def _refuse_foreign_options(source: object, form: Format, given: list[str]) -> None:
+    foreign = [name for name in given if name not in form.options]
+    if not foreign:
+        return
+    subject = source if is_path(source) else "The source"
+    others = f" It takes {', '.join(form.options)}." if form.options else ""
+    raise InputError(
+        f"{subject} is read as {form.name}, to which {foreign[0]} does not apply. "
+        f"Leave {foreign[0]} out.{others}"
+    )

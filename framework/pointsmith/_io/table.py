@@ -80,6 +80,8 @@ class Table:
     headed: bool = True
     #: The decimal mark, if the user or the delimiter has settled it.
     decimal: str | None = None
+    #: Whether the source gives its cells types, so that "12" is text and not a number.
+    typed: bool = False
     #: One Shapely geometry, or None, for each row, if the source has shapes.
     geometry: NDArray[np.object_] | None = None
     #: The coordinate system, if the source states one.
@@ -145,7 +147,7 @@ class Table:
     def take(self, rows: Indices) -> "Table":
         """These rows, as plain Python values."""
         columns = [[self.cell(row, c) for row in rows] for c in range(len(self.names))]
-        return Table(self.source, self.names, columns, None, self.headed, self.decimal)
+        return Table(self.source, self.names, columns, None, self.headed, self.decimal, self.typed)
 
     def keeping(self, wanted: Mask) -> "Table":
         """Without the other rows. Those that stay keep their numbers, and their lines."""

@@ -10,12 +10,11 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.columns import coordinate_columns, passed_over, split_columns
 from pointsmith._io.frames import is_frame
-from pointsmith._io.geojson import SUFFIXES, is_geojson, read_geojson
+from pointsmith._io.geojson import is_geojson
 from pointsmith._io.npy import from_array
 from pointsmith._io.readers import read_table
-from pointsmith._io.sources import is_path, suffix
+from pointsmith._io.sources import is_path
 from pointsmith._io.table import Table, default_names, is_number
-from pointsmith._io.wkt import with_wkt
 from pointsmith._problem.sites import Sites
 from pointsmith._request.forms import Columns
 from pointsmith._space.names import axis
@@ -34,11 +33,7 @@ def read_sites(
     if missing is not None:
         _checks.one_of("missing", missing, ("error", "drop"))
     if _is_table(source):
-        given = {name: value for name, value in options.items() if value is not None}
-        as_geojson = is_geojson(source) or suffix(source) in SUFFIXES
-        table = read_geojson(source) if as_geojson else read_table(source, **given)
-        if columns is None and table.coordinates is None:
-            table = with_wkt(table)
+        table = read_table(source, **options)
     elif isinstance(source, np.ndarray) and source.dtype.names:
         table = from_array("The array", source)
     else:

@@ -1,25 +1,40 @@
-"""Points as CSV, GeoJSON, JSON and .npy, and summaries as text."""
+"""Points as a data frame, and as the content of each kind of file."""
 
-import csv
 import html
 import io
 import json
 import math
+import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pointsmith._errors import InputError
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError, brief
+from pointsmith._io.headings import distinct
 from pointsmith._io.paths import PathLike, output_path, write_atomically
+from pointsmith._io.sources import require_gis
 from pointsmith._io.table import Table, is_number, read_number
+from pointsmith._results.columns import Column, as_text, typed_column
+from pointsmith._results.geopackage import geopackage
+from pointsmith._results.workbook import workbook
+from pointsmith._space.crs import WGS84
+from pointsmith._space.names import axis
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
-FORMATS = (".csv", ".json", ".geojson", ".npy")
+if TYPE_CHECKING:
+    import pandas
+
+FORMATS = (".csv", ".json", ".geojson", ".npy", ".gpkg", ".xlsx")
+
+#: A cell that could be taken for several, for a comment, or for one without its outer spaces.
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^(\s|#|%|//)|\s$')
+_NORTH_FIRST = (["y", "x"], ["northing", "easting"])
 
 
 @dataclass(frozen=True)
@@ -57,37 +72,76 @@ class Sheet:
                 cells[column] = _with_point(cell)
         return cells
 
+    def columns(self) -> list[Column]:
+        """Each column with its type: numbers as numbers, and ids such as 007 as text."""
+        header = self.header()
+        if self.table:
+            found = [self._column(self.table, c) for c in range(len(self.table.names))]
+        else:
+            found = [Column(header[c], float, at.tolist()) for c, at in enumerate(self.points.T)]
+        if self.weights is not None:
+            found.append(Column(header[-1], float, self.weights.tolist()))
+        return found
+
+    def _column(self, table: Table, column: int) -> Column:
+        name = table.names[column]
+        cells = [table.cell(row, column) for row in range(len(self.points))]
+        is_coordinate = name in self.space.names and table.names.index(name) == column
+        if is_coordinate and any(isinstance(cell, str) for cell in cells):
+            return Column(name, float, self.points[:, self.space.names.index(name)].tolist())
+        return typed_column(name, cells, table.typed, table.decimal)
+
+    def frame(self) -> "pandas.DataFrame":
+        """A pandas DataFrame with one row for each point."""
+        import pandas
+
+        return pandas.concat([column.series() for column in self.columns()], axis=1)
+
     def csv(self) -> str:
         """With a header. Text that a spreadsheet would run as a formula gets a leading '."""
-        stream = io.StringIO()
-        # With "\r" in the terminator, cells that hold one are quoted on every Python version.
-        writer, lines = csv.writer(stream, lineterminator="\r\n"), []
-        for cells in (self.header(), *self.rows()):
-            writer.writerow(map(_inert, cells))
-            lines.append(stream.getvalue()[:-2])
-            stream.seek(0)
-            stream.truncate()
-        return "\n".join(lines) + "\n"
+        lines = (",".join(map(_quoted, cells)) for cells in (self.header(), *self.rows()))
+        return "".join(f"{line}\n" for line in lines)
 
     def geojson(self) -> dict[str, Any]:
-        """One feature a point, longitude first, with the other cells as its properties."""
-        if self.points.shape[1] not in (2, 3):
-            raise InputError(
-                f"GeoJSON holds points of dimension 2 or 3, and these have {self.points.shape[1]}. "
-                "Write .csv, .json or .npy."
-            )
-        flipped = self.space.latitude_first
-        header = self.header()
+        """One feature a point, east before north, with the cells as its properties."""
+        places = self._places("GeoJSON")
+        columns = _renamed(self.columns(), "GeoJSON", any_case=False)
         features = [
             {
                 "type": "Feature",
-                "geometry": {"type": "Point", "coordinates": point[::-1] if flipped else point},
-                "properties": dict(zip(header, cells, strict=True)),
+                "geometry": {"type": "Point", "coordinates": place},
+                "properties": {column.name: column.cells[row] for column in columns},
             }
-            for point, cells in zip(self.points, self.rows(), strict=True)
+            for row, place in enumerate(places)
         ]
-        planar = {} if self.space.geographic else {"geographic": False}
-        return {"type": "FeatureCollection", **planar, "features": features}
+        document: dict[str, Any] = {"type": "FeatureCollection"}
+        if self.space.crs is not None and self.space.crs != WGS84:
+            document["crs"] = {"type": "name", "properties": {"name": _urn(self.space.crs)}}
+        if not self.space.geographic:
+            document["geographic"] = False
+        return document | {"features": features}
+
+    def geopackage(self, layer: str) -> bytes:
+        """Longitudes and latitudes of no stated system are in WGS 84, as they are in GeoJSON."""
+        require_gis("pyogrio", "Writing a GeoPackage")
+        crs = self.space.crs
+        if crs is None and self.space.geographic:
+            crs = WGS84
+        columns = _renamed(self.columns(), "A GeoPackage", any_case=True)
+        return geopackage(layer, self._places("A GeoPackage"), columns, crs)
+
+    def _places(self, form: str) -> Points:
+        """The points as a map wants them, east before north."""
+        dim = self.points.shape[1]
+        if dim not in (2, 3):
+            raise InputError(
+                f"{form} holds points of dimension 2 or 3, and these have {dim}. "
+                "Write .csv, .xlsx, .json or .npy."
+            )
+        axes = [axis(name) for name in self.space.names[:2]]
+        if self.space.latitude_first or axes in _NORTH_FIRST:
+            return self.points[:, [1, 0, 2][:dim]]
+        return self.points
 
     def npy(self) -> bytes:
         """The coordinates, then any weights."""
@@ -121,6 +175,33 @@ def _with_point(cell: object) -> object:
     return cell
 
 
+def _renamed(columns: list[Column], form: str, any_case: bool) -> list[Column]:
+    """For a format in which each column needs a name of its own."""
+    names = [column.name or f"column{number}" for number, column in enumerate(columns, 1)]
+    names = distinct(names, any_case=any_case)
+    for column, name in zip(columns, names, strict=True):
+        if column.name and name != column.name:
+            caveat(
+                f"{form} cannot hold two columns named {brief(column.name)}, so one is written as "
+                f"{brief(name)}."
+            )
+    return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
+
+
+def _urn(crs: str) -> str:
+    """A system as GDAL names it in GeoJSON. One that has no code stays WKT, which GDAL reads."""
+    code = re.fullmatch(r"(\w+):([\w.]+)", crs)
+    return f"urn:ogc:def:crs:{code[1]}::{code[2]}" if code else crs
+
+
+def _quoted(cell: object) -> str:
+    """A cell of CSV."""
+    text = str(_inert(cell))
+    if not _NEEDS_QUOTES.search(text):
+        return text
+    return '"' + text.replace('"', '""') + '"'
+
+
 def _inert(cell: object) -> object:
     """A cell that no spreadsheet will run as a formula."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
@@ -133,7 +214,7 @@ def _inert(cell: object) -> object:
 
 def as_json(value: object) -> str:
     """Strict JSON: what is not finite becomes null, and what JSON lacks becomes text."""
-    return json.dumps(_finite(value), allow_nan=False, default=str)
+    return json.dumps(_finite(value), allow_nan=False, default=as_text)
 
 
 def _finite(value: object) -> object:
@@ -155,6 +236,10 @@ def content(target: Path, sheet: Sheet, document: Callable[[Path], object]) -> b
         return sheet.npy()
     if kind == ".csv":
         return sheet.csv().encode(errors="replace")
+    if kind == ".xlsx":
+        return workbook(sheet.columns())
+    if kind == ".gpkg":
+        return sheet.geopackage(target.stem)
     tree = sheet.geojson() if kind == ".geojson" else document(target)
     return f"{as_json(tree)}\n".encode()
 

@@ -1,0 +1,83 @@
+"""Writing a GeoPackage."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointsmith._errors import InputError, LimitError
+from pointsmith._results.columns import Column, as_text
+from pointsmith._types import Points
+
+#: SQLite allows 2,000 columns, and the key and the geometry are two of them.
+_MOST_COLUMNS = 1998
+#: Older releases of GDAL and QGIS warn of any later version, and points need none.
+_VERSION = "1.2"
+_RESERVED_PREFIXES = ("gpkg", "sqlite_", "rtree_")
+
+
+def geopackage(layer: str, places: Points, columns: list[Column], crs: str | None) -> bytes:
+    """One layer of points, east before north. The names must differ in more than letter case."""
+    import pyogrio
+    import shapely
+
+    if len(columns) > _MOST_COLUMNS:
+        raise LimitError(
+            f"A GeoPackage holds {_MOST_COLUMNS:,} columns, and this table has {len(columns):,}. "
+            "Write .csv."
+        )
+    names = [_storable(column.name) for column in columns]
+    with tempfile.TemporaryDirectory(prefix="pointsmith-") as folder:
+        draft = Path(folder, "draft.gpkg")
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                pyogrio.raw.write(
+                    str(draft),
+                    shapely.to_wkb(shapely.points(places)),
+                    [_field(column) for column in columns],
+                    names,
+                    field_mask=[np.array([cell is None for cell in c.cells]) for c in columns],
+                    layer=_layer_name(layer),
+                    driver="GPKG",
+                    geometry_type="Point" if places.shape[1] == 2 else "Point Z",
+                    crs=crs,
+                    dataset_options={"VERSION": _VERSION},
+                    layer_options={
+                        "FID": _unused("fid", names),
+                        "GEOMETRY_NAME": _unused("geom", names),
+                    },
+                )
+        except (RuntimeError, OSError) as error:
+            raise InputError(
+                f"Cannot make a GeoPackage: {error}. Write .geojson or .csv."
+            ) from None
+        return draft.read_bytes()
+
+
+def _field(column: Column) -> NDArray[Any]:
+    if column.kind in (bool, int, float):
+        return np.array([0 if cell is None else cell for cell in column.cells], dtype=column.kind)
+    texts = [None if cell is None else _storable(as_text(cell)) for cell in column.cells]
+    return np.array(texts, dtype=object)
+
+
+def _storable(text: str) -> str:
+    """GDAL would end the text at a null character, and UTF-8 has no lone surrogates."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def _layer_name(stem: str) -> str:
+    """The file's name, which is what a GIS shows, unless GeoPackage does not allow it."""
+    is_allowed = stem[:1].isalnum() and not stem.lower().startswith(_RESERVED_PREFIXES)
+    return _storable(stem) if is_allowed else "points"
+
+
+def _unused(name: str, names: list[str]) -> str:
+    taken = {other.casefold() for other in names}
+    while name in taken:
+        name += "_"
+    return name
