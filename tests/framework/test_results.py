@@ -62,7 +62,7 @@ def test_outputs_never_replace_an_input_or_leave_a_part(design, monkeypatch):
 def test_a_saved_design_can_be_moved_evaluated_plotted_and_extended(design, tmp_path, monkeypatch):
     design.save("design.json")
     stored = json.loads(Path("design.json").read_text())
-    assert (stored["format_version"], stored["seed"], stored["request"]["kernel"]) == (1, 3, MATERN)
+    assert (stored["format_version"], stored["seed"], stored["request"]["kernel"]) == (2, 3, MATERN)
     assert "pointsmith" in stored["versions"]
     Path("moved").mkdir()
     for name in ("design.json", "sites.csv"):
@@ -101,6 +101,7 @@ def test_format_version_1_opens_whole():
     assert design.indices.tolist() == [0, 4, 2]
     assert design.existing.tolist() == [[0.25]]
     assert len(design.weights) == 5
+    assert design.crs is None
     assert design.value == pytest.approx(ps.evaluate(design))
     assert design._sheet().csv().splitlines()[:2] == ["id,x", "007,0.0"]
 
@@ -108,7 +109,7 @@ def test_format_version_1_opens_whole():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"points": [[1]]}, "damaged"),
         ({"request": 3}, "damaged"),
         ({"format": "x"}, "not a saved design"),

@@ -171,6 +171,7 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         criterion=objective.criterion,
         columns=list(origin.names),
         geographic=domain.metric.geographic,
+        crs=domain.metric.crs,
         details=problem.model_details(),
         _potential=lambda: objective.potential(by_rows(gradient, embedded, objective.width)),
         _table=table,

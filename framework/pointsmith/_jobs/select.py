@@ -222,6 +222,7 @@ def _design(
         columns=list(origin.names),
         existing=domain.metric.restore(problem.existing),
         geographic=domain.metric.geographic,
+        crs=domain.metric.crs,
         details={**problem.model_details(), **selection.details},
         measure=relaxed,
         _table=table,

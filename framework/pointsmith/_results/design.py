@@ -3,24 +3,20 @@
 import html
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pointsmith._io.paths import PathLike
-from pointsmith._io.table import Table
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
-from pointsmith._results.origin import Origin
-from pointsmith._space.globe import space_named
-from pointsmith._space.space import Space
-from pointsmith._types import Indices, Points, Vector
+from pointsmith._results.result import Result
+from pointsmith._types import Points, Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: The saved design's format, which docs/files.md describes.
-FORMAT, VERSION = "pointsmith-design", 1
+FORMAT, VERSION = "pointsmith-design", 2
 _SAVED_AS_THEY_ARE = (
     "points",
     "indices",
@@ -31,38 +27,24 @@ _SAVED_AS_THEY_ARE = (
     "columns",
     "existing",
     "geographic",
+    "crs",
     "details",
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Design:
-    """The chosen points, their score, and a proven limit on how much better any could be."""
+class Design(Result):
+    """The chosen points, their score, and a proven limit on how much better any could be.
 
-    #: (n, d), in the user's coordinates. For nested selectors, in the order chosen.
-    points: Points
-    #: Zero-based rows of a finite domain, else None.
-    indices: Indices | None
-    #: The criterion, over the new and the existing points together.
-    value: float
-    #: A proven limit on `value` for any admissible choice, or None.
-    bound: float | None
-    #: Why the search stopped, then any caveats, separated by "; ".
-    status: str
+    For nested selectors, `points` are in the order chosen.
+    """
+
     #: How close `value` is proved to be to the best, from 0 to 1, or None.
     efficiency: float | None
-    criterion: str
-    #: What the coordinates are called.
-    columns: list[str]
+    #: The points that were there already.
     existing: Points
-    #: Whether the coordinates are degrees, and distances km.
-    geographic: bool
-    #: Figures from the selector and the model, such as the integrality gap.
-    details: dict[str, float] = field(default_factory=dict)
     #: The relaxation that the points were rounded from, if any.
     measure: Measure | None = None
-    _table: Table | None = None
-    _origin: Origin
 
     @property
     def weights(self) -> Vector | None:
@@ -74,25 +56,13 @@ class Design:
         beside = f", beside {len(self.existing)} existing" if len(self.existing) else ""
         lines = {
             "points": f"{len(self.points)}{beside}",
-            "coordinates": self._space.describe(),
+            **self._reading(),
             self.criterion: f"{self.value:.8g}",
             "bound": "none proved" if self.bound is None else f"{self.bound:.8g}",
         }
         if self.efficiency is not None:
             lines["efficiency"] = f"at least {text.percentage(self.efficiency)}"
         return text.summary(lines, self.details, self.status)
-
-    def save(self, path: PathLike) -> None:
-        """Write the whole design as .json, or its points as .csv, .geojson or .npy."""
-        export.write(path, self._sheet(), self._origin.inputs, self._document)
-
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure of the points on their domain, also saved if a path is given."""
-        return pictures.deliver(self._figure, path, self._origin.inputs)
-
-    @property
-    def _space(self) -> Space:
-        return space_named(self.columns, self.geographic)
 
     def _figure(self) -> "Figure":
         """The points over the field that matters."""
@@ -118,6 +88,7 @@ class Design:
             "format_version": VERSION,
             "value": self.value if math.isfinite(self.value) else str(self.value),
             **{name: getattr(self, name) for name in _SAVED_AS_THEY_ARE},
+            "ignored": list(origin.ignored),
             "table": table,
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,

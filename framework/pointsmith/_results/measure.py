@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.paths import PathLike
-from pointsmith._io.table import Table
 from pointsmith._results import export, pictures, text
-from pointsmith._results.origin import Origin
-from pointsmith._space.globe import space_named
-from pointsmith._space.space import Space
-from pointsmith._types import Indices, Mask, Points, Vector
+from pointsmith._results.result import Result
+from pointsmith._types import Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,30 +22,17 @@ _LEAST_SHOWN = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Measure:
+class Measure(Result):
     """Weights on candidates. The framework computed `value` and `gap` from the weights alone."""
 
-    points: Points
     #: One for each of `points`.
     weights: Vector
-    value: float
     #: |value − bound|, or None if the criterion is not known to be convex.
     gap: float | None
-    #: A proven limit on `value` for any admissible weights on these candidates.
-    bound: float | None
     #: The gap relative to the part of the value that weights can change. For a criterion that is
     #: not convex, zero is necessary for an optimum but not sufficient.
     relative_gap: float
-    status: str
-    #: The row of a finite domain that each of `points` is, else None.
-    indices: Indices | None
-    criterion: str
-    columns: list[str]
-    geographic: bool
-    details: dict[str, float] = field(default_factory=dict)
     _potential: Callable[[], Vector] | None = None
-    _table: Table | None = None
-    _origin: Origin
 
     @cached_property
     def potential(self) -> Vector:
@@ -63,23 +46,11 @@ class Measure:
         heavy = np.count_nonzero(self._heavy())
         lines = {
             "weights": f"sum to {self.weights.sum():.6g}, on {heavy} of {len(self.weights)} points",
-            "coordinates": self._space.describe(),
+            **self._reading(),
             self.criterion: f"{self.value:.10g}",
             "gap": "none proved" if self.gap is None else f"{self.gap:.2g}",
         }
         return text.summary(lines, self.details, self.status)
-
-    def save(self, path: PathLike) -> None:
-        """Write the points with their weights as .csv, .json, .geojson or .npy."""
-        export.write(path, self._sheet(), self._origin.inputs, self._document)
-
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure of the weights on their domain, also saved if a path is given."""
-        return pictures.deliver(self._figure, path, self._origin.inputs)
-
-    @property
-    def _space(self) -> Space:
-        return space_named(self.columns, self.geographic)
 
     def _heavy(self) -> Mask:
         return np.asarray(self.weights > _LEAST_SHOWN * self.weights.max())

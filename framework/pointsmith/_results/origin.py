@@ -43,6 +43,8 @@ class Origin:
     inputs: frozenset[Path] = frozenset()
     #: The settings that a file could not hold, such as functions, with a description of each.
     unsaved: dict[str, str] = field(default_factory=dict)
+    #: The numeric columns that were passed over when the coordinates had to be guessed.
+    ignored: tuple[str, ...] = ()
     setting: Setting | None = None
     criterion: Criterion | None = None
 
@@ -59,12 +61,14 @@ class Origin:
         entries = [entry for entry in registry().entries if (entry.kind, entry.name) in names]
         versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
         remote = isinstance(setting.domain, Sites) and setting.domain.remote
+        table = setting.domain.table if isinstance(setting.domain, Sites) else None
         return Origin(
             replace(request, scheduler=None).given(),
             inputs.folder.resolve(),
             list(setting.space.names),
             versions,
             frozenset(inputs.read),
+            ignored=() if table is None else table.ignored,
             setting=None if remote else setting,
             criterion=criterion,
         )

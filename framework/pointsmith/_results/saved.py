@@ -14,6 +14,7 @@ from pointsmith._io.table import Table
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
+from pointsmith._space.crs import read_crs
 
 
 def is_saved(content: object) -> bool:
@@ -27,26 +28,39 @@ def load(path: PathLike) -> Design:
     if not is_saved(content):
         raise InputError(f"{found} is not a saved design. Write one with design.save('name.json').")
     version = content.get("format_version")
-    if version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         raise InputError(
-            f"{found} has format version {brief(version)}, and this Pointsmith reads version "
-            f"{VERSION}. Upgrade Pointsmith."
+            f"{found} has format version {brief(version)}, and this Pointsmith reads versions "
+            f"1 to {VERSION}. Upgrade Pointsmith."
         )
     try:
-        return _design(content, found.resolve())
+        return _design(_migrated(content), found.resolve())
     except (PointsmithError, LookupError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{found} is damaged: {cause}. Save the design again.") from None
+
+
+def _migrated(content: dict[str, Any]) -> dict[str, Any]:
+    """A document of any released version, as today's version would hold it."""
+    if content["format_version"] == 1:  # it knew no coordinate systems, and listed no guesses
+        content = content | {"format_version": 2, "crs": None, "ignored": []}
+    return content
 
 
 def _design(content: dict[str, Any], path: Path) -> Design:
     columns = [str(name) for name in content["columns"]]
     request = {key: value for key, value in content["request"].items() if key != "n"}
     folder = (path.parent / content["folder"]).resolve()
-    unsaved = dict(content["unsaved"])
     origin = Origin(
-        request, folder, columns, dict(content["versions"]), _named(request, folder), unsaved
+        request,
+        folder,
+        columns,
+        dict(content["versions"]),
+        _named(request, folder),
+        dict(content["unsaved"]),
+        tuple(map(str, content["ignored"])),
     )
+    crs = None if content["crs"] is None else read_crs(str(content["crs"]))
     geographic = bool(content["geographic"])
     shared = _shared(content, len(columns))
     table = measure = None
@@ -60,6 +74,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
             relative_gap=float(stored["relative_gap"]),
             columns=columns,
             geographic=geographic,
+            crs=crs,
             _origin=origin,
         )
     return Design(
@@ -68,6 +83,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         columns=columns,
         existing=_checks.points("existing", content["existing"], len(columns)),
         geographic=geographic,
+        crs=crs,
         details={str(k): float(v) for k, v in content["details"].items() if v is not None},
         measure=measure,
         _table=table,

@@ -42,6 +42,14 @@ def system_of(crs: str) -> "pyproj.CRS":
     return pyproj.CRS.from_user_input(crs)
 
 
+def describe_crs(crs: str) -> str:
+    """For a summary: its code if it has one, its name, and the unit of a projected one."""
+    system = system_of(crs)
+    code = "" if "[" in crs else f"{crs}, "  # WKT is too long to show
+    unit = f" ({system.axis_info[0].unit_name})" if system.is_projected else ""
+    return f"{code}{system.name}{unit}"
+
+
 def is_geographic(crs: str | None) -> bool:
     """Whether a system's coordinates are longitude and latitude."""
     if crs is None:

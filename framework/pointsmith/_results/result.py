@@ -1,0 +1,91 @@
+"""What a design and a measure share: points in the user's terms, and the ways out for them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pointsmith._io.paths import PathLike
+from pointsmith._io.table import Table
+from pointsmith._results import export, pictures
+from pointsmith._results.origin import Origin
+from pointsmith._space.crs import describe_crs
+from pointsmith._space.globe import space_named
+from pointsmith._space.space import Space
+from pointsmith._types import Indices, Points
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(ABC):
+    """Points, with their score and the request that they answer."""
+
+    #: (count, d), in the user's coordinates.
+    points: Points
+    #: The zero-based row of a finite domain that each of `points` is, else None.
+    indices: Indices | None
+    #: The criterion's name.
+    criterion: str
+    #: The criterion, with the existing points counted.
+    value: float
+    #: A proven limit on `value` for any admissible choice, or None.
+    bound: float | None
+    #: Why the search stopped, then any caveats, separated by "; ".
+    status: str
+    #: What the coordinates are called.
+    columns: list[str]
+    #: Whether the coordinates are degrees, and distances km.
+    geographic: bool
+    #: The coordinate system, such as "EPSG:28992", if one is known.
+    crs: str | None = None
+    #: Figures from the selector and the model, such as the integrality gap.
+    details: dict[str, float] = field(default_factory=dict)
+    _table: Table | None = None
+    _origin: Origin
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The points as a pandas DataFrame, with all the columns of the domain's table.
+
+        On a finite domain, its index holds the numbers of the rows.
+        """
+        frame = self._sheet().frame()
+        return frame if self.indices is None else frame.set_axis(self.indices)
+
+    def save(self, path: PathLike) -> None:
+        """Write everything as .json, or the points as .csv, .xlsx, .geojson, .gpkg or .npy."""
+        export.write(path, self._sheet(), self._origin.inputs, self._document)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A matplotlib figure of the points on their domain, also saved if a path is given."""
+        return pictures.deliver(self._figure, path, self._origin.inputs)
+
+    @property
+    def _space(self) -> Space:
+        return replace(space_named(self.columns, self.geographic), crs=self.crs)
+
+    def _reading(self) -> dict[str, str]:
+        """The summary's lines on how the domain was read."""
+        lines = {"coordinates": self._space.describe()}
+        if self._origin.ignored:
+            lines["ignored"] = Space(self._origin.ignored).describe()
+        if self.crs is not None:
+            lines["crs"] = describe_crs(self.crs)
+        for keyword in ("where", "scale"):
+            if keyword in self._origin.request:
+                lines[keyword] = str(self._origin.request[keyword])
+        return lines
+
+    @abstractmethod
+    def _sheet(self) -> export.Sheet:
+        """The rows that a file gets."""
+
+    @abstractmethod
+    def _document(self, target: Path) -> dict[str, Any]:
+        """What a .json file at `target` gets."""
+
+    @abstractmethod
+    def _figure(self) -> "Figure":
+        """The picture."""
