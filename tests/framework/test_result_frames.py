@@ -36,6 +36,18 @@ def test_a_measure_has_a_column_of_weights():
     assert measure.to_frame()["weight"].tolist() == pytest.approx([0, 0.5, 0.5, 0], abs=1e-6)
 
 
+def test_the_summary_says_how_the_domain_was_read_also_once_saved(design, tmp_path):
+    design.save(tmp_path / "design.json")
+    loaded = ps.load(tmp_path / "design.json")
+    assert loaded.crs == design.crs == "EPSG:28992"
+    assert loaded.summary() == design.summary()
+    lines = dict(line.split(maxsplit=1) for line in design.summary().splitlines())
+    assert lines["coordinates"] == "x, y"
+    assert lines["crs"] == "EPSG:28992, Amersfoort / RD New (metre)"
+    assert lines["where"] == "depth > 2"
+    assert ps.evaluate(loaded) == design.value
+
+
 def test_the_summary_lists_what_a_guess_passed_over():
     runs = pd.DataFrame({"id": [1, 2, 3, 4], "heat": [0.5, 1.5, 4.5, 2.5], "time": [1.5, 3, 2, 9]})
     summary = ps.select(2, domain=runs, selector="greedy").summary()
