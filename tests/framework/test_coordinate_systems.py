@@ -61,3 +61,26 @@ def test_a_long_edge_goes_the_long_way_with_a_warning():
     region = shapely.box(-100, -30, 100, 30).__geo_interface__
     with pytest.warns(ps.PointsmithWarning, match="180"):
         assert (abs(choose(6, domain=region)[:, 0]) <= 100 + 1e-9).all()
+
+
+def test_existing_points_come_back_as_they_were_given():
+    region = shapely.box(170, 0, 190, 9).__geo_interface__
+    design = ps.select(2, domain=region, existing=[[-175.3, 4.1]], selector="greedy")
+    assert design.existing.tolist() == [[-175.3, 4.1]]
+
+
+def test_a_design_is_reprojected_when_it_is_extended(tmp_path):
+    first = ps.select(2, domain=FIELD, selector="greedy")
+    first.save(tmp_path / "first.json")
+    expected = gpd.GeoSeries(shapely.points(first.points), crs=32633).to_crs(3857)
+    for existing in (first, tmp_path / "first.json"):
+        more = ps.select(1, domain=FIELD.to_crs(3857), existing=existing, selector="greedy")
+        assert more.existing == pytest.approx(expected.get_coordinates().to_numpy(), abs=1e-3)
+
+
+def test_a_spec_says_how_existing_points_are_read(tmp_path):
+    (tmp_path / "old.csv").write_text("x,y\n500100,5000100\n,5000200\n")
+    spec = f"points(path={str(tmp_path / 'old.csv')!r}, missing='drop')"
+    with pytest.warns(ps.PointsmithWarning, match="skipped 1"):
+        design = ps.select(1, domain=FIELD, existing=spec, selector="greedy")
+    assert design.existing.tolist() == [[500100, 5000100]]

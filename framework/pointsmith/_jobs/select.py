@@ -23,7 +23,7 @@ from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
 from pointsmith._request.request import Request
-from pointsmith._request.setting import read_criterion
+from pointsmith._request.setting import Setting, read_criterion
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 
@@ -116,7 +116,8 @@ def run_select(n: object, given: Request) -> Design:
         origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
         value = _value(problem, selection)
         bound = _bound(problem, value, job.request.time_limit, stopped=reason != "done")
-        return _design(problem, selection, value, bound, job.status(problem, reason), origin)
+        status = job.status(problem, reason)
+        return _design(problem, setting, selection, value, bound, status, origin)
 
 
 def _check_fit(selector: Selector, problem: Problem) -> None:
@@ -193,6 +194,7 @@ def _bound(problem: Problem, value: float, limit: float | None, stopped: bool) -
 
 def _design(
     problem: Problem,
+    setting: Setting,
     selection: Selection,
     value: float,
     bound: float | None,
@@ -220,7 +222,7 @@ def _design(
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),
         columns=list(origin.names),
-        existing=domain.metric.restore(problem.existing),
+        existing=setting.existing_as_given.copy(),
         geographic=domain.metric.geographic,
         crs=domain.metric.crs,
         details={**problem.model_details(), **selection.details},

@@ -1,7 +1,7 @@
 """Reading `domain`, and points that go with it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def is_spec(source: object) -> bool:
     """Whether `source` is a spec and not the path of a file."""
     if not (isinstance(source, str) and looks_like_spec(source)):
         return False
-    return "(" in source or not locate(source).is_file()
+    return "(" in source or not locate(source).exists()
 
 
 def is_design(document: object) -> bool:
@@ -169,6 +169,10 @@ def read_points(name: str, source: object, space: Space, columns: Columns | None
 
 
 def _opened(source: object) -> Table | _Listed:
+    if isinstance(source, str) and source.lstrip().startswith("points("):
+        source = create("domain", source)  # the spec says how its file is to be read
+    if isinstance(source, Sites) and source.table is not None:
+        return replace(source.table, kept=None)
     if suffix(source) in geojson.SUFFIXES:
         path, document = geojson.read_json(source)
         if not is_design(document):

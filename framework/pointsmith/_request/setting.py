@@ -37,6 +37,8 @@ class Setting:
     domain: Domain
     space: Space
     existing: Points
+    #: The existing points in the user's coordinates, exactly as they were read.
+    existing_as_given: Points
     kernel: Kernel | None
     model: Model | None
     #: From embedded points to those that the model takes.
@@ -51,15 +53,16 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
         source = _own_domain(model) if request.domain is None else request.domain
         domain = read_domain(source, request)
     space = space_of(domain)
-    existing = np.zeros((0, domain.dim))
+    given = np.zeros((0, len(space.names)))
     if request.existing is not None:
-        existing = space.embed(read_points("existing", request.existing, space, request.columns))
+        given = read_points("existing", request.existing, space, request.columns)
     exclusions = read_exclusions(request.exclude, domain)
     if request.scale is not None:
         space = scale_of(domain, space, request.scale)
-        domain, existing = in_space(domain, space), space.embed(existing)
+        domain = in_space(domain, space)
         regions = [in_space(region, space) for region in exclusions.regions]
         exclusions = Exclusions(regions, exclusions.rows)
+    existing = space.embed(given)
     locate: Callable[[Points], Points] = space.restore
     if model is not None and not model.anywhere and (sites := model.sites()) is not None:
         locate = _by_position(domain, _checks.points("The model's sites", sites))
@@ -68,7 +71,7 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
         if usable is not None and isinstance(domain, Sites):
             exclusions = exclusions.with_rows(~usable[domain.source_rows()])
     kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
-    return Setting(domain, space, existing, kernel, model, locate, exclusions)
+    return Setting(domain, space, existing, given, kernel, model, locate, exclusions)
 
 
 def _own_domain(model: Model | None) -> Domain:

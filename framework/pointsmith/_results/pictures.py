@@ -43,7 +43,7 @@ def figure_of(
         setting = read_setting(Request(domain=alone, geographic=space.geographic))
         criterion = read_criterion("minimax", setting)
     if existing is None:
-        existing = setting.space.restore(setting.existing)
+        existing = setting.existing_as_given
     count = len(points) + len(existing) - len(setting.existing)
     problem = scoring_problem(count, setting, criterion, Meter())
     return scene_figure(Scene(setting, problem, title, points, existing, weights))
