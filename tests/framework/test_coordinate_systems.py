@@ -84,3 +84,14 @@ def test_a_spec_says_how_existing_points_are_read(tmp_path):
     with pytest.warns(ps.PointsmithWarning, match="skipped 1"):
         design = ps.select(1, domain=FIELD, existing=spec, selector="greedy")
     assert design.existing.tolist() == [[500100, 5000100]]
+
+
+def test_shapes_that_do_not_count_are_pointed_out():
+    mixed = gpd.GeoSeries([shapely.box(0, 0, 9, 9), shapely.Point(20, 20)], crs=32633)
+    with pytest.warns(ps.PointsmithWarning, match="only the polygons"):
+        assert (choose(3, domain=mixed) <= 9).all()
+
+
+def test_grads_are_not_taken_for_degrees():
+    with pytest.raises(ps.InputError, match="not in degrees"):
+        choose(1, domain=[[1.0, 52], [2, 53]], crs=4807)

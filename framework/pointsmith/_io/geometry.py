@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.table import Table
 from pointsmith._space.crs import is_geographic
@@ -92,6 +93,12 @@ def polygons_of(table: Table) -> list[Any]:
 
     if "polygons" not in kinds_of(table):
         raise InputError(f"{table.source} holds no polygon. Give a Polygon or a MultiPolygon.")
+    others = [kind for kind in kinds_of(table) if kind != "polygons"]
+    if others:
+        caveat(
+            f"{table.source} holds {' and '.join(others)} beside its polygons, and only the "
+            "polygons count. To use the others, save them by themselves."
+        )
     parts = table.geometry
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts = shapely.get_parts(parts)

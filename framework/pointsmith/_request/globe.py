@@ -9,7 +9,7 @@ import numpy as np
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._problem.sites import Sites
-from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, read_crs
+from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, is_in_degrees, read_crs
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
 from pointsmith._types import Mask, Points
 
@@ -35,6 +35,8 @@ def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Dom
         geographic = domain.geographic if system is None else is_geographic(system)
     if geographic and system is not None and not is_geographic(system):
         raise InputError(f"The domain's crs, {system}, is not in degrees. Leave geographic out.")
+    if geographic and system is not None and not is_in_degrees(system):
+        raise InputError(f"The domain's crs, {system}, is not in degrees. Reproject it first.")
     if not geographic:
         return _in_system(domain, system)
     if isinstance(domain, Sites):

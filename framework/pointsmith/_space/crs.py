@@ -1,5 +1,6 @@
 """Coordinate systems. Each is held as text that pyproj reads, and pyproj is imported on use."""
 
+import math
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -55,6 +56,13 @@ def is_geographic(crs: str | None) -> bool:
     if crs is None:
         return False
     return crs in (WGS84, PRESUMED_WGS84) or system_of(crs).is_geographic
+
+
+def is_in_degrees(crs: str) -> bool:
+    """Whether a geographic system counts in degrees. A few old ones count in grads."""
+    if crs in (WGS84, PRESUMED_WGS84):
+        return True
+    return math.isclose(system_of(crs).axis_info[0].unit_conversion_factor, math.radians(1))
 
 
 def could_be_degrees(points: Points) -> bool:
