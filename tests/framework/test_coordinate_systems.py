@@ -95,3 +95,9 @@ def test_shapes_that_do_not_count_are_pointed_out():
 def test_grads_are_not_taken_for_degrees():
     with pytest.raises(ps.InputError, match="not in degrees"):
         choose(1, domain=[[1.0, 52], [2, 53]], crs=4807)
+
+
+def test_a_region_cut_at_the_date_line_is_drawn_in_one_piece():
+    both = shapely.box(178, 5, 180, 7) | shapely.box(-180, 5, -178, 6)
+    design = ps.select(4, domain=both, geographic=True, selector="greedy")
+    assert np.ptp(design.plot().axes[0].get_xlim()) < 5

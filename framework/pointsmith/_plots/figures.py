@@ -36,7 +36,7 @@ def scene_figure(scene: Scene) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     exclusions = scene.setting.exclusions
-    if exclusions.regions or exclusions.rows is not None:
+    if exclusions.regions or (exclusions.rows is not None and exclusions.rows.any()):
         entries["excluded"] = Patch(color=EXCLUDED)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -16,7 +16,7 @@ from pointsmith._types import Points, Vector
 _HIGHEST_LATITUDE = 75
 #: A domain whose sides differ by more than this ratio is not drawn to scale.
 _LONGEST_SHAPE = 20
-#: Sites lie across the date line if a map that is cut at Greenwich is this many degrees narrower.
+#: A domain lies across the date line if a map that is cut at Greenwich is this many degrees narrower.
 _NARROWER_BY = 60
 #: A little over a turn, so that the eastern edge of a whole globe stays in the east.
 _TURN = 360.000001
@@ -28,7 +28,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     """The points over the field, with the domain's outline."""
     axes, space = figure.subplots(), scene.space
     order = [1, 0] if space.geographic and space.latitude_first else [0, 1]
-    west = _western_edge(scene.backdrop.coordinates[:, order[0]], scene.domain.finite)
+    west = _western_edge(scene.backdrop.coordinates[:, order[0]])
 
     def flatten(points: Points) -> Points:
         x, y = points[:, order].T
@@ -43,7 +43,7 @@ def draw(figure: Figure, scene: Scene) -> None:
         layers.dots(figure, scene, flatten, aspect if to_scale else None)
     else:
         x, y = np.linspace(left, right, layers.RASTER), np.linspace(low, high, layers.RASTER)
-        _region(figure, scene, x, y)
+        _region(figure, scene, x, y, flatten)
     layers.markers(axes, scene, flatten)
     axes.use_sticky_edges = False
     axes.margins(0.03)
@@ -58,9 +58,9 @@ def draw(figure: Figure, scene: Scene) -> None:
         figure.set_size_inches(7, 5)
 
 
-def _western_edge(longitudes: Vector, finite: bool) -> float:
+def _western_edge(longitudes: Vector) -> float:
     """Where to cut the globe, so that the domain stays in one piece."""
-    if finite and np.ptp(longitudes % 360) < np.ptp(longitudes) - _NARROWER_BY:
+    if np.ptp(longitudes % 360) < np.ptp(longitudes) - _NARROWER_BY:
         return 0.0
     return float(longitudes.min() + longitudes.max()) / 2 - 180
 
@@ -70,19 +70,22 @@ def _stretch(latitude: float) -> float:
     return float(1 / np.cos(np.radians(min(abs(latitude), _HIGHEST_LATITUDE))))
 
 
-def _region(figure: Figure, scene: Scene, x: Vector, y: Vector) -> None:
+def _region(figure: Figure, scene: Scene, x: Vector, y: Vector, flatten: layers.Flatten) -> None:
     domain = scene.domain
     embedded = scene.space.embed(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
     inside = domain.contains(embedded)
     if inside.sum() > _LEAST_CELLS:
         layers.raster(figure, scene, x, y, embedded, inside)
-    _outline(figure.axes[0], domain.region if isinstance(domain, Globe | Scaled) else domain)
+    _outline(
+        figure.axes[0], domain.region if isinstance(domain, Globe | Scaled) else domain, flatten
+    )
 
 
-def _outline(axes: Axes, domain: Domain) -> None:
+def _outline(axes: Axes, domain: Domain, flatten: layers.Flatten) -> None:
     outline = domain.outline()
     if outline and outline.edges is not None:
-        axes.add_collection(LineCollection(list(outline.edges), colors="black", linewidths=0.8))
+        edges = flatten(outline.edges.reshape(-1, 2)).reshape(-1, 2, 2)
+        axes.add_collection(LineCollection(list(edges), colors="black", linewidths=0.8))
     if outline and outline.sphere:
         middle, radius = outline.sphere
         turn = np.radians(np.arange(361))
