@@ -1,7 +1,10 @@
 """What ten times the candidates costs."""
 
+import tempfile
 from functools import partial
+from pathlib import Path
 
+import numpy as np
 from harness import Row, benchmark, measure
 from speed import cloud
 
@@ -58,3 +61,21 @@ def integral():
         )
 
     yield from tenfold("sqp, 1-D integral", make, (10_000, 100_000, 1_000_000), 15)
+
+
+@benchmark
+def raster():
+    import rasterio
+
+    side = 5000
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "map.tif")
+        shape = {"height": side, "width": side, "count": 1, "dtype": "float32"}
+        cells = rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)
+        with rasterio.open(path, "w", "GTiff", **shape, crs="EPSG:32633", transform=cells) as made:
+            made.write(np.ones((1, side, side), np.float32))
+        run = measure(partial(ps.select, 100, domain=path, selector="greedy"))
+    quality = f"minimax {run.result.value:.0f} m"
+    yield Row(
+        "`greedy`, 100 of 25,000,000 cells", run, "", None, quality, "< 4,000 MB", run.memory < 4000
+    )

@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., None])
 _FLAGS = {
     "n": Keyword("How many new points; under a budget, the most.", RELAX, flag=int),
     **KEYWORDS,
-    "output": Keyword("A .csv, .json, .geojson or .npy file, in place of standard output.", RELAX),
+    "output": Keyword("A .csv, .xlsx, .json, .geojson, .gpkg or .npy file to write.", RELAX),
     "plot": Keyword("A .png, .svg or .pdf file.", RELAX),
     "json": Keyword("Print one JSON object.", EVALUATE, flag=bool),
 }

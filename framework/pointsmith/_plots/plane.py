@@ -16,7 +16,7 @@ from pointsmith._types import Points, Vector
 _HIGHEST_LATITUDE = 75
 #: A domain whose sides differ by more than this ratio is not drawn to scale.
 _LONGEST_SHAPE = 20
-#: A domain lies across the date line if a map that is cut at Greenwich is this many degrees narrower.
+#: A domain crosses the date line if a map cut at Greenwich is this many degrees narrower.
 _NARROWER_BY = 60
 #: A little over a turn, so that the eastern edge of a whole globe stays in the east.
 _TURN = 360.000001
