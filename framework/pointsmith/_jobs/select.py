@@ -187,9 +187,17 @@ def _bound(problem: Problem, value: float, limit: float | None, stopped: bool) -
         problem.meter.allow(None)
     if bound is None or not math.isfinite(bound):
         return None
+    refuted = bound < value if criterion.maximize else bound > value
+    if not refuted:
+        return float(bound)
     if abs(value - bound) <= _ROUNDING * abs(value):
-        bound = max(value, bound) if criterion.maximize else min(value, bound)
-    return float(bound)
+        return value
+    problem.note(
+        f"the bound {bound:.8g} is withdrawn, because these points do better: the criterion has "
+        "a fault, or precision ran out",
+        warn=True,
+    )
+    return None
 
 
 def _design(

@@ -50,6 +50,8 @@ class Record:
     best: Selection | None = None
     #: Each caveat's text, and whether it is a warning.
     notes: dict[str, bool] = field(default_factory=dict)
+    #: Whether the criterion gave out before n points, so that it cannot guide a search either.
+    exhausted: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,6 +60,7 @@ def _value_from(problem: Problem, sweep: kit.Sweep, largest_left: float) -> floa
 def exhausted(problem: Problem, chosen: list[int], cause: str | None) -> Selection:
     """Complete a set that the criterion can no longer guide, and warn of the `cause`."""
     result = kit.spread(problem, chosen)
+    problem.record.exhausted = True
     if cause is None:
         cause = "the criterion told no candidates apart"
     problem.note(f"{cause} after {len(chosen)} points, and the rest are spread evenly", warn=True)

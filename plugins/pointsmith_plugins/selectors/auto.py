@@ -61,14 +61,14 @@ class Auto(Selector):
 
 
 def _is_final(problem: Problem) -> bool:
-    """Whether to stop at greedy's design: a warning says that the criterion cannot guide."""
+    """Whether to stop at greedy's design: it is too large, or the criterion gave out."""
     cheap = not (problem.domain.finite or problem.criterion.needs or problem.constraints.given)
     most = max(_MOST_POINTS, cheap * _MOST_FREE_COORDINATES / max(problem.domain.dim, 2))
     if problem.n > most * math.sqrt(problem.effort):
         if problem.effort:
             problem.note("the design is large, so it is greedy's; more effort would improve it")
         return True
-    return any(problem.record.notes.values())
+    return problem.record.exhausted
 
 
 def _working_problem(

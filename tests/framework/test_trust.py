@@ -1,0 +1,43 @@
+"""What a criterion says is checked, kept apart from what others say, and never ends a search."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import pointsmith as ps
+
+
+class Nearness(ps.Criterion):
+    """The mean distance from `count` even nodes of [0, 1] to the nearest point."""
+
+    def __init__(self, count=101, claim=None):
+        self.count, self.claim = count, claim
+
+    def value(self, problem, points):
+        count = self.count
+        nodes = problem.memo("nodes", lambda: np.linspace(0, 1, count)[:, None])
+        return float(cdist(nodes, points).min(1).mean())
+
+    def bound(self, problem, count):
+        return self.claim
+
+
+class Spread(Nearness):
+    maximize = True
+
+
+@pytest.mark.parametrize("criterion", [Nearness(claim=0.9), Spread(claim=0.01)])
+def test_a_refuted_bound_is_withdrawn(criterion):
+    with pytest.warns(ps.PointsmithWarning, match="bound .* is withdrawn"):
+        design = ps.select(2, domain="interval(0, 1)", criterion=criterion, selector="greedy")
+    assert (design.bound, design.efficiency) == (None, None)
+
+
+def test_a_warning_does_not_end_the_search():
+    class Cautious(Nearness):
+        def check(self, problem, count):
+            problem.note("it is new", warn=True)
+
+    with pytest.warns(ps.PointsmithWarning, match="It is new"):
+        design = ps.select(2, domain="interval(0, 1)", criterion=Cautious(), effort=0.05)
+    assert sorted(design.points[:, 0]) == pytest.approx([0.25, 0.75], abs=0.02)
