@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
+from support import SQUARE, cloud
 
 
 class Nearness(ps.Criterion):
@@ -41,3 +42,25 @@ def test_a_warning_does_not_end_the_search():
     with pytest.warns(ps.PointsmithWarning, match="It is new"):
         design = ps.select(2, domain="interval(0, 1)", criterion=Cautious(), effort=0.05)
     assert sorted(design.points[:, 0]) == pytest.approx([0.25, 0.75], abs=0.02)
+
+
+def spec(text):
+    return ps.create("criterion", text)
+
+
+@pytest.mark.parametrize(
+    ("parts", "dim"),
+    [
+        ([Nearness(3), Nearness(50)], 1),
+        ([spec("simplex-volume(k=1)"), spec("simplex-volume(k=2)")], 2),
+        ([spec("dispersion(nodes=40)"), spec("dispersion(nodes=90)")], 2),
+    ],
+)
+def test_each_instance_has_its_own_cache(parts, dim):
+    class Sum(ps.Criterion):
+        def value(self, problem, points):
+            return sum(part.value(problem, points) for part in parts)
+
+    request = {"points": cloud(6, dim), "domain": SQUARE if dim == 2 else "interval(0, 1)"}
+    apart = [ps.evaluate(**request, criterion=part) for part in parts]
+    assert ps.evaluate(**request, criterion=Sum()) == pytest.approx(sum(apart), rel=1e-12)

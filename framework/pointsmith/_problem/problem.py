@@ -16,6 +16,8 @@ from pointsmith._errors import CapabilityError
 from pointsmith._inference.information import Information
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
+from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._problem.memo import owner_of
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
     from pointsmith._interfaces.kernel import Kernel
     from pointsmith._interfaces.model import Model
     from pointsmith._meter import Meter
-    from pointsmith._problem.criterion import Criterion
     from pointsmith._relaxation.objective import Objective
     from pointsmith._relaxation.solver import Solver
     from pointsmith._types import Indices, Points
@@ -177,7 +178,12 @@ class Problem:
         return "optimum" in self._memo
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, once for this problem."""
+        """`compute()`, once for this problem and for the plugin instance that `compute` uses.
+
+        Two plugins may thus choose the same key. Only "optimum" is shared by all.
+        """
+        if key != "optimum":
+            key = key, owner_of(compute, passing=Tracker)
         if key not in self._memo:
             self._memo[key] = compute()
         result: T = self._memo[key]
