@@ -1,4 +1,8 @@
-"""The power function P(x)² = K(x, x) − k(x)ᵀK⁻¹k(x) of a set of points, and its cardinal basis."""
+"""The power function P(x)² = K(x, x) − k(x)ᵀK⁻¹k(x) of a set of points, and its cardinal basis.
+
+If readings have noise, its variances join the diagonal of K. P² is then the variance that is left
+of the field itself, and the interpolant smooths.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -107,6 +111,8 @@ class _FromMatrix(PowerFunction):
         self._kernel = kernel
         self._count = len(points)
         matrix = kernel.matrix(points, points) if len(points) else np.zeros((0, 0))
+        if "reading_variance" in kernel.capabilities() and len(points):
+            matrix = matrix + np.diag(kernel.reading_variance(points))
         self.scale = float(matrix.diagonal().max(initial=0.0))
         self.noise = NOISE * self.scale
         rank = 0
@@ -221,6 +227,8 @@ def power_function(
     plain = _FromMatrix(kernel, points)
     if not len(plain.used) or kernel.capabilities().isdisjoint({"mercer", "series"}):
         return plain
+    if "reading_variance" in kernel.capabilities():
+        return plain  # the noise keeps the matrix well conditioned, and a series knows none
     probe = region[:: len(region) // _PROBES + 1]
     least = plain.pivots[-1] if len(plain.used) == len(points) else 0.0
     if min(least, plain.variance(probe).max()) > precise_below * plain.scale:

@@ -16,7 +16,7 @@ class Kernel(Plugin, ABC):
     Methods may be called from several threads at once.
     """
 
-    _optional = ("diagonal", "gradient", "mercer", "series")
+    _optional = ("diagonal", "gradient", "mercer", "series", "reading_variance")
 
     #: Whether K depends on x − y alone.
     stationary: ClassVar[bool] = False
@@ -29,6 +29,10 @@ class Kernel(Plugin, ABC):
         """K(xᵢ, xᵢ)."""
         blocks = np.array_split(x, len(x) // 32 + 1)
         return np.concatenate([np.diagonal(self.matrix(block, block)) for block in blocks])
+
+    def reading_variance(self, x: Points) -> Vector:
+        """The variance of the independent error of a reading at each point. It is no part of K."""
+        return np.zeros(len(x))
 
     def gradient(self, x: Points, y: Points) -> Array:
         """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""

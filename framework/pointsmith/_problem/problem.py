@@ -143,6 +143,8 @@ class Problem:
 
     def _eigenfunctions(self, region: Points) -> Model:
         assert self.kernel is not None
+        if "reading_variance" in self.kernel.capabilities():
+            self.note("this method uses the kernel's eigenfunctions, and ignores noise", warn=True)
         closed_form = self.kernel.mercer(self.total, region)
         if closed_form is not None:
             return closed_form

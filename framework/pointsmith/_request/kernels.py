@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _CHECKED_CANDIDATES = 4096
 #: Definiteness is tested on this many points of the domain and of the existing ones, which takes
 #: milliseconds and shows any plainly wrong formula.
 _DOMAIN_SAMPLE, _EXISTING_SAMPLE = 128, 32
+#: Two ways to compute K(x, x) may differ by this share.
+_ROUNDING = 1e-13
 
 
 def kernel_for(given: object, domain: Domain, existing: Points) -> Kernel:
@@ -28,7 +31,7 @@ def kernel_for(given: object, domain: Domain, existing: Points) -> Kernel:
     if isinstance(given, Kernel | type) or not callable(given):
         kernel = create("kernel", given)
     else:
-        kernel = _Function(given, domain.dim)
+        kernel = _wrapped(given, domain)
     if domain.metric.geographic:
         kernel = kernel.on_globe(RADIUS_KM)
     if isinstance(domain, Sites):
@@ -40,6 +43,14 @@ def kernel_for(given: object, domain: Domain, existing: Points) -> Kernel:
     some_existing = existing[sample_rows(len(existing), _EXISTING_SAMPLE)]
     check_kernel(kernel, np.vstack([domain.sample(_DOMAIN_SAMPLE), some_existing]))
     return kernel
+
+
+def _wrapped(function: Callable[..., object], domain: Domain) -> Kernel:
+    if hasattr(function, "diag"):
+        noisy = _WithWhiteNoise(function, domain.dim)
+        if noisy.reading_variance(domain.sample(_DOMAIN_SAMPLE)).any():
+            return noisy
+    return _Function(function, domain.dim)
 
 
 class _Function(Kernel):
@@ -76,10 +87,18 @@ class _Function(Kernel):
         return np.array(entries, dtype=np.float64).reshape(len(x), len(y))
 
     def diagonal(self, x: Points) -> Vector:
-        # Not scikit-learn's `diag`: that counts a WhiteKernel, which k(X, Y) leaves out.
         if self._whole:
             return super().diagonal(x)
         return np.array([self._function(a, a) for a in x], dtype=np.float64).reshape(len(x))
+
+
+class _WithWhiteNoise(_Function):
+    """A scikit-learn kernel. Its `diag` counts a WhiteKernel, and k(X, Y) does not."""
+
+    def reading_variance(self, x: Points) -> Vector:
+        with_noise = np.asarray(cast(Any, self._function).diag(x), dtype=np.float64)
+        excess = with_noise - self.diagonal(x)
+        return np.where(excess > _ROUNDING * with_noise, excess, 0.0)
 
 
 def _trial_points(count: int, dim: int) -> Points:

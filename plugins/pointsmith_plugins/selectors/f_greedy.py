@@ -7,7 +7,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import InputError, Points, Problem, Selection, Selector, Vector, kit
+from pointsmith import (
+    CapabilityError,
+    InputError,
+    Points,
+    Problem,
+    Selection,
+    Selector,
+    Vector,
+    kit,
+)
 from pointsmith_plugins.criteria.kernel.newton_basis import RANK_EXHAUSTED, NewtonBasis
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS, Inputs
 from pointsmith_plugins.search.greedy import exhausted
@@ -39,6 +48,9 @@ class FGreedy(Selector):
         For N candidates that is O(N·n²) in all.
         """
         self.inputs.check(problem)
+        assert problem.kernel is not None
+        if "reading_variance" in problem.kernel.capabilities():
+            raise CapabilityError("f-greedy matches values exactly. Give a kernel with no noise.")
         errors = self._first_errors(problem)
         basis = NewtonBasis(problem, problem.existing[:0])
         ledger = problem.ledger()

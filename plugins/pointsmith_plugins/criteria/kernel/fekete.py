@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
 from pointsmith_plugins.criteria.kernel.power_function import (
@@ -26,13 +26,15 @@ _EIGENVALUE_ERROR = 1e-13
 
 @dataclass(frozen=True)
 class Fekete(Differentiable):
-    """log det K(X, X). Greedy on it is P-greedy."""
+    """log det K(X, X), with any noise on its diagonal. Greedy on it is P-greedy."""
 
     needs = "kernel"
     maximize = True
 
     def check(self, problem: Problem, count: int) -> None:
-        refuse_repeats(problem, "makes the kernel matrix singular")
+        assert problem.kernel is not None
+        if "reading_variance" not in problem.kernel.capabilities():
+            refuse_repeats(problem, "makes the kernel matrix singular")
 
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
@@ -50,7 +52,7 @@ class Fekete(Differentiable):
         inverting_work = 120 + len(points) ** 2 * (0.04 + len(points) / 1e4)
         problem.meter.spend(inverting_work)
         try:
-            factor = cho_factor(problem.kernel.matrix(points, points), check_finite=False)
+            factor = cho_factor(_of_readings(problem.kernel, points), check_finite=False)
         except np.linalg.LinAlgError:
             return -math.inf, np.zeros_like(points)
         inverse = cho_solve(factor, np.eye(len(points)), check_finite=False)
@@ -70,11 +72,15 @@ class Fekete(Differentiable):
         assert kernel is not None
         if len(known.used) < len(problem.existing):
             return None
+
+        def pivots(points: Points) -> Vector:
+            return known.variance(points) + kernel.reading_variance(points)
+
         if problem.domain.finite:
-            tops = problem.blocks.map(lambda block: np.sort(known.variance(block.points))[-count:])
+            tops = problem.blocks.map(lambda block: np.sort(pivots(block.points))[-count:])
             factors = np.sort(np.concatenate(tops))[-count:] + known.noise
         elif kernel.stationary:
-            factors = kernel.diagonal(problem.region[:1]).repeat(count)
+            factors = _of_readings(kernel, problem.region[:1]).repeat(count)
         else:
             return None
         bound = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
@@ -83,7 +89,7 @@ class Fekete(Differentiable):
             and problem.blocks.size + len(problem.existing) <= LARGEST_EIGENPROBLEM
         ):
             every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
-            values = np.linalg.eigvalsh(kernel.matrix(every, every))
+            values = np.linalg.eigvalsh(_of_readings(kernel, every))
             top = values[-count - len(problem.existing) :].clip(0) + _EIGENVALUE_ERROR * values[-1]
             bound = min(bound, float(np.log(top).sum()))
         return bound
@@ -93,3 +99,8 @@ class Fekete(Differentiable):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
+
+
+def _of_readings(kernel: Kernel, points: Points) -> Matrix:
+    """The covariance of readings at these points."""
+    return np.asarray(kernel.matrix(points, points) + np.diag(kernel.reading_variance(points)))

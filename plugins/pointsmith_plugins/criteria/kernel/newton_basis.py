@@ -41,6 +41,13 @@ class NewtonBasis:
         self._rows = np.empty((problem.total + 1, len(self.points)))
         self._rows[: len(known.used)] = known.newton(self.points).T
         diagonal = self._kernel.diagonal(self.points)
+        #: The variance of a reading's error at each of `points`.
+        self.errors = self._kernel.reading_variance(self.points)
+        #: Column j holds the covariances of the basis with member j's reading, error included.
+        self._readings = np.zeros((problem.total + 1,) * 2)
+        rank = len(known.used)
+        self._readings[:rank, :rank] = np.triu(self._basis[:, self._members], 1)
+        self._readings[:rank, :rank] += np.diag(np.sqrt(known.pivots))
         #: P² at each of `points`, and the level below which it is noise.
         self.variance: Vector = diagonal - np.square(self._basis).sum(0)
         self.noise = _NOISE * float(diagonal.max())
@@ -48,6 +55,10 @@ class NewtonBasis:
     @property
     def _basis(self) -> Matrix:
         return self._rows[: len(self._members)]
+
+    def pivots(self, indices: kit.Indices | slice) -> Vector:
+        """The variance of a reading at these points: P², and its error's."""
+        return np.asarray(self.variance[indices] + self.errors[indices])
 
     def covariance(self, some: kit.Indices, others: slice) -> Matrix:
         """What is left between these points."""
@@ -58,10 +69,14 @@ class NewtonBasis:
         """The new basis function, or None if the point adds nothing."""
         column_work = 40 + self._basis.size / 2000 + len(self.points) / 50
         self._meter.spend(column_work)
-        if self.variance[index] <= self.noise:
+        pivot = self.variance[index] + self.errors[index]
+        if pivot <= self.noise:
             return None
-        row = self.covariance(np.array([index]), slice(None))[0] / math.sqrt(self.variance[index])
-        self._rows[len(self._members)] = row
+        row = self.covariance(np.array([index]), slice(None))[0] / math.sqrt(pivot)
+        rank = len(self._members)
+        self._rows[rank] = row
+        self._readings[rank, :rank] = 0.0
+        self._readings[: rank + 1, rank] = np.append(self._basis[:, index], math.sqrt(pivot))
         self._members.append(index)
         self.variance -= row * row
         return np.asarray(row)
@@ -74,10 +89,13 @@ class NewtonBasis:
         slot = self._members.index(index)
         reflection_work = 60 + basis.size / 700 + len(basis) ** 3 / 2e4
         self._meter.spend(reflection_work)
-        mirror = np.linalg.solve(basis[:, self._members].T, np.eye(1, len(basis), slot)[0])
+        readings = self._readings[: len(basis), : len(basis)]
+        mirror = np.linalg.solve(readings.T, np.eye(1, len(basis), slot)[0])
         mirror /= np.linalg.norm(mirror)
         mirror[-1] += math.copysign(1.0, mirror[-1])
         blas.dger(-2 / (mirror @ mirror), mirror @ basis, mirror, a=basis.T, overwrite_a=True)
+        readings -= np.outer(2 * mirror / (mirror @ mirror), mirror @ readings)
+        readings[:, :-1] = np.delete(readings, slot, axis=1)
         self.variance += basis[-1] ** 2
         del self._members[slot]
 
@@ -100,11 +118,11 @@ class PivotTracker(Tracker):
     def scores(self, indices: kit.Indices) -> Vector:
         lookup_work = 10 + len(indices) / 100
         self.problem.meter.spend(lookup_work)
-        variance = self.basis.variance[indices]
+        variance = self.basis.pivots(indices)
         return np.where(variance > self.basis.noise, -variance, np.inf)
 
     def gains(self, allowed: kit.Mask) -> Vector:
-        variance = self.basis.variance[: len(allowed)]
+        variance = self.basis.pivots(slice(len(allowed)))
         return np.where(variance > self.basis.noise, variance, -np.inf)
 
 
@@ -126,12 +144,12 @@ class NormTracker(PivotTracker):
 
         def work(part: slice) -> Vector:
             left = np.square(basis.covariance(indices[part], basis.nodes))
-            left /= -np.maximum(basis.variance[indices[part], None], basis.noise)
+            left /= -np.maximum(basis.pivots(indices[part])[:, None], basis.noise)
             left += now
             return row_norms(np.maximum(left, 0.0, out=left), self._norm())
 
         scores = np.concatenate(kit.in_chunks(work, len(indices), len(now)))
-        return np.where(basis.variance[indices] > basis.noise, scores, np.inf)
+        return np.where(basis.pivots(indices) > basis.noise, scores, np.inf)
 
 
 class MeanTracker(NormTracker):

@@ -42,15 +42,17 @@ def sweeps(problem: Problem, taken: Callable[[], Points], scored: bool) -> Itera
         kit.require_memory(floats, what, "Lower n, or give a scheduler.")
     scale = float(kernel.diagonal(region).max())
 
+    noisy = "reading_variance" in kernel.capabilities()
+
     def value(left: float) -> float | None:
-        return math.sqrt(left) if scored and left > _ACCURATE * scale else None
+        return math.sqrt(left) if scored and not noisy and left > _ACCURATE * scale else None
 
     def cholesky(floor: float) -> kit.Sweep:
         known = kit.power_function(kernel, taken(), region, precise_below=-1)
         start = partial(_Cholesky, kernel, known, problem.total, scale)
         return kit.Sweep(start, floor * scale, value=value)
 
-    if kernel.series(region[:1], 1) is not None:
+    if not noisy and kernel.series(region[:1], 1) is not None:
         yield cholesky(_HANDOVER)
         precise = kit.power_function(kernel, taken(), region, precise_below=math.inf)
         if precise.remainder(region[:1]) is not None:
@@ -60,7 +62,7 @@ def sweeps(problem: Problem, taken: Callable[[], Points], scored: bool) -> Itera
 
 
 class _Cholesky(kit.Residual):
-    """Scores are P², and each candidate carries its column of the transposed Cholesky factor.
+    """Scores are P² plus any noise, and each candidate carries its column of the Cholesky factor.
 
     With candidates along the rows' length, the products run almost twice as fast, and memory is
     touched only as the rank grows. What a shortlist brings is kept apart, to spare a copy.
@@ -88,7 +90,9 @@ class _Cholesky(kit.Residual):
         basis = known.newton(self.points[part]).T
         self._brought[:, part] = basis
         explained = np.einsum("ij,ij->j", basis, basis)
-        self.scores[part] = self._kernel.diagonal(self.points[part]) - explained
+        points = self.points[part]
+        variance = self._kernel.diagonal(points) + self._kernel.reading_variance(points)
+        self.scores[part] = variance - explained
 
     def data(self, positions: kit.Indices) -> Matrix:
         gathered = np.empty((len(self._brought) + self._count, len(positions)))
@@ -111,6 +115,7 @@ class _Cholesky(kit.Residual):
         own = np.concatenate([self._brought[:, position], self._added[: self._count, position]])
         row = self._covariance(self.points[position : position + 1], own[None], slice(None))[0]
         row = row / math.sqrt(self.scores[position])
+        row[position] = math.sqrt(self.scores[position])  # a reading shares its noise with itself
         self._added[self._count] = row
         self._count += 1
         self.scores[position] = -np.inf
@@ -137,6 +142,9 @@ class _Cholesky(kit.Residual):
             self.scores[part] -= np.einsum("ij,ij->j", rows, rows)
 
         kit.in_chunks(work, len(self.points), max(len(picks), _LEAST_CHUNK_WIDTH))
+        at = np.searchsorted(self.indices, picks.indices).clip(max=len(self.indices) - 1)
+        here = self.indices[at] == picks.indices
+        fresh[:, at[here]] = own[here].T  # the picks' own columns, which count their noise
         self._count += len(picks)
 
     def best(self) -> float:
