@@ -35,6 +35,10 @@ class Budget(Rule):
         """The costs, raised above zero."""
         return self.costs + _LEAST_PRICE * self.limit + _TINY
 
+    @property
+    def traits(self) -> Vector:
+        return self.costs
+
     def kept_by(self, placed: Placed) -> bool:
         # The tally adds in another order, so the check allows it twice the rounding.
         return bool(self.costs[placed.indices].sum() <= self.limit * (1 + 2 * SLACK))

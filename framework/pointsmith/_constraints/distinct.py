@@ -11,11 +11,16 @@ from pointsmith._types import Mask, Points
 
 @dataclass(frozen=True)
 class Distinct(Rule):
-    """Each new point differs from every other point."""
+    """No candidate recurs, and no free point repeats another point.
+
+    Two candidates may share a place, if the request tells them apart.
+    """
 
     breach = "duplicate points"
 
     def kept_by(self, placed: Placed) -> bool:
+        if placed.indices is not None:
+            return len(np.unique(placed.indices)) == len(placed.indices)
         return least_gap(placed) > 0
 
     def tally(self, candidates: Points) -> Tally:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pointsmith._constraints.rule import Placed, Rule, Tally
 from pointsmith._errors import InfeasibleError, brief
-from pointsmith._types import Indices, Mask, Points
+from pointsmith._types import Indices, Mask, Points, Vector
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,10 @@ class Quotas(Rule):
     @property
     def fewest(self) -> int:
         return max(int(self.least.sum()), 1)
+
+    @property
+    def traits(self) -> Vector:
+        return self.groups.astype(np.float64)
 
     def attainable(self, n: int, exactly: bool) -> int:
         sizes = self.sizes(slice(None))

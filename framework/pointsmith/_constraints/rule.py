@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from pointsmith._types import Indices, Mask, Points
+from pointsmith._types import Indices, Mask, Points, Vector
 
 #: Rounding may put a distance or a sum of costs this far past its limit, relative to it.
 SLACK = 1e-12
@@ -61,6 +61,11 @@ class Rule(ABC):
     def fewest(self) -> int:
         """The fewest points that can keep the rule."""
         return 1
+
+    @property
+    def traits(self) -> Vector | None:
+        """A number for each candidate that tells rows at one place apart, such as its cost."""
+        return None
 
     def attainable(self, n: int, exactly: bool) -> int:
         """The most points, up to n, that the rule allows. It raises if it allows too few.

@@ -17,7 +17,7 @@ from pointsmith._registry.create import name_of
 from pointsmith._request import forms
 from pointsmith._request.advice import advise_on_existing
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.places import is_design, read_points
+from pointsmith._request.places import Listed, is_design, read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
 from pointsmith._results.design import Design
@@ -72,16 +72,16 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
             points = load(points)
         if isinstance(points, Design):
             folder = points._origin.folder
-            given = given.over(replace(points._origin.scoring(), existing=points.existing))
+            existing = Listed(points.existing, rows=points._existing_rows)
+            given = given.over(Request.of({"existing": existing})).over(points._origin.scoring())
     with reading(folder), running(given, "evaluate") as job:
         setting, criterion = _setting_for(points, job)
         if criterion.covers:
             advise_on_existing(setting)
         name = name_of("criterion", criterion)
-        new = read_points("points", points, setting.space, job.request.columns)
+        _, new = read_embedded("points", points, setting.domain, job.request.columns)
         if not len(new):
             raise InputError("points: expected at least one point, found none.")
-        new = setting.space.embed(new)
         if setting.kernel is not None:
             setting.kernel.check(new)
         problem = scoring_problem(len(new), setting, criterion, job.meter)

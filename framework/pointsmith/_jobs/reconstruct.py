@@ -10,7 +10,7 @@ from pointsmith._io.paths import reading
 from pointsmith._jobs.context import running
 from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.places import read_points
+from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import NoDomainError, read_criterion, read_setting
 from pointsmith._results.design import Design
@@ -45,6 +45,6 @@ def reconstruct(
             setting = read_setting(request)
         except NoDomainError:
             setting = read_setting(replace(request, domain=getattr(sensors, "points", sensors)))
-        points = setting.space.embed(read_points("existing", sensors, setting.space))
+        _, points = read_embedded("existing", sensors, setting.domain)
         problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
         return posterior(problem.information, points, read_array("readings", readings))

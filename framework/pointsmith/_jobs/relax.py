@@ -21,7 +21,7 @@ from pointsmith._relaxation.solver import Solution, Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
-from pointsmith._request.places import read_points
+from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import read_criterion
 from pointsmith._results.measure import Measure
@@ -114,7 +114,7 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)
         problem = build_problem(1, setting, criterion, job.meter, job.request, _MESH)
-        support = setting.space.embed(read_points("points", points, setting.space))
+        _, support = read_embedded("points", points, setting.domain)
         mass = np.ones(len(support)) if weights is None else _checks.array("weights", weights)
         if mass.shape != (len(support),) or (mass < 0).any() or not mass.any():
             raise InputError("weights: expected one number of at least 0 a point, not all 0.")

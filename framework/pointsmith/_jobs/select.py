@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from pointsmith import _checks, _limits
 from pointsmith._errors import CapabilityError, InputError, PluginError, PointsmithError
 from pointsmith._interfaces.model import Model
@@ -211,12 +213,15 @@ def _design(
 ) -> Design:
     """The result, in the user's terms."""
     criterion, domain = problem.criterion, problem.domain
-    indices = table = relaxed = None
+    indices = table = relaxed = existing_rows = None
     if isinstance(domain, Sites):
         assert selection.indices is not None
         indices = problem.rows_of(selection.indices)
         points, table = domain.records(indices)
         indices = domain.source_rows(indices)
+        if domain.reach_of_twins:
+            found = domain.locate(problem.existing)
+            existing_rows = np.where(found < 0, -1, domain.source_rows(found))
     else:
         points = domain.metric.restore(selection.points)
     if selection.relaxed:
@@ -235,6 +240,7 @@ def _design(
         crs=domain.metric.crs,
         details={**problem.model_details(), **selection.details},
         measure=relaxed,
+        _existing_rows=existing_rows,
         _table=table,
         _origin=origin,
     )

@@ -38,6 +38,8 @@ class Scene:
     title: str
     points: Points
     existing: Points
+    #: The existing points, then the new ones.
+    embedded: Points
     #: For a measure, the weight of each of `points`.
     weights: Vector | None = None
 
@@ -48,11 +50,6 @@ class Scene:
     @property
     def space(self) -> Space:
         return self.setting.space
-
-    @cached_property
-    def embedded(self) -> Points:
-        """The existing points, then the new ones."""
-        return self.space.embed(np.vstack([self.existing, self.points]))
 
     @cached_property
     def backdrop(self) -> Backdrop:

@@ -65,7 +65,7 @@ class Problem:
     criterion: Criterion
     solver: Solver
     existing: Points
-    #: The distinct places open to new points.
+    #: The candidates that are open to new points.
     blocks: Blocks
     meter: Meter
     #: The nearest places open to new points, on a continuous domain.

@@ -32,6 +32,8 @@ class Sites(Domain):
     finite = True
     #: Whether the points stay with the workers of a cluster.
     remote = False
+    #: If rows at one place were set apart, the farthest that any was moved.
+    reach_of_twins = 0.0
 
     def __init__(
         self,
@@ -140,9 +142,13 @@ def named_sites(points: Points, names: Sequence[str]) -> Sites:
 
 def open_places(points: Points, existing: Points, extent: float, separation: float = 0.0) -> Mask:
     """Which rows repeat no earlier row, and keep their distance from the existing points."""
-    open_ = first_occurrences(points)
-    if len(existing):
-        squares = nearest_squared(points, existing)
-        open_ &= squares > (_SAME_PLACE * extent) ** 2
-        open_ &= squares >= separation**2 * (1 - SLACK)
-    return open_
+    return first_occurrences(points) & clear_of(points, existing, extent, separation)
+
+
+def clear_of(points: Points, existing: Points, extent: float, separation: float = 0.0) -> Mask:
+    """Which points repeat no existing point, and keep their distance from them all."""
+    if not len(existing):
+        return np.ones(len(points), bool)
+    squares = nearest_squared(points, existing)
+    is_new = squares > (_SAME_PLACE * extent) ** 2
+    return np.asarray(is_new & (squares >= separation**2 * (1 - SLACK)))

@@ -3,18 +3,20 @@
 import numpy as np
 
 from pointsmith import _checks, _limits
+from pointsmith._constraints.constraints import Constraints
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import LocalBlocks
+from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.completion import too_few_candidates
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.sites import Sites, open_places
+from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
 from pointsmith._request.constraints import read_constraints, read_spacing
 from pointsmith._request.exclusions import avoiding
 from pointsmith._request.request import BUILT_IN, Request
 from pointsmith._request.setting import Setting
-from pointsmith._types import Indices, Points
+from pointsmith._types import Indices, Mask, Points
 
 #: How many candidates stand for a continuous domain, unless n asks for more.
 MESH = 4096
@@ -69,6 +71,9 @@ def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh:
     constraints = read_constraints(request, domain, spacing, candidates, rows)
     if not len(candidates):
         raise too_few_candidates(problem.n, 0)
+    kept = np.flatnonzero(_told_apart(candidates, constraints))
+    if len(kept) < len(candidates):
+        candidates, rows, constraints = candidates[kept], rows[kept], constraints.subset(kept)
     problem = problem.but(
         n=constraints.attainable(problem.n), blocks=LocalBlocks(candidates), constraints=constraints
     )
@@ -77,15 +82,23 @@ def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh:
     return problem.but(project=avoiding(domain, setting.exclusions, candidates))
 
 
+def _told_apart(candidates: Points, constraints: Constraints) -> Mask:
+    """The first of each set of rows that have one place and are alike to every constraint."""
+    traits = [rule.traits for rule in constraints.rules if rule.traits is not None]
+    return first_occurrences(np.column_stack([candidates, *traits]) if traits else candidates)
+
+
 def _candidates(n: int, mesh: int, setting: Setting, separation: float) -> tuple[Points, Indices]:
-    """The distinct open places, and their positions among all the domain's candidates."""
+    """The open candidates, and their positions among all the domain's candidates."""
     domain, count = setting.domain, max(mesh, _CANDIDATES_A_POINT * n)
     while True:
         if not domain.finite:
             floats = _COPIES * count * domain.dim
             _limits.require_memory(floats, f"{count:,} candidates", "Lower n.")
         points = domain.candidates(count)
-        open_ = open_places(points, setting.existing, domain.extent, separation)
+        # Where each row is its own instrument, an existing one takes up its own row alone.
+        by_row = isinstance(domain, Sites) and domain.reach_of_twins > 0
+        open_ = clear_of(points, setting.existing, 0.0 if by_row else domain.extent, separation)
         open_ &= ~setting.exclusions.covers(points)
         if setting.exclusions.rows is not None:
             open_ &= ~setting.exclusions.rows

@@ -67,11 +67,13 @@ def _in_system(domain: Domain, crs: str | None) -> Domain:
 
 
 def _west_of(sites: Sites) -> float | None:
-    """0 for sites whose longitudes run from 0 to 360."""
-    if sites.remote or sites.coordinates.shape[1] != 2:
+    """Where the turn starts that holds the sites' longitudes, if not at −180."""
+    if sites.dim != 2:
         return None
-    longitudes = sites.coordinates[:, 1 if sites.metric.latitude_first else 0]
-    return 0.0 if longitudes.min() >= 0 and longitudes.max() > 180 else None
+    low, high = sites.bounds[1 if sites.metric.latitude_first else 0]
+    if low >= -180 and high <= 180:
+        return None
+    return 0.0 if low >= 0 and high <= 360 else float(low + high) / 2 - 180
 
 
 class Globe(Domain):

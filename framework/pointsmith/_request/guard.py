@@ -36,7 +36,8 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
             raise broken("points that are not among the open candidates")
     elif not problem.domain.contains(points).all() or exclusions.covers(points).any():
         raise broken("points outside the domain, or in an excluded region")
-    breach = rules.breach(Placed(points, problem.existing, indices))
+    among_candidates = problem.domain.finite or rules.need_candidates
+    breach = rules.breach(Placed(points, problem.existing, indices if among_candidates else None))
     if breach:
         raise broken(breach)
     return replace(selection, points=points, indices=indices)

@@ -1,9 +1,9 @@
 """Reading `domain`, and points that go with it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, InputError
@@ -26,13 +26,17 @@ from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
 from pointsmith._request.systems import points_in, target_for
 from pointsmith._request.tables import read_sites
+from pointsmith._request.twins import as_rows
 from pointsmith._space.crs import PRESUMED_WGS84, read_crs
 from pointsmith._space.names import LON_LAT, are_lon_lat, positions
 from pointsmith._space.space import Space
-from pointsmith._types import Points
+from pointsmith._types import Indices, Points
 
 #: This many candidates of a continuous domain are enough to see that it gives points.
 _TRIAL_CANDIDATES = 16
+#: The fields of `Listed`, as a saved design and as a design name them.
+_LISTED_KEYS = ("points", "columns", "existing", "crs", "indices", "existing_rows")
+_LISTED_ATTRIBUTES = (*_LISTED_KEYS[:-1], "_existing_rows")
 _VECTOR_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip", ".geoparquet")
 
 
@@ -136,13 +140,16 @@ def space_of(domain: Domain) -> Space:
 
 
 @dataclass(frozen=True)
-class _Listed:
+class Listed:
     """Points that come without a table, and what a design would know besides."""
 
     points: object
     columns: object = None
     existing: object = None
     crs: object = None
+    #: The rows of a finite domain that `points` and `existing` are, where that is known.
+    rows: ArrayLike | None = None
+    existing_rows: ArrayLike | None = None
 
 
 def read_points(name: str, source: object, space: Space, columns: Columns | None = None) -> Points:
@@ -150,7 +157,34 @@ def read_points(name: str, source: object, space: Space, columns: Columns | None
 
     For `existing`, a design that extended others brings those too.
     """
-    found = _opened(source)
+    return _coordinates(name, _opened(source), space, columns)
+
+
+def read_embedded(
+    name: str, source: object, domain: Domain, columns: Columns | None = None
+) -> tuple[Points, Points]:
+    """The points as `read_points` gives them, and embedded as the rows that they mean."""
+    found, space = _opened(source), space_of(domain)
+    given = _coordinates(name, found, space, columns)
+    embedded = space.embed(given)
+    if isinstance(domain, Sites) and domain.reach_of_twins and len(given):
+        embedded = as_rows(name, embedded, domain, _hint(name, found, len(given)))
+    return given, embedded
+
+
+def _hint(name: str, found: Table | Listed, count: int) -> Indices | Table | None:
+    """What a source says of the rows that its `count` points are. −1 says nothing."""
+    if isinstance(found, Table):
+        return found if len(found) == count else None
+    rows = np.full(count, -1)
+    if found.rows is not None and np.size(found.rows) <= count:
+        rows[count - np.size(found.rows) :] = found.rows
+    if name == "existing" and found.existing_rows is not None:
+        rows[: np.size(found.existing_rows)] = found.existing_rows
+    return rows
+
+
+def _coordinates(name: str, found: Table | Listed, space: Space, columns: Columns | None) -> Points:
     if isinstance(found, Table):
         return _from_table(name, found, space, columns)
     dim = len(space.names)
@@ -168,7 +202,9 @@ def read_points(name: str, source: object, space: Space, columns: Columns | None
     return points
 
 
-def _opened(source: object) -> Table | _Listed:
+def _opened(source: object) -> Table | Listed:
+    if isinstance(source, Listed):
+        return source
     if isinstance(source, str) and source.lstrip().startswith("points("):
         source = create("domain", source)  # the spec says how its file is to be read
     if isinstance(source, Sites) and source.table is not None:
@@ -177,18 +213,14 @@ def _opened(source: object) -> Table | _Listed:
         path, document = geojson.read_json(source)
         if not is_design(document):
             return geojson.point_table(path, document)[0]
-        stored: Mapping[str, object] = document
-        return _Listed(
-            stored["points"], stored.get("columns"), stored.get("existing"), stored.get("crs")
-        )
+        return Listed(*map(document.get, _LISTED_KEYS))
     if is_path(source) or is_frame(source):
         return read_table(source)
     if geojson.is_geojson(source):
         return geojson.read_geojson(source)
     if hasattr(source, "points"):
-        columns, existing = getattr(source, "columns", None), getattr(source, "existing", None)
-        return _Listed(source.points, columns, existing, getattr(source, "crs", None))
-    return _Listed(source)
+        return Listed(*(getattr(source, key, None) for key in _LISTED_ATTRIBUTES))
+    return Listed(source)
 
 
 def _placed(table: Table, space: Space) -> tuple[str | None, list[int]]:

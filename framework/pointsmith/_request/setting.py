@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, InputError, brief
@@ -11,19 +12,22 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
 from pointsmith._io.table import Table
-from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.criterion import Criterion
-from pointsmith._problem.sites import Sites
+from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._request.exclusions import Exclusions, read_exclusions
 from pointsmith._request.kernels import kernel_for
-from pointsmith._request.places import read_domain, read_points, space_of
+from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
+from pointsmith._request.twins import set_apart
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
 _EXAMPLES = {"kernel": "matern(nu=1.5)", "model": "polynomial(degree=2)"}
+
+#: What a trip to the sphere and back may move a coordinate by, even near a pole.
+_SAME_DEGREES = 1e-6
 
 
 class NoDomainError(InputError):
@@ -52,20 +56,21 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
     if domain is None:
         source = _own_domain(model) if request.domain is None else request.domain
         domain = read_domain(source, request)
-    space = space_of(domain)
-    given = np.zeros((0, len(space.names)))
-    if request.existing is not None:
-        given = read_points("existing", request.existing, space, request.columns)
     exclusions = read_exclusions(request.exclude, domain)
     if request.scale is not None:
-        space = scale_of(domain, space, request.scale)
-        domain = in_space(domain, space)
-        regions = [in_space(region, space) for region in exclusions.regions]
+        scaled = scale_of(domain, space_of(domain), request.scale)
+        domain = in_space(domain, scaled)
+        regions = [in_space(region, scaled) for region in exclusions.regions]
         exclusions = Exclusions(regions, exclusions.rows)
-    existing = space.embed(given)
-    locate: Callable[[Points], Points] = space.restore
-    if model is not None and not model.anywhere and (sites := model.sites()) is not None:
-        locate = _by_position(domain, _checks.points("The model's sites", sites))
+    model_sites = None if model is None or model.anywhere else model.sites()
+    if model_sites is not None and isinstance(domain, Sites):
+        domain = set_apart(domain)
+    space = space_of(domain)
+    listed = np.zeros((0, len(space.names))) if request.existing is None else request.existing
+    given, existing = read_embedded("existing", listed, domain, request.columns)
+    locate = _as_given(domain)
+    if model is not None and model_sites is not None:
+        locate = _by_position(domain, _checks.points("The model's sites", model_sites))
         locate(existing)  # refuses those that are not among the sites
         usable = model.usable()
         if usable is not None and isinstance(domain, Sites):
@@ -93,6 +98,25 @@ def _own_domain(model: Model | None) -> Domain:
     return Sites(sites, Table("The model", list(model.axes), columns), list(range(len(columns))))
 
 
+def _as_given(domain: Domain) -> Callable[[Points], Points]:
+    """From embedded points to the user's, with each site's longitude as its row has it."""
+    space = domain.metric
+    if not (space.geographic and isinstance(domain, Sites)) or domain.remote:
+        return space.restore
+    # A place has many longitudes: −180 is 180, and a pole has them all.
+    renamed = (abs(space.restore(domain.points) - domain.coordinates) > _SAME_DEGREES).any(1)
+    if not renamed.any():
+        return space.restore
+    tree, given = KDTree(domain.points[renamed]), domain.coordinates[renamed]
+    reach = SAME_SITE * domain.extent
+
+    def locate(points: Points) -> Points:
+        distances, rows = tree.query(points)
+        return np.where(distances[:, None] <= reach, given[rows], space.restore(points))
+
+    return locate
+
+
 def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
     """Row i of the domain is the model's site i."""
     if not isinstance(domain, Sites) or domain.source_size != len(sites):
@@ -101,13 +125,11 @@ def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
             f"The model has {len(sites):,} sites, so the domain must list {len(sites):,} rows in "
             f"the same order, found {found}. Fix the domain or leave it out."
         )
-    # Sites that share their coordinates count as the first of them.
-    rows = np.flatnonzero(first_occurrences(domain.candidates()))
-    distinct = Sites(domain.candidates()[rows])
-    own = sites[domain.source_rows(rows)]
+    own = sites[domain.source_rows()]
+    listed = Sites(domain.candidates())
 
     def locate(points: Points) -> Points:
-        found = distinct.locate(points)
+        found = listed.locate(points)
         if (found < 0).any():
             stray = domain.metric.restore(points[found < 0])[0]
             raise InputError(

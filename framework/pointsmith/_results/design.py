@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pointsmith._request.places import Listed
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.result import Result
-from pointsmith._types import Points, Vector
+from pointsmith._types import Indices, Points, Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,8 @@ class Design(Result):
     existing: Points
     #: The relaxation that the points were rounded from, if any.
     measure: Measure | None = None
+    #: The rows that `existing` are, or −1, if rows at one place observe different things.
+    _existing_rows: Indices | None = None
 
     @property
     def weights(self) -> Vector | None:
@@ -67,7 +70,8 @@ class Design(Result):
     def _figure(self) -> "Figure":
         """The points over the field that matters."""
         title = f"{len(self.points)} points, {self.criterion} = {self.value:.6g}"
-        return pictures.figure_of(self._origin, self._space, title, self.points, self.existing)
+        listed = Listed(self.points, None, self.existing, None, self.indices, self._existing_rows)
+        return pictures.figure_of(self._origin, self._space, title, self.points, listed)
 
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
@@ -89,6 +93,7 @@ class Design(Result):
             "value": self.value if math.isfinite(self.value) else str(self.value),
             **{name: getattr(self, name) for name in _SAVED_AS_THEY_ARE},
             "ignored": list(origin.ignored),
+            "existing_rows": self._existing_rows,
             "table": table,
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,

@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pointsmith._errors import PointsmithError, PointsmithWarning
 from pointsmith._io.paths import PathLike, output_path, reading, write_atomically
 from pointsmith._meter import Meter
@@ -14,6 +16,7 @@ from pointsmith._plots.scene import Scene
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._request.build import scoring_problem
+from pointsmith._request.places import Listed, read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion, read_setting
 from pointsmith._results.origin import Origin
@@ -29,7 +32,7 @@ def figure_of(
     space: Space,
     title: str,
     points: Points,
-    existing: Points | None = None,
+    design: Listed | None = None,
     weights: Vector | None = None,
 ) -> "Figure":
     """On the result's live setting, on its saved request, or failing those on its points alone."""
@@ -42,11 +45,14 @@ def figure_of(
         alone = named_sites(points, space.names)
         setting = read_setting(Request(domain=alone, geographic=space.geographic))
         criterion = read_criterion("minimax", setting)
-    if existing is None:
+    if design is None:
         existing = setting.existing_as_given
-    count = len(points) + len(existing) - len(setting.existing)
-    problem = scoring_problem(count, setting, criterion, Meter())
-    return scene_figure(Scene(setting, problem, title, points, existing, weights))
+        embedded = np.vstack([setting.existing, setting.space.embed(points)])
+    else:
+        every, embedded = read_embedded("existing", design, setting.domain)
+        existing = every[: -len(points)]
+    problem = scoring_problem(len(embedded) - len(setting.existing), setting, criterion, Meter())
+    return scene_figure(Scene(setting, problem, title, points, existing, embedded, weights))
 
 
 def _setting_of(origin: Origin) -> tuple[Setting, Criterion]:

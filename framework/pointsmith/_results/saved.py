@@ -43,7 +43,7 @@ def load(path: PathLike) -> Design:
 def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     """A document of any released version, as today's version would hold it."""
     if content["format_version"] == 1:  # it knew no coordinate systems, and listed no guesses
-        content = content | {"format_version": 2, "crs": None, "ignored": []}
+        content = content | {"format_version": 2, "crs": None, "ignored": [], "existing_rows": None}
     return content
 
 
@@ -77,6 +77,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
             crs=crs,
             _origin=origin,
         )
+    rows = content["existing_rows"]
     return Design(
         **shared,
         efficiency=_optional(content["efficiency"]),
@@ -86,6 +87,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         crs=crs,
         details={str(k): float(v) for k, v in content["details"].items() if v is not None},
         measure=measure,
+        _existing_rows=None if rows is None else np.array(rows, dtype=np.intp),
         _table=table,
         _origin=origin,
     )
