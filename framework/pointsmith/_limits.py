@@ -1,9 +1,7 @@
 """The stated limits. docs/files.md and docs/gis.md list them for users."""
 
-from contextlib import suppress
-from pathlib import Path
-
 from pointsmith._errors import LimitError
+from pointsmith._machine import free_bytes
 
 MIB = 2**20
 
@@ -32,19 +30,9 @@ def require_memory(floats: float, what: str, way_out: str) -> None:
     needed = _FLOAT_BYTES * floats
     if needed < _ALWAYS_FITS:
         return
-    free = _free_bytes()
+    free = free_bytes()
     if needed > _USABLE_SHARE * free:
         raise LimitError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, "
             f"and {free / 1e9:,.1f} GB is free. {way_out}"
         )
-
-
-def _free_bytes() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    # Inside a container the machine's figure overstates what this process may use.
-    with suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free

@@ -14,6 +14,7 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._io.parquet import PARQUET
 from pointsmith._io.paths import locate
 from pointsmith._io.sources import suffix
+from pointsmith._machine import cores
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
 
@@ -64,6 +65,7 @@ def connect(scheduler: object) -> Iterator[Cluster]:
         if scheduler == "local":
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
+                n_workers=cores(),
                 threads_per_worker=1,
                 memory_limit=0,
                 silence_logs=logging.ERROR,

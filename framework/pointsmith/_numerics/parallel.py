@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pointsmith._machine import cores
 from pointsmith._types import Array
 
 T = TypeVar("T")
@@ -33,8 +34,7 @@ _limiters: list[Any] = []
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores, _THREAD_NAME)
+    return ThreadPoolExecutor(cores(), _THREAD_NAME)
 
 
 if hasattr(os, "register_at_fork"):
