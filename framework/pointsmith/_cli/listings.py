@@ -9,8 +9,8 @@ import click
 
 from pointsmith._cli.job_file import from_flags, read_job
 from pointsmith._errors import brief
+from pointsmith._registry.blocking import blocking
 from pointsmith._registry.catalogue import PluginInfo, plugins
-from pointsmith._registry.registry import blocking
 from pointsmith._request import settings
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._results.text import columns

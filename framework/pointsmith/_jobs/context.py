@@ -13,7 +13,7 @@ from pointsmith._io.paths import Inputs, reading
 from pointsmith._meter import Meter
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem
-from pointsmith._registry.registry import blocking
+from pointsmith._registry.blocking import blocking
 from pointsmith._request import settings
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting

@@ -1,21 +1,19 @@
 """Which plugins there are, and who provides them."""
 
 import importlib
-import os
 import pkgutil
+import threading
+import traceback
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
 
-import pluggy
-
 from pointsmith._errors import InputError, PluginError, PointsmithWarning, brief, suggestion
-from pointsmith._registry import hooks
+from pointsmith._registry.blocking import is_blocked
+from pointsmith._registry.offers import offers_nothing, read_offers
 from pointsmith._registry.specs import NAME
 
 PLURALS = {
@@ -26,7 +24,6 @@ PLURALS = {
     "solver": "solvers",
     "selector": "selectors",
 }
-_blocked: ContextVar[frozenset[str]] = ContextVar("blocked", default=frozenset())
 
 
 def interface(kind: str) -> Any:
@@ -46,27 +43,21 @@ def _kind_of(plugin: object) -> str | None:
     return next((kind for kind in PLURALS if issubclass(plugin, interface(kind))), None)
 
 
-def blocked_names() -> frozenset[str]:
-    """Plugins and packages that the environment or the current request blocks."""
-    listed = os.environ.get("POINTSMITH_BLOCK", "").split(",")
-    return _blocked.get() | {name.strip() for name in listed if name.strip()}
-
-
-@contextmanager
-def blocking(names: Iterable[str]) -> Iterator[None]:
-    """Block more names for a while."""
-    token = _blocked.set(_blocked.get() | set(names))
-    try:
-        yield
-    finally:
-        _blocked.reset(token)
-
-
 class _Origin(NamedTuple):
     """The installed package that an entry point belongs to."""
 
     package: str
     version: str
+
+
+def _origin(point: metadata.EntryPoint) -> _Origin:
+    return _Origin(point.dist.name, point.dist.version) if point.dist else _Origin("?", "")
+
+
+def _being_imported() -> set[str]:
+    """The modules whose top level this thread is running."""
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    return {f.f_globals.get("__name__", "") for f in frames if f.f_code.co_name == "<module>"}
 
 
 @dataclass(frozen=True)
@@ -83,8 +74,7 @@ class Entry:
     @property
     def blocked(self) -> bool:
         """Whether the user blocks its name, its package, or the two as "package:name"."""
-        names = {self.name, self.package, f"{self.package}:{self.name}"}
-        return bool(names & blocked_names())
+        return is_blocked(self.package, self.name)
 
     def load(self) -> Any:
         """The class."""
@@ -103,72 +93,128 @@ class Entry:
 
 
 class Registry:
-    """The plugins of all installed packages, and those registered while the program runs."""
+    """The plugins of all installed packages, and those registered while the program runs.
+
+    Entry points are read on use. A package may use the registry while it is being imported: its
+    own entry point then waits, because half a module would seem to have no hooks.
+    """
 
     def __init__(self) -> None:
-        self.entries: list[Entry] = []
+        #: What is wrong with installed packages. Each is also a warning, once.
         self.failures: list[str] = []
-        self._origins: dict[str, _Origin] = {}
-        self._manager = pluggy.PluginManager("pointsmith")
-        self._manager.add_hookspecs(hooks)
-        for point in metadata.entry_points(group="pointsmith"):
-            self._add(point)
-        for kind, plural in PLURALS.items():
-            for origin, offer in self._call(f"pointsmith_{plural}"):
-                for name, target in offer.items():
-                    self.entries.append(Entry(kind, name, target, *origin))
-        self._settings = {
-            name: self._call(f"pointsmith_{name}") for name in ("presets", "defaults")
-        }
+        self._unsaid: list[str] = []
+        self._entries: list[Entry] = []
+        self._settings: list[tuple[str, str, dict[str, Any]]] = []
+        self._points = list(metadata.entry_points(group="pointsmith"))
+        self._waiting = list(self._points)
+        #: A blocked package is not even imported, until a request comes that does not block it.
+        self._held_back: list[metadata.EntryPoint] = []
+        self._lock = threading.RLock()
 
-    def _add(self, point: metadata.EntryPoint) -> None:
-        """An entry point names a module of hooks or, for a single plugin, its class."""
-        origin = _Origin(point.dist.name, point.dist.version) if point.dist else _Origin("?", "")
-        if origin.package in blocked_names():
-            return
-        with self._guard(origin.package):
-            provider = point.load()
-            if kind := _kind_of(provider):
-                self.entries.append(Entry(kind, point.name, provider, *origin))
-            else:
-                key = f"{origin.package}/{point.name}"
-                self._origins[key] = origin
-                self._manager.register(provider, key)
+    @property
+    def entries(self) -> list[Entry]:
+        """Every claim to a name, blocked or not."""
+        self._discover()
+        return self._entries
 
-    @contextmanager
-    def _guard(self, package: str) -> Iterator[None]:
+    def _discover(self) -> None:
+        """Read the entry points that wait, and warn of their faults."""
+        with self._lock:
+            unfinished = _being_imported() if self._waiting else set()
+            while ready := [point for point in self._waiting if point.module not in unfinished]:
+                point = ready[0]
+                self._waiting = [other for other in self._waiting if other is not point]
+                self._read(point)
+            while self._unsaid:
+                warnings.warn(self._unsaid.pop(0), PointsmithWarning, stacklevel=2)
+
+    def _read(self, point: metadata.EntryPoint) -> None:
         """Turn a package's failure into a warning, so that the others still work."""
+        package = _origin(point).package
+        if is_blocked(package):
+            self._held_back.append(point)
+            return
         try:
-            yield
+            faults = self._take(point, point.load())
         except (Exception, SystemExit) as error:
-            self.failures.append(
-                f"The plugin package {package} is broken and was left out: {error!r}. "
-                f"Repair or uninstall it, or set POINTSMITH_BLOCK={package}."
-            )
-            warnings.warn(self.failures[-1], PointsmithWarning, stacklevel=2)
+            faults = [f"Its entry point {point.value} was left out: {error!r}."]
+        except KeyboardInterrupt:
+            self._waiting.append(point)
+            raise
+        for fault in faults:
+            self._report(package, fault)
 
-    def _call(self, hook: str) -> list[tuple[_Origin, dict[str, Any]]]:
-        """Each package's answer to a hook."""
-        # One provider at a time, so that an exception in one does not lose the others' answers.
-        answers = []
-        plugins = self._manager.get_plugins()
-        for provider in getattr(self._manager.hook, hook).get_hookimpls():
-            origin = self._origins[provider.plugin_name]
-            with self._guard(origin.package):
-                alone = self._manager.subset_hook_caller(hook, plugins - {provider.plugin})
-                for answer in alone():
-                    if not isinstance(answer, Mapping) or not all(map(NAME.fullmatch, answer)):
-                        raise TypeError(f"{hook} must return a mapping with names as its keys")
-                    answers.append((origin, dict(answer)))
-        return answers
+    def _take(self, point: metadata.EntryPoint, provider: object) -> list[str]:
+        """Take in a plugin's class or a module of hooks. Returns what is wrong with it."""
+        origin = _origin(point)
+        if isinstance(provider, type) and (kind := _kind_of(provider)):
+            if not NAME.fullmatch(point.name):
+                return [f'Its entry point needs a name such as "my-{kind}", found "{point.name}".']
+            self._claim(Entry(kind, point.name, provider, *origin))
+            return []
+        offers = read_offers(provider)
+        if not offers.answers and not offers.faults:
+            return [offers_nothing(point.value, provider)]
+        for kind, plural in PLURALS.items():
+            for name, target in offers.answers.pop(plural, {}).items():
+                self._claim(Entry(kind, name, target, *origin))
+        self._settings += [(topic, origin.package, got) for topic, got in offers.answers.items()]
+        return offers.faults
+
+    def _claim(self, entry: Entry) -> None:
+        """Add an entry among those of its kind. To offer one class twice is no conflict."""
+        if entry not in self._entries:
+            order = list(PLURALS)
+            self._entries = sorted([*self._entries, entry], key=lambda e: order.index(e.kind))
+
+    def _report(self, package: str, fault: str) -> None:
+        text = (
+            f"The plugin package {package} is broken. {fault} "
+            f"Repair or uninstall it, or set POINTSMITH_BLOCK={package}."
+        )
+        self.failures.append(text)
+        self._unsaid.append(text)
+
+    def add(self, kind: str, name: str, plugin: type) -> None:
+        """Register a class. It replaces an earlier definition of itself, and no other."""
+        origin = self._importing_package()
+        if origin is not None:
+            self._claim(Entry(kind, name, plugin, *origin))
+            self._report(
+                origin.package,
+                f'It calls register("{name}", ...) while its entry point is imported, but register '
+                f"is for scripts. Return the class from the hook pointsmith_{PLURALS[kind]}, or "
+                "give it an entry point of its own.",
+            )
+            return
+        entry = Entry(kind, name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
+        for other in self.usable(kind):
+            if other.name != name:
+                continue
+            if other.package != entry.package:
+                raise PluginError(
+                    f'The {kind} name "{name}" is claimed by both {other.package} and '
+                    f"{entry.package}. Choose another name."
+                )
+            self._entries.remove(other)
+        self._claim(entry)
+
+    def _importing_package(self) -> _Origin | None:
+        """The package whose entry point's module, or a parent of it, is being imported."""
+        unfinished = tuple(f"{module}." for module in _being_imported())
+        found = (point for point in self._points if f"{point.module}.".startswith(unfinished))
+        return next(map(_origin, found), None)
 
     def settings(self, which: str) -> list[tuple[str, dict[str, Any]]]:
-        """Each package's "presets" or "defaults"."""
-        blocked = blocked_names()
+        """Each package's "presets" or "defaults". Every request starts by asking for them."""
+        with self._lock:
+            self._waiting += self._held_back
+            self._held_back = []
+            self._discover()
         return [
-            (origin.package, values)
-            for origin, values in self._settings[which]
-            if origin.package not in blocked
+            (package, values)
+            for topic, package, values in self._settings
+            if topic == which and not is_blocked(package)
         ]
 
     def usable(self, kind: str) -> list[Entry]:
@@ -219,7 +265,7 @@ def register(name: str, plugin: type) -> None:
     """Make a class available by name, in this process.
 
     Its kind follows from its base class. Running the same definition again, as a notebook
-    does, replaces the earlier one.
+    does, replaces the earlier one. An installed package uses its entry point instead.
 
     Parameters
     ----------
@@ -239,15 +285,4 @@ def register(name: str, plugin: type) -> None:
             'Expected a name such as "my-kernel" and a subclass of Kernel, Domain, Model, '
             f"Criterion, Solver or Selector, found {brief(name)} and {brief(plugin)}."
         )
-    entry = Entry(kind, name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
-    entries = registry().entries
-    for other in registry().usable(kind):
-        if other.name != name:
-            continue
-        if other.package != entry.package:
-            raise PluginError(
-                f'The {kind} name "{name}" is claimed by both {other.package} and '
-                f"{entry.package}. Choose another name."
-            )
-        entries.remove(other)
-    entries.append(entry)
+    registry().add(kind, name, plugin)

@@ -7,7 +7,8 @@ file, and the call or the command line.
 from dataclasses import dataclass, replace
 
 from pointsmith._errors import InputError, PluginError, brief, suggestion
-from pointsmith._registry.registry import blocking, registry
+from pointsmith._registry.blocking import blocking
+from pointsmith._registry.registry import registry
 from pointsmith._request.request import BUILT_IN, Request
 
 
@@ -101,6 +102,7 @@ def _preset(name: str) -> Layer:
         raise InputError(
             f"No preset is named {brief(name)}.{suggestion(str(name), known)} "
             f"Installed presets: {', '.join(known) or 'none'}."
+            + "".join(f" {failure}" for failure in registry().failures)
         )
     package, values = found[0]
     source = f'preset "{name}" of {package}'

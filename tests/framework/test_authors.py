@@ -1,0 +1,106 @@
+"""The slips of a new author of plugins. None may pass in silence, or stop the other plugins."""
+
+import importlib
+
+import pytest
+
+import pointsmith as ps
+from support import cloud
+
+HEAD = """
+import pointsmith as ps
+
+class Flat(ps.Kernel):
+    def matrix(self, x, y):
+        return x @ y.T + 1
+"""
+
+
+def hook(name, answer='{"flat": Flat}', marker="@ps.hookimpl"):
+    return f"\n{marker}\ndef {name}():\n    return {answer}\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "attribute", "words"),
+    [
+        (hook("pointsmith_kernel"), "", 'Did you mean "pointsmith_kernels"'),
+        (hook("pointsmith_criterions"), "", 'Did you mean "pointsmith_criteria"'),
+        (hook("pointsmth_models"), "", 'Did you mean "pointsmith_models"'),
+        (hook("pointsmith_things"), "", "The hooks are pointsmith_kernels, "),
+        (hook("pointsmith_kernels", marker=""), "", "marked with @pointsmith.hookimpl"),
+        (hook("pointsmith_kernel", marker=""), "", 'hookimpl.*"pointsmith_kernels"'),
+        ("pointsmith_kernels = {'flat': Flat}", "", "not a function marked"),
+        (hook("pointsmith_kernels"), ":pointsmith_kernels", "is a function"),
+        ("def flat(x, y): return x @ y.T", ":flat", "slip:flat is a function"),
+        ("flat = Flat()", ":flat", "an instance of Flat"),
+        ("class Bare: pass", ":Bare", "a class of no plugin's kind"),
+        ("", "", "a module with no hooks"),
+        (hook("pointsmith_kernels", "[Flat]"), "", "must return a mapping"),
+        (hook("pointsmith_kernels", "{Flat: 'flat'}"), "", "must have names"),
+        (hook("pointsmith_kernels", "{'flat': Flat()}"), "", 'a class or .* for "flat"'),
+        (hook("pointsmith_presets", "{'seed': 3}"), "", 'mapping of settings for "seed"'),
+        ("ps.register('flat', Flat)", ":Flat", r'register\("flat".*pointsmith_kernels'),
+    ],
+)
+def test_a_slip_is_reported_and_the_others_work(packages, source, attribute, words):
+    packages("slip", HEAD + source, attribute)
+    with pytest.warns(ps.PointsmithWarning, match=f"package slip .*{words}"):
+        assert ps.create("kernel", "gaussian").epsilon == 1
+    with pytest.raises(ps.InputError, match=words):
+        ps.create("kernel", "absent")
+
+
+def test_a_slip_loses_nothing_else_of_its_package(packages):
+    kernels = hook("pointsmith_kernels", "{'flat': Flat, 'not a name': Flat}")
+    packages("slip", HEAD + kernels + hook("pointsmith_model"))
+    with pytest.warns(ps.PointsmithWarning) as said:
+        assert ps.plugins("flat")[0].available
+    assert len(said) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_hook_may_offer_nothing_or_be_optional(packages):
+    later = hook("pointsmith_later", marker="@ps.hookimpl(optionalhook=True)")
+    packages("quiet", HEAD + hook("pointsmith_kernels", "None") + later)
+    assert ps.plugins("gaussian")
+
+
+@pytest.mark.parametrize("imported_first", [False, True])
+def test_register_during_the_import_is_reported_and_loses_nothing(packages, imported_first):
+    packages("eager", HEAD + "ps.register('early', Flat)" + hook("pointsmith_kernels"))
+    if imported_first:
+        importlib.import_module("eager")
+    with pytest.warns(ps.PointsmithWarning, match="eager .*register") as said:
+        assert [ps.plugins(name)[0].package for name in ("early", "flat")] == ["eager"] * 2
+    assert len(said) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("imported_first", [False, True])
+def test_a_package_may_use_other_plugins_while_it_is_imported(packages, imported_first):
+    packages("user", HEAD + "BASE = ps.create('kernel', 'matern')" + hook("pointsmith_kernels"))
+    if imported_first:
+        importlib.import_module("user")
+    assert ps.plugins("flat")[0].available
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize("block", ["my_lab", "My.Lab", "MY--LAB:matern"])
+def test_package_names_match_as_in_pip(packages, monkeypatch, block, loaded):
+    packages("my-lab", HEAD + hook("pointsmith_kernels", "{'matern': Flat}"))
+    if loaded:
+        ps.plugins("matern")
+    request = {"domain": cloud(9), "kernel": "matern(nu=2.5)", "selector": "greedy"}
+    assert ps.select(2, block=block, **request).status == "done"
+    with pytest.raises(ps.PluginError, match="claimed by both"):  # a block ends with its request
+        ps.select(2, **request)
+    monkeypatch.setenv("POINTSMITH_BLOCK", f"other, {block}")
+    assert ps.select(2, **request).status == "done"
+
+
+def test_the_command_line_never_imports_a_blocked_package(packages, cli):
+    packages("my-lab", "raise RuntimeError('oops')")
+    job = ["-n", 2, "--domain", "ball", "--selector", "greedy", "-o", "design.json"]
+    status, _, said = cli("select", *job, "--block", "My_Lab")
+    assert status == 0
+    assert "oops" not in said
