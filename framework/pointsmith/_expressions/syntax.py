@@ -6,11 +6,11 @@ a column may be called `class`, `dist.m` or, in backticks, anything at all.
 
 import ast
 import re
-import warnings
 
 import numpy as np
 
 from pointsmith._errors import InputError, LimitError, brief, suggestion
+from pointsmith._process import muted_warnings
 
 #: The interpreter recurses over the tree, and this keeps it far from Python's own limit.
 _DEEPEST = 200
@@ -54,7 +54,7 @@ def parse(text: object, what: str, longest: int) -> ast.expr:
     names: list[str] = []
     source = " ".join(_in_python(token, names) for token in _TOKEN.finditer(text))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with muted_warnings():
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(

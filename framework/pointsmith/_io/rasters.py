@@ -1,6 +1,5 @@
 """GeoTIFF, through rasterio. A cell with data is a site, and the bands are columns."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from pointsmith._io.headings import distinct
 from pointsmith._io.paths import record_input
 from pointsmith._io.sources import damaged_as_error, require_gis
 from pointsmith._io.table import Table
+from pointsmith._process import muted_warnings
 from pointsmith._space.crs import is_geographic, read_crs
 from pointsmith._space.names import LON_LAT
 from pointsmith._types import Mask, Points
@@ -31,7 +31,7 @@ def read_raster(path: Path) -> Table:
     import rasterio
 
     with damaged_as_error(path, "GeoTIFF"), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-        with warnings.catch_warnings(action="ignore"):  # of a missing position, which is checked
+        with muted_warnings():  # of a missing position, which is checked
             raster = rasterio.open(path.absolute(), driver="GTiff")
         with raster:
             for file in raster.files:  # a world file or a mask may lie beside it
@@ -81,7 +81,7 @@ def _table(path: Path, raster: Any) -> Table:
 def _read_band(raster: Any, band: int) -> tuple[NDArray[Any], Mask]:
     """The stored values, and which of them are data: finite, unmasked and not the nodata value."""
     stored = raster.read(band)
-    with warnings.catch_warnings(action="ignore"):  # of a nodata value beside an alpha band
+    with muted_warnings():  # of a nodata value beside an alpha band
         present = np.isfinite(stored) & (raster.read_masks(band) > 0)
     nodata = raster.nodatavals[band - 1]
     if nodata is not None:  # GDAL overlooks it if the file has a mask as well

@@ -1,7 +1,6 @@
 """Excel workbooks."""
 
 import re
-import warnings
 import zipfile
 from bisect import bisect_right
 from contextlib import closing
@@ -15,6 +14,7 @@ from pointsmith._io.notes import is_value
 from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table
 from pointsmith._io.wkt import with_wkt
+from pointsmith._process import muted_warnings
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
@@ -34,7 +34,7 @@ def read_sheet(path: Path, name: str | None = None) -> Table:
 
     with (
         damaged_as_error(path, "an Excel workbook"),
-        warnings.catch_warnings(action="ignore"),
+        muted_warnings(),
         zipfile.ZipFile(path) as archive,
     ):
         if sum(part.file_size for part in archive.infolist()) > _limits.TEXT_BYTES:

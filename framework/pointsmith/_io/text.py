@@ -17,6 +17,7 @@ from pointsmith._io.notes import is_value
 from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, is_missing, is_number, read_number, settled_mark
 from pointsmith._io.wkt import is_wkt, with_wkt
+from pointsmith._process import Shared
 
 _Row = tuple[int, list[str]]  # a line number, and the cells on that line
 _Comment = tuple[int, str]  # a line number, and the line
@@ -80,6 +81,7 @@ def decode(path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
+@Shared
 @contextmanager
 def _long_cells() -> Iterator[None]:
     """Lift the csv module's limit on a cell, which the WKT of one coastline exceeds."""
@@ -90,7 +92,7 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-@_long_cells()
+@_long_cells
 def read_text(
     path: Path,
     encoding: str | None = None,

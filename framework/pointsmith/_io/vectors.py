@@ -6,7 +6,6 @@ and to servers. So it is only shown local files that start as their extension pr
 
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +21,7 @@ from pointsmith._io.geometry import with_geometry
 from pointsmith._io.paths import record_input
 from pointsmith._io.sources import damaged_as_error, require_gis
 from pointsmith._io.table import Table
+from pointsmith._process import muted_warnings
 from pointsmith._space.crs import read_crs
 
 _KINDS = {".gpkg": binary.GEOPACKAGE, ".shp": binary.SHAPEFILE, ".fgb": binary.FLATGEOBUF}
@@ -135,9 +135,8 @@ def _plainly_named(file: Path) -> Iterator[str]:
 
 @contextmanager
 def _warnings_as_caveats(path: Path) -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with muted_warnings() as said:
         yield
-    said = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning | UserWarning)]
     serious = [text for text in said if not any(words in text for words in _HARMLESS)]
     if serious:
         caveat(f"{path} was read with a warning from GDAL: {serious[0].rstrip('.')}.")

@@ -9,13 +9,14 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pointsmith._machine import cores
+from pointsmith._process import Shared
 from pointsmith._types import Array
 
 T = TypeVar("T")
@@ -28,13 +29,11 @@ _LEAST_THREADED_CHUNKS = 4
 # Handing over each small chunk alone would cost more than the chunk. So many still share evenly.
 _MOST_BATCHES = 64
 _THREAD_NAME = "pointsmith"
-_lock = threading.Lock()
-_limiters: list[Any] = []
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), _THREAD_NAME)
+    return ThreadPoolExecutor(cores(), _THREAD_NAME, _start_worker)
 
 
 if hasattr(os, "register_at_fork"):
@@ -42,25 +41,53 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> tuple[list[Any], list[Any]]:
+    """The BLAS and OpenMP libraries whose limit is the process's, and those with one a thread."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be found
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    of_process: list[Any] = []
+    of_thread: list[Any] = []
+    for library in ThreadpoolController().lib_controllers:
+        # It depends on the build and the system, so try whether another thread's change shows.
+        before = library.num_threads
+        other = threading.Thread(target=library.set_num_threads, args=[2 if before == 1 else 1])
+        other.start()
+        other.join()
+        if library.num_threads == before:
+            of_thread.append(library)
+        else:
+            library.set_num_threads(before)
+            of_process.append(library)
+    return of_process, of_thread
+
+
+@contextmanager
+def _one_thread(libraries: list[Any]) -> Iterator[None]:
+    with ExitStack() as undo:
+        for library in libraries:
+            undo.callback(library.set_num_threads, library.num_threads)
+            library.set_num_threads(1)
+        yield
+
+
+@Shared
+def _one_thread_in_process() -> AbstractContextManager[None]:
+    return _one_thread(_libraries()[0])
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS until the last of any nested or concurrent users has left."""
-    with _lock:
-        _limiters.append(_limiters[0] if _limiters else _libraries().limit(limits=1))
-    try:
+    """Limit BLAS and OpenMP. A limit that threads share holds until the last of them has left."""
+    with _one_thread_in_process, _one_thread(_libraries()[1]):
         yield
-    finally:
-        with _lock:
-            limiter = _limiters.pop()
-            if not _limiters:
-                limiter.restore_original_limits()
+
+
+def _start_worker() -> None:
+    """Set the limits that a new thread does not inherit."""
+    with _one_thread_in_process:
+        for library in _libraries()[1]:
+            library.set_num_threads(1)
 
 
 def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:

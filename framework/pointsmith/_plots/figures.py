@@ -1,7 +1,6 @@
 """Whole figures. They are made without pyplot, so they need no display and leave no state."""
 
 import io
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
@@ -13,6 +12,7 @@ from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._plots import plane, sphere, views
 from pointsmith._plots.layers import EXCLUDED
 from pointsmith._plots.scene import Scene
+from pointsmith._process import muted_warnings
 
 #: Sharp on a screen, at a few hundred kB.
 _DPI = 130
@@ -82,7 +82,6 @@ def comparison_figure(
 def rendered(figure: Figure, suffix: str) -> bytes:
     """The content of a picture file."""
     stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a box is drawn in its place
+    with muted_warnings("Glyph .* missing"):  # a box is drawn in its place
         figure.savefig(stream, format=suffix.lower().lstrip("."), dpi=_DPI)
     return stream.getvalue()

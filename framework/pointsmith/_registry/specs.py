@@ -4,11 +4,11 @@ import ast
 import math
 import re
 import sys
-import warnings
 from typing import Any
 
 from pointsmith import _limits
 from pointsmith._errors import InputError, LimitError, brief
+from pointsmith._process import muted_warnings
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _SPEC = re.compile(rf"\s*+({NAME.pattern})\s*+(\(.*\))?\s*+", re.DOTALL)
@@ -77,7 +77,7 @@ def _check_length(text: str) -> None:
 def _tree(source: str) -> ast.expr | None:
     """The syntax tree of an expression, or None if it is not one."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with muted_warnings():
             return ast.parse(_with_typed_paths(source), mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep() from None

@@ -3,7 +3,6 @@
 import io
 import sys
 from abc import abstractmethod
-from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, LimitError, SolverError
+from pointsmith._process import printing_to
 from pointsmith._registry.create import name_of
 from pointsmith._relaxation.cones import Builder, ConeProgram, ConeResult
 from pointsmith._relaxation.relaxation import Relaxation
@@ -105,8 +105,7 @@ class ConicSolver(Solver):
 
     def _run(self, program: ConeProgram) -> Vector:
         """The backend's solution, once it is known to be usable."""
-        sink = sys.stderr if self.verbose else io.StringIO()
-        with redirect_stdout(sink), redirect_stderr(sink):
+        with printing_to(sys.stderr if self.verbose else io.StringIO()):
             result = self.solve_cones(program)
         x = None if result.x is None else np.asarray(result.x, dtype=np.float64).ravel()
         solved = result.status in ("optimal", "inaccurate")

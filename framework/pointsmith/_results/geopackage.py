@@ -1,7 +1,6 @@
 """Writing a GeoPackage."""
 
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import InputError, LimitError
+from pointsmith._process import muted_warnings
 from pointsmith._results.columns import Column, as_text
 from pointsmith._types import Points
 
@@ -33,8 +33,7 @@ def geopackage(layer: str, places: Points, columns: list[Column], crs: str | Non
     with tempfile.TemporaryDirectory(prefix="pointsmith-") as folder:
         draft = Path(folder, "draft.gpkg")
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided")
+            with muted_warnings("'crs' was not provided"):
                 pyogrio.raw.write(
                     str(draft),
                     shapely.to_wkb(shapely.points(places)),

@@ -1,7 +1,6 @@
 """What the continuous domains share: even samples, boundary points, and grids."""
 
 import math
-import warnings
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -57,8 +56,9 @@ def unit_sample(count: int, dim: int, seed: int) -> Points:
         return np.column_stack([first, *others])[order]
     from scipy.stats import qmc
 
-    with warnings.catch_warnings(action="ignore"):  # a count that is no power of two
-        points = qmc.Sobol(dim, bits=_SOBOL_BITS, rng=rng).random(count)
+    # SciPy warns if the first draw is no power of two, so that draw is one point.
+    sobol = qmc.Sobol(dim, bits=_SOBOL_BITS, rng=rng)
+    points = np.vstack([sobol.random(1), sobol.random(max(count - 1, 0))])[:count]
     return np.asarray(points).clip(_LEAST_COORDINATE, None)
 
 
