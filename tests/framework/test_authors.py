@@ -2,6 +2,7 @@
 
 import importlib
 
+import numpy as np
 import pytest
 
 import pointsmith as ps
@@ -104,3 +105,38 @@ def test_the_command_line_never_imports_a_blocked_package(packages, cli):
     status, _, said = cli("select", *job, "--block", "My_Lab")
     assert status == 0
     assert "oops" not in said
+
+
+def sines(count):
+    """The eigenvalues and eigenfunctions of Brownian motion on [0, 1]."""
+    rates = (np.arange(count) + 0.5) * np.pi
+    return rates**-2, lambda x: np.sqrt(2) * np.sin(x * rates)
+
+
+@pytest.mark.parametrize(
+    ("made", "words"),
+    [
+        (lambda values, f: (values, f), r"Expansion\(eigenvalues, eigenfunctions\).*a tuple"),
+        (lambda values, f: ps.Expansion(values, lambda x: f(x).T), r"\(points, terms\).*transp"),
+        (lambda values, f: ps.Expansion(values, lambda x: f(x)[:, 1:]), "column for each"),
+        (lambda values, f: ps.Expansion(values, f(np.ones((4, 1)))), "one function of the"),
+        (lambda values, f: ps.Expansion(np.diag(values), f), "eigenvalues of shape"),
+    ],
+)
+@pytest.mark.parametrize("n", [2, 4])
+def test_a_mercer_series_of_the_wrong_form_is_told_the_right_one(made, words, n):
+    class Slip(ps.Kernel):
+        def matrix(self, x, y):
+            return np.minimum(x, y.T)
+
+        def mercer(self, count, region):
+            return made(*sines(count))
+
+    sites = np.linspace(0.2, 1, n)[:, None]  # as many as terms, so the array is square
+    for use in (
+        lambda: ps.select(n, domain=sites, kernel=Slip(), criterion="d-optimal"),
+        lambda: Slip().series(sites, n),
+        lambda: Slip().expansion(n, sites),
+    ):
+        with pytest.raises(ps.PluginError, match=f"Slip.mercer: expected .*{words}"):
+            use()

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.model import Expansion
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._types import Array, Matrix, Points, Vector
@@ -42,14 +43,18 @@ class Kernel(Plugin, ABC):
         return np.stack(changes) / (2 * step)
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
-        """The first `count` terms of a closed-form Mercer series that holds on `region`."""
+        """The first `count` terms of a closed-form Mercer series that holds on `region`.
+
+        That is `Expansion(eigenvalues, eigenfunctions)`, with the largest eigenvalue first.
+        `eigenfunctions(x)` has shape (len(x), count).
+        """
         return None
 
     def expansion(self, count: int, region: Points) -> Expansion:
         """The closed-form Mercer series if there is one, else Nyström's on the points given."""
         from pointsmith._numerics.nystrom import nystrom
 
-        return self.mercer(count, region) or Expansion(*nystrom(self.matrix, count, region))
+        return mercer_terms(self, count, region) or Expansion(*nystrom(self.matrix, count, region))
 
     def series(self, x: Points, count: int) -> Matrix | None:
         """F(x), of shape (len(x), count), with F(x)·F(y) → K(x, y) and the largest terms first.
@@ -57,7 +62,7 @@ class Kernel(Plugin, ABC):
         It gives the power function below 1e-8, where the kernel matrix has only noise left.
         By default it is √λ·φ(x), from `mercer`.
         """
-        terms = self.mercer(count, x)
+        terms = mercer_terms(self, count, x)
         return None if terms is None else terms.rows(x) * np.sqrt(terms.eigenvalues)
 
     def check(self, points: Points) -> None:

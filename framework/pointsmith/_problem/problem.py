@@ -14,6 +14,7 @@ from pointsmith._constraints.ledger import Ledger
 from pointsmith._constraints.rule import Placed
 from pointsmith._errors import CapabilityError
 from pointsmith._inference.information import Information
+from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._problem.criterion import Criterion, Tracker
@@ -145,7 +146,7 @@ class Problem:
         assert self.kernel is not None
         if "reading_variance" in self.kernel.capabilities():
             self.note("this method uses the kernel's eigenfunctions, and ignores noise", warn=True)
-        closed_form = self.kernel.mercer(self.total, region)
+        closed_form = mercer_terms(self.kernel, self.total, region)
         if closed_form is not None:
             return closed_form
         nodes = self.region if self.domain.finite else self.domain.sample(_EXPANSION_NODES)

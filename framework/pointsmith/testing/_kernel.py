@@ -4,6 +4,7 @@ import numpy as np
 
 from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._request.places import read_domain
 from pointsmith._types import Points
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
@@ -101,7 +102,7 @@ def check_stationary(kernel: Kernel, request: Request) -> None:
 
 def check_series_converge(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request)
-    if (terms := kernel.mercer(_TERMS, x)) is not None:
+    if (terms := mercer_terms(kernel, _TERMS, x)) is not None:
         expect((np.diff(terms.eigenvalues) <= 0).all(), "the eigenvalues must not rise")
         functions = terms.rows(x)
         expect_close(
