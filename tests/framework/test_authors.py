@@ -1,6 +1,7 @@
 """The slips of a new author of plugins. None may pass in silence, or stop the other plugins."""
 
 import importlib
+import re
 
 import numpy as np
 import pytest
@@ -140,3 +141,55 @@ def test_a_mercer_series_of_the_wrong_form_is_told_the_right_one(made, words, n)
     ):
         with pytest.raises(ps.PluginError, match=f"Slip.mercer: expected .*{words}"):
             use()
+
+
+def test_a_preset_may_hold_n(packages, cli, tmp_path):
+    survey = {"n": 4, "domain": "interval(grid=9)", "model": "polynomial", "selector": "greedy"}
+    presets = {"survey": survey, "wrong": {"n": "few"}, "bare": {}}
+    packages("lab", HEAD + hook("pointsmith_presets", presets))
+    assert len(ps.select(preset="survey").points) == 4
+    assert len(ps.select(5, preset="survey").points) == 5
+    assert ps.relax(preset="survey").weights.sum() == pytest.approx(4)
+    assert np.isfinite(ps.evaluate([[0.0], [0.5], [1.0]], preset="survey"))
+    (tmp_path / "job.toml").write_text('preset = "survey"')
+    assert len(cli("select", "--preset", "survey")[1].splitlines()) == 1 + 4
+    assert len(cli("run", "job.toml")[1].splitlines()) == 1 + 4
+    assert len(cli("run", "job.toml", "-n", 5)[1].splitlines()) == 1 + 5
+    assert cli("compare", "--preset", "survey", "--selector", "greedy")[0] == 0
+    assert re.search(r'\nn +4 +preset "survey" of lab', cli("settings", "job.toml")[1])
+    assert re.search(r"\nn +5 +the command line", cli("settings", "job.toml", "-n", 5)[1])
+    with pytest.raises(ps.InputError, match='preset "wrong" of lab, n: expected'):
+        ps.select(preset="wrong")
+    with pytest.raises(ps.InputError, match="n is missing"):
+        ps.select(preset="bare")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("solver", "absent"),
+        ("selector", "absent(depth=2)"),
+        ("kernel", "matern(smoothness=2)"),
+        ("criterion", "absent"),
+        ("preset", "absent"),
+        ("existing", "absent.csv"),
+        ("effort", -1),
+        ("time_limit", "soon"),
+    ],
+)
+def test_a_missing_default_names_the_package_that_asked_for_it(packages, key, value):
+    packages("lab", HEAD + hook("pointsmith_defaults", {key: value}))
+    with pytest.raises(ps.InputError, match=f"{key}=.* comes from the defaults of lab"):
+        ps.select(2, domain="ball")
+    with pytest.raises(ps.InputError) as own:
+        ps.select(2, domain="ball", **{key: value})
+    assert "of lab" not in str(own.value)
+
+
+def test_a_preset_is_named_for_its_own_faults_only(packages):
+    packages("lab", HEAD + hook("pointsmith_presets", {"fast": {"solver": "absent"}}))
+    with pytest.raises(ps.InputError, match='comes from the preset "fast" of lab'):
+        ps.select(2, domain="ball", preset="fast")
+    with pytest.raises(ps.InputError) as other:
+        ps.select(2, domain="ball", preset="fast", kernel="gausian")
+    assert "of lab" not in str(other.value)

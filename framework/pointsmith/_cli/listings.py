@@ -73,6 +73,8 @@ def _with_sources(sources: dict[str, dict[str, Any]]) -> dict[str, tuple[object,
         keywords = {key: value for key, value in values.items() if key in KEYWORDS}
         layers.append(settings.Layer(source, Request.of(keywords)))
     resolved = settings.resolve(*layers)
+    if resolved.preset is not None and resolved.preset.n is not None:
+        found = {"n": (resolved.preset.n, resolved.preset.source)} | found
     for key, value in resolved.request.given().items():
         found[key] = value, resolved.sources[key]
     return found

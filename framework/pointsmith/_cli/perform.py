@@ -17,6 +17,7 @@ from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
 from pointsmith._plots import PICTURES
 from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.settings import how_many
 from pointsmith._results import export, pictures
 from pointsmith._results.comparison import Comparison
 from pointsmith._results.design import Design
@@ -57,8 +58,7 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
 
 
 def _produce(command: str, request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
-    if "n" not in values:
-        raise InputError("n is missing. Say how many points, such as -n 20.")
+    n = how_many(values.get("n"), request)
     tables = (".csv", ".json") if command == "compare" else export.FORMATS
     formats = {"output": tables, "plot": PICTURES}
 
@@ -72,7 +72,7 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
             input_path(value)
     targets()
     with redirect_stdout(sys.stderr):  # a plugin's prints must not end up among the points
-        result = _run(command, values["n"], request, plotting="plot" in values)
+        result = _run(command, n, request, plotting="plot" in values)
         files = {path: _content(result, key, path) for key, path in targets().items()}
     for path, content in files.items():
         write_atomically(path, content)

@@ -13,6 +13,7 @@ from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
 from pointsmith._registry.create import create
 from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.settings import how_many
 from pointsmith._results.comparison import Comparison, Trial
 
 #: How many sizes a curve has, if only the largest is given.
@@ -25,7 +26,7 @@ def compare(n: object, given: Request, curve: bool) -> Comparison:
     Here the request's `selector` and `solver` may each list several. For a `curve`, a single n
     stands for several sizes up to it.
     """
-    sizes = _sizes(n, curve)
+    sizes = _sizes(how_many(n, given), curve)
     selectors, solvers = _listed(given.selector), _listed(given.solver)
     if not selectors and (not solvers or _is_constrained(given)):
         selectors = ["greedy", "auto"]

@@ -58,7 +58,13 @@ def _refuse_local_keywords(request: Request) -> None:
 @contextmanager
 def running(given: Request, job: str) -> Iterator[Job]:
     """The job that a request describes. `job` names the function whose keywords apply."""
-    request = settings.resolve(settings.Layer("the call", given)).request.for_job(job)
+    resolved = settings.resolve(settings.Layer("the call", given))
+    with settings.naming_packages(resolved), _started(resolved.request.for_job(job)) as started:
+        yield started
+
+
+@contextmanager
+def _started(request: Request) -> Iterator[Job]:
     limit = request.time_limit
     if limit is not None:
         limit = _checks.number("time_limit", limit, least=0)

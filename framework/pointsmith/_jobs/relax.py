@@ -24,6 +24,7 @@ from pointsmith._request.build import build_problem
 from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import read_criterion
+from pointsmith._request.settings import how_many
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points, Vector
@@ -36,7 +37,7 @@ _NO_CERTIFICATE = "the criterion is not known to be convex, so this is no certif
 
 
 def relax(
-    n: int,
+    n: int | None = None,
     *,
     domain: forms.DomainLike | None = None,
     kernel: forms.KernelLike | None = None,
@@ -84,7 +85,7 @@ def relax(
 
 def run_relax(n: object, given: Request) -> Measure:
     """`relax`, for a request."""
-    n = _checks.whole("n", n, most=_limits.POINTS)
+    n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
     with running(given, "relax") as job:
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)

@@ -26,6 +26,7 @@ from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion
+from pointsmith._request.settings import how_many
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 
@@ -36,7 +37,7 @@ _ROUNDING = 1e-9
 
 
 def select(
-    n: int,
+    n: int | None = None,
     *,
     domain: forms.DomainLike | None = None,
     kernel: forms.KernelLike | None = None,
@@ -68,6 +69,7 @@ def select(
     Each plugin is an instance or a spec such as "matern(nu=1.5)". A keyword left at None takes
     its value from the preset or an installed package, and failing that the built-in one:
     selector="auto", solver="newton", seed=0, effort=1. docs/reference.md describes them all.
+    `n` may be left out if the preset holds it.
     """
     given = Request(
         domain=domain,
@@ -100,7 +102,7 @@ def select(
 
 def run_select(n: object, given: Request) -> Design:
     """`select`, for a request."""
-    n = _checks.whole("n", n, most=_limits.POINTS)
+    n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
     with running(given, "select") as job:
         selector: Selector = create("selector", job.request.selector)
         setting = job.setting()

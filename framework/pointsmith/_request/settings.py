@@ -4,12 +4,15 @@ From weakest to strongest: built-in values, installed packages' defaults, the pr
 file, and the call or the command line.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from pointsmith._errors import InputError, PluginError, brief, suggestion
+from pointsmith import _checks
+from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
 from pointsmith._registry.blocking import blocking
 from pointsmith._registry.registry import registry
-from pointsmith._request.request import BUILT_IN, Request
+from pointsmith._request.request import BUILT_IN, KEYWORDS, Request
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class Layer:
 
     source: str
     request: Request
+    #: Whether a package supplies them, so that the user may never have seen them.
+    packaged: bool = False
+    #: A preset's number of points.
+    n: object = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,9 @@ class Resolved:
     request: Request
     #: For each keyword that has a value, the source of the layer that won.
     sources: dict[str, str]
+    #: The keywords whose value comes from a package.
+    packaged: frozenset[str] = frozenset()
+    preset: Layer | None = None
 
 
 def names_in(block: object) -> list[str]:
@@ -43,12 +53,52 @@ def resolve(*given: Layer) -> Resolved:
     """Later layers win, except that the names in `block` add up."""
     with blocking(_blocked(list(given))):
         defaults = _package_defaults()
-        name = _merged([*defaults, *given]).request.preset
-        chosen = list(given) if name is None else [_preset(name), *given]
+        so_far = _merged([*defaults, *given])
+        with naming_packages(so_far):
+            preset = None if so_far.request.preset is None else _preset(so_far.request.preset)
+    chosen = list(given) if preset is None else [preset, *given]
     _refuse_disagreement(defaults, _merged(chosen, base=Request()).request)
     merged = _merged([*defaults, *chosen])
     block = _blocked([*defaults, *chosen]) or None
-    return Resolved(replace(merged.request, block=block), merged.sources)
+    return replace(merged, request=replace(merged.request, block=block), preset=preset)
+
+
+def how_many(n: object, given: Request) -> object:
+    """`n` if it is given, and otherwise the preset's."""
+    if n is not None:
+        return n
+    preset = resolve(Layer("the call", given)).preset
+    if preset is None or preset.n is None:
+        raise InputError("n is missing. Say how many points, such as -n 20, or n=20 in Python.")
+    return _checks.whole(f"{preset.source}, n", preset.n)
+
+
+@contextmanager
+def naming_packages(resolved: Resolved) -> Iterator[None]:
+    """Add to an error about a package's setting which package asked for it."""
+    try:
+        yield
+    except PointsmithError as error:
+        message = str(error)
+        for key, value in resolved.request.given().items():
+            if key in resolved.packaged and _is_about(message, key, value):
+                error.args = (
+                    f"{error} {key}={brief(value)} comes from the {resolved.sources[key]}. "
+                    f"Set {key} yourself to override it.",
+                )
+        raise
+
+
+def _is_about(message: str, key: str, value: object) -> bool:
+    """Whether a message starts with the keyword, or has the plugin or file that it names."""
+    if message.startswith((f"{key}:", f"{key} ")):
+        return True
+    if not isinstance(value, str):
+        return False
+    name = value.partition("(")[0].strip()
+    if KEYWORDS[key].names_file and name in message:
+        return True
+    return brief(name) in message or brief(value) in message
 
 
 def _blocked(layers: list[Layer]) -> list[str]:
@@ -60,14 +110,16 @@ def _merged(layers: list[Layer], base: Request = BUILT_IN) -> Resolved:
     for layer in layers:
         request = layer.request.over(request)
         sources |= dict.fromkeys(layer.request.given(), layer.source)
-    return Resolved(request, sources)
+    of_packages = {layer.source for layer in layers if layer.packaged}
+    packaged = frozenset(key for key, source in sources.items() if source in of_packages)
+    return Resolved(request, sources, packaged)
 
 
 def _package_defaults() -> list[Layer]:
     layers = []
     for package, values in registry().settings("defaults"):
         source = f"defaults of {package}"
-        layers.append(Layer(source, Request.of(values, source)))
+        layers.append(Layer(source, Request.of(values, source), packaged=True))
     return layers
 
 
@@ -106,4 +158,5 @@ def _preset(name: str) -> Layer:
         )
     package, values = found[0]
     source = f'preset "{name}" of {package}'
-    return Layer(source, Request.of(values, source))
+    keywords = {key: value for key, value in values.items() if key != "n"}
+    return Layer(source, Request.of(keywords, source), packaged=True, n=values.get("n"))
