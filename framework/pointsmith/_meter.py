@@ -27,8 +27,12 @@ class Meter:
 
     def check(self) -> None:
         """Stop the search if the time limit has passed. Call it once an iteration."""
-        if self._deadline is not None and time.time() > self._deadline:
+        if self._deadline is not None and time.time() >= self._deadline:
             raise TimeUp
+
+    def seconds_left(self) -> float | None:
+        """The seconds until the time limit, which are 0 once it has passed. None without one."""
+        return None if self._deadline is None else max(self._deadline - time.time(), 0.0)
 
     def allow(self, seconds: float | None) -> None:
         """Set a new time limit, from now."""

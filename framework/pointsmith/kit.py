@@ -19,6 +19,7 @@ from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.sites import Sites, open_places
+from pointsmith._relaxation.cones import ConeStatus
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import fit_total, gap_among
@@ -30,6 +31,7 @@ from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
     "Array",
+    "ConeStatus",
     "Curvature",
     "Expression",
     "Indices",

@@ -34,6 +34,7 @@ _MESH = 2048
 #: The relative gap at which a given measure passes the optimality test.
 _EXAMINED_GAP = 1e-6
 _NO_CERTIFICATE = "the criterion is not known to be convex, so this is no certificate"
+_NO_TIME = "The time limit passed before any weights were found. Raise time_limit."
 
 
 def relax(
@@ -91,18 +92,36 @@ def run_relax(n: object, given: Request) -> Measure:
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)
         problem = build_problem(n, setting, criterion, job.meter, job.request, _MESH)
         advise(problem, setting, job.request)
-        try:
-            optimum = problem.optimum()
-        except TimeUp:
-            raise SolverError("The time limit passed before any weights were found.") from None
+        optimum, reason = _solve(problem)
         if not optimum.converged:
             gap = optimum.stationarity
             problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
         if optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
-        reason = "converged" if optimum.converged else "not converged"
         origin = Origin.of(job.request, job.inputs, setting, criterion)
         return measure_of(problem, optimum, origin, job.status(problem, reason))
+
+
+def _solve(problem: Problem) -> tuple[Optimum, str]:
+    """The weights, and why the solver stopped. Unfinished weights are assessed like any others."""
+    try:
+        relaxation = problem.relaxation()
+    except TimeUp:
+        raise SolverError(_NO_TIME) from None
+    with relaxation.scanning():
+        try:
+            optimum = relaxation.solve(problem.solver)
+        except TimeUp:
+            problem.meter.allow(None)
+        else:
+            return optimum, "converged" if optimum.converged else "not converged"
+        if relaxation.offered is None:
+            raise SolverError(_NO_TIME)
+        try:
+            optimum = relaxation.assess(relaxation.offered, problem.solver.tolerance, "The solver")
+        except SolverError as error:
+            raise SolverError(_NO_TIME) from error
+        return optimum, "time limit reached: best weights so far"
 
 
 def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywords: Any) -> Measure:

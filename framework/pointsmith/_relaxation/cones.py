@@ -1,16 +1,18 @@
 """Cone programs in a form that belongs to no backend."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pointsmith._meter import Meter
 from pointsmith._types import Indices, Mask, Matrix, Vector
 
-Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+#: The words in which a backend reports.
+ConeStatus = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class ConeProgram:
     nonnegatives: int = 0
     second_order: tuple[int, ...] = ()
     semidefinite: tuple[int, ...] = ()
+    #: The job's time limit: `seconds_left()` tells what remains, and `check()` stops if nothing.
+    meter: Meter = field(default_factory=Meter, compare=False, repr=False)
 
     def cones(self) -> list[tuple[str, slice]]:
         """Each cone, as "zero", "nonnegative", "second-order" or "semidefinite", and its rows."""
@@ -51,7 +55,7 @@ DualProgram = tuple[ConeProgram, Callable[[Vector], Matrix]]
 class ConeResult:
     """A backend's answer."""
 
-    status: Status
+    status: ConeStatus
     x: Vector | None = None
     #: The backend's own words, for an error message.
     detail: str = ""

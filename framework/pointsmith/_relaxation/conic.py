@@ -3,20 +3,21 @@
 import io
 import sys
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, LimitError, SolverError
+from pointsmith._meter import Meter
 from pointsmith._process import printing_to
 from pointsmith._registry.create import name_of
 from pointsmith._relaxation.cones import Builder, ConeProgram, ConeResult
 from pointsmith._relaxation.relaxation import Relaxation
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.solver import Solution, Solver
-from pointsmith._relaxation.weights import TINY
+from pointsmith._relaxation.weights import TINY, fit_total
 from pointsmith._relaxation.working_set import FINAL_SHARE, Inner, Subproblem, solve_on_working_set
 from pointsmith._types import Matrix, Vector
 
@@ -58,7 +59,7 @@ class ConicSolver(Solver):
 
     @abstractmethod
     def solve_cones(self, program: ConeProgram) -> ConeResult:
-        """Solve one program."""
+        """Solve one program, if possible within `program.meter.seconds_left()`."""
 
     def accepts(self, relaxation: Relaxation) -> bool:
         objective = relaxation.objective
@@ -103,10 +104,13 @@ class ConicSolver(Solver):
                 f"model has {objective.semidefinite_order}. Use the solver newton."
             )
 
-    def _run(self, program: ConeProgram) -> Vector:
+    def _run(self, program: ConeProgram, meter: Meter) -> Vector:
         """The backend's solution, once it is known to be usable."""
+        meter.check()
         with printing_to(sys.stderr if self.verbose else io.StringIO()):
-            result = self.solve_cones(program)
+            result = self.solve_cones(replace(program, meter=meter))
+        if result.status != "optimal":
+            meter.check()  # a backend that was stopped has not failed
         x = None if result.x is None else np.asarray(result.x, dtype=np.float64).ravel()
         solved = result.status in ("optimal", "inaccurate")
         if not solved or x is None or x.shape != program.cost.shape or not np.isfinite(x).all():
@@ -120,14 +124,16 @@ class ConicSolver(Solver):
         """The weights from the objective's program and, for a kinked one, a certificate."""
         objective = task.objective
         primal = objective.cone_program(task.atoms, task.weights, task.lower, task.upper)
-        weights = self._run(primal)[: len(task.weights)]
+        weights = self._run(primal, task.meter)[: len(task.weights)]
         if objective.smooth:
             return weights, None
+        fitted = fit_total(weights, task.lower, task.upper, float(task.weights.sum()))
+        task.offer(fitted, objective.at(task.atoms, fitted).value)
         dual = objective.dual_program(task.atoms, task.weights, task.lower, task.upper)
         if dual is None:
             return weights, None
         program, as_certificate = dual
-        return weights, as_certificate(self._run(program))
+        return weights, as_certificate(self._run(program, task.meter))
 
     def _newton_steps(self, task: Subproblem) -> tuple[Vector, None]:
         """The weights after some Newton steps, each of which is one small program."""
@@ -136,7 +142,7 @@ class ConicSolver(Solver):
             # Near the optimum, a step's length is about the root of the relative gap.
             relative = step.gap / float(abs(step.gradient) @ step.weights)
             unit = float(step.weights.max()) * min(1.0, relative) ** 0.5
-            move = self._run(_newton_program(step, unit))[:-1]
+            move = self._run(_newton_program(step, unit), task.meter)[:-1]
             return np.asarray(step.weights + unit * move)
 
         rough = task.tolerance > FINAL_SHARE * self.tolerance
@@ -149,7 +155,9 @@ def _whole(relaxation: Relaxation) -> Subproblem:
     room = upper - lower
     start = lower + room * (relaxation.total - lower.sum()) / max(room.sum(), TINY)
     atoms = relaxation.atoms()
-    return Subproblem(relaxation.objective, atoms, start, lower, upper, 0.0, relaxation.meter)
+    objective, meter = relaxation.objective, relaxation.meter
+    relaxation.offer(start, np.inf)
+    return Subproblem(objective, atoms, start, lower, upper, 0.0, meter, relaxation.offer)
 
 
 def _newton_program(step: Step, unit: float) -> ConeProgram:

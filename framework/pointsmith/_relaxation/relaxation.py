@@ -93,6 +93,8 @@ class Relaxation:
     upper: float | Vector = 1.0
     meter: Meter = field(default_factory=Meter)
     _open: list[Scan] = field(default_factory=list, init=False, repr=False)
+    #: The least value offered and its solution, once there is one.
+    _offered: list[tuple[float, Solution]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         lower = np.broadcast_to(self.lower, self.size)
@@ -193,6 +195,25 @@ class Relaxation:
             except Exception as error:
                 raise SolverError(f'The solver "{name}" failed: {error!r}. Try another.') from error
             return self.assess(solution, solver.tolerance, f'The solver "{name}"')
+
+    def offer(
+        self,
+        weights: Vector,
+        value: float,
+        indices: Indices | None = None,
+        certificate: Matrix | None = None,
+    ) -> None:
+        """Keep admissible weights for when time runs out, if their objective's value is the least.
+
+        The value only ranks offers, and may be infinite if it is not known.
+        """
+        if not self._offered or value < self._offered[0][0]:
+            self._offered[:] = [(value, Solution(weights.copy(), indices, certificate))]
+
+    @property
+    def offered(self) -> Solution | None:
+        """The best that a solver has offered."""
+        return self._offered[0][1] if self._offered else None
 
     def _willing(self) -> Iterator[str]:
         """The names of the installed solvers that accept this relaxation."""

@@ -45,6 +45,7 @@ def sequential_steps(
     movable = atoms if free.all() else atoms[free]
     state = task.objective.at(atoms, weights)
     for _ in range(steps):
+        task.offer(weights, state.value)
         task.meter.check()
         gradient = state.gradient(atoms)
         gap = gap_among(gradient, weights, task.lower, task.upper)
@@ -81,6 +82,8 @@ def _line_search(
         return None
     noise = _VALUE_NOISE * abs(value)
     for length in _LENGTHS:
+        if length < 1:  # a full step that is good is kept, even if it came late
+            task.meter.check()
         moved = weights + length * direction
         trial = task.objective.at(task.atoms, moved)
         if trial.value <= value + _SUFFICIENT_SHARE * length * slope + noise:

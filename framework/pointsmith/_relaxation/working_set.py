@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class Subproblem:
     #: The relative gap that is good enough for now.
     tolerance: float
     meter: Meter
+    #: Takes admissible weights and their value, in case the time limit ends the work.
+    offer: Callable[[Vector, float], None] = lambda weights, value: None
 
 
 #: Returns better weights and, for an objective that is not smooth, a certificate.
@@ -93,13 +96,16 @@ def solve_on_working_set(
     # With every candidate in the set, the first round may as well be the last.
     gap = 0.0 if len(indices) == relaxation.size else 1.0
     for _ in range(_ROUNDS):
+        offer = partial(relaxation.offer, indices=indices)
+        offer(weights, np.inf)
         relaxation.meter.check()
         wanted = max(final_gap, min(_ROUND_SHARE * gap, _LOOSEST_GAP))
-        task = Subproblem(objective, atoms, weights, lower, upper, wanted, relaxation.meter)
+        task = Subproblem(objective, atoms, weights, lower, upper, wanted, relaxation.meter, offer)
         weights, certificate = inner(task)
         weights = fit_total(weights, lower, upper, total)
 
         state = objective.at(atoms, weights, certificate)
+        offer(weights, state.value, certificate=certificate)
         gradient = state.gradient(atoms)
         _, level = cheapest_fill(gradient, upper - lower, total - lower.sum())
         survey = relaxation.survey(state, survey_count, level)

@@ -53,9 +53,10 @@ class FirstOrder(Solver):
         # The proof that a candidate gets no weight assumes that no bound can bind.
         may_reduce = self.reduce and not lower.any() and upper.min() >= total
         for iteration in range(1, self.iterations + 1):
-            relaxation.meter.check()
             relaxation.meter.spend(_FIXED_WORK + atoms.size / _ENTRIES_A_UNIT)
             state = objective.at(atoms, weights)
+            relaxation.offer(weights, state.value, indices)
+            relaxation.meter.check()
             gradient = state.gradient(atoms)
             if kit.gap_among(gradient, weights, lower, upper) <= _SAFETY * self.tolerance:
                 break

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, Vector, kit
-from pointsmith_plugins.solvers._status import Status
 
-_STATUS: dict[str, Status] = {
+_STATUS: dict[str, kit.ConeStatus] = {
     "Solved": "optimal",
     "AlmostSolved": "inaccurate",
     "InsufficientProgress": "inaccurate",
@@ -56,7 +55,11 @@ class Clarabel(ConicSolver):
 
         settings = clarabel.DefaultSettings()
         settings.verbose = self.verbose
+        seconds = program.meter.seconds_left()
+        if seconds is not None:
+            settings.time_limit = seconds
         solver = clarabel.DefaultSolver(quadratic, program.cost, matrix, right, cones, settings)
+        program.meter.check()
         found = solver.solve()
         word = str(found.status)
         return ConeResult(_STATUS.get(word, "failed"), np.array(found.x), word)

@@ -61,6 +61,7 @@ def _solve_in_stages(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
         blend = _WARM_START
         certificate = stage.certificate(stage.at(task.atoms, weights))
         state = objective.at(task.atoms, weights, certificate)
+        task.offer(weights, state.value)
         gap = kit.gap_among(state.gradient(task.atoms), weights, task.lower, task.upper)
         gap += state.slack / abs(state.value)
         if gap < best_gap:
@@ -83,6 +84,8 @@ def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: 
         task.meter.check()
         weights[free] = w
         state = stage.at(task.atoms, weights.copy())
+        if stage is task.objective:
+            task.offer(weights, state.value)
         return state.value, lambda: state.gradient(atoms), lambda: state.curvature(atoms)
 
     def good(w: Vector, gradient: Vector) -> bool:

@@ -1,13 +1,16 @@
 """The PICOS backend."""
 
+import math
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError
-from pointsmith_plugins.solvers._status import Status
+from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError, kit
+from pointsmith_plugins.solvers._turns import in_turn
 
-_STATUS: dict[str, Status] = {
+_STATUS: dict[str, kit.ConeStatus] = {
     "optimal": "optimal",
     "feasible": "inaccurate",
     "unknown": "inaccurate",
@@ -19,6 +22,24 @@ _STATUS: dict[str, Status] = {
 # PICOS's levels of verbosity. At 0 it would still print warnings.
 _VERBOSE = 1
 _SILENT = -1
+# PICOS's own default for CVXOPT.
+_MOST_ITERATIONS = 1_000_000
+# PICOS numbers its variables globally, and overwrites CVXOPT's global options.
+_lock = threading.Lock()
+
+
+class _WatchfulLimit(int):
+    """A limit on iterations that calls `check` whenever a count is compared with it.
+
+    CVXOPT has no time limit and no callback, but makes that comparison once an iteration.
+    """
+
+    check: Callable[[], None]
+    __hash__ = int.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        self.check()
+        return super().__eq__(other)
 
 
 @dataclass(frozen=True)
@@ -32,6 +53,29 @@ class Picos(ConicSolver):
     direct_limit = 1000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
+        import cvxopt.solvers
+
+        options = cvxopt.solvers.options
+        with in_turn(_lock, program):
+            before = dict(options)
+            try:
+                return self._solve(program)
+            finally:
+                options.clear()
+                options.update(before)
+
+    def _limits(self, program: ConeProgram) -> dict[str, int]:
+        """The options that make the engine keep the time limit."""
+        seconds = program.meter.seconds_left()
+        if seconds is None:
+            return {}
+        if self.engine != "cvxopt":
+            return {"timelimit": max(math.ceil(seconds), 1)}  # PICOS takes whole seconds
+        limit = _WatchfulLimit(_MOST_ITERATIONS)
+        limit.check = program.meter.check
+        return {"max_iterations": limit}
+
+    def _solve(self, program: ConeProgram) -> ConeResult:
         import cvxopt
         import picos
 
@@ -44,6 +88,7 @@ class Picos(ConicSolver):
         problem = picos.Problem()
         x = picos.RealVariable("x", len(program.cost))
         for kind, rows in program.cones():
+            program.meter.check()
             block = program.matrix[rows].tocoo()
             matrix = cvxopt.spmatrix(
                 block.data, block.row.tolist(), block.col.tolist(), block.shape
@@ -61,6 +106,8 @@ class Picos(ConicSolver):
         problem.set_objective("min", picos.Constant(cvxopt.matrix(program.cost)).T * x)
         verbosity = _VERBOSE if self.verbose else _SILENT
         # With primals=None, a failure comes back as a status and not as an exception.
-        found = problem.solve(solver=self.engine, verbosity=verbosity, primals=None)
+        found = problem.solve(
+            solver=self.engine, verbosity=verbosity, primals=None, **self._limits(program)
+        )
         value = None if x.value is None else np.array(x.value, dtype=np.float64)
         return ConeResult(_STATUS.get(found.claimedStatus, "failed"), value, found.claimedStatus)

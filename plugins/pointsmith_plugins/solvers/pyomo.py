@@ -1,19 +1,24 @@
 """The Pyomo backend."""
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
+from subprocess import TimeoutExpired
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError
-from pointsmith_plugins.solvers._status import Status
+from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError, kit
+from pointsmith_plugins.solvers._turns import in_turn
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
     from pyomo.opt import OptSolver
 
-_STATUS: dict[str, Status] = {
+_STATUS: dict[str, kit.ConeStatus] = {
     "optimal": "optimal",
     "locallyOptimal": "optimal",
     "feasible": "inaccurate",
@@ -21,6 +26,9 @@ _STATUS: dict[str, Status] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
 }
+_IPOPT_LIKE = ("pounce", "ipopt")
+# Pyomo keeps one stack of temporary files for the whole process.
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -33,18 +41,32 @@ class Pyomo(ConicSolver):
     direct_limit = 2000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
-        log = logging.getLogger("pyomo")
-        level = log.level
-        log.setLevel(level if self.verbose else logging.CRITICAL)
-        try:
-            return self._solve(program)
-        finally:
-            log.setLevel(level)
+        from pyomo.common.tempfiles import TempfileManager
 
-    def _solve(self, program: ConeProgram) -> ConeResult:
+        quiet = nullcontext() if self.verbose else _muted_log()
+        with in_turn(_lock, program), quiet, TempfileManager.push() as files:
+            log = Path(files.create_tempfile(".log"))
+            try:
+                return self._solve(program, log)
+            except TimeoutExpired:
+                return ConeResult("failed", detail="out of time")
+            finally:
+                # Pyomo removes the files of a run only if it ends well.
+                while TempfileManager.context() is not files:
+                    TempfileManager.pop()
+                if self.verbose and log.exists():
+                    print(log.read_text(errors="replace"))
+
+    def _solve(self, program: ConeProgram, log: Path) -> ConeResult:
+        from pyomo.opt.solver.shellcmd import SUBPROCESS_TIMEOUT_ABS_ADJUST
+
         engine = self._open_engine()
         model = _model(program)
-        found = engine.solve(model, tee=self.verbose, load_solutions=False)
+        seconds = program.meter.seconds_left()
+        if seconds is not None and self.engine in _IPOPT_LIKE:
+            # They are not told of the limit. Pyomo ends their process this long after it.
+            seconds -= SUBPROCESS_TIMEOUT_ABS_ADJUST
+        found = engine.solve(model, load_solutions=False, timelimit=seconds, logfile=str(log))
         word = str(found.solver.termination_condition)
         if word in _STATUS and len(found.solution):
             model.solutions.load_from(found)
@@ -61,10 +83,28 @@ class Pyomo(ConicSolver):
             raise InputError(
                 f'Pyomo cannot find the engine "{self.engine}". Install it, or use pounce.'
             )
-        if self.engine in ("pounce", "ipopt"):
+        if self.engine in _IPOPT_LIKE:
             # Their default loosens each constraint by 1e-8, which is 1e-4 before squaring.
             engine.options["bound_relax_factor"] = 0.0
         return engine
+
+
+@contextmanager
+def _muted_log() -> Iterator[None]:
+    """Drop what Pyomo logs in this thread."""
+    thread = threading.get_ident()
+
+    def is_foreign(record: logging.LogRecord) -> bool:
+        return record.thread != thread or not record.name.startswith("pyomo")
+
+    handlers = logging.getLogger("pyomo").handlers + logging.root.handlers
+    for handler in handlers:
+        handler.addFilter(is_foreign)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(is_foreign)
 
 
 def _model(program: ConeProgram) -> "ConcreteModel":
@@ -80,6 +120,7 @@ def _model(program: ConeProgram) -> "ConcreteModel":
     matrix = program.matrix
 
     def row(i: int) -> LinearExpression:
+        program.meter.check()
         own = slice(matrix.indptr[i], matrix.indptr[i + 1])
         return LinearExpression(
             constant=float(program.offset[i]),

@@ -39,6 +39,7 @@ class VertexExchange(FirstOrder):
 
         def slopes(trial: Vector) -> Vector | None:
             """The shortlist's gradient, or None where the objective is infinite."""
+            task.meter.check()
             state = state_at(trial)
             return state.gradient(atoms) if np.isfinite(state.value) else None
 
