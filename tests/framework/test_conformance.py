@@ -74,6 +74,50 @@ def backwards(tracker, problem):
     return tracker
 
 
+def forgetful(tracker, problem):
+    """A tracker that starts from no points."""
+    good = type(problem.criterion).__base__()
+    return good.tracker(problem.but(criterion=good, existing=problem.existing[:0]))
+
+
+def with_rule(spec, rule, numbers):
+    """A criterion whose tracker has right scores, and `numbers(tracker, allowed)` as a rule."""
+    own = type("Own", (ps.Tracker,), {rule: numbers})
+    return broken("criterion", spec, tracker=lambda _, problem: own(problem))
+
+
+def true_gains(tracker, allowed):
+    return ps.Tracker.gains(tracker, allowed)
+
+
+def with_terms(spec, change):
+    """A kernel whose Mercer terms are `change(numbers of the terms)`."""
+    good = ps.create("kernel", spec)
+
+    def mercer(_, count, region):
+        terms = good.mercer(count + 1, region)
+        kept = change(np.arange(count + 1))[:count]
+        return ps.Expansion(terms.eigenvalues[kept], lambda x: terms.rows(x)[:, kept])
+
+    return broken("kernel", spec, mercer=mercer)
+
+
+def with_cones(change):
+    """A backend that solves `change(program)` if there are several second-order cones."""
+    good = ps.create("solver", "clarabel")
+
+    def solve_cones(result, program):
+        return good.solve_cones(change(program)) if len(program.second_order) > 1 else result
+
+    return broken("solver", "clarabel", solve_cones=solve_cones)
+
+
+def first_cone_only(program):
+    rows = slice(program.zeros + program.nonnegatives + program.second_order[0])
+    kept = {"matrix": program.matrix[rows], "offset": program.offset[rows]}
+    return replace(program, second_order=program.second_order[:1], **kept)
+
+
 class FirstRows(ps.Selector):
     honours = frozenset({"quotas"})
 
@@ -104,6 +148,7 @@ CULPRITS = {
             "brownian",
             mercer=lambda e, *_: ps.Expansion(2 * e.eigenvalues, e.eigenfunctions),
         ),
+        "series_lack_no_term": with_terms("brownian", lambda terms: np.delete(terms, 13)),
     },
     "domain": {
         "candidates_are_repeatable_points": broken(
@@ -143,6 +188,8 @@ CULPRITS = {
             "criterion", "maximin", pieces=lambda p, *_: (p[0], -p[1])
         ),
         "tracker_finds_the_best_candidate": broken("criterion", "energy", tracker=backwards),
+        "tracker_counts_existing_points": broken("criterion", "energy", tracker=forgetful),
+        "greedy_rules_beat_chance": with_rule("energy", "gains", lambda _, a: np.ones(len(a))),
         "relaxation_matches_its_gradient": broken("criterion", "d-optimal", relaxation=steeper),
         "bound_holds_against_brute_force": broken(
             "criterion", "minimax", bound=lambda b, *_: 10 * b + 1
@@ -152,6 +199,7 @@ CULPRITS = {
         "reaches_known_optima": broken(
             "solver", "newton", solve=lambda s, r: ps.Solution(np.full(r.size, r.total / r.size))
         ),
+        "solves_several_cones": with_cones(first_cone_only),
         "keeps_upper_bounds": broken("solver", "newton", solve=all_weight_on_one),
         "keeps_fixed_weights": broken(
             "solver",
@@ -185,6 +233,7 @@ REASONS = {
         "gradient": "gradient is not",
         "stationary": "a shift changes",
         "series_converge": "Mercer terms are not",
+        "series_lack_no_term": "term of mercer is missing",
     },
     "domain": {
         "candidates_are_repeatable_points": "different candidates",
@@ -208,11 +257,14 @@ REASONS = {
         "smooth_loss_matches_its_gradient": "not the smooth loss's",
         "pieces_top_out_at_the_loss": "Jacobian is not",
         "tracker_finds_the_best_candidate": "not the best value",
+        "tracker_counts_existing_points": "with existing points",
+        "greedy_rules_beat_chance": "random designs beat",
         "relaxation_matches_its_gradient": "not the objective's",
         "bound_holds_against_brute_force": "beats the bound",
     },
     "solver": {
         "reaches_known_optima": "d-optimal is",
+        "solves_several_cones": "has the status unbounded",
         "keeps_upper_bounds": "pass their bounds",
         "keeps_fixed_weights": "pass their bounds",
     },
@@ -234,3 +286,93 @@ def test_each_check_catches_a_broken_plugin(kind, name):
     (check,) = [check for check in testing.checks(kind, CULPRITS[kind][name]) if check.name == name]
     with pytest.raises(AssertionError, match=f"{name}: .*{REASONS[kind][name]}"):
         check()
+
+
+def one_check(kind, plugin, name, **request):
+    return next(check for check in testing.checks(kind, plugin, **request) if check.name == name)
+
+
+def expect_caught(kind, plugin, name, words):
+    with pytest.raises(AssertionError, match=words):
+        one_check(kind, plugin, name)()
+
+
+@pytest.mark.parametrize("spec", ["brownian", "gaussian", "spherical"])
+@pytest.mark.parametrize("term", [0, 13, 30, 47])
+def test_any_early_mercer_term_is_missed(spec, term):
+    kernel = with_terms(spec, lambda terms: np.delete(terms, term))
+    expect_caught("kernel", kernel, "series_lack_no_term", "mercer is missing")
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        with_terms("brownian", lambda terms: np.insert(terms, 20, 20)),
+        with_terms("gaussian", lambda terms: terms[:40]),
+        broken("kernel", "gaussian", series=lambda features, *_: np.delete(features, 13, axis=1)),
+    ],
+    ids=["a term twice", "an early end", "series"],
+)
+def test_other_faults_of_a_series_are_caught(kernel):
+    expect_caught("kernel", kernel, "series_lack_no_term", "missing or wrong")
+
+
+@pytest.mark.parametrize(
+    ("spec", "domain"),
+    [
+        ("gaussian", "interval(-1, 1)"),
+        ("gaussian(epsilon=3)", "ball"),
+        ("gaussian(epsilon=0.5)", f"box(bounds={[[0, 1]] * 6})"),
+        ("brownian", "interval(0, 7)"),
+        ("brownian", "interval(0, 0.1, grid=8)"),
+        ("spherical(gamma=0.7)", "sphere"),
+    ],
+)
+def test_a_whole_series_passes_however_fast_it_converges(spec, domain):
+    one_check("kernel", spec, "series_lack_no_term", domain=domain)()
+
+
+@pytest.mark.parametrize("spec", ["maximin", "minimax", "fekete", "ivar", "dispersion"])
+def test_a_tracker_that_ignores_existing_points_is_caught(spec):
+    criterion = broken("criterion", spec, tracker=forgetful)
+    expect_caught("criterion", criterion, "tracker_counts_existing_points", "existing points")
+
+
+@pytest.mark.parametrize("rule", ["gains", "slopes"])
+def test_a_rule_that_ignores_existing_points_is_caught(rule):
+    def from_the_chosen(tracker, allowed):
+        candidates = tracker.problem.candidates
+        return cdist(candidates, candidates[tracker.chosen]).min(1)
+
+    criterion = with_rule("maximin", rule, from_the_chosen)
+    expect_caught("criterion", criterion, "tracker_counts_existing_points", f"{rule} ignores")
+
+
+NONSENSE = {
+    "backwards": lambda tracker, allowed: -true_gains(tracker, allowed),
+    "random": lambda tracker, allowed: np.random.default_rng(tracker.chosen).random(len(allowed)),
+    "by row": lambda _, allowed: np.arange(len(allowed), dtype=float),
+    "by place": lambda tracker, _: tracker.problem.candidates[:, 0],
+    "unknown": lambda _, allowed: np.full(len(allowed), -np.inf),
+    "NaN": lambda _, allowed: np.full(len(allowed), np.nan),
+    "allowed only": lambda tracker, allowed: true_gains(tracker, allowed)[allowed],
+}
+
+
+@pytest.mark.parametrize("name", NONSENSE)
+@pytest.mark.parametrize(("spec", "rule"), [("maximin", "gains"), ("energy", "slopes")])
+def test_a_nonsense_rule_is_caught(spec, rule, name):
+    criterion = with_rule(spec, rule, NONSENSE[name])
+    expect_caught("criterion", criterion, "greedy_rules_beat_chance", f"{rule} (must|gave)")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda program: replace(program, second_order=(sum(program.second_order),)),
+        lambda program: replace(program, second_order=tuple(sorted(program.second_order))),
+    ],
+    ids=["merged", "sorted"],
+)
+def test_a_backend_that_mixes_up_its_cones_is_caught(change):
+    expect_caught("solver", with_cones(change), "solves_several_cones", "second-order cones")

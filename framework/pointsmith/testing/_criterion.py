@@ -5,9 +5,11 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._types import Loss, Points
+from pointsmith.testing import _tracker
 from pointsmith.testing._tools import (
     SQUARE,
     Request,
@@ -22,6 +24,7 @@ from pointsmith.testing._tools import (
 _COUNT = 5
 _FEW_SITES = 10
 _TRACKER_SITES = 30
+_GREEDY_SITES = 120  # enough that random designs share few of them
 _BRUTE_FORCE_SITES = 9  # 126 sets
 _SHARPNESSES = (4.0, 64.0)  # a blunt loss and a sharp one
 
@@ -32,11 +35,12 @@ _SHARP_STEP = 1e-7
 # The relative errors allowed.
 _ROUNDING = 1e-7  # a value may come from an ill-conditioned matrix
 _BOUND_SLACK = 1e-9  # a bound may be tight
-_TRACKER_ERROR = 1e-5  # updates gather rounding, which may reorder near ties
 _SLOPE_ERROR = 1e-3  # differences lose about half the digits
 _WEIGHT_SLOPE_ERROR = 1e-4  # objectives are smoother in the weights than in the points
 _PIECE_ERROR = 1e-3  # pieces may sit at peaks that were found by a search
 _PIECE_SLOPE_ERROR = 1e-2
+
+_NOT_THE_BEST = "the best score is not the best value"
 
 
 def _trial(
@@ -113,22 +117,45 @@ def check_pieces_top_out_at_the_loss(criterion: Criterion, request: Request) -> 
     expect_close(slopes, wanted, _PIECE_SLOPE_ERROR, "the Jacobian is not the loss's")
 
 
+def _tracker_trial(criterion: Criterion, request: Request, sites: int) -> Problem:
+    """A problem with at most this many candidates."""
+    problem = _trial(criterion, request, sites)[0]
+    if problem.blocks.size <= sites:
+        return problem
+    return problem.narrowed(np.sort(sample_rows(problem.blocks.size, sites)))
+
+
 def check_tracker_finds_the_best_candidate(criterion: Criterion, request: Request) -> None:
     problem = _trial(criterion, request, sites=_TRACKER_SITES)[0]
-    tracker = criterion.tracker(problem)
+    tracker = _tracker.tracking(problem, range(_COUNT))
     others = np.arange(_COUNT, min(problem.blocks.size, _TRACKER_SITES))
-    for index in range(_COUNT):
-        tracker.add(index)
     tracker.scores(others)  # anything that this caches must not outlive the removal
     tracker.remove(1)
-    rest = problem.candidates[[0, *range(2, _COUNT)]]
-    losses = np.array(
-        [criterion.loss(problem, np.vstack([rest, problem.candidates[i]])) for i in others]
-    )
-    favourite = tracker.scores(others).argmin()
-    expect_close(
-        losses[favourite], losses.min(), _TRACKER_ERROR, "the best score is not the best value"
-    )
+    rest = [0, *range(2, _COUNT)]
+    _tracker.expect_best_score(problem, tracker, rest, others, _NOT_THE_BEST)
+
+
+def check_tracker_counts_existing_points(criterion: Criterion, request: Request) -> None:
+    if "tracker" not in criterion.capabilities():
+        return
+    problem = _tracker_trial(criterion, request, _TRACKER_SITES)
+    for count in range(1, _COUNT):
+        built = _tracker.with_first_as_existing(problem, count)
+        chosen = list(range(built.n - 1))
+        others = np.arange(len(chosen), built.blocks.size)
+        tracker = _tracker.tracking(built, chosen)
+        message = f"with existing points, {_NOT_THE_BEST}"
+        _tracker.expect_best_score(built, tracker, chosen, others, message)
+    for rule in _tracker.rules_of(criterion.tracker(problem)):
+        _tracker.expect_rule_sees_existing(problem, rule, _COUNT - 2)
+
+
+def check_greedy_rules_beat_chance(criterion: Criterion, request: Request) -> None:
+    if "tracker" not in criterion.capabilities():
+        return
+    problem = _tracker_trial(criterion, request, _GREEDY_SITES)
+    for rule in _tracker.rules_of(criterion.tracker(problem)):
+        _tracker.expect_rule_beats_chance(problem, rule)
 
 
 def check_relaxation_matches_its_gradient(criterion: Criterion, request: Request) -> None:

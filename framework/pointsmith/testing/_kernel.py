@@ -6,7 +6,7 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._request.places import read_domain
-from pointsmith._types import Points
+from pointsmith._types import Matrix, Points, Vector
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
 
 # The relative errors allowed.
@@ -21,6 +21,14 @@ _SHIFT = 0.3
 # A kernel that is not positive definite may seem so on a few points.
 _POINTS_FOR_EIGENVALUES = 120
 _POINTS_FOR_GRADIENTS = 12
+#: On m points a missing term leaves about m·λ, while the terms past the last one stay scattered.
+_POINTS_FOR_TERMS = 300
+#: The last quarter of a series shows how large the terms after it may be, up to this factor.
+_TAIL_FACTOR = 3
+#: The first terms never count as that quarter: a series that ends among them must be complete.
+_LEADING_TERMS = 48
+#: What rounding leaves of a whole series, relative to the norm of the kernel matrix.
+_SERIES_ROUNDING = 1e-12
 
 
 def _points(kernel: Kernel, request: Request, count: int = 40) -> Points:
@@ -118,3 +126,32 @@ def check_series_converge(kernel: Kernel, request: Request) -> None:
             _SERIES_ERROR,
             f"{_TERMS} terms of series are not K",
         )
+
+
+def check_series_lack_no_term(kernel: Kernel, request: Request) -> None:
+    x = _points(kernel, request, _POINTS_FOR_TERMS)
+    if (terms := mercer_terms(kernel, _TERMS, x)) is not None:
+        _expect_only_a_tail("mercer", kernel.matrix(x, x), terms.rows(x), terms.eigenvalues)
+    if (features := kernel.series(x, _TERMS)) is not None:
+        _expect_only_a_tail("series", kernel.matrix(x, x), features, np.ones(features.shape[1]))
+
+
+def _expect_only_a_tail(method: str, whole: Matrix, functions: Matrix, weights: Vector) -> None:
+    """K − Σ λφφᵀ must be no larger, in the spectral norm, than the last terms lead one to expect.
+
+    No fixed tolerance would do: the tail of a rough kernel outweighs most terms of a smooth one.
+    """
+
+    def terms_from(first: int) -> Matrix:
+        return np.asarray(functions[:, first:] * weights[first:] @ functions[:, first:].T)
+
+    def norm(matrix: Matrix) -> float:
+        return float(abs(np.linalg.eigvalsh(matrix)).max())
+
+    left = norm(whole - terms_from(0))
+    last = norm(terms_from(max(3 * len(weights) // 4, _LEADING_TERMS)))
+    expect(
+        left <= _TAIL_FACTOR * last + _SERIES_ROUNDING * norm(whole),
+        f"a term of {method} is missing or wrong: {len(weights)} terms leave {left:.3g} of K, "
+        f"though the last of them add only {last:.3g}",
+    )
