@@ -89,6 +89,7 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         value = float(criterion.value(problem, problem.with_existing(new)))
         if math.isnan(value):
             raise InputError(f'The criterion "{name}" gave NaN at these points. Check it.')
+        criterion.check_value(problem, problem.with_existing(new))
         about = f"{name} of {problem.total} points"
         if setting.space.geographic:
             about += ", on longitude and latitude with distances in km"

@@ -166,6 +166,7 @@ def _value(problem: Problem, selection: Selection) -> float:
         value = criterion.value(problem, problem.with_existing(selection.points))
     if math.isnan(value):
         raise InputError(f'The criterion "{name_of("criterion", criterion)}" gave NaN. Check it.')
+    criterion.check_value(problem, problem.with_existing(selection.points))
     if math.isinf(value):
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)

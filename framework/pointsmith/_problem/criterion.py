@@ -84,6 +84,9 @@ class Criterion(Plugin, ABC):
     def check(self, problem: Problem, count: int) -> None:
         """Raise an InputError if the criterion is degenerate for `count` points in all."""
 
+    def check_value(self, problem: Problem, points: Points) -> None:
+        """Raise an InputError, or leave a note, if the reported value cannot be trusted."""
+
     def tracker(self, problem: Problem) -> Tracker:
         """A scorer of `problem.candidates` for greedy and exchange. By default it recomputes."""
         return Tracker(problem)
