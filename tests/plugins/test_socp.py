@@ -57,3 +57,25 @@ def test_default_stages_skip_those_too_small_for_a_model():
     assert default.indices.tolist() == stated.indices.tolist()
     with pytest.raises(ps.InfeasibleError, match="Too few"):
         ps.select(12, selector="socp-sequential(totals=[4])", **request)
+
+
+@pytest.mark.parametrize(
+    ("n", "domain", "kernel", "selector"),
+    [
+        (9, "sphere(grid=15)", "spherical", "socp"),
+        (9, "sphere(grid=15)", "spherical", "socp-sequential"),
+        (15, "box([[-1,1],[-1,1]], grid=120)", "gaussian", "socp"),
+    ],
+)
+def test_with_many_optima_the_solver_does_not_matter(n, domain, kernel, selector):
+    request = {"domain": domain, "kernel": kernel, "selector": selector}
+    first, second = (ps.select(n, solver=name, **request) for name in ("newton", "clarabel"))
+    assert first.value == pytest.approx(second.value, rel=0.05)
+    assert "not unique" in first.status
+    assert "not unique" in second.status
+
+
+@pytest.mark.parametrize("example", ["brownian", "gaussian", "square", "triangle", "disk"])
+def test_a_unique_optimum_is_rounded_as_published(example):
+    domain, kernel, n, _ = EXAMPLES[example]
+    assert "not unique" not in ps.select(n, domain=domain, kernel=kernel, selector="socp").status

@@ -90,7 +90,16 @@ def by_criterion(
     """Greedy and exchange on the support of the weights, after the candidates in `fixed`."""
     order = np.argsort(-weights, kind="stable")
     heavy = np.count_nonzero(weights > FLOOR * weights.max())
-    support = order[: max(heavy, problem.n)]
+    return best_among(problem, order[: max(heavy, problem.n)], fixed, more)
+
+
+def best_among(
+    problem: Problem,
+    support: kit.Indices,
+    fixed: Sequence[int] = (),
+    more: Callable[[], bool] = lambda: True,
+) -> kit.Indices:
+    """Greedy and exchange on these candidates, after those in `fixed`."""
     support = np.concatenate([fixed, support[~np.isin(support, fixed)]]).astype(np.intp)
     within = problem.narrowed(support)
     start = extend(within, range(len(fixed))).indices

@@ -7,11 +7,13 @@ import numpy as np
 from pointsmith import InfeasibleError, Problem, Selection, Vector, create, kit
 from pointsmith_plugins.search.declarations import Inputs
 from pointsmith_plugins.search.greedy import extend
-from pointsmith_plugins.search.rounding import by_criterion, local_maxima
+from pointsmith_plugins.search.rounding import best_among, by_criterion, local_maxima
+from pointsmith_plugins.search.ties import tied_candidates
 
 KERNEL_OR_MODEL = Inputs(
     ("kernel", "model"), 'The socp selectors need a kernel or a model, such as kernel="gaussian".'
 )
+_NOT_UNIQUE = "the relaxed optimum is not unique and its local maxima depend on the solver"
 
 
 @dataclass(frozen=True)
@@ -20,16 +22,29 @@ class Rounding:
 
     #: "maxima" takes the heaviest local maxima, and "determinant" searches the weights' support.
     method: str
-    #: Whether too few maxima are an error. Otherwise the determinant chooses the rest.
+    #: Whether too few maxima are an error. It also keeps to maxima that are not unique.
     strict: bool
 
     def __post_init__(self) -> None:
         kit.one_of("rounding", self.method, ("maxima", "determinant"))
 
     def apply(
-        self, problem: Problem, stage: Problem, weights: Vector, earlier: list[int]
+        self,
+        problem: Problem,
+        stage: Problem,
+        weights: Vector,
+        earlier: list[int],
+        tied: kit.Indices | None,
     ) -> list[int]:
-        """The `earlier` candidates, then more up to the stage's n. Notes go to `problem`."""
+        """The `earlier` candidates, then more up to the stage's n. Notes go to `problem`.
+
+        `tied` are the candidates of all the optima, if there are several.
+        """
+        if tied is not None:
+            if self.method == "determinant" or not self.strict:
+                problem.note(f"{_NOT_UNIQUE}, so the determinant did the rounding")
+                return list(best_among(stage, tied, earlier))
+            problem.note(_NOT_UNIQUE)
         if self.method == "determinant":
             return list(by_criterion(stage, weights, earlier))
         maxima = [int(index) for index in local_maxima(stage, weights) if index not in earlier]
@@ -65,7 +80,9 @@ def in_stages(problem: Problem, totals: list[int], rounding: Rounding) -> Select
         if not optimum.converged:
             gap = optimum.stationarity
             problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
-        chosen = rounding.apply(problem, stage, optimum.dense(len(held)), chosen)
+        weights = optimum.dense(len(held))
+        tied = tied_candidates(relaxation, weights, optimum.state)
+        chosen = rounding.apply(problem, stage, weights, chosen, tied)
         problem.offer(problem.selection(chosen))
     log_det = stage.criterion.value(stage, stage.with_existing(stage.candidates[chosen]))
     details = {"relaxed_log_det": optimum.value, "log_det": log_det}

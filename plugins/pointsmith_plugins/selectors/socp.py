@@ -11,6 +11,7 @@ class Socp(Selector):
     """Algorithm 1: the n heaviest local maxima of the relaxed D-optimal weights.
 
     If there are too few, the determinant chooses the rest, or with `strict` it is an error.
+    If the optimal weights are not unique, the determinant chooses them all, unless `strict`.
     rounding="determinant" lets the determinant choose all n from the weights' support.
     """
 
