@@ -5,6 +5,9 @@ a prior M₀ = I; without one M₀ = 0 and the columns are orthonormal over the 
 
     trace of the posterior = trace_offset + tr(M⁻¹ GᵀG)
     log det of the information on θ = logdet_offset + log det M
+
+With a prior, the axes of u are turned so that the rows' columns differ in size but are otherwise
+independent. Triangular factors do not mind such sizes, and M itself is never formed.
 """
 
 import copy
@@ -12,17 +15,18 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import lapack, qr, solve_triangular
 
 from pointsmith import _checks
 from pointsmith._errors import InfeasibleError, InputError
+from pointsmith._inference.covariances import covariance_root, deviations, variances_outside
 from pointsmith._interfaces.model import Model
 from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows
+from pointsmith._numerics.roots import EPSILON, graded_factors, gram_root
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._types import Array, Matrix, Points, Vector
 
-#: A covariance may be this far from symmetric, relatively, as one read from a text file is.
-_SYMMETRY_TOLERANCE = 1e-8
 #: With columns of norm 1, a singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-14
 #: A design's M counts as singular if a pivot of its root is below this share of the largest.
@@ -30,32 +34,21 @@ _SINGULAR_PIVOT = 1e-12
 #: Arrays of each size that are held at once, for the checks of memory.
 _COVARIANCE_COPIES = 4
 _ROW_COPIES = 3
+#: A worst-case error below this is not worth measuring.
+_NEGLIGIBLE_ERROR = 1e-9
+#: A result with a larger relative error is refused: its summary prints more digits than that.
+_MOST_ERROR = 1e-5
+#: The squares of larger entries, and their sums, come too near to overflow.
+_LARGEST_ENTRY = 1e140
+#: The size of the nudges by which errors are measured. Smaller ones would be rounded away.
+_NUDGE = 2 * EPSILON
 
 
-def covariance_root(name: str, covariance: Array) -> Array:
-    """The lower Cholesky factor of a matrix, or of each in a stack."""
-    size = abs(covariance).max()
-    if abs(covariance - covariance.swapaxes(-1, -2)).max() > _SYMMETRY_TOLERANCE * size:
-        raise InputError(
-            f"{name}: a covariance must be symmetric and positive definite; it is not."
-        )
-    try:
-        return np.linalg.cholesky(covariance).astype(np.float64)
-    except np.linalg.LinAlgError:
-        least = np.linalg.eigvalsh(covariance).min()
-        raise InputError(
-            f"{name}: the covariance is not positive definite; it has the eigenvalue {least:.3g}. "
-            "Check it, or add a small variance to its diagonal."
-        ) from None
-
-
-def _deviations(name: str, variances: Array) -> Array:
-    if (variances <= 0).any():
-        raise InputError(
-            f"{name}: the covariance is not positive definite; expected variances above 0, "
-            f"found {variances.min():g}."
-        )
-    return np.sqrt(variances)
+def _ill_conditioned(why: str) -> InputError:
+    return InputError(
+        f"The model is too ill-conditioned for double precision: {why}. Centre and scale the "
+        "coordinates or the unknowns, use fewer unknowns, or give a tighter prior or more noise."
+    )
 
 
 class Information:
@@ -79,11 +72,15 @@ class Information:
             "The model's covariance",
             "Use fewer unknowns.",
         )
-        basis = np.eye(columns) if basis is None else basis
+        self._reduce = reduce
+        self._has_basis = basis is not None
+        basis = np.eye(columns) if basis is None else self._rounded(basis)
         prior = self.model.prior()
         self.has_prior = prior is not None
         #: The prior variance of the directions that no site sees, in all.
         self.trace_offset = 0.0
+        #: Each unknown's part of that.
+        self.unseen_variances: Vector = np.zeros(self.parameters)
         #: That of each such direction, or NaN if they differ.
         self.unseen_variance = 0.0
         if prior is None:
@@ -95,7 +92,11 @@ class Information:
         #: M₀.
         self.base = np.eye(self.size) if self.has_prior else np.zeros((self.size, self.size))
         #: A square matrix whose Gram matrix is GᵀG.
-        self.weight_root: Matrix = np.asarray(np.linalg.qr(self.spread, mode="r"))
+        self.weight_root: Matrix = gram_root(self.spread)
+
+    def _rounded(self, given: Array) -> Array:
+        """The model's numbers as they are used. `_Nudged` changes their last digits."""
+        return given
 
     def _whiten_prior(self, prior: Array, basis: Matrix, reduce: bool) -> None:
         """Take G as a root of the prior. With `reduce`, keep only the directions that sites see."""
@@ -111,17 +112,24 @@ class Information:
             pivots = root.diagonal()
             seen = root.T @ basis
         else:
-            root = pivots = _deviations("prior", prior) * np.ones(count)
+            root = pivots = deviations("prior", prior) * np.ones(count)
             seen = root[:, None] * basis
         self.prior_variances: Vector = prior.diagonal() if full else root**2
-        if reduce and basis.shape[1] < count:
-            directions, seen = np.linalg.qr(seen)
+        if not abs(seen).max() < _LARGEST_ENTRY:
+            raise _ill_conditioned("its numbers overflow")
+        if not reduce and basis.shape[1] < count:
+            seen = np.hstack([seen, np.zeros((count, count - basis.shape[1]))])
+        if full or self._has_basis:
+            directions, seen = graded_factors(seen)
+            seen = seen[:, : basis.shape[1]]
             self.spread = root @ directions if full else root[:, None] * directions
-            self.trace_offset = float(self.prior_variances.sum() - np.square(self.spread).sum())
-            isotropic = not full and np.ptp(root) == 0
-            self.unseen_variance = float(root[0] ** 2) if isotropic else np.nan
+            if len(seen) < count:
+                self.unseen_variances = variances_outside(root, directions)
+                self.trace_offset = float(self.unseen_variances.sum())
+                isotropic = not full and np.ptp(root) == 0
+                self.unseen_variance = float(root[0] ** 2) if isotropic else np.nan
         else:
-            self.spread = root if full else np.diag(root)
+            self.spread = np.diag(root)
         self._transform = seen.T
         self.logdet_offset = -2 * float(np.log(pivots).sum())
 
@@ -146,6 +154,7 @@ class Information:
                 f"The model is rank-deficient: all the sites together determine {rank} of its "
                 f"{count} unknowns. Give a prior, use fewer unknowns, or add sites."
             )
+        self._condition = float(singular[0] / singular[-1])
         triangle = triangle * norms / np.sqrt(len(region))
         self._transform = solve_triangular(triangle, np.eye(count))
         lower_triangular = np.tril(basis).tobytes() == basis.tobytes()
@@ -154,7 +163,7 @@ class Information:
             self.spread = solve_triangular(basis, self._transform, lower=True, trans=1)
             volume = np.log(abs(basis.diagonal())).sum()
         else:
-            self.spread = np.linalg.solve(basis.T, self._transform)
+            self.spread = np.asarray(np.linalg.solve(basis.T, self._transform))
             volume = np.linalg.slogdet(basis)[1]
         self.logdet_offset = 2 * float(np.log(abs(triangle.diagonal())).sum() + volume)
 
@@ -188,7 +197,7 @@ class Information:
                 "A model's rows must have shape (sites, unknowns) or (sites, readings, unknowns); "
                 f"for {len(sites)} sites they have {rows.shape}."
             )
-        return rows[:, None, :] if rows.ndim == 2 else rows
+        return self._rounded(rows[:, None, :] if rows.ndim == 2 else rows)
 
     def whitened(self, sites: Points, blocks: Array | None = None) -> Array:
         """N^(−1/2) times the model's rows, or times `blocks` of shape (sites, readings, any)."""
@@ -196,7 +205,7 @@ class Information:
         noise = _checks.array("noise", self.model.noise(sites))
         count, readings = blocks.shape[:2]
         if noise.shape in ((), (count,)):
-            return blocks / _deviations("noise", noise).reshape(-1, 1, 1)
+            return blocks / deviations("noise", noise).reshape(-1, 1, 1)
         if noise.shape not in ((readings, readings), (count, readings, readings)):
             raise InputError(
                 f"noise: expected one variance, one a site, or {readings}×{readings} covariances "
@@ -226,9 +235,63 @@ class Information:
 
     def root(self, rows: Array) -> Matrix | None:
         """An upper triangular R with RᵀR = M for these rows, or None if M is singular."""
-        stacked = np.vstack([self.base, rows.reshape(-1, self.size)])
-        root: Matrix = np.asarray(np.linalg.qr(stacked, mode="r"))
+        root = gram_root(np.vstack([rows.reshape(-1, self.size), self.base]))
         if self.has_prior:
             return root
         pivots = abs(root.diagonal())
         return root if pivots.min() > _SINGULAR_PIVOT * pivots.max() else None
+
+    def require_precision(self, points: Points) -> None:
+        """Raise an InputError if rounding decides the posterior of these points."""
+        error = self._error(points)
+        if not error <= _MOST_ERROR:
+            raise _ill_conditioned(f"rounding changes the result by {min(1.0, error):.1g} of it")
+
+    @cached_property
+    def rounding(self) -> float:
+        """The relative error that the change of coordinates leaves in a well-spread design."""
+        if not self.has_prior:
+            return EPSILON * self._condition
+        region = self._arguments[2]
+        return self._error(region[sample_rows(len(region), self.size)])
+
+    def _error(self, points: Points) -> float:
+        """The relative error of the posterior covariance, in its trace or its geometric mean.
+
+        The worst case is the rows' rounding error times |R⁻¹|, which is far too much if only
+        the columns' sizes are to blame. Unless it is negligible, the error is therefore measured:
+        all the work is done again from numbers that differ in their last digit.
+        """
+        inverse = self._inverse_root(points)
+        if inverse is None or not len(points):
+            return 0.0
+        entry = abs(self.whitened(self.locate(points))).max() * abs(self._transform).max()
+        worst = float(EPSILON * entry * np.linalg.norm(inverse))
+        if worst < _NEGLIGIBLE_ERROR:
+            return worst
+        other = self._nudged._inverse_root(points)
+        if other is None:
+            return np.inf
+        return float(abs(self._logarithms(inverse) - self._nudged._logarithms(other)).max())
+
+    def _inverse_root(self, points: Points) -> Matrix | None:
+        root = self.root(self.rows(points))
+        return None if root is None else np.asarray(lapack.dtrtri(root)[0])
+
+    def _logarithms(self, inverse: Matrix) -> Vector:
+        """Of the posterior covariance's trace, and of the geometric mean of its eigenvalues."""
+        trace = self.unseen_variances.sum() + np.square(self.spread @ inverse).sum()
+        log_det = 2 * np.log(abs(inverse.diagonal())).sum() - self.logdet_offset
+        return np.array([np.log(trace), log_det / self.size])
+
+    @cached_property
+    def _nudged(self) -> "Information":
+        return _Nudged(*self._arguments, reduce=self._reduce)
+
+
+class _Nudged(Information):
+    """The same model, as it might have been rounded otherwise."""
+
+    def _rounded(self, given: Array) -> Array:
+        nudges = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, np.shape(given))
+        return np.asarray(given + given * nudges)

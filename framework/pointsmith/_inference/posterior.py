@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 from pointsmith import _checks
 from pointsmith._errors import InfeasibleError, InputError
 from pointsmith._inference.information import Information
+from pointsmith._numerics.roots import heaviest_first
 from pointsmith._types import Array, Points, Vector
 
 
@@ -35,7 +36,11 @@ def posterior(information: Information, points: Points, readings: Array | None) 
             f"Too few sensors: these {len(points)} do not determine the model's "
             f"{information.size} unknowns. Add sensors, or give a prior."
         )
-    rotation, root = np.linalg.qr(np.vstack([information.base, rows.reshape(-1, information.size)]))
+    information.require_precision(points)
+    stacked = np.vstack([information.base, rows.reshape(-1, information.size)])
+    order = heaviest_first(stacked)
+    rotation, root = np.linalg.qr(stacked[order])
+    rotation = rotation[np.argsort(order)]
     spread = solve_triangular(root, information.spread.T, trans=1).T
     sets, single = _as_sets(readings, *rows.shape[:2])
     offset = _checks.array("The model's offset", model.offset(sites))
@@ -46,9 +51,7 @@ def posterior(information: Information, points: Points, readings: Array | None) 
     reduced = information.size < information.parameters
     if output is None:
         mean = (spread @ coefficients).T
-        variance = np.square(spread).sum(1)
-        if reduced:  # what no site sees keeps its prior variance
-            variance += information.prior_variances - np.square(information.spread).sum(1)
+        variance = np.square(spread).sum(1) + information.unseen_variances
     elif reduced:
         return posterior(information.unreduced(), points, readings)
     else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pointsmith._numerics.roots import gram_root
 from pointsmith._relaxation.cones import Affine, Builder, ConeProgram, DualProgram, stack
 from pointsmith._types import Array, Matrix, Vector
 
@@ -30,13 +31,20 @@ class Whitened:
 
 
 def whitened(
-    base: Matrix, weight_root: Matrix, atoms: Array, weights: Vector, lower: Vector, upper: Vector
+    base_root: Matrix,
+    weight_root: Matrix,
+    atoms: Array,
+    weights: Vector,
+    lower: Vector,
+    upper: Vector,
 ) -> Whitened:
     """Whiten by M halfway between these weights and equal ones, where every atom counts."""
     even = (weights + weights.mean()) / 2
-    matrix = base + np.einsum("i,ira,irb->ab", even, atoms, atoms, optimize=True)
-    axes = np.linalg.inv(np.linalg.cholesky(matrix)).T
-    values, vectors = np.linalg.eigh(axes.T @ base @ axes)
+    rows = (atoms * np.sqrt(even)[:, None, None]).reshape(-1, atoms.shape[2])
+    triangle = gram_root(np.vstack([rows, base_root]))
+    axes: Matrix = np.asarray(np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]))
+    base = base_root @ axes
+    values, vectors = np.linalg.eigh(base.T @ base)
     base_rows = (vectors * np.sqrt(values.clip(0))).T[values > _RANK_TOLERANCE]
     root = weight_root @ axes
     root = root / np.linalg.norm(root, 2)

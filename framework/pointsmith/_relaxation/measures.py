@@ -45,6 +45,10 @@ class Measure(ABC):
     def cone_program(self, task: Whitened) -> ConeProgram:
         """The relaxation as one program."""
 
+    def sensitivity(self, value: float) -> float:
+        """The value's error for each unit of relative error in M."""
+        return abs(value)
+
     def dual_program(self, task: Whitened) -> DualProgram | None:
         """The program that gives a certificate, if the measure needs one."""
         return None
@@ -72,6 +76,9 @@ class Trace(Measure):
     def report(self, value: float) -> float:
         return self.information.trace_offset + value
 
+    def sensitivity(self, value: float) -> float:
+        return self.report(value)
+
     def cone_program(self, task: Whitened) -> ConeProgram:
         return formulations.trace(task)
 
@@ -88,6 +95,10 @@ class Determinant(Measure):
     def report(self, value: float) -> float:
         return self.information.logdet_offset - value
 
+    def sensitivity(self, value: float) -> float:
+        """One for each factor. Sums of logarithms round in proportion to their size as well."""
+        return self.information.size + abs(self.information.logdet_offset) + abs(value)
+
     def cone_program(self, task: Whitened) -> ConeProgram:
         return formulations.determinant(task)
 
@@ -102,7 +113,7 @@ class LeastEigenvalue(Measure):
         axes, variances = factored.principal_axes(weight_root)
         if barrier:
             return smoothed_least(axes, variances, barrier)
-        return certified_least(axes, variances, factored.matrix, weight_root, certificate)
+        return certified_least(axes, variances, factored, weight_root, certificate)
 
     def report(self, value: float) -> float:
         return max(-1 / value, self.information.unseen_variance)

@@ -84,6 +84,8 @@ class State(ABC):
     value: float
     #: How far below `value` the plane of `gradient` passes, where the objective has a kink.
     slack = 0.0
+    #: The relative rounding error of the value and the gradient, if the objective estimates it.
+    rounding = 0.0
 
     @abstractmethod
     def gradient(self, atoms: Array) -> Vector:
@@ -151,6 +153,10 @@ class Objective(ABC):
     def limit(self, value: float, gap: float) -> float:
         """A lower limit on the optimum, given a value and how far its tangent plane can fall."""
         return value - gap
+
+    def margin(self, state: State, fall: float) -> float:
+        """What a bound allows for rounding. `fall` is the size of the terms in its gap."""
+        return state.rounding * (abs(state.value) + fall)
 
     def potential(self, gradient: Vector) -> Vector:
         """The gradient as the quantity that the criterion's optimality test is stated in."""

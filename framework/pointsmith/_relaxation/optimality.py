@@ -9,7 +9,8 @@ from scipy.linalg import lapack, qr
 
 from pointsmith import _checks
 from pointsmith._inference.information import Information
-from pointsmith._numerics.parallel import gram
+from pointsmith._numerics.parallel import gram, in_chunks
+from pointsmith._numerics.roots import EPSILON, amplification, gram_root
 from pointsmith._relaxation.cones import ConeProgram, DualProgram
 from pointsmith._relaxation.formulations import Whitened, whitened
 from pointsmith._relaxation.measures import Determinant, LeastEigenvalue, Measure, Trace
@@ -20,8 +21,12 @@ from pointsmith._types import Array, Indices, Matrix, Points, Vector
 Letter = Literal["A", "D", "E"]
 _MEASURES: dict[str, type[Measure]] = {"A": Trace, "D": Determinant, "E": LeastEigenvalue}
 
-#: A Cholesky pivot this far below the root of M's diagonal is rounding: its square is 1e-16.
-_SINGULAR_PIVOT = 1e-8
+#: Forming M squares the condition. Up to this one, ten digits are left, and it is the faster way.
+_MOST_CONDITION_TO_SQUARE = 1e3
+#: Without a prior, M is singular if its root has this condition: under three digits would be left.
+_SINGULAR_CONDITION = 1e13
+#: Errors are estimated by their typical size, and a bound allows for this many times as much.
+_ROUNDING_SAFETY = 16
 #: A core spans the unknowns twice over, so that no single candidate is indispensable.
 _CORE_ROUNDS = 2
 #: Each stage's barrier is this share of the last, so that Newton's method starts near its optimum.
@@ -58,13 +63,23 @@ class Optimality(Objective):
         self.semidefinite_order = self._measure.semidefinite_order()
         self.width = min(information.readings, information.size) * information.size
         rows = information.rows(existing).reshape(-1, information.size)
+        self._base_root = gram_root(np.vstack([rows, information.base]))
         #: M₀: the prior and the existing points.
-        self.base: Matrix = information.base + rows.T @ rows
+        self.base: Matrix = self._base_root.T @ self._base_root
 
     def atoms(self, points: Points) -> Array:
         return self.information.rows(points)
 
     def at(self, atoms: Array, weights: Vector, certificate: Matrix | None = None) -> State:
+        factored = self._factored(atoms, weights)
+        if factored is None:
+            return unit_state(np.inf, np.eye(self.information.size))
+        state = self._measure.state(factored, self.barrier, certificate)
+        state.rounding = factored.rounding
+        return state
+
+    def _factored(self, atoms: Array, weights: Vector) -> Factored | None:
+        """By Cholesky's method if that is accurate, else by a QR of the rows. None if singular."""
         size = self.information.size
 
         def weighted_rows(part: slice) -> Matrix:
@@ -73,16 +88,30 @@ class Optimality(Objective):
 
         matrix = self.base + gram(weighted_rows, len(atoms), size, atoms.shape[1])
         factor, failed = lapack.dpotrf(matrix, lower=True, clean=True)
-        if failed or factor.diagonal().min() < _SINGULAR_PIVOT * np.sqrt(matrix.diagonal().min()):
-            return unit_state(np.inf, np.eye(size))
-        whiten = lapack.dtrtri(factor, lower=True)[0].T
-        return self._measure.state(Factored(matrix, factor, whiten), self.barrier, certificate)
+        if not failed:
+            whiten = lapack.dtrtri(factor, lower=True)[0].T
+            condition = amplification(factor.T, whiten)
+            if condition <= _MOST_CONDITION_TO_SQUARE:
+                return Factored(factor, whiten, EPSILON * condition**2)
+        parts = in_chunks(lambda part: gram_root(weighted_rows(part)), len(atoms), self.width)
+        root = gram_root(np.vstack([*parts, self._base_root]))
+        root *= np.sign(root.diagonal())[:, None]
+        whiten, failed = lapack.dtrtri(root)
+        condition = np.inf if failed else amplification(root, whiten)
+        if failed or not (self.information.has_prior or condition < _SINGULAR_CONDITION):
+            return None
+        return Factored(root.T, whiten, EPSILON * condition)
 
     def report(self, value: float) -> float:
         return self._measure.report(value)
 
     def limit(self, value: float, gap: float) -> float:
         return max(value - gap, self._measure.floor)
+
+    def margin(self, state: State, fall: float) -> float:
+        """If M errs by a share, so do the gradient, a variance, and each factor of det M."""
+        share = _ROUNDING_SAFETY * (state.rounding + self.information.rounding)
+        return share * (self._measure.sensitivity(state.value) + fall)
 
     def core(self, atoms: Array) -> Indices:
         """Rounds of pivoted QR, each of which spans whatever the remaining atoms span."""
@@ -125,4 +154,5 @@ class Optimality(Objective):
         return self._measure.dual_program(self._whitened(atoms, weights, lower, upper))
 
     def _whitened(self, atoms: Array, weights: Vector, lower: Vector, upper: Vector) -> Whitened:
-        return whitened(self.base, self.information.weight_root, atoms, weights, lower, upper)
+        weight_root = self.information.weight_root
+        return whitened(self._base_root, weight_root, atoms, weights, lower, upper)

@@ -240,8 +240,11 @@ class Relaxation:
         relative = relative_gap(gap, gradient, weights)
         value = objective.report(state.value)
         limit = objective.report(objective.limit(state.value, gap))
-        bound = limit if objective.convex else None
-        done = relative <= tolerance or value == bound
+        done = relative <= tolerance or (objective.convex and value == limit)
+        bound = None
+        if objective.convex:
+            margin = objective.margin(state, gap + float(abs(gradient) @ weights))
+            bound = objective.report(objective.limit(state.value, gap + margin))
         return Optimum(indices, weights, value, bound, relative, done, objective, state)
 
     def _admissible(self, solution: Solution, who: str) -> tuple[Indices, Vector]:

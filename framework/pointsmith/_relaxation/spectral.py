@@ -25,11 +25,11 @@ _ROOT_TOLERANCE = 1e-15
 
 
 class Factored(NamedTuple):
-    """A positive definite M, its lower Cholesky factor L, and L⁻ᵀ."""
+    """A positive definite M as its lower Cholesky factor L and L⁻ᵀ, with their relative error."""
 
-    matrix: Matrix
     factor: Matrix
     whiten: Matrix
+    rounding: float
 
     def principal_axes(self, weight_root: Matrix) -> tuple[Matrix, Vector]:
         """Axes in which M is the identity and W is diagonal; and that diagonal, the variances."""
@@ -185,7 +185,7 @@ def smoothed_least(axes: Matrix, variances: Vector, barrier: float) -> State:
 
 
 def certified_least(
-    axes: Matrix, variances: Vector, matrix: Matrix, root: Matrix, certificate: Matrix | None
+    axes: Matrix, variances: Vector, factored: Factored, root: Matrix, certificate: Matrix | None
 ) -> State:
     """Any Z ⪰ 0 with ⟨Z, W⟩ = 1 gives the plane t ≤ ⟨Z, M⟩, which may pass above these weights.
 
@@ -193,13 +193,15 @@ def certified_least(
     solver gave. With no certificate, Z spreads evenly over the least eigenvalue's directions.
     """
     least = 1 / float(variances.max())
-    if certificate is None or np.shape(certificate) != matrix.shape:
+    if certificate is None or np.shape(certificate) != factored.factor.shape:
         directions = axes[:, variances > variances.max() * (1 - _TIE_TOLERANCE)]
     else:
-        values, vectors = np.linalg.eigh(np.nan_to_num(certificate + certificate.T))
-        directions = vectors * np.sqrt(values.clip(TINY))
+        # In axes where M is the identity, Z's small eigenvalues are the ones that do not matter.
+        white = np.nan_to_num(factored.factor.T @ certificate @ factored.factor)
+        values, vectors = np.linalg.eigh(white + white.T)
+        directions = factored.whiten @ vectors * np.sqrt(values.clip(TINY))
     directions = directions / np.linalg.norm(root @ directions)
     count = directions.shape[1]
     state = SpectralState(-least, directions, np.ones(count), np.zeros((count, count)))
-    state.slack = max(float(np.vdot(matrix @ directions, directions)) - least, 0.0)
+    state.slack = max(float(np.square(factored.factor.T @ directions).sum()) - least, 0.0)
     return state

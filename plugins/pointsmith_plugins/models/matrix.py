@@ -32,8 +32,10 @@ class ForwardMatrix(Model):
         self._basis: Matrix | None = None
         if prior is not None and 2 * sites * each < unknowns:
             # The readings see only the span of the rows, which is under half the size. Work there.
-            self._basis, reduced = np.linalg.qr(blocks.reshape(-1, unknowns).T)
-            self._blocks = reduced.T.reshape(sites, each, -1)
+            # The rows themselves are the basis: to factor them before the prior has scaled them
+            # would lose the unknowns with small entries.
+            self._basis = blocks.reshape(-1, unknowns).T
+            self._blocks = np.eye(sites * each).reshape(sites, each, -1)
 
     def rows(self, points: Points) -> kit.Array:
         return self._blocks[numbers(points)]

@@ -73,6 +73,9 @@ class _Optimal(Differentiable):
                 f"at least {needed} points, and there are {count}. Raise n, or give a prior."
             )
 
+    def check_value(self, problem: Problem, points: Points) -> None:
+        self._information(problem).require_precision(points)
+
     def _inverse_root(self, problem: Problem, rows: kit.Array) -> Matrix | None:
         """S, or None if M is singular. It costs O(rows · size²)."""
         per_entry = _ROOT_PER_ENTRY + rows.shape[2] / _ROOT_PRODUCTS_PER_WORK

@@ -10,6 +10,8 @@ from pointsmith import Matrix, Problem, Tracker, Vector, kit
 
 #: Without a prior, a little information on every unknown ranks the first points.
 _RIDGE = 1e-4
+#: With a vague prior, that information is a share of the mean over this many candidates.
+_RIDGE_SAMPLE = 2048
 #: Columns that LAPACK's blocked QR takes at a time.
 _QR_BLOCK = 16
 
@@ -55,8 +57,19 @@ class InformationTracker(Tracker, ABC):
         self._rows: kit.Array = problem.memo(key, lambda: information.rows(problem.candidates))
         known = information.rows(problem.existing).reshape(-1, information.size)
         ridge = np.eye(information.size) * (1.0 if information.has_prior else _RIDGE)
+        #: Whether readings outweigh the prior so much that it needs care.
+        self._vague = information.has_prior and problem.memo(
+            ("vague", information.size), lambda: bool(abs(self._rows).max(initial=0) > 1 / _RIDGE)
+        )
+        if self._vague and problem.total * information.readings >= information.size:
+            # As without a prior: scores would differ only in digits that the prior's size hides.
+            typical = self._rows[kit.sample_rows(len(self._rows), _RIDGE_SAMPLE)]
+            flat = typical.reshape(-1, information.size) * (_RIDGE / np.sqrt(len(typical)))
+            known = np.vstack([known, np.linalg.qr(flat, mode="r")])
         #: The triangular root of M with nothing chosen.
         self._base = np.asarray(np.linalg.qr(np.vstack([ridge, known]), mode="r"))
+        #: Rows whose Gram matrix is that M, less the prior.
+        self._known = known
         #: S, until the set changes.
         self._root: Matrix | None = None
         #: The two sizes of every candidate, and an estimate of the error in each column.
@@ -102,8 +115,10 @@ class InformationTracker(Tracker, ABC):
             rows = self._rows[self.chosen].reshape(-1, size)
             per_entry = _FACTOR_PER_ENTRY + size / _FACTOR_PRODUCTS_PER_WORK
             self.problem.meter.spend(_FACTOR_CALL + (len(rows) + size) * size * per_entry)
-            triangle = self._base
-            if len(rows):
+            triangle: Matrix | None = self._base
+            if self._vague:
+                triangle = self._information.root(np.vstack([self._known, rows]))
+            elif len(rows):
                 triangle = np.triu(lapack.dtpqrt(0, min(size, _QR_BLOCK), self._base, rows)[0])
             self._root = lapack.dtrtri(triangle)[0]
         return self._root
