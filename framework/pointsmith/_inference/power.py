@@ -11,7 +11,9 @@ import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
 from pointsmith._errors import InputError
+from pointsmith._inference.series import Beside, converged_series, unrelated
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._numerics.differences import slopes_of
 from pointsmith._numerics.parallel import by_rows
 from pointsmith._types import Indices, Matrix, Points, Vector
 
@@ -35,20 +37,6 @@ _PRODUCTS_PER_COST = 20_000
 #: Relative to the first pivot of the features' QR: where the rank ends, and where noise starts.
 _SERIES_RANK_TOLERANCE = 2e-17
 _SERIES_NOISE = 2e-16
-#: The step of a central difference, as a share of the extent: near the cube root of rounding error.
-_STEP = 1e-6
-#: The terms to try first, and the most that are worth their QR.
-_FIRST_TERMS = 48
-_MOST_TERMS = 3000
-#: A term below this share of the largest changes nothing in double precision.
-_NEGLIGIBLE_TERM = 1e-18
-#: The terms that matter must end within this share of those tried, to show that the rest are small.
-_MOST_SHARE_NEEDED = 0.8
-#: How closely the squares of the terms must sum to K(x, x).
-_SERIES_TOLERANCE = 1e-10
-#: Terms beyond those needed, so that some are always left to make up P².
-_SPARE_TERMS = 8
-
 #: A kernel matrix may be this far from symmetric or positive, relatively, by rounding alone.
 _KERNEL_TOLERANCE = 1e-8
 
@@ -197,12 +185,8 @@ class _FromSeries(PowerFunction):
         left = features @ self._rest
 
         def derivatives(weights: Vector | None) -> Matrix:
-            step = _STEP * float(np.ptp(np.vstack([x, self._points]), axis=0).max())
-            changes = [
-                self._features(self._points + shift) - self._features(self._points - shift)
-                for shift in step * np.eye(x.shape[1])
-            ]
-            slopes = np.stack(changes) @ self._rest @ left.T / (2 * step)
+            changes = slopes_of(self._features, self._points, among=np.vstack([x, self._points]))
+            slopes = changes @ self._rest @ left.T
             return self._chain(slopes, self._cardinal(features), weights, self._count)
 
         return np.einsum("ij,ij->i", left, left), derivatives
@@ -234,42 +218,14 @@ def power_function(
     if min(least, plain.variance(probe).max()) > precise_below * plain.scale:
         return plain
     ends = region[np.concatenate([region.argmin(0), region.argmax(0)])]
-    features = _converged_series(kernel, np.vstack([points, probe, ends]), len(points))
-    return plain if features is None else _FromSeries(features, points)
-
-
-def _converged_series(kernel: Kernel, at: Points, least: int) -> Callable[[Points], Matrix] | None:
-    """The series, cut where its terms no longer matter in double precision."""
-    # A series converges fastest near 0, and a stationary kernel lets the points be moved there.
-    origin = (at.min(0) + at.max(0)) / 2 if kernel.stationary else np.zeros(at.shape[1])
-    count = max(2 * least, _FIRST_TERMS)
-    while count <= 2 * _MOST_TERMS:
-        terms = kernel.series(at - origin, count)
-        if terms is None:
-            return None
-        sizes = abs(terms).max(0)
-        needed = int(np.flatnonzero(sizes >= _NEGLIGIBLE_TERM * sizes.max())[-1]) + 1
-        whole = np.allclose(
-            np.square(terms).sum(1), kernel.diagonal(at), rtol=_SERIES_TOLERANCE, atol=0
-        )
-        if whole and needed <= min(_MOST_SHARE_NEEDED * count, _MOST_TERMS):
-            return _Features(kernel, origin, max(needed, least) + _SPARE_TERMS)
-        count *= 2
-    return None
-
-
-class _Features:
-    """The first terms of a kernel's series about an origin. Unlike a closure, it pickles."""
-
-    def __init__(self, kernel: Kernel, origin: Vector, count: int) -> None:
-        self._kernel = kernel
-        self._origin = origin
-        self._count = count
-
-    def __call__(self, x: Points) -> Matrix:
-        terms = self._kernel.series(x - self._origin, self._count)
-        assert terms is not None
-        return terms
+    probe = np.vstack([probe, ends])
+    far = unrelated(kernel, points, probe, plain.scale)
+    features = converged_series(kernel, np.vstack([points[~far], probe]), len(points))
+    if features is None:
+        return plain
+    if far.any():
+        features = Beside(features, _FromMatrix(kernel, points[far]).newton, plain.scale)
+    return _FromSeries(features, points)
 
 
 def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:

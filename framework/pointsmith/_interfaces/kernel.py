@@ -8,6 +8,7 @@ import numpy as np
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.model import Expansion
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._numerics.differences import slopes_of
 from pointsmith._types import Array, Matrix, Points, Vector
 
 
@@ -37,10 +38,7 @@ class Kernel(Plugin, ABC):
 
     def gradient(self, x: Points, y: Points) -> Array:
         """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""
-        step = 1e-6 * (float(np.ptp(np.vstack([x, y]), axis=0).max()) or 1.0)
-        shifts = step * np.eye(x.shape[1])
-        changes = [self.matrix(x + shift, y) - self.matrix(x - shift, y) for shift in shifts]
-        return np.stack(changes) / (2 * step)
+        return slopes_of(lambda moved: self.matrix(moved, y), x, among=np.vstack([x, y]))
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
         """The first `count` terms of a closed-form Mercer series that holds on `region`.
