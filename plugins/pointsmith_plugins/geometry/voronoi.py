@@ -21,6 +21,8 @@ _BOX_MARGIN = 0.1
 _EXTENT_ERROR = 1e-9
 _COORDINATE_ERROR = 1e-15
 _SAFETY_FACTOR = 10
+# The triangulation jiggles squared distances by up to this share of the squared extent.
+_SQUARED_ERROR = 1e-9
 # An outline that only approximates curves may leave the domain by this share of the extent.
 _INEXACT_OUTLINE_ERROR = 1e-3
 # Radii are divided by, and a vertex may lie on a site.
@@ -55,6 +57,10 @@ def vertices(domain: Domain, sites: Points) -> Vertices:
     """
     outline = domain.outline()
     assert outline is not None
+    # A far site is nearest to no part of the domain, and would cost the triangulation its digits.
+    from_middle = np.linalg.norm(sites - domain.bounds.mean(1), axis=1)
+    in_reach = np.flatnonzero(from_middle <= from_middle.min() + domain.extent)
+    sites = sites[in_reach]
     with np.errstate(all="ignore"):  # a place that does not exist is NaN, and fails the box test
         groups = list(equidistant_places(domain, outline, sites))
     places, owners, tangents = _stacked(groups, sites.shape[1])
@@ -70,7 +76,8 @@ def vertices(domain: Domain, sites: Points) -> Vertices:
     to_owner = np.linalg.norm(places[kept] - sites[owners[kept, 0]], axis=1)
     error = _EXTENT_ERROR * domain.extent + _COORDINATE_ERROR * abs(sites).max()
     tolerance = _SAFETY_FACTOR * error
-    owner_is_nearest = to_owner <= nearest + tolerance
+    jiggle = _SQUARED_ERROR * max(domain.extent, from_middle.min()) ** 2
+    owner_is_nearest = to_owner**2 <= (nearest + tolerance) ** 2 + jiggle
     kept = kept[owner_is_nearest]
     radii = np.maximum(nearest[owner_is_nearest], _LEAST_RADIUS)
 
@@ -80,7 +87,7 @@ def vertices(domain: Domain, sites: Points) -> Vertices:
 
     rays = (sites[owners[kept]] - places[kept, None]) / radii[:, None, None]
     shares = _shares(rays, tangents[kept])
-    return Vertices(radii, owners[kept], rays * shares[..., None])
+    return Vertices(radii, in_reach[owners[kept]], rays * shares[..., None])
 
 
 def _stacked(groups: list[Places], dim: int) -> Places:

@@ -70,7 +70,7 @@ class Energy(Differentiable):
         # The gradient by xᵢ is Σ pullᵢⱼ·(xⱼ − xᵢ). `decay` is −∂term/∂log(length).
         decay = 1.0 if self.s == 0 else self.s * terms
         pulls = decay * metric.slope(chords) / (lengths * chords)
-        shifted = points - points[0]  # keeps the digits of large coordinates
+        shifted = points - points[-1]  # a new point, as existing ones may lie far off
         gradient = pulls @ shifted - pulls.sum(1)[:, None] * shifted
         return least, float(terms.sum()) / 2, gradient
 

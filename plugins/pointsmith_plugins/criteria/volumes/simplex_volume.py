@@ -113,7 +113,7 @@ class SimplexVolume(Differentiable):
         if only_new and len(problem.existing):
             corners = corners[corners[:, -1] >= len(problem.existing)]
         problem.meter.spend(_volumes_cost(corners, k, points.shape[1]))
-        logs, slopes, flat = simplices.log_volumes((points - points[0]) / size, corners)
+        logs, slopes, flat = simplices.log_volumes((points - points[-1]) / size, corners)
         return _Simplices(corners, logs + k * math.log(size), slopes / size, flat)
 
     def _log_mean(
