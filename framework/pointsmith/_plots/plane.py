@@ -6,10 +6,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.scaled import Scaled
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
 from pointsmith._request.globe import Globe
-from pointsmith._request.scale import Scaled
 from pointsmith._types import Points, Vector
 
 #: A map is stretched as at its middle latitude, but no more than at this one.

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from pointsmith._interfaces.scaled import Scaled
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
-from pointsmith._request.scale import Scaled
 from pointsmith._types import Points, Vector
 
 #: Sites whose distances from the origin differ by less than this share lie on a sphere.

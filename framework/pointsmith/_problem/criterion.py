@@ -100,7 +100,8 @@ class Criterion(Plugin, ABC):
 
     def gradient(self, problem: Problem, points: Points) -> Matrix:
         """∂value/∂points. By default, forward differences."""
-        step = _DIFFERENCE_STEP * problem.domain.extent
+        resolution = 2 * np.spacing(abs(problem.domain.bounds).max(1))
+        steps = np.maximum(_DIFFERENCE_STEP * problem.frame.extents, resolution)
         sign = -1.0 if self.maximize else 1.0
         base = self.value(problem, points)
         result = np.zeros_like(points)
@@ -109,7 +110,7 @@ class Criterion(Plugin, ABC):
             if entry[0] < len(problem.existing):
                 continue
             problem.meter.check()
-            moved[entry] += step
+            moved[entry] += steps[entry[1]]
             shifted = sign * self.loss(problem, moved)
             result[entry] = (shifted - base) / (moved[entry] - points[entry])
             moved[entry] = points[entry]

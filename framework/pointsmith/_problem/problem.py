@@ -18,6 +18,7 @@ from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._problem.frame import Frame
 from pointsmith._problem.memo import owner_of
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
@@ -118,6 +119,11 @@ class Problem:
         if self.domain.finite:
             return self.domain.sample(REGION_SIZE)
         return self.domain.candidates(_CONTINUOUS_REGION_SIZE)
+
+    @cached_property
+    def frame(self) -> Frame:
+        """Coordinates in which every axis matters equally to the criterion."""
+        return Frame(self)
 
     @cached_property
     def spacing(self) -> float:

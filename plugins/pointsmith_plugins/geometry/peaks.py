@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import Points, Problem, Vector, kit
+from pointsmith import Domain, Points, Problem, Vector, kit
 
 Field = Callable[[Points], Vector]
 
@@ -15,6 +15,8 @@ _MOST_NODES = 50_000
 _OUTLYING_PER_POINT = 4
 # Above this dimension a mesh is too sparse for neighbours to tell where the maxima are.
 _MOST_GRAPH_DIM = 3
+# Up to this dimension every corner is tried. Beyond it, leaps must find the worst.
+_MOST_CORNER_DIM = 16
 # About as many neighbours as surround a node.
 _NEIGHBOURS_PER_AXIS = 3
 _MOST_NEIGHBOURS = 7
@@ -22,6 +24,8 @@ _MOST_NEIGHBOURS = 7
 _SPACING_SAMPLE = 64
 # A node below this share of the highest is unlikely to climb past it.
 _LEAST_HEIGHT = 0.5
+# From the best nodes of a mesh, a corner is seldom more leaps away than this.
+_MOST_LEAPS = 8
 # A point that moved by over this share of its step is still on its way, and its step grows.
 # Otherwise the maximum is near, and the step shrinks.
 _FULL_MOVE = 0.7
@@ -35,13 +39,28 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
 
     def made() -> Points:
         if not problem.domain.finite:
-            return problem.domain.candidates(count)
+            frame = problem.frame
+            nodes = frame.outward(frame.domain.candidates(count))
+            return nodes if frame.is_plain else problem.domain.project(nodes)
         sample = problem.domain.sample(count)
         if len(sample) >= len(problem.region):
             return sample
         return np.vstack([sample, problem.memo("outlying", lambda: _outlying(problem))])
 
     return problem.memo(("mesh", count), made)
+
+
+def with_corners(problem: Problem, nodes: Points) -> Points:
+    """The nodes and, where a mesh has only some, all the corners of the bounds that are inside."""
+    domain = problem.domain
+    if not _MOST_GRAPH_DIM < domain.dim <= _MOST_CORNER_DIM:
+        return nodes
+
+    def corners() -> Points:
+        every = np.stack(np.meshgrid(*domain.bounds), -1).reshape(-1, domain.dim)
+        return np.asarray(every[domain.contains(every)])
+
+    return np.vstack([nodes, problem.memo("corners", corners)])
 
 
 def _outlying(problem: Problem) -> Points:
@@ -82,8 +101,14 @@ def peaks(
     The highest nodes of the mesh that no neighbour exceeds each climb for `rounds` rounds. `cost`
     is the work of evaluating the field at one point.
     """
-    neighbours, spacing = problem.memo(("graph", len(nodes)), lambda: _graph(nodes))
+    frame = problem.frame
+
+    def framed(points: Points) -> Vector:
+        return field(frame.outward(points))
+
     values = field(nodes)
+    nodes = frame.inward(nodes)
+    neighbours, spacing = problem.memo(("graph", len(nodes)), lambda: _graph(nodes))
     if neighbours is None:
         tops = np.arange(len(nodes))
     else:
@@ -92,7 +117,35 @@ def peaks(
     tops = tops[highest_first[:most]]
     tops = tops[values[tops] >= _LEAST_HEIGHT * values[tops[0]]]
     problem.meter.spend(_peaks_cost(nodes, len(tops), rounds, cost))
-    return climb(field, problem.domain.project, nodes[tops], values[tops], spacing / 2, rounds)
+    points, values = nodes[tops], values[tops]
+    if neighbours is None:
+        points, values = _leap(framed, frame.domain, points, values)
+        problem.meter.spend(_peaks_cost(nodes[:0], len(tops), _MOST_LEAPS // 2, cost))
+    points, values = climb(framed, frame.domain.project, points, values, spacing / 2, rounds)
+    return frame.outward(points), values
+
+
+def _leap(field: Field, domain: Domain, points: Points, values: Vector) -> tuple[Points, Vector]:
+    """Move one coordinate at a time to an end of its axis, for as long as that gains.
+
+    In many dimensions the maxima lie in corners. A mesh holds few of those, and valleys part them.
+    """
+    dim = points.shape[1]
+    points, values = points.copy(), values.copy()
+    axes = np.arange(dim).repeat(2)
+    moving = np.arange(len(points))
+    for _ in range(_MOST_LEAPS):
+        tried = np.repeat(points[moving, None], 2 * dim, axis=1)
+        tried[:, np.arange(2 * dim), axes] = domain.bounds.ravel()
+        tried = domain.project(tried.reshape(-1, dim)).reshape(tried.shape)
+        heights = field(tried.reshape(-1, dim)).reshape(len(moving), -1)
+        best = heights.argmax(1)
+        rising = np.flatnonzero(heights.max(1) > values[moving])
+        moving = moving[rising]
+        if not len(moving):
+            break
+        points[moving], values[moving] = tried[rising, best[rising]], heights[rising, best[rising]]
+    return points, values
 
 
 def climb(

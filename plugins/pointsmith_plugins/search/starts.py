@@ -35,6 +35,15 @@ def scored(problem: Problem, selection: Selection, rival: Selection | None = Non
     return selection
 
 
+def out_of_frame(problem: Problem, found: Selection) -> Selection:
+    """A design of `problem.frame.restated()`, as one of the problem itself."""
+    if problem.frame.is_plain:
+        return found
+    if found.indices is not None:
+        return problem.selection(found.indices)
+    return Selection(problem.project(problem.frame.outward(found.points)))
+
+
 def first_design(problem: Problem, start: str | Selector) -> Selection:
     """The design of the selector `start`."""
     selector = create("selector", start)

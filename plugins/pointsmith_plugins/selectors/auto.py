@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -15,7 +15,7 @@ from pointsmith_plugins.search.greedy import extend, greedy
 from pointsmith_plugins.search.hopping import Chain
 from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
-from pointsmith_plugins.search.starts import loss_of, scored
+from pointsmith_plugins.search.starts import loss_of, out_of_frame, scored
 
 # Beyond these the search runs on a sample of the candidates, or not at all.
 _MOST_CANDIDATES, _MOST_POINTS = 20_000, 800
@@ -43,19 +43,24 @@ class Auto(Selector):
             problem.note("greedy ran on a sample, as this criterion has no sweep for the workers")
         first = first and scored(problem, first)
         inner, kept = _working_problem(problem, first if sweeps else None)
+        frame, framed = inner.frame, inner
         try:
             # A sample starts only from what a cluster could have given too.
-            _improve(
-                inner, _starts(problem, inner, kept, first if sweeps or kept is None else None)
-            )
+            starts = _starts(problem, inner, kept, first if sweeps or kept is None else None)
+            framed = frame.restated()
+            starts = [scored(framed, replace(s, points=frame.inward(s.points))) for s in starts]
+            _improve(framed, starts)
         finally:
             # Also after a time limit. Only the whole problem can judge what the search found.
-            if (found := inner.record.best) and found.value is not None:
+            if (found := framed.record.best) and found.value is not None:
+                if framed is not inner:
+                    found = out_of_frame(inner, found)
                 indices = found.indices if kept is None else kept[found.indices]
                 first = scored(problem, Selection(found.points, indices), first)
         assert first is not None
-        gaps = KDTree(problem.with_existing(first.points)).query(first.points, [2])[0]
-        if not problem.domain.finite and gaps.min() < 20 * REPLICATE_GAP * problem.domain.extent:
+        every = frame.inward(problem.with_existing(first.points))
+        gaps = KDTree(every).query(every[len(problem.existing) :], [2])[0]
+        if not problem.domain.finite and gaps.min() < 20 * REPLICATE_GAP * frame.domain.extent:
             problem.note("some points nearly coincide, as the criterion favours replicates")
         return first
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pointsmith import Problem, Selection, Selector
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.polish import Polisher
-from pointsmith_plugins.search.starts import first_design, roaming, scored
+from pointsmith_plugins.search.starts import first_design, out_of_frame, roaming, scored
 
 # At effort 1, about 20 seconds. Most descents converge long before.
 _WORK = 2e7
@@ -24,13 +24,19 @@ class Polish(Selector):
 
     def select(self, problem: Problem) -> Selection:
         first = first_design(problem, self.start)
-        project = roaming(problem)
+        framed = problem.frame.restated()
+        project = roaming(framed)
         if project is None:
             problem.note("the points cannot leave the candidates, so they were not polished")
             return first
         end = problem.meter.used + _WORK * problem.effort
-        polisher = Polisher(problem, project, lambda: problem.meter.used < end)
-        found = polisher.run(first.points)
-        if found is None:
-            return first
-        return polisher.perfect(scored(problem, found, first))
+        polisher = Polisher(framed, project, lambda: problem.meter.used < end)
+        try:
+            found = polisher.run(problem.frame.inward(first.points))
+            if found is not None:
+                polisher.perfect(scored(framed, found))
+        finally:  # also after a time limit
+            if framed.record.best is not None:
+                best = out_of_frame(problem, framed.record.best)
+                first = scored(problem, Selection(best.points, best.indices), first)
+        return first

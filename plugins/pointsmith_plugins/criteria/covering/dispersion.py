@@ -67,6 +67,10 @@ class Dispersion(Differentiable):
         nodes: object = self.nodes
         return int(nodes) if isinstance(nodes, Integral) else None
 
+    def check(self, problem: Problem, count: int) -> None:
+        if self._node_count is not None:  # nodes that were given define the value
+            problem.note(f"the value is an estimate, from {len(self._nodes(problem)):,} nodes")
+
     def _nodes(self, problem: Problem) -> Points:
         return problem.memo("dispersion nodes", lambda: self._make_nodes(problem))
 
@@ -93,11 +97,11 @@ class Dispersion(Differentiable):
         problem.meter.spend(costs.dispersion(nodes, points, slopes))
         floor = (distances.COINCIDENT * problem.domain.extent) ** 2
         least_ratio = _LEAST_TERM ** (2 / q)
-        origin = points[0]  # subtracting it keeps the digits of large coordinates
+        origin = nodes[0]  # subtracting it keeps the digits of large coordinates
 
         def work(part: slice) -> tuple[float, Matrix]:
-            squares = cdist(points, nodes[part], "sqeuclidean") + floor
-            squares = distances.squared_lengths(metric, squares)
+            chords = cdist(points, nodes[part], "sqeuclidean") + floor
+            squares = distances.squared_lengths(metric, chords)
             nearest = squares.min(0)
             terms = raised(np.maximum(nearest / squares, least_ratio), q / 2)
             sums = terms.sum(0)
@@ -107,6 +111,8 @@ class Dispersion(Differentiable):
                 return value, np.zeros_like(points)
             # The gradient by xᵢ becomes Σ termᵢⱼ·(xᵢ − nodeⱼ).
             terms /= squares
+            if metric.unit:  # a length grows faster than its chord
+                terms *= metric.slope(np.sqrt(chords)) * np.sqrt(squares / chords)
             terms *= shares / sums
             return value, terms.sum(1)[:, None] * (points - origin) - terms @ (nodes[part] - origin)
 

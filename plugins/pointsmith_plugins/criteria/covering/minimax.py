@@ -19,7 +19,7 @@ from pointsmith_plugins.criteria.smooth import (
 )
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import least_radius
-from pointsmith_plugins.geometry.peaks import mesh, peaks
+from pointsmith_plugins.geometry.peaks import mesh, peaks, with_corners
 from pointsmith_plugins.geometry.voronoi import Vertices, has_vertices, vertices
 
 if TYPE_CHECKING:
@@ -84,7 +84,8 @@ class Minimax(Criterion):
             if outline is None or not outline.exact:
                 problem.note(_ESTIMATE)
         else:
-            _, heights = _peaks(problem, points, mesh(problem, *_FINE_MESH), _PEAKS_FOR_VALUE)
+            nodes = with_corners(problem, mesh(problem, *_FINE_MESH))
+            _, heights = _peaks(problem, points, nodes, _PEAKS_FOR_VALUE)
             chord = heights.max()
             problem.note(_ESTIMATE)
         return float(domain.metric.length(np.array(chord)))
@@ -196,7 +197,7 @@ def _nearest(nodes: Points, points: Points) -> kit.Indices:
     if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= costs.MOST_TREE_DIM:
         _, nearest = KDTree(points).query(nodes)
         return np.asarray(nearest)
-    origin = points[0]  # subtracting it keeps the digits of large coordinates
+    origin = nodes[0]  # subtracting it keeps the digits of large coordinates
     shifted = points - origin
     doubled = -2 * shifted.T
     squares = np.square(shifted).sum(1)

@@ -103,7 +103,7 @@ class _Optimal(Differentiable):
         dA comes from differences, so a call asks the model about 2·dim + 1 places for each point.
         """
         information = self._information(problem)
-        step = _STEP * problem.domain.extent
+        step = _STEP * problem.frame.extents
 
         def loss(points: Points) -> tuple[float, Matrix]:
             count, dim = points.shape
@@ -143,7 +143,7 @@ class _Optimal(Differentiable):
         return "posterior standard deviation", np.sqrt(variances.mean(1))
 
 
-def _slopes(near: kit.Array, heights: kit.Array, step: float) -> Matrix:
+def _slopes(near: kit.Array, heights: kit.Array, step: Vector) -> Matrix:
     """Each point's gradient, from heights at places a step ahead of it on each axis, then behind.
 
     The domain may have moved those places off the axes, so the slopes are fitted by least squares.

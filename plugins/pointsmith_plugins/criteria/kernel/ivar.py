@@ -46,6 +46,10 @@ class IntegratedVariance(Differentiable):
     def __post_init__(self) -> None:
         kit.whole("nodes", self.nodes, most=_MOST_NODES)
 
+    def check(self, problem: Problem, count: int) -> None:
+        if not problem.domain.finite:
+            problem.note(f"the value is an estimate, from {self.nodes:,} nodes")
+
     def _nodes(self, problem: Problem, most: int) -> Points:
         count = most if problem.domain.finite else min(most, self.nodes)
         return problem.memo(("even", count), lambda: problem.domain.sample(count))

@@ -23,7 +23,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     tracker_nodes,
 )
 from pointsmith_plugins.criteria.smooth import soft_largest
-from pointsmith_plugins.geometry.peaks import mesh, peaks
+from pointsmith_plugins.geometry.peaks import mesh, peaks, with_corners
 
 # Meshes, as nodes for each point and the least in all. The value must miss no peak of P. Descent
 # pays for its mesh at every step, and a soft norm does not see fine detail.
@@ -56,13 +56,18 @@ class Power(Criterion):
     monotone = True
     covers = True
 
+    def check(self, problem: Problem, count: int) -> None:
+        if not problem.domain.finite:
+            problem.note("the value is a searched estimate, and the true maximum may be larger")
+
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
         if problem.domain.finite:
             problem.meter.spend(problem.domain_blocks.size * power.cost)
             top = max(problem.domain_blocks.map(lambda block: power.variance(block.points).max()))
         else:
-            _, heights = self._peaks(problem, power, mesh(problem, *_VALUE_MESH), _VALUE_ROUNDS)
+            nodes = with_corners(problem, mesh(problem, *_VALUE_MESH))
+            _, heights = self._peaks(problem, power, nodes, _VALUE_ROUNDS)
             top = heights.max()
         note_if_noise(problem, power, top)
         return math.sqrt(top)

@@ -1,0 +1,150 @@
+"""Coordinates in which every axis matters equally, for searches that take steps.
+
+A kernel or a model may see a range of 50 on one axis as it sees 100,000 on another. A step of one
+length along both is then useless on one of them. The frame only conditions the search: every value
+is still the criterion's own, at the user's points.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pointsmith._interfaces.scaled import Scaled
+from pointsmith._numerics.blocks import LocalBlocks
+from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._space.scaled import ScaledSpace
+from pointsmith._types import Loss, Matrix, Points, Vector
+
+if TYPE_CHECKING:
+    from pointsmith._interfaces.domain import Domain
+    from pointsmith._interfaces.kernel import Kernel
+    from pointsmith._problem.problem import Problem
+
+#: Descent copes with axes that differ by up to this factor, so they are left as they are.
+_TOLERATED_RATIO = 2.0
+#: The lengths tried along each axis, as shares of its range. They fall by a factor of √2.
+_SHARES = 2.0 ** -np.arange(0, 40, 0.5)
+#: Relative to K(x, x), a smaller change of the kernel is mostly rounding.
+_LEAST_CHANGE = 1e-10
+#: The change is compared at no more than this, where a kernel has not yet levelled off.
+_MOST_CHANGE = 0.1
+
+
+class Frame:
+    """The map z = (x − origin)/units, which is the identity if the axes are alike already."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        low, high = problem.domain.bounds.T
+        units = _units(problem, high - low)
+        self.is_plain = units.max() <= _TOLERATED_RATIO * units.min()
+        self.units = np.ones(len(units)) if self.is_plain else units
+        #: The problem's domain, in these coordinates.
+        self.domain: Domain = problem.domain
+        if not self.is_plain:
+            self._space = ScaledSpace(
+                scale="range", origin=low, units=units, ends=problem.domain.bounds
+            )
+            self.domain = Scaled(problem.domain, self._space)
+
+    @property
+    def extents(self) -> Vector:
+        """For each of the problem's axes, the length that its steps are relative to."""
+        return self.domain.extent * self.units
+
+    def inward(self, points: Points) -> Points:
+        """From the problem's coordinates to the frame's."""
+        return points if self.is_plain else self._space.embed(points)
+
+    def outward(self, points: Points) -> Points:
+        """From the frame's coordinates to the problem's."""
+        return points if self.is_plain else self._space.restore(points)
+
+    def restated(self) -> Problem:
+        """The problem in these coordinates, aside. Its candidates keep their numbers."""
+        problem = self._problem
+        if self.is_plain:
+            return problem.aside()
+        return problem.aside(
+            domain=self.domain,
+            criterion=_Restated(problem.aside()),
+            existing=self.inward(problem.existing),
+            blocks=LocalBlocks(self.inward(problem.candidates)),
+            project=self._project,
+        )
+
+    def _project(self, points: Points) -> Points:
+        nearest = self.outward(self.domain.project(points))
+        return self.inward(self._problem.project(nearest))
+
+
+def _units(problem: Problem, ranges: Vector) -> Vector:
+    """Lengths along the axes that make the same difference to the criterion."""
+    domain, kernel = problem.domain, problem.kernel
+    sees_distances = problem.criterion.needs is None or problem.constraints.separation > 0
+    if sees_distances or domain.finite or domain.metric.unit or not ranges.all():
+        return np.ones(len(ranges))
+    if problem.model is None and kernel is not None and kernel.stationary:
+        return _kernel_units(kernel, domain.bounds[:, 0], ranges)
+    return ranges
+
+
+def _kernel_units(kernel: Kernel, corner: Vector, ranges: Vector) -> Vector:
+    """How far along each axis the kernel changes by one amount. They go as its length scales."""
+    top = kernel.diagonal(corner[None])[0]
+    changes = [
+        1 - kernel.matrix(corner[None], corner + _SHARES[:, None] * side)[0] / top
+        for side in np.diag(ranges)
+    ]
+    reached = [change.max() for change in changes if change.max() > _LEAST_CHANGE]
+    level = min(*reached, _MOST_CHANGE) if reached else np.inf
+    shares = [_SHARES[change >= level].min(initial=1.0) for change in changes]
+    return np.asarray(ranges * shares)
+
+
+class _Restated(Criterion):
+    """The criterion of a problem, for points in that problem's frame."""
+
+    def __init__(self, original: Problem) -> None:
+        self._original, self._criterion = original, original.criterion
+        # Facts of the criterion's class, which here belong to this instance.
+        vars(self).update(maximize=self._criterion.maximize, monotone=self._criterion.monotone)
+
+    def capabilities(self) -> frozenset[str]:  # type: ignore[override]
+        return self._criterion.capabilities() & {"tracker", "gradient", "smooth", "pieces"}
+
+    @property
+    def kinked(self) -> bool:
+        return self._criterion.kinked
+
+    @property
+    def exhaustion(self) -> str | None:
+        return self._criterion.exhaustion
+
+    def value(self, problem: Problem, points: Points) -> float:
+        return self._criterion.value(self._original, self._original.frame.outward(points))
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return self._criterion.tracker(self._original)
+
+    def smooth(self, problem: Problem, sharpness: float) -> Loss:
+        frame = self._original.frame
+        smooth = self._criterion.smooth(self._original, sharpness)
+
+        def loss(points: Points) -> tuple[float, Matrix]:
+            value, gradient = smooth(frame.outward(points))
+            return value, gradient * frame.units
+
+        return loss
+
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
+        from scipy import sparse
+
+        frame = self._original.frame
+        found = self._criterion.pieces(self._original, frame.outward(points))
+        if found is None:
+            return None
+        heights, jacobian = found
+        return heights, jacobian @ sparse.diags_array(np.tile(frame.units, len(points)))
