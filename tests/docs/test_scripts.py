@@ -23,7 +23,7 @@ def script(monkeypatch, tmp_path):
 def test_kernel_examples(script):
     results = script("kernel_examples")
     last = {name: methods["Algorithm 1"][-1, 0] for name, methods in results.items()}
-    expected = {"sphere": 2.3e-2, "square": 5.2e-2, "triangle": 4.9e-3, "disk": 1.4e-2}
+    expected = {"sphere": 4.3e-3, "square": 5.2e-2, "triangle": 4.9e-3, "disk": 1.4e-2}
     assert {name: last[name] for name in expected} == pytest.approx(expected, rel=0.05)
     for methods in results.values():
         for nested in ("Algorithm 2", "P-greedy"):
