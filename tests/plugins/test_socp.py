@@ -79,3 +79,27 @@ def test_with_many_optima_the_solver_does_not_matter(n, domain, kernel, selector
 def test_a_unique_optimum_is_rounded_as_published(example):
     domain, kernel, n, _ = EXAMPLES[example]
     assert "not unique" not in ps.select(n, domain=domain, kernel=kernel, selector="socp").status
+
+
+def test_sqp_does_not_round_the_optimum_that_a_solver_happens_to_give():
+    request = {"domain": "sphere(grid=30)", "model": "polynomial(1)", "criterion": "e-optimal"}
+    for solver in ("newton", "clarabel"):
+        design = ps.select(6, selector="sqp", solver=solver, **request)
+        assert "not be unique" in design.status
+        assert design.value < 1.1 * 0.5  # the octahedron's
+
+
+def test_sqp_is_as_good_on_any_solver_when_optima_differ_in_their_information():
+    request = {"domain": "box([[-1,1],[-1,1]], grid=31)", "model": "polynomial(2)"}
+    first, second = (
+        ps.select(8, selector="sqp", criterion="e-optimal", solver=solver, **request).value
+        for solver in ("newton", "clarabel")
+    )
+    assert first == pytest.approx(second, rel=0.05)
+
+
+def test_strict_keeps_the_maxima_of_an_optimum_that_is_not_unique():
+    domain, kernel, n, _ = EXAMPLES["sphere"]
+    design = ps.select(n, domain=domain, kernel=kernel, selector="socp(strict=True)")
+    assert design.value == pytest.approx(2.3e-2, rel=0.05)
+    assert "not unique" in design.status

@@ -8,7 +8,7 @@ from pointsmith import InfeasibleError, Problem, Selection, Vector, create, kit
 from pointsmith_plugins.search.declarations import Inputs
 from pointsmith_plugins.search.greedy import extend
 from pointsmith_plugins.search.rounding import best_among, by_criterion, local_maxima
-from pointsmith_plugins.search.ties import tied_candidates
+from pointsmith_plugins.search.ties import Ties
 
 KERNEL_OR_MODEL = Inputs(
     ("kernel", "model"), 'The socp selectors need a kernel or a model, such as kernel="gaussian".'
@@ -34,16 +34,13 @@ class Rounding:
         stage: Problem,
         weights: Vector,
         earlier: list[int],
-        tied: kit.Indices | None,
+        ties: Ties,
     ) -> list[int]:
-        """The `earlier` candidates, then more up to the stage's n. Notes go to `problem`.
-
-        `tied` are the candidates of all the optima, if there are several.
-        """
-        if tied is not None:
+        """The `earlier` candidates, then more up to the stage's n. Notes go to `problem`."""
+        if ties.ambiguous():
             if self.method == "determinant" or not self.strict:
                 problem.note(f"{_NOT_UNIQUE}, so the determinant did the rounding")
-                return list(best_among(stage, tied, earlier))
+                return list(best_among(stage, ties.candidates(), earlier))
             problem.note(_NOT_UNIQUE)
         if self.method == "determinant":
             return list(by_criterion(stage, weights, earlier))
@@ -81,8 +78,8 @@ def in_stages(problem: Problem, totals: list[int], rounding: Rounding) -> Select
             gap = optimum.stationarity
             problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
         weights = optimum.dense(len(held))
-        tied = tied_candidates(relaxation, weights, optimum.state)
-        chosen = rounding.apply(problem, stage, weights, chosen, tied)
+        ties = Ties(relaxation, weights, optimum.state)
+        chosen = rounding.apply(problem, stage, weights, chosen, ties)
         problem.offer(problem.selection(chosen))
     log_det = stage.criterion.value(stage, stage.with_existing(stage.candidates[chosen]))
     details = {"relaxed_log_det": optimum.value, "log_det": log_det}

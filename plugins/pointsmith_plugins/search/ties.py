@@ -20,34 +20,40 @@ _FLAT = 1e-11
 _SAMPLE, _SAMPLE_A_POINT = 600, 6
 
 
-def tied_candidates(
-    relaxation: Relaxation, weights: Vector, state: kit.State
-) -> kit.Indices | None:
-    """The candidates that any optimum may use if there are several optima, and otherwise None."""
-    lower, upper = relaxation.limits()
-    room = np.minimum(weights - lower, upper - weights)
-    inside = room > FLOOR * weights.max()
-    if not inside.any():  # whole weights need no rounding
-        return None
-    slopes = _slopes(relaxation, state)
-    level = np.average(slopes[inside], weights=room[inside])
-    ties = abs(slopes - level) <= _CLOSE_TIE * level
-    free = np.flatnonzero(inside | (ties & (lower < upper)))
-    most = max(_SAMPLE, int(_SAMPLE_A_POINT * relaxation.total))
-    free = free[kit.sample_rows(len(free), most)]
-    curvature = state.curvature(relaxation.atoms(free))
-    hessian = curvature.matrix @ curvature.matrix.T if curvature.factored else curvature.matrix
-    if not _has_flat_move(hessian):
-        return None
-    return np.flatnonzero(inside | (weights > room) | (slopes >= (1 - _LOOSE_TIE) * level))
+class Ties:
+    """The gradient at an optimum, against the level that all partly weighted candidates share."""
 
+    def __init__(self, relaxation: Relaxation, weights: Vector, state: kit.State) -> None:
+        self._relaxation = relaxation
+        self._state = state
+        lower, upper = relaxation.limits()
+        room = np.minimum(weights - lower, upper - weights)
+        inside = room > FLOOR * weights.max()
+        self._free = self._usable = inside | (weights > room)
+        self._whole = not inside.any()
+        if self._whole:
+            return
+        survey = relaxation.survey(state, relaxation.size)
+        slopes = np.zeros(relaxation.size)
+        slopes[survey.indices] = survey.scores
+        level = np.average(slopes[inside], weights=room[inside])
+        self._free = inside | ((abs(slopes - level) <= _CLOSE_TIE * level) & (lower < upper))
+        self._usable = self._usable | (slopes >= (1 - _LOOSE_TIE) * level)
 
-def _slopes(relaxation: Relaxation, state: kit.State) -> Vector:
-    """−gradient at every candidate."""
-    survey = relaxation.survey(state, relaxation.size)
-    slopes = np.zeros(relaxation.size)
-    slopes[survey.indices] = survey.scores
-    return slopes
+    def candidates(self) -> kit.Indices:
+        """Those that some optimum may use. They are the same whichever optimum was found."""
+        return np.flatnonzero(self._usable)
+
+    def ambiguous(self) -> bool:
+        """Whether a smooth objective has several optima. Whole weights need no rounding."""
+        if self._whole:
+            return False
+        free = np.flatnonzero(self._free)
+        most = max(_SAMPLE, int(_SAMPLE_A_POINT * self._relaxation.total))
+        atoms = self._relaxation.atoms(free[kit.sample_rows(len(free), most)])
+        curvature = self._state.curvature(atoms)
+        matrix = curvature.matrix
+        return _has_flat_move(matrix @ matrix.T if curvature.factored else matrix)
 
 
 def _has_flat_move(hessian: Matrix) -> bool:

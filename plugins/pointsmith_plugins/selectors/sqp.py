@@ -9,12 +9,15 @@ import numpy as np
 
 from pointsmith import Problem, Relaxation, Selection, Selector, Solution, Vector, kit
 from pointsmith_plugins.search.exchange import exchange, stages
-from pointsmith_plugins.search.rounding import by_criterion, hilbert_order, sum_up
+from pointsmith_plugins.search.rounding import best_among, by_criterion, hilbert_order, sum_up
+from pointsmith_plugins.search.ties import Ties
 from pointsmith_plugins.solvers.interior import interior_point
 
 # A rounded design with less of the relaxed efficiency is repaired, for about five seconds.
 _REPAIR_BELOW = 0.5
 _REPAIR_WORK = 5e6
+# A kinked criterion often has many optima. Above this efficiency it matters little which was found.
+_KINKED_BELOW = 0.95
 # With many unknowns the Hessian has no low rank, but few weights are above zero. A working set
 # pays with more candidates and unknowns than these, unless the design is itself large.
 _MANY_CANDIDATES = 1500
@@ -35,6 +38,8 @@ class Sqp(Selector):
 
     Sum-up rounding relies on neighbouring sites seeing nearly the same. If it loses more than
     half of the relaxed efficiency, `repair` lets exchange improve the set, and the status says so.
+    If the weights came from the solver, which may have had many optima to pick from, it lets the
+    criterion round them as soon as a twentieth is lost.
     """
 
     tolerance: float = 1e-6
@@ -73,10 +78,22 @@ class Sqp(Selector):
             value = criterion.value(problem, problem.with_existing(candidates[chosen]))
         details = {"relaxed_value": optimum.value, "rounded_value": value}
         details["integrality_gap"] = abs(value - optimum.value)
-        if self.repair and _lost_much(problem, value, optimum.value):
+        end = problem.meter.used + _REPAIR_WORK * problem.effort
+
+        def more() -> bool:
+            return problem.meter.used < end
+
+        kinked = problem.objective.convex and not problem.objective.smooth
+        if self.repair and kinked and _below(_KINKED_BELOW, problem, value, optimum.value):
+            tied = Ties(problem.relaxation(), weights, optimum.state).candidates()
+            better = exchange(problem, best_among(problem, tied, more=more), more, stages(problem))
+            points = problem.with_existing(better.points)
+            if criterion.loss(problem, points) < (-value if criterion.maximize else value):
+                problem.note("the relaxed optimum may not be unique, so the criterion rounded it")
+                return replace(better, relaxed=optimum, details=details)
+        elif self.repair and _below(_REPAIR_BELOW, problem, value, optimum.value):
             problem.note("sum-up rounding lost more than half, so exchange improved its points")
-            end = problem.meter.used + _REPAIR_WORK * problem.effort
-            better = exchange(problem, chosen, lambda: problem.meter.used < end, stages(problem))
+            better = exchange(problem, chosen, more, stages(problem))
             return replace(better, relaxed=optimum, details=details)
         return problem.selection(chosen, value=value, relaxed=optimum, details=details)
 
@@ -100,11 +117,11 @@ class Sqp(Selector):
         return Solution(weights)
 
 
-def _lost_much(problem: Problem, value: float, relaxed_value: float) -> bool:
+def _below(share: float, problem: Problem, value: float, relaxed_value: float) -> bool:
     efficiency = problem.criterion.efficiency(problem, value, relaxed_value)
     if not efficiency:  # unknown, or zero
         return False
-    return efficiency < _REPAIR_BELOW
+    return efficiency < share
 
 
 def _quadratic(step: kit.Step, problem: Problem) -> Vector:
