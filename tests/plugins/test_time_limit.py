@@ -107,3 +107,16 @@ def test_verbose_pyomo_prints_its_log_to_standard_error(program, capfd):
     out, err = capfd.readouterr()
     assert not out
     assert "iter" in err
+
+
+@pytest.mark.parametrize(
+    ("backend", "size"), [("clarabel", "_MANY_ROWS"), ("picos", "_LARGE_SYSTEM")]
+)
+def test_a_large_program_is_solved_apart_and_can_be_ended(backend, size, program, monkeypatch):
+    solver = ps.create("solver", backend)
+    expected = solver.solve_cones(program).x
+    monkeypatch.setattr(f"pointsmith_plugins.solvers.{backend}.{size}", 0)
+    found = solver.solve_cones(replace(program, meter=_meter.Meter(3600)))
+    assert found.status == "optimal"
+    assert found.x == pytest.approx(expected, abs=1e-6)
+    assert solver.solve_cones(replace(program, meter=_meter.Meter(0))).detail == "out of time"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, Vector, kit
+from pointsmith_plugins.solvers._apart import solve_apart
 
 _STATUS: dict[str, kit.ConeStatus] = {
     "Solved": "optimal",
@@ -15,6 +16,9 @@ _STATUS: dict[str, kit.ConeStatus] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
 }
+# Past so many rows, or this order of a semidefinite cone, the set-up takes over half a second.
+_MANY_ROWS = 30_000
+_LARGE_ORDER = 50
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,12 @@ class Clarabel(ConicSolver):
     direct_limit = 40_000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
+        order = max(program.semidefinite, default=0)
+        if len(program.offset) > _MANY_ROWS or order > _LARGE_ORDER:
+            return solve_apart(self._solve, program)
+        return self._solve(program)
+
+    def _solve(self, program: ConeProgram) -> ConeResult:
         """Clarabel asks that b − A·x lie in the cones, so its A is the program's matrix negated."""
         import clarabel
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError, kit
+from pointsmith_plugins.solvers._apart import solve_apart
 from pointsmith_plugins.solvers._turns import in_turn
 
 _STATUS: dict[str, kit.ConeStatus] = {
@@ -24,6 +25,8 @@ _VERBOSE = 1
 _SILENT = -1
 # PICOS's own default for CVXOPT.
 _MOST_ITERATIONS = 1_000_000
+# CVXOPT's iteration may factor a dense matrix of order rows + variables. Past this it is slow.
+_LARGE_SYSTEM = 1500
 # PICOS numbers its variables globally, and overwrites CVXOPT's global options.
 _lock = threading.Lock()
 
@@ -53,6 +56,19 @@ class Picos(ConicSolver):
     direct_limit = 1000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
+        import picos
+
+        installed = picos.available_solvers()
+        if self.engine not in installed:
+            raise InputError(
+                f'PICOS cannot find the engine "{self.engine}". Install it, or use one of '
+                f"{', '.join(installed)}."
+            )
+        if sum(program.matrix.shape) > _LARGE_SYSTEM:
+            return solve_apart(self._solve_in_turn, program)
+        return self._solve_in_turn(program)
+
+    def _solve_in_turn(self, program: ConeProgram) -> ConeResult:
         import cvxopt.solvers
 
         options = cvxopt.solvers.options
@@ -79,12 +95,6 @@ class Picos(ConicSolver):
         import cvxopt
         import picos
 
-        installed = picos.available_solvers()
-        if self.engine not in installed:
-            raise InputError(
-                f'PICOS cannot find the engine "{self.engine}". Install it, or use one of '
-                f"{', '.join(installed)}."
-            )
         problem = picos.Problem()
         x = picos.RealVariable("x", len(program.cost))
         for kind, rows in program.cones():
