@@ -46,6 +46,10 @@ _SURVEY_COUNTS = (512, 4096)
 #: The same for the sample in which the first core is sought.
 _SAMPLE_FLOATS = 2**22
 _SAMPLE_COUNTS = (1024, 8192)
+#: The search for a core costs count × width² and cannot be stopped, so wide atoms get a sample of
+#: about this cost. It keeps this many candidates for each float of an atom.
+_CORE_COST = 2**27
+_SAMPLE_PER_FLOAT = 4
 #: A sample with no finite value grows by this factor, to reach all the candidates in a few tries.
 _SAMPLE_GROWTH = 8
 #: The first set's upper bounds sum to this many totals at least, so that weights can move.
@@ -159,7 +163,9 @@ def _first_set(relaxation: Relaxation, whole_up_to: int) -> tuple[Indices, Array
     bound = np.zeros(0, np.intp)
     if np.any(relaxation.lower):
         bound = np.flatnonzero(np.broadcast_to(relaxation.lower, size) > 0)
-    sample_count = int(np.clip(_SAMPLE_FLOATS // objective.width, *_SAMPLE_COUNTS))
+    width = objective.width
+    affordable = max(_CORE_COST // width**2, _SAMPLE_PER_FLOAT * width)
+    sample_count = int(np.clip(min(_SAMPLE_FLOATS // width, affordable), *_SAMPLE_COUNTS))
     other_count = int(2 * relaxation.total / np.max(relaxation.upper)) + _FIRST_SPARE
     while True:
         sample = sample_rows(size, sample_count)
