@@ -1,34 +1,58 @@
-"""`auto` at its default effort against the best known designs, judged by code that is not ours."""
+"""`auto` against the best known designs and the release, judged by other code."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 import shapely
-from harness import DATA, Row, benchmark, measure
+from harness import DATA, Row, Run, benchmark, released, selected
 from scipy.spatial.distance import cdist, pdist
 from scipy.special import eval_legendre
 
-import pointsmith as ps
-
 SQUARE = "box(bounds=[[0,1],[0,1]])"
+#: Beside the release: the share by which a row may be worse, and how much sooner all must be.
+MOST_LOSS, LEAST_SPEED_UP = 0.003, 3
 
 
-def against(job, n, best, source, judge, slack, maximize=False, **request):
-    ours = measure(partial(ps.select, n, **request))
-    value = judge(ours.result.points)
-    behind = (best - value if maximize else value - best) / best
-    quality, target = f"{value:.7g} ({-100 * behind:+.2f}%)", f"within {100 * slack:g}%, < 30 s"
-    return Row(
-        f"{job}, n = {n}",
-        ours,
-        f"{source}: {best:.7g}",
-        None,
-        quality,
-        target,
-        behind <= slack and ours.seconds < 30,
-    )
+@dataclass
+class Case:
+    job: str
+    n: int
+    best: float
+    judge: Callable
+    #: How far behind `best` the default effort may end.
+    slack: float
+    request: dict
+    maximize: bool = False
+
+    def behind(self, value, other):
+        """The share by which `value` is worse than `other`."""
+        return (other - value if self.maximize else value - other) / other
+
+
+def beside_the_release(name, cases):
+    """A row for each case, and one for the geometric mean of their times."""
+    times = []
+    for case in cases:
+        ours, theirs = selected(case.n, **case.request), released(case.n, **case.request)
+        value, old = case.judge(ours.result.points), case.judge(theirs.result.points)
+        to_best, to_old = case.behind(value, case.best), case.behind(value, old)
+        times.append((ours.seconds, theirs.seconds))
+        yield Row(
+            f"{case.job}, n = {case.n}",
+            ours,
+            "the release",
+            theirs,
+            f"{value:.7g}: {-to_best:+.2%} on the best known, {-to_old:+.2%} on the release",
+            f"within {100 * case.slack:g}% and {100 * MOST_LOSS:g}%",
+            to_best <= case.slack and to_old <= MOST_LOSS,
+        )
+    ours, theirs = (Run(None, seconds, 0) for seconds in np.exp(np.log(times).mean(0)))
+    met = theirs.seconds >= LEAST_SPEED_UP * ours.seconds
+    yield Row(f"{name}, geometric mean", ours, "the release", theirs, "", f"{LEAST_SPEED_UP}×", met)
 
 
 def covering_radius(points):
@@ -55,91 +79,49 @@ def quadratic_determinant(points):
     return np.linalg.det(rows.T @ rows) ** (1 / 6)
 
 
-@benchmark
-def records():
+def least_distance(points):
+    return pdist(points).min()
+
+
+def coulomb_energy(points):
+    return (1 / pdist(points)).sum()
+
+
+def record_cases():
     covers = {5: 0.326161, 10: 0.218234, 20: 0.152251, 30: 0.122037, 50: 0.094416, 100: 0.064944}
     for n, best in covers.items():
-        yield against(
-            "minimax, square",
-            n,
-            best,
-            "best known",
-            covering_radius,
-            0.01 if n <= 30 else 0.03,
-            domain=SQUARE,
-        )
+        slack = 0.01 if n <= 30 else 0.03
+        yield Case("minimax, square", n, best, covering_radius, slack, {"domain": SQUARE})
+    request = {"domain": SQUARE, "criterion": "maximin"}
     for n, best in {10: 0.421280, 20: 0.286612, 30: 0.224503, 50: 0.166527, 100: 0.114581}.items():
-        yield against(
-            "maximin, square",
-            n,
-            best,
-            "best known",
-            lambda x: pdist(x).min(),
-            0.01 if n <= 30 else 0.03,
-            True,
-            domain=SQUARE,
-            criterion="maximin",
-        )
+        slack = 0.01 if n <= 30 else 0.03
+        yield Case("maximin, square", n, best, least_distance, slack, request, maximize=True)
+    request = {"domain": "sphere", "criterion": "energy(s=1)"}
     for n, best in {12: 49.165253, 32: 412.261275, 100: 4448.350634}.items():
-        yield against(
-            "energy, sphere",
-            n,
-            best,
-            "best known",
-            lambda x: (1 / pdist(x)).sum(),
-            1e-4,
-            domain="sphere",
-            criterion="energy(s=1)",
-        )
-    for n, best in {36: 36.173591, 100: 201.558889}.items():
-        yield against(
-            "det^(1/n), sphere",
-            n,
-            math.exp(best / n),
-            "best known",
-            harmonic_determinant,
-            0.005,
-            True,
-            domain="sphere",
-            kernel="spherical",
-            criterion="d-optimal",
-        )
-    for n, best in {6: 267.737, 9: 5184}.items():
-        yield against(
-            "det^(1/6), quadratic",
-            n,
-            best ** (1 / 6),
-            "best known",
-            quadratic_determinant,
-            0.005,
-            True,
-            domain="box(bounds=[[-1,1],[-1,1]])",
-            model="polynomial(degree=2)",
-        )
+        yield Case("energy, sphere", n, best, coulomb_energy, 1e-4, request)
+    request = {"domain": "sphere", "kernel": "spherical", "criterion": "d-optimal"}
+    for n, log in {36: 36.173591, 100: 201.558889}.items():
+        best = math.exp(log / n)
+        yield Case("det^(1/n), sphere", n, best, harmonic_determinant, 0.005, request, True)
+    request = {"domain": "box(bounds=[[-1,1],[-1,1]])", "model": "polynomial(degree=2)"}
+    for n, determinant in {6: 267.737, 9: 5184}.items():
+        best = determinant ** (1 / 6)
+        yield Case("det^(1/6), quadratic", n, best, quadratic_determinant, 0.005, request, True)
+    request = {"domain": SQUARE, "criterion": "simplex-volume(k=2)"}
     for n, best in {5: 0.192450, 6: 0.125, 7: 0.083859, 8: 0.072376}.items():
-        yield against(
-            "smallest triangle",
-            n,
-            best,
-            "optimum",
-            smallest_triangle,
-            0.001,
-            True,
-            domain=SQUARE,
-            criterion="simplex-volume(k=2)",
-        )
+        yield Case("smallest triangle", n, best, smallest_triangle, 0.001, request, maximize=True)
     if (path := DATA / "meuse-grid.csv").exists():
         sites = np.genfromtxt(path, delimiter=",", names=True, usecols=("x", "y")).view((float, 2))
-        yield against(
-            "minimax, Meuse grid",
-            40,
-            240.0,
-            "set-cover trial",
-            lambda x: cdist(sites, x).min(1).max(),
-            0,
-            domain=path,
-            columns="x,y",
-        )
+
+        def radius(points):
+            return cdist(sites, points).min(1).max()
+
+        yield Case("minimax, Meuse grid", 40, 240.0, radius, 0, {"domain": path, "columns": "x,y"})
+
+
+@benchmark
+def records():
+    yield from beside_the_release("records", record_cases())
 
 
 def largest_power(kernel, mesh, points):
@@ -150,8 +132,7 @@ def largest_power(kernel, mesh, points):
     return np.sqrt((diagonal - np.square(newton).sum(0)).max())
 
 
-@benchmark
-def power():
+def power_cases():
     line, side = np.linspace(-1, 1, 100_001)[:, None], np.linspace(-1, 1, 601)
     square = np.stack(np.meshgrid(side, side), -1).reshape(-1, 2)
     circle = np.column_stack([np.cos(np.pi * line), np.sin(np.pi * line)])
@@ -172,7 +153,9 @@ def power():
     for kernel, domain, n, best, mesh in examples:
         judge = partial(largest_power, kernels[kernel], mesh)
         job = f"power, {kernel}, {domain.partition('(')[0]}"
-        row = against(job, n, best, "polished trial", judge, 0.05, domain=domain, kernel=kernel)
-        greedy = judge(ps.select(n, domain=domain, kernel=kernel, selector="greedy").points)
-        row.quality += f"; P-greedy has {greedy / judge(row.ours.result.points):.1f} times that"
-        yield row
+        yield Case(job, n, best, judge, 0.05, {"domain": domain, "kernel": kernel})
+
+
+@benchmark
+def power():
+    yield from beside_the_release("power", power_cases())
