@@ -25,6 +25,12 @@ class Meter:
         """Count work."""
         self.used += int(units)
 
+    def branch(self) -> "Meter":
+        """A silent meter at zero, with the same time limit, for a job that runs beside others."""
+        other = Meter()
+        other._deadline = self._deadline
+        return other
+
     def check(self) -> None:
         """Stop the search if the time limit has passed. Call it once an iteration."""
         if self._deadline is not None and time.time() >= self._deadline:

@@ -11,6 +11,7 @@ from pointsmith._interfaces.model import Model
 from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
 from pointsmith._meter import TimeUp
+from pointsmith._numerics.forks import on_all_cores
 from pointsmith._problem.completion import spread
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem, missing_capability
@@ -110,6 +111,8 @@ def run_select(n: object, given: Request) -> Design:
         problem = build_problem(n, setting, criterion, job.meter, job.request)
         if job.cluster:
             problem = problem.but(map=job.cluster.map)
+        elif criterion.concurrent:
+            problem = problem.but(map=on_all_cores)
         _check_fit(selector, problem)
         criterion.check(problem, problem.total)
         advise(problem, setting, job.request)

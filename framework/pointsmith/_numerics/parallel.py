@@ -31,6 +31,33 @@ _MOST_BATCHES = 64
 _THREAD_NAME = "pointsmith"
 
 
+class _ThisThread(threading.local):
+    #: Whether the other cores have work of their own, so that this thread does all its chunks.
+    has_one_core = False
+
+
+_this_thread = _ThisThread()
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Keep this thread's loops from spreading over the cores."""
+    before, _this_thread.has_one_core = _this_thread.has_one_core, True
+    try:
+        yield
+    finally:
+        _this_thread.has_one_core = before
+
+
+def in_threads(function: Callable[[Any], T], jobs: list[Any]) -> list[T]:
+    """`function` of each job, on threads that wait for no other's chunks."""
+    pool = ThreadPoolExecutor(cores(), _THREAD_NAME, _start_worker)
+    try:
+        return list(pool.map(function, jobs))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), _THREAD_NAME, _start_worker)
@@ -85,6 +112,7 @@ def one_blas_thread() -> Iterator[None]:
 
 def _start_worker() -> None:
     """Set the limits that a new thread does not inherit."""
+    _this_thread.has_one_core = True
     with _one_thread_in_process:
         for library in _libraries()[1]:
             library.set_num_threads(1)
@@ -96,9 +124,7 @@ def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
     power_of_two = 2 ** fitting.bit_length() // 2  # the largest that fits
     size = max(_LEAST_CHUNK_ROWS, power_of_two)
     parts = [slice(start, min(start + size, rows)) for start in range(0, max(rows, 1), size)]
-    if len(parts) < _LEAST_THREADED_CHUNKS or threading.current_thread().name.startswith(
-        _THREAD_NAME
-    ):
+    if len(parts) < _LEAST_THREADED_CHUNKS or _this_thread.has_one_core:
         return [work(part) for part in parts]
     step = math.ceil(len(parts) / _MOST_BATCHES)
     batches = [parts[start : start + step] for start in range(0, len(parts), step)]

@@ -48,6 +48,8 @@ class Criterion(Plugin, ABC):
     monotone: ClassVar[bool] = False
     #: Whether the value looks at the whole domain, so that `evaluate` cannot do without one.
     covers: ClassVar[bool] = False
+    #: Whether it has no effects but its results, so that several searches may use it at once.
+    concurrent: ClassVar[bool] = False
     #: What the problem must have besides a domain. A kernel can stand in for a model.
     needs: ClassVar[Literal["kernel", "model"] | None] = None
 

@@ -123,15 +123,20 @@ class _Restated(Criterion):
     def exhaustion(self) -> str | None:
         return self._criterion.exhaustion
 
+    def _in(self, problem: Problem) -> Problem:
+        """The original problem, with the meter of this one. A branch has one of its own."""
+        original = self._original
+        return problem.memo(("original", problem.meter), lambda: original.but(meter=problem.meter))
+
     def value(self, problem: Problem, points: Points) -> float:
-        return self._criterion.value(self._original, self._original.frame.outward(points))
+        return self._criterion.value(self._in(problem), self._original.frame.outward(points))
 
     def tracker(self, problem: Problem) -> Tracker:
-        return self._criterion.tracker(self._original)
+        return self._criterion.tracker(self._in(problem))
 
     def smooth(self, problem: Problem, sharpness: float) -> Loss:
         frame = self._original.frame
-        smooth = self._criterion.smooth(self._original, sharpness)
+        smooth = self._criterion.smooth(self._in(problem), sharpness)
 
         def loss(points: Points) -> tuple[float, Matrix]:
             value, gradient = smooth(frame.outward(points))
@@ -143,7 +148,7 @@ class _Restated(Criterion):
         from scipy import sparse
 
         frame = self._original.frame
-        found = self._criterion.pieces(self._original, frame.outward(points))
+        found = self._criterion.pieces(self._in(problem), frame.outward(points))
         if found is None:
             return None
         heights, jacobian = found

@@ -81,7 +81,8 @@ class Problem:
     constraints: Constraints = field(default_factory=Constraints)
     seed: int = 0
     effort: float = 1.0
-    #: Calls a function on each of some independent jobs, on a cluster if there is one.
+    #: Calls a function on each of some independent jobs: on a cluster if there is one, else on
+    #: all cores if the criterion is `concurrent`.
     map: Callable[..., Any] = map
     record: Record = field(default_factory=Record)
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -194,7 +195,9 @@ class Problem:
         if key != "optimum":
             key = key, owner_of(compute, passing=Tracker)
         if key not in self._memo:
+            before = self.meter.used
             self._memo[key] = compute()
+            self.meter.used = before  # or a search would depend on what was known when it began
         result: T = self._memo[key]
         return result
 
@@ -206,12 +209,20 @@ class Problem:
         """A related problem whose offers and notes do not reach the result."""
         return self.but(record=Record(), **changes)
 
-    def narrowed(self, indices: Indices) -> Problem:
+    def branch(self) -> Problem:
+        """The same problem for one of several jobs, with a record and a meter of its own."""
+        other = self.aside(meter=self.meter.branch())
+        other._memo.update(self._memo)
+        known = vars(self).keys() & {"region", "spacing", "information"}
+        vars(other).update({name: vars(self)[name] for name in known})
+        return other
+
+    def narrowed(self, indices: Indices, most_sites: int = REGION_SIZE) -> Problem:
         """Aside, with only these candidates, and with a sample in place of a large domain."""
         blocks, rules = LocalBlocks(self.blocks.take(indices)), self.constraints.subset(indices)
         domain = self.domain
-        if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > REGION_SIZE):
-            domain = Sites(self.region)
+        if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > most_sites):
+            domain = Sites(domain.sample(most_sites))
             domain.metric = self.domain.metric
         rows = self.rows_of(indices)
         return self.aside(

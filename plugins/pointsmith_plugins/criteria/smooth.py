@@ -24,6 +24,8 @@ _MOST_POWER_BY_SQUARING = 64
 class Differentiable(Criterion):
     """A criterion whose value and gradient come from one calculation."""
 
+    concurrent = True
+
     @abstractmethod
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         """The value and ∂value/∂points."""

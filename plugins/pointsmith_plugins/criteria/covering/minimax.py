@@ -73,6 +73,7 @@ class Minimax(Criterion):
 
     monotone = True
     covers = True
+    concurrent = True
 
     def value(self, problem: Problem, points: Points) -> float:
         domain = problem.domain

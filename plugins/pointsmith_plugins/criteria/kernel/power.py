@@ -55,6 +55,7 @@ class Power(Criterion):
     needs = "kernel"
     monotone = True
     covers = True
+    concurrent = True
 
     def check(self, problem: Problem, count: int) -> None:
         if not problem.domain.finite:

@@ -53,6 +53,7 @@ class Maximin(Criterion):
     """The smallest distance between two points. Greedy is farthest-point sampling."""
 
     maximize = True
+    concurrent = True
 
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "The smallest distance")
