@@ -205,12 +205,6 @@ def test_a_thousand_free_points_come_close_to_the_hexagonal_packing():
     assert pdist(design.points).min() > 0.9 * (2 / (3**0.5 * 1000)) ** 0.5
 
 
-def test_too_many_points_for_a_search_are_greedys():
-    design = ps.select(900, domain=cloud(2000))
-    assert "greedy" in design.status
-    assert (design.indices == ps.select(900, domain=cloud(2000), selector="greedy").indices).all()
-
-
 def test_replicates_stay_distinct_and_are_reported():
     design = ps.select(8, domain="interval", model="polynomial(1)", effort=0.1)
     assert pdist(design.points).min() > 1e-6

@@ -1,33 +1,34 @@
 """One chain of restarts and basin hopping, within a fixed amount of work."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.exchange import exchange, stages
 from pointsmith_plugins.search.polish import Polisher
 from pointsmith_plugins.search.starts import fitted, lattice, loss_of, roaming, scored, snap
 
 
-class Chain:
+def hopping(
+    problem: Problem, starts: list[Selection], rng: np.random.Generator, number: int
+) -> Iterator[Selection | None]:
+    """The design of each try."""
+    best = min(starts, key=partial(loss_of, problem))
+    return _Chain(problem, best, rng).run([] if number else starts)
+
+
+class _Chain:
     """Refines the given starts, then fresh ones, then disturbed copies of the best."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        best: Selection,
-        work: float,
-        number: int,
-        show: Callable[[float], object],
-    ) -> None:
-        self._problem, self._best, self._show = problem, best, show
-        self._rng = np.random.default_rng([problem.seed, number])
-        self._began = problem.meter.used
-        self._work = work
-        self._count, self._reserve = len(best.points), 0.0
+    def __init__(self, problem: Problem, best: Selection, rng: np.random.Generator) -> None:
+        self._problem, self._best, self._rng = problem, best, rng
+        self._work = policy.usual_work(problem)
+        self._count = len(best.points)
+        self._began = 0
         self._smooth = "smooth" in problem.criterion.capabilities()
         self._current, self._leeway = best, 0.02 * (problem.criterion.kinked and self._count <= 40)
         self._project = roaming(problem)
@@ -41,32 +42,33 @@ class Chain:
             self._polisher = None
 
     def _spent(self) -> float:
-        return (self._problem.meter.used - self._began) / self._work
+        return self._problem.meter.used / self._work
 
     def _more(self, share: float = 1.0) -> bool:
-        self._show(self._spent())
-        return self._spent() < share + self._reserve
+        """Whether the present try may go on."""
+        return self._problem.meter.used - self._began < share * self._work
 
-    def run(self, starts: list[Selection]) -> Selection:
-        """The best design found."""
+    def run(self, starts: list[Selection]) -> Iterator[Selection | None]:
+        """The design of each try."""
         problem, rng = self._problem, self._rng
         for start in starts:
-            self._keep(self._refine(start, 0))
+            yield self._tried(self._refine(start, 0))
         if len(problem.existing) and self._polisher and not starts:
-            self._keep(self._refine(self._relocated(self._best), 2))
+            yield self._tried(self._refine(self._relocated(self._best), 2))
         self._search()
-        tries = stale = same = 0
-        while self._more() and stale < (40 + 10 * self._count) * max(problem.effort, 1):
-            fresh = (self._spent() < 0.35 and tries < 20 + 3 * self._count) or rng.random() < 0.15
-            before = loss_of(problem, self._best)
-            found = self._refine(*(self._fresh() if fresh else self._disturbed()))
-            after, close = self._keep(found), 1e-5 * abs(before)
-            tries, stale = tries + 1, 0 if after < before - close else stale + 1
-            same = 0 if not stale else same + (after <= before + close)
-            if same >= 12 * max(problem.effort, 1) and same >= 0.7 * stale:
-                break  # nearly every try ends at the same value
-        self._reserve = max(self._spent() - 1, 0) + 0.15
-        return self._polisher.perfect(self._best) if self._polisher else self._best
+        yield self._best
+        while True:
+            fresh = self._spent() < 0.35 or rng.random() < 0.15
+            yield self._tried(self._refine(*(self._fresh() if fresh else self._disturbed())))
+
+    def _tried(self, found: Selection | None) -> Selection | None:
+        before = loss_of(self._problem, self._best)
+        after = self._keep(found)
+        self._began = self._problem.meter.used
+        if after < before - policy.SAME_VALUE * abs(before) and self._polisher:
+            self._best = self._polisher.perfect(self._best)
+            return self._best
+        return found
 
     def _keep(self, found: Selection | None) -> float:
         if found is None:
@@ -83,7 +85,7 @@ class Chain:
         """The criterion's own search, which knows nothing of the constraints."""
         problem, start = self._problem, self._best.indices
         if start is not None and not problem.constraints.given and self._more():
-            work = 0.95 * self._work * (1 - self._spent())
+            work = 0.95 * self._work
             for indices in problem.criterion.search(
                 problem, start, work, int(self._rng.integers(2**31))
             ):
