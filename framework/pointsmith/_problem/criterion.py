@@ -11,6 +11,7 @@ import numpy as np
 
 from pointsmith._errors import PointsmithError
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._problem import counting
 from pointsmith._types import Indices, Loss, Mask, Matrix, Points, Vector
 
 if TYPE_CHECKING:
@@ -52,6 +53,13 @@ class Criterion(Plugin, ABC):
     concurrent: ClassVar[bool] = False
     #: What the problem must have besides a domain. A kernel can stand in for a model.
     needs: ClassVar[Literal["kernel", "model"] | None] = None
+    #: Whether it and its tracker tell `problem.meter` of all their work, so that a call that
+    #: charges nothing was free. Otherwise such a call is charged an estimate.
+    counts_work: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        counting.count_calls(cls, Criterion, counting.OF_CRITERIA)
 
     @property
     def kinked(self) -> bool:
@@ -73,11 +81,7 @@ class Criterion(Plugin, ABC):
 
     def loss(self, problem: Problem, points: Points) -> float:
         """The value, signed so that lower is better. NaN counts as the worst."""
-        if "tracker" in self.capabilities():  # such a criterion counts its own work
-            problem.meter.spend(_CALL_WORK)
-        else:
-            guessed_work = 150 + len(points) ** 2 / 10  # as if it looked at every pair
-            problem.meter.spend(guessed_work)
+        problem.meter.spend(_CALL_WORK)
         value = float(self.value(problem, points))
         if math.isnan(value):
             return math.inf
@@ -170,6 +174,10 @@ class Tracker(Plugin):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.chosen: list[int] = []
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        counting.count_calls(cls, Tracker, counting.OF_TRACKERS, holds_problem=True)
 
     @property
     def points(self) -> Points:

@@ -107,6 +107,8 @@ def _kernel_units(kernel: Kernel, corner: Vector, ranges: Vector) -> Vector:
 class _Restated(Criterion):
     """The criterion of a problem, for points in that problem's frame."""
 
+    counts_work = True  # each call is counted as one of the original
+
     def __init__(self, original: Problem) -> None:
         self._original, self._criterion = original, original.criterion
         # Facts of the criterion's class, which here belong to this instance.

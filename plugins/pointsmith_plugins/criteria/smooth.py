@@ -25,6 +25,7 @@ class Differentiable(Criterion):
     """A criterion whose value and gradient come from one calculation."""
 
     concurrent = True
+    counts_work = True
 
     @abstractmethod
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:

@@ -1,6 +1,5 @@
 """The part of a problem that a search sees, and the way back to the whole."""
 
-
 import numpy as np
 
 from pointsmith import Problem, Selection, kit

@@ -74,6 +74,7 @@ class Minimax(Criterion):
     monotone = True
     covers = True
     concurrent = True
+    counts_work = True
 
     def value(self, problem: Problem, points: Points) -> float:
         domain = problem.domain

@@ -56,6 +56,7 @@ class Power(Criterion):
     monotone = True
     covers = True
     concurrent = True
+    counts_work = True
 
     def check(self, problem: Problem, count: int) -> None:
         if not problem.domain.finite:

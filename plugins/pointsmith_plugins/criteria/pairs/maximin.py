@@ -54,6 +54,7 @@ class Maximin(Criterion):
 
     maximize = True
     concurrent = True
+    counts_work = True
 
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "The smallest distance")
