@@ -117,7 +117,7 @@ class Domain(Plugin, ABC):
         """The number of coordinates."""
         return len(self.bounds)
 
-    @property
+    @cached_property
     def extent(self) -> float:
         """The diagonal of `bounds`: the length that tolerances are relative to."""
         return float(np.linalg.norm(np.diff(self.bounds))) or 1.0

@@ -1,16 +1,15 @@
 """Quasi-Newton descent for points that must stay in a set of which only a projection is known."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith._types import Loss, Matrix, Points, Vector
+from pointsmith._types import Loss, Mask, Matrix, Points, Vector
 
 Projection = Callable[[Points], Points]
-#: For each recent step: the move, the change in the gradient, and 1 over their product.
-_History = deque[tuple[Vector, Vector, float]]
 
 # The usual length of L-BFGS's memory. More steps add cost and little curvature.
 _MEMORY = 10
@@ -30,6 +29,8 @@ _PROBE = 1e-4
 _LEAST_ABSORBED = 1e-5
 # Relative to the minimum distance. It keeps the gradient of coincident points finite.
 _LEAST_LENGTH = 1e-12
+# Keeps a divisor above zero.
+_TINY = 1e-300
 
 
 def descend(
@@ -51,76 +52,101 @@ def descend(
     value, gradient = loss(points)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return value, points
-    free, walls = _split(project, points, gradient, scale)
-    unit = scale * float(np.linalg.norm(gradient, axis=1).sum())
-    history: _History = deque(maxlen=_MEMORY)
+    free, walls, blocked = _split(project, points, gradient, scale)
+    unit = scale * float(_lengths(gradient).sum())
+    curvature = _Curvature(points.size)
     recent = deque([value], maxlen=_PATIENCE + 1)
     for _ in range(iterations):
-        if not free.any() or not more():
+        if not more():
             break
-        direction = -_inverse_hessian(history, free.ravel()).reshape(points.shape)
-        longest = float(np.sqrt(np.square(direction).sum(1).max()))
-        if not 0 < longest < np.inf:
+        direction = curvature.solve(-free.ravel()).reshape(points.shape)
+        lengths = _lengths(direction)
+        longest = float(lengths.max())
+        if not 0 < longest < math.inf:
             break
-        step = (
-            min(1.0, _LONGEST_MOVE * scale / longest) if history else _BLIND_MOVE * scale / longest
-        )
-        pressed = direction - walls * np.linalg.norm(direction, axis=1, keepdims=True)
+        if curvature.steps:
+            step = min(1.0, _LONGEST_MOVE * scale / longest)
+        else:
+            step = _BLIND_MOVE * scale / longest
+        pressed = direction - walls * lengths
         for _ in range(_MOST_RETREATS):
             trial = project(points + step * pressed)
             new_value, new_gradient = loss(trial)
-            promised = min(float(np.vdot(free, trial - points)), 0.0)
+            moved = trial - points
+            promised = min(float(np.vdot(free, moved)), 0.0)
             if new_value < value + _SUFFICIENT_GAIN * promised and np.isfinite(new_gradient).all():
                 break
             step *= _RETREAT
         else:  # no step gains: forget the curvature and try once more
-            if not history:
+            if not curvature.steps:
                 break
-            history.clear()
+            curvature = _Curvature(points.size)
             continue
-        new_free, new_walls = _split(project, trial, new_gradient, scale)
+        new_free, walls, new_blocked = _split(project, trial, new_gradient, scale)
         # Meeting or leaving a wall is a jump in the gradient that says nothing about curvature.
-        steady = (walls.any(1) == new_walls.any(1))[:, None]
-        moved = (trial - points).ravel()
-        change = np.where(steady, new_free - free, 0.0).ravel()
-        curvature = float(moved @ change)
-        if curvature > _LEAST_COSINE * np.sqrt((moved @ moved) * (change @ change)):
-            history.append((moved, change, 1 / curvature))
-        points, value = trial, new_value
-        free, walls = new_free, new_walls
+        change = np.where(blocked == new_blocked, new_free - free, 0.0)
+        curvature.learn(moved.ravel(), change.ravel())
+        points, value, free, blocked = trial, new_value, new_free, new_blocked
         recent.append(value)
         if len(recent) == recent.maxlen and recent[0] - value < tolerance * unit:
             break
     return value, points
 
 
+def _lengths(vectors: Matrix) -> Matrix:
+    """The length of each row, as a column."""
+    lengths: Vector = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return lengths[:, None]
+
+
 def _split(
     project: Projection, points: Points, gradient: Matrix, scale: float
-) -> tuple[Matrix, Matrix]:
-    """The gradient along the boundary, and the unit inward normal of each blocked point."""
+) -> tuple[Matrix, Matrix, Mask]:
+    """The gradient along the boundary, the unit inward normals, and which points are blocked."""
     probe = _PROBE * scale
-    size = np.linalg.norm(gradient, axis=1, keepdims=True)
-    wanted = points - probe * np.divide(gradient, size, out=np.zeros_like(gradient), where=size > 0)
+    size = _lengths(gradient)
+    wanted = points - probe * (gradient / (size + _TINY))
     pushed = (project(wanted) - wanted) / probe
-    depth = np.linalg.norm(pushed, axis=1, keepdims=True)
+    depth = _lengths(pushed)
     blocked = depth > _LEAST_ABSORBED
-    walls = np.divide(pushed, depth, out=np.zeros_like(pushed), where=blocked)
-    return np.where(blocked, gradient - size * pushed, gradient), walls
+    pushed = np.where(blocked, pushed, 0.0)
+    return gradient - size * pushed, pushed / (depth + _TINY), blocked
 
 
-def _inverse_hessian(history: _History, vector: Vector) -> Vector:
-    """L-BFGS's two-loop recursion: the estimated inverse Hessian times `vector`."""
-    result = vector.copy()
-    shares = []
-    for moved, change, weight in reversed(history):
-        shares.append(weight * (moved @ result))
-        result -= shares[-1] * change
-    if history:
-        _, change, weight = history[-1]
-        result /= weight * (change @ change)
-    for (moved, change, weight), share in zip(history, reversed(shares), strict=True):
-        result += (share - weight * (change @ result)) * moved
-    return result
+class _Curvature:
+    """L-BFGS's estimate of the inverse Hessian, from recent moves S and changes of gradient Y.
+
+    With R the upper triangle of SYᵀ and D its diagonal, each loop of the usual two-loop recursion
+    is one product with R⁻¹. The oldest step is dropped by clearing its row and column of R⁻¹.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.steps = 0
+        self._moves = np.zeros((_MEMORY, size))
+        self._changes = np.zeros((_MEMORY, size))
+        self._diagonal = np.zeros(_MEMORY)
+        self._inverse = np.zeros((_MEMORY, _MEMORY))
+        self._scale = 1.0
+
+    def learn(self, move: Vector, change: Vector) -> None:
+        """Add a step, unless it shows no positive curvature."""
+        product, squared = float(move @ change), float(change @ change)
+        if not (squared > 0 and product > _LEAST_COSINE * math.sqrt(float(move @ move) * squared)):
+            return
+        slot = self.steps % _MEMORY
+        self._inverse[slot] = self._inverse[:, slot] = 0.0
+        self._inverse[:, slot] = self._inverse @ (self._moves @ change) / -product
+        self._inverse[slot, slot] = 1 / product
+        self._moves[slot], self._changes[slot], self._diagonal[slot] = move, change, product
+        self._scale = product / squared
+        self.steps += 1
+
+    def solve(self, vector: Vector) -> Vector:
+        """The estimate times `vector`."""
+        shares = self._inverse @ (self._moves @ vector)
+        rest = self._scale * (vector - shares @ self._changes)
+        weights = (self._diagonal * shares - self._changes @ rest) @ self._inverse
+        return rest + weights @ self._moves
 
 
 def overlap(points: Points, fixed: int, distance: float) -> tuple[float, Matrix]:

@@ -87,7 +87,10 @@ def raised(values: kit.Array, power: float) -> kit.Array:
 
 def gathered(count: int, owners: kit.Indices, vectors: Matrix) -> Matrix:
     """(count, dim): for each point, the sum of the vectors that it owns."""
-    return np.column_stack([np.bincount(owners, column, count) for column in vectors.T])
+    sums = np.empty((count, vectors.shape[1]))
+    for axis, column in enumerate(vectors.T):
+        sums[:, axis] = np.bincount(owners, column, count)
+    return sums
 
 
 def sparse_jacobian(count: int, owners: kit.Indices, slopes: kit.Array) -> "csr_array":

@@ -1,7 +1,7 @@
 """The places on each face of a domain that are equally far from neighbouring sites.
 
-They include every Voronoi vertex. Some lie outside the domain or nearer to another site, and
-`voronoi` drops those.
+With the corners, they include every Voronoi vertex. Some lie outside the domain or nearer to
+another site, and `voronoi` drops those.
 """
 
 from collections.abc import Iterator
@@ -46,11 +46,11 @@ def equidistant_places(domain: Domain, outline: kit.Outline, sites: Points) -> I
         owners = _neighbours(cells, dim + 1, count)
         yield _on_flat(sites, owners, sites[owners[:, 0]], np.eye(dim))
     if outline.faces is not None:
+        triples = _neighbours(cells, 3, count)
         for face in outline.faces:
             basis, _ = np.linalg.qr((face[1:] - face[0]).T)
-            yield _on_flat(sites, _neighbours(cells, 3, count), face[0], basis.T)
+            yield _on_flat(sites, triples, face[0], basis.T)
     if outline.edges is not None:
-        yield _corners(outline.edges)
         yield from _on_edges(sites, _neighbours(cells, 2, count), outline.edges)
     if outline.sphere is not None:
         middle, radius = outline.sphere
@@ -115,12 +115,11 @@ def _on_flat(sites: Points, owners: kit.Indices, origin: kit.Array, basis: Matri
     return Places(origin + coordinates @ basis, owners, tangents)
 
 
-def _corners(edges: kit.Array) -> Places:
+def corners(edges: kit.Array) -> Places:
     """The ends of the edges, which cannot slide."""
     dim = edges.shape[2]
-    corners = np.unique(edges.reshape(-1, dim), axis=0)
-    owners = np.full((len(corners), 1), NO_OWNER)
-    return Places(corners, owners, np.zeros((len(corners), 0, dim)))
+    ends = np.unique(edges.reshape(-1, dim), axis=0)
+    return Places(ends, np.full((len(ends), 1), NO_OWNER), np.zeros((len(ends), 0, dim)))
 
 
 def _on_edges(sites: Points, pairs: kit.Indices, edges: kit.Array) -> Iterator[Places]:
@@ -130,8 +129,9 @@ def _on_edges(sites: Points, pairs: kit.Indices, edges: kit.Array) -> Iterator[P
     second = sites[pairs[:, 1]] - origin
     normals = second - first
     levels = (normals * (second + first)).sum(1) / 2
-    parts = len(edges) * len(pairs) // _CROSSINGS_AT_ONCE + 1
-    for part in np.array_split(edges, parts):
+    at_once = _CROSSINGS_AT_ONCE // (len(pairs) + 1) + 1
+    for begin in range(0, len(edges), at_once):
+        part = edges[begin : begin + at_once]
         starts = part[:, 0] - origin
         spans = part[:, 1] - part[:, 0]
         along = (levels - starts @ normals.T) / (spans @ normals.T)

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from pointsmith import Domain, Matrix, Points, Vector, kit
-from pointsmith_plugins.geometry.equidistant import NO_OWNER, Places, equidistant_places
+from pointsmith_plugins.geometry.equidistant import NO_OWNER, Places, corners, equidistant_places
 
 # Above this dimension a triangulation is too large, and an outline does not list every face.
 _MOST_DIM = 3
@@ -30,6 +31,8 @@ _LEAST_RADIUS = 1e-300
 # Repeated rays make the equations for the shares singular. A ridge this small mends that.
 _RELATIVE_RIDGE = 1e-10
 _ABSOLUTE_RIDGE = 1e-20
+# Up to this many sites, measuring the distance to each is faster than building a tree.
+_MOST_SITES_FOR_ALL_PAIRS = 100
 
 
 @dataclass(frozen=True)
@@ -48,58 +51,79 @@ def has_vertices(domain: Domain) -> bool:
     return not domain.finite and domain.dim <= _MOST_DIM and domain.outline() is not None
 
 
-def vertices(domain: Domain, sites: Points) -> Vertices:
-    """The vertices for these sites. The covering radius is the largest of their radii.
+class Voronoi:
+    """Finds the vertices on one domain. It keeps what does not depend on the sites."""
 
-    A place at equal distance from its owners is a vertex if no other site is nearer and it lies
-    in the domain. The cost is that of a triangulation, plus the pairs of neighbours times the
-    edges of the outline.
-    """
-    outline = domain.outline()
-    assert outline is not None
-    # A far site is nearest to no part of the domain, and would cost the triangulation its digits.
-    from_middle = np.linalg.norm(sites - domain.bounds.mean(1), axis=1)
-    in_reach = np.flatnonzero(from_middle <= from_middle.min() + domain.extent)
-    sites = sites[in_reach]
-    with np.errstate(all="ignore"):  # a place that does not exist is NaN, and fails the box test
-        groups = list(equidistant_places(domain, outline, sites))
-    places, owners, tangents = _stacked(groups, sites.shape[1])
+    def __init__(self, domain: Domain) -> None:
+        outline = domain.outline()
+        assert outline is not None
+        self.outline = outline
+        self._domain = domain
+        self._extent = domain.extent
+        self._middle = domain.bounds.mean(1)
+        self._half_sides = np.ptp(domain.bounds, axis=1) / 2 + _BOX_MARGIN * domain.extent
+        self._corners = [] if outline.edges is None else [corners(outline.edges)]
 
-    margin = domain.extent * _BOX_MARGIN
-    low, high = domain.bounds.T
-    in_box = (places > low - margin) & (places < high + margin)
-    kept = np.flatnonzero(in_box.all(1))
+    def vertices(self, sites: Points) -> Vertices:
+        """The vertices for these sites. The covering radius is the largest of their radii.
 
-    nearest, closest = KDTree(sites).query(places[kept])
-    unowned = owners[kept, 0] == NO_OWNER  # corners belong to whichever site is nearest
-    owners[kept[unowned]] = closest[unowned, None]
-    to_owner = np.linalg.norm(places[kept] - sites[owners[kept, 0]], axis=1)
-    error = _EXTENT_ERROR * domain.extent + _COORDINATE_ERROR * abs(sites).max()
-    tolerance = _SAFETY_FACTOR * error
-    jiggle = _SQUARED_ERROR * max(domain.extent, from_middle.min()) ** 2
-    owner_is_nearest = to_owner**2 <= (nearest + tolerance) ** 2 + jiggle
-    kept = kept[owner_is_nearest]
-    radii = np.maximum(nearest[owner_is_nearest], _LEAST_RADIUS)
+        A place at equal distance from its owners is a vertex if no other site is nearer and it
+        lies in the domain. The cost is that of a triangulation, plus the pairs of neighbours
+        times the edges of the outline.
+        """
+        extent = self._extent
+        # A far site is nearest to no part of the domain, and would cost the triangulation digits.
+        from_middle = np.linalg.norm(sites - self._middle, axis=1)
+        in_reach = np.flatnonzero(from_middle <= from_middle.min() + extent)
+        sites = sites[in_reach]
+        with np.errstate(all="ignore"):  # a place that does not exist is NaN, and is in no box
+            groups = [*equidistant_places(self._domain, self.outline, sites), *self._corners]
+        places, owners, tangents = _stacked(groups, sites.shape[1])
+        kept = np.flatnonzero((abs(places - self._middle) < self._half_sides).all(1))
 
-    allowed = tolerance if outline.exact else _INEXACT_OUTLINE_ERROR * domain.extent
-    inside = abs(domain.project(places[kept]) - places[kept]).max(1) <= allowed
-    kept, radii = kept[inside], radii[inside]
+        nearest, closest = _nearest(sites, places[kept])
+        unowned = owners[kept, 0] == NO_OWNER  # corners belong to whichever site is nearest
+        owners[kept[unowned]] = closest[unowned, None]
+        to_owner = np.linalg.norm(places[kept] - sites[owners[kept, 0]], axis=1)
+        error = _EXTENT_ERROR * extent + _COORDINATE_ERROR * abs(sites).max()
+        tolerance = _SAFETY_FACTOR * error
+        jiggle = _SQUARED_ERROR * max(extent, from_middle.min()) ** 2
+        owner_is_nearest = to_owner**2 <= (nearest + tolerance) ** 2 + jiggle
+        kept = kept[owner_is_nearest]
+        radii = np.maximum(nearest[owner_is_nearest], _LEAST_RADIUS)
 
-    rays = (sites[owners[kept]] - places[kept, None]) / radii[:, None, None]
-    shares = _shares(rays, tangents[kept])
-    return Vertices(radii, in_reach[owners[kept]], rays * shares[..., None])
+        allowed = tolerance if self.outline.exact else _INEXACT_OUTLINE_ERROR * extent
+        inside = abs(self._domain.project(places[kept]) - places[kept]).max(1) <= allowed
+        kept, radii = kept[inside], radii[inside]
+
+        rays = (sites[owners[kept]] - places[kept, None]) / radii[:, None, None]
+        shares = _shares(rays, tangents[kept])
+        return Vertices(radii, in_reach[owners[kept]], rays * shares[..., None])
+
+
+def _nearest(sites: Points, places: Points) -> tuple[Vector, kit.Indices]:
+    """For each place, the distance to the nearest site, and which that is."""
+    if len(sites) > _MOST_SITES_FOR_ALL_PAIRS:
+        distances, closest = KDTree(sites).query(places)
+        return distances, closest
+    squares = cdist(places, sites, "sqeuclidean")
+    closest = squares.argmin(1)
+    return np.sqrt(squares[np.arange(len(places)), closest]), closest
 
 
 def _stacked(groups: list[Places], dim: int) -> Places:
     """All the groups as one, padded by repeating the last owner and with tangents of zero."""
-    owners, tangents = [], []
+    points = np.concatenate([group.points for group in groups])
+    owners = np.empty((len(points), dim + 1), np.intp)
+    tangents = np.zeros((len(points), dim, dim))
+    begin = 0
     for group in groups:
-        missing_owners = dim + 1 - group.owners.shape[1]
-        owners.append(np.pad(group.owners, ((0, 0), (0, missing_owners)), "edge"))
-        missing_tangents = dim - group.tangents.shape[1]
-        tangents.append(np.pad(group.tangents, ((0, 0), (0, missing_tangents), (0, 0))))
-    points = np.vstack([group.points for group in groups])
-    return Places(points, np.vstack(owners), np.vstack(tangents))
+        rows = slice(begin, begin + len(group.points))
+        owners[rows] = group.owners[:, -1:]
+        owners[rows, : group.owners.shape[1]] = group.owners
+        tangents[rows, : group.tangents.shape[1]] = group.tangents
+        begin = rows.stop
+    return Places(points, owners, tangents)
 
 
 def _shares(rays: kit.Array, tangents: kit.Array) -> Matrix:

@@ -20,7 +20,7 @@ from pointsmith_plugins.criteria.smooth import (
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks, with_corners
-from pointsmith_plugins.geometry.voronoi import Vertices, has_vertices, vertices
+from pointsmith_plugins.geometry.voronoi import Vertices, Voronoi, has_vertices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -147,8 +147,9 @@ def _radius_of_sites(problem: Problem, points: Points) -> float:
 
 
 def _vertices(problem: Problem, points: Points) -> Vertices:
-    problem.meter.spend(costs.vertices(points, problem.domain.outline()))
-    return vertices(problem.domain, points)
+    voronoi = problem.memo("voronoi", lambda: Voronoi(problem.domain))
+    problem.meter.spend(costs.vertices(points, voronoi.outline))
+    return voronoi.vertices(points)
 
 
 def _peaks(

@@ -79,7 +79,7 @@ class Maximin(Criterion):
             value, shares = soft_largest(-np.log(lengths), sharpness)
             pulls = rays * (shares / lengths)[:, None]
             owners = pairs.T.ravel()  # all the first points, then all the second ones
-            return value, gathered(len(points), owners, np.vstack([-pulls, pulls]))
+            return value, gathered(len(points), owners, np.concatenate([-pulls, pulls]))
 
         return loss
 
@@ -114,7 +114,8 @@ def _close_pairs(
     else:
         pairs = _close_by_tree(points, fixed, reach)
     problem.meter.spend(_pairs_cost(points, pairs))
-    rays = points[pairs[:, 0]] - points[pairs[:, 1]]
+    ends = points.take(pairs, axis=0)
+    rays = ends[:, 0] - ends[:, 1]
     lengths = np.sqrt(np.einsum("ij,ij->i", rays, rays))
     lengths = np.maximum(lengths, distances.COINCIDENT * problem.domain.extent)
     return pairs, rays / lengths[:, None], lengths
@@ -126,7 +127,7 @@ def _close_among_all(points: Points, fixed: int, reach: float) -> kit.Indices:
     lengths = pdist(points)
     if fixed:
         lengths[pairs[:, 1] < fixed] = np.inf
-    return np.asarray(pairs[lengths <= reach * lengths.min()])
+    return pairs.compress(lengths <= reach * lengths.min(), axis=0)
 
 
 def _close_by_tree(points: Points, fixed: int, reach: float) -> kit.Indices:
