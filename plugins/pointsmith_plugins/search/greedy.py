@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Points, Problem, Selection, Tracker, Vector, kit
+from pointsmith_plugins.search.structured import packed
 
 #: What the next point maximises among the allowed candidates.
 Rule = Callable[[Tracker, kit.Mask], Vector]
@@ -59,7 +60,7 @@ def _value_from(problem: Problem, sweep: kit.Sweep, largest_left: float) -> floa
 
 def exhausted(problem: Problem, chosen: list[int], cause: str | None) -> Selection:
     """Complete a set that the criterion can no longer guide, and warn of the `cause`."""
-    result = kit.spread(problem, chosen)
+    result = packed(problem, chosen)
     problem.record.exhausted = True
     if cause is None:
         cause = "the criterion told no candidates apart"
@@ -100,7 +101,7 @@ def _as_many_as_possible(problem: Problem, start: Sequence[int], rule: Rule) -> 
         return problem.selection(chosen)
     if gave_out:
         return exhausted(problem, chosen, problem.criterion.exhaustion)
-    completed = kit.spread(problem, chosen)
+    completed = packed(problem, chosen)
     if not np.array_equal(completed.points[: len(chosen)], problem.candidates[chosen]):
         problem.note("greedy met a dead end, so the points were packed to meet the constraints")
     return completed
