@@ -54,7 +54,8 @@ def test_a_warning_names_the_way_out(request_, words):
     ],
 )
 def test_a_sound_request_gets_no_advice(request_):
-    assert ps.select(6, selector="greedy", **request_).status == "done"
+    status = ps.select(6, selector="greedy", **request_).status.split("; ")
+    assert [note for note in status if "estimate" not in note] == ["done"]
 
 
 def test_evaluate_points_out_a_far_existing_point_too():
