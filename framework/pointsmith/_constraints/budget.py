@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pointsmith._constraints.quotas import Quotas
-from pointsmith._constraints.rule import SLACK, Placed, Rule, Tally
+from pointsmith._constraints.rule import SLACK, Loads, Placed, Rule, Tally
 from pointsmith._errors import InfeasibleError
 from pointsmith._types import Indices, Mask, Points, Vector
 
@@ -42,6 +42,14 @@ class Budget(Rule):
     def kept_by(self, placed: Placed) -> bool:
         # The tally adds in another order, so the check allows it twice the rounding.
         return bool(self.costs[placed.indices].sum() <= self.limit * (1 + 2 * SLACK))
+
+    def loads(self, size: int) -> Loads:
+        return Loads(
+            np.zeros(size, np.intp),
+            self.costs,
+            np.array([-np.inf]),
+            np.array([self.limit * (1 + SLACK)]),
+        )
 
     def tally(self, candidates: Points | None = None) -> "Spending":
         return Spending(self)

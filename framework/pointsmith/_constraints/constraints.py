@@ -9,7 +9,7 @@ import numpy as np
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.distinct import Distinct
 from pointsmith._constraints.quotas import Quotas
-from pointsmith._constraints.rule import Placed, Rule
+from pointsmith._constraints.rule import Loads, Placed, Rule
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._types import Indices, Vector
 
@@ -57,6 +57,11 @@ class Constraints:
         nowhere = np.zeros((0, 0))
         placed = Placed(nowhere, nowhere, np.asarray(chosen, dtype=np.intp))
         return all(rule.kept_by(placed) for rule in self.rules if rule.needs_candidates)
+
+    def loads(self, size: int) -> list[Loads]:
+        """All the rules but the minimum distance, in linear form, for `size` candidates."""
+        found = (rule.loads(size) for rule in self.rules)
+        return [loads for loads in found if loads is not None]
 
     def subset(self, kept: Indices) -> "Constraints":
         """For some of the candidates."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith._constraints.rule import Placed, Rule, Tally
+from pointsmith._constraints.rule import Loads, Placed, Rule, Tally
 from pointsmith._constraints.spacing import least_gap
 from pointsmith._types import Mask, Points
 
@@ -22,6 +22,9 @@ class Distinct(Rule):
         if placed.indices is not None:
             return len(np.unique(placed.indices)) == len(placed.indices)
         return least_gap(placed) > 0
+
+    def loads(self, size: int) -> Loads:
+        return Loads(np.arange(size), np.ones(size), np.zeros(size), np.ones(size))
 
     def tally(self, candidates: Points) -> Tally:
         return _Unused(len(candidates))

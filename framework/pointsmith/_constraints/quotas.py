@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pointsmith._constraints.rule import Placed, Rule, Tally
+from pointsmith._constraints.rule import Loads, Placed, Rule, Tally
 from pointsmith._errors import InfeasibleError, brief
 from pointsmith._types import Indices, Mask, Points, Vector
 
@@ -38,6 +38,9 @@ class Quotas(Rule):
         assert placed.indices is not None
         counts = self.sizes(placed.indices)
         return bool(((counts >= self.least) & (counts <= self.most)).all())
+
+    def loads(self, size: int) -> Loads:
+        return Loads(self.groups, np.ones(size), self.least.astype(float), self.most.astype(float))
 
     def tally(self, candidates: Points | None = None) -> "GroupCounts":
         return GroupCounts(self)

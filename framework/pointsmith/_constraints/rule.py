@@ -20,6 +20,18 @@ class Placed:
     indices: Indices | None = None
 
 
+@dataclass(frozen=True)
+class Loads:
+    """A linear rule: each candidate adds an amount to one account, whose sum has limits."""
+
+    #: One of each for every candidate.
+    accounts: Indices
+    amounts: Vector
+    #: One of each for every account.
+    least: Vector
+    most: Vector
+
+
 class Tally(ABC):
     """What one constraint remembers of a set of candidates that grows and shrinks."""
 
@@ -51,6 +63,10 @@ class Rule(ABC):
     @abstractmethod
     def tally(self, candidates: Points) -> Tally:
         """The tally of an empty set."""
+
+    def loads(self, size: int) -> Loads | None:
+        """The rule on `size` candidates in linear form, for compiled loops and for programs."""
+        return None
 
     @property
     def stated(self) -> object:
