@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.smooth import (
     TINY,
     gathered,
@@ -51,6 +53,8 @@ _PEAKS_FOR_MESH = _PeakSearch(most_peaks=256, rounds=10)
 _SHARP = 16
 _SHARPNESS_FOR_VERTICES = 32
 _SHARPNESS_FOR_ALL_SITES = 64
+# The annealer lowers this norm of the distances, in which only the farthest nodes count.
+_ANNEALED_P = 32.0
 # Vertices above this share of the radius may become the farthest in one step, so they are pieces.
 _PIECE_SHARE = 0.7
 # Up to this many candidates, compiling the set cover would take longer than exchange needs.
@@ -98,6 +102,11 @@ class Minimax(Criterion):
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem)
 
+    def evaluator(self, problem: Problem) -> Evaluator:
+        domain = problem.domain
+        nodes = domain.candidates(0) if domain.finite else mesh(problem, *_FINE_MESH)
+        return CoveringEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_P, is_maximum=True)
+
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ r^q)/q for q = `sharpness`, where r is the distance to the nearest point.
 
@@ -125,6 +134,8 @@ class Minimax(Criterion):
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
         if not problem.domain.finite or len(start) <= 1:
+            return
+        if len(problem.region) < problem.domain_blocks.size:  # it would cover a sample only
             return
         if problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
             from pointsmith_plugins.criteria.covering.set_cover import shrinking_covers

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker
 from pointsmith_plugins.criteria.kernel.power_function import (
     BOUND_NODES_PER_POINT,
@@ -18,6 +19,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     pullback_work,
     tracker_nodes,
 )
+from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.smooth import Differentiable
 
 # Their coordinates alone take hundreds of megabytes.
@@ -87,6 +89,10 @@ class IntegratedVariance(Differentiable):
     def tracker(self, problem: Problem) -> Tracker:
         count = max(tracker_nodes(problem), _TRACKER_NODES_PER_POINT * problem.total)
         return MeanTracker(problem, self._nodes(problem, count))
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        count = problem.domain_blocks.size if problem.domain.finite else self.nodes
+        return VarianceEvaluator(problem, self._nodes(problem, count), power=1.0)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """The mean over the nodes is the mean over groups of them, and each group has a tail."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.newton_basis import NormTracker
 from pointsmith_plugins.criteria.kernel.power_function import (
@@ -22,6 +23,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     pullback_work,
     tracker_nodes,
 )
+from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.smooth import soft_largest
 from pointsmith_plugins.geometry.peaks import mesh, peaks, with_corners
 
@@ -33,6 +35,8 @@ _SOFT_MESH = (16, 400)
 _TRACKER_NODES_PER_POINT = 25
 # From this sharpness on the norm rests on the peaks, so they must be among the nodes.
 _SHARP = 32
+# The annealer lowers this norm of P², in which only the highest peaks count.
+_ANNEALED_POWER = 32.0
 # Rounds of climbing from the mesh to the peaks: the most for the value that is reported.
 _VALUE_ROUNDS = 12
 _PIECES_ROUNDS = 6
@@ -87,6 +91,11 @@ class Power(Criterion):
 
     def tracker(self, problem: Problem) -> Tracker:
         return NormTracker(problem, mesh(problem, _TRACKER_NODES_PER_POINT, tracker_nodes(problem)))
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        domain = problem.domain
+        nodes = domain.candidates(0) if domain.finite else mesh(problem, *_SHARP_MESH)
+        return VarianceEvaluator(problem, nodes, _ANNEALED_POWER)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """The logarithm of a norm of P over a mesh."""

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
@@ -100,6 +102,9 @@ class Energy(Differentiable):
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem, self.s)
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        return PairEvaluator(problem, self.s, is_maximum=False)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         return VolumeMeasure(problem, 1, -self.s, as_energy=True)

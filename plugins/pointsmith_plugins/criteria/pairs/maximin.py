@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 # The smooth loss leaves out pairs whose term is below exp(−16), about 1e-7, of the closest pair's.
 _NEGLIGIBLE_LOG_TERM = 16
+# The annealer lowers the energy with this exponent, in which only the closest pairs count.
+_ANNEALED_S = 32.0
 # Pairs within this ratio of the closest may become the closest in one step, so they are pieces.
 _PIECE_REACH = 1.4
 # Up to this many points, measuring all pairs is faster than building a tree.
@@ -69,6 +73,9 @@ class Maximin(Criterion):
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem)
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        return PairEvaluator(problem, _ANNEALED_S, is_maximum=True)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ |xᵢ − xⱼ|^(−q))/q for q = `sharpness`, which tends to −log(smallest distance)."""

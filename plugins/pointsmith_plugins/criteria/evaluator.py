@@ -1,0 +1,139 @@
+"""What the annealer asks of a criterion: the change in loss when one point moves.
+
+An evaluator is three plain functions over a state of arrays, written so that Numba can compile them
+into the annealer's loop:
+
+    score(state, chosen, slot, options, changes)
+        sets changes[k] to the change in a smooth loss if chosen[slot] gave way to options[k], or
+        to infinity if that cannot be. It leaves the design as it is.
+    move(state, chosen, slot, option)
+        makes such a change, before `chosen` shows it.
+    summarise(state, chosen)
+        sets the loss and the wanted candidates, for a new state and after each move.
+
+The state is a NamedTuple with `figures`, which is indexed by WORK and LOSS, and with `wanted`, the
+candidates where a point is most missed. Candidates are numbered by their place in the view's pool.
+The functions make arrays with `np.empty` alone.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import Points, Problem, Vector, kit
+
+#: In `figures`: the work so far, which the functions add to, and the loss by which the best
+#: design is kept. That may be any increasing function of the criterion's own.
+WORK, LOSS = 0, 1
+#: A largest value is ranked with this share of its soft norm, which breaks its many ties.
+TIE_BREAK = 0.01
+#: The powers that `sum_of_powers` takes several times faster than the rest.
+COMMON_POWERS = (0.5, 1, 16, 32)
+# Sums of high powers keep their terms within these ratios to the unit, and so stay normal floats.
+_LEAST_RATIO, _MOST_RATIO = 1e-4, 1e4
+
+
+@dataclass(frozen=True)
+class View:
+    """The part of a problem in which some points move, while the others are held."""
+
+    #: The candidates that the moving points may take, their present ones included.
+    pool: kit.Indices
+    #: The existing and the held points that matter here.
+    fixed: Points
+    #: For a patch: the moving points, and the ball in which they change the criterion.
+    moving: Points | None = None
+    centre: Vector | None = None
+    reach: float = math.inf
+    seed: int = 0
+
+
+class Evaluator(ABC):
+    """Makes the states of one criterion on one problem."""
+
+    score: ClassVar[Callable[..., None]]
+    move: ClassVar[Callable[..., None]]
+    summarise: ClassVar[Callable[..., None]]
+    #: Whether the functions are compiled.
+    compiles: ClassVar[bool] = True
+    #: The options of a step. They share the cost of taking the point out.
+    burst: ClassVar[int] = 8
+    #: The share of steps that look far from the point. Others try its neighbours.
+    far_share: ClassVar[float] = 0.1
+    #: After this much work a state is made afresh, before rounding errors add up.
+    lifetime: ClassVar[float] = 25_000
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @property
+    def needs_patches(self) -> bool:
+        """Whether the problem is too large for one view."""
+        return False
+
+    @abstractmethod
+    def on(self, view: View) -> Callable[[kit.Indices], Any]:
+        """Do what serves all designs of the view, and return the maker of a design's state.
+
+        Both count their cost in the first state's `figures`, or on the problem's meter.
+        """
+
+
+@runtime_checkable
+class Incremental(Protocol):
+    """A criterion with an evaluator of its own. Others are annealed through their tracker."""
+
+    def evaluator(self, problem: Problem) -> Evaluator | None:
+        """None if the problem is one that it does not serve."""
+
+
+def nearby_order(points: Points) -> kit.Indices:
+    """An order in which any run of points is compact: that of the leaves of a k-d tree."""
+    return np.asarray(KDTree(points, leafsize=1, compact_nodes=False).indices)
+
+
+def blocked_order(points: Points, size: int) -> kit.Indices:
+    """An order in which each run of `size` points, counted from the first, lies in a small box."""
+    parts, order = [np.arange(len(points))], []
+    while parts:
+        part = parts.pop()
+        if len(part) <= size:
+            order.append(part)
+            continue
+        coordinates = points[part]
+        middle = size * math.ceil(len(part) / (2 * size))
+        split = coordinates[:, np.ptp(coordinates, axis=0).argmax()].argpartition(middle)
+        parts += [part[split[middle:]], part[split[:middle]]]
+    return np.concatenate(order)
+
+
+def in_blocks(values: kit.Array, size: int) -> kit.Array:
+    """(blocks, size, ...), with zeros to fill the last block."""
+    padding = [(0, -len(values) % size)] + [(0, 0)] * (values.ndim - 1)
+    return np.pad(values, padding).reshape(-1, size, *values.shape[1:])
+
+
+def sum_of_powers(values: Vector, weights: Vector, unit: float, power: float) -> float:
+    """Σ weights·(values/unit)^power. The common powers have loops that the compiler vectorises."""
+    total = 0.0
+    inverse = 1 / unit
+    if power == 1:
+        for i in range(len(values)):
+            total += weights[i] * values[i]
+        return total * inverse
+    if power == 0.5:
+        for i in range(len(values)):
+            total += weights[i] * math.sqrt(values[i] * inverse)
+    elif power == 16 or power == 32:
+        for i in range(len(values)):
+            term = min(max(values[i] * inverse, _LEAST_RATIO), _MOST_RATIO) ** 16
+            total += weights[i] * (term if power == 16 else term * term)
+    else:
+        for i in range(len(values)):
+            total += weights[i] * (values[i] * inverse) ** power
+    return total

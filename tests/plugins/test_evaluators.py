@@ -1,0 +1,91 @@
+"""An evaluator's changes and losses against the criterion's definition, along random moves.
+
+The functions run as plain Python here. test_annealing.py runs them compiled.
+"""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+
+import pointsmith as ps
+from pointsmith_plugins.criteria.evaluator import LOSS, View
+from pointsmith_plugins.criteria.kernel import variance_evaluator
+from support import MATERN, cloud, matern, variance
+
+SITES = cloud(150, seed=2)
+
+
+def problem_of(n, **request):
+    class Grab(ps.Selector):
+        def select(self, problem):
+            grabbed.append(problem)
+            return problem.selection(range(problem.n))
+
+    grabbed = []
+    ps.select(n, selector=Grab(), **request)
+    return grabbed[0]
+
+
+def assert_follows(problem, smooth, scale=lambda state: 1.0, moves=12):
+    """Changes are those of `smooth(points)`, and the losses rank designs as the criterion does."""
+    evaluator = problem.criterion.evaluator(problem)
+    rng, candidates = np.random.default_rng(0), problem.candidates
+    chosen = rng.choice(len(candidates), problem.n, replace=False)
+    state = evaluator.on(View(np.arange(len(candidates)), problem.existing))(chosen)
+    losses = []
+    for _ in range(moves):
+        evaluator.summarise(state, chosen)
+        points = problem.with_existing(candidates[chosen])
+        losses.append((problem.criterion.loss(problem, points), state.figures[LOSS]))
+        slot = int(rng.integers(problem.n))
+        options = rng.choice(np.setdiff1d(range(len(candidates)), chosen), 3, replace=False)
+        changes = np.empty(3)
+        evaluator.score(state, chosen, slot, options, changes)
+        for option, change in zip(options, changes, strict=True):
+            moved = points.copy()
+            moved[len(problem.existing) + slot] = candidates[option]
+            expected = (smooth(moved) - smooth(points)) * scale(state)
+            assert change == pytest.approx(expected, rel=1e-5, abs=1e-7)
+        evaluator.move(state, chosen, slot, options[0])
+        chosen[slot] = options[0]
+    for (true, own), (other_true, other_own) in itertools.pairwise(losses):
+        if abs(true - other_true) > 0.01 * abs(true):
+            assert (true < other_true) == (own < other_own)
+
+
+def log_norm(values, power):
+    return np.log((values**power).sum()) / power
+
+
+@pytest.mark.parametrize("existing", [None, cloud(3, seed=5)], ids=["alone", "beside"])
+class TestEachFamily:
+    @pytest.mark.parametrize(("name", "power"), [("power", 32), ("ivar", 1)])
+    def test_kernel_variance(self, name, power, existing, monkeypatch):
+        monkeypatch.setattr(variance_evaluator, "_FELT", 0.0)  # leave no block out
+        problem = problem_of(6, domain=SITES, kernel=MATERN, criterion=name, existing=existing)
+        assert_follows(problem, lambda x: log_norm(variance(matern, x, SITES), power))
+
+    def test_covering(self, existing):
+        problem = problem_of(9, domain=SITES, existing=existing)
+        assert_follows(problem, lambda x: log_norm(cdist(SITES, x).min(1) ** 2, 16))
+
+    @pytest.mark.parametrize("s", [0, 1, 2, 3])
+    def test_energy(self, s, existing):
+        problem = problem_of(6, domain=SITES, criterion=f"energy({s})", existing=existing)
+        energy = (lambda x: (pdist(x) ** -s).sum()) if s else lambda x: -2 * np.log(pdist(x)).sum()
+        assert_follows(problem, energy, lambda state: state.unit ** (s / 2))
+
+    def test_smallest_distance(self, existing):
+        problem = problem_of(4, domain=SITES, criterion="maximin", existing=existing)
+        evaluator = problem.criterion.evaluator(problem)
+        chosen, rng = np.arange(4), np.random.default_rng(0)
+        state = evaluator.on(View(np.arange(len(SITES)), problem.existing))(chosen)
+        for option in range(4, 40):
+            slot = int(rng.integers(4))
+            evaluator.move(state, chosen, slot, option)
+            chosen[slot] = option
+            evaluator.summarise(state, chosen)
+            gaps = np.sort(cdist(SITES[chosen], problem.with_existing(SITES[chosen])))[:, 1]
+            assert -state.figures[LOSS] == pytest.approx(gaps.min() ** 2)
