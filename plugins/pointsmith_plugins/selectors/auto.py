@@ -9,12 +9,14 @@ from scipy.spatial import KDTree
 
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
 from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.annealing import prepare
 from pointsmith_plugins.search.chains import run_chains
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.greedy import greedy
 from pointsmith_plugins.search.hopping import hopping
 from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
+from pointsmith_plugins.search.rounds import rounds
 from pointsmith_plugins.search.sample import Working, needs_sample
 from pointsmith_plugins.search.starts import scored
 
@@ -101,8 +103,11 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
         counts = range(1, problem.n + 1)
     size = problem.blocks.size
     sets = (math.comb(size, count) for count in counts)
-    if not problem.domain.finite or any(total > policy.FEW_SETS for total in accumulate(sets)):
+    if not problem.domain.finite and not problem.constraints.need_candidates:
         return run_chains(problem, hopping, starts)
+    if any(total > policy.FEW_SETS for total in accumulate(sets)):
+        prepare(problem)
+        return run_chains(problem, rounds, starts)
     for count in counts:
         for indices in combinations(range(size), count):
             problem.meter.check()
