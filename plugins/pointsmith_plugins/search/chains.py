@@ -39,12 +39,17 @@ class _Caller:
         return self.thread == (os.getpid(), threading.get_ident())
 
 
-def run_chains(problem: Problem, method: Method, starts: list[Selection]) -> list[list[Selection]]:
-    """The ever better designs of each chain. The best of all is left on offer."""
+def run_chains(
+    problem: Problem, method: Method, starts: list[Selection], usual: float
+) -> list[list[Selection]]:
+    """The ever better designs of each chain, whose work at effort 1 is `usual`.
+
+    The best of all is left on offer.
+    """
     count = policy.chains(problem.effort)
     with problem.meter.bar("search", 1.0) as show:
         caller = _Caller(problem, show, (os.getpid(), threading.get_ident()))
-        run = partial(_chain, problem, method, starts, caller)
+        run = partial(_chain, problem, method, starts, usual, caller)
         found = list(problem.map(run, range(count)))
     for leaders in found:
         if leaders:
@@ -53,11 +58,16 @@ def run_chains(problem: Problem, method: Method, starts: list[Selection]) -> lis
 
 
 def _chain(
-    problem: Problem, method: Method, starts: list[Selection], caller: _Caller, number: int
+    problem: Problem,
+    method: Method,
+    starts: list[Selection],
+    usual: float,
+    caller: _Caller,
+    number: int,
 ) -> list[Selection]:
     """Draw tries until the work is spent, or until they keep ending at the best value."""
     problem = problem.branch()
-    work = policy.usual_work(problem) * policy.length(problem.effort)
+    work = usual * policy.length(problem.effort)
     leaders: list[Selection] = []
     least, repeats = math.inf, 0
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing import Schedule, annealed
+from pointsmith_plugins.search.annealing import Schedule, annealed, evaluator_of
 from pointsmith_plugins.search.greedy import extend
 from pointsmith_plugins.search.starts import loss_of, scored
 
@@ -17,12 +17,19 @@ _THOROUGH_SWEEPS = 1000
 _IDLE_ROUNDS = 3
 
 
+def annealing_work(problem: Problem) -> float:
+    """A chain's work at effort 1."""
+    if evaluator_of(problem).compiles:
+        return min(max(25_000 * problem.n, 5e5), 4e6)
+    return min(max(125_000 * problem.n, 2e6), 3e6)
+
+
 def rounds(
     problem: Problem, starts: list[Selection], rng: np.random.Generator, number: int
 ) -> Iterator[Selection | None]:
     """Each design that beats those before it, from the rounds that the effort pays for."""
     best, idle = min(starts, key=partial(loss_of, problem)), 0
-    usual = policy.usual_work(problem)
+    usual = annealing_work(problem)
     ends = itertools.chain(_ROUND_ENDS, (2.0**power for power in itertools.count(1)))
     for end in ends:
         if end > max(policy.length(problem.effort), _ROUND_ENDS[0]):

@@ -16,7 +16,7 @@ from pointsmith_plugins.search.greedy import greedy
 from pointsmith_plugins.search.hopping import hopping
 from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
-from pointsmith_plugins.search.rounds import rounds
+from pointsmith_plugins.search.rounds import annealing_work, rounds
 from pointsmith_plugins.search.sample import Working, needs_sample
 from pointsmith_plugins.search.starts import scored
 
@@ -104,10 +104,10 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     size = problem.blocks.size
     sets = (math.comb(size, count) for count in counts)
     if not problem.domain.finite and not problem.constraints.need_candidates:
-        return run_chains(problem, hopping, starts)
+        return run_chains(problem, hopping, starts, policy.usual_work(problem))
     if any(total > policy.FEW_SETS for total in accumulate(sets)):
         prepare(problem)
-        return run_chains(problem, rounds, starts)
+        return run_chains(problem, rounds, starts, annealing_work(problem))
     for count in counts:
         for indices in combinations(range(size), count):
             problem.meter.check()
