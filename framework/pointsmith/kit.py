@@ -10,7 +10,7 @@ from pointsmith._io.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_values
 from pointsmith._io.shapes import read_shapes
 from pointsmith._limits import require_memory
-from pointsmith._numerics.blocks import Rows
+from pointsmith._numerics.blocks import Rows, largest
 from pointsmith._numerics.compiled import compiled
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
@@ -59,6 +59,7 @@ __all__ = [
     "gap_among",
     "in_chunks",
     "is_spaced",
+    "largest",
     "nearest_squared",
     "not_positive_definite",
     "number",

@@ -59,7 +59,7 @@ class Residual(ABC):
         return Rows(self.indices[positions], points, scores, self.data(positions))
 
     def top(self, count: int) -> Rows:
-        """The best candidates."""
+        """The best candidates: `count` of them, or fewer if they are dear to find, but not none."""
         return self.take(largest(self.scores, count))
 
     def best(self) -> float:
@@ -113,21 +113,32 @@ class Sweep:
             return float(max(scan.ask("best")))
 
 
+def _shortlist(tops: list[Rows], width: int) -> tuple[Rows, Floor]:
+    """Up to `width` of the blocks' best, and a floor that no candidate left out is above."""
+    short, cut = Rows.join(tops), max(_below(top) for top in tops)
+    assert short.scores is not None
+    if len(tops) > 1:
+        score, rank = cut
+        above = (short.scores > score) | ((short.scores == score) & (-short.indices > rank))
+        short = short[largest(short.scores, min(width, int(above.sum())))]
+    return short, _below(short)
+
+
+def _below(rows: Rows) -> Floor:
+    """The floor just below the last of these in rank, which may itself still be picked."""
+    assert rows.scores is not None
+    last = len(rows) - 1 - int(rows.scores[::-1].argmin())
+    return float(rows.scores[last]), -float(rows.indices[last]) - 0.5
+
+
 def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> Iterator[Rows]:
     """Each round picks from a shortlist while that is safe, then updates all `size` scores."""
     width = min(max(size // _SHRINK, Residual.direct // 2), _LONGEST_SHORTLIST)
     while count > 0:
-        short = Rows.join(scan.ask("top", width))
-        assert short.scores is not None
-        if len(short) > width:
-            short = short[largest(short.scores, width)]
+        short, cut = _shortlist(scan.ask("top", width), width)
+        lowest = max(floor, cut) if size > len(short) else floor
         inner = sweep.start(short)
         del short
-        # Everything left out ranks below the shortlist's last, which may itself still be picked.
-        last = len(inner.scores) - 1 - int(inner.scores[::-1].argmin())
-        just_after_last = -float(inner.indices[last]) - 0.5
-        cut = (float(inner.scores[last]), just_after_last)
-        lowest = max(floor, cut) if size > width else floor
         batches = list(inner.advance(sweep, count, lowest))
         if not batches:
             return
