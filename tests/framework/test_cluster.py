@@ -60,6 +60,15 @@ def working(client):
     assert tasks() > before
 
 
+def test_workers_that_keep_only_bounds_choose_the_same_points(client, sites):
+    job = {"domain": sites, **JOBS["p-greedy"]}
+    alone = ps.select(600, **job)
+    with working(client):
+        shared = ps.select(600, scheduler=client, **job)
+    assert shared.indices.tolist() == alone.indices.tolist()
+    assert shared.value == pytest.approx(alone.value, rel=1e-6)
+
+
 @pytest.mark.parametrize("job", JOBS)
 def test_two_workers_choose_the_same_points(job, client, sites):
     alone = ps.select(30, domain=sites, **JOBS[job])

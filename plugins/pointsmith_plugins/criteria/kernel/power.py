@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel import p_greedy
+from pointsmith_plugins.criteria.kernel.local_bounds import largest_variance
 from pointsmith_plugins.criteria.kernel.newton_basis import NormTracker
 from pointsmith_plugins.criteria.kernel.power_function import (
     BOUND_NODES_PER_POINT,
@@ -70,7 +72,9 @@ class Power(Criterion):
         power = power_of(problem, points)
         if problem.domain.finite:
             problem.meter.spend(problem.domain_blocks.size * power.cost)
-            top = max(problem.domain_blocks.map(lambda block: power.variance(block.points).max()))
+            assert problem.kernel is not None
+            largest = partial(largest_variance, problem.kernel, power, points[power.used])
+            top = max(problem.domain_blocks.map(largest))
         else:
             nodes = with_corners(problem, mesh(problem, *_VALUE_MESH))
             _, heights = self._peaks(problem, power, nodes, _VALUE_ROUNDS)
