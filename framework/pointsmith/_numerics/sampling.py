@@ -1,7 +1,9 @@
 """Drawing rows, and finding repeated ones."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pointsmith._numerics.parallel import in_chunks
 from pointsmith._types import Indices, Mask, Points
 
 #: 2⁶⁴ over the golden ratio. Multiplying by it spreads a number's bits over the whole word.
@@ -18,16 +20,19 @@ def sample_rows(size: int, count: int, seed: int = 0) -> Indices:
 def first_occurrences(points: Points) -> Mask:
     """Which rows differ from every earlier row.
 
-    Sorting one hashed key for each row is much faster than sorting the rows. Only rows that
-    share a key are then compared in full.
+    Each row is hashed to one key. Only rows that share a key are compared in full.
     """
     keys = np.zeros(len(points), np.uint64)
-    for column in points.T:
-        keys ^= (column + 0.0).view(np.uint64)  # adding zero turns −0 into 0
-        keys *= _MIXER
-        keys ^= keys >> np.uint64(32)
-    ordered = np.sort(keys)
-    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+
+    def mix(part: slice) -> None:
+        some = keys[part]
+        for column in points[part].T:
+            some ^= (column + 0.0).view(np.uint64)  # adding zero turns −0 into 0
+            some *= _MIXER
+            some ^= some >> np.uint64(32)
+
+    in_chunks(mix, len(points), width=2)
+    shared = _repeated(keys)
     first = np.ones(len(points), bool)
     if len(shared):
         suspects = np.flatnonzero(np.isin(keys, shared))
@@ -35,3 +40,22 @@ def first_occurrences(points: Points) -> Mask:
         first[suspects] = False
         first[suspects[distinct]] = True
     return first
+
+
+def _repeated(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The keys that occur more than once.
+
+    Each key claims a slot of a table, and one row wins it. A repeated key then equals the winner's
+    or another loser's, so only the losers, a fifth at most, need sorting.
+    """
+    bits = len(keys).bit_length() + 1
+    slots = (keys >> np.uint64(64 - bits)).view(np.int64)
+    rows = np.arange(len(keys), dtype=np.min_scalar_type(len(keys)))
+    table = np.empty(2**bits, rows.dtype)
+    table[slots] = rows
+    winners = table.take(slots)
+    losers = np.flatnonzero(winners != rows)
+    lost = keys[losers]
+    ordered = np.sort(lost)
+    among_losers = ordered[1:][ordered[1:] == ordered[:-1]]
+    return np.concatenate([lost[lost == keys[winners[losers]]], among_losers])
