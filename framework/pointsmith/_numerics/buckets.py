@@ -1,11 +1,13 @@
 """Exact farthest-point updates that skip far-away boxes of points. Compiled by Numba.
 
-Points are sorted along a Z-order curve and cut into buckets, and the buckets into groups. A box
-that is farther from a new point than its largest score cannot change. NumPy cannot do this:
-each pick touches a few hundred points, less than the cost of one call.
+Space is halved along each axis in turn, into groups of points and on into buckets. A box that is
+farther from a new point than its largest score cannot change. A nearer bucket only notes the point,
+and bounds its scores by the distance to its farthest corner. Its scores are brought up to date when
+that bound is the largest, in one pass over its memory for several picks. NumPy cannot do this: each
+pick touches a few hundred points, less than the cost of one call.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +15,42 @@ from numpy.typing import NDArray
 from pointsmith._numerics.compiled import compiled
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
-# Points in a bucket: enough for vector instructions to pay, and few enough for a tight box.
-_BUCKET = 128
-# Buckets in a group, so that a pick among millions of points tests only some hundreds of boxes.
-_GROUP = 64
-# The curve has a cell for about every four points, and at most 2¹⁸, whose counts stay in cache.
+#: The most points in a bucket: enough for vector instructions to pay, and few for a tight box.
+_BUCKET = 384
+#: The most in a group, so that a pick among millions of points tests only some hundreds of boxes.
+_GROUP = 64 * _BUCKET
+#: The picks that can wait at a bucket: about as many as have Voronoi cells that meet it.
+_WAITING = 8
+#: The finest grid has a cell for about every four points, and at most 2¹⁸, which stay in cache.
 _MOST_KEY_BITS = 18
-# In cells. It keeps the largest coordinate inside the last cell.
+#: In cells. It keeps the largest coordinate inside the last cell.
 _INSET = 0.001
 _TINY = 1e-300  # the width given to an axis that has none
 
-#: The rows in the curve's order.
-_Order: TypeAlias = NDArray[np.int32]
-#: Coordinates (bucket, axis, point) and scores (bucket, point); then for each bucket and each
-#: group, the low and high corner of its box, and its largest score.
-_State: TypeAlias = tuple[Array, Matrix, Array, Vector]
+#: One for each point, in half the memory of `Indices`.
+_Numbers: TypeAlias = NDArray[np.int32]
+
+
+class _State(NamedTuple):
+    #: As long as the dimension. The compiler knows a tuple's length, and unrolls those loops.
+    axes: tuple[int, ...]
+    #: For the points in the buckets' order: their rows, coordinates (axis, point) and scores.
+    rows: _Numbers
+    coordinates: Matrix
+    held: Vector
+    #: Each bucket's first point, and each group's first bucket. Both end with the total.
+    starts: Indices
+    firsts: Indices
+    #: For each bucket and then each group: its corners (axis, box), and a bound on its scores.
+    low: Matrix
+    high: Matrix
+    tops: Vector
+    #: The picks that a bucket's scores do not count yet, as (bucket, pick, axis), and how many.
+    #: With none waiting, a bucket's bound is its largest score.
+    waiting: Array
+    counts: Indices
+    #: Room for a point's squared distance to each box.
+    gaps: Vector
 
 
 class Buckets:
@@ -35,151 +58,214 @@ class Buckets:
 
     def __init__(self, points: Points, scores: Vector) -> None:
         self._points = points
-        self._order = _z_order(points)
-        self._state = _build(points, scores, self._order)
+        size, dim = points.shape
+        axes, keys = tuple(range(dim)), np.empty(size, np.int32)
+        before = _cell_keys(axes, points, keys)
+        starts = _cuts(before, _BUCKET)
+        firsts = np.searchsorted(starts, _cuts(before, _GROUP))
+        rows, coordinates, held = np.empty(size, np.int32), np.empty((dim, size)), np.empty(size)
+        # A cell's points go to the bucket where the cell starts, and spill into the next ones.
+        homes = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+        homes = homes.take(before, mode="clip")
+        _scatter(axes, points, scores, homes.take(keys), starts.copy(), rows, coordinates, held)
+
+        def over_boxes(extreme: np.ufunc, values: Array) -> Array:
+            of_buckets = extreme.reduceat(values, starts[:-1], axis=-1)
+            return np.hstack([of_buckets, extreme.reduceat(of_buckets, firsts[:-1], axis=-1)])
+
+        low, high = over_boxes(np.minimum, coordinates), over_boxes(np.maximum, coordinates)
+        tops, counts = over_boxes(np.maximum, held), np.zeros(len(starts) - 1, np.intp)
+        waiting, gaps = np.empty((len(counts), _WAITING, dim)), np.empty(len(tops))
+        self._state = _State(
+            axes, rows, coordinates, held, starts, firsts, low, high, tops, waiting, counts, gaps
+        )
 
     def lower(self, picks: Points) -> None:
         """Account for points picked elsewhere."""
         for point in picks:
-            _lower(self._state, point)
+            _note(self._state, point)
 
     def pick(self, count: int, floor: tuple[float, float], indices: Indices) -> Indices:
         """The positions of up to `count` further picks above `floor`."""
-        state, points = self._state, self._points
-        picks: Indices = _pick(state, points, self._order, count, *map(float, floor), indices)
+        picks: Indices = _pick(self._state, self._points, count, *map(float, floor), indices)
         return picks
+
+    def best(self) -> float:
+        """The largest score."""
+        return float(_farthest(self._state)[0])
 
     def export(self, scores: Vector) -> None:
         """Write the scores back, in the order of the points."""
-        scores[self._order] = self._state[1].ravel()[: len(scores)]
+        _update_all(self._state)
+        scores[self._state.rows] = self._state.held
 
 
 @compiled
-def _z_order(points: Points) -> _Order:
-    """A counting sort by cell, where a cell's key interleaves the bits of its coordinates."""
-    size, dim = points.shape
+def _cell_keys(axes: tuple[int, ...], points: Points, keys: _Numbers) -> Indices:
+    """Number each point's cell along a Z-order curve. Returns the points before each cell."""
+    size, dim = len(points), len(axes)
     bits = max(1, min(_MOST_KEY_BITS, int(np.log2(size)) - 2) // dim)
-    low, high = points[0].copy(), points[0].copy()
-    for i in range(size):
-        for a in range(dim):
-            low[a], high[a] = min(low[a], points[i, a]), max(high[a], points[i, a])
-    scale = (2**bits - _INSET) / np.maximum(high - low, _TINY)
+    low, scale = np.empty(dim), np.empty(dim)
+    for a in range(dim):
+        least = most = points[0, a]
+        for i in range(size):
+            least, most = min(least, points[i, a]), max(most, points[i, a])
+        low[a], scale[a] = least, (2**bits - _INSET) / max(most - least, _TINY)
     spread = np.zeros(2**bits, np.int32)
     for cell in range(2**bits):
         for bit in range(bits):
             spread[cell] |= ((cell >> bit) & 1) << (bit * dim)
-    keys = np.empty(size, np.int32)
-    starts = np.zeros(2 ** (bits * dim) + 1, np.int32)
+    before = np.zeros(2 ** (bits * dim) + 1, np.intp)
     for i in range(size):
         key = 0
         for a in range(dim):
             key |= spread[int((points[i, a] - low[a]) * scale[a])] << a
         keys[i] = key
-        starts[key + 1] += 1
-    for key in range(1, len(starts)):
-        starts[key] += starts[key - 1]
-    order = np.empty(size, np.int32)
-    for i in range(size):
-        order[starts[keys[i]]] = i
-        starts[keys[i]] += 1
-    return order
+        before[key + 1] += 1
+    for key in range(1, len(before)):
+        before[key] += before[key - 1]
+    return before
 
 
 @compiled
-def _build(points: Points, scores: Vector, order: _Order) -> _State:
-    """The last bucket is padded with copies of the last point, which score zero."""
-    size, dim = points.shape
-    buckets = -(-size // _BUCKET)
-    groups = -(-buckets // _GROUP)
-    coordinates, held = np.empty((buckets, dim, _BUCKET)), np.empty((buckets, _BUCKET))
-    # Boxes and tops list the buckets first, then the groups.
-    boxes, tops = np.empty((buckets + groups, 2, dim)), np.zeros(buckets + groups)
-    boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
-    for b in range(buckets):
-        for j in range(_BUCKET):
-            row = order[min(b * _BUCKET + j, size - 1)]
-            held[b, j] = max(scores[row], 0.0) if b * _BUCKET + j < size else 0.0
-            for a in range(dim):
-                coordinates[b, a, j] = points[row, a]
-        g = buckets + b // _GROUP
-        for a in range(dim):
-            low, high = np.inf, -np.inf
-            for j in range(_BUCKET):
-                low, high = min(low, coordinates[b, a, j]), max(high, coordinates[b, a, j])
-            boxes[b, 0, a], boxes[b, 1, a] = low, high
-            boxes[g, 0, a], boxes[g, 1, a] = min(boxes[g, 0, a], low), max(boxes[g, 1, a], high)
-        tops[b] = _top(held[b])
-        tops[g] = max(tops[g], tops[b])
-    return coordinates, held, boxes, tops
+def _cuts(before: Indices, most: int) -> Indices:
+    """Where the largest halves, quarters and so on of the curve with up to `most` points start.
+
+    Each is a box. A single cell with more points is cut into pieces.
+    """
+    cuts, cell, cells = [], 0, len(before) - 1
+    while cell < cells:
+        width = cell & -cell if cell else cells
+        while width > 1 and before[cell + width] - before[cell] > most:
+            width //= 2
+        for start in range(before[cell], before[cell + width], most):
+            cuts.append(start)
+        cell += width
+    cuts.append(before[-1])
+    return np.array(cuts)
 
 
 @compiled
-def _top(values: Vector) -> np.float64:
+def _scatter(
+    axes: tuple[int, ...],
+    points: Points,
+    scores: Vector,
+    homes: _Numbers,
+    free: Indices,
+    rows: _Numbers,
+    coordinates: Matrix,
+    held: Vector,
+) -> None:
+    """Copy each point to the next free place of its bucket."""
+    for i in range(len(points)):
+        place = free[homes[i]]
+        free[homes[i]] += 1
+        rows[place], held[place] = i, max(scores[i], 0.0)
+        for a in range(len(axes)):
+            coordinates[a, place] = points[i, a]
+
+
+# The inner loops count in unsigned integers, which cannot wrap around, so that they vectorise.
+
+
+@compiled
+def _top(values: Vector, first: int, last: int) -> np.float64:
     # Floats that are not negative sort as their bits do, and an integer maximum vectorises.
-    bits, best = values.view(np.int64), 0
-    for j in range(len(bits)):
-        best = max(best, bits[j])
+    best = np.int64(0)
+    for j in range(np.uint64(first), np.uint64(last)):
+        best = max(best, np.float64(values[j]).view(np.int64))
     return np.int64(best).view(np.float64)
 
 
 @compiled
-def _gap(boxes: Array, box: int, point: Vector) -> float:
-    """The squared distance from the point to the box."""
-    total = 0.0
-    for a in range(len(point)):
-        total += max(boxes[box, 0, a] - point[a], point[a] - boxes[box, 1, a], 0.0) ** 2
-    return total
+def _measure(state: _State, point: Vector, first: int, last: int) -> None:
+    """Fill `gaps` for these boxes."""
+    low, high, gaps = state.low, state.high, state.gaps
+    for b in range(np.uint64(first), np.uint64(last)):
+        total = 0.0
+        for a in range(len(state.axes)):
+            total += max(low[a, b] - point[a], point[a] - high[a, b], 0.0) ** 2
+        gaps[b] = total
 
 
 @compiled
-def _lower(state: _State, point: Vector) -> None:
-    """Lower the scores for a new point, in the boxes that are near enough to change."""
-    coordinates, held, boxes, tops = state
-    buckets, squares = len(held), np.empty(_BUCKET)
+def _update(state: _State, b: int) -> None:
+    """Lower a bucket's scores for its waiting picks."""
+    coordinates, held, waiting = state.coordinates, state.held, state.waiting
+    first, last = state.starts[b], state.starts[b + 1]
+    for w in range(state.counts[b]):
+        for j in range(np.uint64(first), np.uint64(last)):
+            total = 0.0
+            for a in range(len(state.axes)):
+                total += (coordinates[a, j] - waiting[b, w, a]) ** 2
+            held[j] = total if total < held[j] else held[j]
+    state.counts[b], state.tops[b] = 0, _top(held, first, last)
+
+
+@compiled
+def _update_all(state: _State) -> None:
+    for b in range(len(state.counts)):
+        _update(state, b)
+
+
+@compiled
+def _note(state: _State, point: Vector) -> None:
+    """Make a new point wait at the buckets that are near enough to change."""
+    low, high, tops, gaps, counts = state.low, state.high, state.tops, state.gaps, state.counts
+    buckets = len(counts)
+    _measure(state, point, buckets, len(tops))
     for g in range(buckets, len(tops)):
-        if _gap(boxes, g, point) >= tops[g]:
+        if gaps[g] >= tops[g]:
             continue
-        first, top = (g - buckets) * _GROUP, 0.0
-        for b in range(first, min(first + _GROUP, buckets)):
-            if _gap(boxes, b, point) < tops[b]:
-                squares[:] = 0.0
-                for a in range(len(point)):
-                    centre = point[a]
-                    for j in range(_BUCKET):
-                        squares[j] += (coordinates[b, a, j] - centre) ** 2
-                for j in range(_BUCKET):
-                    held[b, j] = squares[j] if squares[j] < held[b, j] else held[b, j]
-                tops[b] = _top(held[b])
-            top = max(top, tops[b])
-        tops[g] = top
+        first, last = state.firsts[g - buckets], state.firsts[g - buckets + 1]
+        _measure(state, point, first, last)
+        for b in range(np.uint64(first), np.uint64(last)):
+            if gaps[b] >= tops[b]:
+                continue
+            reach = 0.0
+            for a in range(len(state.axes)):
+                reach += max(point[a] - low[a, b], high[a, b] - point[a]) ** 2
+                state.waiting[b, counts[b], a] = point[a]
+            tops[b] = min(tops[b], reach)
+            counts[b] += 1
+            if counts[b] == _WAITING:
+                _update(state, np.intp(b))
+        tops[g] = _top(tops, first, last)
+
+
+@compiled
+def _farthest(state: _State) -> tuple[float, int]:
+    """The largest score, and the earliest row that has it, if it is above zero."""
+    held, tops, counts = state.held, state.tops, state.counts
+    buckets, row, best = len(counts), len(held), np.inf
+    while row == len(held) and best > 0.0:
+        best = _top(tops, buckets, len(tops))
+        for g in range(buckets, len(tops)):
+            if tops[g] < best:
+                continue
+            first, last = state.firsts[g - buckets], state.firsts[g - buckets + 1]
+            for b in range(first, last):
+                if tops[b] < best:
+                    continue
+                _update(state, b)
+                if tops[b] == best:
+                    for j in range(state.starts[b], state.starts[b + 1]):
+                        if held[j] == best:
+                            row = min(row, state.rows[j])
+            tops[g] = _top(tops, first, last)
+    return best, row
 
 
 @compiled
 def _pick(
-    state: _State,
-    points: Points,
-    order: _Order,
-    count: int,
-    score: float,
-    rank: float,
-    indices: Indices,
+    state: _State, points: Points, count: int, score: float, rank: float, indices: Indices
 ) -> Indices:
     """Up to `count` picks above the floor (score, rank). Ties go to the earliest row."""
-    _, held, _, tops = state
-    buckets, picks = len(held), np.empty(count, np.intp)
+    picks = np.empty(count, np.intp)
     for made in range(count):
-        best, row = _top(tops[buckets:]), len(order)
-        if best <= 0.0 or best < score:
-            return picks[:made]
-        for g in range(len(tops) - buckets):
-            if tops[buckets + g] == best:
-                for b in range(g * _GROUP, min((g + 1) * _GROUP, buckets)):
-                    if tops[b] == best:
-                        for j in range(_BUCKET):
-                            if held[b, j] == best:
-                                row = min(row, order[b * _BUCKET + j])
-        if best == score and -indices[row] <= rank:
+        best, row = _farthest(state)
+        if best <= 0.0 or best < score or (best == score and -indices[row] <= rank):
             return picks[:made]
         picks[made] = row
-        _lower(state, points[row])
+        _note(state, points[row])
     return picks

@@ -46,7 +46,10 @@ def nearest_squared(points: Points, others: Points) -> Vector:
 
 
 class Farthest(Residual):
-    """Scores are squared distances to the nearest point taken."""
+    """Scores are squared distances to the nearest point taken.
+
+    On large jobs buckets keep them, and `scores` is brought up to date only for a shortlist.
+    """
 
     def __init__(self, known: Points, count: int, block: Rows) -> None:
         super().__init__(block)
@@ -62,9 +65,18 @@ class Farthest(Residual):
     def update(self, picks: Rows) -> None:
         if self._buckets:
             self._buckets.lower(picks.points)
-            self._buckets.export(self.scores)
         else:
             np.minimum(self.scores, nearest_squared(self.points, picks.points), out=self.scores)
+
+    def top(self, count: int) -> Rows:
+        if self._buckets:
+            self._buckets.export(self.scores)
+        return super().top(count)
+
+    def best(self) -> float:
+        if self._buckets and self._settled is None:
+            return self._buckets.best()
+        return super().best()
 
     def advance(self, sweep: Sweep, count: int, floor: Floor) -> Iterator[Indices]:
         if not self._buckets:
@@ -76,7 +88,6 @@ class Farthest(Residual):
                 break
             count -= len(batch)
             yield batch
-        self._buckets.export(self.scores)
 
 
 def farthest_sweep(known: Points, count: int) -> Sweep:
