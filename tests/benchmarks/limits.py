@@ -22,7 +22,7 @@ def regression(n, count, degree, **more):
 
 
 def selectors():
-    kernel = {"domain": cloud(100_000), "kernel": KERNEL, "criterion": "fekete"}
+    kernel = {"domain": cloud(100_000), "kernel": KERNEL, "criterion": "power"}
     gaussian = {"domain": cloud(20_000), "kernel": "gaussian(0.1)"}
     square = "box([[0, 1], [0, 1]])"
     return {
@@ -34,7 +34,7 @@ def selectors():
             **kernel,
             "selector": ps.create("selector", "f-greedy", values=wave),
         },
-        "greedy": {"n": 1500, **kernel},
+        "greedy": {"n": 1500, **kernel, "domain": cloud(300_000)},
         "polish": {"n": 400, "domain": square, "criterion": "maximin"},
         "socp": {"n": 200, **gaussian},
         "socp-sequential": {"n": 200, **gaussian},
@@ -82,10 +82,8 @@ def limits():
             reason = run.result.status.partition(";")[0]
             met = run.seconds <= ALLOWED and reason.startswith("time limit")
             yield Row(f"{kind} {label}", run, "", None, reason, f"within {ALLOWED:g} s", met)
-    # The value of a design is never cut short, and this one costs as much as the whole search.
+    # This one may finish in time. If it does not, scoring the completed design must be quick too.
     request = {"domain": cloud(50_000), "kernel": KERNEL, "selector": "greedy"}
     run = measure(partial(ps.select, 1000, time_limit=LIMIT, **request))
-    reason = run.result.status.partition(";")[0]
-    yield Row(
-        "greedy, with the power function of 1,000 points to score", run, "", None, reason, "", True
-    )
+    job, reason = "selector greedy, 1,000 of 50,000", run.result.status.partition(";")[0]
+    yield Row(job, run, "", None, reason, f"within {ALLOWED:g} s", run.seconds <= ALLOWED)

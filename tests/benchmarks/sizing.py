@@ -71,9 +71,9 @@ def sizing():
     yield checked(
         "P-greedy, m = {:,}, n = {:,}",
         p_greedy,
-        [(50_000, 200), (50_000, 800), (200_000, 200), (100_000, 500), (400_000, 1000)],
-        {"·m·n²": lambda m, n: m * n * n} | both | one,
-        both | one,
+        [(50_000, 400), (50_000, 1600), (200_000, 400), (200_000, 1200), (600_000, 1500)],
+        {"·m·n²": lambda m, n: m * n * n, "·n²": lambda m, n: n * n} | each | one,
+        both | each | {"·n²": lambda m, n: n * n},
     )
     yield checked(
         "Farthest points in 3-D, m = {:,}, n = {:,}",

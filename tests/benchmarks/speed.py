@@ -38,7 +38,7 @@ def p_greedy():
     ours = measure(lambda: ps.select(1000, domain=points, kernel=kernel, selector="greedy"), 3)
     theirs = measure(lambda: pivoted_cholesky(points, 1000, 0.2))
     same = ours.result.indices.tolist() == theirs.result
-    met = same and theirs.seconds >= 4 * ours.seconds and ours.memory < 1200
+    met = same and theirs.seconds >= 12 * ours.seconds and ours.memory <= theirs.memory / 4
     quality = "same points" if same else "other points"
     yield Row(
         "P-greedy, 1,000 of 100,000",
@@ -46,9 +46,13 @@ def p_greedy():
         "NumPy pivoted Cholesky",
         theirs,
         quality,
-        "≥ 4, < 1,200 MB",
+        "≥ 12, in a quarter of the memory",
         met,
     )
+    many = cloud(1_000_000, 2)
+    ours = measure(lambda: ps.select(1000, domain=many, kernel=kernel, selector="greedy"))
+    job, peer = "P-greedy, 1,000 of 1,000,000", "the whole factor: 8,000 MB"
+    yield Row(job, ours, peer, None, "", "< 2,000 MB", ours.memory < 2000)
 
 
 @cache
@@ -121,20 +125,20 @@ def farthest_points():
         for h in (5, 7, 8, 9, 11)
     }
     name, theirs = fastest(
-        settings | {"kdtree": partial(fpsample.bucket_fps_kdtree_sampling, single, 5000, 0)}, 2
+        settings | {"kdtree": partial(fpsample.bucket_fps_kdtree_sampling, single, 5000, 0)}, 5
     )
     squares, exact = np.full(len(points), np.inf), True
     for index, following in pairwise(chosen):
         np.minimum(squares, cdist(points[[index]], points, "sqeuclidean")[0], out=squares)
         exact &= squares[following] == squares.max()
-    met = exact and ours.seconds <= 2 * theirs.seconds
+    met = exact and theirs.seconds >= 1.5 * ours.seconds
     yield Row(
         "Farthest points, 5,000 of 1,000,000",
         ours,
         f"fpsample ({name})",
         theirs,
         "exact" if exact else "inexact",
-        "≥ 0.5",
+        "≥ 1.5",
         met,
     )
 
