@@ -135,8 +135,12 @@ class _FromMatrix(PowerFunction):
         newton = self.newton(x).T
 
         def derivatives(weights: Vector | None) -> Matrix:
-            basis = self._solve(newton, transposed=True)
-            slopes = kernel.gradient(points, x) - kernel.gradient(points, points) @ basis
+            places, columns = x, newton
+            if weights is not None and weights.any() and not weights.all():
+                counted = np.flatnonzero(weights)
+                places, columns, weights = x[counted], newton[:, counted], weights[counted]
+            basis = self._solve(columns, transposed=True)
+            slopes = kernel.gradient(points, places) - kernel.gradient(points, points) @ basis
             return self._chain(slopes, basis, weights, self._count)
 
         variance = kernel.diagonal(x) - np.einsum("ij,ij->j", newton, newton)

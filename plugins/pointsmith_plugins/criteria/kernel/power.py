@@ -39,6 +39,9 @@ _TRACKER_NODES_PER_POINT = 25
 _SHARP = 32
 # The annealer lowers this norm of P², in which only the highest peaks count.
 _ANNEALED_POWER = 32.0
+# Nodes with less than this share of the top's weight are left out of the gradient. P² alone costs
+# about this share of what a pullback counts for it.
+_LEAST_SHARE, _VARIANCE_SHARE = 1e-5, 0.7
 # Rounds of climbing from the mesh to the peaks: the most for the value that is reported.
 _VALUE_ROUNDS = 12
 _PIECES_ROUNDS = 6
@@ -115,9 +118,12 @@ class Power(Criterion):
                 nodes = np.vstack([nodes, tops])
                 lacks_peaks = False
             variance, pullback = power.pullback(nodes)
-            problem.meter.spend(pullback_work(power, len(variance), points.shape[1]))
             variance = np.maximum(variance, power.noise / NOISE_MARGIN + TINY)
             value, shares = soft_largest(np.log(variance) / 2, sharpness)
+            shares[shares < _LEAST_SHARE * shares.max()] = 0.0
+            counted = int(np.count_nonzero(shares))
+            problem.meter.spend(pullback_work(power, counted, points.shape[1]))
+            problem.meter.spend((len(nodes) - counted) * power.cost * _VARIANCE_SHARE)
             return value, pullback(shares / (2 * variance))
 
         return loss
