@@ -11,8 +11,8 @@ from pointsmith._types import Loss, Mask, Matrix, Points, Vector
 
 Projection = Callable[[Points], Points]
 
-# The usual length of L-BFGS's memory. More steps add cost and little curvature.
-_MEMORY = 10
+# L-BFGS's memory. Sharp norms are ill-conditioned, and the usual ten steps forget too much of them.
+_MEMORY = 40
 # Progress is judged over several steps, since one alone may be short by chance.
 _PATIENCE = 5
 # The farthest that a point moves in one step, in spacings: less while no curvature is known.

@@ -1,4 +1,8 @@
-"""One chain of restarts and basin hopping, within a fixed amount of work."""
+"""Restarts and basin hopping for points that move freely.
+
+A try is a start and a descent. The first tries start afresh, from patterns and random points. Later
+ones mostly disturb a good design. The sequence never ends, and does not depend on the effort.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,175 +12,185 @@ import numpy as np
 
 from pointsmith import Points, Problem, Selection
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.exchange import exchange, stages
+from pointsmith_plugins.search.exchange import exchange
 from pointsmith_plugins.search.polish import Polisher
-from pointsmith_plugins.search.starts import fitted, lattice, loss_of, roaming, scored, snap
+from pointsmith_plugins.search.starts import fitted, loss_of, scored, snap
+from pointsmith_plugins.search.structured import plain, structured
+
+_Tries = Iterator[Selection | None]
 
 
 def hopping(
     problem: Problem, starts: list[Selection], rng: np.random.Generator, number: int
-) -> Iterator[Selection | None]:
-    """The design of each try."""
-    best = min(starts, key=partial(loss_of, problem))
-    return _Chain(problem, best, rng).run([] if number else starts)
+) -> _Tries:
+    """The design of each try. Chain 0 opens with the given starts, and odd ones with a pattern."""
+    chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng)
+    if number == 0:
+        for start in starts:
+            yield from chain.attempt(start.points)
+    elif number % 2:
+        yield from chain.opening()
+    while True:
+        yield from chain.hop()
 
 
 class _Chain:
-    """Refines the given starts, then fresh ones, then disturbed copies of the best."""
+    """The best design so far, the one that hops leave from, and the moves."""
 
     def __init__(self, problem: Problem, best: Selection, rng: np.random.Generator) -> None:
-        self._problem, self._best, self._rng = problem, best, rng
-        self._work = policy.usual_work(problem)
+        self._problem = problem
+        self._rng = rng
+        self._best = self._unperfected = self._current = best
         self._count = len(best.points)
-        self._began = 0
-        self._smooth = "smooth" in problem.criterion.capabilities()
-        self._current, self._leeway = best, 0.02 * (problem.criterion.kinked and self._count <= 40)
-        self._project = roaming(problem)
-        self._polisher = self._project and Polisher(problem, self._project, self._more)
-        # Where the sites are sparse, free movement says little about the best of them.
-        if (
-            self._polisher
-            and not self._polisher.free
-            and len(problem.candidates) < 12 * self._count
-        ):
-            self._polisher = None
+        self._polisher = Polisher(problem, problem.project, lambda: True, paced=True)
+        self._patterns = structured(problem, self._count, rng)
+        self._moves: dict[str, Callable[[], Points]] = {
+            "pattern": self._pattern,
+            "scatter": self._scatter,
+            "shake": self._shake,
+            "relocate": self._relocate,
+            "exchange": lambda: self._exchanged(self._relocate()),
+        }
+        self._tries = 0
+        self._best_is_rough = False  # its descent was cut short
+        self._confirming = False  # the last independent try ended at the best
+        self._due: float = math.inf  # the try after which the best gets its last digits
+        self._perfecting_work = 0
 
-    def _spent(self) -> float:
-        return self._problem.meter.used / self._work
+    def opening(self) -> _Tries:
+        """Descend from the best plain pattern or, among existing points, from the best pockets."""
+        problem = self._problem
+        leader = None
+        for tried, points in enumerate(plain(problem, self._count, self._rng), 1):
+            loss = problem.criterion.loss(problem, problem.with_existing(points))
+            if leader is None or loss < leader[0]:
+                leader = loss, points
+            if tried >= policy.PLAIN_PATTERNS or problem.meter.used > policy.SCREENING_WORK:
+                break
+        if leader is not None:
+            found = self._polisher.placed(leader[1])
+            yield found and self._kept(found)
+            if not len(problem.existing):
+                yield from self.attempt(self._jittered(leader[1], policy.NUDGE), skip=2)
+        if len(problem.existing):
+            yield from self.attempt(self._exchanged(self._best.points, policy.POCKET_PASSES), 2)
 
-    def _more(self, share: float = 1.0) -> bool:
-        """Whether the present try may go on."""
-        return self._problem.meter.used - self._began < share * self._work
+    def hop(self) -> _Tries:
+        """One try, by a move that is drawn at random."""
+        if self._best_is_rough:  # a large design has more to gain from descent than from luck
+            self._best_is_rough = False
+            yield from self.attempt(self._best.points, skip=2)
+            return
+        odds = policy.odds(self._problem, self._tries)
+        weights = np.array(list(odds.values()))
+        move = list(odds)[self._rng.choice(len(odds), p=weights / weights.sum())]
+        if self._confirming:
+            move = "scatter"
+        self._tries += 1
+        skip = int(self._rng.choice(policy.SKIPS[move]))
+        yield from self.attempt(self._moves[move](), skip, is_independent=move == "scatter")
+        yield from self._perfect()
 
-    def run(self, starts: list[Selection]) -> Iterator[Selection | None]:
-        """The design of each try."""
-        problem, rng = self._problem, self._rng
-        for start in starts:
-            yield self._tried(self._refine(start, 0))
-        if len(problem.existing) and self._polisher and not starts:
-            yield self._tried(self._refine(self._relocated(self._best), 2))
-        self._search()
+    def _perfect(self) -> _Tries:
+        """The last digits, for a record that has stood for a while, if they took little so far."""
+        meter = self._problem.meter
+        if self._tries < self._due or self._perfecting_work > policy.PERFECTING_SHARE * meter.used:
+            return
+        self._due = math.inf
+        began = meter.used
+        self._best = self._polisher.perfect(self._best)
+        self._perfecting_work += meter.used - began
         yield self._best
-        while True:
-            fresh = self._spent() < 0.35 or rng.random() < 0.15
-            yield self._tried(self._refine(*(self._fresh() if fresh else self._disturbed())))
 
-    def _tried(self, found: Selection | None) -> Selection | None:
-        before = loss_of(self._problem, self._best)
-        after = self._keep(found)
-        self._began = self._problem.meter.used
-        if after < before - policy.SAME_VALUE * abs(before) and self._polisher:
-            self._best = self._polisher.perfect(self._best)
-            return self._best
-        return found
+    def attempt(self, points: Points, skip: int = 0, is_independent: bool = False) -> _Tries:
+        """Descend, and report a new record.
 
-    def _keep(self, found: Selection | None) -> float:
-        if found is None:
-            return math.inf
-        found = scored(self._problem, found)
-        self._best = scored(self._problem, found, self._best)
-        # Hops start from any design nearly as good as the best, which lets the chain wander.
-        least = loss_of(self._problem, self._best)
-        if loss_of(self._problem, found) <= least + self._leeway * self._rng.random() * abs(least):
+        The driver stops when tries keep ending at the best value. A hop that falls back to where it
+        came from is no evidence for that, so only an independent try reports such an end.
+        """
+        problem, before = self._problem, self._best
+        if "smooth" not in problem.criterion.capabilities():
+            points = self._exchanged(points)  # differences make descent too dear to go far
+        found = None
+        for found in self._polisher.steps(points, skip):
+            if found is not None:
+                found = self._kept(found)
+            yield self._best if found is self._best and self._beats(before) else None
+        self._confirming = False
+        if self._beats(before):
+            self._best_is_rough, self._unperfected = self._polisher.was_cut, self._best
+            self._due = self._tries + (policy.TRIES_TO_STAND if problem.criterion.kinked else 0)
+            yield from self._perfect()
+        elif is_independent and found is not None and self._equals(found):
+            self._confirming = True
+            self._due = min(self._due, self._tries) if self._due < math.inf else math.inf
+            yield from self._perfect()
+            yield self._best
+
+    def _beats(self, before: Selection) -> bool:
+        old, new = loss_of(self._problem, before), loss_of(self._problem, self._best)
+        return new < old and not math.isclose(old, new, rel_tol=policy.SAME_OPTIMUM)
+
+    def _equals(self, other: Selection) -> bool:
+        """Whether it is the best design, with or without the last digits."""
+        loss = loss_of(self._problem, other)
+        return any(
+            math.isclose(loss, loss_of(self._problem, best), rel_tol=policy.SAME_OPTIMUM)
+            for best in (self._best, self._unperfected)
+        )
+
+    def _kept(self, found: Selection) -> Selection:
+        """The design with its value. Hops go on from it if it is nearly as good as the best."""
+        problem = self._problem
+        found = scored(problem, found)
+        self._best = scored(problem, found, self._best)
+        least = loss_of(problem, self._best)
+        leeway = policy.leeway(problem) * self._rng.random() * abs(least)
+        if loss_of(problem, found) <= least + leeway:
             self._current = found
-        return loss_of(self._problem, found)
-
-    def _search(self) -> None:
-        """The criterion's own search, which knows nothing of the constraints."""
-        problem, start = self._problem, self._best.indices
-        if start is not None and not problem.constraints.given and self._more():
-            work = 0.95 * self._work
-            for indices in problem.criterion.search(
-                problem, start, work, int(self._rng.integers(2**31))
-            ):
-                self._keep(problem.selection(indices))
-
-    def _refine(self, start: Selection, skip: int) -> Selection | None:
-        problem, polisher = self._problem, self._polisher
-        found: Selection | None = start
-        if (
-            polisher
-            and polisher.free
-            and self._smooth
-            and self._count <= 20
-            and self._rng.random() < 0.5
-        ):
-            start, skip = self._shuffled(start), max(skip, 1)
-        if polisher and self._smooth:
-            found = polisher.run(start.points, skip)
-            # Among very dense sites, the nearest ones are as good as exchange would find.
-            dense = len(problem.candidates) > 20.0 ** min(problem.domain.dim, 9) * self._count
-            if polisher.free or found is None or dense:
-                return found
-            skip = 2
-        assert found is not None
-        indices = snap(problem, found.points) if found.indices is None else found.indices
-        if indices is None:
-            return None
-        sharpnesses = stages(problem)
-        sharpnesses = sharpnesses[min(skip, len(sharpnesses) - 1) :]
-        # Returning to the sites loses much of a descent's gain, so exchange may run over for it.
-        more = partial(self._more, 1.3 if polisher and self._smooth else 1.0)
-        found = exchange(problem, indices, more, sharpnesses, self._rng)
-        if polisher and polisher.free and (moved := polisher.run(found.points)):
-            return scored(problem, moved, found)
         return found
 
-    def _relocated(self, start: Selection) -> Selection:
-        """Existing points leave pockets, between which only exchange can move a new point."""
-        sharpness = max(filter(math.isfinite, stages(self._problem)), default=math.inf)
-        found = self._exchanged(start, sharpness, 12 * self._count, partial(self._more, 0.55))
-        self._keep(found)
-        return found or start
+    def _pattern(self) -> Points:
+        points = next(self._patterns, None)
+        return self._scatter() if points is None else self._jittered(points, policy.NUDGE)
 
-    def _shuffled(self, start: Selection) -> Selection:
-        """One pass of exchange, in which points jump over the ridges that descent cannot cross."""
-        if not self._problem.criterion.kinked:
-            return start
-        moved = self._exchanged(start, 16.0, self._count - 1, lambda: True)
-        return self._jittered(moved.points, 0.005) if moved else start
-
-    def _exchanged(
-        self, start: Selection, sharpness: float, steps: int, more: Callable[[], bool]
-    ) -> Selection | None:
-        """From the nearest candidates, one swap and up to `steps` further ones while `more()`."""
-        problem, left = self._problem, iter(range(steps, 0, -1))
-        if (indices := snap(problem, start.points)) is None:
-            return None
-        return exchange(
-            problem, indices, lambda: bool(next(left, 0)) and more(), (sharpness,), self._rng
-        )
-
-    def _fresh(self) -> tuple[Selection, int]:
-        problem, rng, count = self._problem, self._rng, self._count
-        kind, flat = rng.random(), problem.domain.dim <= 3 and self._polisher is not None
-        if kind < 0.6 and flat and self._project and count > 6 and not len(problem.existing):
-            points = lattice(problem, self._project, count, rng)
-            return self._jittered(fitted(problem, points, count, rng), 0.02), int(
-                rng.integers(1, 3)
-            )
-        if kind < 0.8 and not problem.domain.finite:
-            points = problem.project(problem.domain.sample(count, int(rng.integers(2**31))))
+    def _scatter(self) -> Points:
+        """Random points: an even sample, or candidates, of which many lie on the boundary."""
+        problem, rng = self._problem, self._rng
+        if rng.random() < 0.5:
+            points = problem.domain.sample(self._count, int(rng.integers(2**31)))
         else:
-            points = problem.candidates[rng.choice(len(problem.candidates), count, replace=False)]
-        return self._jittered(fitted(problem, points, count, rng), 0.02), int(rng.integers(2))
+            points = problem.candidates[rng.choice(len(problem.candidates), self._count)]
+        return self._jittered(fitted(problem, points, self._count, rng), policy.NUDGE)
 
-    def _disturbed(self) -> tuple[Selection, int]:
+    def _shake(self) -> Points:
+        return self._jittered(self._current.points, self._rng.uniform(*policy.SHAKES))
+
+    def _relocate(self) -> Points:
+        """A few points leave their places for the widest gaps."""
         problem, rng, points = self._problem, self._rng, self._current.points
-        kind, skip = rng.random(), int(rng.integers(1, 3))
-        if self._polisher and kind < 0.5:
-            return self._jittered(points, rng.uniform(0.1, 0.5)), skip
-        moved = min(int(rng.geometric(0.5 if self._polisher else 0.25)), self._count)
-        kept = fitted(problem, points, self._count - moved, rng)
-        if self._polisher and kind < 0.85:
-            return self._jittered(fitted(problem, kept, self._count, rng), 0.05), skip
-        others = problem.candidates[rng.choice(len(problem.candidates), moved, replace=False)]
-        return Selection(np.vstack([kept, others])), skip
+        moved = min(int(rng.geometric(1 / policy.MEAN_RELOCATED)), self._count)
+        filled = fitted(problem, points, self._count + moved, rng)
+        leaving = rng.choice(self._count, moved, replace=False)
+        return self._jittered(np.delete(filled, leaving, axis=0), policy.NUDGE)
 
-    def _jittered(self, points: Points, size: float) -> Selection:
-        if not (self._polisher and self._project):
-            return Selection(points)
-        noise = self._rng.normal(
-            0, size * self._problem.spacing / points.shape[1] ** 0.5, points.shape
-        )
-        return Selection(self._project(points + noise))
+    def _exchanged(self, points: Points, passes: int = 1) -> Points:
+        """Each point in turn jumps to its best candidate, over ridges that descent cannot cross."""
+        problem = self._problem
+        indices = snap(problem, points)
+        if indices is None:
+            return points
+        end = problem.meter.used + passes * policy.EXCHANGE_WORK
+        swaps = iter(range(1, passes * self._count))
+
+        def more() -> bool:
+            return next(swaps, None) is not None and problem.meter.used < end
+
+        sharpness = policy.EXCHANGE_SHARPNESS if problem.criterion.kinked else math.inf
+        found = exchange(problem, self._rng.permutation(indices), more, (sharpness,), self._rng)
+        return self._jittered(found.points, policy.NUDGE)
+
+    def _jittered(self, points: Points, size: float) -> Points:
+        """Each point moved by about `size` spacings."""
+        deviation = size * self._problem.spacing / math.sqrt(points.shape[1])
+        return self._problem.project(points + self._rng.normal(0, deviation, points.shape))

@@ -23,6 +23,10 @@ _VARIATION = {1: 0, 2: 2, 3: 1}
 _HEXAGONAL = math.sqrt(3)
 #: Beyond this dimension a staggered lattice of a usual size has two layers, and is a factorial.
 _MOST_STAGGERED_DIM = 6
+#: In the plane, squares cover and pack about as well as hexagons that are skewed by this much.
+_SQUARE_SKEW = 0.2
+#: The seam between rows of different lengths costs about as much as this skew.
+_UNEVEN_SKEW = 0.1
 
 _Shape = tuple[int, ...]
 
@@ -33,13 +37,19 @@ class Pattern(NamedTuple):
     size: int
     #: From a margin for each axis to the points.
     lay: Callable[[Vector], Points]
+    #: How far its cells are from the best shape, as a logarithm of their proportions.
+    skew: float = 0.0
 
 
 def patterns(sides: Vector, size: float) -> Iterator[Pattern]:
     """Patterns of about `size` points that are even once the cube is stretched to these sides."""
     dim = len(sides)
     for shape in _shapes(sides, size):
-        yield Pattern(math.prod(shape), partial(_grid, shape))
+        yield Pattern(
+            math.prod(shape),
+            partial(_grid, shape),
+            _skew(sides, shape) + (_SQUARE_SKEW if dim == 2 else 0.0),
+        )
     if 2 <= dim <= _MOST_STAGGERED_DIM:
         yield from _staggered(sides, size)
     if dim == 2:
@@ -60,6 +70,12 @@ def _shapes(sides: Vector, size: float) -> list[_Shape]:
         reach = _VARIATION[len(sides)]
         found += product(*(range(max(k - reach, 1), k + reach + 1) for k in found[0]))
     return list(dict.fromkeys(found))
+
+
+def _skew(sides: Vector, shape: _Shape) -> float:
+    """The log ratio of a cell's longest side to its shortest among those that layers cut."""
+    cells = sides / shape
+    return math.log(cells.max() / cells[np.array(shape) > 1].min(initial=cells.max()))
 
 
 def _cell_side(sides: Vector, size: float) -> float:
@@ -89,17 +105,18 @@ def _grid(shape: _Shape, margin: Vector) -> Points:
 def _staggered(sides: Vector, size: float) -> Iterator[Pattern]:
     """Checkerboards, which are hexagonal or face-centred, and body-centred lattices."""
     dim = len(sides)
-    stretches = [[1.0] * dim] if dim > 2 else [[_HEXAGONAL, 1.0], [1.0, _HEXAGONAL], [1.0, 1.0]]
+    stretches = [[1.0] * dim] if dim > 2 else [[_HEXAGONAL, 1.0], [1.0, _HEXAGONAL]]
     shapes = [shape for by in stretches for shape in _shapes(sides * by, 2 * size)]
     for shape in dict.fromkeys(shapes):
         nodes = math.prod(shape)
+        skew = min(_skew(sides * by, shape) for by in stretches)
         # With an even number of layers on some axis, the two colours are mirror images.
         for colour in range(1 + nodes % 2):
-            yield Pattern((nodes + 1 - colour) // 2, partial(_checkerboard, shape, colour))
+            yield Pattern((nodes + 1 - colour) // 2, partial(_checkerboard, shape, colour), skew)
     if dim > 2:
         for shape in _shapes(sides, 2 ** (dim - 1) * size):
             count = math.prod((k + 1) // 2 for k in shape) + math.prod(k // 2 for k in shape)
-            yield Pattern(count, partial(_body_centred, shape))
+            yield Pattern(count, partial(_body_centred, shape), _skew(sides, shape))
 
 
 def _checkerboard(shape: _Shape, colour: int, margin: Vector) -> Points:
@@ -116,8 +133,9 @@ def _body_centred(shape: _Shape, margin: Vector) -> Points:
 def _uneven_rows(sides: Vector, size: int) -> Iterator[Pattern]:
     """Staggered rows of exactly `size` points in all, so that some hold one more than others."""
     for across in range(2):
-        ideal = round(math.sqrt(2 / _HEXAGONAL * size * sides[across] / sides[1 - across]))
-        for rows in range(max(ideal - 1, 2), min(ideal + 1, size // 2) + 1):
+        ideal = math.sqrt(2 / _HEXAGONAL * size * sides[across] / sides[1 - across])
+        for rows in range(max(round(ideal) - 1, 2), min(round(ideal) + 1, size // 2) + 1):
+            skew = 2 * abs(math.log(rows / ideal)) + _UNEVEN_SKEW
             least, extra = divmod(size, rows)
             if not extra:
                 continue  # that is a checkerboard
@@ -125,7 +143,7 @@ def _uneven_rows(sides: Vector, size: int) -> Iterator[Pattern]:
             for order in (np.arange(rows), np.argsort(np.arange(rows) % 2, kind="stable")):
                 lengths = np.full(rows, least)
                 lengths[order[:extra]] += 1
-                yield Pattern(size, partial(_rows, lengths, across))
+                yield Pattern(size, partial(_rows, lengths, across), skew)
 
 
 def _rows(lengths: kit.Indices, across: int, margin: Vector) -> Points:

@@ -25,6 +25,60 @@ REPEATS = 5
 #: Two tries end at the same value if they differ by less than this share of it.
 SAME_VALUE = 1e-5
 
+# The tries of free points
+
+#: An opening judges up to so many plain patterns, within this work. The rest fit the size badly.
+PLAIN_PATTERNS, SCREENING_WORK = 16, 1e5
+#: How often each move is drawn: while a chain seeks a good funnel, and while it descends in one.
+EARLY_ODDS = {"pattern": 5.0, "scatter": 3.0, "shake": 0.5, "relocate": 1.0, "exchange": 0.5}
+LATE_ODDS = {"pattern": 1.0, "scatter": 1.0, "shake": 3.0, "relocate": 4.0, "exchange": 1.0}
+#: A chain seeks for so many tries, or until it has done this share of its usual work.
+EARLY_TRIES, EARLY_SHARE = 30, 0.4
+#: How many of the softest stages a move may skip. Those would undo a hop, and melt a pattern.
+SKIPS = {
+    "pattern": (1, 2),
+    "scatter": (0, 1),
+    "shake": (1, 2),
+    "relocate": (1, 2),
+    "exchange": (1, 2),
+}
+#: In spacings: a nudge breaks the symmetry of a start, and a shake leaves a basin.
+NUDGE, SHAKES = 0.02, (0.1, 0.5)
+#: How many points a relocation moves, on average. More would amount to a restart.
+MEAN_RELOCATED = 1.5
+#: A pass of exchange is cut short after this work. Its norm is soft enough to feel every gap.
+EXCHANGE_WORK, EXCHANGE_SHARPNESS = 6e4, 16.0
+#: Existing points leave pockets, between which the new ones settle in about so many passes.
+POCKET_PASSES = 8
+#: Small designs with a kinked loss have many close optima, so hops wander among those this near.
+WANDER, MOST_POINTS_TO_WANDER = 0.02, 40
+#: Before their last digits, two tries found one optimum if they differ by less than this share.
+SAME_OPTIMUM = 1e-5
+#: Most early records soon fall, so last digits wait for so many tries, and take this share of work.
+TRIES_TO_STAND, PERFECTING_SHARE = 3, 0.1
+
+# Descent
+
+#: Each stage starts near its optimum if the sharpness rises by steps of four.
+SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
+#: For a design that is kept, if the criterion has no pieces for an exact finish.
+LAST_SHARPNESSES = (1024.0, 16384.0)
+#: A try need only be good enough to rank. A design that is kept gets every digit.
+SMOOTH_TOLERANCE, KINKED_TOLERANCE, FINISH_TOLERANCE = 1e-6, 4e-5, 1e-4
+LAST_TOLERANCE, LAST_FINISH_TOLERANCE = 1e-13, 1e-11
+#: The most iterations of a stage: in a chain's first try, in later ones, and for a kept design.
+QUICK_ITERATIONS, ITERATIONS, LAST_ITERATIONS = 60, 250, 1000
+#: A stage is cut short after this work, or this share of all so far, which bounds the overshoot.
+STAGE_WORK, STAGE_SHARE = 2e5, 0.25
+#: But not before so many iterations, in which L-BFGS learns the curvature.
+LEAST_ITERATIONS = 12
+#: A try is dropped if its log loss trails a stage's best by LAG / sharpness + LEAST_LAG.
+LAG, LEAST_LAG = 0.3, 0.003
+#: It is dropped in mid-stage if this multiple of its gain in so many iterations would not suffice.
+TREND_REACH, TREND_ITERATIONS = 2.0, 6
+#: From this sharpness on, two tries whose log losses agree so closely will end at one design.
+TELLING_SHARPNESS, SAME_STAGE_LOSS = 64.0, 1e-5
+
 
 def chains(effort: float) -> int:
     """How many chains run. Above effort 1, they grow in number as they do in length."""
@@ -44,3 +98,35 @@ def usual_work(problem: Problem) -> float:
 def sample_size(problem: Problem) -> int:
     """How many sites of a finite domain the search sees."""
     return min(max(SAMPLE_PER_POINT * problem.n, LEAST_SAMPLE), MOST_SAMPLE)
+
+
+def odds(problem: Problem, tries: int) -> dict[str, float]:
+    """How often each move is drawn, after so many tries."""
+    is_early = tries < EARLY_TRIES and problem.meter.used < EARLY_SHARE * usual_work(problem)
+    return EARLY_ODDS if is_early else LATE_ODDS
+
+
+def leeway(problem: Problem) -> float:
+    """The share by which a design may trail the best, for hops to go on from it."""
+    may_wander = problem.criterion.kinked and problem.n <= MOST_POINTS_TO_WANDER
+    return WANDER if may_wander else 0.0
+
+
+def stage_work(used: float) -> float:
+    """The most work for a stage of descent, in a chain that has done so much."""
+    return max(STAGE_WORK, STAGE_SHARE * used)
+
+
+def iterations(sharpness: float, is_first: bool) -> int:
+    """The most iterations of a stage. A soft loss needs few to come near its optimum."""
+    return int(min(4 * sharpness, QUICK_ITERATIONS)) if is_first else ITERATIONS
+
+
+def tolerance(sharpness: float) -> float:
+    """A sharper loss falls in smaller steps. Past a telling sharpness, the finish does the rest."""
+    return KINKED_TOLERANCE / math.sqrt(min(sharpness, TELLING_SHARPNESS))
+
+
+def lag(sharpness: float) -> float:
+    """How far a try may trail. The softer a stage is, the less it says of the end."""
+    return LAG / sharpness + LEAST_LAG

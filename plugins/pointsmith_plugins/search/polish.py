@@ -1,12 +1,13 @@
 """Descent off the candidates, through ever sharper stand-ins for a kinked loss."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Selection, kit
+from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.finish import finish
 from pointsmith_plugins.search.starts import scored, snap
 
@@ -15,29 +16,6 @@ REPLICATE_GAP = 1e-5
 # Such points are shaken apart, harder each time, since a corner may push them back together.
 _SHAKES = 12
 _SHAKE_GROWTH = 1.5
-
-# Each stage starts near its optimum if the sharpness rises by steps of four.
-_SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
-# For the design that is kept, if the criterion has no pieces for an exact finish.
-_LAST_SHARPNESSES = (1024.0, 16384.0)
-
-# Tolerances. A run need only be good enough to rank; the design that is kept gets every digit.
-_SMOOTH_TOLERANCE = 1e-6
-_KINKED_TOLERANCE = 1e-5  # over √sharpness, because a sharper loss falls in smaller steps
-_TIGHTEST_SHARPNESS = 64  # beyond it the tolerance stays, and the finish does the rest
-_FINISH_TOLERANCE = 1e-4
-_LAST_FINISH_TOLERANCE = 1e-11
-_LAST_TOLERANCE = 1e-13
-
-# The most iterations of one descent: in the first run, in later ones, and for the kept design.
-_QUICK_ITERATIONS = 60
-_ITERATIONS = 250
-_LAST_ITERATIONS = 1000
-
-# A run is dropped if its log loss trails the stage's best by _LAG / sharpness + _LEAST_LAG.
-# The softer a stage is, the less it says of the end.
-_LAG = 0.3
-_LEAST_LAG = 0.003
 
 # A penalty leaves pairs a little short of its aim, so it aims past the minimum distance.
 _OVERSHOOT = 1.001
@@ -49,81 +27,150 @@ _SNAPPED_PENALTIES = 2
 class Polisher:
     """Descent through a rising sharpness. It remembers each stage's best, to drop hopeless runs.
 
-    An iteration costs about one gradient of the criterion's smooth loss, and two projections.
+    An iteration costs about one gradient of the criterion's smooth loss, and two projections. If it
+    is `paced`, a stage is cut short once it has done its share of work.
     """
 
     def __init__(
-        self, problem: Problem, project: Callable[[Points], Points], more: Callable[[], bool]
+        self,
+        problem: Problem,
+        project: Callable[[Points], Points],
+        more: Callable[[], bool],
+        paced: bool = False,
     ) -> None:
         self._problem = problem
         self._project = project
         self._allowed = more
+        self._paced = paced
         #: Whether the points may stay where the descent leaves them.
         self.free = not problem.domain.finite and not problem.constraints.need_candidates
+        #: Whether the last stage of the latest run was cut short.
+        self.was_cut = False
         self._leaders: dict[float, float] = {}  # the least loss so far at each sharpness
+        self._ends: list[tuple[float, float, Selection]] = []  # sharpness, loss, and where it led
         self._latest = problem.existing
+        self._stage_end = math.inf
+        self._losses: list[float] = []  # at each iteration of the present stage
+        self._loss = self._needed = math.inf  # the latest, and what the stage must get below
 
     def more(self) -> bool:
         """Whether there is work left. It is asked once an iteration."""
-        self._problem.meter.check()
-        iteration_work = 180 + self._problem.n
-        self._problem.meter.spend(iteration_work)
-        return self._allowed()
+        meter = self._problem.meter
+        meter.check()
+        iteration_work = 90 + self._problem.n / 2
+        meter.spend(iteration_work)
+        self._losses.append(self._loss)
+        is_warm = len(self._losses) > policy.LEAST_ITERATIONS
+        self.was_cut = is_warm and meter.used > self._stage_end
+        return not self.was_cut and not self._is_hopeless() and self._allowed()
+
+    def _is_hopeless(self) -> bool:
+        """Whether the loss falls too slowly to get where it must."""
+        if len(self._losses) <= policy.TREND_ITERATIONS:
+            return False
+        gain = self._losses[-1 - policy.TREND_ITERATIONS] - self._loss
+        return self._loss - policy.TREND_REACH * abs(gain) > self._needed
+
+    def _begin_stage(self, needed: float = math.inf) -> None:
+        used = self._problem.meter.used
+        self._losses, self._needed = [], needed
+        self._stage_end = used + policy.stage_work(used) if self._paced else math.inf
 
     def run(self, points: Points, skip: int = 0) -> Selection | None:
         """A local optimum, leaving out the `skip` softest stages; None if it is dropped."""
+        *_, found = self.steps(points, skip)
+        return found
+
+    def steps(self, points: Points, skip: int = 0) -> Iterator[Selection | None]:
+        """`run`, with a pause after each stage. A long descent shows its design at the pauses."""
         criterion = self._problem.criterion
         self._latest = points
         try:
             if criterion.kinked and "smooth" in criterion.capabilities():
-                return self._in_stages(points, skip)
-            _, points = self._descend(points, math.inf, _SMOOTH_TOLERANCE, _ITERATIONS)
-            return self._placed(points)
+                yield from self._in_stages(points, skip)
+            else:
+                tolerance = policy.SMOOTH_TOLERANCE
+                _, points = self._descend(points, math.inf, tolerance, policy.ITERATIONS)
+                yield self.placed(points)
         except KeyboardInterrupt:  # the descent so far may well beat the best design
             self._problem.meter.allow(None)
-            if found := self._placed(self._latest):
+            if found := self.placed(self._latest):
                 scored(self._problem, found)
             raise
 
-    def _in_stages(self, points: Points, skip: int) -> Selection | None:
-        # The first run is a quick one, so that a short time limit already sees a good design.
-        quick = not self._leaders
+    def _in_stages(self, points: Points, skip: int) -> Iterator[Selection | None]:
+        problem = self._problem
+        # The first run is a quick one, so that a low effort already sees a good design.
+        is_first = not self._leaders
         # Returning to the sites would undo what the sharpest stage gains.
-        sharpnesses = _SHARPNESSES if self.free else _SHARPNESSES[:-1]
+        sharpnesses = policy.SHARPNESSES if self.free else policy.SHARPNESSES[:-1]
+        passed = []
         for sharpness in sharpnesses[skip:]:
-            tolerance = _KINKED_TOLERANCE / min(sharpness, _TIGHTEST_SHARPNESS) ** 0.5
-            iterations = int(min(4 * sharpness, _QUICK_ITERATIONS)) if quick else _ITERATIONS
-            value, points = self._descend(points, sharpness, tolerance, iterations)
-            leader = min(self._leaders.get(sharpness, value), value)
-            self._leaders[sharpness] = leader
-            if self.free and value > leader + _LAG / sharpness + _LEAST_LAG:
-                return None
-        if self.free and kit.is_spaced(self._problem, points):
-            points = finish(self._problem, points, self.more, _FINISH_TOLERANCE)
-        return self._placed(points)
+            iterations = policy.iterations(sharpness, is_first)
+            leader = self._leaders.get(sharpness, math.inf)
+            needed = leader + policy.lag(sharpness) if self.free else math.inf
+            tolerance = policy.tolerance(sharpness)
+            value, points = self._descend(points, sharpness, tolerance, iterations, needed)
+            self._leaders[sharpness] = min(leader, value)
+            if value > needed:
+                yield None
+                return
+            if self._paced and len(self._losses) >= iterations:
+                self.was_cut = True
+            if known := self._known_end(sharpness, value):
+                yield known
+                return
+            passed.append((sharpness, value))
+            shows = self._paced and (self.was_cut or is_first)
+            yield self.placed(points) if shows else None
+        if self.free and not self.was_cut and kit.is_spaced(problem, points):
+            self._begin_stage()
+            points = finish(problem, points, self.more, policy.FINISH_TOLERANCE)
+        found = self.placed(points)
+        if found is not None and self.free and not self.was_cut:
+            found = scored(problem, found)
+            self._ends += [(sharpness, value, found) for sharpness, value in passed]
+        yield found
 
-    def _placed(self, points: Points) -> Selection | None:
+    def _known_end(self, sharpness: float, value: float) -> Selection | None:
+        """Where an earlier run ended that had this loss at this stage."""
+        if sharpness < policy.TELLING_SHARPNESS:
+            return None
+        for stage, loss, found in self._ends:
+            if stage == sharpness and abs(loss - value) < policy.SAME_STAGE_LOSS:
+                return found
+        return None
+
+    def placed(self, points: Points) -> Selection | None:
+        """The points as a design that keeps the constraints, if they can be made one."""
         if self.free:
             return self._admissible(points)
         indices = snap(self._problem, points)
         return None if indices is None else self._problem.selection(indices)
 
     def perfect(self, best: Selection) -> Selection:
-        """The last digits, for the one design that is kept."""
+        """The last digits, for a design that is kept."""
         problem, points = self._problem, best.points
         if not self.free:
             return best
         if problem.criterion.pieces(problem, problem.with_existing(points)) is not None:
-            points = finish(problem, points, self.more, _LAST_FINISH_TOLERANCE)
+            self._begin_stage()
+            points = finish(problem, points, self.more, policy.LAST_FINISH_TOLERANCE)
         else:
-            sharpnesses = _LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,)
-            for sharpness in sharpnesses:
-                _, points = self._descend(points, sharpness, _LAST_TOLERANCE, _LAST_ITERATIONS)
+            for sharpness in policy.LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
+                _, points = self._descend(
+                    points, sharpness, policy.LAST_TOLERANCE, policy.LAST_ITERATIONS
+                )
         found = self._admissible(points)
         return best if found is None else scored(problem, found, best)
 
     def _descend(
-        self, points: Points, sharpness: float, tolerance: float, iterations: int
+        self,
+        points: Points,
+        sharpness: float,
+        tolerance: float,
+        iterations: int,
+        needed: float = math.inf,
     ) -> tuple[float, Points]:
         """One stage. The minimum distance is a penalty, raised until it holds."""
         problem = self._problem
@@ -131,11 +178,12 @@ class Polisher:
         # A trial step may be singular; the line search then retreats.
         with np.errstate(all="ignore"):
             for weight in self._penalty_weights(smooth, points):
+                self._begin_stage(needed)
                 loss = self._penalised(smooth, weight)
                 value, points = kit.descend(
                     loss, self._project, points, problem.spacing, self.more, iterations, tolerance
                 )
-                if kit.is_spaced(problem, points):
+                if not weight or kit.is_spaced(problem, points):
                     break
         return value, points
 
@@ -165,6 +213,7 @@ class Polisher:
                 excess, push = kit.overlap(every, fixed, distance)
                 value = value + weight * excess
                 gradient = gradient + weight * push
+            self._loss = value
             return value, gradient[fixed:]
 
         return loss

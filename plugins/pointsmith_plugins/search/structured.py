@@ -23,8 +23,11 @@ _THINNEST = 1e-6
 _PLAIN_MARGINS = (0.0, 0.5)
 #: Random margins go a little past the centres of cells, where staggered coverings have them.
 _WIDEST_MARGIN = 0.7
-#: Random picks favour patterns of the right size: the mean rank of a pick, by the misfit.
-_MEAN_RANK = 6
+#: A wrong size leaves defects, which harm a design more than a skew of the same share.
+_SIZE_WEIGHT = 4
+#: Random picks favour fitting patterns, and take each once before any recurs: the mean rank of a
+#: pick among those left, and how many are picked in a round.
+_MEAN_RANK, _ROUND = 2, 16
 #: Before a minimum distance is given up, so many patterns of each size are laid. The roomiest few
 #: are pushed apart or snapped to candidates, which costs far more.
 _PACKINGS, _MENDED_PACKINGS = 100, 6
@@ -86,7 +89,7 @@ class _Box:
         return points[free]
 
     def ranked(self, count: float) -> list[Pattern]:
-        """Patterns for `count` new points, those of the most fitting size first."""
+        """Patterns for `count` new points, those of the most fitting size and shape first."""
         if self.fill < _LEAST_FILL:
             return []
         problem = self._problem
@@ -96,7 +99,11 @@ class _Box:
                 (kit.nearest_squared(problem.existing, problem.region) < problem.spacing**2).sum()
             )
         size = (count + near) / self.fill
-        return sorted(patterns(self.sides, size), key=lambda pattern: abs(pattern.size - size))
+
+        def misfit(pattern: Pattern) -> float:
+            return _SIZE_WEIGHT * abs(pattern.size / size - 1) + pattern.skew
+
+        return sorted(patterns(self.sides, size), key=misfit)
 
     def plain(self, ranked: list[Pattern]) -> Iterator[Points]:
         """Each pattern with each plain margin."""
@@ -121,9 +128,11 @@ def structured(problem: Problem, count: int, rng: np.random.Generator) -> Iterat
     box = _Box(problem)
     ranked = box.ranked(count)
     while ranked:
-        pattern = ranked[int(rng.exponential(_MEAN_RANK)) % len(ranked)]
-        margin = rng.uniform(0, _WIDEST_MARGIN, len(box.sides))
-        yield fitted(problem, box.laid(pattern, margin), count, rng)
+        left = list(ranked)
+        for _ in range(min(_ROUND, len(ranked))):
+            pattern = left.pop(int(rng.exponential(_MEAN_RANK)) % len(left))
+            margin = rng.uniform(0, _WIDEST_MARGIN, len(box.sides))
+            yield fitted(problem, box.laid(pattern, margin), count, rng)
 
 
 def packed(problem: Problem, chosen: Sequence[int]) -> Selection:
