@@ -11,6 +11,7 @@ import numpy as np
 
 from pointsmith._errors import PointsmithError
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._problem import counting
 from pointsmith._types import Indices, Loss, Mask, Matrix, Points, Vector
 
@@ -23,6 +24,13 @@ if TYPE_CHECKING:
 _DIFFERENCE_STEP = 1e-7
 # What calling a criterion costs before it does any arithmetic.
 _CALL_WORK = 20
+# With only `value`, each score is a fresh evaluation. Greedy scores all candidates up to this many,
+# which a continuous domain's mesh stays below. More effort raises this and the two numbers below.
+_MOST_TO_RECOMPUTE = 5000
+# Beyond that a step scores a random sample, and then the candidates nearest to the best few of it.
+_SHORTLIST_SAMPLE = 1000
+_SHORTLIST_NEAR = 250
+_SHORTLIST_LEADERS = 4
 
 
 class Criterion(Plugin, ABC):
@@ -205,11 +213,31 @@ class Tracker(Plugin):
     def gains(self, allowed: Mask) -> Vector:
         """The greedy rule: how much each allowed candidate would help, and −∞ if unknown."""
         scores = np.full(len(allowed), np.inf)
-        scores[allowed] = self.scores(np.flatnonzero(allowed))
+        pool = np.flatnonzero(allowed)
+        scale = max(self.problem.effort, 1.0)
+        recomputes = type(self).scores is Tracker.scores
+        if recomputes and len(pool) > scale * _MOST_TO_RECOMPUTE:
+            self._score_shortlist(pool, scale, scores)
+        else:
+            scores[pool] = self.scores(pool)
         known = np.isfinite(scores)
         if not known.any():
             return np.full(len(scores), -np.inf)
         return np.where(known, scores[known].max() - scores, -np.inf)
+
+    def _score_shortlist(self, pool: Indices, scale: float, scores: Vector) -> None:
+        """Fill in the scores of a sample of the pool, and of those near the sample's best."""
+        problem = self.problem
+        problem.note(
+            "each greedy step scored a shortlist of the candidates, as the criterion has no tracker"
+        )
+        rng = np.random.default_rng([problem.seed, len(self.chosen)])
+        sample, rest = np.split(rng.permutation(pool), [int(scale * _SHORTLIST_SAMPLE)])
+        scores[sample] = self.scores(sample)
+        leaders = sample[np.argsort(scores[sample], kind="stable")[:_SHORTLIST_LEADERS]]
+        away = nearest_squared(problem.candidates[rest], problem.candidates[leaders])
+        near = rest[np.argsort(away, kind="stable")[: int(scale * _SHORTLIST_NEAR)]]
+        scores[near] = self.scores(near)
 
     def slopes(self, allowed: Mask) -> Vector | None:
         """Up to a factor, how fast the loss falls as weight moves to each candidate."""
