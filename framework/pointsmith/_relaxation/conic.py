@@ -25,6 +25,8 @@ from pointsmith._types import Matrix, Vector
 _TOLERANCES = {"sequential": 1e-6, "direct": 1e-4}
 #: The largest order of a semidefinite cone. A backend's work grows as its sixth power.
 _MOST_SEMIDEFINITE = 60
+#: If most candidates get weight, each step is a dense cone of that order. This many take 20 s.
+_MOST_SPREAD_CANDIDATES = 1500
 #: Up to this many candidates, a working set would be no smaller than the whole.
 _WHOLE_IF_SMOOTH = 40
 #: The same for a kinked objective, where each round costs two programs that start from nothing.
@@ -98,6 +100,8 @@ class ConicSolver(Solver):
                     f'handles {self.direct_limit:,}. Use {name}(formulation="sequential"), '
                     "or newton."
                 )
+        who = f'The solver "{name_of("solver", self)}"'
+        relaxation.refuse_spread(_MOST_SPREAD_CANDIDATES, who, "the solver newton")
         if objective.semidefinite_order > _MOST_SEMIDEFINITE:
             raise LimitError(
                 f"A semidefinite program may have {_MOST_SEMIDEFINITE} unknowns, and this "

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
@@ -21,10 +22,25 @@ _CORE_SIZE = 64
 
 @dataclass(frozen=True)
 class Curvature:
-    """A positive semidefinite Hessian: the matrix H, or with `factored` a tall B with H = BBᵀ."""
+    """A positive semidefinite Hessian: the matrix H, or with `factored` a B with H = BBᵀ."""
 
     matrix: Matrix
     factored: bool = False
+
+    @property
+    def low_rank(self) -> bool:
+        """Whether it is a factor with fewer columns than rows."""
+        return self.factored and self.matrix.shape[1] < len(self.matrix)
+
+    @cached_property
+    def _dense(self) -> Matrix:
+        return self.matrix @ self.matrix.T if self.factored else self.matrix
+
+    def diagonal(self) -> Vector:
+        """The diagonal of H."""
+        if self.factored:
+            return np.asarray(np.einsum("ij,ij->i", self.matrix, self.matrix))
+        return self.matrix.diagonal()
 
     def times(self, vector: Vector) -> Vector:
         """H·vector."""
@@ -34,18 +50,18 @@ class Curvature:
 
     def root(self) -> Matrix:
         """A matrix B with H = BBᵀ, and as few columns as the numerical rank."""
-        if self.factored:
+        if self.low_rank:
             return self.matrix
-        factor, order, rank, _ = lapack.dpstrf(self.matrix, lower=True)
+        factor, order, rank, _ = lapack.dpstrf(self._dense, lower=True)
         return np.asarray(np.tril(factor)[np.argsort(order), :rank])
 
     def solver(self, diagonal: Vector) -> Callable[[Vector], Vector]:
         """A function that solves (H + diag(diagonal))·x = b.
 
-        Preparing it costs O(rows³), or O(rows·columns²) for a factor, by Woodbury's identity.
+        Preparing it costs O(rows³), or O(rows·columns²) for a low rank, by Woodbury's identity.
         """
-        if not self.factored:
-            factors = _cholesky(self.matrix, diagonal)
+        if not self.low_rank:
+            factors = _cholesky(self._dense, diagonal)
             return lambda right: cho_solve(factors, right, check_finite=False)
         tall = self.matrix
         inverse = 1 / diagonal
@@ -115,6 +131,8 @@ class Objective(ABC):
     width = 1
     #: Up to this many candidates, Newton's method on all is faster than on a working set.
     whole = 600
+    #: Whether the optimum gives weight to most candidates, so that its Hessian is large and dense.
+    spreads = False
     #: A power λ for which w ← w·(−gradient)^λ, rescaled, converges. None if there is none.
     exponent: float | None = None
     #: For one of `stages`, the barrier weight that the bounds should get beside its own.

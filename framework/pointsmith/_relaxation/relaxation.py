@@ -14,6 +14,7 @@ import numpy as np
 from pointsmith._errors import (
     CapabilityError,
     InfeasibleError,
+    LimitError,
     PointsmithError,
     SolverError,
 )
@@ -136,6 +137,18 @@ class Relaxation:
             "Use the solver newton, or fewer candidates.",
         )
         return self.objective.atoms(self.blocks.take(indices))
+
+    def refuse_spread(self, most: int, who: str, instead: str) -> None:
+        """Refuse more than `most` candidates if most of them will get weight.
+
+        With a time limit the user has said how long to wait, and nothing is refused.
+        """
+        if self.objective.spreads and self.size > most and self.meter.seconds_left() is None:
+            raise LimitError(
+                f"{who} would take minutes: this criterion's weights spread over most of the "
+                f"{self.size:,} candidates, and the limit for that is {most:,}. Use {instead} or "
+                "fewer candidates, or give a time_limit to let it try."
+            )
 
     @contextmanager
     def scanning(self) -> Iterator[Scan]:

@@ -15,8 +15,10 @@ from pointsmith import LimitError, Matrix, Points, Vector, kit
 
 #: The most simplices in one evaluation of a set of points.
 MOST_SIMPLICES = 2_000_000
-# Relative to the domain, a height below this is rounding error.
-_FLAT = 1e-13
+#: Relative to the domain, a height below this is rounding error.
+FLAT = 1e-13
+# A squared height below this, found by subtraction, has lost over a quarter of its digits.
+_CANCELLED = 1e-4
 # A search alternates between a few sizes of set, and each list of subsets may be large.
 _KEPT_SUBSET_LISTS = 8
 
@@ -47,7 +49,7 @@ def _orthogonalised(edges: kit.Array) -> tuple[kit.Array, Matrix]:
         for earlier in units[:i]:
             unit -= earlier * (earlier * unit).sum(0)
         heights[i] = np.sqrt((unit * unit).sum(0))
-        unit /= np.maximum(heights[i], _FLAT)
+        unit /= np.maximum(heights[i], FLAT)
     return units, heights
 
 
@@ -61,8 +63,8 @@ def log_volumes(points: Points, corners: kit.Indices) -> tuple[Vector, kit.Array
     """For points in a domain of size 1: log V, its slopes (simplices, k + 1, dim), and V = 0."""
     edges = _edges(points, corners)
     duals, heights = _orthogonalised(edges)
-    flat = (heights <= _FLAT).any(0)
-    heights = np.maximum(heights, _FLAT)
+    flat = (heights <= FLAT).any(0)
+    heights = np.maximum(heights, FLAT)
     # The gradient by an edge is its vector of the dual basis, found by back substitution.
     for i in reversed(range(len(edges))):
         unit = duals[i].copy()
@@ -83,5 +85,40 @@ def apex_volumes(points: Points, bases: kit.Indices, apexes: Points) -> Matrix:
     for unit in units[:, :, None]:
         rest -= unit * (unit * rest).sum(0)
     height = np.sqrt((rest * rest).sum(0))
-    per_height = np.where(heights > _FLAT, heights, 0.0).prod(0) / math.factorial(bases.shape[1])
-    return np.where(height > _FLAT, height * per_height, 0.0)
+    per_height = np.where(heights > FLAT, heights, 0.0).prod(0) / math.factorial(bases.shape[1])
+    return np.where(height > FLAT, height * per_height, 0.0)
+
+
+class Bases:
+    """Bases of simplices in a domain of size 1 about the origin, ready to meet many apexes.
+
+    The squared height of an apex a over a base with the corner b and the orthonormal edges uᵢ is
+    |a − b|² − Σ (uᵢ·(a − b))². That is k matrix products, some ten times faster than projecting
+    each a − b. The few heights that the subtraction spoils are found again by projecting.
+    """
+
+    def __init__(self, points: Points, corners: kit.Indices) -> None:
+        self._units, heights = _orthogonalised(_edges(points, corners))
+        self._origins = points[corners[:, 0]]
+        self._offsets = (self._units * self._origins.T).sum(1)
+        sizes = np.where(heights > FLAT, heights, 0.0).prod(0)
+        self._per_height = sizes / math.factorial(corners.shape[1])
+
+    def volumes(self, apexes: Points) -> Matrix:
+        """What `apex_volumes` gives."""
+        squares = apexes @ (-2 * self._origins.T)
+        squares += np.square(apexes).sum(1)[:, None]
+        squares += np.square(self._origins).sum(1)
+        for unit, offset in zip(self._units, self._offsets, strict=True):
+            along = apexes @ unit
+            along -= offset
+            squares -= np.square(along, out=along)
+        rows, columns = np.divmod(np.flatnonzero(squares < _CANCELLED), squares.shape[1])
+        rest = (apexes[rows] - self._origins[columns]).T
+        for unit in self._units[:, :, columns]:
+            rest -= unit * (unit * rest).sum(0)
+        exact = np.square(rest).sum(0)
+        squares[rows, columns] = np.where(exact > FLAT**2, exact, 0.0)
+        volumes = np.sqrt(squares, out=squares)
+        volumes *= self._per_height
+        return np.asarray(volumes)

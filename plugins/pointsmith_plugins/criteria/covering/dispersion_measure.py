@@ -41,6 +41,7 @@ class DispersionMeasure(kit.Objective):
     """An atom is a candidate's nearness to each node, so P is linear in the weights."""
 
     exponent = 1.0
+    spreads = True
     whole = 2600  # the optimum weights most candidates, so a working set saves little
 
     def __init__(self, problem: Problem, q: float, nodes: Points) -> None:
@@ -103,7 +104,7 @@ class _State(kit.State):
     def curvature(self, atoms: kit.Array) -> kit.Curvature:
         factor = atoms * (self._inverse * np.sqrt(2 * self._terms))
         factor[factor < _NEGLIGIBLE * factor.max(1, keepdims=True)] = 0.0
-        return kit.Curvature(factor @ factor.T)
+        return kit.Curvature(factor, factored=True)
 
     def useless_below(self, steepest: float, total: float) -> float:
         """Pronzato's bound for the criterion tr M⁻¹, with M the diagonal matrix of the P.

@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, LimitError, Matrix, Points, Problem, Vector, kit
+from pointsmith import Domain, InputError, LimitError, Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.smooth import TINY
 from pointsmith_plugins.criteria.volumes.point_measure import LazyState, PointMeasure
 from pointsmith_plugins.geometry import simplices
+from pointsmith_plugins.geometry.simplices import Bases
 
 # A candidate stands for the cell around it, whose points are about this share of its width apart.
 _SELF_DISTANCE = 0.2
@@ -25,6 +28,10 @@ _WHOLE_FOR_SIMPLICES = 24
 _MOST_TO_CONVEXIFY = 100
 # An entry of the table is one float, where a simplex of a design also has corners and slopes.
 _MOST_TABLE_ENTRIES = 25 * simplices.MOST_SIMPLICES
+# Bases this much less likely than the average add only rounding error to a potential, all together.
+_NEGLIGIBLE_CHANCE = 1e-14
+# So many bases are prepared at a time. They stay in the cache while the apexes pass by.
+_BASES_AT_ONCE = 2048
 
 
 @dataclass
@@ -37,12 +44,20 @@ class _Tabulated:
     curvature: kit.Curvature | None = None
 
 
+def _is_surface(domain: Domain) -> bool:
+    outline = domain.outline()
+    return bool(domain.metric.unit) or (outline is not None and not outline.solid)
+
+
+def _spreads(domain: Domain, k: int, delta: float) -> bool:
+    """Whether most candidates get weight. Below δ = 2 − dim, weight leaves a solid's boundary."""
+    return k == 1 and delta < (2 if _is_surface(domain) else 2 - domain.dim)
+
+
 def _refuse_degenerate(problem: Problem, k: int, delta: float) -> None:
     """Refuse an exponent for which the simplices of no volume decide the value."""
     domain = problem.domain
-    outline = domain.outline()
-    is_surface = bool(domain.metric.unit) or (outline is not None and not outline.solid)
-    dim = domain.dim - 1 if is_surface else domain.dim
+    dim = domain.dim - 1 if _is_surface(domain) else domain.dim
     if k == 1:
         least, measures, remedy = -dim, "of this dimension", f"an exponent above {-dim}"
     else:
@@ -54,10 +69,11 @@ def _refuse_degenerate(problem: Problem, k: int, delta: float) -> None:
         )
 
 
-def _centred(matrix: Matrix) -> Matrix:
-    """The same quadratic form on changes that keep the total."""
+def _centre(matrix: Matrix) -> None:
+    """Make it the same quadratic form on changes that keep the total, and zero on the others."""
     means = matrix.mean(0)
-    return np.asarray(matrix - means - means[:, None] + means.mean())
+    matrix -= means
+    matrix -= (means - means.mean())[:, None]
 
 
 def _convexified(hessian: Matrix) -> Matrix:
@@ -85,6 +101,9 @@ class VolumeMeasure(PointMeasure):
         # For δ ≤ 0, it gives the size of each candidate's cell.
         self._tree: KDTree | None = None
         self.convex = k == 1 and 0 < delta <= 2
+        self.spreads = _spreads(problem.domain, k, delta)
+        if self.spreads and problem.meter.seconds_left() is None:
+            self._refuse_large(problem.blocks.size + len(self._existing), "would spread")
         if k == 1 and delta < 2:
             self.whole = _WHOLE_FOR_SPREAD
         else:
@@ -98,37 +117,66 @@ class VolumeMeasure(PointMeasure):
 
     def _is_convex_on(self, places: Points) -> bool:
         """For k = 1: whether the quadratic form is definite on changes that keep the total."""
-        matrix = _centred(self._sign * self._table(places, places))
-        # The constant lifts the one direction that centring has made zero.
-        _, failure = lapack.dpotrf(matrix + abs(matrix).max())
+        matrix = self._table(places, places)
+        matrix *= self._sign
+        _centre(matrix)
+        matrix += max(matrix.max(), -matrix.min())  # lifts the direction that centring made zero
+        _, failure = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
         return bool(failure == 0)
+
+    def _refuse_large(self, count: int, spread: str) -> None:
+        if math.comb(count, self._k) * count > _MOST_TABLE_ENTRIES:
+            raise LimitError(
+                f"The measure {spread} to {count:,} points, which span too many simplices. "
+                "Use fewer candidates, a lower k, or delta=2; or select points with auto."
+            )
 
     def _table(self, support: Points, apexes: Points) -> Matrix:
         """V^δ or log V for each apex and each base among the support."""
+        if self._k == 1:
+            return kit.by_rows(partial(self._pair_table, support), apexes, len(support))
         bases = simplices.subsets(len(support), self._k)
 
-        def work(part: Points) -> Matrix:
-            volumes = simplices.apex_volumes(support, bases, part)
-            if self._tree is not None:
-                widths, _ = self._tree.query(part, [2])  # a candidate is its own nearest
-                within_cell = _SELF_DISTANCE * widths + _LEAST_DISTANCE
-                volumes = np.where(volumes > 0, volumes, within_cell)
-            if self._k == 1:
-                volumes = self._length(volumes * self._unit) / self._unit
-            if self._delta == 0:
-                return np.asarray(np.log(volumes))
-            return np.asarray(volumes**self._delta)
+        by_base = np.empty((len(bases), len(apexes)))
 
-        return kit.by_rows(work, apexes, len(bases) * support.shape[1])
+        def work(part: slice) -> None:
+            by_base[part] = Bases(support, bases[part]).volumes(apexes).T ** self._delta
+
+        kit.in_chunks(work, len(bases), len(apexes) * self._k)
+        return by_base.T
+
+    def _pair_table(self, support: Points, apexes: Points) -> Matrix:
+        lengths = cdist(apexes, support)
+        rows, columns = np.nonzero(lengths <= simplices.FLAT)
+        lengths[rows, columns] = 0.0
+        if self._tree is not None:
+            widths, _ = self._tree.query(apexes[rows], [2])  # a candidate is its own nearest
+            lengths[rows, columns] = _SELF_DISTANCE * widths[:, 0] + _LEAST_DISTANCE
+        lengths = self._length(lengths * self._unit) / self._unit
+        return np.asarray(np.log(lengths) if self._delta == 0 else lengths**self._delta)
+
+    def _potential_at(self, support: Points, chances: Vector, apexes: Points) -> Vector:
+        """The table's mean over the bases, without holding the table."""
+        if self._k == 1:
+            return kit.by_rows(
+                lambda x: self._pair_table(support, x) @ chances, apexes, len(support)
+            )
+        likely = np.flatnonzero(chances > _NEGLIGIBLE_CHANCE * chances.mean())
+        corners = simplices.subsets(len(support), self._k)
+        sums = np.zeros(len(apexes))
+        for first in range(0, len(likely), _BASES_AT_ONCE):
+            some = likely[first : first + _BASES_AT_ONCE]
+            work = partial(self._sum_over, Bases(support, corners[some]), chances[some])
+            sums += kit.by_rows(work, apexes, len(some) * self._k)
+        return sums
+
+    def _sum_over(self, bases: Bases, chances: Vector, apexes: Points) -> Vector:
+        return np.asarray(bases.volumes(apexes) ** self._delta @ chances)
 
     def at(self, atoms: kit.Array, weights: Vector, certificate: Matrix | None = None) -> kit.State:
         k = self._k
         support, mass = self._measure(atoms, weights)
-        if math.comb(len(support), k) * len(support) > _MOST_TABLE_ENTRIES:
-            raise LimitError(
-                f"The measure has spread to {len(support):,} points, which span too many "
-                "simplices. Use fewer candidates, a lower k, or delta=2."
-            )
+        self._refuse_large(len(support), "has spread")
         if self._tabulated is None or self._tabulated.atoms is not atoms:
             self._tabulated = _Tabulated(atoms, self._table(support, support))
         tabulated = self._tabulated
@@ -137,21 +185,22 @@ class VolumeMeasure(PointMeasure):
         potential = tabulated.table @ chances
         factor = self._sign * (k + 1) / self._total  # an atom may be any of the k + 1 corners
 
-        def potential_at(apexes: Points) -> Vector:
-            return np.asarray(self._table(support, apexes) @ chances)
-
         def slope(others: kit.Array) -> Vector:
             if others is atoms:
                 return np.asarray(factor * potential[: len(atoms)])
-            return factor * kit.by_rows(potential_at, others, len(bases))
+            return factor * self._potential_at(support, chances, others)
 
         def bend(others: kit.Array) -> kit.Curvature:
             if others is atoms and tabulated.curvature is not None:
                 return tabulated.curvature
             _, rows = KDTree(atoms).query(others)  # each of the others is one of the atoms
-            hessian = (_product_slopes(mass, bases).T @ tabulated.table[rows].T)[rows]
-            hessian = hessian * (factor * math.factorial(k) / self._total)
-            hessian = _centred((hessian + hessian.T) / 2)
+            if k == 1:
+                hessian = tabulated.table[np.ix_(rows, rows)]
+            else:
+                hessian = (_product_slopes(mass, bases).T @ tabulated.table[rows].T)[rows]
+                hessian = (hessian + hessian.T) / 2
+            hessian *= factor * math.factorial(k) / self._total
+            _centre(hessian)
             if not self.convex and self.whole <= _MOST_TO_CONVEXIFY:
                 hessian = _convexified(hessian)
             curvature = kit.Curvature(hessian)
