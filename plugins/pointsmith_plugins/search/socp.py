@@ -8,6 +8,7 @@ from pointsmith import InfeasibleError, Problem, Selection, Vector, create, kit
 from pointsmith_plugins.search.declarations import Inputs
 from pointsmith_plugins.search.greedy import extend
 from pointsmith_plugins.search.rounding import best_among, by_criterion, local_maxima
+from pointsmith_plugins.search.stopped import rounding_if_stopped
 from pointsmith_plugins.search.ties import Ties
 
 KERNEL_OR_MODEL = Inputs(
@@ -73,13 +74,14 @@ def in_stages(problem: Problem, totals: list[int], rounding: Rounding) -> Select
         stage = stage_of(problem, total)
         held = np.isin(np.arange(len(stage.candidates)), chosen).astype(np.float64)
         relaxation = replace(stage.relaxation(), lower=held if chosen else 0.0)
-        optimum = relaxation.solve(problem.solver)
-        if not optimum.converged:
-            gap = optimum.stationarity
-            problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
-        weights = optimum.dense(len(held))
-        ties = Ties(relaxation, weights, optimum.state)
-        chosen = rounding.apply(problem, stage, weights, chosen, ties)
+        with rounding_if_stopped(problem, stage, relaxation, chosen):
+            optimum = relaxation.solve(problem.solver)
+            if not optimum.converged:
+                gap = optimum.stationarity
+                problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
+            weights = optimum.dense(len(held))
+            ties = Ties(relaxation, weights, optimum.state)
+            chosen = rounding.apply(problem, stage, weights, chosen, ties)
         problem.offer(problem.selection(chosen))
     log_det = stage.criterion.value(stage, stage.with_existing(stage.candidates[chosen]))
     details = {"relaxed_log_det": optimum.value, "log_det": log_det}

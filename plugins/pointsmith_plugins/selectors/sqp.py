@@ -10,8 +10,10 @@ import numpy as np
 from pointsmith import Problem, Relaxation, Selection, Selector, Solution, Vector, kit
 from pointsmith_plugins.search.exchange import exchange, stages
 from pointsmith_plugins.search.rounding import best_among, by_criterion, hilbert_order, sum_up
+from pointsmith_plugins.search.stopped import rounding_if_stopped
 from pointsmith_plugins.search.ties import Ties
 from pointsmith_plugins.solvers.interior import interior_point
+from pointsmith_plugins.solvers.projected import projected_gradient
 
 # A rounded design with less of the relaxed efficiency is repaired, for about five seconds.
 _REPAIR_BELOW = 0.5
@@ -27,6 +29,12 @@ _MOST_WORKING_POINTS = 1000
 # and of the gain so far. More digits would be lost on a model that the next step replaces.
 _SHARE_OF_GAP = 0.02
 _SHARE_OF_GAIN = 0.2
+# On a Hessian of high rank with more rows than this, projected gradients are tried first.
+_MOST_ROWS_TO_FACTOR_FIRST = 500
+# They get one product for this many rows, which costs about a third of the factorisations.
+_ROWS_PER_PRODUCT = 8
+# If most candidates get weight, a step costs their number cubed. This many take about a minute.
+_MOST_SPREAD_CANDIDATES = 6000
 
 
 @dataclass(frozen=True)
@@ -56,14 +64,18 @@ class Sqp(Selector):
 
     def select(self, problem: Problem) -> Selection:
         criterion, candidates = problem.criterion, problem.candidates
-        if problem.objective.smooth and problem.objective.convex:
-            relaxation = problem.relaxation()
-            optimum = problem.memo(
-                "optimum",
-                lambda: relaxation.assess(self._solve(problem, relaxation), self.tolerance, "SQP"),
-            )
-        else:
-            optimum = problem.optimum()
+        relaxation = problem.relaxation()
+        relaxation.refuse_spread(_MOST_SPREAD_CANDIDATES, 'The selector "sqp"', "the selector auto")
+        with rounding_if_stopped(problem, problem, relaxation):
+            if problem.objective.smooth and problem.objective.convex:
+                optimum = problem.memo(
+                    "optimum",
+                    lambda: relaxation.assess(
+                        self._solve(problem, relaxation), self.tolerance, "SQP"
+                    ),
+                )
+            else:
+                optimum = problem.memo("optimum", lambda: relaxation.solve(problem.solver))
         if not optimum.converged and not self.decrease:
             gap = optimum.stationarity
             problem.note(f"the relaxation stopped at a relative gap of {gap:.2g}", warn=True)
@@ -74,8 +86,10 @@ class Sqp(Selector):
             problem.note(
                 "sum-up rounding gave a singular design, so the criterion did the rounding"
             )
-            chosen = by_criterion(problem, weights)
+            with rounding_if_stopped(problem, problem, relaxation):
+                chosen = by_criterion(problem, weights)
             value = criterion.value(problem, problem.with_existing(candidates[chosen]))
+        problem.offer(problem.selection(chosen))
         details = {"relaxed_value": optimum.value, "rounded_value": value}
         details["integrality_gap"] = abs(value - optimum.value)
         end = problem.meter.used + _REPAIR_WORK * problem.effort
@@ -85,7 +99,7 @@ class Sqp(Selector):
 
         kinked = problem.objective.convex and not problem.objective.smooth
         if self.repair and kinked and _below(_KINKED_BELOW, problem, value, optimum.value):
-            tied = Ties(problem.relaxation(), weights, optimum.state).candidates()
+            tied = Ties(relaxation, weights, optimum.state).candidates()
             better = exchange(problem, best_among(problem, tied, more=more), more, stages(problem))
             points = problem.with_existing(better.points)
             if criterion.loss(problem, points) < (-value if criterion.maximize else value):
@@ -111,7 +125,7 @@ class Sqp(Selector):
         atoms = relaxation.atoms()
         lower, upper = relaxation.limits()
         whole = kit.Subproblem(
-            problem.objective, atoms, even, lower, upper, tolerance, problem.meter
+            problem.objective, atoms, even, lower, upper, tolerance, problem.meter, relaxation.offer
         )
         weights, _ = steps(whole)
         return Solution(weights)
@@ -138,8 +152,15 @@ def _quadratic(step: kit.Step, problem: Problem) -> Vector:
         )
 
     def good(w: Vector, gradient: Vector) -> bool:
+        problem.meter.check()
         fall = kit.gap_among(gradient, w, step.lower, step.upper) * float(abs(gradient) @ w)
         gained = -float(step.gradient @ (w - step.weights))
         return fall <= min(_SHARE_OF_GAP * step.gap, _SHARE_OF_GAIN * gained)
 
+    rows, columns = step.curvature.matrix.shape
+    of_high_rank = 2 * columns > rows
+    if of_high_rank and rows > _MOST_ROWS_TO_FACTOR_FIRST:
+        found = projected_gradient(step, good, rows // _ROWS_PER_PRODUCT)
+        if found is not None:
+            return found
     return interior_point(evaluate, step.weights, step.lower, step.upper, good)
