@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
 from pointsmith_plugins.criteria.information.tracker import (
     DeterminantTracker,
     EigenvalueTracker,
@@ -122,6 +123,10 @@ class _Optimal(Differentiable):
             return value, _slopes(near.reshape(count, 2 * dim, dim), heights, step)
 
         return loss
+
+    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
+        evaluator = InformationEvaluator(problem, self._information(problem), self.letter)
+        return evaluator if evaluator.is_accurate else None
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         information = self._information(problem)
