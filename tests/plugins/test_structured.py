@@ -53,3 +53,11 @@ def test_a_grid_is_completed_around_existing_points():
 def test_an_impossible_minimum_distance_is_still_refused():
     with pytest.raises(ps.InfeasibleError, match="Lower min_distance"):
         ps.select(10, domain=SQUARE, min_distance=0.5)
+
+
+@pytest.mark.parametrize(("n", "dim", "axes"), [(16, 8, 4), (20, 8, 4), (64, 16, 6)])
+def test_a_cube_is_covered_as_well_as_by_quarter_points(n, dim, axes):
+    radius = (axes / 16 + (dim - axes) / 4) ** 0.5
+    design = ps.select(n, domain=f"box({[[0, 1]] * dim})", effort=0.01)
+    places = np.random.default_rng(0).choice([0, 0.5, 1], (20_000, dim), p=[0.4, 0.2, 0.4])
+    assert cdist(places, design.points).min(1).max() <= design.value + 1e-9 <= radius + 2e-9

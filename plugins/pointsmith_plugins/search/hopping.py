@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.criteria.pairs.maximin import Maximin
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.exchange import exchange
 from pointsmith_plugins.search.polish import Polisher
@@ -25,7 +26,9 @@ def hopping(
 ) -> _Tries:
     """The design of each try. Chain 0 opens with the given starts, and odd ones with a pattern."""
     chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng)
-    if number == 0:
+    if policy.is_dear(problem):
+        yield from chain.evened(from_pattern=number > 0)
+    elif number == 0:
         for start in starts:
             yield from chain.attempt(start.points)
     elif number % 2:
@@ -69,11 +72,23 @@ class _Chain:
                 break
         if leader is not None:
             found = self._polisher.placed(leader[1])
-            yield found and self._kept(found)
+            yield None if found is None else self._kept(found)
             if not len(problem.existing):
                 yield from self.attempt(self._jittered(leader[1], policy.NUDGE), skip=2)
         if len(problem.existing):
             yield from self.attempt(self._exchanged(self._best.points, policy.POCKET_PASSES), 2)
+
+    def evened(self, from_pattern: bool) -> _Tries:
+        """Spread a pattern or the best design by distances alone, for O(n log n) a step."""
+        problem = self._problem
+        points = self._pattern() if from_pattern else self._best.points
+        spreader = Polisher(problem.aside(criterion=Maximin()), problem.project, lambda: True)
+        _, points = spreader.descend(
+            points, policy.EVENING_SHARPNESS, 0.0, policy.EVENING_ITERATIONS
+        )
+        found = self._polisher.placed(points)
+        yield None if found is None else self._kept(found)
+        self._best_is_rough = True
 
     def hop(self) -> _Tries:
         """One try, by a move that is drawn at random."""

@@ -166,9 +166,11 @@ def _fractions(sides: Vector, size: float) -> Iterator[Pattern]:
     longest = np.argsort(-sides, kind="stable")
     for base in sorted({math.floor(math.log2(size)), math.ceil(math.log2(size))}):
         most = min(dim, 2**base - 1)
+        # It ranks with the full factorial of as many runs.
+        skew = _skew(sides[longest], tuple(2 if axis < base else 1 for axis in range(dim)))
         for factors in sorted({min(k, most) for k in (base + 1, base + 3, 2 * base, dim)}):
             if factors > base:
-                yield Pattern(2**base, partial(_fraction, base, longest[:factors]))
+                yield Pattern(2**base, partial(_fraction, base, longest[:factors]), skew)
 
 
 def _fraction(base: int, axes: kit.Indices, margin: Vector) -> Points:

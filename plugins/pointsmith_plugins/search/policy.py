@@ -28,7 +28,10 @@ SAME_VALUE = 1e-5
 # The tries of free points
 
 #: An opening judges up to so many plain patterns, within this work. The rest fit the size badly.
-PLAIN_PATTERNS, SCREENING_WORK = 16, 1e5
+PLAIN_PATTERNS, SCREENING_WORK = 16, 2e5
+#: A step with a kernel costs n³. Past this many points, starts are first evened by their distances:
+#: for so many iterations, with a norm that is soft enough to move them all.
+MOST_POINTS_TO_FACTOR, EVENING_ITERATIONS, EVENING_SHARPNESS = 200, 100, 16.0
 #: How often each move is drawn: while a chain seeks a good funnel, and while it descends in one.
 EARLY_ODDS = {"pattern": 5.0, "scatter": 3.0, "shake": 0.5, "relocate": 1.0, "exchange": 0.5}
 LATE_ODDS = {"pattern": 1.0, "scatter": 1.0, "shake": 3.0, "relocate": 4.0, "exchange": 1.0}
@@ -70,8 +73,8 @@ LAST_TOLERANCE, LAST_FINISH_TOLERANCE = 1e-13, 1e-11
 QUICK_ITERATIONS, ITERATIONS, LAST_ITERATIONS = 60, 250, 1000
 #: A stage is cut short after this work, or this share of all so far, which bounds the overshoot.
 STAGE_WORK, STAGE_SHARE = 2e5, 0.25
-#: But not before so many iterations, in which L-BFGS learns the curvature.
-LEAST_ITERATIONS = 12
+#: It may run over by this work for so many iterations, in which L-BFGS learns the curvature.
+OVERRUN, LEARNING_ITERATIONS = 1e6, 12
 #: A try is dropped if its log loss trails a stage's best by LAG / sharpness + LEAST_LAG.
 LAG, LEAST_LAG = 0.3, 0.003
 #: It is dropped in mid-stage if this multiple of its gain in so many iterations would not suffice.
@@ -115,6 +118,18 @@ def leeway(problem: Problem) -> float:
 def stage_work(used: float) -> float:
     """The most work for a stage of descent, in a chain that has done so much."""
     return max(STAGE_WORK, STAGE_SHARE * used)
+
+
+def overrun(iteration: int) -> float:
+    """The work by which a stage may run over to begin this iteration. It always makes one."""
+    if iteration <= 1:
+        return math.inf
+    return OVERRUN if iteration <= LEARNING_ITERATIONS else 0.0
+
+
+def is_dear(problem: Problem) -> bool:
+    """Whether a chain can afford too few steps of descent on the criterion itself."""
+    return problem.criterion.needs == "kernel" and problem.total > MOST_POINTS_TO_FACTOR
 
 
 def iterations(sharpness: float, is_first: bool) -> int:

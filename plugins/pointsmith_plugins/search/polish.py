@@ -60,8 +60,7 @@ class Polisher:
         iteration_work = 90 + self._problem.n / 2
         meter.spend(iteration_work)
         self._losses.append(self._loss)
-        is_warm = len(self._losses) > policy.LEAST_ITERATIONS
-        self.was_cut = is_warm and meter.used > self._stage_end
+        self.was_cut = meter.used > self._stage_end + policy.overrun(len(self._losses))
         return not self.was_cut and not self._is_hopeless() and self._allowed()
 
     def _is_hopeless(self) -> bool:
@@ -90,7 +89,7 @@ class Polisher:
                 yield from self._in_stages(points, skip)
             else:
                 tolerance = policy.SMOOTH_TOLERANCE
-                _, points = self._descend(points, math.inf, tolerance, policy.ITERATIONS)
+                _, points = self.descend(points, math.inf, tolerance, policy.ITERATIONS)
                 yield self.placed(points)
         except KeyboardInterrupt:  # the descent so far may well beat the best design
             self._problem.meter.allow(None)
@@ -110,7 +109,7 @@ class Polisher:
             leader = self._leaders.get(sharpness, math.inf)
             needed = leader + policy.lag(sharpness) if self.free else math.inf
             tolerance = policy.tolerance(sharpness)
-            value, points = self._descend(points, sharpness, tolerance, iterations, needed)
+            value, points = self.descend(points, sharpness, tolerance, iterations, needed)
             self._leaders[sharpness] = min(leader, value)
             if value > needed:
                 yield None
@@ -158,13 +157,13 @@ class Polisher:
             points = finish(problem, points, self.more, policy.LAST_FINISH_TOLERANCE)
         else:
             for sharpness in policy.LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
-                _, points = self._descend(
+                _, points = self.descend(
                     points, sharpness, policy.LAST_TOLERANCE, policy.LAST_ITERATIONS
                 )
         found = self._admissible(points)
         return best if found is None else scored(problem, found, best)
 
-    def _descend(
+    def descend(
         self,
         points: Points,
         sharpness: float,

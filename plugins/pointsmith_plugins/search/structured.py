@@ -106,9 +106,11 @@ class _Box:
         return sorted(patterns(self.sides, size), key=misfit)
 
     def plain(self, ranked: list[Pattern]) -> Iterator[Points]:
-        """Each pattern with each plain margin."""
+        """Each pattern with each plain margin, first the one that is likelier to suit."""
+        criterion = self._problem.criterion
+        wants_centres = criterion.covers and criterion.needs is None
         for pattern in ranked:
-            for margin in _PLAIN_MARGINS:
+            for margin in sorted(_PLAIN_MARGINS, reverse=wants_centres):
                 yield self.laid(pattern, np.full(len(self.sides), margin))
 
 
