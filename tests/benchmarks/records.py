@@ -15,6 +15,8 @@ from scipy.special import eval_legendre
 SQUARE = "box(bounds=[[0,1],[0,1]])"
 #: Beside the release: the share by which a row may be worse, and how much sooner all must be.
 MOST_LOSS, LEAST_SPEED_UP = 0.003, 3
+#: At this effort the hardest rows must come this close to their records.
+HARD_EFFORT, HARD_SLACK = 16, 0.001
 
 
 @dataclass
@@ -159,3 +161,39 @@ def power_cases():
 @benchmark
 def power():
     yield from beside_the_release("power", power_cases())
+
+
+@benchmark
+def hard_records():
+    """The rows that the default effort may leave behind their records."""
+    hard = {("maximin, square", 50), ("maximin, square", 100), ("det^(1/n), sphere", 100)}
+    for case in record_cases():
+        if (case.job, case.n) in hard:
+            ours = selected(case.n, **case.request, effort=HARD_EFFORT)
+            value = case.judge(ours.result.points)
+            behind = case.behind(value, case.best)
+            job = f"{case.job}, n = {case.n}, effort {HARD_EFFORT}"
+            quality, target = f"{value:.7g} ({-behind:+.2%})", f"within {HARD_SLACK:.1%}"
+            peer = f"best known: {case.best:.7g}"
+            yield Row(job, ours, peer, None, quality, target, behind <= HARD_SLACK)
+
+
+@benchmark
+def cubes():
+    """Against the factorial at the quarter points of some axes, with the others at ½."""
+    for n, dim, axes in [(16, 8, 4), (20, 8, 4), (64, 16, 6)]:
+        factorial = math.sqrt(axes / 16 + (dim - axes) / 4)
+        request = {"domain": f"box({[[0, 1]] * dim})"}
+        ours, theirs = selected(n, **request), released(n, **request)
+        value, old = (radius_in_cube(run.result.points) for run in (ours, theirs))
+        quality = f"{value:.4f}; the release {old:.4f}, the factorial {factorial:.4f}"
+        job, met = f"minimax, {dim}-cube, n = {n}", value <= factorial + 1e-6
+        yield Row(job, ours, "the release", theirs, quality, "no worse than the factorial", met)
+
+
+def radius_in_cube(points):
+    """The farthest of all corners and of many places with coordinates at the ends or the middle."""
+    dim = points.shape[1]
+    corners = np.indices((2,) * dim).reshape(dim, -1).T
+    others = np.random.default_rng(0).choice([0, 0.5, 1], (200_000, dim))
+    return cdist(np.vstack([corners, others]), points).min(1).max()
