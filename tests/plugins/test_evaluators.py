@@ -67,6 +67,16 @@ class TestEachFamily:
         problem = problem_of(6, domain=SITES, kernel=MATERN, criterion=name, existing=existing)
         assert_follows(problem, lambda x: log_norm(variance(matern, x, SITES), power))
 
+    def test_kernel_determinant(self, existing):
+        problem = problem_of(6, domain=SITES, kernel=MATERN, criterion="fekete", existing=existing)
+        assert_follows(problem, lambda x: -np.linalg.slogdet(matern(x, x))[1])
+
+    def test_dispersion(self, existing):
+        nodes = cloud(300, seed=7)
+        criterion = ps.create("criterion", "dispersion", nodes=nodes)
+        problem = problem_of(6, domain=SITES, criterion=criterion, existing=existing)
+        assert_follows(problem, lambda x: np.log((1 / (cdist(nodes, x) ** -10).sum(1)).sum()) / 10)
+
     def test_covering(self, existing):
         problem = problem_of(9, domain=SITES, existing=existing)
         assert_follows(problem, lambda x: log_norm(cdist(SITES, x).min(1) ** 2, 16))

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.dispersion_evaluator import DispersionEvaluator
 from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, DispersionMeasure
 from pointsmith_plugins.criteria.covering.dispersion_radial import RadialMeasure, uniform_ball
 from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
@@ -136,6 +137,10 @@ class Dispersion(Differentiable):
 
     def tracker(self, problem: Problem) -> Tracker:
         return DispersionTracker(problem, self._nodes(problem), self.q)
+
+    def evaluator(self, problem: Problem) -> DispersionEvaluator | None:
+        evaluator = DispersionEvaluator(problem, self._nodes(problem), self.q)
+        return evaluator if evaluator.fits else None
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         if self.radial:

@@ -9,6 +9,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
+from pointsmith_plugins.criteria.kernel.fekete_evaluator import FeketeEvaluator
 from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
@@ -64,6 +65,9 @@ class Fekete(Differentiable):
 
     def tracker(self, problem: Problem) -> Tracker:
         return PivotTracker(problem)
+
+    def evaluator(self, problem: Problem) -> FeketeEvaluator:
+        return FeketeEvaluator(problem)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """Hadamard's inequality, and on a small set the interlacing of eigenvalues."""
