@@ -34,7 +34,7 @@ def selectors():
             **kernel,
             "selector": ps.create("selector", "f-greedy", values=wave),
         },
-        "greedy": {"n": 1500, **kernel, "domain": cloud(300_000)},
+        "greedy": {"n": 1500, **kernel},
         "polish": {"n": 400, "domain": square, "criterion": "maximin"},
         "socp": {"n": 200, **gaussian},
         "socp-sequential": {"n": 200, **gaussian},

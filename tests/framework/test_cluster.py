@@ -62,9 +62,9 @@ def working(client):
 
 def test_workers_that_keep_only_bounds_choose_the_same_points(client, sites):
     job = {"domain": sites, **JOBS["p-greedy"]}
-    alone = ps.select(600, **job)
+    alone = ps.select(700, **job)
     with working(client):
-        shared = ps.select(600, scheduler=client, **job)
+        shared = ps.select(700, scheduler=client, **job)
     assert shared.indices.tolist() == alone.indices.tolist()
     assert shared.value == pytest.approx(alone.value, rel=1e-6)
 

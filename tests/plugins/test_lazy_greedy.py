@@ -57,6 +57,11 @@ def greedy(kernel, n, sites=SITES, known=0):
     return design, *plain_loop(kernel, sites, n, existing)
 
 
+@pytest.fixture(autouse=True)
+def bounds_on_small_jobs(monkeypatch):
+    monkeypatch.setattr(lazy_cholesky, "_LEAST_FACTOR_SIZE", 0)
+
+
 @pytest.fixture
 def bounds_throughout(monkeypatch):
     monkeypatch.setattr(lazy_cholesky, "_TRIAL_SHARE", np.inf)
@@ -91,7 +96,7 @@ def test_ties_go_to_the_earliest_row():
 def test_loose_bounds_cost_little_more_than_the_whole_factor(monkeypatch):
     lazy, whole, sites = Uneven(), Uneven(), cloud(20_000, 8) / 4
     design = ps.select(500, domain=sites, kernel=lazy, selector="greedy")
-    monkeypatch.setattr(lazy_cholesky, "_LEAST_CANDIDATES", np.inf)
+    monkeypatch.setattr(lazy_cholesky, "_LEAST_FACTOR_SIZE", np.inf)
     expected = ps.select(500, domain=sites, kernel=whole, selector="greedy")
     assert design.indices.tolist() == expected.indices.tolist()
     assert sum(lazy.sizes) < 1.15 * sum(whole.sizes)

@@ -21,9 +21,9 @@ from pointsmith_plugins.criteria.kernel.cholesky import (
 )
 from pointsmith_plugins.criteria.kernel.local_bounds import Cells, neighbour_count
 
-#: Smaller jobs are done as soon with the whole factor.
+#: On smaller jobs the bounds gain little, and merely trying them would be a noticeable loss.
 _LEAST_POINTS_PER_NEIGHBOUR = 6
-_LEAST_CANDIDATES = 16_384
+_LEAST_FACTOR_SIZE = 2e7
 _LEAST_CANDIDATES_PER_POINT = 16
 #: The first picks each change P² everywhere. All scores are updated until there are this many
 #: points for each one that a bound rests on.
@@ -69,7 +69,8 @@ class Job:
             return self.whole(self.total, block)
         size, dim = block.points.shape
         few_points = self.total < _LEAST_POINTS_PER_NEIGHBOUR * neighbour_count(dim)
-        if few_points or size < max(_LEAST_CANDIDATES, _LEAST_CANDIDATES_PER_POINT * self.total):
+        few_candidates = size < _LEAST_CANDIDATES_PER_POINT * self.total
+        if few_points or few_candidates or size * self.total < _LEAST_FACTOR_SIZE:
             self.require(size * self.total, size)
             return self.whole(self.total, block)
         opening = _OPENING_PER_NEIGHBOUR * neighbour_count(dim)
