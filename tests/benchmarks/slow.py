@@ -26,7 +26,12 @@ def answered():
     return {
         "sqp, 400 of 20,000 sites, 200 unknowns": partial(select, 400, model=model, selector="sqp"),
         "sqp, dispersion, 30 of 3,000": partial(
-            select, 30, domain=cloud(3000), criterion="dispersion", selector="sqp"
+            select,
+            30,
+            domain=cloud(3000),
+            criterion="dispersion",
+            selector="sqp",
+            time_limit=2 * ANSWERED,
         ),
         "exchange, power, 50 of 4,000": partial(
             select, 50, domain=cloud(4000), kernel=KERNEL, selector="exchange"

@@ -33,7 +33,7 @@ _SHARE_OF_GAIN = 0.2
 _MOST_ROWS_TO_FACTOR_FIRST = 500
 # They get one product for this many rows, which costs about a third of the factorisations.
 _ROWS_PER_PRODUCT = 8
-# If most candidates get weight, a step costs their number cubed. This many take about a minute.
+# If most candidates get weight, a step costs their number cubed. A continuous mesh has fewer.
 _MOST_SPREAD_CANDIDATES = 6000
 
 
