@@ -4,6 +4,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+#: Whether the user wants to hear of long waits. None leaves it to whether there is a terminal.
+talkative: ContextVar[bool | None] = ContextVar("talkative", default=None)
+
+
+def announce(text: str) -> bool:
+    """Tell the user of a wait, if they want to hear, and say whether they did."""
+    wanted = talkative.get()
+    if sys.stderr is None or not (sys.stderr.isatty() if wanted is None else wanted):
+        return False
+    print(text, file=sys.stderr, flush=True)
+    return True
 
 
 class TimeUp(KeyboardInterrupt):

@@ -9,6 +9,7 @@ import click
 
 from pointsmith._cli import options
 from pointsmith._errors import InputError, PointsmithError
+from pointsmith._meter import talkative
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -104,6 +105,7 @@ def _say(kind: str, text: object) -> None:
 
 def main() -> None:
     """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
+    before = talkative.set(True)  # the summary goes to the same stream
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
@@ -114,3 +116,5 @@ def main() -> None:
         unexpected = f"{error!r}. If a plugin of yours failed, POINTSMITH_DEBUG=1 shows where."
         _say("error", error if isinstance(error, PointsmithError) else unexpected)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        talkative.reset(before)

@@ -10,7 +10,7 @@ from pointsmith._caveats import collecting
 from pointsmith._cluster.connection import Cluster, connect
 from pointsmith._errors import CapabilityError, LimitError, PointsmithWarning
 from pointsmith._io.paths import Inputs, reading
-from pointsmith._meter import Meter
+from pointsmith._meter import Meter, talkative
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem
 from pointsmith._registry.blocking import blocking
@@ -74,6 +74,8 @@ def _started(request: Request) -> Iterator[Job]:
         caveats = stack.enter_context(collecting())
         stack.enter_context(blocking(settings.names_in(request.block)))
         stack.enter_context(one_blas_thread())
+        if request.progress is not None:
+            stack.callback(talkative.reset, talkative.set(request.progress))
         cluster = None
         if request.scheduler is not None:
             cluster = stack.enter_context(connect(request.scheduler))
