@@ -15,6 +15,10 @@ RANK_EXHAUSTED = "the kernel's numerical rank ran out"
 _NOISE = 1e-13
 # The covariance of candidates and nodes is kept whole up to 160 MB.
 _KEPT_FLOATS = 2e7
+# Its rows' norms are updated by differences, until they have fallen to this share.
+_LEAST_LEFT = 1e-5
+# A product reads each entry once, so its chunks may be this many times the usual.
+_PRODUCT_SAVING = 8
 # Beyond that a step scores a shortlist: random candidates, and those with the largest P².
 _RANDOM_SHORTLIST = 384
 _UNCERTAIN_SHORTLIST = 128
@@ -153,7 +157,11 @@ class NormTracker(PivotTracker):
 
 
 class MeanTracker(NormTracker):
-    """Greedy takes the largest fall in the mean of P², from the covariance kept whole."""
+    """Greedy takes the largest fall in the mean of P², which is |C(c, ·)|² / P²(c).
+
+    The covariance C of candidates and nodes is kept as it once was. A new basis function u lowers
+    it by uuᵀ, so the squared norms follow from one product with it.
+    """
 
     _kept: Matrix | None = None
 
@@ -163,13 +171,39 @@ class MeanTracker(NormTracker):
     def add(self, index: int) -> None:
         self.chosen.append(index)
         row = self.basis.add(index)
-        if self._kept is not None and row is not None:
-            own, others = row[: len(self._kept)], row[self.basis.nodes]
-            blas.dger(-1.0, others, own, a=self._kept.T, overwrite_a=True)
+        if self._kept is None or row is None:
+            return
+        count, nodes = len(self._kept), self.basis.nodes
+        own, others = row[:count], row[nodes]
+        product = kit.by_rows(
+            lambda part: part @ others, self._kept, len(others) // _PRODUCT_SAVING
+        )
+        for earlier in self._since:
+            product -= earlier[:count] * (earlier[nodes] @ others)
+        self._squares += own * (own * (others @ others) - 2 * product)
+        self._since.append(row)
+        self.problem.meter.spend(self._kept.size / 2000)
+        if self._squares.max() < _LEAST_LEFT * self._first_square:
+            self._kept = None
 
     def remove(self, index: int) -> None:
         super().remove(index)
         self._kept = None
+
+    def _keep(self, count: int) -> None:
+        basis = self.basis
+        width = basis.nodes.stop - basis.nodes.start
+        kept = np.empty((count, width))
+
+        def fill(part: slice) -> None:
+            kept[part] = basis.covariance(np.arange(part.start, part.stop), basis.nodes)
+
+        kit.in_chunks(fill, count, width)
+        self._squares: Vector = np.einsum("ij,ij->i", kept, kept)
+        self._first_square = float(self._squares.max())
+        self._since: list[Vector] = []
+        self._kept = kept
+        self.problem.meter.spend(kept.size / 100)
 
     def gains(self, allowed: kit.Mask) -> Vector:
         basis = self.basis
@@ -182,11 +216,8 @@ class MeanTracker(NormTracker):
             gains[shortlist] = now.sum() - self.scores(shortlist)
             return gains
         if self._kept is None:
-            covariance = basis.covariance(np.arange(len(allowed)), basis.nodes)
-            self._kept = np.ascontiguousarray(covariance)
-        summing_work = self._kept.size / 700
-        self.problem.meter.spend(summing_work)
-        falls = np.einsum("ij,ij->i", self._kept, self._kept) / np.maximum(pivots, basis.noise)
+            self._keep(len(allowed))
+        falls = self._squares / np.maximum(pivots, basis.noise)
         return np.where(pivots > 0, falls, -np.inf)
 
     def _shortlist(self, allowed: kit.Mask, pivots: Vector) -> kit.Indices:
