@@ -13,7 +13,6 @@ into the annealer's loop:
 
 The state is a NamedTuple with `figures`, which is indexed by WORK and LOSS, and with `wanted`, the
 candidates where a point is most missed. Candidates are numbered by their place in the view's pool.
-The functions make arrays with `np.empty` alone.
 """
 
 import math
@@ -33,9 +32,9 @@ WORK, LOSS = 0, 1
 #: A largest value is ranked with this share of its soft norm, which breaks its many ties.
 TIE_BREAK = 0.01
 #: The powers that `sum_of_powers` takes several times faster than the rest.
-COMMON_POWERS = (0.5, 1, 16, 32)
+COMMON_POWERS = (0.5, 1.0, 16.0, 32.0, 64.0, 128.0)
 # Sums of high powers keep their terms within these ratios to the unit, and so stay normal floats.
-_LEAST_RATIO, _MOST_RATIO = 1e-4, 1e4
+_MOST_RATIO, _MOST_SHARP_RATIO = 1e8, 1e2
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,13 @@ class View:
     centre: Vector | None = None
     reach: float = math.inf
     seed: int = 0
+    #: For a rough view: how many nodes are enough.
+    node_count: int | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is the problem itself, so that what is made for it can be kept."""
+        return self.centre is None and self.node_count is None
 
 
 class Evaluator(ABC):
@@ -61,6 +67,8 @@ class Evaluator(ABC):
     summarise: ClassVar[Callable[..., None]]
     #: Whether the functions are compiled.
     compiles: ClassVar[bool] = True
+    #: Whether its steps cost less in a rough view.
+    has_nodes: ClassVar[bool] = False
     #: The options of a step. They share the cost of taking the point out.
     burst: ClassVar[int] = 8
     #: The share of steps that look far from the point. Others try its neighbours.
@@ -70,6 +78,8 @@ class Evaluator(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        #: For a largest value: the factor on the power of its soft norm, in states made from now.
+        self.sharpening = 1.0
 
     @property
     def needs_patches(self) -> bool:
@@ -90,6 +100,27 @@ class Incremental(Protocol):
 
     def evaluator(self, problem: Problem) -> Evaluator | None:
         """None if the problem is one that it does not serve."""
+
+
+def even_subset(points: Points, count: int) -> kit.Indices:
+    """Up to `count` farthest points. They leave no wide gap, and they reach the corners."""
+    chosen = [0]
+    sweep = kit.farthest_sweep(points[:1], count)
+    sweep.run(kit.Sites(points).blocks, count - 1, lambda picks: chosen.extend(picks.indices))
+    return np.sort(chosen)
+
+
+def thinned(problem: Problem, view: View, nodes: Points, weights: Vector) -> tuple[Points, Vector]:
+    """The nodes of a view. In a rough one, each stands for those nearest to it."""
+    count = view.node_count
+    if count is None or len(nodes) <= count:
+        return nodes, weights
+
+    def made() -> tuple[Points, Vector]:
+        kept = nodes[even_subset(nodes, count)]
+        return kept, np.bincount(KDTree(kept).query(nodes)[1], weights, len(kept)).astype(float)
+
+    return problem.memo("thinned nodes", made)
 
 
 def nearby_order(points: Points) -> kit.Indices:
@@ -129,10 +160,14 @@ def sum_of_powers(values: Vector, weights: Vector, unit: float, power: float) ->
     if power == 0.5:
         for i in range(len(values)):
             total += weights[i] * math.sqrt(values[i] * inverse)
-    elif power == 16 or power == 32:
+    elif power >= 16 and power in COMMON_POWERS:
+        most = _MOST_RATIO if power < 64 else _MOST_SHARP_RATIO
         for i in range(len(values)):
-            term = min(max(values[i] * inverse, _LEAST_RATIO), _MOST_RATIO) ** 16
-            total += weights[i] * (term if power == 16 else term * term)
+            term = min(max(values[i] * inverse, 1 / most), most) ** 16
+            term *= term if power >= 32 else 1.0
+            term *= term if power >= 64 else 1.0
+            term *= term if power >= 128 else 1.0
+            total += weights[i] * term
     else:
         for i in range(len(values)):
             total += weights[i] * (values[i] * inverse) ** power

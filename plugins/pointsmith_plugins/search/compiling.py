@@ -48,7 +48,4 @@ def _allow(function: FunctionType) -> None:
     """Let compiled code call a function that stays plain for Python."""
     from numba.extending import register_jitable
 
-    # Counting the references to a state's many arrays would cost more than a small function does.
-    # Only one that makes arrays has to.
-    makes_arrays = "empty" in function.__code__.co_names
-    register_jitable(fastmath=_LIBERTIES, error_model="numpy", _nrt=makes_arrays)(function)
+    register_jitable(fastmath=_LIBERTIES, error_model="numpy")(function)

@@ -1,14 +1,16 @@
 """The one inner loop of the local search, for any kind of move and any evaluator.
 
 A step scores a few options for one point, and takes the best if it is downhill, or uphill with
-the probability exp(−change/T). No unit of the loss is assumed: T is steered so that a given share
-of the steps goes uphill, and annealing lowers that share.
+the probability exp(−change/T). No unit of the loss is assumed: T is a multiple of the mean of the
+recent uphill changes, and annealing lowers that multiple.
+
+A far step offers distant places to a point that lost little by its last such offer.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,21 +18,30 @@ from pointsmith import Vector, kit
 from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator
 from pointsmith_plugins.search.compiling import compiled_with_callees
 
-#: In `heat`: the temperature, the steps so far, and the least loss that was met.
-TEMPERATURE, STEPS, LEAST = 0, 1, 2
-# An uphill step cools by this share, and the other steps make up for it at the wanted rate.
-_STEERING = 0.05
-# The first temperature, as a share of the first uphill change.
-_FIRST_HEAT = 0.1
+#: In `Memory.figures`: the steps so far, the uphill changes seen, their mean, and the least loss.
+STEPS, SEEN, MEAN, LEAST = range(4)
+# The mean is over about this many changes. One counts as at most so many times the mean, since a
+# single one may be a hundred powers of ten above the rest.
+_REMEMBERED, _MOST_RATIO = 300, 10
+# A far step draws this many points, and takes the one that was missed least.
+_CONTESTANTS = 4
 # The work of drawing an option: in compiled code, and in Python.
-_COMPILED_DRAW, _PLAIN_DRAW = 0.06, 12.0
+_COMPILED_DRAW, _PLAIN_DRAW = 0.1, 12.0
+
+
+class Memory(NamedTuple):
+    """What the loop keeps from one call to the next."""
+
+    figures: Vector
+    #: The best design met.
+    best: kit.Indices
+    #: For each slot, the change that its last far step would have made.
+    missed: Vector
 
 
 @cache
 def loop_for(
-    propose: Callable[..., int],
-    commit: Callable[..., None],
-    evaluator: type[Evaluator],
+    propose: Callable[..., int], commit: Callable[..., None], evaluator: type[Evaluator]
 ) -> Callable[..., None]:
     """The loop around these functions. What an option means is between them."""
     score, move, summarise = evaluator.score, evaluator.move, evaluator.summarise
@@ -39,49 +50,65 @@ def loop_for(
     def steps(
         walk: Any,
         state: Any,
-        best: kit.Indices,
-        heat: Vector,
-        uphill_share: float,
+        memory: Memory,
+        heat: float,
         burst: int,
+        far_share: float,
         work: float,
         rng: np.random.Generator,
     ) -> None:
-        """Go on until the state has counted `work`. `best` is kept at the best design met."""
+        """Go on until the state has counted `work`, with T at `heat` times the mean change."""
         options = np.empty(burst, np.intp)
         changes = np.empty(burst)
-        summarise(state, walk.design)
-        _keep_if_best(state.figures[LOSS], walk.design, heat, best)
-        while state.figures[WORK] < work:
-            heat[STEPS] += 1
+        has_moved = True
+        while True:
+            if has_moved:
+                summarise(state, walk.design)
+                _keep_if_best(state.figures[LOSS], walk.design, memory)
+                has_moved = False
+            if state.figures[WORK] >= work:
+                return
+            memory.figures[STEPS] += 1
             state.figures[WORK] += draw_work * burst
-            slot = int(rng.random() * len(walk.design))
-            count = propose(walk, state.wanted, slot, options, rng)
-            if not count:
-                continue
-            score(state, walk.design, slot, options[:count], changes)
+            is_far = rng.random() < far_share
+            slot = _least_missed(memory.missed, _CONTESTANTS if is_far else 1, rng)
+            count = propose(walk, state.wanted, slot, is_far, options, rng)
             change, option = np.inf, 0
+            if count:
+                score(state, walk.design, slot, options[:count], changes)
             for k in range(count):
                 if changes[k] < change:
                     change, option = changes[k], options[k]
-            if change == np.inf:
-                continue
-            if change > 0:
-                if heat[TEMPERATURE] == 0:
-                    heat[TEMPERATURE] = _FIRST_HEAT * change
-                heat[TEMPERATURE] *= 1 + _STEERING * uphill_share
-                if rng.random() >= math.exp(-change / heat[TEMPERATURE]):
-                    continue
-                heat[TEMPERATURE] /= 1 + _STEERING
-            move(state, walk.design, slot, option)
-            commit(walk, slot, option)
-            summarise(state, walk.design)
-            _keep_if_best(state.figures[LOSS], walk.design, heat, best)
+            if is_far:
+                memory.missed[slot] = change
+            elif 0 < change < np.inf:
+                _add_to_mean(change, memory.figures)
+            if change <= -math.log(1 - rng.random()) * heat * memory.figures[MEAN]:
+                move(state, walk.design, slot, option)
+                commit(walk, slot, option)
+                has_moved = True
 
     return compiled_with_callees(steps) if evaluator.compiles else steps
 
 
-def _keep_if_best(loss: float, design: kit.Indices, heat: Vector, best: kit.Indices) -> None:
-    if loss < heat[LEAST]:
-        heat[LEAST] = loss
-        for entry in range(best.size):
-            best.flat[entry] = design.flat[entry]
+def _least_missed(missed: Vector, draws: int, rng: np.random.Generator) -> int:
+    slot = int(rng.random() * len(missed))
+    for _ in range(draws - 1):
+        other = int(rng.random() * len(missed))
+        if missed[other] < missed[slot]:
+            slot = other
+    return slot
+
+
+def _add_to_mean(change: float, figures: Vector) -> None:
+    figures[SEEN] += 1
+    if figures[SEEN] > _MOST_RATIO:
+        change = min(change, _MOST_RATIO * figures[MEAN])
+    figures[MEAN] += (change - figures[MEAN]) / min(figures[SEEN], _REMEMBERED)
+
+
+def _keep_if_best(loss: float, design: kit.Indices, memory: Memory) -> None:
+    if loss < memory.figures[LEAST]:
+        memory.figures[LEAST] = loss
+        for entry in range(design.size):
+            memory.best.flat[entry] = design.flat[entry]

@@ -35,7 +35,6 @@ class Walk(NamedTuple):
     lists: kit.Indices
     positions: kit.Indices
     widest: float
-    far_share: float
     least_square: float
     #: (rules, candidates): where each candidate's amounts go.
     accounts: kit.Indices
@@ -64,7 +63,6 @@ def walk_on(
     lists: tuple[kit.Indices, kit.Indices],
     design: kit.Indices,
     moving: kit.Indices,
-    far_share: float,
 ) -> Walk:
     """The walk of the candidates `moving`, which are a part of `design`, in a sorted pool."""
     rules = problem.memo("loads", lambda: problem.constraints.loads(problem.blocks.size))
@@ -82,7 +80,6 @@ def walk_on(
         np.ascontiguousarray(problem.candidates[pool]),
         *lists,
         max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
-        far_share,
         problem.constraints.separation**2 * (1 - _SLACK),
         accounts,
         amounts,
@@ -93,10 +90,14 @@ def walk_on(
 
 
 def propose(
-    walk: Walk, wanted: kit.Indices, slot: int, options: kit.Indices, rng: np.random.Generator
+    walk: Walk,
+    wanted: kit.Indices,
+    slot: int,
+    is_far: bool,
+    options: kit.Indices,
+    rng: np.random.Generator,
 ) -> int:
     """Fill `options` with distinct candidates that may take the slot, and say how many."""
-    is_far = rng.random() < walk.far_share
     count = 0
     for _ in range(_MOST_TRIES * len(options)):
         if not is_far:

@@ -78,7 +78,7 @@ class Tracked(Evaluator):
             for index in view.pool[chosen]:
                 tracker.add(int(index))
             if problem.criterion.kinked:
-                tracker.sharpness = _SHARPNESS
+                tracker.sharpness = _SHARPNESS * self.sharpening
             return _State(np.zeros(2), view.pool[:0], tracker, view.pool, [])
 
         return start

@@ -22,6 +22,7 @@ from pointsmith_plugins.criteria.evaluator import (
     View,
     blocked_order,
     sum_of_powers,
+    thinned,
 )
 from pointsmith_plugins.criteria.smooth import TINY
 
@@ -30,7 +31,7 @@ _BLOCK = 32
 # In place of a slot: the nearest point is a fixed one.
 _FIXED = -1
 # The work of one axis of a box's distance, of a node's, of a node's power, and of a tree's query.
-_BOX_WORK, _AXIS_WORK, _NODE_WORK, _QUERY_WORK = 4e-4, 2.5e-4, 8e-4, 0.6
+_BOX_WORK, _AXIS_WORK, _NODE_WORK, _QUERY_WORK = 6e-4, 5e-4, 1.6e-3, 0.6
 
 
 class _Tables(NamedTuple):
@@ -211,6 +212,7 @@ class CoveringEvaluator(Evaluator):
     score = staticmethod(_score)
     move = staticmethod(_move)
     summarise = staticmethod(_summarise)
+    has_nodes = True
     lifetime = math.inf  # nothing is updated by differences
 
     def __init__(
@@ -221,8 +223,13 @@ class CoveringEvaluator(Evaluator):
         self._power, self._is_maximum = p / 2, is_maximum
 
     def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        make = partial(_tables, self.problem, view, self._nodes, self._weights)
-        return partial(self._state, self.problem.memo("covering tables", make))
+        nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
+        if self._is_maximum:
+            weights = np.ones(len(nodes))
+        make = partial(_tables, self.problem, view, nodes, weights)
+        return partial(
+            self._state, self.problem.memo("covering", make) if view.is_whole else make()
+        )
 
     def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
         points = tables.places[chosen]
@@ -235,7 +242,8 @@ class CoveringEvaluator(Evaluator):
         first = np.minimum(nearest, to_fixed).reshape(-1, _BLOCK)
         second = np.minimum(following, np.maximum(nearest, to_fixed)).reshape(-1, _BLOCK)
         unit = max(float(first.max()), TINY)
-        sums = (tables.weights * (first / unit) ** self._power).sum(1)
+        power = self._power * (self.sharpening if self._is_maximum else 1.0)
+        sums = (tables.weights * (first / unit) ** power).sum(1)
         return _State(
             np.array([len(nodes) * _QUERY_WORK, 0.0]),
             np.zeros(1, np.intp),
@@ -249,7 +257,7 @@ class CoveringEvaluator(Evaluator):
             sums,
             np.empty(len(sums)),
             unit,
-            self._power,
+            power,
             self._is_maximum,
         )
 

@@ -92,7 +92,8 @@ class IntegratedVariance(Differentiable):
 
     def evaluator(self, problem: Problem) -> Evaluator:
         count = problem.domain_blocks.size if problem.domain.finite else self.nodes
-        return VarianceEvaluator(problem, self._nodes(problem, count), power=1.0)
+        nodes = self._nodes(problem, count)
+        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), power=1.0)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """The mean over the nodes is the mean over groups of them, and each group has a tail."""

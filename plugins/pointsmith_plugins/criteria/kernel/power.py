@@ -102,7 +102,7 @@ class Power(Criterion):
     def evaluator(self, problem: Problem) -> Evaluator:
         domain = problem.domain
         nodes = domain.candidates(0) if domain.finite else mesh(problem, *_SHARP_MESH)
-        return VarianceEvaluator(problem, nodes, _ANNEALED_POWER)
+        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_POWER)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """The logarithm of a norm of P over a mesh."""

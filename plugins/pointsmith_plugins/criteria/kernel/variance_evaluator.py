@@ -26,6 +26,7 @@ from pointsmith_plugins.criteria.evaluator import (
     in_blocks,
     nearby_order,
     sum_of_powers,
+    thinned,
 )
 from pointsmith_plugins.criteria.smooth import TINY
 
@@ -184,9 +185,11 @@ class VarianceEvaluator(Evaluator):
     move = staticmethod(_move)
     summarise = staticmethod(_summarise)
 
-    def __init__(self, problem: Problem, nodes: Points, power: float) -> None:
+    has_nodes = True
+
+    def __init__(self, problem: Problem, nodes: Points, weights: Vector, power: float) -> None:
         super().__init__(problem)
-        self._nodes, self._power = nodes, power
+        self._nodes, self._weights, self._power = nodes, weights, power
 
     @property
     def needs_patches(self) -> bool:
@@ -194,30 +197,36 @@ class VarianceEvaluator(Evaluator):
         return self.problem.n > _MOST_POINTS or size * max(size, len(self._nodes)) > _MOST_ENTRIES
 
     def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        if view.centre is None:
-            key = "variance tables", self._power
-            tables = self.problem.memo(key, partial(_tables, self.problem, view, self._nodes))
-        else:
-            tables = _tables(self.problem, view, self._nodes_of(view))
-        return lambda chosen: self._state(tables, chosen)
+        nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
+        if view.centre is not None:
+            kept = self._in_patch(view)
+            nodes, weights = nodes[kept], weights[kept]
+        if self._power > 1:
+            weights = np.ones(len(nodes))
+        make = partial(_tables, self.problem, view, nodes, weights)
+        return partial(
+            self._state, self.problem.memo("variance", make) if view.is_whole else make()
+        )
 
-    def _nodes_of(self, view: View) -> Points:
-        """The nodes in a patch, or an even sample of them."""
+    def _in_patch(self, view: View) -> kit.Indices:
+        """The nodes in a patch or, if they are many, a sample of them."""
         assert view.centre is not None and view.moving is not None and self.problem.kernel
-        nodes = self._nodes[kit.nearest_squared(self._nodes, view.centre[None]) < view.reach**2]
-        self.problem.meter.spend(len(self._nodes) * _ENTRY_WORK)
-        if len(nodes) <= _PATCH_NODES:
-            return nodes
-        nodes = nodes[kit.sample_rows(len(nodes), _SCREENED_NODES, view.seed)]
+        squares = kit.nearest_squared(self._nodes, view.centre[None])
+        kept = np.flatnonzero(squares <= max(view.reach**2, squares.min()))
+        self.problem.meter.spend(len(squares) * _ENTRY_WORK)
+        if len(kept) <= _PATCH_NODES:
+            return kept
+        kept = kept[kit.sample_rows(len(kept), _SCREENED_NODES, view.seed)]
+        nodes = self._nodes[kept]
         if self._power == 1:
-            return nodes[nearby_order(nodes)[:: math.ceil(len(nodes) / _PATCH_NODES)]]
+            return kept[nearby_order(nodes)[:: math.ceil(len(nodes) / _PATCH_NODES)]]
         every = np.vstack([view.fixed, view.moving])
         power = kit.power_function(self.problem.kernel, every, nodes, precise_below=-1)
         self.problem.meter.spend(len(nodes) * power.cost)
-        highest = np.argsort(-power.variance(nodes), kind="stable")
+        highest = kept[np.argsort(-power.variance(nodes), kind="stable")]
         # The others keep a point from leaving a place that it serves well.
         others = highest[_PATCH_NODES // 2 :: 2 * len(nodes) // _PATCH_NODES]
-        return np.asarray(nodes[np.concatenate([highest[: _PATCH_NODES // 2], others])])
+        return np.concatenate([highest[: _PATCH_NODES // 2], others])
 
     def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
         count = len(chosen)
@@ -234,17 +243,18 @@ class VarianceEvaluator(Evaluator):
         work = _SETUP_WORK / 2 + rows.size * (2 * count * _LARGE_PRODUCT + _ENTRY_WORK / 2)
         figures, wanted = np.array([work, 0.0]), np.zeros(1, np.intp)
         inverse = root @ root.T
-        return _State(figures, wanted, tables, inverse, cardinal, variance, sums, unit, self._power)
+        power = 1.0 if self._power == 1 else self._power * self.sharpening
+        return _State(figures, wanted, tables, inverse, cardinal, variance, sums, unit, power)
 
 
-def _tables(problem: Problem, view: View, nodes: Points) -> _Tables:
+def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Tables:
     """It costs the pool times the columns, in entries of the kernel and in fixed points."""
     kernel, pool = problem.kernel, problem.candidates[view.pool]
     assert kernel is not None
     places, numbers = np.unique(np.vstack([pool, nodes]), axis=0, return_inverse=True)
     order = blocked_order(places, _BLOCK)
     places, numbers = places[order], order.argsort()[numbers]
-    weights = np.bincount(numbers[len(pool) :], minlength=len(places)) / len(nodes)
+    weights = np.bincount(numbers[len(pool) :], weights / weights.sum(), len(places)).astype(float)
     columns = numbers[: len(pool)]
     known = kit.power_function(kernel, view.fixed, places, precise_below=-1).newton(places)
     prior = kernel.diagonal(places)

@@ -24,7 +24,7 @@ from pointsmith_plugins.criteria.evaluator import (
 from pointsmith_plugins.criteria.smooth import TINY
 
 # The work of one axis of a distance, of a term with a common or another power, and of a query.
-_AXIS_WORK, _TERM_WORK, _POWER_WORK, _QUERY_WORK = 2.5e-4, 1.2e-3, 0.012, 2.0
+_AXIS_WORK, _TERM_WORK, _POWER_WORK, _QUERY_WORK = 4e-4, 1.6e-3, 0.012, 2.0
 # In place of a slot.
 _NONE = -1
 
@@ -143,7 +143,8 @@ class PairEvaluator(Evaluator):
         # Of two points at one place, either may come first.
         neighbours = np.where(nearest[:, 1] == np.arange(len(chosen)), *nearest.T)
         squares = np.square(gaps[:, 1])
-        is_common = self._power in COMMON_POWERS
+        power = self._power * (self.sharpening if self._is_maximum else 1.0)
+        is_common = power in COMMON_POWERS
         return _State(
             np.array([len(chosen) * _QUERY_WORK, 0.0]),
             np.zeros(0, np.intp),
@@ -155,7 +156,7 @@ class PairEvaluator(Evaluator):
             neighbours,
             np.zeros(1),
             float(np.median(squares)) or self.problem.spacing**2,
-            self._power,
+            power,
             self._is_maximum,
             points.shape[1] * _AXIS_WORK + (_TERM_WORK if is_common else _POWER_WORK),
         )

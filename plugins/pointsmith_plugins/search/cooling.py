@@ -1,0 +1,57 @@
+"""How an annealing cools."""
+
+import numpy as np
+
+from pointsmith import Problem
+from pointsmith_plugins.search import annealing_policy as policy
+from pointsmith_plugins.search.metropolis import LEAST, STEPS
+
+
+class Schedule:
+    """A temperature that falls geometrically while the meter counts `work`.
+
+    A run with few steps for each of its `count` points starts cooler, as it could not mend what
+    heat would undo. `warmth` scales the first temperature.
+    """
+
+    def __init__(self, problem: Problem, work: float, count: int, warmth: float = 1.0) -> None:
+        self._meter, self._count = problem.meter, count
+        self._began, self._work, self._warmth = problem.meter.used, work, warmth
+        #: Those of the loop's memory, which all its calls share.
+        self.figures = np.zeros(LEAST + 1)
+        #: The work between two settings of the temperature.
+        self.stage_work = min(work / policy.LEAST_STAGES, policy.LONGEST_STAGE)
+
+    @property
+    def progress(self) -> float:
+        """The share of the work that is done."""
+        return (self._meter.used - self._began) / self._work
+
+    def when(self, progress: float) -> float:
+        """What the meter shows at that share of the work."""
+        return self._began + progress * self._work
+
+    @property
+    def is_hot(self) -> bool:
+        """Whether it is to melt the design, and has the work to find another."""
+        return self._warmth >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
+
+    @property
+    def sweeps(self) -> float:
+        """The steps so far, for each point."""
+        return float(self.figures[STEPS] / self._count)
+
+    @property
+    def sharpening(self) -> float:
+        """The factor on the power of a soft maximum."""
+        stage = int(self.progress * len(policy.SHARPENINGS))
+        return policy.SHARPENINGS[min(stage, len(policy.SHARPENINGS) - 1)]
+
+    @property
+    def heat(self) -> float:
+        """The temperature, as a multiple of the mean uphill change."""
+        expected = self.sweeps / self.progress if self.sweeps else 0.0
+        hot = policy.HOT * min(expected / policy.SWEEPS_TO_MELT, 1.0) ** 0.5
+        first = max(self._warmth * hot, policy.COLD)
+        last = policy.COLD * min(self._warmth, 1.0) ** 0.5
+        return float(first * (last / first) ** self.progress)
