@@ -18,9 +18,9 @@ IDLE_ROUNDS, THOROUGH_SWEEPS = 3, 1000
 HOT, COLD = 0.7, 0.05
 #: A melted design needs this many steps for each point to set again, and at least this work.
 SWEEPS_TO_MELT, LEAST_WORK_TO_MELT = 200, 1000
-#: Among more existing points than new ones, each new one fills a pocket of its own. There is then
-#: no arrangement to melt, and heat would only hide which pocket is worst.
-POCKET_WARMTH = 0.2
+#: For a design that descent has just arranged, or that fills pockets among more existing points
+#: than it has. Heat would undo the first, and hide which pocket is worst.
+MILD_WARMTH = 0.2
 #: A round too short to melt the design that gained nothing is followed by one so much hotter.
 STUCK_WARMTH = 4.0
 #: Factors on the power of a soft maximum, in equal parts of a round. A soft one guides every point,
@@ -35,3 +35,10 @@ ROUGH_PER_POINT, LEAST_ROUGH, MOST_ROUGH, ROUGH_SHARE = 24, 400, 2500, 0.4
 SETTLING_SHARE = 0.25
 #: A visit to a patch does this many times the work of setting it up.
 PATCH_VISIT = 2.0
+#: Patterns are tried in this round, once annealing has given them a rival, if snapping is quick.
+PATTERN_ROUND, MOST_PAIRS_TO_SNAP = 0.045, 5e6
+#: From this round on, descent takes this share of a round, given so many sites for each point.
+FIRST_DESCENT_ROUND, DESCENT_SHARE, SITES_TO_PREFER_DESCENT = 0.1, 0.4, 100
+#: Annealing is starved if all the work buys fewer steps for each point. Descent then takes more,
+#: unless the sites are so sparse that returning to them would undo it.
+STARVED_SWEEPS, STARVED_DESCENT_SHARE, SITES_TO_DESCEND = 150, 0.75, 12

@@ -1,4 +1,8 @@
-"""A chain on candidates: ever longer rounds of annealing, each from the best design so far."""
+"""A chain on candidates: ever longer rounds, each from the best design so far.
+
+A round is the criterion's own search if it has one, descent between the sites if that pays, and
+annealing for the rest of its work.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -12,7 +16,9 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import annealed, evaluator_of
 from pointsmith_plugins.search.cooling import Schedule
 from pointsmith_plugins.search.greedy import extend
-from pointsmith_plugins.search.starts import loss_of, scored
+from pointsmith_plugins.search.polish import Polisher
+from pointsmith_plugins.search.starts import loss_of, roaming, scored, snap
+from pointsmith_plugins.search.structured import plain, structured
 
 
 def annealing_work(problem: Problem) -> float:
@@ -28,47 +34,102 @@ def rounds(
     problem: Problem, starts: list[Selection], rng: np.random.Generator, number: int
 ) -> Iterator[Selection | None]:
     """Each design that beats those before it, from the rounds that the effort pays for."""
-    best = min(starts, key=partial(loss_of, problem))
-    usual = annealing_work(problem)
-    usual_warmth = ap.POCKET_WARMTH if len(problem.existing) > problem.n else 1.0
-    warmth, idle = usual_warmth, 0
+    chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng, number % 2 == 1)
     for end in itertools.chain(ap.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
         if end > max(policy.length(problem.effort), ap.ROUND_ENDS[0]):
             return
-        before = best
-        best = _own_search(problem, best, end * usual, rng)
-        work = end * usual - problem.meter.used
-        if work > 0:
-            assert best.indices is not None
-            schedule = Schedule(problem, work, len(best.indices), warmth)
-            found = _filled(problem, annealed(problem, best.indices, schedule, rng))
-            best = scored(problem, found, best)
-            warmth = usual_warmth
-            if best is not before:
-                idle = 0
-            elif schedule.sweeps >= ap.THOROUGH_SWEEPS:
-                idle += 1
-            elif schedule.sweeps < ap.SWEEPS_TO_MELT and end < ap.ROUND_ENDS[-2]:
-                warmth *= ap.STUCK_WARMTH
-        yield None if best is before else best
-        if idle >= ap.IDLE_ROUNDS * max(problem.effort, 1):
+        before = chain.best
+        chain.run_until(end)
+        yield None if chain.best is before else chain.best
+        if chain.idle_rounds >= ap.IDLE_ROUNDS * max(problem.effort, 1):
             return
 
 
-def _own_search(
-    problem: Problem, best: Selection, end: float, rng: np.random.Generator
-) -> Selection:
-    """The criterion's own search, which knows nothing of the constraints."""
-    work = end - problem.meter.used
-    if best.indices is None or problem.constraints.given or work <= 0:
-        return best
-    for indices in problem.criterion.search(problem, best.indices, work, int(rng.integers(2**31))):
-        best = scored(problem, problem.selection(indices), best)
-    return best
+class _Chain:
+    """The best design, and what the rounds so far have shown. Every other chain tries patterns."""
 
+    def __init__(
+        self, problem: Problem, best: Selection, rng: np.random.Generator, patterned: bool
+    ) -> None:
+        self._problem, self._rng, self._patterned = problem, rng, patterned
+        self._usual = annealing_work(problem)
+        self.best = best
+        #: How many thorough rounds in a row have gained nothing.
+        self.idle_rounds = 0
+        self._is_stuck = False  # a round too short to melt the design gained nothing
+        self._is_starved = False  # even the longest round would be too short for that
 
-def _filled(problem: Problem, design: Selection) -> Selection:
-    """With more points, if swaps have freed the money for them."""
-    if design.indices is None or len(design.indices) == problem.n:
-        return design
-    return extend(problem, design.indices.tolist())
+    def run_until(self, end: float) -> None:
+        """One round, which ends at this share of the usual work."""
+        problem, before = self._problem, self.best
+        finish = end * self._usual
+        if self._patterned and end == ap.PATTERN_ROUND:
+            self._try_patterns(finish)
+        self._own_search(finish)
+        has_descended = end >= ap.FIRST_DESCENT_ROUND and self._descend(finish)
+        work = finish - problem.meter.used
+        if work <= 0:
+            return
+        warmth = ap.STUCK_WARMTH if self._is_stuck and end < ap.FIRST_DESCENT_ROUND else 1.0
+        if has_descended or len(problem.existing) > problem.n:
+            warmth = ap.MILD_WARMTH
+        assert self.best.indices is not None
+        schedule = Schedule(problem, work, len(self.best.indices), warmth)
+        found = annealed(problem, self.best.indices, schedule, self._rng)
+        if found.indices is not None and len(found.indices) < problem.n:
+            found = extend(problem, found.indices.tolist())  # swaps may have freed some money
+        self._keep(found)
+        self._is_starved = schedule.sweeps * self._usual / work < ap.STARVED_SWEEPS
+        self._is_stuck = self.best is before and schedule.sweeps < ap.SWEEPS_TO_MELT
+        if self.best is not before:
+            self.idle_rounds = 0
+        elif schedule.sweeps >= ap.THOROUGH_SWEEPS:
+            self.idle_rounds += 1
+
+    def _keep(self, found: Selection) -> None:
+        self.best = scored(self._problem, found, self.best)
+
+    def _try_patterns(self, finish: float) -> None:
+        """Grids, lattices and factorials, on the nearest sites."""
+        problem = self._problem
+        patterns = plain(problem, len(self.best.points), self._rng)
+        if problem.n * problem.blocks.size > ap.MOST_PAIRS_TO_SNAP:
+            return
+        for points in itertools.islice(patterns, policy.PLAIN_PATTERNS):
+            indices = snap(problem, points)
+            if indices is not None:
+                self._keep(problem.selection(indices))
+            if problem.meter.used >= finish:
+                return
+
+    def _own_search(self, finish: float) -> None:
+        """The criterion's own search, which knows nothing of the constraints."""
+        problem, start = self._problem, self.best.indices
+        work = finish - problem.meter.used
+        if start is None or problem.constraints.given or work <= 0:
+            return
+        for indices in problem.criterion.search(problem, start, work, self._seed()):
+            self._keep(problem.selection(indices))
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**31))
+
+    def _descend(self, finish: float) -> bool:
+        """Move all points at once, and return them to the sites. Says whether that gained."""
+        problem, before = self._problem, self.best
+        meter, count = problem.meter, len(before.points)
+        least = ap.SITES_TO_DESCEND if self._is_starved else ap.SITES_TO_PREFER_DESCENT
+        if problem.blocks.size < least * count or meter.used >= finish:
+            return False
+        project = problem.memo("roaming", lambda: roaming(problem))
+        if project is None:
+            return False
+        share = ap.STARVED_DESCENT_SHARE if self._is_starved else ap.DESCENT_SHARE
+        end = meter.used + share * (finish - meter.used)
+        points = before.points
+        if self._patterned and not self._is_starved and not len(problem.existing):
+            points = project(next(structured(problem, count, self._rng), points))
+        found = Polisher(problem, project, lambda: meter.used < end).run(points, skip=1)
+        if found is not None:
+            self._keep(found)
+        return self.best is not before
