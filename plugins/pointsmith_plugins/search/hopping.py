@@ -50,7 +50,6 @@ class _Chain:
         self._moves: dict[str, Callable[[], Points]] = {
             "pattern": self._pattern,
             "scatter": self._scatter,
-            "shake": self._shake,
             "relocate": self._relocate,
             "exchange": lambda: self._exchanged(self._relocate()),
         }
@@ -59,6 +58,7 @@ class _Chain:
         self._confirming = False  # the last independent try ended at the best
         self._due: float = math.inf  # the try after which the best gets its last digits
         self._perfecting_work = 0
+        self._staleness = 0
 
     def opening(self) -> _Tries:
         """Descend from the best plain pattern or, among existing points, from the best pockets."""
@@ -106,22 +106,24 @@ class _Chain:
         yield from self.attempt(self._moves[move](), skip, is_independent=move == "scatter")
         yield from self._perfect()
 
-    def _perfect(self) -> _Tries:
+    def _perfect(self, at_once: bool = False) -> _Tries:
         """The last digits, for a record that has stood for a while, if they took little so far."""
         meter = self._problem.meter
-        if self._tries < self._due or self._perfecting_work > policy.PERFECTING_SHARE * meter.used:
+        is_affordable = self._perfecting_work <= policy.PERFECTING_SHARE * meter.used
+        is_due = self._tries >= self._due and is_affordable
+        if self._due == math.inf or not (is_due or at_once):
             return
         self._due = math.inf
-        began = meter.used
-        self._best = self._polisher.perfect(self._best)
+        began, before = meter.used, self._best
+        self._best = self._polisher.perfect(before)
         self._perfecting_work += meter.used - began
-        yield self._best
+        yield self._best if self._best is not before else None
 
     def attempt(self, points: Points, skip: int = 0, is_independent: bool = False) -> _Tries:
         """Descend, and report a new record.
 
-        The driver stops when tries keep ending at the best value. A hop that falls back to where it
-        came from is no evidence for that, so only an independent try reports such an end.
+        The driver stops when tries keep ending at the best value. An independent try that ends
+        there is reported at once. Any other is weak evidence, and many count as one.
         """
         problem, before = self._problem, self._best
         if "smooth" not in problem.criterion.capabilities():
@@ -132,14 +134,18 @@ class _Chain:
                 found = self._kept(found)
             yield self._best if found is self._best and self._beats(before) else None
         self._confirming = False
+        is_repeat = found is not None and self._equals(found)
+        confirms = is_independent and is_repeat
+        self._staleness += policy.RETURN_STALENESS if is_repeat else 1
         if self._beats(before):
+            self._staleness = 0
             self._best_is_rough, self._unperfected = self._polisher.was_cut, self._best
             self._due = self._tries + (policy.TRIES_TO_STAND if problem.criterion.kinked else 0)
             yield from self._perfect()
-        elif is_independent and found is not None and self._equals(found):
-            self._confirming = True
-            self._due = min(self._due, self._tries) if self._due < math.inf else math.inf
-            yield from self._perfect()
+        elif policy.may_stop(problem) and (confirms or self._staleness >= policy.STALENESS):
+            self._confirming = confirms
+            self._staleness = 0
+            yield from self._perfect(at_once=True)
             yield self._best
 
     def _beats(self, before: Selection) -> bool:
@@ -177,9 +183,6 @@ class _Chain:
         else:
             points = problem.candidates[rng.choice(len(problem.candidates), self._count)]
         return self._jittered(fitted(problem, points, self._count, rng), policy.NUDGE)
-
-    def _shake(self) -> Points:
-        return self._jittered(self._current.points, self._rng.uniform(*policy.SHAKES))
 
     def _relocate(self) -> Points:
         """A few points leave their places for the widest gaps."""

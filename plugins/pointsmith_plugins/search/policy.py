@@ -20,6 +20,14 @@ MOST_UNKNOWNS_TO_RELAX, MOST_POINTS_TO_RELAX = 60, 300
 LEAST_CHAINS = 2
 #: A chain's work at effort 1: so much for each point, within these limits.
 WORK_PER_POINT, LEAST_WORK, MOST_WORK = 6e4, 7e5, 2e6
+#: Free points with a smooth loss get this share of it: a try has one stage, and no finish.
+SMOOTH_SHARE = 0.5
+#: On a line, with no existing points to part them, points have no other arrangement to find.
+ROW_SHARE = 0.25
+#: A kernel's losses vary less from one optimum to the next than distances do, so fewer tries do.
+KERNEL_SHARE = 0.7
+#: The best optimum of a kinked loss often has a small basin, so repeats count only after this work.
+LEAST_KINKED_WORK = 5e5
 #: A chain ends once this many tries, times the effort above 1, have ended at its best value.
 REPEATS = 5
 #: Two tries end at the same value if they differ by less than this share of it.
@@ -33,20 +41,19 @@ PLAIN_PATTERNS, SCREENING_WORK = 16, 2e5
 #: for so many iterations, with a norm that is soft enough to move them all.
 MOST_POINTS_TO_FACTOR, EVENING_ITERATIONS, EVENING_SHARPNESS = 200, 100, 16.0
 #: How often each move is drawn: while a chain seeks a good funnel, and while it descends in one.
-EARLY_ODDS = {"pattern": 5.0, "scatter": 3.0, "shake": 0.5, "relocate": 1.0, "exchange": 0.5}
-LATE_ODDS = {"pattern": 1.0, "scatter": 1.0, "shake": 3.0, "relocate": 4.0, "exchange": 1.0}
+EARLY_ODDS = {"pattern": 5.0, "scatter": 3.0, "relocate": 1.5, "exchange": 0.5}
+LATE_ODDS = {"pattern": 2.0, "scatter": 1.0, "relocate": 4.0, "exchange": 1.0}
 #: A chain seeks for so many tries, or until it has done this share of its usual work.
 EARLY_TRIES, EARLY_SHARE = 30, 0.4
 #: How many of the softest stages a move may skip. Those would undo a hop, and melt a pattern.
 SKIPS = {
     "pattern": (1, 2),
     "scatter": (0, 1),
-    "shake": (1, 2),
     "relocate": (1, 2),
     "exchange": (1, 2),
 }
-#: In spacings: a nudge breaks the symmetry of a start, and a shake leaves a basin.
-NUDGE, SHAKES = 0.02, (0.1, 0.5)
+#: In spacings, the random nudge that breaks the symmetry of a start.
+NUDGE = 0.02
 #: How many points a relocation moves, on average. More would amount to a restart.
 MEAN_RELOCATED = 1.5
 #: A pass of exchange is cut short after this work. Its norm is soft enough to feel every gap.
@@ -57,6 +64,9 @@ POCKET_PASSES = 8
 WANDER, MOST_POINTS_TO_WANDER = 0.02, 40
 #: Before their last digits, two tries found one optimum if they differ by less than this share.
 SAME_OPTIMUM = 1e-5
+#: So many tries without a record count as one that ended at the best value. A hop that falls back
+#: to the best counts as several, since it shows that the neighbourhood holds little else.
+STALENESS, RETURN_STALENESS = 15, 3
 #: Most early records soon fall, so last digits wait for so many tries, and take this share of work.
 TRIES_TO_STAND, PERFECTING_SHARE = 3, 0.1
 
@@ -95,7 +105,21 @@ def length(effort: float) -> float:
 
 def usual_work(problem: Problem) -> float:
     """A chain's work at effort 1."""
-    return min(max(WORK_PER_POINT * problem.n, LEAST_WORK), MOST_WORK)
+    work = min(max(WORK_PER_POINT * problem.n, LEAST_WORK), MOST_WORK)
+    if problem.domain.finite or "smooth" not in problem.criterion.capabilities():
+        return work
+    if not problem.criterion.kinked:
+        return SMOOTH_SHARE * work
+    if len(problem.existing):
+        return work
+    if problem.domain.dim == 1:
+        return ROW_SHARE * work
+    return KERNEL_SHARE * work if problem.criterion.needs == "kernel" else work
+
+
+def may_stop(problem: Problem) -> bool:
+    """Whether a chain of free points has searched long enough for its repeats to count."""
+    return not problem.criterion.kinked or problem.meter.used >= LEAST_KINKED_WORK
 
 
 def sample_size(problem: Problem) -> int:
