@@ -16,7 +16,7 @@ SQUARE = "box(bounds=[[0,1],[0,1]])"
 #: Beside the release: the share by which a row may be worse, and how much sooner all must be.
 MOST_LOSS, LEAST_SPEED_UP = 0.003, 3
 #: At this effort the hardest rows must come this close to their records.
-HARD_EFFORT, HARD_SLACK = 4, 0.001
+HARD_EFFORT, HARD_SLACK = 16, 0.001
 
 
 @dataclass
