@@ -216,7 +216,7 @@ class VarianceEvaluator(Evaluator):
         self.problem.meter.spend(len(squares) * _ENTRY_WORK)
         if len(kept) <= _PATCH_NODES:
             return kept
-        kept = kept[kit.sample_rows(len(kept), _SCREENED_NODES, view.seed)]
+        within, kept = kept, kept[kit.sample_rows(len(kept), _SCREENED_NODES, view.seed)]
         nodes = self._nodes[kept]
         if self._power == 1:
             return kept[nearby_order(nodes)[:: math.ceil(len(nodes) / _PATCH_NODES)]]
@@ -224,9 +224,10 @@ class VarianceEvaluator(Evaluator):
         power = kit.power_function(self.problem.kernel, every, nodes, precise_below=-1)
         self.problem.meter.spend(len(nodes) * power.cost)
         highest = kept[np.argsort(-power.variance(nodes), kind="stable")]
-        # The others keep a point from leaving a place that it serves well.
+        # The others, and those by the pool, keep a point from leaving a place that it serves well.
         others = highest[_PATCH_NODES // 2 :: 2 * len(nodes) // _PATCH_NODES]
-        return np.concatenate([highest[: _PATCH_NODES // 2], others])
+        _, by_pool = KDTree(self._nodes[within]).query(self.problem.candidates[view.pool])
+        return np.union1d(np.append(highest[: _PATCH_NODES // 2], others), within[by_pool])
 
     def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
         count = len(chosen)
