@@ -32,7 +32,7 @@ WORK, LOSS = 0, 1
 #: A largest value is ranked with this share of its soft norm, which breaks its many ties.
 TIE_BREAK = 0.01
 #: The powers that `sum_of_powers` takes several times faster than the rest.
-COMMON_POWERS = (0.5, 1.0, 16.0, 32.0, 64.0, 128.0)
+COMMON_POWERS = (0.5, 1.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 # Sums of high powers keep their terms within these ratios to the unit, and so stay normal floats.
 _MOST_RATIO, _MOST_SHARP_RATIO = 1e8, 1e2
 
@@ -70,7 +70,7 @@ class Evaluator(ABC):
     #: Whether its steps cost less in a rough view.
     has_nodes: ClassVar[bool] = False
     #: The options of a step. They share the cost of taking the point out.
-    burst: ClassVar[int] = 8
+    burst = 8
     #: The share of steps that look far from the point. Others try its neighbours.
     far_share: ClassVar[float] = 0.1
     #: After this much work a state is made afresh, before rounding errors add up.
@@ -160,10 +160,11 @@ def sum_of_powers(values: Vector, weights: Vector, unit: float, power: float) ->
     if power == 0.5:
         for i in range(len(values)):
             total += weights[i] * math.sqrt(values[i] * inverse)
-    elif power >= 16 and power in COMMON_POWERS:
+    elif power >= 8 and power in COMMON_POWERS:
         most = _MOST_RATIO if power < 64 else _MOST_SHARP_RATIO
         for i in range(len(values)):
-            term = min(max(values[i] * inverse, 1 / most), most) ** 16
+            term = min(max(values[i] * inverse, 1 / most), most) ** 8
+            term *= term if power >= 16 else 1.0
             term *= term if power >= 32 else 1.0
             term *= term if power >= 64 else 1.0
             term *= term if power >= 128 else 1.0

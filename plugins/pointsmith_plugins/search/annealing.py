@@ -14,11 +14,11 @@ from pointsmith_plugins.criteria.evaluator import (
     View,
     even_subset,
 )
-from pointsmith_plugins.search import annealing_policy as policy
-from pointsmith_plugins.search import moves
+from pointsmith_plugins.search import moves, policy
 from pointsmith_plugins.search.cooling import Schedule
 from pointsmith_plugins.search.metropolis import LEAST, Memory, loop_for
 from pointsmith_plugins.search.patches import Patches
+from pointsmith_plugins.search.starts import scored
 from pointsmith_plugins.search.tracked import Tracked
 
 
@@ -47,6 +47,7 @@ def cool(
     memory = Memory(schedule.figures, walk.design.copy(), np.full(len(walk.design), -np.inf))
     memory.figures[LEAST] = np.inf
     state, counted = start(walk.design), 0.0
+    may_sharpen = evaluator.problem.criterion.kinked and schedule.affords(state.figures[WORK])
     while True:
         until = state.figures[WORK] + max(min(schedule.stage_work, end - meter.used), 1.0)
         loop(walk, state, memory, schedule.heat, evaluator.burst, evaluator.far_share, until, rng)
@@ -54,7 +55,8 @@ def cool(
         counted = state.figures[WORK]
         if schedule.progress >= 1 or meter.used >= end or meter.seconds_left() == 0:
             return memory.best, state
-        if counted >= evaluator.lifetime or evaluator.sharpening != schedule.sharpening:
+        is_blunt = may_sharpen and evaluator.sharpening != schedule.sharpening
+        if is_blunt or counted >= evaluator.lifetime:
             evaluator.sharpening = schedule.sharpening
             state, counted = start(walk.design), 0.0
 
@@ -79,10 +81,10 @@ def annealed(
     if len(design) + len(problem.existing) < 2:  # taking it out would leave nothing to score
         return problem.selection(design)
     evaluator = evaluator_of(problem)
-    loop = loop_for(moves.propose, moves.commit, type(evaluator))
+    loop = loop_for(moves.SWAPS, type(evaluator))
     design = _roughly(evaluator, loop, design, schedule, rng)
     if evaluator.needs_patches:
-        return problem.selection(_by_patches(evaluator, loop, design, schedule, rng))
+        return _by_patches(evaluator, loop, design, schedule, rng)
     pool = np.arange(problem.blocks.size)
     lists = problem.memo("neighbour lists", lambda: moves.neighbour_lists(problem.candidates))
     walk = moves.walk_on(problem, pool, lists, design, design)
@@ -120,11 +122,13 @@ def _by_patches(
     design: kit.Indices,
     schedule: Schedule,
     rng: np.random.Generator,
-) -> kit.Indices:
+) -> Selection:
     """All patches share one temperature, so together they are one annealing of the whole."""
     problem, design = evaluator.problem, design.copy()
     meter = problem.meter
     patches = Patches(problem, len(design), rng)
+    schedule.warmth = min(schedule.warmth, policy.PATCH_WARMTH)
+    kept, next_check = None, 0.0
     while schedule.progress < 1 and meter.seconds_left() != 0:
         settling = schedule.progress > 1 - policy.SETTLING_SHARE
         before = meter.used
@@ -137,4 +141,8 @@ def _by_patches(
         design[slots] = view.pool[best if settling else walk.design]
         loss = schedule.figures[LEAST] if settling else state.figures[LOSS]
         patches.report(slots, loss, view.pool[state.wanted[0]])
-    return design
+        if settling and meter.used >= next_check:  # a patch may miss harm that it does farther off
+            before = meter.used
+            kept = scored(problem, problem.selection(design), kept)
+            next_check = meter.used + (meter.used - before) / policy.OVERHEAD_SHARE
+    return scored(problem, problem.selection(design), kept)

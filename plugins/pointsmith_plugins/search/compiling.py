@@ -48,4 +48,5 @@ def _allow(function: FunctionType) -> None:
     """Let compiled code call a function that stays plain for Python."""
     from numba.extending import register_jitable
 
-    register_jitable(fastmath=_LIBERTIES, error_model="numpy")(function)
+    # A call would count references to each of a state's arrays, which costs more than its work.
+    register_jitable(fastmath=_LIBERTIES, error_model="numpy", forceinline=True)(function)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pointsmith import Problem
-from pointsmith_plugins.search import annealing_policy as policy
+from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.metropolis import LEAST, STEPS
 
 
@@ -16,7 +16,8 @@ class Schedule:
 
     def __init__(self, problem: Problem, work: float, count: int, warmth: float = 1.0) -> None:
         self._meter, self._count = problem.meter, count
-        self._began, self._work, self._warmth = problem.meter.used, work, warmth
+        self._began, self._work = problem.meter.used, work
+        self.warmth = warmth
         #: Those of the loop's memory, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.
@@ -31,10 +32,14 @@ class Schedule:
         """What the meter shows at that share of the work."""
         return self._began + progress * self._work
 
+    def affords(self, overhead: float) -> bool:
+        """Whether work that makes no step is small beside the whole."""
+        return overhead <= policy.OVERHEAD_SHARE * self._work / len(set(policy.SHARPENINGS))
+
     @property
     def is_hot(self) -> bool:
         """Whether it is to melt the design, and has the work to find another."""
-        return self._warmth >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
+        return self.warmth >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
 
     @property
     def sweeps(self) -> float:
@@ -44,14 +49,14 @@ class Schedule:
     @property
     def sharpening(self) -> float:
         """The factor on the power of a soft maximum."""
-        stage = int(self.progress * len(policy.SHARPENINGS))
-        return policy.SHARPENINGS[min(stage, len(policy.SHARPENINGS) - 1)]
+        factors = policy.SHARPENINGS if self._count <= policy.MANY_POINTS else policy.SHARPER
+        return factors[min(int(self.progress * len(factors)), len(factors) - 1)]
 
     @property
     def heat(self) -> float:
         """The temperature, as a multiple of the mean uphill change."""
         expected = self.sweeps / self.progress if self.sweeps else 0.0
         hot = policy.HOT * min(expected / policy.SWEEPS_TO_MELT, 1.0) ** 0.5
-        first = max(self._warmth * hot, policy.COLD)
-        last = policy.COLD * min(self._warmth, 1.0) ** 0.5
+        first = max(self.warmth * hot, policy.COLD)
+        last = policy.COLD * min(self.warmth, 1.0) ** 0.5
         return float(first * (last / first) ** self.progress)

@@ -26,7 +26,7 @@ _REMEMBERED, _MOST_RATIO = 300, 10
 # A far step draws this many points, and takes the one that was missed least.
 _CONTESTANTS = 4
 # The work of drawing an option: in compiled code, and in Python.
-_COMPILED_DRAW, _PLAIN_DRAW = 0.1, 12.0
+_COMPILED_DRAW, _PLAIN_DRAW = 0.14, 12.0
 
 
 class Memory(NamedTuple):
@@ -39,11 +39,21 @@ class Memory(NamedTuple):
     missed: Vector
 
 
+class Moves(NamedTuple):
+    """A kind of move. What an option means is between these and the evaluator."""
+
+    #: (walk, wanted, rng): the slot of a near step.
+    pick: Callable[..., int]
+    #: (walk, wanted, slot, is_far, options, rng): fills in options, and says how many.
+    propose: Callable[..., int]
+    #: (walk, slot, option): changes `walk.design`.
+    commit: Callable[..., None]
+
+
 @cache
-def loop_for(
-    propose: Callable[..., int], commit: Callable[..., None], evaluator: type[Evaluator]
-) -> Callable[..., None]:
-    """The loop around these functions. What an option means is between them."""
+def loop_for(moves: Moves, evaluator: type[Evaluator]) -> Callable[..., None]:
+    """The loop around their functions."""
+    pick, propose, commit = moves
     score, move, summarise = evaluator.score, evaluator.move, evaluator.summarise
     draw_work = _COMPILED_DRAW if evaluator.compiles else _PLAIN_DRAW
 
@@ -71,7 +81,7 @@ def loop_for(
             memory.figures[STEPS] += 1
             state.figures[WORK] += draw_work * burst
             is_far = rng.random() < far_share
-            slot = _least_missed(memory.missed, _CONTESTANTS if is_far else 1, rng)
+            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, state.wanted, rng)
             count = propose(walk, state.wanted, slot, is_far, options, rng)
             change, option = np.inf, 0
             if count:
@@ -91,9 +101,9 @@ def loop_for(
     return compiled_with_callees(steps) if evaluator.compiles else steps
 
 
-def _least_missed(missed: Vector, draws: int, rng: np.random.Generator) -> int:
+def _least_missed(missed: Vector, rng: np.random.Generator) -> int:
     slot = int(rng.random() * len(missed))
-    for _ in range(draws - 1):
+    for _ in range(_CONTESTANTS - 1):
         other = int(rng.random() * len(missed))
         if missed[other] < missed[slot]:
             slot = other

@@ -10,6 +10,7 @@ import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.evaluator import nearby_order
+from pointsmith_plugins.search.metropolis import Moves
 
 # Two neighbours that one order parts are seldom parted by all of this many.
 _ORDERS = 6
@@ -22,6 +23,8 @@ _DRAWS = 2
 _MOST_TRIES = 3
 # The share of far options that lie by a wanted candidate. The rest are anywhere.
 _WANTED_SHARE = 0.7
+# Of many points few bear on a largest value, so this share of the steps goes to those.
+_MANY_POINTS, _FOCUS = 64, 0.5
 # Rounding may put a squared distance this far below its limit, relative to it.
 _SLACK = 1e-12
 
@@ -35,6 +38,8 @@ class Walk(NamedTuple):
     lists: kit.Indices
     positions: kit.Indices
     widest: float
+    #: The share of near steps that move a point by the wanted place.
+    focus: float
     least_square: float
     #: (rules, candidates): where each candidate's amounts go.
     accounts: kit.Indices
@@ -80,6 +85,7 @@ def walk_on(
         np.ascontiguousarray(problem.candidates[pool]),
         *lists,
         max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
+        _FOCUS if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
         problem.constraints.separation**2 * (1 - _SLACK),
         accounts,
         amounts,
@@ -87,6 +93,19 @@ def walk_on(
         least,
         most,
     )
+
+
+def pick(walk: Walk, wanted: kit.Indices, rng: np.random.Generator) -> int:
+    """The slot of a near step: any, or one of those around a wanted candidate."""
+    if not len(wanted) or rng.random() >= walk.focus:
+        return int(rng.random() * len(walk.design))
+    beside = _near(walk, _near(walk, wanted[0], rng), rng)
+    slot, least = 0, np.inf
+    for other in range(len(walk.design)):
+        square = _square(walk.places, beside, walk.design[other])
+        if square < least:
+            slot, least = other, square
+    return slot
 
 
 def propose(
@@ -173,3 +192,6 @@ def _keeps_distance(walk: Walk, slot: int, option: int) -> bool:
             ):
                 return False
     return True
+
+
+SWAPS = Moves(pick, propose, commit)

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Problem, Selection
-from pointsmith_plugins.search import annealing_policy as ap
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import annealed, evaluator_of
 from pointsmith_plugins.search.cooling import Schedule
@@ -25,9 +24,9 @@ def annealing_work(problem: Problem) -> float:
     """A chain's work at effort 1."""
     n = problem.n
     if not evaluator_of(problem).compiles:
-        return min(max(ap.TRACKED_PER_POINT * n, ap.LEAST_TRACKED), ap.MOST_TRACKED)
-    work = min(max(ap.ANNEALING_PER_POINT * n, ap.LEAST_ANNEALING), ap.MOST_ANNEALING)
-    return work if problem.criterion.kinked else ap.SMOOTH_SHARE * work
+        return min(max(policy.TRACKED_PER_POINT * n, policy.LEAST_TRACKED), policy.MOST_TRACKED)
+    work = min(max(policy.ANNEALING_PER_POINT * n, policy.LEAST_ANNEALING), policy.MOST_ANNEALING)
+    return work if problem.criterion.kinked else policy.SMOOTH_SHARE * work
 
 
 def rounds(
@@ -35,18 +34,22 @@ def rounds(
 ) -> Iterator[Selection | None]:
     """Each design that beats those before it, from the rounds that the effort pays for."""
     chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng, number % 2 == 1)
-    for end in itertools.chain(ap.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
-        if end > max(policy.length(problem.effort), ap.ROUND_ENDS[0]):
+    for end in itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
+        if end > max(policy.length(problem.effort), policy.ROUND_ENDS[0]):
             return
         before = chain.best
         chain.run_until(end)
         yield None if chain.best is before else chain.best
-        if chain.idle_rounds >= ap.IDLE_ROUNDS * max(problem.effort, 1):
+        if chain.idle_rounds >= policy.IDLE_ROUNDS * max(problem.effort, 1):
             return
 
 
 class _Chain:
-    """The best design, and what the rounds so far have shown. Every other chain tries patterns."""
+    """The best design, and what the rounds so far have shown.
+
+    Chains differ, for variety: one that is `patterned` tries patterns, and leaves the criterion's
+    own search to the others.
+    """
 
     def __init__(
         self, problem: Problem, best: Selection, rng: np.random.Generator, patterned: bool
@@ -54,6 +57,8 @@ class _Chain:
         self._problem, self._rng, self._patterned = problem, rng, patterned
         self._usual = annealing_work(problem)
         self.best = best
+        problem.criterion.loss(problem, problem.with_existing(best.points))
+        self._scoring = problem.meter.used
         #: How many thorough rounds in a row have gained nothing.
         self.idle_rounds = 0
         self._is_stuck = False  # a round too short to melt the design gained nothing
@@ -63,27 +68,31 @@ class _Chain:
         """One round, which ends at this share of the usual work."""
         problem, before = self._problem, self.best
         finish = end * self._usual
-        if self._patterned and end == ap.PATTERN_ROUND:
+        if end < 1 and self._scoring > policy.OVERHEAD_SHARE * (finish - problem.meter.used):
+            return
+        if self._patterned and end == policy.PATTERN_ROUND:
             self._try_patterns(finish)
-        self._own_search(finish)
-        has_descended = end >= ap.FIRST_DESCENT_ROUND and self._descend(finish)
+        descended = self._descent(finish) if end >= policy.FIRST_DESCENT_ROUND else None
+        if not self._patterned:
+            self._own_search(finish)
         work = finish - problem.meter.used
         if work <= 0:
             return
-        warmth = ap.STUCK_WARMTH if self._is_stuck and end < ap.FIRST_DESCENT_ROUND else 1.0
-        if has_descended or len(problem.existing) > problem.n:
-            warmth = ap.MILD_WARMTH
-        assert self.best.indices is not None
-        schedule = Schedule(problem, work, len(self.best.indices), warmth)
-        found = annealed(problem, self.best.indices, schedule, self._rng)
+        start = self.best if descended is None else descended
+        warmth = policy.STUCK_WARMTH if self._is_stuck and end < policy.FIRST_DESCENT_ROUND else 1.0
+        if descended is not None or len(problem.existing) > problem.n:
+            warmth = policy.MILD_WARMTH
+        assert start.indices is not None
+        schedule = Schedule(problem, work, len(start.indices), warmth)
+        found = annealed(problem, start.indices, schedule, self._rng)
         if found.indices is not None and len(found.indices) < problem.n:
             found = extend(problem, found.indices.tolist())  # swaps may have freed some money
         self._keep(found)
-        self._is_starved = schedule.sweeps * self._usual / work < ap.STARVED_SWEEPS
-        self._is_stuck = self.best is before and schedule.sweeps < ap.SWEEPS_TO_MELT
+        self._is_starved = schedule.sweeps * self._usual / work < policy.STARVED_SWEEPS
+        self._is_stuck = self.best is before and schedule.sweeps < policy.SWEEPS_TO_MELT
         if self.best is not before:
             self.idle_rounds = 0
-        elif schedule.sweeps >= ap.THOROUGH_SWEEPS:
+        elif schedule.sweeps >= policy.THOROUGH_SWEEPS:
             self.idle_rounds += 1
 
     def _keep(self, found: Selection) -> None:
@@ -93,7 +102,7 @@ class _Chain:
         """Grids, lattices and factorials, on the nearest sites."""
         problem = self._problem
         patterns = plain(problem, len(self.best.points), self._rng)
-        if problem.n * problem.blocks.size > ap.MOST_PAIRS_TO_SNAP:
+        if problem.n * problem.blocks.size > policy.MOST_PAIRS_TO_SNAP:
             return
         for points in itertools.islice(patterns, policy.PLAIN_PATTERNS):
             indices = snap(problem, points)
@@ -114,17 +123,18 @@ class _Chain:
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))
 
-    def _descend(self, finish: float) -> bool:
-        """Move all points at once, and return them to the sites. Says whether that gained."""
+    def _descent(self, finish: float) -> Selection | None:
+        """Move all points at once, and return them to the sites, if that is likely to pay."""
         problem, before = self._problem, self.best
         meter, count = problem.meter, len(before.points)
-        least = ap.SITES_TO_DESCEND if self._is_starved else ap.SITES_TO_PREFER_DESCENT
-        if problem.blocks.size < least * count or meter.used >= finish:
-            return False
+        least = policy.SITES_TO_DESCEND if self._is_starved else policy.SITES_TO_PREFER_DESCENT
+        is_sparse = problem.blocks.size < least * count
+        if is_sparse or count > policy.MOST_POINTS_TO_DESCEND or meter.used >= finish:
+            return None
         project = problem.memo("roaming", lambda: roaming(problem))
         if project is None:
-            return False
-        share = ap.STARVED_DESCENT_SHARE if self._is_starved else ap.DESCENT_SHARE
+            return None
+        share = policy.STARVED_DESCENT_SHARE if self._is_starved else policy.DESCENT_SHARE
         end = meter.used + share * (finish - meter.used)
         points = before.points
         if self._patterned and not self._is_starved and not len(problem.existing):
@@ -132,4 +142,4 @@ class _Chain:
         found = Polisher(problem, project, lambda: meter.used < end).run(points, skip=1)
         if found is not None:
             self._keep(found)
-        return self.best is not before
+        return found

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pointsmith import Tracker, Vector, kit
+from pointsmith import Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator, View
 
 # Sharp enough to tell which of the largest pieces a move helps, yet with few ties.
 _SHARPNESS = 32.0
+# A tracker scores many options for the price of one. With only a value, each costs as much again.
+_TRACKER_BURST, _VALUE_BURST = 16, 4
 
 
 class _State(NamedTuple):
@@ -66,9 +68,13 @@ class Tracked(Evaluator):
     move = staticmethod(_move)
     summarise = staticmethod(_summarise)
     compiles = False
-    burst = 16
-    far_share = 0.3
+    far_share = 0.2
     lifetime = 200_000
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        has_tracker = "tracker" in problem.criterion.capabilities()
+        self.burst = _TRACKER_BURST if has_tracker else _VALUE_BURST
 
     def on(self, view: View) -> Callable[[kit.Indices], _State]:
         problem = self.problem

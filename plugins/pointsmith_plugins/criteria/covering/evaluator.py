@@ -28,18 +28,23 @@ from pointsmith_plugins.criteria.smooth import TINY
 
 # Nodes in a block. Smaller boxes prune more, and longer loops vectorise better.
 _BLOCK = 32
+# Blocks in a group, whose own box spares most of them a look.
+_GROUP = 32
+# In `figures`: the sum over all blocks.
+_TOTAL = 2
 # In place of a slot: the nearest point is a fixed one.
 _FIXED = -1
 # The work of one axis of a box's distance, of a node's, of a node's power, and of a tree's query.
-_BOX_WORK, _AXIS_WORK, _NODE_WORK, _QUERY_WORK = 6e-4, 5e-4, 1.6e-3, 0.6
+_BOX_WORK, _AXIS_WORK, _NODE_WORK, _QUERY_WORK = 1.1e-3, 4e-4, 1.7e-3, 0.6
 
 
 class _Tables(NamedTuple):
     places: Points
-    #: (blocks, dimension, block), and (dimension, blocks) for the corners of their boxes.
+    #: (blocks, dimension, block).
     nodes: kit.Array
-    low: Matrix
-    high: Matrix
+    #: (blocks or groups, dimension, 2): the ends of each box.
+    boxes: kit.Array
+    group_boxes: kit.Array
     #: (blocks, block): each node's weight, and its squared distance to the fixed points.
     weights: Matrix
     to_fixed: Matrix
@@ -51,8 +56,6 @@ class _State(NamedTuple):
     figures: Vector
     wanted: kit.Indices
     tables: _Tables
-    #: (dimension, points).
-    points: Matrix
     #: (blocks, block): squared distances to the nearest and the next point, and the nearest's slot.
     first: Matrix
     second: Matrix
@@ -61,149 +64,155 @@ class _State(NamedTuple):
     first_top: Vector
     second_top: Vector
     sums: Vector
-    #: Room for a squared distance to each box.
-    to_boxes: Vector
+    #: For each group, at least the largest of `second`.
+    group_top: Vector
+    #: Room for a list of blocks, and for a distance to each node of one.
+    listed: kit.Indices
+    squares: Vector
     unit: float
     power: float
     is_maximum: bool
 
 
-def _measure_boxes(state: _State, place: Vector) -> None:
-    tables, squares = state.tables, state.to_boxes
-    squares[:] = 0.0
-    for axis in range(len(place)):
-        low, high, x = tables.low[axis], tables.high[axis], place[axis]
-        for block in range(len(squares)):
-            squares[block] += max(max(low[block] - x, x - high[block]), 0.0) ** 2
-    state.figures[WORK] += tables.low.size * _BOX_WORK
-
-
-def _to_box(tables: _Tables, block: int, place: Vector) -> float:
+def _to_box(boxes: kit.Array, box: int, places: Points, index: int) -> float:
     total = 0.0
-    for axis in range(len(place)):
-        x = place[axis]
-        total += max(max(tables.low[axis, block] - x, x - tables.high[axis, block]), 0.0) ** 2
+    for axis in range(places.shape[1]):
+        x = places[index, axis]
+        total += max(max(boxes[box, axis, 0] - x, x - boxes[box, axis, 1]), 0.0) ** 2
     return total
 
 
-def _measure_nodes(nodes: Matrix, place: Vector, squares: Vector) -> None:
-    squares[:] = 0.0
-    for axis in range(len(place)):
-        for x in range(_BLOCK):
-            squares[x] += (nodes[axis, x] - place[axis]) ** 2
+def _list_blocks(state: _State, index: int, tops: Vector, count: int) -> int:
+    """Add to the list the blocks that are within their top of a candidate. Returns its length."""
+    tables = state.tables
+    boxes, group_boxes, places = tables.boxes, tables.group_boxes, tables.places
+    measured = len(group_boxes)
+    for group in range(len(group_boxes)):
+        if _to_box(group_boxes, group, places, index) <= state.group_top[group]:
+            measured += _GROUP
+            for block in range(group * _GROUP, min((group + 1) * _GROUP, len(boxes))):
+                if _to_box(boxes, block, places, index) <= tops[block]:
+                    state.listed[count] = block
+                    count += 1
+    state.figures[WORK] += measured * places.shape[1] * _BOX_WORK
+    return count
+
+
+def _measure(nodes: kit.Array, block: int, places: Points, index: int, squares: Vector) -> None:
+    for x in range(len(squares)):
+        squares[x] = 0.0
+    for axis in range(places.shape[1]):
+        coordinate = places[index, axis]
+        for x in range(len(squares)):
+            squares[x] += (nodes[block, axis, x] - coordinate) ** 2
 
 
 def _score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
 ) -> None:
-    tables = state.tables
-    old = tables.places[chosen[slot]]
-    farthest = 0.0
+    """Blocks that the point serves are summed afresh, since its absence may dwarf all the rest."""
+    tables, squares = state.tables, state.squares
+    nodes, places, first, second, owner = (
+        tables.nodes,
+        tables.places,
+        state.first,
+        state.second,
+        state.owner,
+    )
+    served = _list_blocks(state, chosen[slot], state.first_top, 0)
+    total = rest = state.figures[_TOTAL]
+    for entry in range(served):
+        rest -= state.sums[state.listed[entry]]
     for k in range(len(options)):
-        changes[k] = square = 0.0
-        for axis in range(len(old)):
-            square += (tables.places[options[k], axis] - old[axis]) ** 2
-        farthest = max(farthest, square)
-    _measure_boxes(state, old)
-    without, squares = np.empty(_BLOCK), np.empty(_BLOCK)
-    total = shared = 0.0
-    stride, scored = math.sqrt(farthest), 0
-    for block in range(len(state.sums)):
-        total += state.sums[block]
-        # (a + b)² ≤ 2a² + 2b² spares most blocks the square root.
-        top, away = state.first_top[block], state.to_boxes[block]
-        if away > 2 * (top + farthest) or math.sqrt(away) > math.sqrt(top) + stride:
-            continue
-        before = state.sums[block]
-        for x in range(_BLOCK):
-            is_own = state.owner[block, x] == slot
-            without[x] = state.second[block, x] if is_own else state.first[block, x]
-        if away <= top:
-            before = sum_of_powers(without, tables.weights[block], state.unit, state.power)
-            top = state.second_top[block]
-        for k in range(len(options)):
-            place = tables.places[options[k]]
-            if _to_box(tables, block, place) >= top:
-                changes[k] += before
-                continue
-            _measure_nodes(tables.nodes[block], place, squares)
-            for x in range(_BLOCK):
-                squares[x] = min(squares[x], without[x])
-            changes[k] += sum_of_powers(squares, tables.weights[block], state.unit, state.power)
-            scored += 1
-        shared += state.sums[block]
-        state.figures[WORK] += _BLOCK * 2 * _NODE_WORK
-    for k in range(len(options)):
-        after = max(total - shared, 0.0) + changes[k]
-        changes[k] = math.log((after + TINY) / (total + TINY)) / state.power
-    state.figures[WORK] += scored * _BLOCK * (len(old) * _AXIS_WORK + _NODE_WORK)
+        count = _list_blocks(state, options[k], state.first_top, served)
+        after = max(rest, 0.0)
+        for entry in range(count):
+            block = state.listed[entry]
+            if entry >= served:
+                if _to_box(tables.boxes, block, places, chosen[slot]) <= state.first_top[block]:
+                    continue
+                after -= state.sums[block]
+            _measure(nodes, block, places, options[k], squares)
+            for x in range(len(squares)):
+                without = second[block, x] if owner[block, x] == slot else first[block, x]
+                squares[x] = min(squares[x], without)
+            after += sum_of_powers(squares, tables.weights[block], state.unit, state.power)
+            state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
+        changes[k] = math.log((max(after, 0.0) + TINY) / (total + TINY)) / state.power
 
 
 def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
-    tables = state.tables
-    old, new = tables.places[chosen[slot]], tables.places[option]
-    for axis in range(len(new)):
-        state.points[axis, slot] = new[axis]
-    touched = np.empty(len(state.sums), np.bool_)
-    _measure_boxes(state, old)
-    for block in range(len(touched)):
-        touched[block] = state.to_boxes[block] <= state.second_top[block]
-    _measure_boxes(state, new)
-    to_points = np.empty(len(chosen))
-    for block in range(len(touched)):
-        if touched[block] or state.to_boxes[block] < state.second_top[block]:
-            _reassign(state, chosen, slot, new, block, to_points)
+    nodes, places, squares = state.tables.nodes, state.tables.places, state.squares
+    old = chosen[slot]
+    by_old = _list_blocks(state, old, state.second_top, 0)
+    listed = _list_blocks(state, option, state.second_top, by_old)
+    # How far these nodes are from the new place, and how far each may now be from its second point.
+    count, span, reach = 0, 0.0, 0.0
+    for entry in range(listed):
+        block = state.listed[entry]
+        top = state.second_top[block]
+        if entry < by_old or _to_box(state.tables.boxes, block, places, old) > top:
+            state.listed[count] = block
+            count += 1
+            _measure(nodes, block, places, option, squares)
+            for x in range(len(squares)):
+                span = max(span, squares[x])
+            reach = max(reach, top)
+    radius = math.sqrt(span) + math.sqrt(max(span, reach))
+    chosen[slot] = option
+    near, found = np.empty(len(chosen), np.intp), 0
+    for other in range(len(chosen)):
+        square = 0.0
+        for axis in range(places.shape[1]):
+            square += (places[chosen[other], axis] - places[option, axis]) ** 2
+        if math.sqrt(square) <= radius:
+            near[found] = other
+            found += 1
+    for entry in range(count):
+        _reassign(state, chosen, option, near[:found], state.listed[entry])
+    chosen[slot] = old
+    state.figures[WORK] += (len(chosen) + count * found) * places.shape[1] * _BOX_WORK
 
 
-def _reassign(
-    state: _State, chosen: kit.Indices, slot: int, new: Vector, block: int, to_points: Vector
-) -> None:
-    """Find a block's two nearest points anew, among those that can be in reach."""
-    tables = state.tables
+def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, block: int) -> None:
+    """Find a block's two nearest points anew, among the slots that are near."""
+    tables, squares = state.tables, state.squares
+    nodes, places = tables.nodes, tables.places
     first, second, owner = state.first[block], state.second[block], state.owner[block]
-    squares = np.empty(_BLOCK)
-    _measure_nodes(tables.nodes[block], new, squares)
+    _measure(nodes, block, places, new, squares)
     reach = state.second_top[block]
-    for x in range(_BLOCK):
+    for x in range(len(squares)):
         reach = max(reach, squares[x])  # a node's two nearest are still within that
         first[x], second[x], owner[x] = tables.to_fixed[block, x], np.inf, _FIXED
-    to_points[:] = 0.0
-    for axis in range(len(new)):
-        low, high = tables.low[axis, block], tables.high[axis, block]
-        for j in range(len(chosen)):
-            to_points[j] += (
-                max(max(low - state.points[axis, j], state.points[axis, j] - high), 0.0) ** 2
-            )
-    for j in range(len(chosen)):
-        if to_points[j] <= reach:
-            _measure_nodes(
-                tables.nodes[block], new if j == slot else tables.places[chosen[j]], squares
-            )
-            for x in range(_BLOCK):
-                owner[x] = j if squares[x] < first[x] else owner[x]
+    for slot in near:
+        if _to_box(tables.boxes, block, places, chosen[slot]) <= reach:
+            _measure(nodes, block, places, chosen[slot], squares)
+            for x in range(len(squares)):
+                owner[x] = slot if squares[x] < first[x] else owner[x]
                 second[x] = min(second[x], max(squares[x], first[x]))
                 first[x] = min(first[x], squares[x])
-            state.figures[WORK] += _BLOCK * (len(new) * _AXIS_WORK + _NODE_WORK)
+            state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
     first_top = second_top = 0.0
-    for x in range(_BLOCK):
+    for x in range(len(squares)):
         first_top, second_top = max(first_top, first[x]), max(second_top, second[x])
     state.first_top[block], state.second_top[block] = first_top, second_top
+    state.group_top[block // _GROUP] = max(state.group_top[block // _GROUP], second_top)
     state.sums[block] = sum_of_powers(first, tables.weights[block], state.unit, state.power)
-    state.figures[WORK] += state.points.size * _BOX_WORK + _BLOCK * 4 * _NODE_WORK
+    state.figures[WORK] += _BLOCK * 4 * _NODE_WORK
 
 
 def _summarise(state: _State, chosen: kit.Indices) -> None:
-    total, worst = 0.0, 0
-    for block in range(len(state.sums)):
-        total += state.sums[block]
-        if state.first_top[block] > state.first_top[worst]:
-            worst = block
+    sums, tops = state.sums, state.first_top
+    total, top, worst = 0.0, 0.0, 0
+    for block in range(len(sums)):
+        total += sums[block]
+        if tops[block] > top:
+            top, worst = tops[block], block
     state.wanted[0] = state.tables.nearby[worst]
     loss = math.log(state.unit) + math.log(total + TINY) / state.power
-    if state.is_maximum:
-        loss = math.log(state.first_top[worst] + TINY) + TIE_BREAK * loss
-    state.figures[LOSS] = loss
-    state.figures[WORK] += len(state.sums) * 2 * _BOX_WORK
+    state.figures[LOSS] = math.log(top + TINY) + TIE_BREAK * loss if state.is_maximum else loss
+    state.figures[_TOTAL] = total
+    state.figures[WORK] += len(sums) * _BOX_WORK
 
 
 class CoveringEvaluator(Evaluator):
@@ -245,17 +254,18 @@ class CoveringEvaluator(Evaluator):
         power = self._power * (self.sharpening if self._is_maximum else 1.0)
         sums = (tables.weights * (first / unit) ** power).sum(1)
         return _State(
-            np.array([len(nodes) * _QUERY_WORK, 0.0]),
+            np.array([len(nodes) * _QUERY_WORK, 0.0, 0.0]),
             np.zeros(1, np.intp),
             tables,
-            points.T.copy(),
             first,
             second,
             owner,
             first.max(1),
             second.max(1),
             sums,
-            np.empty(len(sums)),
+            np.maximum.reduceat(second.max(1), np.arange(0, len(sums), _GROUP)),
+            np.empty(2 * len(sums), np.intp),
+            np.empty(_BLOCK),
             unit,
             power,
             self._is_maximum,
@@ -263,7 +273,9 @@ class CoveringEvaluator(Evaluator):
 
 
 def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Tables:
-    order = blocked_order(nodes, _BLOCK)
+    grouped = blocked_order(nodes, _BLOCK * _GROUP)
+    groups = np.split(grouped, range(_BLOCK * _GROUP, len(grouped), _BLOCK * _GROUP))
+    order = np.concatenate([group[blocked_order(nodes[group], _BLOCK)] for group in groups])
     filling = -len(order) % _BLOCK
     weights = np.pad(weights[order], (0, filling))
     nodes = nodes[np.pad(order, (0, filling), "edge")]
@@ -272,9 +284,15 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
     return _Tables(
         places,
         blocks.swapaxes(1, 2).copy(),
-        blocks.min(1).T.copy(),
-        blocks.max(1).T.copy(),
+        _boxes(nodes, _BLOCK),
+        _boxes(nodes, _BLOCK * _GROUP),
         weights.reshape(-1, _BLOCK),
         kit.nearest_squared(nodes, view.fixed).reshape(-1, _BLOCK),
         np.asarray(KDTree(places).query(blocks.mean(1))[1]),
     )
+
+
+def _boxes(nodes: Points, size: int) -> kit.Array:
+    """The box around each run of so many nodes."""
+    starts = np.arange(0, len(nodes), size)
+    return np.stack([np.minimum.reduceat(nodes, starts), np.maximum.reduceat(nodes, starts)], -1)

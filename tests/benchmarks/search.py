@@ -1,0 +1,87 @@
+"""`auto` on finite domains beside the release, and what the first run costs."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import numpy as np
+from harness import DATA, Row, benchmark, measure, released, selected
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+import pointsmith as ps
+
+GRID, SAMPLES = DATA / "meuse-grid.csv", DATA / "meuse-samples.txt"
+MEUSE = {"domain": GRID, "columns": "x,y", "kernel": "matern(nu=1.5, length_scale=300)"}
+
+
+def variances(points):
+    """P² on the Meuse grid, by dense algebra."""
+
+    def kernel(a, b):
+        z = cdist(a, b) * 3**0.5 / 300
+        return (1 + z) * np.exp(-z)
+
+    sites = np.genfromtxt(GRID, delimiter=",", names=True, usecols=("x", "y")).view((float, 2))
+    cross = kernel(points, sites)
+    return 1 - (cross * np.linalg.solve(kernel(points, points), cross)).sum(0)
+
+
+def power(design):
+    return variances(np.vstack([design.existing, design.points])).max() ** 0.5
+
+
+@benchmark
+def meuse():
+    if not GRID.exists():
+        return
+    for job, more, judge, target in (
+        ("power beside the 155 samples", {"existing": SAMPLES}, power, 0.355),
+        ("power", {}, power, 0.642),
+        ("ivar", {"criterion": "ivar"}, lambda design: variances(design.points).mean(), 0.2267),
+    ):
+        ours, theirs = selected(40, **MEUSE, **more), released(40, **MEUSE, **more)
+        value = judge(ours.result)
+        met = value <= target and 4 * ours.seconds <= theirs.seconds
+        quality = f"{value:.5f}; the release has {theirs.result.value:.5f}"
+        yield Row(f"Meuse, {job}", ours, "the release", theirs, quality, f"{target}, 4×", met)
+
+
+@benchmark
+def large_designs():
+    if not GRID.exists():
+        return
+    allowed = released(200, **MEUSE)
+    cloud = np.random.default_rng(0).random((200_000, 3))
+
+    def radius(design):
+        return KDTree(design.points).query(cloud)[0].max()
+
+    for job, n, request, judge, gain in (
+        ("power, 900 of the Meuse sites", 900, MEUSE, power, 0.05),
+        ("minimax, 1,024 of 200,000 in 3-D", 1024, {"domain": cloud}, radius, 0.10),
+    ):
+        ours = selected(n, **request)
+        below = 1 - judge(ours.result) / judge(ps.select(n, selector="greedy", **request))
+        met = below >= gain and ours.seconds <= allowed.seconds
+        peer, quality = "the release's 200 Meuse sites", f"{below:.1%} below greedy"
+        yield Row(job, ours, peer, allowed, quality, f"{gain:.0%}, no slower", met)
+
+
+@benchmark
+def first_run():
+    """With an empty folder for Numba's cache, and then again."""
+    sites = "box([[0,1],[0,1]], grid=50)"
+    for criterion in ("minimax", "power"):
+        command = [sys.executable, "-m", "pointsmith", "select", "-n", "20", "--domain", sites]
+        command += ["--kernel", "matern", "--criterion", criterion]
+        with tempfile.TemporaryDirectory() as folder:
+            variables = os.environ | {"NUMBA_CACHE_DIR": folder}
+            run = partial(subprocess.run, command, env=variables, capture_output=True, text=True)
+            first, second = measure(run), measure(run)
+        told = "Compiling" in first.result.stderr and "Compiling" not in second.result.stderr
+        extra = first.seconds - second.seconds
+        quality, met = f"{extra:.1f} s longer", told and extra <= 15
+        yield Row(f"first run, {criterion}", first, "the second", second, quality, "15 s", met)
