@@ -64,6 +64,8 @@ class TestEachFamily:
     @pytest.mark.parametrize(("name", "power"), [("power", 32), ("ivar", 1)])
     def test_kernel_variance(self, name, power, existing, monkeypatch):
         monkeypatch.setattr(variance_evaluator, "_FELT", 0.0)  # leave no block out
+        monkeypatch.setattr(variance_evaluator, "_UNFELT", 0.0)
+        monkeypatch.setattr(variance_evaluator, "_LEAST_FOR_SINGLE", 2.0)
         problem = problem_of(6, domain=SITES, kernel=MATERN, criterion=name, existing=existing)
         assert_follows(problem, lambda x: log_norm(variance(matern, x, SITES), power))
 

@@ -110,6 +110,11 @@ def even_subset(points: Points, count: int) -> kit.Indices:
     return np.sort(chosen)
 
 
+def rough_pool(problem: Problem, count: int) -> kit.Indices:
+    """An even subset of the candidates."""
+    return problem.memo("rough pool", lambda: even_subset(problem.candidates, count))
+
+
 def thinned(problem: Problem, view: View, nodes: Points, weights: Vector) -> tuple[Points, Vector]:
     """The nodes of a view. In a rough one, each stands for those nearest to it."""
     count = view.node_count
@@ -117,7 +122,8 @@ def thinned(problem: Problem, view: View, nodes: Points, weights: Vector) -> tup
         return nodes, weights
 
     def made() -> tuple[Points, Vector]:
-        kept = nodes[even_subset(nodes, count)]
+        is_pool = nodes is problem.candidates
+        kept = nodes[rough_pool(problem, count) if is_pool else even_subset(nodes, count)]
         return kept, np.bincount(KDTree(kept).query(nodes)[1], weights, len(kept)).astype(float)
 
     return problem.memo("thinned nodes", made)

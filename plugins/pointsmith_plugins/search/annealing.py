@@ -12,7 +12,7 @@ from pointsmith_plugins.criteria.evaluator import (
     Evaluator,
     Incremental,
     View,
-    even_subset,
+    rough_pool,
 )
 from pointsmith_plugins.search import moves, policy
 from pointsmith_plugins.search.cooling import Schedule
@@ -43,6 +43,7 @@ def cool(
     Returns the best design met, and the last state.
     """
     meter = evaluator.problem.meter
+    far_share = 1 - (1 - evaluator.far_share) ** schedule.roving
     evaluator.sharpening = schedule.sharpening
     memory = Memory(schedule.figures, walk.design.copy(), np.full(len(walk.design), -np.inf))
     memory.figures[LEAST] = np.inf
@@ -50,7 +51,7 @@ def cool(
     may_sharpen = evaluator.problem.criterion.kinked and schedule.affords(state.figures[WORK])
     while True:
         until = state.figures[WORK] + max(min(schedule.stage_work, end - meter.used), 1.0)
-        loop(walk, state, memory, schedule.heat, evaluator.burst, evaluator.far_share, until, rng)
+        loop(walk, state, memory, schedule.heat, evaluator.burst, far_share, until, rng)
         meter.spend(state.figures[WORK] - counted)
         counted = state.figures[WORK]
         if schedule.progress >= 1 or meter.used >= end or meter.seconds_left() == 0:
@@ -106,7 +107,7 @@ def _roughly(
     is_dense = problem.blocks.size > 2 * count and count <= policy.MOST_ROUGH
     if not (evaluator.has_nodes and is_dense and schedule.is_hot):
         return design
-    even = problem.memo("rough pool", lambda: even_subset(problem.candidates, count))
+    even = rough_pool(problem, count)
     view = View(np.union1d(even, design), problem.existing, node_count=count)
     lists = moves.neighbour_lists(problem.candidates[view.pool])
     walk = moves.walk_on(problem, view.pool, lists, design, design)

@@ -7,6 +7,11 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.metropolis import LEAST, STEPS
 
 
+def has_pockets(problem: Problem) -> bool:
+    """Whether existing points are so many that each new one fills a gap of its own."""
+    return len(problem.existing) > problem.n
+
+
 class Schedule:
     """A temperature that falls geometrically while the meter counts `work`.
 
@@ -18,6 +23,8 @@ class Schedule:
         self._meter, self._count = problem.meter, count
         self._began, self._work = problem.meter.used, work
         self.warmth = warmth
+        #: The factor on the share of far steps.
+        self.roving = policy.POCKET_ROVING if has_pockets(problem) else 1.0
         #: Those of the loop's memory, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.

@@ -96,7 +96,7 @@ TELLING_SHARPNESS, SAME_STAGE_LOSS = 64.0, 1e-5
 
 #: A chain's work at effort 1, for each point and within limits, where the loop is compiled. A
 #: smooth criterion needs only this share of it, since its optima differ less.
-ANNEALING_PER_POINT, LEAST_ANNEALING, MOST_ANNEALING, SMOOTH_SHARE = 22_000, 6e5, 2.5e6, 0.6
+ANNEALING_PER_POINT, LEAST_ANNEALING, MOST_ANNEALING, SMOOTH_SHARE = 22_000, 5e5, 2.5e6, 0.7
 #: The same through a tracker, whose steps cost ten to a hundred times as much.
 TRACKED_PER_POINT, LEAST_TRACKED, MOST_TRACKED = 125_000, 2e6, 3e6
 #: Where the rounds end, as shares of that work. Later ones double. The short ones serve low efforts
@@ -107,12 +107,14 @@ ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
 IDLE_ROUNDS, THOROUGH_SWEEPS = 3, 1000
 #: The first and the last temperature, as multiples of the mean uphill change. The first melts an
 #: arrangement, and little is gained below the last.
-HOT, COLD = 0.7, 0.05
+HOT, COLD = 0.5, 0.07
 #: A melted design needs this many steps for each point to set again, and at least this work.
 SWEEPS_TO_MELT, LEAST_WORK_TO_MELT = 200, 1000
 #: For a design that descent has just arranged, or that fills pockets among more existing points
 #: than it has. Heat would undo the first, and hide which pocket is worst.
 MILD_WARMTH = 0.2
+#: Only far steps lead from one pocket to another, so they are this many times as frequent there.
+POCKET_ROVING = 3.0
 #: A round too short to melt the design that gained nothing is followed by one so much hotter.
 STUCK_WARMTH = 4.0
 #: Factors on the power of a soft maximum, in equal parts of a round. A soft one guides every point,

@@ -13,7 +13,7 @@ import numpy as np
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import annealed, evaluator_of
-from pointsmith_plugins.search.cooling import Schedule
+from pointsmith_plugins.search.cooling import Schedule, has_pockets
 from pointsmith_plugins.search.greedy import extend
 from pointsmith_plugins.search.polish import Polisher
 from pointsmith_plugins.search.starts import loss_of, roaming, scored, snap
@@ -80,7 +80,7 @@ class _Chain:
             return
         start = self.best if descended is None else descended
         warmth = policy.STUCK_WARMTH if self._is_stuck and end < policy.FIRST_DESCENT_ROUND else 1.0
-        if descended is not None or len(problem.existing) > problem.n:
+        if descended is not None or has_pockets(problem):
             warmth = policy.MILD_WARMTH
         assert start.indices is not None
         schedule = Schedule(problem, work, len(start.indices), warmth)

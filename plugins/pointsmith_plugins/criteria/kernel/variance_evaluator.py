@@ -34,8 +34,12 @@ from pointsmith_plugins.criteria.smooth import TINY
 _BLOCK = 128
 # A block feels a point if taking it out would raise P² there by this share of a typical P².
 _FELT = 2e-3
+# A cardinal function is left as it is where a move would change it by less, relative to P²/K.
+_UNFELT = 5e-5
 # Relative to K(x, x), a noise that keeps G within what its updates can bear.
 _JITTER = 1e-10
+# Where P²/K is above this, single precision ranks the moves, and the tables fit a core's cache.
+_LEAST_FOR_SINGLE, _MOST_PROBES = 0.05, 400
 # One view holds up to 130 MB of covariances, and this many points. Patches are faster beyond.
 _MOST_ENTRIES = 16e6
 _MOST_POINTS = 64
@@ -60,6 +64,8 @@ class _Tables(NamedTuple):
     columns: kit.Indices
     noise: Vector
     nearest: kit.Indices
+    #: The largest K(x, x).
+    scale: float
 
 
 class _State(NamedTuple):
@@ -94,9 +100,9 @@ def _score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
 ) -> None:
     tables, count = state.tables, len(options)
-    rows = np.empty((count, len(chosen)))
+    rows = np.empty((count, len(chosen)), state.cardinal.dtype)
     pivots = np.empty(count)
-    explained = np.empty((count, _BLOCK))
+    explained = np.empty((count, _BLOCK), state.cardinal.dtype)
     regained = np.empty(_BLOCK)
     left = np.empty(_BLOCK)
     scale = 1 / state.inverse[slot, slot]
@@ -131,11 +137,12 @@ def _score(
 
 def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
     tables, inverse, count = state.tables, state.inverse, len(chosen)
-    row = np.empty(count)
+    precision = state.cardinal.dtype
+    row = np.empty(count, precision)
     pivot = _without(state, chosen, slot, option, row)
     own = inverse[slot, slot]
     # The other cardinal functions at the old point, negated, and at the new one.
-    at_old, at_new = np.empty(count), np.empty(count)
+    at_old, at_new = np.empty(count, precision), np.empty(count, precision)
     block, place = divmod(tables.columns[option], _BLOCK)
     for j in range(count):
         at_old[j] = inverse[j, slot] / own
@@ -144,19 +151,27 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
     for i in range(count):
         for j in range(count):
             inverse[i, j] += at_new[i] * at_new[j] / pivot - at_old[i] * at_old[j] * own
-    old, new = np.empty(_BLOCK), np.empty(_BLOCK)
+    old, new = np.empty(_BLOCK, precision), np.empty(_BLOCK, precision)
+    least, updated = _BLOCK * (_UNFELT * state.unit / tables.scale) ** 2, 0
     for block in range(len(state.sums)):
         cardinal = state.cardinal[block]
         np.dot(row, cardinal, new)
+        old_size = new_size = 0.0
         for x in range(_BLOCK):
             old[x] = cardinal[slot, x]
             new[x] = (tables.covariance[option, block, x] - new[x]) / pivot
             state.variance[block, x] += old[x] ** 2 / own - new[x] ** 2 * pivot
+            old_size += old[x] ** 2
+            new_size += new[x] ** 2
         for j in range(count):
             first, second = at_old[j], at_new[j]
+            if first**2 * old_size + second**2 * new_size < least:
+                continue
+            updated += 1
             for x in range(_BLOCK):
                 cardinal[j, x] -= first * old[x] + second * new[x]
-    state.figures[WORK] += 1 + state.variance.size * (4 * count * _PRODUCT + 2 * _NODE_WORK)
+    state.figures[WORK] += 1 + state.variance.size * (count * _PRODUCT + 3 * _NODE_WORK)
+    state.figures[WORK] += 3 * updated * _BLOCK * _PRODUCT
 
 
 def _summarise(state: _State, chosen: kit.Indices) -> None:
@@ -231,13 +246,14 @@ class VarianceEvaluator(Evaluator):
 
     def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
         count = len(chosen)
-        rows = tables.covariance[chosen].reshape(count, -1)
+        rows = tables.covariance[chosen].reshape(count, -1).astype(float)
         matrix = rows[:, tables.columns[chosen]] + np.diag(tables.noise[chosen])
         values, axes = np.linalg.eigh(matrix)
         root = axes / np.sqrt(np.maximum(values, tables.noise.min()))
         newton = root.T @ rows
         variance = tables.diagonal - np.square(newton).sum(0).reshape(-1, _BLOCK)
-        cardinal = (root @ newton).reshape(count, -1, _BLOCK).swapaxes(0, 1).copy()
+        cardinal = (root @ newton).reshape(count, -1, _BLOCK).swapaxes(0, 1)
+        cardinal = cardinal.astype(tables.covariance.dtype, order="C")
         at_nodes = np.maximum(variance[tables.weights > 0], tables.noise.min() * _JITTER)
         unit = float(at_nodes.mean() if self._power == 1 else at_nodes.max())
         sums = np.zeros(len(variance))
@@ -259,7 +275,9 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
     columns = numbers[: len(pool)]
     known = kit.power_function(kernel, view.fixed, places, precise_below=-1).newton(places)
     prior = kernel.diagonal(places)
-    covariance = np.zeros((len(pool), len(places) + -len(places) % _BLOCK))
+    is_coarse = problem.memo("coarse", lambda: _typical_variance(problem) > _LEAST_FOR_SINGLE)
+    shape = len(pool), len(places) + -len(places) % _BLOCK
+    covariance = np.zeros(shape, np.float32 if is_coarse else np.float64)
 
     def fill(part: slice) -> None:
         block = kernel.matrix(pool[part], places)
@@ -277,4 +295,16 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
         columns,
         kernel.reading_variance(pool) + _JITTER * prior.max(),
         np.asarray(KDTree(pool).query(places)[1]),
+        float(prior.max()),
     )
+
+
+def _typical_variance(problem: Problem) -> float:
+    """The median pivot of a random design, over the largest. It is 0 if that is dear to find."""
+    assert problem.kernel is not None
+    count = min(problem.total, _MOST_PROBES)
+    points = problem.candidates[kit.sample_rows(problem.blocks.size, count)]
+    power = kit.power_function(problem.kernel, points, points, precise_below=-1)
+    if len(power.used) < len(points) or count < problem.total:
+        return 0.0
+    return float(np.median(power.pivots) / power.pivots.max())
