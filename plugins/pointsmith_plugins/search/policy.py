@@ -96,7 +96,7 @@ TELLING_SHARPNESS, SAME_STAGE_LOSS = 64.0, 1e-5
 
 #: A chain's work at effort 1, for each point and within limits, where the loop is compiled. A
 #: smooth criterion needs only this share of it, since its optima differ less.
-ANNEALING_PER_POINT, LEAST_ANNEALING, MOST_ANNEALING, SMOOTH_SHARE = 22_000, 5e5, 2.5e6, 0.7
+ANNEALING_PER_POINT, LEAST_ANNEALING, MOST_ANNEALING, SMOOTH_SHARE = 30_000, 5e5, 2.5e6, 0.55
 #: The same through a tracker, whose steps cost ten to a hundred times as much.
 TRACKED_PER_POINT, LEAST_TRACKED, MOST_TRACKED = 125_000, 2e6, 3e6
 #: Where the rounds end, as shares of that work. Later ones double. The short ones serve low efforts
@@ -107,7 +107,7 @@ ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
 IDLE_ROUNDS, THOROUGH_SWEEPS = 3, 1000
 #: The first and the last temperature, as multiples of the mean uphill change. The first melts an
 #: arrangement, and little is gained below the last.
-HOT, COLD = 0.5, 0.07
+HOT, COLD = 0.6, 0.07
 #: A melted design needs this many steps for each point to set again, and at least this work.
 SWEEPS_TO_MELT, LEAST_WORK_TO_MELT = 200, 1000
 #: For a design that descent has just arranged, or that fills pockets among more existing points
@@ -119,7 +119,7 @@ POCKET_ROVING = 3.0
 STUCK_WARMTH = 4.0
 #: Factors on the power of a soft maximum, in equal parts of a round. A soft one guides every point,
 #: and a sharp one makes the most of the arrangement.
-SHARPENINGS = (0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 2.0, 4.0)
+SHARPENINGS = (0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 2.0, 4.0)
 #: Among many points the largest value stands out less from a soft norm, which must be sharper.
 MANY_POINTS, SHARPER = 128, (1.0, 2.0, 2.0)
 #: The temperature falls in at least this many stages. The time limit is checked between them.
