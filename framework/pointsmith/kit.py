@@ -27,6 +27,7 @@ from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
 from pointsmith._request.snapshots import read_snapshots
 from pointsmith._request.tables import read_sites
+from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
@@ -34,6 +35,8 @@ __all__ = [
     "ConeStatus",
     "Curvature",
     "Expression",
+    "Factor",
+    "FactorSpace",
     "Indices",
     "Information",
     "Ledger",

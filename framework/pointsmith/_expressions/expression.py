@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,8 +40,21 @@ _SIGNS: dict[type, tuple[int, ...]] = {
     ast.Gt: (1,),
     ast.GtE: (0, 1),
 }
+#: The sign that makes left − right an excess, and how far a strict inequality keeps from its limit.
+_DIRECTIONS: dict[type, int] = {ast.Eq: 1, ast.Lt: 1, ast.LtE: 1, ast.Gt: -1, ast.GtE: -1}
+_STRICTNESS = 1e-9
 #: The only text whose alphabetical order is its real order.
 _ISO_DATE = re.compile(r"(\d{4}-\d\d.*)?")
+
+
+class Margin(NamedTuple):
+    """A part of a condition holds where its excess is at most 0 or, for an equality, is 0."""
+
+    #: It is infinite for a part that only holds or fails, such as a test of a label.
+    excess: Array
+    #: The sum of its terms' sizes, to which its rounding error is proportional.
+    size: Array
+    is_equality: bool = False
 
 
 class Expression:
@@ -83,6 +97,11 @@ class Expression:
         if unknown:
             caveat(f"{self._what} left out {unknown:,} row(s) with a missing value.", warn=False)
         return np.asarray(truth == 1)
+
+    def margins(self, values: Mapping[str, ArrayLike]) -> list[Margin]:
+        """For a condition, how far each of the parts that `and` joins is from holding."""
+        with self._reporting():
+            return list(_margins(self._tree, Values(values)))
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -220,6 +239,36 @@ def _measured(node: ast.expr, scope: Scope) -> tuple[Array, Array]:
         return syntax.OPERATORS[type(node.op)](left, right), left_size + right_size
     value = _number(node, scope)
     return value, abs(value)
+
+
+def _margins(node: ast.expr, scope: Scope) -> Iterator[Margin]:
+    match node:
+        case ast.BoolOp(op=ast.And(), values=parts):
+            for part in parts:
+                yield from _margins(part, scope)
+        case ast.BoolOp(op=ast.Or(), values=parts):
+            nearest = reduce(np.minimum, (_relative_excess(part, scope) for part in parts))
+            yield Margin(nearest, np.ones(()))
+        case ast.Compare(left=left, ops=ops, comparators=others) if all(
+            type(op) in _DIRECTIONS for op in ops
+        ) and not any(_is_text(side, scope) for side in [left, *others]):
+            sides = pairwise(_measured(side, scope) for side in [left, *others])
+            for ((first, one), (second, other)), op in zip(sides, ops, strict=True):
+                excess, size = _DIRECTIONS[type(op)] * (first - second), one + other
+                if isinstance(op, ast.Lt | ast.Gt):
+                    excess = excess + _STRICTNESS * np.where(size > 0, size, 1.0)
+                yield Margin(np.nan_to_num(excess, nan=np.inf), size, isinstance(op, ast.Eq))
+        case _:
+            yield Margin(np.where(_truth(node, scope) == 1, -np.inf, np.inf), np.ones(()))
+
+
+def _relative_excess(node: ast.expr, scope: Scope) -> Array:
+    """One number for a whole condition, which is at most 0 where that holds."""
+    parts = (
+        np.where(size > 0, (abs(excess) if is_equality else excess) / size, excess)
+        for excess, size, is_equality in _margins(node, scope)
+    )
+    return reduce(np.maximum, parts)
 
 
 def _absent_labels(tree: ast.expr, scope: Scope) -> Iterator[str]:

@@ -93,13 +93,21 @@ def name_of(kind: str, plugin: object) -> str:
 
 
 def spec_of(kind: str, plugin: object) -> str | None:
-    """A spec that rebuilds a registered dataclass, if its fields are plain values."""
+    """A spec that rebuilds a registered plugin, if it knows its parameters as plain values.
+
+    A dataclass has them as its fields. Another class may list them in a method `parameters`.
+    """
     name = name_of(kind, plugin)
-    registered = any(entry.name == name for entry in registry().usable(kind))
-    if not registered or not dataclasses.is_dataclass(plugin):
+    if not any(entry.name == name for entry in registry().usable(kind)):
         return None
-    keys = [field.name for field in dataclasses.fields(plugin) if field.init]
-    arguments = ", ".join(f"{key}={plain(getattr(plugin, key))!r}" for key in keys)
+    if dataclasses.is_dataclass(plugin):
+        keys = [field.name for field in dataclasses.fields(plugin) if field.init]
+        parameters = {key: getattr(plugin, key) for key in keys}
+    elif callable(listing := getattr(plugin, "parameters", None)):
+        parameters = listing()
+    else:
+        return None
+    arguments = ", ".join(f"{key}={plain(value)!r}" for key, value in parameters.items())
     spec = f"{name}({arguments})"
     try:
         parse_spec(spec)

@@ -22,6 +22,7 @@ from pointsmith._request.places import (
     space_of,
 )
 from pointsmith._request.systems import region_in
+from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Array, Mask, Points
 
 #: Relative to the domain, how far past a region's boundary a point is put, as that is excluded too.
@@ -94,6 +95,8 @@ def _is_source(item: object) -> bool:
 def _beside(region: Domain, domain: Domain) -> Domain:
     """An excluded region in the domain's embedding."""
     space = space_of(domain)
+    if isinstance(space, FactorSpace):
+        raise InputError("exclude: regions do not apply to factors. State the limit with where.")
     if region.dim != len(space.names):
         raise InputError(
             f"exclude: expected a region of dimension {len(space.names)}, "

@@ -10,6 +10,7 @@ from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._problem.sites import Sites
 from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, is_in_degrees, read_crs
+from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
 from pointsmith._types import Mask, Points
 
@@ -30,6 +31,10 @@ def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Dom
     """The domain on the Earth, if the request or else the domain says that it is geographic."""
     if geographic not in (None, True, False):
         raise InputError(f"geographic: expected True or False, found {brief(geographic)}.")
+    if isinstance(domain.metric, FactorSpace):
+        if geographic or crs is not None:
+            raise InputError("Factors are no places on a map. Leave out geographic and crs.")
+        return domain
     system = _system(domain, crs)
     if geographic is None:
         geographic = domain.geographic if system is None else is_geographic(system)

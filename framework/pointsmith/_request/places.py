@@ -126,8 +126,8 @@ def _restricted(domain: Domain, condition: Expression) -> Domain:
     part = domain.restricted(condition) or _checked(domain).restricted(condition)
     if part is None:
         raise CapabilityError(
-            "where needs a domain with rows or features to choose among, and this one is "
-            "continuous. Give it grid=..., or cut a region out of it with exclude."
+            "where needs a domain with rows, features or factors, and this one is continuous. "
+            "Give it as factors(...), give it grid=..., or cut a region out of it with exclude."
         )
     return part
 

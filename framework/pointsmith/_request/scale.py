@@ -5,6 +5,7 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._problem.sites import Sites
+from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import SCALES, ScaledSpace, scaled_space
 from pointsmith._space.space import Space
 
@@ -20,6 +21,8 @@ def scale_of(domain: Domain, space: Space, scale: str) -> ScaledSpace:
             "scale does not apply to longitude and latitude, whose distances are in km. Leave it "
             "out, or turn geographic off (--no-geographic)."
         )
+    if isinstance(space, FactorSpace):
+        raise InputError("scale does not apply to factors, whose ranges count alike. Leave it out.")
     sample = domain.points if isinstance(domain, Sites) else domain.sample(_SAMPLE)
     return scaled_space(space, scale, sample, domain.bounds)
 

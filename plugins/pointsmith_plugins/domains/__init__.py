@@ -4,6 +4,7 @@
 CLASSES = {
     "ball": "ball:Ball",
     "box": "box:Box",
+    "factors": "factors:Factors",
     "interval": "interval:Interval",
     "points": "table:PointTable",
     "polygon": "polygon:Polygon",

@@ -1,0 +1,116 @@
+"""A condition on factors, and the way to the nearest place that meets it.
+
+Places are in unit coordinates, one for each factor. Only ranges move: a level stays as it is.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pointsmith import Matrix, Points, kit
+
+# Relative to the size of its terms, what rounding may leave of an inequality and of an equality.
+_INEQUALITY_SLACK, _EQUALITY_SLACK = 4e-16, 1e-13
+# What the errors of the slopes add up to, over a walk along an equality.
+_DRIFT = 1e-6
+# A projection aims this far inside an inequality, so that rounding leaves it on the right side.
+_AIM = 2e-15
+# A curved limit is made linear this many times at most, and a flat one twice for its last digits.
+_LINEARISATIONS = 12
+# The sweeps over the multipliers, which end once none moves a place by more than rounding.
+_SWEEPS, _SETTLED = 60, 1e-15
+# The step of a central difference.
+_STEP = 1e-6
+
+
+class Condition:
+    """`named` gives the values of the expression's names at unit coordinates."""
+
+    def __init__(
+        self,
+        expression: kit.Expression,
+        named: Callable[[Points], Mapping[str, ArrayLike]],
+        movable: kit.Indices,
+    ) -> None:
+        self.expression, self._named, self.movable = expression, named, movable
+
+    def _excesses(self, unit: Points) -> tuple[Matrix, Matrix, kit.Mask]:
+        """(places, parts): each part's excess and its size; and which parts are equalities."""
+        margins = self.expression.margins(self._named(unit))
+        excess = np.column_stack([np.broadcast_to(m.excess, len(unit)) for m in margins])
+        size = np.column_stack([np.broadcast_to(m.size, len(unit)) for m in margins])
+        return excess, np.nan_to_num(size, posinf=0.0), np.array([m.is_equality for m in margins])
+
+    def nearly_holds(self, unit: Points) -> kit.Mask:
+        """Which places meet it, but for the drift of many steps along its equalities."""
+        return self.holds(unit, _DRIFT)
+
+    def holds(self, unit: Points, equality_slack: float = _EQUALITY_SLACK) -> kit.Mask:
+        """Which places meet it."""
+        excess, size, is_equality = self._excesses(unit)
+        met = np.where(
+            is_equality, abs(excess) <= equality_slack * size, excess <= _INEQUALITY_SLACK * size
+        )
+        return np.asarray(met.all(1))
+
+    def _slopes(self, unit: Points) -> kit.Array:
+        """(places, parts, movable axes). A part that only holds or fails has none."""
+        count = len(self.movable)
+        shifts = _STEP * np.eye(unit.shape[1])[self.movable]
+        near = (unit[:, None] + np.vstack([shifts, -shifts])).clip(0, 1)
+        excess = self._excesses(near.reshape(-1, unit.shape[1]))[0].reshape(
+            len(unit), 2 * count, -1
+        )
+        runs = (near[:, :count] - near[:, count:]).sum(2)
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes = (excess[:, :count] - excess[:, count:]) / runs[:, :, None]
+        return np.asarray(np.where(np.isfinite(slopes), slopes, 0.0).swapaxes(1, 2))
+
+    def along(self, unit: Points, ways: Matrix) -> Matrix:
+        """Directions on the movable axes, less their parts that would break an equality."""
+        normals = self._slopes(unit)[:, self._excesses(unit[:1])[2]]
+        if normals.size:
+            ways = ways - (np.linalg.pinv(normals) @ (normals @ ways[..., None]))[..., 0]
+        return ways
+
+    def nearest(self, unit: Points) -> tuple[Points, kit.Mask]:
+        """The nearest places of the unit cube that meet it, and which of them were found."""
+        places, met = unit.clip(0, 1), self.holds(unit.clip(0, 1))
+        for turn in range(_LINEARISATIONS if len(self.movable) else 0):
+            failing = np.flatnonzero(~met)
+            if not len(failing):
+                break
+            at = places[failing]
+            # The last turns only mend what is left, as aiming anew may go round in circles.
+            target = unit[failing] if turn == 0 else at
+            places[np.ix_(failing, self.movable)] = self._linear_step(target, at)
+            met[failing] = self.holds(places[failing])
+        return places, met
+
+    def _linear_step(self, target: Points, at: Points) -> Matrix:
+        """The projection of `target` onto the condition as it is linear about `at`.
+
+        It is clip(target − Σ λₖ·slopeₖ). Newton's method sets each multiplier λₖ in turn.
+        """
+        excess, size, is_equality = self._excesses(at)
+        excess = np.where(np.isfinite(excess), excess, 0.0) + np.where(is_equality, 0, _AIM * size)
+        slopes, origin = self._slopes(at), at[:, self.movable]
+        free = target[:, self.movable].copy()
+        multipliers = np.zeros_like(excess)
+        for _ in range(_SWEEPS):
+            before = free.copy()
+            for part, slope in enumerate(slopes.swapaxes(0, 1)):
+                left = excess[:, part] + (slope * (free.clip(0, 1) - origin)).sum(1)
+                # A coordinate counts unless the step would push it further beyond its end.
+                push = -left[:, None] * slope
+                counts = ((free > 0) | (push > 0)) & ((free < 1) | (push < 0))
+                stiffness = (slope * slope * counts).sum(1)
+                change = np.divide(left, stiffness, out=np.zeros_like(left), where=stiffness > 0)
+                if not is_equality[part]:
+                    change = np.maximum(change, -multipliers[:, part])
+                multipliers[:, part] += change
+                free -= change[:, None] * slope
+            if abs(free - before).max() <= _SETTLED:
+                break
+        return np.asarray(free.clip(0, 1))

@@ -1,0 +1,233 @@
+"""The factors of an experiment."""
+
+import math
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import Domain, InputError, LimitError, Matrix, Points, Vector, kit
+from pointsmith_plugins.domains._conditions import Condition
+from pointsmith_plugins.domains._factor_specs import read_factor
+from pointsmith_plugins.domains._region import unit_sample
+from pointsmith_plugins.domains.box import Box
+
+# The framework's limit on the dimension.
+_MOST_COORDINATES = 1000
+# The ends and the middle of a range.
+_MARKS = np.array([0.0, 0.5, 1.0])
+# Each use of even points has its own seed, so that no two sets coincide.
+_MARK_SEED, _INNER_SEED, _FIRST_SAMPLE_SEED = 1, 2, 3
+# A sample is drawn from up to this many times as many places, if few meet the condition.
+_MOST_OVERSAMPLING = 32
+# Failing that, places wander within the condition, for this many steps for each range.
+_STEPS_PER_RANGE = 12
+# Places that stand in where a projection finds none, and the draws that seek a first one.
+_ANCHORS, _LAST_DRAWS = 2048, 2**17
+# Candidates that agree to this many decimals differ by rounding alone.
+_DECIMALS = 9
+# In embedded coordinates, how far rounding may put a point from the domain.
+_SLACK = 1e-12
+
+
+class Factors(Domain):
+    """Named ranges, numeric levels and categories, as in temp=[150, 200], catalyst=['A', 'B'].
+
+    {'levels': [1, 2, 4]} lists numbers, and {'range': [0.01, 10], 'log': True} has a log scale.
+    Distances see each range as [0, 1]. The combinations are never listed, unless they are few.
+    """
+
+    metric: kit.FactorSpace
+
+    def __init__(self, **factors: Any) -> None:
+        if not factors:
+            raise InputError("there is no factor. Write factors(temp=[150, 200], oil=['A', 'B']).")
+        self._factors = tuple(read_factor(name, given) for name, given in factors.items())
+        if sum(factor.width for factor in self._factors) > _MOST_COORDINATES:
+            raise LimitError(f"there may be {_MOST_COORDINATES:,} factors and labels. Use fewer.")
+        self.metric = kit.FactorSpace(tuple(factors), factors=self._factors)
+        self._given = factors
+        #: The unit coordinates of each factor's levels, or None for a range.
+        self._levels = [f.to_unit(np.array(f.levels)) if f.levels else None for f in self._factors]
+        #: Those at which most designs have their runs: every label, or the ends and the middle.
+        self._marks = [
+            _marks_among(levels, factor)
+            for levels, factor in zip(self._levels, self._factors, strict=True)
+        ]
+        self._ranges = np.flatnonzero([not factor.levels for factor in self._factors])
+        self._condition: Condition | None = None
+        #: Whether `where` has cut something away.
+        self.is_restricted = False
+
+    def parameters(self) -> dict[str, Any]:
+        return dict(self._given)
+
+    @cached_property
+    def bounds(self) -> Matrix:
+        tops = [1.0 if f.width == 1 else math.sqrt(0.5) for f in self._factors]
+        high = np.repeat(tops, [factor.width for factor in self._factors])
+        return np.column_stack([np.zeros(len(high)), high])
+
+    def _values(self, unit: Points) -> Points:
+        """From one unit coordinate for each factor to the user's."""
+        return np.column_stack([f.from_unit(u) for f, u in zip(self._factors, unit.T, strict=True)])
+
+    def _embedded(self, unit: Points) -> Points:
+        parts = [
+            column[:, None] if f.width == 1 else self.metric.embed_factor(i, f.from_unit(column))
+            for i, (f, column) in enumerate(zip(self._factors, unit.T, strict=True))
+        ]
+        return np.hstack(parts)
+
+    def _unit(self, points: Points) -> Points:
+        """From embedded points, each at its nearest levels. Ranges are not yet cut off."""
+        unit = np.empty((len(points), len(self._factors)))
+        for i, (levels, part) in enumerate(zip(self._levels, self.metric.slices, strict=True)):
+            own = points[:, part]
+            if levels is None:
+                unit[:, i] = own[:, 0]
+            elif own.shape[1] > 1:
+                unit[:, i] = levels[own.argmax(1)]
+            else:
+                unit[:, i] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, own[:, 0])]
+        return unit
+
+    def _named(self, unit: Points) -> dict[str, Any]:
+        return self.metric.named_values(self._values(unit))
+
+    def restricted(self, condition: kit.Expression) -> "Factors":
+        part = copy(self)
+        vars(part).pop("_anchors", None)
+        named = [i for i in self._ranges if self._factors[i].name in condition.names]
+        part._condition = Condition(condition, self._named, np.array(named, np.intp))
+        part.is_restricted = True
+        if not len(part._anchors.data):
+            raise InputError(
+                f"where: no run was found that meets {condition.text!r}. Check its units and "
+                "labels against the factors."
+            )
+        return part
+
+    def _drawn(self, count: int, seed: int, marked: bool = False) -> Points:
+        """Even places, with all levels equally likely. If `marked`, they are on the marks."""
+        unit = unit_sample(count, len(self._factors), seed)
+        for i, taken in enumerate(self._marks if marked else self._levels):
+            if taken is not None:
+                unit[:, i] = taken[np.minimum(unit[:, i] * len(taken), len(taken) - 1).astype(int)]
+        return unit
+
+    def _grid(self, count: int, marked: bool = False) -> Points | None:
+        """All combinations of the levels or of the marks, if there are no more than `count`."""
+        taken = self._marks if marked else [own for own in self._levels if own is not None]
+        if len(taken) < len(self._factors):
+            return None
+        if math.prod(map(len, taken)) > count:
+            return None
+        return np.stack(np.meshgrid(*taken, indexing="ij"), -1).reshape(-1, len(taken))
+
+    def _meeting(self, unit: Points) -> Points:
+        """The places, each moved to meet the condition or else left out, and each once."""
+        if self._condition is not None:
+            unit, met = self._condition.nearest(unit)
+            unit = unit[met]
+        return unit[np.sort(np.unique(unit.round(_DECIMALS), axis=0, return_index=True)[1])]
+
+    def candidates(self, count: int) -> Points:
+        every = self._grid(count)
+        if every is not None:
+            return self._embedded(self._meeting(every))
+        marked = self._grid(2 * count, marked=True)
+        if marked is None:
+            marked = self._drawn(count // 2, _MARK_SEED, marked=True)
+        found = self._meeting(np.vstack([marked, self._drawn(count // 2, _INNER_SEED)]))
+        if self._condition is not None and len(found) < count // 4:
+            found = self._meeting(np.vstack([found, self._anchors.data]))
+        return self._embedded(found)
+
+    @cached_property
+    def _anchors(self) -> KDTree:
+        grid = self._grid(_LAST_DRAWS)
+        found = self._meeting(self._drawn(_ANCHORS, _INNER_SEED) if grid is None else grid)
+        if len(found) < _ANCHORS // 4 and grid is None:
+            found = self._meeting(self._drawn(_LAST_DRAWS // len(self._factors), _MARK_SEED))
+        return KDTree(found[kit.sample_rows(len(found), _ANCHORS)])
+
+    def sample(self, count: int, seed: int = 0) -> Points:
+        seed += _FIRST_SAMPLE_SEED
+        grid = self._grid(count)
+        if grid is not None:
+            return self._embedded(self._meeting(grid))
+        unit = self._drawn(count, seed)
+        if self._condition is None:
+            return self._embedded(unit)
+        share = self._condition.holds(self._drawn(_ANCHORS, seed)).mean()
+        if share * _MOST_OVERSAMPLING < 1:
+            return self._embedded(self._wandered(self._condition, count, seed))
+        unit = self._drawn(max(int(count / share), _ANCHORS), seed)
+        return self._embedded(unit[self._condition.holds(unit)][:count])
+
+    def _wandered(self, condition: Condition, count: int, seed: int) -> Points:
+        """Hit and run: each place jumps along a random line, if it still meets the condition."""
+        rng, anchors = np.random.default_rng(seed), self._anchors.data
+        unit = anchors[rng.choice(len(anchors), count)]
+        moving = condition.movable
+        others = np.setdiff1d(self._ranges, moving)
+        unit[:, others] = self._drawn(count, seed)[:, others]
+        if not len(moving):
+            return np.asarray(unit)
+        # From a corner most lines leave at once, so the places begin halfway to their mean.
+        inner = unit.copy()
+        inner[:, moving] = (unit[:, moving] + anchors[:, moving].mean(0)) / 2
+        inner, met = condition.nearest(inner)
+        unit[met] = inner[met]
+        for _ in range(_STEPS_PER_RANGE * len(moving)):
+            ways = condition.along(unit, rng.normal(size=(count, len(moving))))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ends = np.sort((np.array([0.0, 1.0])[:, None, None] - unit[:, moving]) / ways, 0)
+            low, high = np.nan_to_num([ends[0].max(1), ends[1].min(1)], posinf=0.0, neginf=0.0)
+            tried = unit.copy()
+            tried[:, moving] += ways * (low + (high - low) * rng.random(count))[:, None]
+            met = condition.nearly_holds(tried)
+            unit[met] = tried[met]
+        unit, met = condition.nearest(unit)
+        return np.asarray(unit[met])
+
+    def project(self, points: Points) -> Points:
+        unit = self._unit(points)
+        if self._condition is None:
+            return self._embedded(unit.clip(0, 1))
+        free = np.setdiff1d(self._ranges, self._condition.movable)
+        unit[:, free] = unit[:, free].clip(0, 1)
+        places, met = self._condition.nearest(unit)
+        if not met.all():
+            places[~met] = self._anchors.data[self._anchors.query(places[~met])[1]]
+        return self._embedded(places)
+
+    def contains(self, points: Points) -> kit.Mask:
+        unit = self._unit(points).clip(0, 1)
+        inside = (abs(self._embedded(unit) - points) <= _SLACK).all(1)
+        return np.asarray(
+            inside if self._condition is None else inside & self._condition.holds(unit)
+        )
+
+    def outline(self) -> kit.Outline | None:
+        return self._cube.outline() if self._cube else None
+
+    def volume(self) -> float | None:
+        return 1.0 if self._cube else None
+
+    @property
+    def _cube(self) -> Box | None:
+        """The same domain as a box, if it is one."""
+        is_cube = self._condition is None and len(self._ranges) == len(self._factors)
+        return Box(self.bounds) if is_cube else None
+
+
+def _marks_among(levels: Vector | None, factor: kit.Factor) -> Vector:
+    if levels is None:
+        return _MARKS
+    if factor.labels:
+        return levels
+    return np.unique(levels[abs(levels - _MARKS[:, None]).argmin(1)])
