@@ -24,6 +24,8 @@ class Budget(Rule):
     costs: Vector
     limit: float
     quotas: Quotas | None = None
+    #: Whether a candidate may be taken several times.
+    replicates: bool = False
 
     keyword = "budget"
     breach = Quotas.breach
@@ -105,6 +107,9 @@ class Spending(Tally):
         """The cheapest `slots` of the open candidates within the quotas, the needed ones first."""
         order = self._by_cost[open_[self._by_cost]]
         quotas = self._budget.quotas
+        if self._budget.replicates:  # only the cheapest of each group matter
+            _, firsts = np.unique(self._groups.quotas.groups[order], return_index=True)
+            order = order[np.sort(firsts)].repeat(slots)
         if quotas is None:
             return order[:slots]
         groups = quotas.groups[order]

@@ -11,7 +11,7 @@ from pointsmith._constraints.distinct import Distinct
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._constraints.rule import Loads, Placed, Rule
 from pointsmith._constraints.spacing import Spacing
-from pointsmith._types import Indices, Vector
+from pointsmith._types import Indices, Points, Vector
 
 R = TypeVar("R", bound=Rule)
 
@@ -56,7 +56,7 @@ class Constraints:
         """Whether these candidates keep the rules that look at rows, such as the budget."""
         nowhere = np.zeros((0, 0))
         placed = Placed(nowhere, nowhere, np.asarray(chosen, dtype=np.intp))
-        return all(rule.kept_by(placed) for rule in self.rules if rule.needs_candidates)
+        return all(rule.kept_by(placed) for rule in self.rules if rule.traits is not None)
 
     def loads(self, size: int) -> list[Loads]:
         """All the rules but the minimum distance, in linear form, for `size` candidates."""
@@ -67,10 +67,19 @@ class Constraints:
         """For some of the candidates."""
         return Constraints(tuple(rule.subset(kept) for rule in self.rules))
 
+    def on(self, candidates: Points) -> "Constraints":
+        """For other candidates, which needs rules that hold off the candidates."""
+        return Constraints(tuple(rule.on(candidates) for rule in self.rules))
+
     def _find(self, kind: type[R]) -> R | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
 
     # Plugins that make use of one constraint's own numbers read them here.
+
+    @property
+    def replicates(self) -> bool:
+        """Whether a point may recur."""
+        return self._find(Distinct) is None
 
     @property
     def separation(self) -> float:

@@ -1,5 +1,6 @@
 """The least and the most points in each group."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,6 +21,8 @@ class Quotas(Rule):
     groups: Indices
     least: Indices
     most: Indices
+    #: Whether a candidate may be taken several times.
+    replicates: bool = False
 
     keyword = "quotas"
     breach = "points that break the budget or the quotas"
@@ -55,6 +58,8 @@ class Quotas(Rule):
 
     def attainable(self, n: int, exactly: bool) -> int:
         sizes = self.sizes(slice(None))
+        if self.replicates:
+            sizes = np.where(sizes > 0, np.maximum(self.least, n), 0)
         short = np.flatnonzero(sizes < self.least)
         if len(short):
             group = short[0]
@@ -77,6 +82,24 @@ class Quotas(Rule):
 
     def subset(self, kept: Indices) -> Self:
         return replace(self, groups=self.groups[kept])
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelQuotas(Quotas):
+    """The groups are the levels of a factor, so any point has one."""
+
+    group_of: Callable[[Points], Indices]
+
+    needs_candidates = False
+
+    def kept_by(self, placed: Placed) -> bool:
+        if placed.indices is not None:
+            return super().kept_by(placed)
+        every = np.arange(len(placed.points))
+        return self.on(placed.points).kept_by(replace(placed, indices=every))
+
+    def on(self, candidates: Points) -> Self:
+        return replace(self, groups=self.group_of(candidates))
 
 
 class GroupCounts(Tally):

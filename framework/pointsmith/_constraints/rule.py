@@ -93,3 +93,7 @@ class Rule(ABC):
     def subset(self, kept: Indices) -> Self:
         """The same rule for some of the candidates."""
         return self
+
+    def on(self, candidates: Points) -> Self:
+        """The same rule for other candidates, unless it `needs_candidates`."""
+        return self

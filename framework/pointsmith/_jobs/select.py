@@ -57,6 +57,7 @@ def select(
     cost: forms.Cost | None = None,
     budget: float | None = None,
     quotas: forms.QuotasLike | None = None,
+    replicates: bool | None = None,
     seed: int | None = None,
     effort: float | None = None,
     time_limit: float | None = None,
@@ -90,6 +91,7 @@ def select(
         cost=cost,
         budget=budget,
         quotas=quotas,
+        replicates=replicates,
         seed=seed,
         effort=effort,
         time_limit=time_limit,
@@ -133,6 +135,8 @@ def _check_fit(selector: Selector, problem: Problem) -> None:
     if missing:
         raise missing_capability(problem.criterion, min(missing), who)
     wanted = set(problem.constraints.given)
+    if problem.constraints.replicates:
+        wanted.add("replicates")
     refused = sorted(wanted - selector.honours)
     if refused:
         able = [name for name, made in registry().working("selector") if wanted <= made.honours]

@@ -39,7 +39,7 @@ _SHAKE = 0.3
 def spread(problem: Problem, chosen: Sequence[int] | Indices = ()) -> Selection:
     """`chosen`, then farthest points up to n. At a dead end, any set that meets the constraints."""
     picked = [int(index) for index in chosen]
-    if not problem.constraints.given:
+    if not problem.constraints.given and (problem.remote or not problem.constraints.replicates):
         return _by_sweep(problem, picked)
     ledger = _farthest(problem, picked, problem.n, spaced=True)
     if picked and len(ledger.chosen) < problem.n:
@@ -60,7 +60,7 @@ def too_few_candidates(n: int, count: int) -> InfeasibleError:
     """The error for more points than places."""
     return InfeasibleError(
         f"n is {n:,}, but only {count:,} distinct candidates are open to new points. "
-        "Lower n, add candidates, or loosen existing, exclude and min_distance."
+        "Lower n, allow replicates, add candidates, or loosen existing, exclude and min_distance."
     )
 
 

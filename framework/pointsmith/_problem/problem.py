@@ -173,10 +173,11 @@ class Problem:
         return {} if self.model is None else dict(self.model.details())
 
     def relaxation(self) -> Relaxation:
-        """Weights from 0 to 1 on the candidates, that sum to n."""
+        """Weights on the candidates that sum to n. Without replicates, each is at most 1."""
         own = self.objective.sites
         blocks = self.blocks if own is None else LocalBlocks(own)
-        return Relaxation(self.objective, blocks, total=self.n, meter=self.meter)
+        upper = float(self.n) if self.constraints.replicates else 1.0
+        return Relaxation(self.objective, blocks, self.n, upper=upper, meter=self.meter)
 
     def optimum(self, solver: Solver | None = None) -> Optimum:
         """The solved relaxation. The first answer is kept, whichever solver gave it."""
@@ -213,6 +214,15 @@ class Problem:
         """The same problem for one of several jobs, with a record and a meter of its own."""
         other = self.aside(meter=self.meter.branch())
         other._memo.update(self._memo)
+        return self._informing(other)
+
+    def among(self, candidates: Points) -> Problem:
+        """Aside, with these points of a continuous domain as its candidates."""
+        rules = self.constraints.on(candidates)
+        return self._informing(self.aside(blocks=LocalBlocks(candidates), constraints=rules))
+
+    def _informing(self, other: Problem) -> Problem:
+        """Hand on what is known and does not depend on the candidates."""
         known = vars(self).keys() & {"region", "spacing", "information"}
         vars(other).update({name: vars(self)[name] for name in known})
         return other

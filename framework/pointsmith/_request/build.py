@@ -12,7 +12,7 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
-from pointsmith._request.constraints import read_constraints, read_spacing
+from pointsmith._request.constraints import read_constraints, read_replicates, read_spacing
 from pointsmith._request.exclusions import avoiding
 from pointsmith._request.request import BUILT_IN, Request
 from pointsmith._request.setting import Setting
@@ -60,15 +60,17 @@ def build_problem(
         problem = problem.but(blocks=domain.blocks)
     else:
         problem = _with_candidates(problem, setting, request, mesh)
-    if problem.n > problem.blocks.size:
+    if problem.n > problem.blocks.size and not problem.constraints.replicates:
         raise too_few_candidates(problem.n, problem.blocks.size)
     return problem
 
 
 def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh: int) -> Problem:
     domain, spacing = setting.domain, read_spacing(request, setting.space)
-    candidates, rows = _candidates(problem.n, mesh, setting, spacing.chord if spacing else 0.0)
-    constraints = read_constraints(request, domain, spacing, candidates, rows)
+    # With replicates, an existing point closes no place.
+    taken = setting.existing[:0] if read_replicates(request, setting) else setting.existing
+    candidates, rows = _candidates(problem.n, mesh, setting, taken, spacing.chord if spacing else 0)
+    constraints = read_constraints(request, setting, candidates, rows)
     if not len(candidates):
         raise too_few_candidates(problem.n, 0)
     kept = np.flatnonzero(_told_apart(candidates, constraints))
@@ -88,9 +90,12 @@ def _told_apart(candidates: Points, constraints: Constraints) -> Mask:
     return first_occurrences(np.column_stack([candidates, *traits]) if traits else candidates)
 
 
-def _candidates(n: int, mesh: int, setting: Setting, separation: float) -> tuple[Points, Indices]:
+def _candidates(
+    n: int, mesh: int, setting: Setting, taken: Points, separation: float
+) -> tuple[Points, Indices]:
     """The open candidates, and their positions among all the domain's candidates."""
     domain, count = setting.domain, max(mesh, _CANDIDATES_A_POINT * n)
+    before = -1
     while True:
         if not domain.finite:
             floats = _COPIES * count * domain.dim
@@ -98,12 +103,14 @@ def _candidates(n: int, mesh: int, setting: Setting, separation: float) -> tuple
         points = domain.candidates(count)
         # Where each row is its own instrument, an existing one takes up its own row alone.
         by_row = isinstance(domain, Sites) and domain.reach_of_twins > 0
-        open_ = clear_of(points, setting.existing, 0.0 if by_row else domain.extent, separation)
+        open_ = clear_of(points, taken, 0.0 if by_row else domain.extent, separation)
         open_ &= ~setting.exclusions.covers(points)
         if setting.exclusions.rows is not None:
             open_ &= ~setting.exclusions.rows
         rows = np.flatnonzero(open_)
         enough = len(rows) >= max(mesh // 4, 4 * n)
-        if domain.finite or enough or count >= _MOST_REFINEMENT * max(mesh, n):
+        is_all = domain.finite or (len(points) == before and open_.all())  # such as few levels
+        before = len(points)
+        if is_all or enough or count >= _MOST_REFINEMENT * max(mesh, n):
             return (points if open_.all() else points[rows]), rows
         count *= 4

@@ -1,6 +1,7 @@
 """Reading the keywords that constrain the new points together."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pointsmith import _checks
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.distinct import Distinct
-from pointsmith._constraints.quotas import Quotas
+from pointsmith._constraints.quotas import LevelQuotas, Quotas
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
@@ -17,6 +18,8 @@ from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.request import Request
+from pointsmith._request.setting import Setting
+from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points, Vector
 
@@ -38,19 +41,34 @@ def read_spacing(request: Request, space: Space) -> Spacing | None:
     return Spacing(distance, space.chord(distance)) if distance else None
 
 
+def read_replicates(request: Request, setting: Setting) -> bool:
+    """By default a point may recur in an experiment on factors that has a model."""
+    if request.replicates not in (None, True, False):
+        raise InputError(f"replicates: expected True or False, found {brief(request.replicates)}.")
+    if request.replicates and request.min_distance:
+        raise InputError("replicates and min_distance contradict each other. Leave one out.")
+    if request.replicates is not None:
+        return bool(request.replicates)
+    on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
+    return on_factors and setting.model is not None and not request.min_distance
+
+
 def read_constraints(
-    request: Request, domain: Domain, spacing: Spacing | None, candidates: Points, rows: Indices
+    request: Request, setting: Setting, candidates: Points, rows: Indices
 ) -> Constraints:
     """The rules for these candidates, which on a finite domain are these of its rows."""
     if (request.cost is None) != (request.budget is None):
         raise InputError("cost and budget go together. Give both, or neither.")
+    domain, replicates = setting.domain, read_replicates(request, setting)
     quotas = budget = None
     if request.quotas is not None:
-        quotas = _read_quotas(request.quotas, _table_of(domain), rows)
+        quotas = _read_quotas(request.quotas, domain, candidates, rows, replicates)
     if request.cost is not None:
         limit = _checks.number("budget", request.budget, least=0)
-        budget = Budget(_read_costs(request.cost, domain, candidates, rows), limit, quotas)
-    rules = (spacing, Distinct(), quotas, budget)
+        costs = _read_costs(request.cost, domain, candidates, rows)
+        budget = Budget(costs, limit, quotas, replicates)
+    distinct = None if replicates else Distinct()
+    rules = (read_spacing(request, setting.space), distinct, quotas, budget)
     return Constraints(tuple(rule for rule in rules if rule is not None))
 
 
@@ -86,31 +104,62 @@ def _read_costs(cost: object, domain: Domain, candidates: Points, rows: Indices)
     return costs
 
 
-def _read_quotas(quotas: object, table: Table | None, rows: Indices) -> Quotas:
+def _read_quotas(
+    quotas: object, domain: Domain, candidates: Points, rows: Indices, replicates: bool
+) -> Quotas:
     if isinstance(quotas, str):
         quotas = parse_literal(quotas)
     if not isinstance(quotas, Mapping) or len(quotas) != 1:
         raise InputError(f"{_QUOTA_FORM}, for one column, found {brief(quotas)}.")
-    if table is None:
-        raise InputError("quotas group the rows of a table, but the domain is not a table.")
     ((name, rules),) = quotas.items()
-    cells = table.columns[table.find(name)]
-    texts, groups = np.unique(labels_of(cells), return_inverse=True)
-    labels = texts.tolist()
+    table, space = _table_of(domain), domain.metric
+    if table is not None:
+        texts, groups = np.unique(labels_of(table.columns[table.find(name)]), return_inverse=True)
+        labels = texts.tolist()
+        limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA if replicates else len(table))
+        return Quotas(str(name), labels, groups[rows], *limits, replicates)
+    if not isinstance(space, FactorSpace):
+        raise InputError(
+            "quotas group the rows of a table or the levels of a factor, but the domain is not a "
+            "table, and has no factors."
+        )
+    grouping = [factor.name for factor in space.factors if factor.levels]
+    if name not in grouping:
+        raise InputError(
+            f"quotas: no factor with levels is named {brief(name)}.{suggestion(name, grouping)}"
+        )
+    number = space.names.index(name)
+    labels = list(space.factors[number].labels) or labels_of(space.factors[number].levels).tolist()
+    group_of = partial(_level_of, space, number)
+    limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA)
+    # Its candidates are only a sample, so their number limits nothing.
+    return LevelQuotas(name, labels, group_of(candidates), *limits, True, group_of=group_of)
+
+
+def _level_of(space: FactorSpace, number: int, points: Points) -> Indices:
+    levels = np.array(space.factors[number].levels)
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, space.restore(points)[:, number])
+
+
+def _read_all_limits(
+    name: object, rules: object, labels: list[str], size: int
+) -> tuple[Indices, Indices]:
+    """The least and the most of each group, where no more than `size` can be had."""
     if not isinstance(rules, Mapping):
         rules = {label: rules for label in labels if label}
     least = np.zeros(len(labels), np.intp)
-    most = np.full(len(labels), len(cells))
+    most = np.full(len(labels), size)
     for key, limits in rules.items():
-        if label_of(key) not in labels:
+        label = key if key in labels else label_of(key)
+        if label not in labels:
             listed = ", ".join(map(brief, labels[:_MOST_LISTED]))
             raise InputError(
                 f"quotas: no row has {brief(key)} in the column {brief(name)}."
                 f"{suggestion(str(key), labels)} It has {listed}."
             )
-        group = labels.index(label_of(key))
-        least[group], most[group] = _read_limits(key, limits, len(cells))
-    return Quotas(str(name), labels, groups[rows], least, most)
+        group = labels.index(label)
+        least[group], most[group] = _read_limits(key, limits, size)
+    return least, most
 
 
 def _read_limits(group: object, limits: object, size: int) -> tuple[int, int]:

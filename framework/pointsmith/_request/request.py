@@ -106,6 +106,14 @@ class Request:
     quotas: forms.QuotasLike | None = _declared(
         Keyword('The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.', local=True)
     )
+    replicates: bool | None = _declared(
+        Keyword(
+            "Whether a point may recur.  [default: for factors with a model]",
+            RELAX,
+            flag=bool,
+            local=True,
+        )
+    )
     seed: int | None = _declared(Keyword("Seeds the search.", default=0, flag=int))
     effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
     time_limit: float | None = _declared(

@@ -6,7 +6,7 @@ from typing import Literal
 from pointsmith import CapabilityError, Problem
 
 #: For `honours`. A selector that asks a ledger before each move keeps them all.
-ALL_CONSTRAINTS = frozenset({"min_distance", "budget", "quotas"})
+ALL_CONSTRAINTS = frozenset({"min_distance", "budget", "quotas", "replicates"})
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ def greedy(problem: Problem) -> Selection:
 
     Otherwise each of the n steps asks the criterion's tracker about every allowed candidate.
     """
-    if "sweeps" in problem.criterion.capabilities() and not problem.constraints.given:
+    is_free = not (problem.constraints.given or problem.constraints.replicates)
+    if "sweeps" in problem.criterion.capabilities() and is_free:
         return _by_sweeps(problem)
     return extend(problem, [])
 
@@ -139,7 +140,7 @@ def _fill(
                 away = kit.nearest_squared(problem.candidates, tracker.points)
                 index = int(np.where(ledger.allowed(), away, -1.0).argmax())
             tracker.add(index)
-            if index in ledger.chosen:
+            if index in ledger.chosen and not problem.constraints.replicates:
                 repeats_left -= 1
                 continue
             ledger.add(index)

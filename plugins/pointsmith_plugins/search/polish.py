@@ -13,6 +13,8 @@ from pointsmith_plugins.search.starts import scored, snap
 
 #: Relative to the domain, points that the criterion would merge are kept this far apart.
 REPLICATE_GAP = 1e-5
+# Where points may recur, those this near are one. Descent leaves repeats a tenth as far apart.
+_MERGING_GAP = 1e-3
 # Such points are shaken apart, harder each time, since a corner may push them back together.
 _SHAKES = 12
 _SHAKE_GROWTH = 1.5
@@ -218,9 +220,12 @@ class Polisher:
         return loss
 
     def _admissible(self, points: Points) -> Selection | None:
-        """The points with any that merged moved apart; None if they break the minimum distance."""
+        """The points with any that met moved apart, or together. None if they break a rule."""
         problem = self._problem
         gap = REPLICATE_GAP * problem.domain.extent
+        if problem.constraints.replicates:
+            points = _merged(problem, points)
+            return Selection(points) if kit.is_spaced(problem, points) else None
         rng = np.random.default_rng(0)
         for turn in range(_SHAKES):
             pairs = KDTree(problem.with_existing(points)).query_pairs(gap, output_type="ndarray")
@@ -232,3 +237,13 @@ class Polisher:
             points = points.copy()
             points[later] = self._project(points[later] + shake)
         return Selection(points) if kit.is_spaced(problem, points) else None
+
+
+def _merged(problem: Problem, points: Points) -> Points:
+    """Each point that nearly repeats an earlier or an existing one repeats it exactly."""
+    every = problem.with_existing(points)
+    pairs = KDTree(every).query_pairs(_MERGING_GAP * problem.domain.extent, output_type="ndarray")
+    for first, second in pairs[np.lexsort((-pairs[:, 0], pairs[:, 1]))]:
+        if second >= len(problem.existing):
+            every[second] = every[first]
+    return problem.project(every[len(problem.existing) :])

@@ -20,7 +20,8 @@ class Working:
         size = policy.sample_size(whole)
         kept = np.unique(np.concatenate([kit.sample_rows(whole.blocks.size, size), *wanted]))
         places = whole.blocks.take(kept)
-        self.kept = kept[kit.open_places(places, whole.existing, whole.domain.extent)]
+        taken = whole.existing[:0] if whole.constraints.replicates else whole.existing
+        self.kept = kept[kit.open_places(places, taken, whole.domain.extent)]
         self.problem = whole.narrowed(self.kept, size)
 
     def inward(self, design: Selection) -> Selection:
