@@ -72,7 +72,7 @@ class Evaluator(ABC):
     #: The options of a step. They share the cost of taking the point out.
     burst = 8
     #: The share of steps that look far from the point. Others try its neighbours.
-    far_share: ClassVar[float] = 0.1
+    far_share = 0.1
     #: After this much work a state is made afresh, before rounding errors add up.
     lifetime: ClassVar[float] = 25_000
 

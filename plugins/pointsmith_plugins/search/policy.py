@@ -145,6 +145,24 @@ OVERHEAD_SHARE = 0.2
 #: With more points, a step of descent costs as much as hundreds of local steps.
 MOST_POINTS_TO_DESCEND = 200
 
+# Factors
+
+#: A pass lists about this many variants, within these limits for each run. Fewer would leave
+#: factors untried, and more would be stale before their turn.
+VARIANTS, VARIANTS_OF_A_RUN = 3000, (24, 160)
+#: A range changes to an end, to its middle, or (NaN) by a step of up to this share of it.
+RANGE_CHOICES, RANGE_STEP = (0.0, 0.5, 1.0, math.nan, math.nan), 0.3
+#: A pass does this many times the work of setting it up. Other runs' variants are seldom of use.
+PASS_VISIT, FAR_SHARE_OF_VARIANTS = 1.0, 0.1
+#: Candidates that hold the usual combinations get this share of the work, as their steps are cheap.
+CANDIDATE_SHARE = 0.75
+#: Descent on the ranges takes this share of a round, and at least this work.
+POLISH_SHARE, LEAST_POLISH_WORK = 0.25, 2e4
+#: On up to this many ranges, restarts and descent find optima that lie between the marks.
+MOST_RANGES_TO_HOP = 4
+#: Beyond this many runs, exchange comes close to an orthogonal design by itself.
+MOST_RUNS_TO_CONSTRUCT = 512
+
 
 def chains(effort: float) -> int:
     """How many chains run. Above effort 1, they grow in number as they do in length."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate, combinations
+from itertools import accumulate, combinations, combinations_with_replacement
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +12,7 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import prepare
 from pointsmith_plugins.search.chains import run_chains
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
+from pointsmith_plugins.search.experiments import experiment, is_experiment
 from pointsmith_plugins.search.greedy import greedy
 from pointsmith_plugins.search.hopping import hopping
 from pointsmith_plugins.search.polish import REPLICATE_GAP
@@ -102,14 +103,20 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     if problem.constraints.allow_fewer and problem.criterion.monotone:
         counts = range(1, problem.n + 1)
     size = problem.blocks.size
-    sets = (math.comb(size, count) for count in counts)
+    recurs = problem.constraints.replicates
+    sets = (math.comb(size + count - 1 if recurs else size, count) for count in counts)
+    if is_experiment(problem):
+        prepare(problem)
+        return run_chains(problem, experiment, starts, annealing_work(problem))
     if not problem.domain.finite and not problem.constraints.need_candidates:
         return run_chains(problem, hopping, starts, policy.usual_work(problem))
     if any(total > policy.FEW_SETS for total in accumulate(sets)):
         prepare(problem)
         return run_chains(problem, rounds, starts, annealing_work(problem))
     for count in counts:
-        for indices in combinations(range(size), count):
+        for indices in (combinations_with_replacement if recurs else combinations)(
+            range(size), count
+        ):
             problem.meter.check()
             found = problem.selection(indices)
             if problem.admits(found):
@@ -118,7 +125,7 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
 
 
 def _note_replicates(problem: Problem, design: Selection) -> None:
-    if problem.domain.finite:
+    if problem.domain.finite or problem.constraints.replicates:
         return
     frame = problem.frame
     every = frame.inward(problem.with_existing(design.points))
