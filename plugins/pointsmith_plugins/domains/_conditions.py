@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import Matrix, Points, kit
+from pointsmith import Matrix, Points, Vector, kit
 
 # Relative to the size of its terms, what rounding may leave of an inequality and of an equality.
 _INEQUALITY_SLACK, _EQUALITY_SLACK = 4e-16, 1e-13
@@ -91,7 +91,7 @@ class Condition:
     def _linear_step(self, target: Points, at: Points) -> Matrix:
         """The projection of `target` onto the condition as it is linear about `at`.
 
-        It is clip(target − Σ λₖ·slopeₖ). Newton's method sets each multiplier λₖ in turn.
+        It is clip(target − Σ λₖ·slopeₖ). Each multiplier λₖ in turn is set to meet its part.
         """
         excess, size, is_equality = self._excesses(at)
         excess = np.where(np.isfinite(excess), excess, 0.0) + np.where(is_equality, 0, _AIM * size)
@@ -102,11 +102,7 @@ class Condition:
             before = free.copy()
             for part, slope in enumerate(slopes.swapaxes(0, 1)):
                 left = excess[:, part] + (slope * (free.clip(0, 1) - origin)).sum(1)
-                # A coordinate counts unless the step would push it further beyond its end.
-                push = -left[:, None] * slope
-                counts = ((free > 0) | (push > 0)) & ((free < 1) | (push < 0))
-                stiffness = (slope * slope * counts).sum(1)
-                change = np.divide(left, stiffness, out=np.zeros_like(left), where=stiffness > 0)
+                change = _root(free, slope, left)
                 if not is_equality[part]:
                     change = np.maximum(change, -multipliers[:, part])
                 multipliers[:, part] += change
@@ -114,3 +110,22 @@ class Condition:
             if abs(free - before).max() <= _SETTLED:
                 break
         return np.asarray(free.clip(0, 1))
+
+
+def _root(free: Matrix, slope: Matrix, left: Vector) -> Vector:
+    """For each row, the t at which slope·clip(free − t·slope) has fallen by `left`, or its most.
+
+    That falls along straight pieces, which end where a coordinate enters or leaves [0, 1].
+    """
+    slope = slope * np.sign(left)[:, None]  # so that t is positive
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.sort([free / slope, (free - 1) / slope], axis=0)
+    times = np.hstack(list(np.where(slope != 0, ends, 0.0).clip(0)))
+    order = times.argsort(1)
+    times = np.take_along_axis(times, order, 1)
+    rates = np.take_along_axis(np.hstack([slope**2, -(slope**2)]), order, 1).cumsum(1)[:, :-1]
+    lengths = np.diff(times)
+    falls = rates.clip(0) * lengths
+    missing = abs(left)[:, None] - (falls.cumsum(1) - falls)
+    shares = np.divide(missing, falls, out=(missing > 0).astype(float), where=falls > 0).clip(0, 1)
+    return np.asarray(np.sign(left) * (times[:, 0] + (shares * lengths).sum(1)))
