@@ -20,6 +20,8 @@ _AIM = 2e-15
 _LINEARISATIONS = 12
 # The sweeps over the multipliers, which end once none moves a place by more than rounding.
 _SWEEPS, _SETTLED = 60, 1e-15
+# A coordinate this near to an end of its range is there but for the errors of the slopes.
+_AT_END = 1e-9
 # The step of a central difference.
 _STEP = 1e-6
 
@@ -82,8 +84,9 @@ class Condition:
             if not len(failing):
                 break
             at = places[failing]
-            # The last turns only mend what is left, as aiming anew may go round in circles.
-            target = unit[failing] if turn == 0 else at
+            # Later turns only mend what is left, and leave a coordinate at its end if they can.
+            outward = _STEP * ((at > 1 - _AT_END).astype(float) - (at < _AT_END))
+            target = unit[failing] if turn == 0 else at + outward
             places[np.ix_(failing, self.movable)] = self._linear_step(target, at)
             met[failing] = self.holds(places[failing])
         return places, met
