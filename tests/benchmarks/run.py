@@ -5,7 +5,17 @@ import sys
 
 from harness import BENCHMARKS
 
-for module in ("speed", "peers", "records", "search", "scaling", "sizing", "limits", "slow"):
+for module in (
+    "speed",
+    "peers",
+    "records",
+    "experiments",
+    "search",
+    "scaling",
+    "sizing",
+    "limits",
+    "slow",
+):
     importlib.import_module(module)
 
 
