@@ -22,6 +22,8 @@ _LINEARISATIONS = 12
 _SWEEPS, _SETTLED = 60, 1e-15
 # A coordinate this near to an end of its range is there but for the errors of the slopes.
 _AT_END = 1e-9
+# A corner is sought this many decimals from where a step has ended.
+_CORNER_DECIMALS = 11
 # The step of a central difference.
 _STEP = 1e-6
 
@@ -88,7 +90,12 @@ class Condition:
             outward = _STEP * ((at > 1 - _AT_END).astype(float) - (at < _AT_END))
             target = unit[failing] if turn == 0 else at + outward
             places[np.ix_(failing, self.movable)] = self._linear_step(target, at)
-            met[failing] = self.holds(places[failing])
+            # Where several limits meet, only the corner itself may keep them all.
+            rounded = places[failing]
+            rounded[:, self.movable] = rounded[:, self.movable].round(_CORNER_DECIMALS)
+            is_corner = self.holds(rounded)
+            places[failing[is_corner]] = rounded[is_corner]
+            met[failing] = is_corner | self.holds(places[failing])
         return places, met
 
     def _linear_step(self, target: Points, at: Points) -> Matrix:

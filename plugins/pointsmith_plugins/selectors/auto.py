@@ -73,6 +73,8 @@ def _weights(problem: Problem) -> _Weights | None:
         return None
     if problem.constraints.given or problem.n > policy.MOST_POINTS_TO_RELAX:
         return None
+    if is_experiment(problem):  # symmetric candidates have many optima, which are slow to find
+        return None
     if problem.information.size > policy.MOST_UNKNOWNS_TO_RELAX or not problem.objective.smooth:
         return None
     try:
