@@ -1,7 +1,9 @@
 """Building blocks for plugins. The built-in plugins use nothing else of the framework's insides."""
 
+from pointsmith._caveats import caveat
 from pointsmith._checks import array, number, one_of, points, whole
 from pointsmith._constraints.ledger import Ledger
+from pointsmith._errors import brief
 from pointsmith._expressions.expression import Expression
 from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
@@ -54,7 +56,9 @@ __all__ = [
     "Subproblem",
     "Sweep",
     "array",
+    "brief",
     "by_rows",
+    "caveat",
     "compiled",
     "descend",
     "farthest_sweep",

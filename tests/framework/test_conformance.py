@@ -22,6 +22,8 @@ PARAMETERS = {
     "points": [{"path": cloud(9)}],
     "matrix": [{"rows": cloud(9, 3)}],
     "snapshots": [{"data": cloud(5, 9)}],
+    "formula": [{"terms": "x1*x2 + I(x1**2)"}],
+    "nonlinear": [{"mean": "exp(a*x1 + b*x2)", "parameters": {"a": 1, "b": 0}}],
     "integral": [{"f": "exp(-(x-y)**2)"}],
     "f-greedy": [{"values": lambda x: np.sin(4 * x).sum(1)}],
     "matern": [{"nu": nu} for nu in (0.5, 0.8, 1.5, 3.3, np.inf)],

@@ -1,13 +1,14 @@
 """Model: what a sensor at a site observes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._space.factors import Factor
 from pointsmith._types import Array, Mask, Matrix, Points, Vector
 
 
@@ -17,7 +18,7 @@ class Model(Plugin, ABC):
     Points arrive in the user's coordinates, or as rows of `sites` if the model has its own.
     """
 
-    _optional = ("prior", "noise", "sites", "basis", "output")
+    _optional = ("prior", "noise", "sites", "basis", "output", "for_factors")
 
     #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
     anywhere: ClassVar[bool] = False
@@ -59,6 +60,23 @@ class Model(Plugin, ABC):
 
     def output(self) -> tuple[Matrix, Vector] | None:
         """(A, b), if a reconstruction should report the field A·θ + b in place of θ."""
+        return None
+
+    def variables(self) -> list[str] | None:
+        """The factors that a regression names. They are a table's default `columns`."""
+        return None
+
+    def for_factors(self, factors: Sequence[Factor], points: Points, stated: bool) -> "Model":
+        """A copy that knows the domain's axes. A job calls this first, and uses the copy.
+
+        `points` are a finite domain's, or a sample, and the existing ones. `stated` is false if
+        the factors are just the names and bounds of numeric axes. A model that overrides this
+        gets a table's text columns as categories, whose coordinates are their labels' positions.
+        """
+        return self
+
+    def term_names(self) -> list[str] | None:
+        """For a regression that has its factors, a name for each unknown. The intercept is "1"."""
         return None
 
     def on(self, region: Points) -> "Model":

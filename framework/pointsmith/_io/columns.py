@@ -127,6 +127,14 @@ def _is_label(table: Table, column: int) -> bool:
     return bool(_LABEL.fullmatch(name.strip().casefold()) or re.search(r"[a-z]I[Dd]$", name))
 
 
+def is_text(table: Table, column: int) -> bool:
+    """Whether a column holds labels, and not numbers or angles with a few faulty cells."""
+    first = table.first(column)
+    if first is None or table.angle(column):
+        return False
+    return not _has_numbers(table, column)
+
+
 def _has_numbers(table: Table, column: int) -> bool:
     top = table.columns[column][:_ROWS_JUDGED]
     if len(top) and all(map(is_number, top)) and not is_missing(top[0]):

@@ -25,6 +25,7 @@ from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.relaxation import Optimum, Relaxation
+from pointsmith._space.factors import FactorSpace
 
 if TYPE_CHECKING:
     from pointsmith._interfaces.domain import Domain
@@ -147,6 +148,9 @@ class Problem:
         if self.model.sites() is not None and not self.model.anywhere:
             # A sample might miss the one site that sees something.
             region = self.domain.candidates(0)
+        elif self.domain.finite and isinstance(self.domain.metric, FactorSpace):
+            # Or the one row that has a label.
+            region = self.with_existing(self.domain.candidates(0))
         return Information(self.model, self.locate, region)
 
     def _eigenfunctions(self, region: Points) -> Model:

@@ -120,7 +120,7 @@ def _text_columns(setting: Setting, request: Request) -> None:
     """A regression sees the numeric columns alone. Text that recurs looks like a factor."""
     domain, model = setting.domain, setting.model
     assert model is not None
-    if request.columns is not None or model.sites() is not None:
+    if request.columns is not None or model.sites() is not None or model.variables():
         return
     if not isinstance(domain, Sites) or domain.table is None or domain.remote:
         return
@@ -131,8 +131,8 @@ def _text_columns(setting: Setting, request: Request) -> None:
     ]
     if dropped:
         caveat(
-            f"The model does not see the text in {', '.join(dropped[:_MOST_NAMED])}. Code it as "
-            "numbers, or name the model's columns with columns."
+            f"The model does not see the text in {', '.join(dropped[:_MOST_NAMED])}. To use it as "
+            "a category, name it in a formula(...) model, or among the columns of a polynomial."
         )
 
 

@@ -15,8 +15,10 @@ from pointsmith._io.table import Table
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.create import create, name_of
+from pointsmith._request.categories import regression_on
 from pointsmith._request.exclusions import Exclusions, read_exclusions
 from pointsmith._request.kernels import kernel_for
+from pointsmith._request.models import on_factors, takes_factors
 from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
@@ -55,7 +57,9 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
     model: Model | None = None if request.model is None else create("model", request.model)
     if domain is None:
         source = _own_domain(model) if request.domain is None else request.domain
-        domain = read_domain(source, request)
+        variables = (model.variables() or []) if model and takes_factors(model) else None
+        with regression_on(variables):
+            domain = read_domain(source, request)
     exclusions = read_exclusions(request.exclude, domain)
     if request.scale is not None:
         scaled = scale_of(domain, space_of(domain), request.scale)
@@ -75,6 +79,8 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
         usable = model.usable()
         if usable is not None and isinstance(domain, Sites):
             exclusions = exclusions.with_rows(~usable[domain.source_rows()])
+    if model is not None:
+        model = on_factors(model, domain, given, locate)
     kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
     return Setting(domain, space, existing, given, kernel, model, locate, exclusions)
 

@@ -16,6 +16,7 @@ from pointsmith._io.readers import read_table
 from pointsmith._io.sources import is_path
 from pointsmith._io.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
+from pointsmith._request.categories import factor_space, model_columns, read_coordinates
 from pointsmith._request.forms import Columns
 from pointsmith._space.names import axis
 from pointsmith._types import Mask, Points
@@ -41,12 +42,13 @@ def read_sites(
         if columns is None and not np.isnan(values).any():
             return Sites(_checks.points("domain", values))
         table = _array_table(values)
-    positions = coordinate_columns(table, columns)
-    if columns is None:
+    modelled = model_columns(table) if columns is None else None
+    positions = modelled or coordinate_columns(table, columns)
+    if columns is None and modelled is None:
         table = replace(table, ignored=passed_over(table, positions))
     _refuse_summary_row(table)
     table = _without_shapeless(table, positions)
-    coordinates = table.matrix(positions, missing=True)
+    coordinates, labels = read_coordinates(table, positions)
     complete = np.asarray(~np.isnan(coordinates).any(axis=1))
     if not complete.all():
         if missing != "drop":
@@ -54,6 +56,9 @@ def read_sites(
         table = _skipping(table, complete, "a missing coordinate")
         coordinates = coordinates[complete]
     coordinates = _checks.points(table.source, coordinates)
+    if labels:
+        space = factor_space(table, positions, coordinates, labels)
+        return Sites(coordinates, table, positions, metric=space)
     return Sites(coordinates, _holding(table, positions, coordinates), positions)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from pointsmith._inference.information import Information
 from pointsmith._interfaces.model import Model
 from pointsmith._numerics.sampling import sample_rows
+from pointsmith._request.models import on_factors
 from pointsmith._request.places import read_domain
 from pointsmith._types import Array, Points
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
@@ -18,11 +19,14 @@ _ROUNDING = 1e-9
 _BASIS_ERROR = 1e-7  # preparing may change the basis, which costs digits
 
 
-def _sites(model: Model, request: Request) -> Points:
+def _with_sites(model: Model, request: Request) -> tuple[Model, Points]:
+    """The model as a job would use it, and points that it takes."""
     own = model.sites()
-    if own is None:
-        return scattered(read_domain(request.get("domain", SQUARE), PLANAR), _DOMAIN_SITES)
-    return own[sample_rows(len(own), _MOST_OWN_SITES)]
+    if own is not None:
+        return model, own[sample_rows(len(own), _MOST_OWN_SITES)]
+    domain = read_domain(request.get("domain", SQUARE), PLANAR)
+    sites = domain.metric.restore(scattered(domain, _DOMAIN_SITES))
+    return on_factors(model, domain, sites, domain.metric.restore), sites
 
 
 def _forward(model: Model, sites: Points) -> Array:
@@ -32,7 +36,7 @@ def _forward(model: Model, sites: Points) -> Array:
 
 
 def check_rows_are_one_block_a_site(model: Model, request: Request) -> None:
-    sites = _sites(model, request)
+    model, sites = _with_sites(model, request)
     rows = np.asarray(model.rows(sites))
     expect(
         rows.ndim in (2, 3) and len(rows) == len(sites),
@@ -42,7 +46,7 @@ def check_rows_are_one_block_a_site(model: Model, request: Request) -> None:
 
 
 def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> None:
-    sites = _sites(model, request)
+    model, sites = _with_sites(model, request)
     expect_close(
         model.rows(sites[::-2]),
         model.rows(sites)[::-2],
@@ -52,12 +56,12 @@ def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> Non
 
 
 def check_prior_and_noise_are_covariances(model: Model, request: Request) -> None:
-    sites = _sites(model, request)
+    model, sites = _with_sites(model, request)
     Information(model, np.asarray, sites).rows(sites[:3])
 
 
 def check_preparing_keeps_the_model(model: Model, request: Request) -> None:
-    sites = _sites(model, request)
+    model, sites = _with_sites(model, request)
     expect_close(
         _forward(model.on(sites), sites[:5]),
         _forward(model, sites[:5]),

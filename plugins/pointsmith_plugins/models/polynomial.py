@@ -1,18 +1,27 @@
 """Polynomial regression."""
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
 from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
+from pointsmith_plugins.models._terms import Category, Part, Power, Terms, independent
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
 # An information matrix of this order takes 200 MB, and seconds to factor.
 _MOST_TERMS = 5000
 # At this degree, monomials already overflow beyond |x| ≈ 35.
 _HIGHEST_DEGREE = 200
+# Beyond this degree, powers on [−1, 1] are so nearly dependent that they would pass for aliased.
+_HIGHEST_ON_FACTORS = 20
+# Enough points to see a linear relation among as many coordinates as there may be.
+_PROBES = 2048
+# Shares that add up to 1 miss it by no more than this.
+_ROUNDING = 1e-10
 
 
 def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
@@ -21,7 +30,11 @@ def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
 
 
 class Polynomial(Model):
-    """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …"""
+    """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …
+
+    On factors, and beside categories, numbers are coded to [−1, 1]. There and on mixtures, aliased
+    terms are dropped unless there is a prior.
+    """
 
     def __init__(
         self, degree: int = 1, noise: float = 1.0, prior: ArrayOrFile | None = None
@@ -29,6 +42,9 @@ class Polynomial(Model):
         self._degree = kit.whole("degree", degree, least=0, most=_HIGHEST_DEGREE)
         self._noise = kit.number("noise", noise, above=0)
         self._prior = read_prior(prior)
+        self._factors: Sequence[kit.Factor] = ()
+        #: Set for factors and mixtures.
+        self._terms: Terms | None = None
 
     def _exponents(self, dim: int) -> kit.Indices:
         count = math.comb(self._degree + dim, dim)
@@ -39,7 +55,43 @@ class Polynomial(Model):
             )
         return graded(dim, count)
 
+    def for_factors(self, factors: Sequence[kit.Factor], points: Points, stated: bool) -> Model:
+        ready = copy(self)
+        ready._factors, ready._terms = factors, None
+        if not stated and (self._prior is not None or not self._degree or not _is_mixture(points)):
+            return ready
+        if self._degree > _HIGHEST_ON_FACTORS:
+            raise LimitError(
+                f"On factors and mixtures the degree may be {_HIGHEST_ON_FACTORS}. Lower it."
+            )
+        categories = {i: Category.among(i, f, points) for i, f in enumerate(factors) if f.labels}
+        terms: list[list[Part]] = [
+            [
+                categories.get(i) or Power(i, factors[i], int(powers[i]), coded=stated)
+                for i in np.flatnonzero(powers).tolist()
+            ]
+            for powers in self._exponents(len(factors))
+            if all(powers[i] <= 1 for i in categories)  # a category has no square
+        ]
+        ready._terms = Terms(terms)
+        if self._prior is None:
+            ready._terms.drop_aliased(points)
+        return ready
+
+    def term_names(self) -> list[str] | None:
+        if self._terms is not None:
+            return self._terms.names
+        if not self._factors:
+            return None
+        return [
+            ":".join(Power(i, self._factors[i], p[i]).names[0] for i in np.flatnonzero(p).tolist())
+            or "1"
+            for p in self._exponents(len(self._factors))
+        ]
+
     def rows(self, points: Points) -> Matrix:
+        if self._terms is not None:
+            return self._terms(points)
         return products(_monomial, points, self._exponents(points.shape[1]))
 
     def noise(self, points: Points) -> float:
@@ -49,7 +101,22 @@ class Polynomial(Model):
         return self._prior
 
     def on(self, region: Points) -> Model:
+        if self._terms is not None:
+            return self
         return _Conditioned(self, LegendreBasis(region, self._exponents(region.shape[1])))
+
+
+def _is_mixture(points: Points) -> bool:
+    """Whether some shares, none of them constant or negative, have a constant weighted sum."""
+    sample = points[kit.sample_rows(len(points), _PROBES)]
+    if len(sample) <= sample.shape[1]:
+        return False
+    shares = sample[:, (sample.min(0) >= 0) & (np.ptp(sample, axis=0) > 0)]
+    if not shares.size:
+        return False
+    weights = np.linalg.lstsq(shares, np.ones(len(shares)))[0]
+    is_constant = abs(shares @ weights - 1).max() < _ROUNDING
+    return bool(is_constant and not independent(shares - shares.mean(0)).all())
 
 
 @dataclass(frozen=True)
@@ -71,3 +138,6 @@ class _Conditioned(Model):
 
     def prior(self) -> kit.Array | None:
         return self.original.prior()
+
+    def term_names(self) -> list[str] | None:
+        return self.original.term_names()

@@ -69,6 +69,11 @@ class _Optimal(Differentiable):
         information = self._information(problem)
         needed = math.ceil(information.size / information.readings)
         if not information.has_prior and count < needed:
+            if information.model.term_names() is not None:
+                raise InfeasibleError(
+                    f"Too few runs: the model has {information.size} terms, so it takes at least "
+                    f"{needed} runs, and there are {count}. Raise n, drop terms, or give a prior."
+                )
             raise InfeasibleError(
                 f"Too few sensors: without a prior, the model's {information.size} unknowns need "
                 f"at least {needed} points, and there are {count}. Raise n, or give a prior."
