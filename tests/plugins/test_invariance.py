@@ -38,6 +38,8 @@ def request(name, origin=(0, 0), units=(1, 1), sites=None):
     origin, units = np.array(origin, float), np.array(units, float)
     box = f"box({np.column_stack([origin, origin + units]).tolist()})"
     result = {"criterion": name, "domain": box if sites is None else origin + sites * units}
+    if name == "c-optimal":
+        result["criterion"] = f"c-optimal({np.eye(6)[1:].tolist()})"
     if CRITERIA[name].needs == "kernel":
         result["kernel"] = f"matern(nu=2.5, length_scale={(0.5 * units).tolist()})"
     if CRITERIA[name].needs == "model":
@@ -47,7 +49,7 @@ def request(name, origin=(0, 0), units=(1, 1), sites=None):
 
 def chosen(name, origin=(0, 0), units=(1, 1), sites=None, **more):
     """The value on the unit square of a design that was chosen elsewhere, and the stated one."""
-    effort = 0.3 if name == "e-optimal" else 0.05  # it has many local optima
+    effort = 0.3 if name in ("e-optimal", "g-optimal") else 0.05  # they have many local optima
     design = ps.select(N, effort=effort, **request(name, origin, units, sites), **more)
     back = (design.points - origin) / units
     back = back.clip(0, 1) if sites is None else sites[cdist(back, sites).argmin(1)]

@@ -11,8 +11,9 @@ independent. Triangular factors do not mind such sizes, and M itself is never fo
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
@@ -26,6 +27,8 @@ from pointsmith._numerics.parallel import by_rows
 from pointsmith._numerics.roots import EPSILON, graded_factors, gram_root
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._types import Array, Matrix, Points, Vector
+
+T = TypeVar("T")
 
 #: With columns of norm 1, a singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-14
@@ -58,6 +61,7 @@ class Information:
         self, model: Model, locate: Callable[[Points], Points], region: Points, reduce: bool = True
     ) -> None:
         self._arguments = model, locate, region
+        self._memo: dict[Hashable, Any] = {}
         self.model = model.on(locate(region))
         self.locate = locate
         _, self.readings, columns = self._raw(locate(region[:1])).shape
@@ -184,10 +188,22 @@ class Information:
         """
         # Rows of zeros keep the root square, however few combinations count.
         padded = np.vstack([rows, np.zeros((self.size, self.size))])
-        other = copy.copy(self)
-        other.weight_root = np.asarray(np.linalg.qr(padded, mode="r"))
+        other = self.watching(np.asarray(np.linalg.qr(padded, mode="r")))
         other.trace_offset = trace_offset
         return other
+
+    def watching(self, rows: Matrix) -> "Information":
+        """This form with `rows` as its `weight_root`, for the largest of their variances."""
+        other = copy.copy(self)
+        other.weight_root, other.trace_offset, other._memo = rows, 0.0, {}
+        return other
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, once for all problems that share this model and domain."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        result: T = self._memo[key]
+        return result
 
     def _raw(self, sites: Points) -> Array:
         """The model's own rows, checked, with shape (sites, readings, columns)."""

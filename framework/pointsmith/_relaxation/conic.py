@@ -49,7 +49,7 @@ class ConicSolver(Solver):
     #: The relative gap to reach: 1e-6, or 1e-4 for the direct form, which cannot refine its answer.
     tolerance: float = 0.0
 
-    #: Whether the backend takes semidefinite cones, which E-optimality needs.
+    #: Whether the backend takes semidefinite cones, which E- and G-optimality need.
     semidefinite: ClassVar[bool] = False
     #: The largest direct program, in rows times unknowns, that it finishes in about a minute.
     direct_limit: ClassVar[int] = 2000
@@ -89,7 +89,7 @@ class ConicSolver(Solver):
         if self.formulation == "direct":
             if not objective.conic:
                 raise CapabilityError(
-                    "Only A-, D- and E-optimality have a direct formulation. "
+                    "Only the criteria on an information matrix have a direct formulation. "
                     "Use the sequential one."
                 )
             size = relaxation.size * objective.width
@@ -104,8 +104,8 @@ class ConicSolver(Solver):
         relaxation.refuse_spread(_MOST_SPREAD_CANDIDATES, who, "the solver newton")
         if objective.semidefinite_order > _MOST_SEMIDEFINITE:
             raise LimitError(
-                f"A semidefinite program may have {_MOST_SEMIDEFINITE} unknowns, and this "
-                f"model has {objective.semidefinite_order}. Use the solver newton."
+                f"A semidefinite program may have order {_MOST_SEMIDEFINITE}, and this model's "
+                f"unknowns need {objective.semidefinite_order}. Use the solver newton."
             )
 
     def _run(self, program: ConeProgram, meter: Meter) -> Vector:

@@ -1,4 +1,4 @@
-"""A-, D- and E-optimality as cone programs. In each primal, the weights are the first variables."""
+"""A-, D-, E- and G-optimality as cone programs. A primal's first variables are the weights."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pointsmith._numerics.roots import gram_root
 from pointsmith._relaxation.cones import Affine, Builder, ConeProgram, DualProgram, stack
-from pointsmith._types import Array, Matrix, Vector
+from pointsmith._types import Array, Indices, Matrix, Vector
 
 #: After whitening M₀ is at most I, so an eigenvalue below this is rounding noise.
 _RANK_TOLERANCE = 1e-14
@@ -136,20 +136,75 @@ def least_eigenvalue_dual(task: Whitened) -> DualProgram:
     It minimises ⟨Z, M(lower)⟩ + ν·(total − Σlower) + Σ (upper − lower)·s over Z ⪰ 0, ⟨Z, W⟩ = 1,
     s ≥ 0 and ν + sᵢ ≥ ⟨Z, AᵢᵀAᵢ⟩.
     """
-    grams, fixed, metric = _flat_grams(task)
+    _, _, metric = _flat_grams(task)
     count, _, size = task.atoms.shape
-    # Z is symmetric, so two entries share one variable.
-    a, b = np.triu_indices(size)
-    slot = np.zeros((size, size), int)
-    slot[a, b] = slot[b, a] = np.arange(len(a))
-    builder = Builder(len(a), 1, count)
-    entries, price, excess = builder.variables
-    matrix = entries[slot]
+    slot = _symmetric(size)
+    builder = Builder(slot.max() + 1, 1, count)
+    matrix = builder.variables[0][slot]
     builder.zero.append(matrix.mapped(metric[None]) - 1.0)
-    builder.nonnegative.append(excess)
-    builder.nonnegative.append(price[np.zeros(count, int)] + excess - matrix.mapped(grams))
     builder.semidefinite.append(matrix)
+    cost = _most_information(builder, task, matrix)
+    return builder.minimise(cost), lambda x: task.axes @ x[slot] @ task.axes.T
+
+
+def _symmetric(size: int) -> Indices:
+    """The variable of each entry of a symmetric matrix, in which two entries share one."""
+    a, b = np.triu_indices(size)
+    slot = np.zeros((size, size), np.intp)
+    slot[a, b] = slot[b, a] = np.arange(len(a))
+    return slot
+
+
+def _most_information(builder: Builder, task: Whitened, matrix: Affine) -> Affine:
+    """What is at least ⟨Z, M(w)⟩ for all admissible w. The last two blocks are ν and s."""
+    grams, fixed, _ = _flat_grams(task)
+    price, excess = builder.variables[-2:]
+    builder.nonnegative.append(excess)
+    builder.nonnegative.append(price[np.zeros(len(grams), int)] + excess - matrix.mapped(grams))
     cost = matrix.mapped((fixed + task.lower @ grams)[None])
     cost += price * float((task.weights - task.lower).sum())
-    cost += excess.mapped((task.upper - task.lower)[None])
-    return builder.minimise(cost), lambda x: task.axes @ x[slot] @ task.axes.T
+    return cost + excess.mapped((task.upper - task.lower)[None])
+
+
+def _target_grams(task: Whitened) -> Matrix:
+    """Each ggᵀ in one row, scaled so that the longest g has length 1."""
+    rows = task.weight_root / np.linalg.norm(task.weight_root, axis=1).max()
+    return np.asarray((rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1))
+
+
+def _in_blocks(first: Affine, corner: Affine, second: Affine) -> Affine:
+    """The entries of [[first, corner], [cornerᵀ, second]], from those of its square blocks."""
+    size = round(len(first) ** 0.5)
+    a, b, c = np.arange(3 * size**2).reshape(3, size, size)
+    return stack(first, corner, second)[np.block([[a, b], [b.T, c]])]
+
+
+def largest_variance(task: Whitened) -> ConeProgram:
+    """G-optimality: minimise t with gᵀXg ≤ t for each g, and [[M(w), I], [I, X]] ⪰ 0."""
+    grams, fixed, _ = _flat_grams(task)
+    targets, size = _target_grams(task), task.atoms.shape[2]
+    slot = _symmetric(size)
+    builder = Builder(len(grams), slot.max() + 1, 1)
+    weights = _admissible_weights(builder, task)
+    _, entries, level = builder.variables
+    inverse = entries[slot]
+    builder.nonnegative.append(level[np.zeros(len(targets), int)] - inverse.mapped(targets))
+    matrix = weights.mapped(grams.T) + fixed
+    builder.semidefinite.append(_in_blocks(matrix, level.constant(np.eye(size)), inverse))
+    return builder.minimise(level)
+
+
+def largest_variance_dual(task: Whitened) -> DualProgram:
+    """The dual of `largest_variance`, whose certificate is the shares λ of the rows g.
+
+    It minimises 2·tr B + max over w of ⟨Z, M(w)⟩, with [[Z, B], [Bᵀ, Σ λggᵀ]] ⪰ 0, λ ≥ 0, Σλ = 1.
+    """
+    targets, (count, _, size) = _target_grams(task), task.atoms.shape
+    slot = _symmetric(size)
+    builder = Builder(len(targets), slot.max() + 1, size**2, 1, count)
+    shares, entries, corner, _, _ = builder.variables
+    builder.zero.append(shares.sum() - 1.0)
+    builder.nonnegative.append(shares)
+    builder.semidefinite.append(_in_blocks(entries[slot], corner, shares.mapped(targets.T)))
+    cost = _most_information(builder, task, entries[slot]) + corner[:: size + 1].sum() * 2.0
+    return builder.minimise(cost), lambda x: x[: len(targets)]

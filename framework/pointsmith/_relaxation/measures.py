@@ -1,4 +1,4 @@
-"""The size of an information matrix M, as A-, D- and E-optimality each measure it."""
+"""The size of an information matrix M, as A-, D-, E- and G-optimality each measure it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,6 +10,7 @@ from pointsmith._inference.information import Information
 from pointsmith._relaxation import formulations
 from pointsmith._relaxation.cones import ConeProgram, DualProgram
 from pointsmith._relaxation.formulations import Whitened
+from pointsmith._relaxation.largest import SoftLargest, certified_largest
 from pointsmith._relaxation.objective import State
 from pointsmith._relaxation.spectral import (
     Factored,
@@ -47,6 +48,10 @@ class Measure(ABC):
 
     def sensitivity(self, value: float) -> float:
         """The value's error for each unit of relative error in M."""
+        return abs(value)
+
+    def first_barrier(self, value: float) -> float:
+        """For a kinked measure, the barrier that blurs a value by about its own size."""
         return abs(value)
 
     def dual_program(self, task: Whitened) -> DualProgram | None:
@@ -130,3 +135,35 @@ class LeastEigenvalue(Measure):
     def certificate(self, state: State) -> Matrix:
         assert isinstance(state, SpectralState)
         return (state.axes * state.slopes) @ state.axes.T
+
+
+class LargestVariance(Measure):
+    """G-optimality: the largest gᵀM⁻¹g over some rows g. It has a kink wherever two of them tie."""
+
+    smooth = False
+    floor = 0.0
+
+    def state(self, factored: Factored, barrier: float, certificate: Matrix | None) -> State:
+        rows = self.information.weight_root
+        if barrier:
+            return SoftLargest(factored, rows, barrier)
+        return certified_largest(factored, rows, certificate)
+
+    def report(self, value: float) -> float:
+        return value
+
+    def first_barrier(self, value: float) -> float:
+        return value / len(self.information.weight_root)
+
+    def cone_program(self, task: Whitened) -> ConeProgram:
+        return formulations.largest_variance(task)
+
+    def dual_program(self, task: Whitened) -> DualProgram:
+        return formulations.largest_variance_dual(task)
+
+    def semidefinite_order(self) -> int:
+        return 2 * self.information.size
+
+    def certificate(self, state: State) -> Matrix:
+        assert isinstance(state, SoftLargest)
+        return state.shares

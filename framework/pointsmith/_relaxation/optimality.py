@@ -1,4 +1,4 @@
-"""A-, D- and E-optimality as functions of weights, through M(w) = M₀ + Σ wᵢ AᵢᵀAᵢ."""
+"""A-, D-, E- and G-optimality as functions of weights, through M(w) = M₀ + Σ wᵢ AᵢᵀAᵢ."""
 
 import copy
 from collections.abc import Iterator
@@ -13,13 +13,24 @@ from pointsmith._numerics.parallel import gram, in_chunks
 from pointsmith._numerics.roots import EPSILON, amplification, gram_root
 from pointsmith._relaxation.cones import ConeProgram, DualProgram
 from pointsmith._relaxation.formulations import Whitened, whitened
-from pointsmith._relaxation.measures import Determinant, LeastEigenvalue, Measure, Trace
+from pointsmith._relaxation.measures import (
+    Determinant,
+    LargestVariance,
+    LeastEigenvalue,
+    Measure,
+    Trace,
+)
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.spectral import Factored, unit_state
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
-Letter = Literal["A", "D", "E"]
-_MEASURES: dict[str, type[Measure]] = {"A": Trace, "D": Determinant, "E": LeastEigenvalue}
+Letter = Literal["A", "D", "E", "G"]
+_MEASURES: dict[str, type[Measure]] = {
+    "A": Trace,
+    "D": Determinant,
+    "E": LeastEigenvalue,
+    "G": LargestVariance,
+}
 
 #: Forming M squares the condition. Up to this one, ten digits are left, and it is the faster way.
 _MOST_CONDITION_TO_SQUARE = 1e3
@@ -38,11 +49,13 @@ _STAGES = 16
 class Optimality(Objective):
     """With W = GᵀG: tr(W M⁻¹) for A, −log det M for D, and −max{t : M ⪰ tW} for E.
 
+    For G it is the largest gᵀM⁻¹g over the rows g that `Information.watching` was given.
+
     This class builds and factors M(w), at O(atoms · width · size + size³). What is then made of M
     is up to the letter's `Measure`.
 
     Args:
-        letter: "A", "D" or "E".
+        letter: "A", "D", "E" or "G".
         information: The model, as `problem.information` gives it. It holds G.
         existing: Points that are observed whatever the weights.
 
@@ -133,7 +146,7 @@ class Optimality(Objective):
         if self.smooth:
             yield self
             return
-        scale = -self.at(atoms, weights).value
+        scale = self._measure.first_barrier(self.at(atoms, weights).value)
         for power in range(1, _STAGES + 1):
             stage = copy.copy(self)
             stage.barrier = scale * _BARRIER_FALL**power

@@ -45,7 +45,7 @@ class Solution:
     weights: Vector
     #: The candidates that `weights` belong to, if not all. The others have weight zero.
     indices: Indices | None = None
-    #: For E-optimality, a dual matrix. The framework derives a bound from it, whatever it is.
+    #: A dual matrix for E-optimality, or shares for G. Any such thing gives a valid bound.
     certificate: Matrix | None = None
 
 

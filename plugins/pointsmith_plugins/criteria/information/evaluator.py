@@ -1,10 +1,11 @@
-"""How A-, D- and E-optimality change when one site gives way to another.
+"""How the criteria on an information matrix change when one site gives way to another.
 
 With C = M⁻¹, adding (s = 1) or removing (s = −1) a row a changes C by −ggᵀ/p, where g = Ca and
 p = s + aᵀg, and multiplies det M by |p|. A swap is a few such steps. The new site's rows go first,
 so that M never passes through a singular matrix. With G the root of the weight, the state keeps
 [C, CGᵀ], and one product gives both g and Gg. An option costs size² for each reading, and for the
-largest eigenvalue of GCGᵀ a few products of size³.
+largest eigenvalue of GCGᵀ a few products of size³. For the largest variance G has a row for each
+target, and the state keeps the diagonal of GCGᵀ.
 """
 
 import math
@@ -15,14 +16,23 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator, View
+from pointsmith_plugins.criteria.evaluator import (
+    LOSS,
+    TIE_BREAK,
+    WORK,
+    Evaluator,
+    View,
+    sum_of_powers,
+)
 from pointsmith_plugins.criteria.smooth import TINY
 
-_TRACE, _DETERMINANT, _EIGENVALUE = range(3)
-_KINDS = {"A": _TRACE, "D": _DETERMINANT, "E": _EIGENVALUE}
+_TRACE, _DETERMINANT, _EIGENVALUE, _LARGEST = range(4)
+_KINDS = {"A": _TRACE, "D": _DETERMINANT, "E": _EIGENVALUE, "G": _LARGEST}
 # Moves are scored by the 32-norm of the eigenvalues. Designs are ranked by the 4096-norm, which is
 # within 0.1% of the largest and breaks its ties. The norm 2^(k + 1) takes k squarings.
 _SOFT_SQUARINGS, _SHARP_SQUARINGS = 4, 11
+# Moves are scored by this norm of the variances, and designs are ranked by the largest.
+_VARIANCE_POWER = 32.0
 
 # Coordinates are those in which an average design has M = I, found from this many candidates.
 _WHITENING_SAMPLE = 1024
@@ -56,7 +66,9 @@ class _State(NamedTuple):
     inverse: Matrix
     #: GCGᵀ, for the eigenvalue alone.
     posterior: Matrix
-    #: One number: log det C, the trace, or the logarithm of the eigenvalues' soft norm.
+    #: For the largest variance alone, three rows: the diagonal of GCGᵀ, room for another, and ones.
+    variances: Matrix
+    #: One number: log det C, the trace, or the logarithm of a soft norm.
     level: Vector
     penalty: float
 
@@ -156,6 +168,23 @@ def _log_norm(state: _State, gains: Matrix, pivots: Vector, squarings: int) -> f
     return result
 
 
+def _variance_norm(state: _State, gains: Matrix, pivots: Vector) -> float:
+    """The logarithm of the variances' soft norm after these steps. It leaves them in row 1."""
+    now, after, size = state.variances[0], state.variances[1], len(state.inverse)
+    for i in range(len(now)):
+        after[i] = now[i]
+    for step in range(len(pivots)):
+        gain, factor = gains[step, size:], 1 / pivots[step]
+        for i in range(len(now)):
+            after[i] -= factor * gain[i] ** 2
+    top = TINY
+    for i in range(len(now)):
+        top = max(top, after[i])
+    state.figures[WORK] += len(now) * (len(pivots) + 6) * _LOOP_PRODUCT
+    total = sum_of_powers(after, state.variances[2], top, _VARIANCE_POWER)
+    return math.log(top) + math.log(total) / _VARIANCE_POWER
+
+
 def _score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
 ) -> None:
@@ -171,6 +200,8 @@ def _score(
         elif state.kind == _TRACE:
             left = 1 + _trace_change(gains, pivots, size) / state.level[0]
             changes[k] = math.log(left) if left > 0 else np.inf
+        elif state.kind == _LARGEST:
+            changes[k] = _variance_norm(state, gains, pivots) - state.level[0]
         else:
             changes[k] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS) - state.level[0]
 
@@ -186,6 +217,10 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
         state.level[0] -= math.log(ratio)
     elif state.kind == _TRACE:
         state.level[0] += _trace_change(gains, pivots, size)
+    elif state.kind == _LARGEST:
+        _variance_norm(state, gains, pivots)
+        for i in range(state.variances.shape[1]):
+            state.variances[0, i] = state.variances[1, i]
     _update(state.inverse, gains, pivots, 0)
     _update(state.posterior, gains, pivots, size)
     state.figures[WORK] += 2 * depth * (state.inverse.size + state.posterior.size) * _LOOP_PRODUCT
@@ -196,6 +231,9 @@ def _summarise(state: _State, chosen: kit.Indices) -> None:
         loss = state.level[0]
     elif state.kind == _TRACE:
         loss = math.log(max(state.level[0], TINY))
+    elif state.kind == _LARGEST:
+        state.level[0] = _variance_norm(state, np.empty((0, 0)), np.empty(0))
+        loss = math.log(max(state.variances[0].max(), TINY)) + TIE_BREAK * state.level[0]
     else:
         gains, pivots = np.empty((0, 0)), np.empty(0)
         state.level[0] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS)
@@ -275,8 +313,10 @@ class InformationEvaluator(Evaluator):
         values[is_lost] += _RIDGE
         covariance = axes / values @ axes.T
         weighted = covariance @ self._weight.T
-        inverse, posterior = np.hstack([covariance, weighted]), self._weight @ weighted
-        level = -np.log(values).sum() if kind == _DETERMINANT else posterior.trace()
+        inverse = np.hstack([covariance, weighted])
+        variances = np.ones((3, len(self._weight)))
+        variances[0] = np.einsum("ij,ji->i", self._weight, weighted)
+        level = -np.log(values).sum() if kind == _DETERMINANT else variances[0].sum()
 
         site_work = rows[0].size * (inverse.shape[1] * _LARGE_PRODUCT + 8 * _LOOP_PRODUCT)
         count = min(math.ceil(_SCREENING_WORK / (site_work + _OPTION_WORK)), len(pool))
@@ -290,7 +330,8 @@ class InformationEvaluator(Evaluator):
             rows=rows,
             pool=pool,
             inverse=inverse,
-            posterior=posterior if kind == _EIGENVALUE else np.zeros((0, 0)),
+            posterior=self._weight @ weighted if kind == _EIGENVALUE else np.zeros((0, 0)),
+            variances=variances,
             level=np.array([level]),
             penalty=_RIDGE_PENALTY if is_lost.any() else 0.0,
         )

@@ -2,7 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,6 +13,7 @@ from scipy.linalg import lapack
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.tracker import (
     DeterminantTracker,
     EigenvalueTracker,
@@ -18,10 +21,6 @@ from pointsmith_plugins.criteria.information.tracker import (
 )
 from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
 
-#: The step of a central difference, as a share of the domain: near the cube root of rounding error.
-_STEP = 1e-6
-#: Gives a slope of zero in a direction in which the domain lets a point not move.
-_SLOPE_RIDGE = 1e-7
 #: Keeps the logarithm of a variance finite.
 _TINY = 1e-300
 
@@ -33,10 +32,9 @@ _MORE_UNKNOWNS = 3
 
 # The meter's work for each operation: a part for the call, and parts that grow with its size.
 _ROOT_CALL, _ROOT_PER_ENTRY, _ROOT_PRODUCTS_PER_WORK = 250, 0.03, 3000
-_SLOPES_CALL, _SLOPES_PER_ENTRY, _SLOPES_PRODUCTS_PER_WORK = 250, 0.02, 2e4
 
 
-class _Optimal(Differentiable):
+class Optimal(Differentiable):
     """A function of the information M. Its methods are given S, where SSᵀ = M⁻¹.
 
     A subclass gives its value, its loss and its tracker. One that differs from another only in the
@@ -46,7 +44,7 @@ class _Optimal(Differentiable):
     needs = "model"
     monotone = True
     #: The name of its relaxation in `kit.Optimality`.
-    letter: ClassVar[Literal["A", "D", "E"]]
+    letter: ClassVar[Literal["A", "D", "E", "G"]]
     #: Up to this many unknowns, the relaxation is quick enough to solve for the bound alone.
     _most_unknowns_to_relax: ClassVar[int] = 130
 
@@ -104,28 +102,28 @@ class _Optimal(Differentiable):
         return value, gradient * self._value_per_loss(value)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        weight_root = self._information(problem).weight_root
+        return self._by_points(problem, partial(self._loss, weight_root, sharpness=sharpness))
+
+    def _by_points(
+        self, problem: Problem, of_inverse: Callable[[Matrix], tuple[float, Matrix]]
+    ) -> kit.Loss:
         """Moving a point changes its rows A by dA, and the loss by −2⟨dA, A·HHᵀ⟩.
 
         dA comes from differences, so a call asks the model about 2·dim + 1 places for each point.
         """
         information = self._information(problem)
-        step = _STEP * problem.frame.extents
 
         def loss(points: Points) -> tuple[float, Matrix]:
             count, dim = points.shape
-            shifts = step * np.vstack([np.eye(dim), -np.eye(dim)])
-            # The model is asked only about points of the domain.
-            near = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
-            rows, others = np.split(information.full_rows(np.vstack([points, near])), [count])
-            per_entry = _SLOPES_PER_ENTRY + information.size / _SLOPES_PRODUCTS_PER_WORK
-            problem.meter.spend(_SLOPES_CALL + others.size * per_entry)
-            inverse = self._inverse_root(problem, rows)
+            slopes = RowSlopes(problem, information, points)
+            inverse = self._inverse_root(problem, slopes.rows)
             if inverse is None:
                 return math.inf, np.zeros_like(points)
-            value, half = self._loss(information.weight_root, inverse, sharpness)
-            pulled = (rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
-            heights = -2 * others.reshape(count, 2 * dim, -1) @ pulled
-            return value, _slopes(near.reshape(count, 2 * dim, dim), heights, step)
+            value, half = of_inverse(inverse)
+            pulled = (slopes.rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
+            heights = -2 * slopes.others.reshape(count, 2 * dim, -1) @ pulled
+            return value, slopes.fitted(heights)[..., 0]
 
         return loss
 
@@ -153,21 +151,8 @@ class _Optimal(Differentiable):
         return "posterior standard deviation", np.sqrt(variances.mean(1))
 
 
-def _slopes(near: kit.Array, heights: kit.Array, step: Vector) -> Matrix:
-    """Each point's gradient, from heights at places a step ahead of it on each axis, then behind.
-
-    The domain may have moved those places off the axes, so the slopes are fitted by least squares.
-    """
-    dim = near.shape[2]
-    moves = (near[:, :dim] - near[:, dim:]) / step
-    rises = heights[:, :dim] - heights[:, dim:]
-    normal = moves.swapaxes(1, 2) @ moves + _SLOPE_RIDGE * np.eye(dim)
-    return np.asarray(np.linalg.solve(normal, moves.swapaxes(1, 2) @ rises)[..., 0] / step)
-
-
-@dataclass(frozen=True)
-class AOptimal(_Optimal):
-    """The trace of the posterior covariance."""
+class Trace(Optimal):
+    """tr(WM⁻¹), for the weight W of `_information`."""
 
     letter = "A"
 
@@ -188,7 +173,12 @@ class AOptimal(_Optimal):
 
 
 @dataclass(frozen=True)
-class DOptimal(_Optimal):
+class AOptimal(Trace):
+    """The trace of the posterior covariance."""
+
+
+@dataclass(frozen=True)
+class DOptimal(Optimal):
     """log det of the information matrix, the prior's included, not normalised."""
 
     letter = "D"
@@ -208,7 +198,7 @@ class DOptimal(_Optimal):
 
 
 @dataclass(frozen=True)
-class EOptimal(_Optimal):
+class EOptimal(Optimal):
     """The largest eigenvalue of the posterior covariance."""
 
     letter = "E"

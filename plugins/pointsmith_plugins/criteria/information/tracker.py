@@ -1,4 +1,4 @@
-"""Scores of candidates for A-, D- and E-optimality."""
+"""Scores of candidates for the criteria on an information matrix."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.smooth import row_norms
 
 #: Without a prior, a little information on every unknown ranks the first points.
 _RIDGE = 1e-4
@@ -39,6 +40,7 @@ _UPDATE_CALL, _UPDATE_ENTRIES_PER_WORK = 40, 1000
 _SIZES_CALL, _SIZES_PER_ENTRY, _SIZES_PRODUCTS_PER_WORK = 40, 0.003, 1.5e4
 _BLOCKS_CALL, _BLOCKS_PER_SITE, _BLOCKS_PRODUCTS_PER_WORK = 200, 3, 300
 _EIGENVALUE_ENTRIES_PER_WORK = 12
+_VARIANCES_PER_WORK = 60
 
 
 class InformationTracker(Tracker, ABC):
@@ -53,6 +55,10 @@ class InformationTracker(Tracker, ABC):
     def __init__(self, problem: Problem, information: kit.Information) -> None:
         super().__init__(problem)
         self._information = information
+        #: A root of W with no more rows than columns.
+        self._trace_root = information.weight_root
+        if len(self._trace_root) > information.size:
+            self._trace_root = information.weighted(self._trace_root).weight_root
         key = ("rows", information.size)
         self._rows: kit.Array = problem.memo(key, lambda: information.rows(problem.candidates))
         known = information.rows(problem.existing).reshape(-1, information.size)
@@ -136,7 +142,7 @@ class InformationTracker(Tracker, ABC):
         and y = aᵀCWg, the sizes of a change by −f·x² and f·x·(f·gᵀWg·x − 2y).
         """
         inverse = self._inverse()
-        weight = self._information.weight_root
+        weight = self._trace_root
         whitened = self._rows[index, 0] @ inverse
         gain = inverse @ whitened
         pivot = 1 + sign * whitened @ whitened
@@ -156,7 +162,7 @@ class InformationTracker(Tracker, ABC):
     def _sizes(self, rows: kit.Array) -> Matrix:
         """aᵀCa and |W½Ca|² for each single row."""
         inverse = self._inverse()
-        spread = (self._information.weight_root @ inverse).T
+        spread = (self._trace_root @ inverse).T
         per_entry = _SIZES_PER_ENTRY + len(inverse) / _SIZES_PRODUCTS_PER_WORK
         self.problem.meter.spend(_SIZES_CALL + rows.size * per_entry)
 
@@ -235,3 +241,32 @@ class EigenvalueTracker(TraceTracker):
         # One site often cannot move a multiple eigenvalue. The trace then breaks the tie.
         weight = max(1 / self.sharpness, _TIE_WEIGHT)
         return np.asarray(values[:, -1] + weight * values.sum(1))
+
+
+class LargestTracker(TraceTracker):
+    """A score is a norm of the variances of the weight's rows, at O(rows · size) a candidate.
+
+    The greedy rule, and the scores while the sharpness is low, go by their sum: the largest
+    variance is hardly moved by one site, until all directions are seen.
+    """
+
+    def gains(self, allowed: kit.Mask) -> Vector:
+        sharpness, self.sharpness = self.sharpness, 1.0
+        try:
+            return super().gains(allowed)
+        finally:
+            self.sharpness = sharpness
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        if self.sharpness <= _MOST_SHARPNESS_FOR_TRACE:
+            return super().scores(indices)
+        watched = len(self._information.weight_root) * self._rows.shape[1]
+        self._inverse()  # now, and not in each thread
+        self.problem.meter.spend(_BLOCKS_CALL + len(indices) * watched / _VARIANCES_PER_WORK)
+        return kit.by_rows(self._norms, self._rows[indices], watched)
+
+    def _norms(self, rows: kit.Array) -> Vector:
+        _, fall, spread = self._lowered(rows)
+        left = (np.square(spread).sum(1) - np.square(fall).sum(1)).clip(0)
+        ties = _TIE_WEIGHT * left.mean(1)
+        return np.asarray(row_norms(left, self.sharpness) + ties)

@@ -1,0 +1,99 @@
+"""c-optimality: the variance of given combinations of a model's unknowns."""
+
+import math
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pointsmith import InfeasibleError, InputError, Points, Problem, kit
+from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith_plugins.criteria.information.optimal import Trace
+
+#: A design sees nothing of a direction whose singular value is below this share of the largest.
+_UNSEEN = 1e-12
+#: It estimates a combination that has less than this share of its length in such directions.
+_ESTIMABLE = 1e-10
+#: The meter's work for a decomposition: a part for the call, and a part for each product.
+_SVD_CALL, _SVD_PRODUCT = 250, 2e-3
+
+
+class COptimal(Trace):
+    """cᵀM⁻¹c: the variance of the estimate of cᵀθ, or the sum of those for the rows of a matrix.
+
+    The best design often estimates cᵀθ without estimating all of θ. M is then singular, the value
+    is cᵀM⁻c for any generalised inverse, and the status says so.
+    """
+
+    def __init__(self, c: ArrayLike | PathLike[str]) -> None:
+        given = kit.read_array("c", c)
+        if given.ndim > 2 or not given.any():
+            raise InputError("c: expected a vector or the rows of a matrix, and not all zeros.")
+        self._c = np.atleast_2d(given)
+
+    def _information(self, problem: Problem) -> kit.Information:
+        return problem.information.memo(
+            ("contrasts", self._c.shape, self._c.tobytes()), lambda: self._weighted(problem)
+        )
+
+    def _weighted(self, problem: Problem) -> kit.Information:
+        information, rows = problem.information, self._c
+        if rows.shape == (information.parameters, 1):  # a file with one column
+            rows = rows.T
+        if rows.shape[1] != information.parameters:
+            raise InputError(
+                f"c: expected {information.parameters} numbers in a row, one for each of the "
+                f"model's unknowns, found {rows.shape[1]}."
+            )
+        if information.size < information.parameters:  # c may reach what no site sees
+            information = information.unreduced()
+        return information.weighted(rows @ information.spread)
+
+    def _rank(self, problem: Problem) -> int:
+        information = self._information(problem)
+        if len(self._c) == 1 or self._c.shape[1] == 1:
+            return 1
+        return min(int(np.linalg.matrix_rank(self._c)), information.size)
+
+    def check(self, problem: Problem, count: int) -> None:
+        information, rank = self._information(problem), self._rank(problem)
+        needed = math.ceil(rank / information.readings)
+        if not information.has_prior and count < needed:
+            raise InfeasibleError(
+                f"Too few points: without a prior, the {rank} independent rows of c need at least "
+                f"{needed}, and there are {count}. Raise n, or give a prior."
+            )
+
+    def value(self, problem: Problem, points: Points) -> float:
+        information = self._information(problem)
+        if information.has_prior:
+            return super().value(problem, points)
+        rows = information.rows(points).reshape(-1, information.size)
+        problem.meter.spend(_SVD_CALL + rows.size * information.size * _SVD_PRODUCT)
+        _, singular, axes = np.linalg.svd(rows, full_matrices=False)
+        is_seen = singular > _UNSEEN * singular[0]
+        wanted = self._combinations(information)
+        parts = wanted @ axes[is_seen].T
+        missed = np.linalg.norm(wanted - parts @ axes[is_seen], axis=1)
+        if (missed > _ESTIMABLE * np.linalg.norm(wanted, axis=1)).any():
+            return math.inf
+        return float(np.square(parts / singular[is_seen]).sum())
+
+    def _combinations(self, information: kit.Information) -> kit.Array:
+        """Each row of c on its own, so that a short one is not lost beside a long one."""
+        return np.asarray(self._c.reshape(-1, information.parameters) @ information.spread)
+
+    def check_value(self, problem: Problem, points: Points) -> None:
+        information = self._information(problem)
+        if information.has_prior:
+            super().check_value(problem, points)
+        elif information.root(information.rows(points)) is None:
+            if math.isfinite(self.value(problem, points)):
+                problem.note("the design estimates c, but not each of the model's unknowns")
+
+    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
+        """Its updates cannot pass through a singular M, and the tracker can."""
+        information = self._information(problem)
+        if information.has_prior or self._rank(problem) == information.size:
+            return super().evaluator(problem)
+        return None

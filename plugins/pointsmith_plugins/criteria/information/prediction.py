@@ -1,0 +1,211 @@
+"""I- and G-optimality: the mean and the largest variance of a prediction, f(x)ᵀM⁻¹f(x).
+
+Where a site gives several readings, each is a prediction of its own.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith_plugins.criteria.information.optimal import Optimal, Trace
+from pointsmith_plugins.criteria.information.slopes import RowSlopes
+from pointsmith_plugins.criteria.information.targets import lookouts, targets
+from pointsmith_plugins.criteria.information.tracker import LargestTracker
+from pointsmith_plugins.criteria.smooth import TINY, soft_largest
+from pointsmith_plugins.geometry.peaks import peaks
+
+#: The mean's rows are factored this many nodes at a time, which bounds the memory.
+_NODES_AT_ONCE = 4096
+
+# Grids, as nodes for each unknown and the least in all. The value must miss no peak. A swap pays
+# for every node, and descent mends what a rough grid overlooks.
+_FINE_GRID = (60, 1400)
+_ROUGH_GRID = (13, 90)
+#: Of a set of targets or a mesh, descent and swaps see this many rows at most.
+_MOST_DESCENT_ROWS, _MOST_SWAP_ROWS = 8192, 1024
+#: From this sharpness on the soft maximum rests on the peaks, so they must be among the nodes.
+_SHARP = 128
+#: Rows with less than this share of the soft maximum are left out of its gradient.
+_LEAST_SHARE = 1e-9
+#: Rounds of climbing from the grid to the peaks: the most for the value that is reported.
+_VALUE_ROUNDS, _SEARCH_ROUNDS = 8, 3
+#: A good design has about as many high peaks as unknowns. This many more are followed, at most.
+_PEAKS_PER_UNKNOWN, _SPARE_PEAKS, _MOST_PEAKS = 3, 16, 200
+#: The relaxation takes about a second if targets × unknowns² is this much.
+_MOST_RELAXATION_COST = 3e5
+#: The meter's work for a product in a variance, and for an entry of a row that the model gives.
+_PRODUCT, _ENTRY = 1e-4, 0.01
+
+
+def _rows_at(problem: Problem, nodes: Points) -> Matrix:
+    """f(x) for each reading at each node."""
+    information = problem.information
+    return information.full_rows(nodes, whiten=False).reshape(-1, information.size)
+
+
+@dataclass(frozen=True)
+class IOptimal(Trace):
+    """The mean variance of a prediction over the domain.
+
+    It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
+    """
+
+    covers = True
+
+    def check(self, problem: Problem, count: int) -> None:
+        super().check(problem, count)
+        found = targets(problem)
+        if not found.is_exact:
+            problem.note(f"the value is an estimate, from {len(found.nodes):,} nodes")
+
+    def _information(self, problem: Problem) -> kit.Information:
+        information = problem.information
+
+        def made() -> kit.Information:
+            found, root = targets(problem), np.zeros((0, information.size))
+            for first in range(0, len(found.nodes), _NODES_AT_ONCE):
+                part = slice(first, first + _NODES_AT_ONCE)
+                shares = found.weights[part].repeat(information.readings) / information.readings
+                rows = _rows_at(problem, found.nodes[part]) * np.sqrt(shares)[:, None]
+                root = np.asarray(np.linalg.qr(np.vstack([root, rows]), mode="r"))
+            return information.weighted(root)
+
+        return information.memo("mean prediction", made)
+
+
+def _variances(rows: Matrix, inverse: Matrix) -> Vector:
+    spread = rows @ inverse
+    return np.asarray(np.einsum("ij,ij->i", spread, spread))
+
+
+@dataclass(frozen=True)
+class GOptimal(Optimal):
+    """The largest variance of a prediction on the domain.
+
+    On a continuous domain the highest nodes of a grid climb to the peaks.
+    """
+
+    letter = "G"
+    covers = True
+
+    def check(self, problem: Problem, count: int) -> None:
+        super().check(problem, count)
+        if not targets(problem).is_complete:
+            problem.note("the value is a searched estimate, and the true maximum may be larger")
+
+    def _nodes(self, problem: Problem, grid: tuple[int, int]) -> Points:
+        found = targets(problem)
+        if found.is_complete:
+            return found.nodes
+        per_unknown, least = grid
+        count = max(per_unknown * problem.information.size, least)
+        return problem.information.memo(("lookouts", count), lambda: lookouts(problem, count))
+
+    def _watching(
+        self, problem: Problem, grid: tuple[int, int], most: float = math.inf
+    ) -> kit.Information:
+        """The model with the rows of a grid. Of too many, the longest and a sample are kept."""
+
+        def made() -> kit.Information:
+            rows = _rows_at(problem, self._nodes(problem, grid))
+            if len(rows) > most:
+                half = int(most) // 2
+                longest = np.argsort(-np.square(rows).sum(1), kind="stable")[:half]
+                rows = rows[np.union1d(longest, kit.sample_rows(len(rows), half))]
+            return problem.information.watching(rows)
+
+        return problem.information.memo(("watching", grid, most), made)
+
+    def _information(self, problem: Problem) -> kit.Information:
+        return self._watching(problem, _FINE_GRID)
+
+    def _value(self, information: kit.Information, inverse: Matrix) -> float:
+        return float(_variances(information.weight_root, inverse).max())
+
+    def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
+        """A soft maximum of the logarithms of the variances."""
+        variances = _variances(weight_root, inverse) + TINY
+        value, shares = soft_largest(np.log(variances), sharpness)
+        counted = np.flatnonzero(shares > _LEAST_SHARE)
+        rows = weight_root[counted] * np.sqrt(shares[counted] / variances[counted])[:, None]
+        return value, inverse @ (rows @ inverse).T
+
+    def _value_per_loss(self, value: float) -> float:
+        """The loss is the value's logarithm."""
+        return value
+
+    def _peak_rows(self, problem: Problem, inverse: Matrix, rounds: int) -> Matrix:
+        """f(x) where the variance has its highest local maxima."""
+        nodes, known = self._nodes(problem, _FINE_GRID), self._information(problem).weight_root
+
+        def variance(at: Points) -> Vector:
+            rows = known if at is nodes else _rows_at(problem, at)
+            return np.asarray(_variances(rows, inverse).reshape(len(at), -1).max(1))
+
+        size = len(inverse)
+        most = min(_PEAKS_PER_UNKNOWN * size + _SPARE_PEAKS, _MOST_PEAKS)
+        cost = size * (_ENTRY + size * _PRODUCT)
+        return _rows_at(problem, peaks(problem, variance, nodes, most, rounds, cost)[0])
+
+    def value(self, problem: Problem, points: Points) -> float:
+        information = self._information(problem)
+        inverse = self._inverse_root(problem, information.rows(points))
+        if inverse is None:
+            return math.inf
+        if targets(problem).is_complete:
+            problem.meter.spend(information.weight_root.size * len(inverse) * _PRODUCT)
+            return self._value(information, inverse)
+        return float(_variances(self._peak_rows(problem, inverse, _VALUE_ROUNDS), inverse).max())
+
+    def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        """The grid is refined where the maxima lie at the start."""
+        rows = self._watching(problem, _FINE_GRID, _MOST_DESCENT_ROWS).weight_root
+        lacks_peaks = sharpness >= _SHARP and not targets(problem).is_complete
+
+        def of_inverse(inverse: Matrix) -> tuple[float, Matrix]:
+            nonlocal rows, lacks_peaks
+            if lacks_peaks:
+                rounds = _VALUE_ROUNDS if sharpness == math.inf else _SEARCH_ROUNDS
+                rows = np.vstack([rows, self._peak_rows(problem, inverse, rounds)])
+                lacks_peaks = False
+            problem.meter.spend(rows.size * (_ENTRY + len(inverse) * _PRODUCT))
+            return self._loss(rows, inverse, sharpness)
+
+        return self._by_points(problem, of_inverse)
+
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Matrix] | None:
+        """Moving a point changes its rows A by dA, and a variance by −2⟨dA·M⁻¹f, A·M⁻¹f⟩."""
+        if targets(problem).is_complete:
+            return None
+        slopes = RowSlopes(problem, problem.information, points)
+        inverse = self._inverse_root(problem, slopes.rows)
+        if inverse is None:
+            return None
+        tops = self._peak_rows(problem, inverse, _SEARCH_ROUNDS)
+        pulled = inverse @ (tops @ inverse).T
+        heights = -2 * np.einsum("nsrk,nrk->nsk", slopes.others @ pulled, slopes.rows @ pulled)
+        return _variances(tops, inverse), slopes.fitted(heights).reshape(points.size, -1).T
+
+    def _for_swaps(self, problem: Problem) -> kit.Information:
+        return self._watching(problem, _ROUGH_GRID, _MOST_SWAP_ROWS)
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return LargestTracker(problem, self._for_swaps(problem))
+
+    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
+        evaluator = InformationEvaluator(problem, self._for_swaps(problem), self.letter)
+        return evaluator if evaluator.is_accurate else None
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """Only the solved relaxation gives one: a tangent at the design falls too steeply."""
+        if not problem.domain.finite:
+            return None
+        information = self._information(problem)
+        cost = (information.weight_root.size + count * information.size) * information.size
+        if cost > _MOST_RELAXATION_COST and not problem.relaxed:
+            return None
+        return dual_bound(problem, affordable=True)

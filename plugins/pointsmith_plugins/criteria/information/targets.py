@@ -1,0 +1,151 @@
+"""Where I- and G-optimality look at a model's predictions."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from pointsmith import CapabilityError, Points, Problem, Vector, kit
+from pointsmith_plugins.geometry.peaks import mesh, with_corners
+
+#: A product rule may take this many nodes, and this many products to factor its rows: a second.
+_MOST_NODES, _MOST_PRODUCTS = 70_000, 2e9
+#: Otherwise an even sample serves. Its means are good to about three digits.
+_SAMPLE = 8192
+#: The orders of Gauss rules that are tried, and the order of the rule that judges them.
+_ORDERS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
+_JUDGING_ORDER = 101
+#: They are judged on this many lines along an axis, and must agree to this share.
+_LINES, _AGREEMENT = 6, 1e-11
+#: A domain is a box if its volume is that of its bounds, up to this share.
+_VOLUME_ROUNDING = 1e-12
+#: Where a grid has too few values on an axis, a mesh of at least this many nodes serves.
+_LEAST_MESH = 4096
+
+
+class Targets(NamedTuple):
+    """Places, with weights that sum to 1."""
+
+    nodes: Points
+    weights: Vector
+    #: Whether they are all the places there are, so that a maximum needs no search.
+    is_complete: bool
+    #: Whether their weighted mean of a prediction variance is the true mean.
+    is_exact: bool
+
+
+def targets(problem: Problem) -> Targets:
+    """All sites; on a box or on factors a product rule, if it is affordable; or else a sample."""
+
+    def made() -> Targets:
+        if problem.remote:
+            raise CapabilityError(
+                "This criterion needs all the sites in one process. Leave out the scheduler."
+            )
+        if problem.domain.finite:
+            return _equally(problem.domain.candidates(0), is_complete=True)
+        return _product_rule(problem) or _equally(problem.domain.sample(_SAMPLE), is_complete=False)
+
+    return problem.information.memo("targets", made)
+
+
+def lookouts(problem: Problem, count: int) -> Points:
+    """Where the search for a maximum over a continuous domain starts: about `count` nodes.
+
+    A grid with an odd number of values holds the corners and the middles of all edges and faces,
+    near which the variance of a polynomial has its peaks.
+    """
+    axes = _axes(problem)
+    if axes is not None:
+        ranges = sum(is_range for is_range, _ in axes)
+        combinations = math.prod(len(values) for is_range, values in axes if not is_range)
+        if ranges and 3**ranges * combinations <= max(count, _LEAST_MESH):
+            each = max(int((count / combinations) ** (1 / ranges)) - 1, 2) // 2 * 2 + 1
+            shares = np.linspace(0, 1, each)
+            return _product([_between(v, shares) if is_range else v for is_range, v in axes])
+    return with_corners(problem, mesh(problem, 0, max(count, _LEAST_MESH)))
+
+
+def _equally(nodes: Points, is_complete: bool) -> Targets:
+    return Targets(nodes, np.full(len(nodes), 1 / len(nodes)), is_complete, is_complete)
+
+
+def _axes(problem: Problem) -> list[tuple[bool, Points]] | None:
+    """For each axis of a product, whether it is a range, and its two ends or else its levels.
+
+    Factors that are all levels count under a condition too, which only drops some combinations.
+    """
+    domain, space = problem.domain, problem.domain.metric
+    if isinstance(space, kit.FactorSpace):
+        is_restricted = getattr(domain, "is_restricted", True)
+        if is_restricted and not all(factor.levels for factor in space.factors):
+            return None
+        return [
+            (not f.levels, space.embed_factor(number, np.array(f.levels or (f.low, f.high))))
+            for number, f in enumerate(space.factors)
+        ]
+    volume, whole = domain.volume(), math.prod(np.ptp(domain.bounds, axis=1).tolist())
+    if not volume or not math.isclose(volume, whole, rel_tol=_VOLUME_ROUNDING):
+        return None
+    return [(True, ends[:, None]) for ends in domain.bounds]
+
+
+def _between(ends: Points, shares: Vector) -> Points:
+    return np.asarray(np.outer(1 - shares, ends[0]) + np.outer(shares, ends[1]))
+
+
+def _product(parts: list[Points]) -> Points:
+    """Every combination of one row of each part, side by side."""
+    nodes = np.zeros((1, 0))
+    for part in parts:
+        nodes = np.hstack([nodes.repeat(len(part), axis=0), np.tile(part, (len(nodes), 1))])
+    return nodes
+
+
+def _product_rule(problem: Problem) -> Targets | None:
+    """Every level of each factor, and on each range the shortest Gauss rule that is exact."""
+    axes, information = _axes(problem), problem.information
+    if axes is None:
+        return None
+    most = min(_MOST_NODES, _MOST_PRODUCTS / (information.readings * information.size**2))
+    parts, weights, column = [], np.ones(1), 0
+    for is_range, values in axes:
+        rule = _exact_rule(problem, column, values) if is_range else _equally(values, True)[:2]
+        if rule is None or len(weights) * len(rule[1]) > max(most, _SAMPLE):
+            return None
+        parts.append(rule[0])
+        weights = np.outer(weights, rule[1]).ravel()
+        column += values.shape[1]
+    nodes = _product(parts)
+    if any(is_range for is_range, _ in axes):
+        return Targets(nodes, weights, is_complete=False, is_exact=True)
+    return _equally(nodes[problem.domain.contains(nodes)], is_complete=True)
+
+
+def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Vector] | None:
+    """The first rule that gives the mean squares of the model's rows along lines on this axis.
+
+    A model does not state its degree. On a line in general position a polynomial shows all of it,
+    and a smooth function shows how many nodes take it to rounding error.
+    """
+    through = problem.domain.sample(_LINES, seed=1)
+
+    def rule(order: int) -> tuple[Points, Vector]:
+        roots, weights = leggauss(order)
+        return _between(ends, (roots + 1) / 2), weights / 2
+
+    def means(order: int) -> kit.Array:
+        values, weights = rule(order)
+        places = through.repeat(order, axis=0)
+        places[:, column] = np.tile(values[:, 0], len(through))
+        squares = np.square(problem.information.full_rows(places, whiten=False))
+        return np.asarray(weights @ squares.reshape(len(through), order, -1))
+
+    wanted = means(_JUDGING_ORDER)
+    if not wanted.any(0).all():  # the lines miss a term that is zero in most places
+        return None
+    for order in _ORDERS:
+        if abs(means(order) - wanted).max() <= _AGREEMENT * wanted.max():
+            return rule(order)
+    return None
