@@ -12,6 +12,7 @@ from pointsmith._io.table import read_number
 from pointsmith._io.text import decode
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.request import KEYWORDS
+from pointsmith._request.sheets import FactorTable
 
 #: The flags that name a file to write.
 OUTPUTS = ("output", "plot")
@@ -30,6 +31,7 @@ def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
         ) from None
     command = values.pop("command", "select")
     _checks.one_of(f"{found}, command", command, KEYS)
+    _read_factors(found, values)
     known = list(KEYS[command])
     if command == "evaluate":
         known.append("points")
@@ -45,6 +47,25 @@ def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
     if len(settings) < len(values):
         raise InputError(f"{found} sets a key twice, with a dash and with an underscore. Keep one.")
     return found, command, settings
+
+
+def _read_factors(path: Path, values: dict[str, Any]) -> None:
+    """Make the table [factors] or [domain] the domain, unless it is GeoJSON."""
+    if "factors" in values:
+        if "domain" in values or not isinstance(values["factors"], dict):
+            raise InputError(f"{path}: expected either a domain, or a table [factors].")
+        values["domain"] = values.pop("factors")
+    table = values.get("domain")
+    if not isinstance(table, dict) or isinstance(table.get("type"), str):
+        return
+    for key, value in table.items():
+        is_setting = key.replace("-", "_") in {"n", "command", *OUTPUTS, *KEYWORDS}
+        if is_setting and not isinstance(value, list | dict):
+            raise InputError(
+                f"{path}: {key} is below the table of factors, which makes it a factor. "
+                "Move it above the table."
+            )
+    values["domain"] = FactorTable(table)
 
 
 def is_file(value: object) -> bool:

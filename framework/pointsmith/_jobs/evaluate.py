@@ -67,13 +67,15 @@ def evaluate(
 def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
     """The value, and a line that describes it."""
     folder = None
-    if given.domain is None and given.kernel is None and given.model is None:
-        if isinstance(points, str | os.PathLike) and _is_saved_design(points):
-            points = load(points)
-        if isinstance(points, Design):
-            folder = points._origin.folder
-            existing = Listed(points.existing, rows=points._existing_rows)
-            given = given.over(Request.of({"existing": existing})).over(points._origin.scoring())
+    design = _as_design(points) if given.domain is None else None
+    if design is not None and given.kernel is None and given.model is None:
+        points, folder = design, design._origin.folder
+        existing = Listed(design.existing, rows=design._existing_rows)
+        given = given.over(Request.of({"existing": existing})).over(design._origin.scoring())
+    elif design is not None and design._origin.factors:
+        # Its points alone would not say what is a category, nor what the ranges are.
+        points, folder = design, design._origin.folder
+        given = given.over(design._origin.scoring({"domain", "columns", "where"}))
     with reading(folder), running(given, "evaluate") as job:
         setting, criterion = _setting_for(points, job)
         if criterion.covers:
@@ -94,6 +96,12 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         if setting.space.geographic:
             about += ", on longitude and latitude with distances in km"
         return value, job.status(problem, about)
+
+
+def _as_design(points: forms.PointsLike) -> Design | None:
+    if isinstance(points, str | os.PathLike) and _is_saved_design(points):
+        return load(points)
+    return points if isinstance(points, Design) else None
 
 
 def _is_saved_design(path: PathLike) -> bool:

@@ -34,6 +34,8 @@ def reconstruct(
     folder = None
     if isinstance(sensors, Design):
         lacking = {"model", "domain", "columns", "geographic"} - given.given().keys()
+        if domain is None and sensors._origin.factors:
+            lacking.add("where")  # a mixture's model depends on it
         given = given.over(sensors._origin.scoring(lacking))
         if model is None:
             folder = sensors._origin.folder

@@ -14,6 +14,7 @@ from pointsmith._meter import TimeUp
 from pointsmith._numerics.forks import on_all_cores
 from pointsmith._problem.completion import spread
 from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.efficiencies import efficiencies
 from pointsmith._problem.problem import Problem, missing_capability
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.selector import Selector
@@ -24,12 +25,15 @@ from pointsmith._relaxation.solver import Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
+from pointsmith._request.decimals import rounded
 from pointsmith._request.guard import guarded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion
 from pointsmith._request.settings import how_many
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
+from pointsmith._results.runs import in_run_order
+from pointsmith._types import Points
 
 #: After a search under a time limit, the bound may take this many seconds and this share of it.
 _BOUND_SECONDS, _BOUND_SHARE = 0.5, 0.1
@@ -123,10 +127,14 @@ def run_select(n: object, given: Request) -> Design:
         if len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")
         origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
+        hurried = reason != "done"
+        selection, points = rounded(problem, setting, selection, job.request.where, hurried)
+        if origin.factors and not selector.nested:
+            selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
-        bound = _bound(problem, value, job.request.time_limit, stopped=reason != "done")
+        bound = _bound(problem, value, job.request.time_limit, stopped=hurried)
         status = job.status(problem, reason)
-        return _design(problem, setting, selection, value, bound, status, origin)
+        return _design(problem, setting, selection, points, value, bound, status, origin)
 
 
 def _check_fit(selector: Selector, problem: Problem) -> None:
@@ -216,6 +224,7 @@ def _design(
     problem: Problem,
     setting: Setting,
     selection: Selection,
+    points: Points,
     value: float,
     bound: float | None,
     reason: str,
@@ -232,10 +241,9 @@ def _design(
         if domain.reach_of_twins:
             found = domain.locate(problem.existing)
             existing_rows = np.where(found < 0, -1, domain.source_rows(found))
-    else:
-        points = domain.metric.restore(selection.points)
     if selection.relaxed:
         relaxed = measure_of(problem, selection.relaxed, origin, "relaxed")
+    figures = efficiencies(problem, problem.with_existing(selection.points))
     return Design(
         points=points.copy(),
         indices=indices,
@@ -248,7 +256,7 @@ def _design(
         existing=setting.existing_as_given.copy(),
         geographic=domain.metric.geographic,
         crs=domain.metric.crs,
-        details={**problem.model_details(), **selection.details},
+        details={**problem.model_details(), **figures, **selection.details},
         measure=relaxed,
         _existing_rows=existing_rows,
         _table=table,

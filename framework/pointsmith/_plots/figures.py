@@ -9,10 +9,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._plots import plane, sphere, views
+from pointsmith._plots import experiment, plane, sphere, views
 from pointsmith._plots.layers import EXCLUDED
 from pointsmith._plots.scene import Scene
 from pointsmith._process import muted_warnings
+from pointsmith._space.factors import FactorSpace
 
 #: Sharp on a screen, at a few hundred kB.
 _DPI = 130
@@ -47,6 +48,8 @@ def _draw_view(figure: Figure, scene: Scene) -> None:
     places = scene.space.embed(scene.points)
     if model is not None and model.picture(scene.problem.locate(places)) is not None:
         views.beams(figure, scene)
+    elif isinstance(scene.space, FactorSpace):
+        experiment.draw(figure, scene, scene.space.factors)
     elif dim == 1:
         views.line(figure, scene)
     elif dim == 2:

@@ -24,10 +24,18 @@ from pointsmith._registry.specs import looks_like_spec
 from pointsmith._request.forms import Columns
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
+from pointsmith._request.sheets import (
+    factor_domain,
+    labelled,
+    read_factors,
+    rows_with_labels,
+    runs_in,
+)
 from pointsmith._request.systems import points_in, target_for
 from pointsmith._request.tables import read_sites
 from pointsmith._request.twins import as_rows
 from pointsmith._space.crs import PRESUMED_WGS84, read_crs
+from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.names import LON_LAT, are_lon_lat, positions
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
@@ -36,7 +44,7 @@ from pointsmith._types import Indices, Points
 _TRIAL_CANDIDATES = 16
 #: The fields of `Listed`, as a saved design and as a design name them.
 _LISTED_KEYS = ("points", "columns", "existing", "crs", "indices", "existing_rows")
-_LISTED_ATTRIBUTES = (*_LISTED_KEYS[:-1], "_existing_rows")
+_LISTED_ATTRIBUTES = (*_LISTED_KEYS[:-1], "_existing_rows", "_factors")
 _VECTOR_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip", ".geoparquet")
 
 
@@ -80,7 +88,7 @@ def read_domain(source: object, request: Request) -> Domain:
     domain, columns = None, request.columns
     if columns is not None and is_spec(source) and str(source).lstrip().startswith("points"):
         domain = create("domain", source, columns=columns)
-    domain = domain or as_region(source) or _tabled(source, columns)
+    domain = domain or factor_domain(source) or as_region(source) or _tabled(source, columns)
     if request.where is not None:
         domain = _restricted(domain, Expression(request.where, "where"))
     return on_earth(_checked(domain), request.geographic, request.crs)
@@ -150,6 +158,8 @@ class Listed:
     #: The rows of a finite domain that `points` and `existing` are, where that is known.
     rows: ArrayLike | None = None
     existing_rows: ArrayLike | None = None
+    #: The factors of the design that they come from.
+    factors: tuple[Factor, ...] | None = None
 
 
 def read_points(name: str, source: object, space: Space, columns: Columns | None = None) -> Points:
@@ -187,10 +197,16 @@ def _hint(name: str, found: Table | Listed, count: int) -> Indices | Table | Non
 def _coordinates(name: str, found: Table | Listed, space: Space, columns: Columns | None) -> Points:
     if isinstance(found, Table):
         return _from_table(name, found, space, columns)
-    dim = len(space.names)
+    if isinstance(space, FactorSpace):
+        written = rows_with_labels(name, found.points, space)
+        if written is not None:
+            return _from_table(name, written, space, columns)
+    dim = len(found.factors or space.names)
     points = _checks.points(name, found.points, dim)
     if name == "existing" and found.existing is not None:
         points = np.vstack([_checks.points(name, found.existing, dim), points])
+    if found.factors:
+        return _from_table(name, labelled(name, points, found.factors), space, columns)
     crs = read_crs(found.crs, name) if found.crs else None
     names = list(map(str, found.columns)) if isinstance(found.columns, list | tuple) else []
     if crs is None and space.crs is not None and are_lon_lat(names):
@@ -213,7 +229,8 @@ def _opened(source: object) -> Table | Listed:
         path, document = geojson.read_json(source)
         if not is_design(document):
             return geojson.point_table(path, document)[0]
-        return Listed(*map(document.get, _LISTED_KEYS))
+        listed = Listed(*map(document.get, _LISTED_KEYS))
+        return replace(listed, factors=read_factors(document.get("factors")))
     if is_path(source) or is_frame(source):
         return read_table(source)
     if geojson.is_geojson(source):
@@ -235,6 +252,8 @@ def _placed(table: Table, space: Space) -> tuple[str | None, list[int]]:
 
 def _from_table(name: str, table: Table, space: Space, columns: Columns | None) -> Points:
     """The columns that have the space's names; failing that, those that `columns` names."""
+    if isinstance(space, FactorSpace):
+        return _checks.points(name, runs_in(table, space), len(space.names))
     if table.geometry is not None and table.coordinates is not None:
         table = table.keeping(has_shape(table))
     crs, placed = _placed(table, space)

@@ -37,7 +37,8 @@ _SAVED_AS_THEY_ARE = (
 class Design(Result):
     """The chosen points, their score, and a proven limit on how much better any could be.
 
-    For nested selectors, `points` are in the order chosen.
+    For nested selectors, `points` are in the order chosen. Otherwise the runs of an experiment are
+    in a random order.
     """
 
     #: How close `value` is proved to be to the best, from 0 to 1, or None.
@@ -75,7 +76,7 @@ class Design(Result):
 
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | self._experiment()
 
     def _document(self, target: Path) -> dict[str, Any]:
         """Everything in the design, for a file at `target`. `load` reads it."""
@@ -95,6 +96,7 @@ class Design(Result):
             "ignored": list(origin.ignored),
             "existing_rows": self._existing_rows,
             "table": table,
+            **self._experiment(),
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,
             "unsaved": origin.unsaved,
@@ -104,7 +106,8 @@ class Design(Result):
         }
 
     def _sheet(self) -> export.Sheet:
-        return export.Sheet(self.points, self._space, self._table)
+        first_run = len(self.existing) + 1 if self._factors and not self._table else None
+        return export.Sheet(self.points, self._space, self._table, first_run=first_run)
 
     def __repr__(self) -> str:
         return f"<Design\n{self.summary()}>"

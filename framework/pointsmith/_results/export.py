@@ -21,8 +21,10 @@ from pointsmith._io.sources import require_gis
 from pointsmith._io.table import Table, is_number, read_number
 from pointsmith._results.columns import Column, as_text, typed_column
 from pointsmith._results.geopackage import geopackage
+from pointsmith._results.runs import factor_column, run_cells
 from pointsmith._results.workbook import workbook
 from pointsmith._space.crs import WGS84
+from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.names import axis
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
@@ -45,19 +47,35 @@ class Sheet:
     space: Space
     table: Table | None = None
     weights: Vector | None = None
+    #: The number of the first run, if the rows are the numbered runs of an experiment.
+    first_run: int | None = None
+
+    @property
+    def _factors(self) -> tuple[Factor, ...]:
+        return self.space.factors if isinstance(self.space, FactorSpace) else ()
+
+    def _is_coordinate(self, name: str) -> bool:
+        """Whether `points` holds the column's numbers. A category's cells are its labels."""
+        return name in self.space.names and not any(
+            factor.labels for factor in self._factors if factor.name == name
+        )
 
     def header(self) -> list[str]:
         """The names of all columns."""
         names = list(self.table.names if self.table else self.space.names)
-        label = "weight"
-        while label in (name.strip().casefold() for name in names):
-            label = f"design_{label}"
-        return names if self.weights is None else [*names, label]
+        if self.first_run is not None:
+            names.insert(0, _unused("run", names))
+        return names if self.weights is None else [*names, _unused("weight", names)]
 
     def rows(self) -> Iterator[list[Any]]:
         """The cells as they were read, but with the coordinates' decimal marks as points."""
         for row, point in enumerate(self.points):
-            cells = self._cells(self.table, row) if self.table else point.tolist()
+            if self.table:
+                cells = self._cells(self.table, row)
+            else:
+                cells = run_cells(self._factors, point) if self._factors else point.tolist()
+            if self.first_run is not None:
+                cells.insert(0, self.first_run + row)
             yield cells if self.weights is None else [*cells, float(self.weights[row])]
 
     def _cells(self, table: Table, row: int) -> list[Any]:
@@ -66,7 +84,8 @@ class Sheet:
         cells = [table.cell(row, column) for column in range(len(table.names))]
         for column, cell in enumerate(cells):
             if column in coordinates:
-                if isinstance(cell, str) and not _reads_as(cell, coordinates[column]):
+                is_written = isinstance(cell, str) and self._is_coordinate(table.names[column])
+                if is_written and not _reads_as(cell, coordinates[column]):
                     cells[column] = coordinates[column]
             elif table.decimal == ",":
                 cells[column] = _with_point(cell)
@@ -77,8 +96,13 @@ class Sheet:
         header = self.header()
         if self.table:
             found = [self._column(self.table, c) for c in range(len(self.table.names))]
+        elif self._factors:
+            found = list(map(factor_column, self._factors, self.points.T))
         else:
             found = [Column(header[c], float, at.tolist()) for c, at in enumerate(self.points.T)]
+        if self.first_run is not None:
+            numbers = range(self.first_run, self.first_run + len(self.points))
+            found.insert(0, Column(header[0], int, list(numbers)))
         if self.weights is not None:
             found.append(Column(header[-1], float, self.weights.tolist()))
         return found
@@ -87,6 +111,9 @@ class Sheet:
         name = table.names[column]
         cells = [table.cell(row, column) for row in range(len(self.points))]
         is_coordinate = name in self.space.names and table.names.index(name) == column
+        if is_coordinate and not self._is_coordinate(name):
+            number = self.space.names.index(name)
+            return factor_column(self._factors[number], self.points[:, number])
         if is_coordinate and any(isinstance(cell, str) for cell in cells):
             return Column(name, float, self.points[:, self.space.names.index(name)].tolist())
         return typed_column(name, cells, table.typed, table.decimal)
@@ -159,6 +186,13 @@ class Sheet:
         )
         more = len(self.points) - most
         return f"<table>{body}</table>" + (f"<p>and {more} more</p>" if more > 0 else "")
+
+
+def _unused(label: str, names: list[str]) -> str:
+    """A name for a column of ours that none of the user's has."""
+    while label in (name.strip().casefold() for name in names):
+        label = f"design_{label}"
+    return label
 
 
 def _reads_as(cell: str, value: float) -> bool:

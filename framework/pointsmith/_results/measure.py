@@ -66,7 +66,7 @@ class Measure(Result):
         return {name: getattr(self, name) for name in names.split()}
 
     def _document(self, target: Path) -> dict[str, Any]:
-        return self._fields()
+        return self._fields() | self._experiment()
 
     def _sheet(self) -> export.Sheet:
         return export.Sheet(self.points, self._space, self._table, self.weights)

@@ -20,7 +20,9 @@ from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting
+from pointsmith._request.sheets import FactorTable, labelled
 from pointsmith._space.crs import read_crs
+from pointsmith._space.factors import Factor, FactorSpace
 
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
 #: The saved keywords that the criterion's value depends on.
@@ -45,6 +47,8 @@ class Origin:
     unsaved: dict[str, str] = field(default_factory=dict)
     #: The numeric columns that were passed over when the coordinates had to be guessed.
     ignored: tuple[str, ...] = ()
+    #: The axes of an experiment.
+    factors: tuple[Factor, ...] = ()
     setting: Setting | None = None
     criterion: Criterion | None = None
 
@@ -69,6 +73,7 @@ class Origin:
             versions,
             frozenset(inputs.read),
             ignored=() if table is None else table.ignored,
+            factors=setting.space.factors if isinstance(setting.space, FactorSpace) else (),
             setting=None if remote else setting,
             criterion=criterion,
         )
@@ -83,9 +88,11 @@ class Origin:
             )
         found = {key: self.request.get(key) for key in keys}
         stored = found.get("domain")
-        if isinstance(stored, dict) and "points" in stored:
+        if isinstance(stored, dict) and stored.get("columns") == self.names and "points" in stored:
             found["domain"] = self._sites_from(stored)
             found["where"] = None  # the sites that were stored are those that met it
+        elif isinstance(stored, dict) and self.factors:
+            found["domain"] = FactorTable(stored)
         return Request.of(found)
 
     def read_setting(self) -> Setting:
@@ -103,7 +110,11 @@ class Origin:
             kept = np.ones(len(sites.points) + len(stored["left_out"]), bool)
             kept[stored["left_out"]] = False
         table = replace(sites.table, crs=stored.get("crs"), kept=kept)
-        return Sites(sites.coordinates, table, sites.columns)
+        if not self.factors:
+            return Sites(sites.coordinates, table, sites.columns)
+        table = replace(table, columns=labelled("domain", sites.coordinates, self.factors).columns)
+        space = FactorSpace(tuple(self.names), factors=self.factors, keeps_units=True)
+        return Sites(sites.coordinates, table, sites.columns, metric=space)
 
     def _sites_stored(self, sites: Sites) -> dict[str, object]:
         """Sites that no file holds, with what `_sites_from` needs to give them their numbers."""
@@ -135,6 +146,8 @@ class Origin:
             return read_crs(value)
         if isinstance(value, Plugin):
             value = spec_of(key if key in PLURALS else "domain", value) or value
+        if key == "domain" and self.factors and hasattr(value, "parameters"):
+            value = value.parameters()  # factors whose names a spec cannot hold
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):
             return [self._stored(key, item) for item in value]
         if is_frame(value) or (isinstance(value, np.ndarray) and value.size > _LARGEST_ARRAY):

@@ -1,7 +1,7 @@
 """What a design and a measure share: points in the user's terms, and the ways out for them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from pointsmith._io.table import Table
 from pointsmith._results import export, pictures
 from pointsmith._results.origin import Origin
 from pointsmith._space.crs import describe_crs
+from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.globe import space_named
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
@@ -63,12 +64,18 @@ class Result(ABC):
         return pictures.deliver(self._figure, path, self._origin.inputs)
 
     @property
+    def _factors(self) -> tuple[Factor, ...]:
+        return self._origin.factors
+
+    @property
     def _space(self) -> Space:
+        if self._factors:
+            return FactorSpace(tuple(self.columns), factors=self._factors)
         return replace(space_named(self.columns, self.geographic), crs=self.crs)
 
     def _reading(self) -> dict[str, str]:
         """The summary's lines on how the domain was read."""
-        lines = {"coordinates": self._space.describe()}
+        lines = {"factors" if self._factors else "coordinates": self._space.describe()}
         if self._origin.ignored:
             lines["ignored"] = Space(self._origin.ignored).describe()
         if self.crs is not None:
@@ -77,6 +84,14 @@ class Result(ABC):
             if keyword in self._origin.request:
                 lines[keyword] = str(self._origin.request[keyword])
         return lines
+
+    def _experiment(self) -> dict[str, Any]:
+        """What JSON needs besides `points` to give an experiment in the user's terms."""
+        if not self._factors:
+            return {}
+        sheet = self._sheet()
+        runs = {"names": sheet.header(), "rows": list(sheet.rows())}
+        return {"factors": [asdict(factor) for factor in self._factors], "runs": runs}
 
     @abstractmethod
     def _sheet(self) -> export.Sheet:

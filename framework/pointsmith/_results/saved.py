@@ -11,6 +11,7 @@ from pointsmith._errors import InputError, PointsmithError, brief
 from pointsmith._io.geojson import read_json
 from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
+from pointsmith._request.sheets import labelled, read_factors
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
@@ -59,10 +60,13 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         _named(request, folder),
         dict(content["unsaved"]),
         tuple(map(str, content["ignored"])),
+        read_factors(content.get("factors")),
     )
     crs = None if content["crs"] is None else read_crs(str(content["crs"]))
     geographic = bool(content["geographic"])
     shared = _shared(content, len(columns))
+    if origin.factors and labelled("points", shared["points"], origin.factors).names != columns:
+        raise ValueError("its factors do not match its columns")
     table = measure = None
     if content["table"] is not None:
         table = _table(content["table"], path, columns, len(shared["points"]))

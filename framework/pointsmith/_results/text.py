@@ -4,6 +4,10 @@ from collections.abc import Mapping, Sequence
 
 #: In tenths of a percent: 0.3 is stored as a little less, and must not be rounded down to 29.9%.
 _ROUNDING = 1e-6
+#: Designs are compared by the first digits of these, and some come from a sample.
+_EFFICIENCIES = {f"{letter.lower()}_efficiency": f"{letter} efficiency" for letter in "DAIG"} | {
+    "largest_variance_inflation": "largest VIF"
+}
 
 
 def _escaped(cell: str) -> str:
@@ -19,8 +23,14 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 
 def summary(lines: Mapping[str, str], details: Mapping[str, float], status: str) -> str:
     """Labels beside values."""
-    figures = {key.replace("_", " "): f"{value:.8g}" for key, value in details.items()}
+    figures = dict(_figure(key, value) for key, value in details.items())
     return columns([*lines.items(), *figures.items(), ("status", status)])
+
+
+def _figure(key: str, value: float) -> tuple[str, str]:
+    if key in _EFFICIENCIES:
+        return _EFFICIENCIES[key], f"{value:.4g}"
+    return key.replace("_", " "), f"{value:.8g}"
 
 
 def percentage(share: float) -> str:

@@ -37,6 +37,7 @@ class FGreedy(Selector):
     rule: str = "f"
 
     honours = ALL_CONSTRAINTS
+    nested = True
     inputs = Inputs(("kernel",), 'f-greedy needs a kernel. Give one, such as "matern(nu=1.5)".')
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ class Greedy(Selector):
     """
 
     honours = ALL_CONSTRAINTS
+    nested = True
 
     def select(self, problem: Problem) -> Selection:
         return greedy(problem)

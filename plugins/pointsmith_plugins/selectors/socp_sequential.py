@@ -24,6 +24,7 @@ class SocpSequential(Selector):
     strict: bool = False
 
     inputs = KERNEL_OR_MODEL
+    nested = True
 
     def __post_init__(self) -> None:
         Rounding(self.rounding, self.strict)

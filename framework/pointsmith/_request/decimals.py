@@ -1,0 +1,185 @@
+"""Settings that an experimenter can dial: 0.3, where a search found 0.30000000027.
+
+All runs are rounded to one digit of each range, then two, and so on. A rounded run that breaks
+`where` may step to a neighbouring decimal, which is how thirds come to sum to 1. The changes are
+tried together, and in halves if that fails. It costs a few values of the criterion for each digit.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith._expressions.expression import Expression
+from pointsmith._problem.problem import Problem
+from pointsmith._problem.selection import Selection
+from pointsmith._request.setting import Setting
+from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.space import Space
+from pointsmith._types import Indices, Mask, Matrix, Points
+
+#: The share of the criterion that all the rounding together may cost.
+_MOST_COST = 1e-6
+#: As a share of its range, the most that a setting moves, even if the criterion does not mind.
+_LARGEST_MOVE = 0.005
+#: The same, where the rules fix the places, so that only the noise of arithmetic may go.
+_NOISE = 1e-13
+#: More digits than this are noise themselves.
+_MOST_DIGITS = 14
+#: The values of the criterion for each digit. A larger design, whose values are dear, gets one.
+_TRIALS, _MOST_POINTS_TO_HALVE = 12, 200
+#: Relative to its terms, what is left of an equality that holds in decimals, as 0.1 + 0.2 = 0.3.
+_EQUAL = 1e-15
+
+
+def rounded(
+    problem: Problem, setting: Setting, selection: Selection, where: str | None, hurried: bool
+) -> tuple[Selection, Points]:
+    """The selection with short decimals if it is an experiment, and its points in the user's terms.
+
+    Those are exact, which `restore` of the embedded points need not be.
+    """
+    points = setting.space.restore(selection.points)
+    factors = _factors(problem, setting.space)
+    if all(factor.levels for factor in factors):
+        return selection, points
+    rounding = _Rounding(problem, setting, factors, selection, where)
+    trials = 1 if hurried or problem.total > _MOST_POINTS_TO_HALVE else _TRIALS
+    for digits in range(_MOST_DIGITS):
+        # Each digit may spend half of what the shorter ones were not allowed.
+        rounding.shorten(digits, _MOST_COST * (1 - 0.5 ** (digits + 1)), trials)
+    return rounding.selection, rounding.runs[rounding.run_of]
+
+
+def _factors(problem: Problem, space: Space) -> tuple[Factor, ...]:
+    """The axes of an experiment whose settings are free. Other problems have none."""
+    if problem.domain.finite:
+        return ()
+    if isinstance(space, FactorSpace):
+        return space.factors
+    if type(space) is Space and problem.model is not None and problem.constraints.replicates:
+        ends = problem.domain.bounds.tolist()
+        return tuple(Factor(name, *own) for name, own in zip(space.names, ends, strict=True))
+    return ()
+
+
+class _Rounding:
+    """The distinct runs of a design, in the user's terms. Replicates thus move as one."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        setting: Setting,
+        factors: tuple[Factor, ...],
+        selection: Selection,
+        where: str | None,
+    ) -> None:
+        self._problem, self._setting, self._factors = problem, setting, factors
+        self._space = FactorSpace(setting.space.names, factors=factors)
+        self._condition = None if where is None else Expression(where, "where")
+        rules = problem.constraints
+        self._reach = _NOISE if rules.need_candidates or "latin" in rules.given else _LARGEST_MOVE
+        self._low, self._high = np.array([[factor.low, factor.high] for factor in factors]).T
+        points = setting.space.restore(selection.points)
+        self.runs, run_of = np.unique(points, axis=0, return_inverse=True)
+        self.run_of = run_of.ravel()
+        self._free = np.tile([not factor.levels for factor in factors], (len(self.runs), 1))
+        if len(setting.existing):  # a repeat of an earlier run stays one, whatever its digits
+            gaps, nearest = KDTree(setting.existing).query(setting.space.embed(self.runs))
+            repeats = gaps <= _NOISE * problem.domain.extent
+            self.runs[repeats] = setting.existing_as_given[nearest[repeats]]
+            self._free[repeats] = False
+        self.selection = selection
+        self._found = selection.value
+
+    def shorten(self, digits: int, allowance: float, trials: int) -> None:
+        """Round those runs to `digits` more digits than the first that can afford it."""
+        wanted = self._proposed(digits)
+        changed = np.flatnonzero((wanted != self.runs).any(1))
+        moves = self._moves(wanted)[changed].sum(1)
+        waiting: list[Indices] = [changed[np.argsort(moves, kind="stable")]] if len(changed) else []
+        while waiting and trials:
+            rows, runs = waiting.pop(), self.runs.copy()
+            runs[rows] = wanted[rows]
+            trials -= 1
+            if not self._take(runs, allowance) and len(rows) > 1:
+                waiting += [rows[len(rows) // 2 :], rows[: len(rows) // 2]]
+
+    def _take(self, runs: Points, allowance: float) -> bool:
+        problem, criterion = self._problem, self._problem.criterion
+        tried = replace(self.selection, points=self._setting.space.embed(runs)[self.run_of])
+        if not problem.admits(tried):
+            return False
+        if self._found is None:
+            self._found = criterion.value(problem, problem.with_existing(self.selection.points))
+        found, value = self._found, criterion.value(problem, problem.with_existing(tried.points))
+        if not (value >= found if criterion.maximize else value <= found):
+            if not math.isfinite(value - found):
+                return False
+            share = criterion.efficiency(problem, value, found)
+            cost = abs(value - found) / (abs(found) or 1.0) if share is None else 1 - share
+            if cost > allowance:
+                return False
+        self.runs, self.selection = runs, replace(tried, value=value)
+        return True
+
+    def _proposed(self, digits: int) -> Points:
+        """For each run, the nearest allowed one with these digits. Failing that, the run itself."""
+        powers = self._leading_powers() - digits
+        counts = np.round(self.runs / 10.0**powers)
+        nearest = self._decimals(counts, powers)
+        at_end = (self.runs == self._low) | (self.runs == self._high)
+        is_near = self._free & ~at_end & (self._moves(nearest) <= self._reach)
+        nearest = np.where(is_near, nearest, self.runs)
+        allowed = self._allowed(nearest)
+        best = np.where(allowed[:, None], nearest, self.runs)
+        least = np.where(allowed, 0.0, np.inf)
+        for other in () if allowed.all() else self._neighbours(nearest, counts, powers):
+            moves = self._moves(other)
+            better = (moves.max(1) <= self._reach) & (moves.sum(1) < least) & self._allowed(other)
+            best[better], least[better] = other[better], moves.sum(1)[better]
+        return np.asarray(best)
+
+    def _neighbours(self, nearest: Points, counts: Matrix, powers: Matrix) -> Iterator[Points]:
+        """The runs with one setting a last digit higher or lower."""
+        for step in (-1, 1):
+            stepped = np.where(self._free, self._decimals(counts + step, powers), nearest)
+            for column in np.flatnonzero(self._free.any(0)):
+                other = nearest.copy()
+                other[:, column] = stepped[:, column]
+                yield other
+
+    def _leading_powers(self) -> Matrix:
+        """The power of ten of each range, or on a log scale of each value."""
+        sizes = np.where([f.log for f in self._factors], self.runs, self._high - self._low)
+        powers = np.floor(np.log10(np.where(sizes > 0, sizes, 1.0)))
+        if self._condition is not None:
+            margins = self._condition.margins(self._space.named_values(self.runs))
+            if any(margin.is_equality for margin in margins):  # parts of a sum share their digits
+                tied = [f.name in self._condition.names and not f.levels for f in self._factors]
+                powers[:, tied] = powers[:, tied].min(1, keepdims=True, initial=np.inf)
+        return np.asarray(powers)
+
+    def _decimals(self, counts: Matrix, powers: Matrix) -> Points:
+        """counts × 10^powers, within the ranges. Dividing by 10 is exact where 0.1 is not."""
+        values = counts * 10.0 ** np.maximum(powers, 0) / 10.0 ** np.maximum(-powers, 0)
+        return np.asarray(values.clip(self._low, self._high) + 0.0)  # which turns −0 into 0
+
+    def _moves(self, runs: Points) -> Matrix:
+        """How far each setting is from today's, as a share of its range."""
+        columns = zip(self._factors, runs.T, self.runs.T, strict=True)
+        return np.column_stack([abs(f.to_unit(new) - f.to_unit(old)) for f, new, old in columns])
+
+    def _allowed(self, runs: Points) -> Mask:
+        """Which runs are in the domain. An inequality gets no slack, as a user would give none."""
+        embedded = self._setting.space.embed(runs)
+        allowed = self._problem.domain.contains(embedded)
+        allowed = allowed & ~self._setting.exclusions.covers(embedded)
+        if self._condition is not None:
+            for excess, size, is_equality in self._condition.margins(
+                self._space.named_values(runs)
+            ):
+                allowed &= abs(excess) <= _EQUAL * size if is_equality else excess <= 0
+        return np.asarray(allowed)
