@@ -133,3 +133,16 @@ def test_derivatives_at_any_scale():
 def test_faulty_means(arguments, message):
     with pytest.raises(ps.PointsmithError, match=message):
         ready("nonlinear", *arguments)
+
+
+def test_points_that_cannot_fit_the_model_are_not_scored_in_silence():
+    with pytest.warns(ps.PointsmithWarning, match="x1:x2"):
+        ps.evaluate([[0, 0], [0, 1], [1, 0]], model="formula('x1*x2')")
+
+
+def test_a_saved_design_keeps_the_categories_of_a_frame(table, tmp_path):
+    import pandas as pd
+
+    design = ps.select(6, domain=pd.read_csv(table), model="formula('temp + oil')", **QUICK)
+    design.save(tmp_path / "design.json")
+    assert ps.evaluate(ps.load(tmp_path / "design.json")) == pytest.approx(design.value)

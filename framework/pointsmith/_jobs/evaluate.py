@@ -113,7 +113,7 @@ def _setting_for(points: forms.PointsLike, job: Job) -> tuple[Setting, Criterion
     try:
         setting = job.setting()
     except NoDomainError:
-        setting = read_setting(replace(job.request, domain=_as_domain(points)))
+        setting = read_setting(replace(job.request, domain=_as_domain(points)), stand_in=True)
     else:
         return setting, read_criterion(job.request.criterion, setting)
     criterion = read_criterion(job.request.criterion, setting)

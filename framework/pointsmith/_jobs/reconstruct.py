@@ -46,7 +46,8 @@ def reconstruct(
         try:
             setting = read_setting(request)
         except NoDomainError:
-            setting = read_setting(replace(request, domain=getattr(sensors, "points", sensors)))
+            request = replace(request, domain=getattr(sensors, "points", sensors))
+            setting = read_setting(request, stand_in=True)
         _, points = read_embedded("existing", sensors, setting.domain)
         problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
         return posterior(problem.information, points, read_array("readings", readings))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import _checks
+from pointsmith._caveats import caveat, collecting
 from pointsmith._errors import CapabilityError, InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
@@ -52,8 +53,12 @@ class Setting:
     exclusions: Exclusions
 
 
-def read_setting(request: Request, domain: Domain | None = None) -> Setting:
-    """The domain, unless it is given, and the kernel, model and points that go with it."""
+def read_setting(request: Request, domain: Domain | None = None, stand_in: bool = False) -> Setting:
+    """The domain, unless it is given, and the kernel, model and points that go with it.
+
+    With `stand_in`, the domain is only the points that are to be scored. Terms that a model drops
+    are then the fault of those points, and get a warning.
+    """
     model: Model | None = None if request.model is None else create("model", request.model)
     if domain is None:
         source = _own_domain(model) if request.domain is None else request.domain
@@ -80,7 +85,11 @@ def read_setting(request: Request, domain: Domain | None = None) -> Setting:
         if usable is not None and isinstance(domain, Sites):
             exclusions = exclusions.with_rows(~usable[domain.source_rows()])
     if model is not None:
-        model = on_factors(model, domain, given, locate)
+        with collecting() as noted:
+            model = on_factors(model, domain, given, locate)
+        for text in noted:
+            hint = " The points stood in for the domain: give one to keep all the terms."
+            caveat(text + hint if stand_in else text, warn=stand_in)
     kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
     return Setting(domain, space, existing, given, kernel, model, locate, exclusions)
 
