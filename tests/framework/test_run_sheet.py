@@ -191,3 +191,28 @@ def test_the_plot_has_log_axes_counts_and_the_variance_curve():
     assert pair.get_xscale() == "log"
     assert [text.get_text() for text in pair.texts] == ["×2"]
     assert curve.get_xlabel() == "fraction of the design space"
+
+
+def test_a_run_on_a_limit_slides_to_short_settings():
+    temp = 196.70123456
+    runs = [[150, 1e5], [200, 1e5], [temp, 2000 * (280 - temp)]]
+    domain, where = {"temp": [150, 200], "bar": [1e5, 2e5]}, "temp + bar/2000 <= 280"
+    found = given(runs, domain=domain, where=where, model="polynomial")
+    temps, bars = found.points.T
+    assert [196.7, 166600] in found.points.tolist()
+    assert (temps + bars / 2000 <= 280).all()
+
+
+def test_a_table_keeps_its_labels_through_every_file(tmp_path):
+    days = pd.to_datetime(["2024-01-01", "2024-01-02"])
+    rows = itertools.product([1, 2], ["b", "a", "007"], days)
+    table = pd.DataFrame(rows, columns=["x", "oil", "day"])
+    request = {"domain": table, "model": "formula('x + oil + day')"}
+    found = ps.select(6, selector="greedy", **request)
+    assert found.to_frame()["oil"].tolist() == table["oil"][found.indices].tolist()
+    assert 0 < found.details["g_efficiency"] <= 100
+    assert ps.evaluate(table.loc[found.indices], **request) == pytest.approx(found.value)
+    for name in ("runs.csv", "runs.xlsx", "runs.json"):
+        found.save(tmp_path / name)
+        assert ps.evaluate(tmp_path / name, **request) == pytest.approx(found.value)
+    assert ps.evaluate(ps.load(tmp_path / "runs.json")) == pytest.approx(found.value)

@@ -1,8 +1,9 @@
 """Settings that an experimenter can dial: 0.3, where a search found 0.30000000027.
 
 All runs are rounded to one digit of each range, then two, and so on. A rounded run that breaks
-`where` may step to a neighbouring decimal, which is how thirds come to sum to 1. The changes are
-tried together, and in halves if that fails. It costs a few values of the criterion for each digit.
+`where` may step to a neighbouring decimal, which is how thirds come to sum to 1. A run that must
+stay on a limit slides along it until one setting is short. The changes are tried together, and in
+halves if that fails. It costs a few values of the criterion for each digit.
 """
 
 import math
@@ -32,6 +33,12 @@ _MOST_DIGITS = 14
 _TRIALS, _MOST_POINTS_TO_HALVE = 12, 200
 #: Relative to its terms, what is left of an equality that holds in decimals, as 0.1 + 0.2 = 0.3.
 _EQUAL = 1e-15
+#: Relative to its terms, a run this near to a limit is on it.
+_ON_LIMIT = 1e-7
+#: Newton's steps back onto a limit, and as a share of the range the step that gives its slope.
+_NEWTON_STEPS, _SLOPE_STEP = 4, 1e-6
+#: The digits of their result that can be trusted.
+_DIGITS_OF_A_STEP = 11
 
 
 def rounded(
@@ -96,7 +103,11 @@ class _Rounding:
 
     def shorten(self, digits: int, allowance: float, trials: int) -> None:
         """Round those runs to `digits` more digits than the first that can afford it."""
-        wanted = self._proposed(digits)
+        self._try(self._proposed(digits), allowance, trials)
+        if self._condition is not None:
+            self._try(self._slid(self._condition, digits), allowance, trials)
+
+    def _try(self, wanted: Points, allowance: float, trials: int) -> None:
         changed = np.flatnonzero((wanted != self.runs).any(1))
         moves = self._moves(wanted)[changed].sum(1)
         waiting: list[Indices] = [changed[np.argsort(moves, kind="stable")]] if len(changed) else []
@@ -141,6 +152,45 @@ class _Rounding:
             better = (moves.max(1) <= self._reach) & (moves.sum(1) < least) & self._allowed(other)
             best[better], least[better] = other[better], moves.sum(1)[better]
         return np.asarray(best)
+
+    def _slid(self, condition: Expression, digits: int) -> Points:
+        """On a limit, each run's first long setting is rounded, and its last makes up for it."""
+        powers = self._leading_powers() - digits
+        nearest = self._decimals(np.round(self.runs / 10.0**powers), powers)
+        is_long = self._free & (self._moves(nearest) > _NOISE)
+        is_long &= (self.runs > self._low) & (self.runs < self._high)
+        is_long &= [factor.name in condition.names for factor in self._factors]
+        rows, first = np.arange(len(self.runs)), is_long.argmax(1)
+        last = is_long.shape[1] - 1 - is_long[:, ::-1].argmax(1)
+        with np.errstate(invalid="ignore"):
+            gaps = abs(self._excesses(condition, self.runs, relative=True))
+        limit = gaps.argmin(1)
+        slides = (is_long.sum(1) > 1) & (gaps.min(1) <= _ON_LIMIT)
+        if not slides.any():
+            return self.runs
+        slid, shift = self.runs.copy(), np.zeros_like(self.runs)
+        slid[rows, first] = nearest[rows, first]
+        shift[rows, last] = _SLOPE_STEP * (self._high - self._low)[last]
+        for _ in range(_NEWTON_STEPS):
+            slid[~slides] = self.runs[~slides]
+            here, near = (self._excesses(condition, at)[rows, limit] for at in (slid, slid + shift))
+            with np.errstate(all="ignore"):
+                steps = np.nan_to_num(here / (near - here), posinf=0.0, neginf=0.0)
+            slid = (slid - steps[:, None] * shift).clip(self._low, self._high)
+        # The setting that made up is often short too, but for the noise of these steps.
+        powers = self._leading_powers() - _DIGITS_OF_A_STEP
+        cleaned = self._decimals(np.round(slid / 10.0**powers), powers)
+        slid = np.where(slides[:, None], np.where(shift > 0, cleaned, slid), self.runs)
+        slides &= (self._moves(slid).max(1) <= self._reach) & self._allowed(slid)
+        return np.where(slides[:, None], slid, self.runs)
+
+    def _excesses(self, condition: Expression, runs: Points, relative: bool = False) -> Matrix:
+        """(runs, parts of the condition): how far each is past its limit."""
+        columns = [
+            excess / np.where(size > 0, size, 1.0) if relative else excess
+            for excess, size, _ in condition.margins(self._space.named_values(runs))
+        ]
+        return np.column_stack([np.broadcast_to(column, len(runs)) for column in columns])
 
     def _neighbours(self, nearest: Points, counts: Matrix, powers: Matrix) -> Iterator[Points]:
         """The runs with one setting a last digit higher or lower."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
+from pointsmith._io.labels import label_of
 from pointsmith._io.table import Table, read_number
 from pointsmith._registry.create import create
 from pointsmith._space.factors import Factor, FactorSpace
@@ -59,6 +60,11 @@ def runs_in(table: Table, space: FactorSpace) -> Points:
     return np.column_stack(columns)
 
 
+def _as_text(cell: object) -> str:
+    """Text stays as it is. A date or a gap is named as it is in a table's category."""
+    return str(cell).strip() if isinstance(cell, str | int) else label_of(cell)
+
+
 def _number(text: str) -> object:
     value = read_number(text, ".")
     return text if value is None else value
@@ -66,7 +72,7 @@ def _number(text: str) -> object:
 
 def _positions(table: Table, column: int, factor: Factor) -> Vector:
     cells = [table.cell(row, column) for row in range(len(table))]
-    texts = ["" if cell is None else str(cell).strip() for cell in cells]
+    texts = [_as_text(cell) for cell in cells]
     places = {text: _position(text, factor.labels) for text in set(texts)}
     for row, text in enumerate(texts):
         if places[text] is None:
@@ -83,12 +89,13 @@ def _positions(table: Table, column: int, factor: Factor) -> Vector:
 def _position(text: str, labels: Sequence[str]) -> int | None:
     """The label itself, or the only one that a spreadsheet could have turned into the text.
 
-    It makes 7 of 007 and TRUE of True.
+    It makes 7 of 007, TRUE of True, and a time of a date.
     """
     readings: tuple[Callable[[str], object], ...] = (
         str,
         lambda word: word.removeprefix("'"),
         _number,
+        lambda word: word.removesuffix(" 00:00:00"),
         lambda word: word.lower() if word.lower() in ("true", "false") else word,
     )
     for read in readings:

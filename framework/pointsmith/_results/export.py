@@ -111,7 +111,7 @@ class Sheet:
         name = table.names[column]
         cells = [table.cell(row, column) for row in range(len(self.points))]
         is_coordinate = name in self.space.names and table.names.index(name) == column
-        if is_coordinate and not self._is_coordinate(name):
+        if is_coordinate and self._factors:
             number = self.space.names.index(name)
             return factor_column(self._factors[number], self.points[:, number])
         if is_coordinate and any(isinstance(cell, str) for cell in cells):

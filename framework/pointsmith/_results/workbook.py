@@ -13,6 +13,8 @@ from pointsmith._results.columns import Column, as_text
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 _LARGEST_WHOLE = 10**15 - 1
 _FIRST_YEAR = 1900
+#: A column is wide enough for its top cells, so that a printed sheet cuts off no name or label.
+_ROWS_MEASURED, _NARROWEST, _WIDEST = 200, 9, 50
 #: What XML forbids or would alter, and an underscore that would pass for the start of an escape.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
@@ -20,11 +22,16 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A
 def workbook(columns: list[Column]) -> bytes:
     """One sheet with a header. No cell is a formula, whatever its text starts with."""
     import openpyxl
+    from openpyxl.utils import get_column_letter
 
     _check_size(columns)
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("points")
     sheet.freeze_panes = "A2"
+    for number, column in enumerate(columns, 1):
+        longest = max(len(as_text(cell)) for cell in (column.name, *column.cells[:_ROWS_MEASURED]))
+        width = min(max(longest + 2, _NARROWEST), _WIDEST)
+        sheet.column_dimensions[get_column_letter(number)].width = width
     sheet.append([_cell(sheet, column.name) for column in columns])
     for row in zip(*(column.cells for column in columns), strict=True):
         sheet.append([_cell(sheet, value) for value in row])
