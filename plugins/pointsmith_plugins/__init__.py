@@ -7,7 +7,7 @@ from types import ModuleType
 
 from pointsmith import hookimpl
 from pointsmith_plugins import domains, kernels, models, selectors, solvers
-from pointsmith_plugins.criteria import covering, information, kernel, pairs, volumes
+from pointsmith_plugins.criteria import covering, information, kernel, pairs, projections, volumes
 
 
 def _offered_by(*packages: ModuleType) -> dict[str, str]:
@@ -37,7 +37,7 @@ def pointsmith_models() -> dict[str, str]:
 
 @hookimpl
 def pointsmith_criteria() -> dict[str, str]:
-    return _offered_by(covering, information, kernel, pairs, volumes)
+    return _offered_by(covering, information, kernel, pairs, projections, volumes)
 
 
 @hookimpl

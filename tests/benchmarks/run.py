@@ -6,6 +6,7 @@ import sys
 from harness import BENCHMARKS
 
 for module in (
+    "latin",
     "speed",
     "peers",
     "records",

@@ -15,8 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")
 
 CRITERIA = dict(registry().working("criterion"))
 EVERY = pytest.mark.parametrize("name", sorted(CRITERIA))
-#: These see the points through a kernel or a model alone, so each axis has a unit of its own.
-UNIT_FREE = sorted(name for name, made in CRITERIA.items() if made.needs)
+#: These see the domain's bounds as the unit cube.
+ON_THE_CUBE = ("discrepancy", "maxpro")
+#: They, and those that see the points through a kernel or a model alone, have a unit for each axis.
+UNIT_FREE = sorted(name for name, made in CRITERIA.items() if made.needs or name in ON_THE_CUBE)
 SHIFT = np.array([5e5, 5e6])
 UNEQUAL = np.array([50.0, 1e5])
 N = 7
@@ -112,7 +114,13 @@ LOCAL = sorted(n for n, made in CRITERIA.items() if made.needs != "model" and n 
 
 @pytest.mark.parametrize("name", LOCAL)
 def test_a_far_existing_point_changes_neither(name):
+    if name == "discrepancy":  # it is defined within the cube
+        with pytest.raises(ps.InputError, match="outside"):
+            chosen(name, origin=SHIFT, existing=[[0, 0]])
+        return
     value, stated = chosen(name, origin=SHIFT, existing=[[0, 0]])
+    if name == "maxpro":  # a mean over the pairs, of which there are now N more
+        stated *= ((N + 1) / (N - 1)) ** (1 / 2)
     if name == "dispersion":  # a mean over the points, of which there is now one more
         stated /= ((N + 1) / N) ** (1 / 10)
     assert stated == pytest.approx(value, rel=1e-5)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.distinct import Distinct
+from pointsmith._constraints.latin import Latin
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._constraints.rule import Loads, Placed, Rule
 from pointsmith._constraints.spacing import Spacing
@@ -109,3 +110,8 @@ class Constraints:
     def quotas(self) -> Quotas | None:
         """Each candidate's group, and the least and the most of each group."""
         return self._find(Quotas)
+
+    @property
+    def latin(self) -> Latin | None:
+        """The values of each axis of a Latin hypercube."""
+        return self._find(Latin)

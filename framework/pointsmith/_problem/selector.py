@@ -15,8 +15,8 @@ class Selector(Plugin, ABC):
 
     #: Capabilities that the criterion must have.
     needs: ClassVar[frozenset[str]] = frozenset()
-    #: Which of "min_distance", "budget", "quotas" and "replicates" it honours. The framework
-    #: sees to `existing` and `exclude`, by leaving those places out of the candidates.
+    #: Which of "min_distance", "budget", "quotas", "replicates" and "latin" it honours. The
+    #: framework sees to `existing` and `exclude`, by leaving those places out of the candidates.
     honours: ClassVar[frozenset[str]] = frozenset()
     #: Whether any first few of its points are a design too. An experiment then keeps their order.
     nested: ClassVar[bool] = False

@@ -14,6 +14,7 @@ from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
 from pointsmith._request.constraints import read_constraints, read_replicates, read_spacing
 from pointsmith._request.exclusions import avoiding
+from pointsmith._request.latin import read_latin, wants_latin
 from pointsmith._request.request import BUILT_IN, Request
 from pointsmith._request.setting import Setting
 from pointsmith._types import Indices, Mask, Points
@@ -56,12 +57,17 @@ def build_problem(
 ) -> Problem:
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
     problem, domain = scoring_problem(n, setting, criterion, meter, request), setting.domain
+    is_latin = wants_latin(request, domain)
     if isinstance(domain, Sites) and domain.remote:
         problem = problem.but(blocks=domain.blocks)
     else:
         problem = _with_candidates(problem, setting, request, mesh)
     if problem.n > problem.blocks.size and not problem.constraints.replicates:
         raise too_few_candidates(problem.n, problem.blocks.size)
+    if is_latin:
+        rules = problem.constraints
+        latin = read_latin(problem.n, request, setting, rules.quotas)
+        problem = problem.but(constraints=Constraints((*rules.rules, latin)))
     return problem
 
 

@@ -114,6 +114,11 @@ class Request:
             local=True,
         )
     )
+    latin: bool | None = _declared(
+        Keyword(
+            "A Latin hypercube: each of n cells of a range is used once.", flag=bool, local=True
+        )
+    )
     seed: int | None = _declared(Keyword("Seeds the search.", default=0, flag=int))
     effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
     time_limit: float | None = _declared(

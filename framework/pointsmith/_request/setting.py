@@ -24,6 +24,7 @@ from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
 from pointsmith._request.twins import set_apart
+from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
@@ -180,4 +181,5 @@ def _default_criterion(setting: Setting, relaxing: bool) -> str:
         return "d-optimal" if setting.model.prior() is None else "a-optimal"
     if setting.kernel is not None:
         return "d-optimal" if relaxing else "power"
-    return "minimax"
+    on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
+    return "maxpro" if on_factors and not relaxing else "minimax"

@@ -74,7 +74,7 @@ class Evaluator(ABC):
     #: The share of steps that look far from the point. Others try its neighbours.
     far_share = 0.1
     #: After this much work a state is made afresh, before rounding errors add up.
-    lifetime: ClassVar[float] = 25_000
+    lifetime: float = 25_000
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

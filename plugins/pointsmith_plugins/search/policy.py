@@ -163,6 +163,21 @@ MOST_RANGES_TO_HOP = 4
 #: Beyond this many runs, exchange comes close to an orthogonal design by itself.
 MOST_RUNS_TO_CONSTRUCT = 512
 
+# Latin hypercubes
+
+#: A chain's work at effort 1: so much for each coordinate of the design, within these limits.
+LATIN_PER_ENTRY, LEAST_LATIN, MOST_LATIN = 50_000, 5e5, 5e6
+#: The first and the last temperature of swaps, as multiples of the mean uphill change.
+SWAP_HOT, SWAP_COLD = 0.07, 0.004
+#: With fewer steps for each coordinate a round starts cooler, as it could not mend what heat undid.
+SWAP_SWEEPS_TO_MELT = 3000
+#: Factors on the power of a soft maximum, in equal parts of a round.
+SWAP_SHARPENINGS = (0.5, 0.5, 1.0, 1.0, 2.0)
+#: The work of each try at a first design that keeps the other constraints. Most need only one.
+MENDING_WORK = (2e4, 1e5, 5e5, 1.5e6)
+#: For a minimum distance, each try lowers the energy with this exponent, and looks at lattices.
+MENDING_S, MENDING_LATTICES = 32.0, 200
+
 
 def chains(effort: float) -> int:
     """How many chains run. Above effort 1, they grow in number as they do in length."""

@@ -15,6 +15,7 @@ from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.experiments import experiment, is_experiment
 from pointsmith_plugins.search.greedy import greedy
 from pointsmith_plugins.search.hopping import hopping
+from pointsmith_plugins.search.latin import latin_hypercube
 from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
 from pointsmith_plugins.search.rounds import annealing_work, rounds
@@ -35,9 +36,11 @@ class Auto(Selector):
     It is never worse than greedy, and more `effort` is never worse than less.
     """
 
-    honours = ALL_CONSTRAINTS
+    honours = ALL_CONSTRAINTS | {"latin"}
 
     def select(self, problem: Problem) -> Selection:
+        if problem.constraints.latin is not None:
+            return latin_hypercube(problem)
         sweeps = "sweeps" in problem.criterion.capabilities()
         best = None
         if sweeps or not problem.remote:

@@ -10,6 +10,7 @@ from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
+from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
 
@@ -102,6 +103,9 @@ class Energy(Differentiable):
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem, self.s)
+
+    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
+        return PairTable(problem, columns, Term.ENERGY, s=self.s)
 
     def evaluator(self, problem: Problem) -> Evaluator:
         return PairEvaluator(problem, self.s, is_maximum=False)

@@ -14,6 +14,7 @@ from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
+from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
 
@@ -73,6 +74,9 @@ class Maximin(Criterion):
 
     def tracker(self, problem: Problem) -> Tracker:
         return _Tracker(problem)
+
+    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
+        return PairTable(problem, columns, Term.NEAREST, s=_ANNEALED_S)
 
     def evaluator(self, problem: Problem) -> Evaluator:
         return PairEvaluator(problem, _ANNEALED_S, is_maximum=True)

@@ -1,0 +1,88 @@
+"""Reading the keyword `latin`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pointsmith._constraints.latin import Latin, LatinAxis
+from pointsmith._constraints.quotas import Quotas
+from pointsmith._errors import InfeasibleError, InputError, brief
+from pointsmith._interfaces.domain import Domain
+from pointsmith._request.exclusions import Exclusions
+from pointsmith._request.request import Request
+from pointsmith._request.setting import Setting
+from pointsmith._space.factors import FactorSpace
+from pointsmith._types import Mask, Matrix, Points
+
+#: A domain counts as a box if it holds this many places of its bounds, and as many corners.
+_PROBES = 256
+
+
+def wants_latin(request: Request, domain: Domain) -> bool:
+    """Whether a Latin hypercube is asked for. It raises if the request cannot have one."""
+    if request.latin not in (None, True, False):
+        raise InputError(f"latin: expected True or False, found {brief(request.latin)}.")
+    if not request.latin:
+        return False
+    if domain.finite:
+        raise InputError(
+            "latin cuts ranges into cells, but the domain is a finite set of sites. Use box, "
+            "interval or factors, with no grid."
+        )
+    if not (isinstance(domain.metric, FactorSpace) or _is_box(domain)):
+        raise InputError(
+            "latin needs axes that vary independently. Use box, interval or factors, in plain "
+            "coordinates; factors can be cut by `where`."
+        )
+    if request.budget is not None or request.cost is not None:
+        raise InputError("latin fixes the number of points, so it takes no budget. Leave one out.")
+    return True
+
+
+def read_latin(n: int, request: Request, setting: Setting, quotas: Quotas | None) -> Latin:
+    """The rule for n points. Quotas say which levels occur once more than the others."""
+    domain, space = setting.domain, setting.domain.metric
+    centres = ((np.arange(n) + 0.5) / n)[:, None]
+    axes = []
+    if isinstance(space, FactorSpace):
+        for number, (factor, part) in enumerate(zip(space.factors, space.slices, strict=True)):
+            levels = np.array(factor.levels)
+            axis = _even(n, part, space.embed_factor(number, levels) if len(levels) else centres)
+            axes.append(
+                _within(n, axis, quotas) if quotas and quotas.column == factor.name else axis
+            )
+    else:
+        for number, (low, high) in enumerate(domain.bounds):
+            axes.append(_even(n, slice(number, number + 1), low + (high - low) * centres))
+    is_restricted = request.where is not None or bool(setting.exclusions.regions)
+    return Latin(tuple(axes), partial(_is_open, domain, setting.exclusions), is_restricted)
+
+
+def _is_box(domain: Domain) -> bool:
+    if domain.metric.geographic:
+        return False
+    unit = np.random.default_rng(0).random((_PROBES, domain.dim))
+    unit = np.vstack([unit, unit.round()])
+    low, high = domain.bounds.T
+    return bool(domain.contains(low * (1 - unit) + high * unit).all())
+
+
+def _is_open(domain: Domain, exclusions: Exclusions, points: Points) -> Mask:
+    return domain.contains(points) & ~exclusions.covers(points)
+
+
+def _even(n: int, part: slice, values: Matrix) -> LatinAxis:
+    count = len(values)
+    return LatinAxis(part, values, np.full(count, n // count), np.full(count, -(-n // count)))
+
+
+def _within(n: int, axis: LatinAxis, quotas: Quotas) -> LatinAxis:
+    least, most = np.maximum(axis.least, quotas.least), np.minimum(axis.most, quotas.most)
+    if (least > most).any() or not least.sum() <= n <= most.sum():
+        often = " or ".join(map(str, sorted({int(axis.least[0]), int(axis.most[0])})))
+        raise InfeasibleError(
+            f"latin gives each level of {brief(quotas.column)} {often} of the {n} runs, which "
+            "contradicts the quotas. Change them, or leave out latin."
+        )
+    return replace(axis, least=least, most=most)

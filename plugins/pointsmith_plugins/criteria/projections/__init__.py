@@ -1,0 +1,7 @@
+"""Criteria that look at every projection of the points onto some of the axes."""
+
+#: Each plugin's name, and its module and class in this package.
+CLASSES = {
+    "discrepancy": "discrepancy:Discrepancy",
+    "maxpro": "maxpro:MaxPro",
+}

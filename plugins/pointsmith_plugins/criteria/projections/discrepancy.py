@@ -1,0 +1,171 @@
+"""The centred L2 discrepancy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.cube import Cube, Product, cube_of
+from pointsmith_plugins.criteria.projections._shared import PairSums, charge, check_cube
+from pointsmith_plugins.criteria.smooth import Differentiable
+from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
+from pointsmith_plugins.criteria.volumes.point_measure import LazyState
+from pointsmith_plugins.geometry import distances
+
+# The kernel between equal labels, which is also its most on a range; and between unequal ones.
+_SAME, _OTHER = 1.5, 1.25
+# The mean of the kernel over the unit interval, in both arguments.
+_RANGE_MEAN = 13 / 12
+# How far rounding may put a point outside the unit cube.
+_SLACK = 1e-6
+
+
+class _Kernel:
+    """K, with its means over the cube in one argument and in both."""
+
+    def __init__(self, cube: Cube) -> None:
+        is_category = cube.is_category
+        self.is_number = ~is_category & ~cube.is_flat
+        rim = 0.5 * self.is_number
+        slope = np.where(is_category, _OTHER - _SAME, -rim)
+        self.product = Product(np.where(is_category, _SAME, 1.0), rim, slope, cube.caps)
+        self._of_labels = float(np.prod(_OTHER + (_SAME - _OTHER) / cube.levels[is_category]))
+        self.mean = self._of_labels * _RANGE_MEAN ** int(self.is_number.sum())
+
+    def mean_factors(self, unit: Points) -> Matrix:
+        """Each number's factor of `means`."""
+        away = abs(unit - 0.5)
+        return np.asarray(1 + self.product.rim * away * (1 - away))
+
+    def means(self, unit: Points) -> Vector:
+        """The mean of K(x, ·) for each point."""
+        return np.asarray(self._of_labels * self.mean_factors(unit).prod(1))
+
+
+def _kernel_of(problem: Problem) -> _Kernel:
+    return problem.memo("discrepancy kernel", lambda: _Kernel(cube_of(problem)))
+
+
+@dataclass(frozen=True)
+class Discrepancy(Differentiable):
+    """The squared centred L2 discrepancy from the uniform measure on the domain's bounds.
+
+    It is ∬K − 2·mean ∫K(xᵢ, ·) + mean K(xᵢ, xⱼ), where on the unit cube K is the product of
+    1 + (|x − ½| + |y − ½| − |x − y|)/2. A category's factor is 3/2 for equal labels, and else 5/4.
+    A value costs n²·d.
+    """
+
+    covers = True
+
+    def check(self, problem: Problem, count: int) -> None:
+        check_cube(problem, count, "The discrepancy")
+        self.check_value(problem, problem.existing)
+
+    def check_value(self, problem: Problem, points: Points) -> None:
+        numbers = cube_of(problem).unit(points)[:, _kernel_of(problem).is_number]
+        if (abs(numbers - 0.5) > 0.5 + _SLACK).any():
+            raise InputError(
+                "The discrepancy is defined within the domain's bounds, and a given point lies "
+                "outside them. Leave it out, or widen the domain."
+            )
+
+    def _parts(self, problem: Problem, unit: Points) -> tuple[float, Matrix, Vector]:
+        kernel = _kernel_of(problem)
+        charge(problem, unit, unit)
+        table, means = kernel.product.table(unit, unit), kernel.means(unit)
+        return float(kernel.mean - 2 * means.mean() + table.mean()), table, means
+
+    def value(self, problem: Problem, points: Points) -> float:
+        return self._parts(problem, cube_of(problem).unit(points))[0]
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        cube, kernel, count = cube_of(problem), _kernel_of(problem), len(points)
+        unit = cube.unit(points)
+        value, table, means = self._parts(problem, unit)
+        charge(problem, unit, unit)
+        outward = np.sign(unit - 0.5)
+        slopes = -means[:, None] * (outward - 2 * (unit - 0.5)) / kernel.mean_factors(unit)
+        for axis, factor in enumerate(kernel.product.factors(unit, unit)):
+            sides = outward[:, axis, None] - np.sign(unit[:, axis, None] - unit[:, axis])
+            slopes[:, axis] += (table * sides / factor).mean(1)
+        return value, cube.embedded_slopes(slopes * kernel.is_number / count)
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return _Tracker(problem)
+
+    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
+        kernel = _kernel_of(problem)
+        return PairTable(problem, columns, Term.PRODUCT, kernel.product, means=kernel.means)
+
+    def relaxation(self, problem: Problem) -> kit.Objective:
+        return _Measure(problem)
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+        return distances.nearest_field(problem, points, at)
+
+
+class _Tracker(PairSums):
+    """A score is the part of the new value that depends on the candidate."""
+
+    def against(self, places: Points, points: Points) -> Vector:
+        return np.asarray(_kernel_of(self.problem).product.table(places, points).sum(1))
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        kernel, places = _kernel_of(self.problem), self.places[indices]
+        count = len(self.problem.existing) + len(self.chosen) + 1
+        pairs = 2 * self.sums(indices) + kernel.product.diagonal(places)
+        return pairs / count**2 - 2 * kernel.means(places) / count
+
+
+class _Measure(kit.Objective):
+    """The discrepancy of weights, a convex quadratic. Existing points have the weight 1.
+
+    The gradient is lowered by a constant, which a fixed total does not feel. That makes it
+    negative, so that the multiplicative update is Baum and Eagon's, which never goes uphill.
+    """
+
+    exponent = 1.0
+    spreads = True
+    whole = 2600  # the optimum weights most candidates, so a working set saves little
+
+    def __init__(self, problem: Problem) -> None:
+        self._cube, self._kernel = cube_of(problem), _kernel_of(problem)
+        self._existing, self._total = self.atoms(problem.existing), problem.total
+        self.width = len(self._cube.parts)
+        corner = np.zeros((1, self.width))
+        self._shift = float(self._kernel.product.diagonal(corner)[0]) - 0.5
+
+    def atoms(self, points: Points) -> kit.Array:
+        return self._cube.unit(points)
+
+    def _pull(self, atoms: kit.Array, support: Points, mass: Vector) -> Vector:
+        """Σ mass·K(atom, support) for each atom."""
+        table = self._kernel.product.table
+        return kit.by_rows(lambda part: table(part, support) @ mass, atoms, max(len(support), 1))
+
+    def _state(self, value: float, pull: Callable[[kit.Array], Vector]) -> kit.State:
+        kernel, total = self._kernel, self._total
+        return LazyState(
+            value,
+            lambda atoms: 2 / total * (pull(atoms) - kernel.means(atoms) - self._shift),
+            lambda atoms: kit.Curvature(2 / total**2 * kernel.product.table(atoms, atoms)),
+        )
+
+    def at(self, atoms: kit.Array, weights: Vector, certificate: Matrix | None = None) -> kit.State:
+        support = np.vstack([atoms, self._existing])
+        mass = np.concatenate([weights, np.ones(len(self._existing))]) / self._total
+        own = self._pull(support, support, mass)
+        value = float(self._kernel.mean + mass @ (own - 2 * self._kernel.means(support)))
+
+        def pull(others: kit.Array) -> Vector:
+            return own[: len(atoms)] if others is atoms else self._pull(others, support, mass)
+
+        return self._state(value, pull)
+
+    def limit(self, value: float, gap: float) -> float:
+        return max(value - gap, 0.0)
+
+    def potential(self, gradient: Vector) -> Vector:
+        """How much the uniform measure outweighs this one, as the kernel sees it at each place."""
+        return -gradient * self._total / 2 - self._shift

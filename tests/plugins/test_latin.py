@@ -1,0 +1,164 @@
+"""Latin hypercubes, and the criteria on projections."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from scipy.stats import qmc
+
+import pointsmith as ps
+from pointsmith._constraints.rule import Placed
+from pointsmith.testing._tools import problem_of
+from pointsmith_plugins.criteria.evaluator import LOSS
+from pointsmith_plugins.search import latin
+from pointsmith_plugins.search.lattices import lattices
+from pointsmith_plugins.search.swaps import commit, walk_of
+from support import cloud
+
+SQUARE, BOX = "box([[0, 1], [0, 1]])", "box([[0, 2], [5, 6], [-1, 0]])"
+MIXED = (
+    "factors(t=[150, 200], dose={'range': [0.01, 100], 'log': True}, "
+    "fans={'levels': [1, 2, 4]}, oil=['A', 'B', 'C'], lid=['on', 'off'])"
+)
+QUICK = {"latin": True, "effort": 0.02}
+
+
+def is_latin(unit):
+    centres = (np.arange(len(unit)) + 0.5) / len(unit)
+    return np.allclose(np.sort(unit, axis=0).T, centres, rtol=0, atol=1e-12)
+
+
+def test_the_values_are_scipys_and_the_definitions():
+    unit = cloud(9)
+    moved = {"points": unit * [2, 1e5] + [150, 0], "domain": "box([[150, 152], [0, 1e5]])"}
+    points = moved.pop("points")
+    assert ps.evaluate(points, criterion="discrepancy", **moved) == pytest.approx(
+        qmc.discrepancy(unit)
+    )
+    terms = [1 / np.prod(a - b) ** 2 for a, b in itertools.combinations(unit, 2)]
+    assert ps.evaluate(points, criterion="maxpro", **moved) == pytest.approx(np.mean(terms) ** 0.5)
+    assert ps.evaluate([[0, 0], [0, 1]], domain=SQUARE, criterion="maxpro") == math.inf
+
+
+def test_maxpro_is_the_default_on_factors_and_counts_levels_and_labels():
+    design = ps.select(6, domain=MIXED, **QUICK)
+    terms = []
+    for a, b in itertools.combinations(design.points, 2):
+        gaps = [(a[0] - b[0]) / 50, math.log10(a[1] / b[1]) / 4, abs(a[2] - b[2]) / 3 + 1 / 3]
+        terms.append(np.prod([*gaps, (a[3] != b[3]) + 1 / 3, (a[4] != b[4]) + 1 / 2]) ** -2)
+    assert design.criterion == "maxpro"
+    assert design.value == pytest.approx(np.mean(terms) ** (1 / 5))
+
+
+def test_a_full_factorial_of_labels_has_no_discrepancy():
+    design = ps.select(
+        6, domain="factors(a=['x', 'y', 'z'], b=['u', 'v'])", criterion="discrepancy", **QUICK
+    )
+    assert design.value == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("domain", [BOX, MIXED], ids=["box", "factors"])
+@pytest.mark.parametrize("name", ["maximin", "energy", "energy(s=0)", "maxpro", "discrepancy"])
+def test_a_table_of_pairs_follows_the_value_through_swaps(name, domain):
+    problem = problem_of(7, {"domain": domain, "criterion": name, "latin": True})
+    problem = problem.but(existing=problem.domain.sample(2))
+    rng, evaluator = np.random.default_rng(0), latin._evaluator(problem)
+    walk = walk_of(latin._admissible(problem, rng), evaluator.cube.levels)
+    state, axes, losses, values = evaluator.state(walk.design), walk.design.shape[1], [], []
+    fixed = problem.existing
+    for _ in range(20):
+        slot, other = rng.choice(7, 2, replace=False)
+        option = other * axes + rng.integers(axes)
+        evaluator.move(state, walk.design, slot, option)
+        commit(walk, slot, option)
+        evaluator.summarise(state, walk.design)
+        points = np.vstack([fixed, evaluator.points(walk.design)])
+        value = problem.criterion.value(problem, points)
+        losses.append(state.figures[LOSS])
+        nearest = pdist(points)[1:].min()  # the first pair is that of the existing points
+        values.append({"maximin": -(nearest**2), "maxpro": value**axes}.get(name, value))
+    assert np.corrcoef(losses, values)[0, 1] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", ["maximin", "energy", "maxpro", "discrepancy"])
+def test_a_small_design_is_the_best_of_all(name):
+    asked = {"domain": SQUARE, "criterion": name, "existing": [[0.13, 0.41]]}
+    design, cells = ps.select(5, latin=True, effort=0.05, **asked), (np.arange(5) + 0.5) / 5
+    problem = problem_of(5, asked)
+    every = (np.column_stack([cells, order]) for order in itertools.permutations(cells))
+    best = min(problem.criterion.loss(problem, problem.with_existing(x)) for x in every)
+    assert is_latin(design.points) and abs(design.value) == pytest.approx(abs(best))
+
+
+def test_ranges_are_cut_on_their_scale_and_levels_are_even_within_quotas():
+    points = ps.select(7, domain=MIXED, quotas={"oil": {"C": [3, 3]}}, **QUICK).points
+    assert is_latin(np.column_stack([(points[:, 0] - 150) / 50, np.log10(points[:, 1]) / 4 + 0.5]))
+    counts = [np.unique(column, return_counts=True)[1].tolist() for column in points.T[2:]]
+    assert (sorted(counts[0]), counts[1], sorted(counts[2])) == ([2, 2, 3], [2, 2, 3], [3, 4])
+
+
+def test_a_strangers_criterion_is_optimised_by_its_value():
+    class Diagonal(ps.Criterion):
+        def value(self, problem, points):
+            return float(np.square(points[:, 0] - points[:, 1]).sum())
+
+    design = ps.select(8, domain=SQUARE, criterion=Diagonal(), latin=True, effort=0.2)
+    assert is_latin(design.points) and design.value == 0
+
+
+def test_other_constraints_are_kept():
+    asked = {"domain": "factors(a=[0, 1], b=[0, 1])", "where": "a + b <= 1.25"}
+    points = ps.select(10, min_distance=0.2, **asked, **QUICK).points
+    assert is_latin(points) and points.sum(1).max() <= 1.25 and pdist(points).min() >= 0.2
+    points = ps.select(8, domain=SQUARE, exclude="box([[0, 0.5], [0, 0.5]])", **QUICK).points
+    assert is_latin(points) and points.max(1).min() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"domain": cloud(30)}, "finite"),
+        ({"domain": "ball(dim=2)"}, "independently"),
+        ({"selector": "greedy"}, "cannot honour latin"),
+        ({"cost": 1, "budget": 3}, "no budget"),
+        ({"latin": "yes"}, "True or False"),
+        ({"domain": MIXED, "quotas": {"oil": {"A": [4, 5]}}}, "contradicts"),
+        ({"domain": "factors(a=[0, 1], b=[0, 1])", "where": "a <= 0.5"}, "No Latin"),
+        ({"criterion": "maxpro", "existing": [[0.25, 0.3]]}, "centre of a Latin cell"),
+        ({"criterion": "discrepancy", "existing": [[2, 0.3]]}, "outside"),
+    ],
+)
+def test_refusals(more, words, monkeypatch):
+    monkeypatch.setattr(latin.policy, "MENDING_WORK", (2e4,))
+    with pytest.raises(ps.PointsmithError, match=words):
+        ps.select(6, **{"domain": SQUARE} | QUICK | more)
+
+
+def test_the_rule_sees_a_cell_used_twice_and_a_point_off_its_centre():
+    rule = problem_of(2, {"domain": SQUARE, "latin": True}).constraints.latin
+    designs = [[1, 3], [3, 1]], [[1, 3], [3, 3]], [[1, 3], [3, 1.001]]
+    kept = [rule.kept_by(Placed(np.array(x) / 4, np.zeros((0, 2)))) for x in designs]
+    assert kept == [True, False, False]
+
+
+def test_more_effort_is_never_worse_and_a_time_limit_leaves_a_latin_design():
+    asked = {"domain": f"box({[[0, 1]] * 4})", "criterion": "maxpro", "latin": True}
+    values = [ps.select(15, effort=effort, **asked).value for effort in (0, 0.01, 0.03, 0.1)]
+    assert values == sorted(values, reverse=True)
+    stopped = ps.select(15, time_limit=1e-3, **asked)
+    assert is_latin(stopped.points) and "time limit" in stopped.status
+
+
+@pytest.mark.parametrize(("n", "axes"), [(1, 2), (2, 3), (12, 2), (13, 4), (30, 9)])
+def test_lattices_are_latin(n, axes):
+    for ranks in itertools.islice(lattices(n, axes, np.random.default_rng(0)), 60):
+        assert ranks.shape == (n, axes) and is_latin((ranks + 0.5) / n)
+
+
+@pytest.mark.parametrize("solver", ["newton", "clarabel", "multiplicative", "vertex-exchange"])
+def test_the_relaxed_discrepancy_on_a_grid_is_the_trapezoid_rules(solver):
+    """On a line it is the L2 distance between distribution functions, here h²/12."""
+    measure = ps.relax(1, domain="interval(0, 1, grid=5)", criterion="discrepancy", solver=solver)
+    assert measure.value == pytest.approx(0.25**2 / 12, rel=2e-3)
