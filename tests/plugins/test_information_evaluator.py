@@ -1,4 +1,4 @@
-"""The evaluator of A-, D- and E-optimality, as plain Python, against their definitions."""
+"""The evaluator of the information criteria, as plain Python, against their definitions."""
 
 import numpy as np
 import pytest
@@ -74,6 +74,23 @@ def test_changes_are_the_definition(name, readings, prior, n):
     state, chosen = assert_follows(evaluator, view, n, lambda c: DEFINITIONS[name](variances(c)))
     if name == "e-optimal":
         assert state.figures[LOSS] == pytest.approx(np.log(variances(chosen).max()), abs=1e-3)
+
+
+@pytest.mark.parametrize(("readings", "prior", "n"), [(1, None, 7), (3, 2.0, 3)])
+def test_changes_of_the_largest_variance_are_those_of_its_soft_norm(readings, prior, n):
+    rows = rows_of(readings)
+    model = ps.create("model", "matrix", rows=rows, prior=prior)
+    problem, targets = problem_of(n, model=model, criterion="g-optimal"), rows.reshape(-1, UNKNOWNS)
+
+    def loss(chosen):
+        return (
+            np.log((np.diag(targets @ covariance(rows[chosen], prior) @ targets.T) ** 32).sum())
+            / 32
+        )
+
+    assert_follows(
+        problem.criterion.evaluator(problem), View(np.arange(SITES), problem.existing), n, loss
+    )
 
 
 def test_any_weight():

@@ -115,3 +115,29 @@ def test_a_singular_design_counts_if_it_estimates_c(domain):
 def test_a_bad_c_is_refused(c, words):
     with pytest.raises(ps.InputError, match=words):
         ps.select(4, criterion=f"c-optimal({c})", **LINE)
+
+
+def test_a_singular_design_between_the_candidates_is_pointed_out():
+    asked = {"model": QUADRATIC, "criterion": "c-optimal([1, 0.3337, 0.11135569])", "effort": 0.02}
+    free = ps.select(4, domain="interval(-1, 1)", replicates=True, **asked)
+    assert "a singular design may be better" in free.status
+    listed = ps.select(4, domain=[[-1], [0], [0.3337], [1]], replicates=True, **asked)
+    assert listed.value == pytest.approx(1 / 4)
+
+
+def test_a_relaxation_over_nodes_says_that_it_is_an_estimate():
+    asked = {"domain": "ball(dim=2)", "model": "polynomial(degree=1)", "criterion": "i-optimal"}
+    assert "estimate" in ps.relax(1, **asked).status
+
+
+def test_the_largest_variance_is_found_in_four_dimensions():
+    asked = {"domain": f"box({[[-1, 1]] * 4})", "model": QUADRATIC, "criterion": "g-optimal"}
+    design = ps.select(17, effort=0.1, **asked)
+    grid = np.array(list(itertools.product(np.linspace(-1, 1, 13), repeat=4)))
+
+    def terms(points):
+        padded = np.vstack([np.ones(len(points)), points.T])
+        return np.array([a * b for a, b in itertools.combinations_with_replacement(padded, 2)])
+
+    own, at = terms(design.points), terms(grid)
+    assert design.value >= 0.999 * (at * np.linalg.solve(own @ own.T, at)).sum(0).max()

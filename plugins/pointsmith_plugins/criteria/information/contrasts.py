@@ -14,6 +14,10 @@ from pointsmith_plugins.criteria.information.optimal import Trace
 _UNSEEN = 1e-12
 #: It estimates a combination that has less than this share of its length in such directions.
 _ESTIMABLE = 1e-10
+#: Relaxed weights are all but singular if their root has this condition,
+_NEARLY_SINGULAR = 50
+#: and a design falls short of them if its value is larger by this factor.
+_SHORT = 1.01
 #: The meter's work for a decomposition: a part for the call, and a part for each product.
 _SVD_CALL, _SVD_PRODUCT = 250, 2e-3
 
@@ -87,9 +91,26 @@ class COptimal(Trace):
         information = self._information(problem)
         if information.has_prior:
             super().check_value(problem, points)
-        elif information.root(information.rows(points)) is None:
-            if math.isfinite(self.value(problem, points)):
-                problem.note("the design estimates c, but not each of the model's unknowns")
+            return
+        value = self.value(problem, points)
+        if math.isfinite(value) and information.root(information.rows(points)) is None:
+            problem.note("the design estimates c, but not each of the model's unknowns")
+        elif self._may_miss_a_singular_design(problem, value):
+            problem.note(
+                "a singular design may be better, but needs points at exact places: "
+                "give a finite domain that holds them"
+            )
+
+    def _may_miss_a_singular_design(self, problem: Problem, value: float) -> bool:
+        """Off the candidates a singular design ceases to estimate c, so descent finds none."""
+        if problem.domain.finite or not problem.relaxed:
+            return False
+        optimum, information = problem.optimum(), self._information(problem)
+        rows = information.rows(problem.with_existing(problem.blocks.take(optimum.indices)))
+        weights = np.append(np.ones(len(problem.existing)), optimum.weights)
+        root = information.root(rows * np.sqrt(weights)[:, None, None])
+        is_singular = root is None or np.linalg.cond(root) > _NEARLY_SINGULAR
+        return bool(is_singular and value > _SHORT * optimum.value)
 
     def evaluator(self, problem: Problem) -> InformationEvaluator | None:
         """Its updates cannot pass through a singular M, and the tracker can."""

@@ -16,7 +16,7 @@ from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.targets import lookouts, targets
 from pointsmith_plugins.criteria.information.tracker import LargestTracker
 from pointsmith_plugins.criteria.smooth import TINY, soft_largest
-from pointsmith_plugins.geometry.peaks import peaks
+from pointsmith_plugins.geometry.peaks import Field, climb, peaks
 
 #: The mean's rows are factored this many nodes at a time, which bounds the memory.
 _NODES_AT_ONCE = 4096
@@ -35,8 +35,11 @@ _LEAST_SHARE = 1e-9
 _VALUE_ROUNDS, _SEARCH_ROUNDS = 8, 3
 #: A good design has about as many high peaks as unknowns. This many more are followed, at most.
 _PEAKS_PER_UNKNOWN, _SPARE_PEAKS, _MOST_PEAKS = 3, 16, 200
-#: The relaxation takes about a second if targets × unknowns² is this much.
-_MOST_RELAXATION_COST = 3e5
+#: Above this dimension `peaks` leaps to corners. This many nodes then climb from where they are,
+#: with a first step of this share of an axis.
+_FEW_DIMENSIONS, _CLIMBERS, _FIRST_STEP = 3, 300, 0.1
+#: The relaxation takes a second or two if targets × unknowns² is this much.
+_MOST_RELAXATION_COST = 1.5e5
 #: The meter's work for a product in a variance, and for an entry of a row that the model gives.
 _PRODUCT, _ENTRY = 1e-4, 0.01
 
@@ -58,6 +61,13 @@ class IOptimal(Trace):
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)
+        self._note_estimate(problem)
+
+    def relaxation(self, problem: Problem) -> kit.Objective:
+        self._note_estimate(problem)
+        return super().relaxation(problem)
+
+    def _note_estimate(self, problem: Problem) -> None:
         found = targets(problem)
         if not found.is_exact:
             problem.note(f"the value is an estimate, from {len(found.nodes):,} nodes")
@@ -82,6 +92,20 @@ def _variances(rows: Matrix, inverse: Matrix) -> Vector:
     return np.asarray(np.einsum("ij,ij->i", spread, spread))
 
 
+def _climbed(problem: Problem, field: Field, nodes: Points, rounds: int, most: int) -> Points:
+    """The `most` highest places that the highest nodes climb to."""
+    frame, values = problem.frame, field(nodes)
+    best = np.argsort(-values, kind="stable")[:_CLIMBERS]
+    step = _FIRST_STEP * float(np.ptp(frame.domain.bounds, axis=1).max())
+
+    def framed(points: Points) -> Vector:
+        return field(frame.outward(points))
+
+    start = frame.inward(nodes[best])
+    reached, heights = climb(framed, frame.domain.project, start, values[best], step, rounds)
+    return frame.outward(reached[np.argsort(-heights, kind="stable")[:most]])
+
+
 @dataclass(frozen=True)
 class GOptimal(Optimal):
     """The largest variance of a prediction on the domain.
@@ -94,6 +118,13 @@ class GOptimal(Optimal):
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)
+        self._note_estimate(problem)
+
+    def relaxation(self, problem: Problem) -> kit.Objective:
+        self._note_estimate(problem)
+        return super().relaxation(problem)
+
+    def _note_estimate(self, problem: Problem) -> None:
         if not targets(problem).is_complete:
             problem.note("the value is a searched estimate, and the true maximum may be larger")
 
@@ -149,7 +180,11 @@ class GOptimal(Optimal):
         size = len(inverse)
         most = min(_PEAKS_PER_UNKNOWN * size + _SPARE_PEAKS, _MOST_PEAKS)
         cost = size * (_ENTRY + size * _PRODUCT)
-        return _rows_at(problem, peaks(problem, variance, nodes, most, rounds, cost)[0])
+        tops, _ = peaks(problem, variance, nodes, most, rounds, cost)
+        if problem.domain.dim > _FEW_DIMENSIONS:
+            problem.meter.spend(_CLIMBERS * rounds * (2 * problem.domain.dim + 1) * cost)
+            tops = np.vstack([tops, _climbed(problem, variance, nodes, rounds, most)])
+        return _rows_at(problem, tops)
 
     def value(self, problem: Problem, points: Points) -> float:
         information = self._information(problem)

@@ -18,6 +18,8 @@ _ORDERS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
 _JUDGING_ORDER = 101
 #: They are judged on this many lines along an axis, and must agree to this share.
 _LINES, _AGREEMENT = 6, 1e-11
+#: Far from the origin the nodes themselves are rounded, and a row may magnify that this much.
+_STEEPNESS = 100
 #: A domain is a box if its volume is that of its bounds, up to this share.
 _VOLUME_ROUNDING = 1e-12
 #: Where a grid has too few values on an axis, a mesh of at least this many nodes serves.
@@ -145,7 +147,9 @@ def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Ve
     wanted = means(_JUDGING_ORDER)
     if not wanted.any(0).all():  # the lines miss a term that is zero in most places
         return None
+    resolution = np.spacing(abs(ends).max()) / np.ptp(ends)
+    agreement = _AGREEMENT + _STEEPNESS * resolution
     for order in _ORDERS:
-        if abs(means(order) - wanted).max() <= _AGREEMENT * wanted.max():
+        if abs(means(order) - wanted).max() <= agreement * wanted.max():
             return rule(order)
     return None
