@@ -10,6 +10,7 @@ for module in (
     "speed",
     "peers",
     "records",
+    "regression",
     "experiments",
     "search",
     "scaling",
