@@ -61,7 +61,8 @@ def relax(
 ) -> Measure:
     """The best weights from 0 to 1 on the candidates that sum to `n`.
 
-    With n = 1 they are a probability measure. The keywords are those of `select`.
+    With `replicates` a weight may pass 1. With n = 1 they are a probability measure.
+    The keywords are those of `select`.
     """
     given = Request(
         domain=domain,

@@ -20,5 +20,6 @@ def dual_bound(problem: Problem, affordable: bool) -> float | None:
         return problem.optimum().bound
     if len(best.indices) < problem.n:  # too few to be admissible weights
         return None
-    chosen = Solution(np.ones(problem.n), best.indices)
+    support, repeats = np.unique(best.indices, return_counts=True)
+    chosen = Solution(repeats.astype(np.float64), support)
     return problem.relaxation().assess(chosen, tolerance=0.0, who="The design").bound

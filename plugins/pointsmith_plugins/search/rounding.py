@@ -1,5 +1,6 @@
 """From weights to points."""
 
+import heapq
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from pointsmith_plugins.search.greedy import extend
 FLOOR = 1e-3
 # Weights that agree to this many decimals are equal, as far as a solver can tell.
 _WEIGHT_DECIMALS = 5
+_LEAST_SHARE = 1e-12  # keeps a weight that was rounded to zero fit to divide by
 # Hilbert's curve runs through 2¹⁶ cells an axis. About one word of each key is enough to sort by.
 _AXIS_BITS = 16
 _KEY_BITS = 64
@@ -21,7 +23,30 @@ _KEY_BITS = 64
 def sum_up(weights: Vector, order: kit.Indices) -> kit.Indices:
     """A candidate is taken whenever the running sum of weights, less those taken, reaches ½."""
     taken_so_far = np.floor(weights[order].cumsum() + 0.5)
-    return order[np.flatnonzero(np.diff(taken_so_far, prepend=0))]
+    return order.repeat(np.diff(taken_so_far, prepend=0).clip(0).astype(np.intp))
+
+
+def apportioned(weights: Vector, n: int, fixed: Sequence[int] = ()) -> kit.Indices | None:
+    """`fixed`, then repeats up to n by Pukelsheim and Rieder's efficient apportionment.
+
+    Each candidate of the support gets a point, and each further point goes where count/weight is
+    least. That maximises the least count/weight, which is a lower limit on the efficiency under
+    any of the usual criteria. None if the support has more candidates than there are points.
+    """
+    held = np.array(fixed, np.intp)
+    support = np.union1d(np.flatnonzero(weights > FLOOR * weights.max()), held)
+    shares = np.round(weights[support], _WEIGHT_DECIMALS) + _LEAST_SHARE
+    before = np.bincount(np.searchsorted(support, held), minlength=len(support))
+    counts = np.maximum(before, 1)
+    if counts.sum() > n:
+        return None
+    queue = list(zip(counts / shares, -shares, range(len(support)), strict=True))
+    heapq.heapify(queue)
+    for _ in range(n - counts.sum()):
+        slot = queue[0][2]
+        counts[slot] += 1
+        heapq.heapreplace(queue, (counts[slot] / shares[slot], -shares[slot], slot))
+    return np.concatenate([held, support.repeat(counts - before)])
 
 
 def hilbert_order(points: Points) -> kit.Indices:
@@ -87,10 +112,25 @@ def by_criterion(
     fixed: Sequence[int] = (),
     more: Callable[[], bool] = lambda: True,
 ) -> kit.Indices:
-    """Greedy and exchange on the support of the weights, after the candidates in `fixed`."""
+    """Greedy and exchange on the support of the weights, after the candidates in `fixed`.
+
+    With replicates, exchange starts from the apportioned weights too.
+    """
     order = np.argsort(-weights, kind="stable")
     heavy = np.count_nonzero(weights > FLOOR * weights.max())
-    return best_among(problem, order[: max(heavy, problem.n)], fixed, more)
+    support = order[: max(heavy, problem.n)]
+    found = best_among(problem, support, fixed, more)
+    start = apportioned(weights, problem.n, fixed) if problem.constraints.replicates else None
+    if start is None:
+        return found
+    support = np.union1d(support, start)
+    within = problem.narrowed(support)
+    other = exchange(within, np.searchsorted(support, start), more, fixed=len(fixed)).indices
+
+    def loss(chosen: kit.Indices) -> float:
+        return problem.criterion.loss(problem, problem.with_existing(problem.blocks.take(chosen)))
+
+    return min(found, support[other], key=loss)
 
 
 def best_among(

@@ -7,7 +7,13 @@ import numpy as np
 from pointsmith import InfeasibleError, Problem, Selection, Vector, create, kit
 from pointsmith_plugins.search.declarations import Inputs
 from pointsmith_plugins.search.greedy import extend
-from pointsmith_plugins.search.rounding import best_among, by_criterion, local_maxima
+from pointsmith_plugins.search.rounding import (
+    FLOOR,
+    apportioned,
+    best_among,
+    by_criterion,
+    local_maxima,
+)
 from pointsmith_plugins.search.stopped import rounding_if_stopped
 from pointsmith_plugins.search.ties import Ties
 
@@ -45,6 +51,12 @@ class Rounding:
             problem.note(_NOT_UNIQUE)
         if self.method == "determinant":
             return list(by_criterion(stage, weights, earlier))
+        if stage.constraints.replicates and weights.max() > 1 + FLOOR:
+            repeated = apportioned(weights, stage.n, earlier)
+            if repeated is not None:
+                return list(repeated)
+            problem.note("the weights outnumber the points, so the determinant did the rounding")
+            return list(by_criterion(stage, weights, earlier))
         maxima = [int(index) for index in local_maxima(stage, weights) if index not in earlier]
         chosen = (earlier + maxima)[: stage.n]
         if len(chosen) == stage.n:
@@ -67,12 +79,14 @@ def in_stages(problem: Problem, totals: list[int], rounding: Rounding) -> Select
     """For each running total, solve one relaxation and round it.
 
     It maximises log det Σ wᵢφ(xᵢ)φ(xᵢ)ᵀ over 0 ≤ w ≤ 1 with Σ w = total, where the points of the
-    earlier stages are held at w = 1.
+    earlier stages are held at w = 1. With replicates there is no upper limit, and a point is held
+    at no less than its count.
     """
     chosen: list[int] = []
     for total in totals:
         stage = stage_of(problem, total)
-        held = np.isin(np.arange(len(stage.candidates)), chosen).astype(np.float64)
+        counts = np.bincount(np.array(chosen, np.intp), minlength=len(stage.candidates))
+        held = counts.astype(np.float64)
         relaxation = replace(stage.relaxation(), lower=held if chosen else 0.0)
         with rounding_if_stopped(problem, stage, relaxation, chosen):
             optimum = relaxation.solve(problem.solver)

@@ -40,9 +40,10 @@ def _offer_rounded(
     meter, candidates = stage.meter, stage.candidates
     meter.allow(None)
     held = np.array(earlier, np.intp)
-    support = np.setdiff1d(np.flatnonzero(weights > 0), held)
+    spare = weights - np.bincount(held, minlength=len(weights))
+    support = np.flatnonzero(spare > 0)
     order = support[hilbert_order(stage.domain.metric.restore(candidates[support]))]
-    roundings = [np.concatenate([held, sum_up(weights, order)])]
+    roundings = [np.concatenate([held, sum_up(spare, order)])]
 
     def more() -> bool:
         return (meter.seconds_left() or 0.0) > _SECONDS_TO_SPARE

@@ -13,12 +13,14 @@ class Socp(Selector):
     If there are too few, the determinant chooses the rest, or with `strict` it is an error.
     If the optimal weights are not unique, the determinant chooses them all, unless `strict`.
     rounding="determinant" lets the determinant choose all n from the weights' support.
+    With replicates, weights above 1 become repeats, by efficient apportionment.
     """
 
     rounding: str = "maxima"
     strict: bool = False
 
     inputs = KERNEL_OR_MODEL
+    honours = frozenset({"replicates"})
 
     def __post_init__(self) -> None:
         Rounding(self.rounding, self.strict)

@@ -25,6 +25,7 @@ class SocpSequential(Selector):
 
     inputs = KERNEL_OR_MODEL
     nested = True
+    honours = frozenset({"replicates"})
 
     def __post_init__(self) -> None:
         Rounding(self.rounding, self.strict)

@@ -9,7 +9,13 @@ import numpy as np
 
 from pointsmith import Problem, Relaxation, Selection, Selector, Solution, Vector, kit
 from pointsmith_plugins.search.exchange import exchange, stages
-from pointsmith_plugins.search.rounding import best_among, by_criterion, hilbert_order, sum_up
+from pointsmith_plugins.search.rounding import (
+    apportioned,
+    best_among,
+    by_criterion,
+    hilbert_order,
+    sum_up,
+)
 from pointsmith_plugins.search.stopped import rounding_if_stopped
 from pointsmith_plugins.search.ties import Ties
 from pointsmith_plugins.solvers.interior import interior_point
@@ -48,6 +54,8 @@ class Sqp(Selector):
     half of the relaxed efficiency, `repair` lets exchange improve the set, and the status says so.
     If the weights came from the solver, which may have had many optima to pick from, it lets the
     criterion round them as soon as a twentieth is lost.
+
+    With replicates the weights are apportioned, if there is a point for each of them.
     """
 
     tolerance: float = 1e-6
@@ -56,6 +64,7 @@ class Sqp(Selector):
     repair: bool = True
 
     needs = frozenset({"relaxation"})
+    honours = frozenset({"replicates"})
 
     def __post_init__(self) -> None:
         kit.number("tolerance", self.tolerance, above=0)
@@ -80,7 +89,7 @@ class Sqp(Selector):
             gap = optimum.stationarity
             problem.note(f"the relaxation stopped at a relative gap of {gap:.2g}", warn=True)
         weights = optimum.dense(len(candidates))
-        chosen = sum_up(weights, hilbert_order(problem.domain.metric.restore(candidates)))
+        chosen = _rounded(problem, weights)
         value = criterion.value(problem, problem.with_existing(candidates[chosen]))
         if len(chosen) != problem.n or not math.isfinite(value):
             problem.note(
@@ -129,6 +138,13 @@ class Sqp(Selector):
         )
         weights, _ = steps(whole)
         return Solution(weights)
+
+
+def _rounded(problem: Problem, weights: Vector) -> kit.Indices:
+    repeated = apportioned(weights, problem.n) if problem.constraints.replicates else None
+    if repeated is not None:
+        return repeated
+    return sum_up(weights, hilbert_order(problem.domain.metric.restore(problem.candidates)))
 
 
 def _below(share: float, problem: Problem, value: float, relaxed_value: float) -> bool:

@@ -83,6 +83,8 @@ class Fekete(Differentiable):
         if problem.domain.finite:
             tops = problem.blocks.map(lambda block: np.sort(pivots(block.points))[-count:])
             factors = np.sort(np.concatenate(tops))[-count:] + known.noise
+            if problem.constraints.replicates:  # the best site may be read every time
+                factors = factors[-1:].repeat(count)
         elif kernel.stationary:
             factors = _of_readings(kernel, problem.region[:1]).repeat(count)
         else:
@@ -90,6 +92,7 @@ class Fekete(Differentiable):
         bound = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
         if (
             problem.domain.finite
+            and not problem.constraints.replicates
             and problem.blocks.size + len(problem.existing) <= LARGEST_EIGENPROBLEM
         ):
             every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
