@@ -154,7 +154,7 @@ def _rounds(
 ) -> Iterator[Selection | None]:
     """Each design that beats those before it. Every other chain tries lattices in short rounds."""
     evaluator, meter, best = _evaluator(problem), problem.meter, starts[0]
-    usual, patterns = _usual_work(evaluator), lattices(*ranks.shape, rng)
+    usual, patterns = _usual_work(evaluator), lattices(problem.n, ranks.shape[1], rng)
 
     def gains(tried: kit.Indices) -> bool:
         nonlocal best, ranks
