@@ -216,3 +216,10 @@ def test_a_table_keeps_its_labels_through_every_file(tmp_path):
         found.save(tmp_path / name)
         assert ps.evaluate(tmp_path / name, **request) == pytest.approx(found.value)
     assert ps.evaluate(ps.load(tmp_path / "runs.json")) == pytest.approx(found.value)
+
+
+def test_a_latin_hypercube_loses_only_noise():
+    found = ps.select(10, domain={"a": [0.1, 0.8], "b": [0, 1 / 3]}, latin=True, effort=0.01)
+    a, b = np.sort(found.points, axis=0).T
+    assert a.tolist() == [(135 + 70 * cell) / 1000 for cell in range(10)]
+    assert np.allclose(b, (np.arange(10) + 0.5) / 30, rtol=0, atol=1e-14)
