@@ -22,6 +22,7 @@ MIXED = (
     "factors(t=[150, 200], dose={'range': [0.01, 100], 'log': True}, "
     "fans={'levels': [1, 2, 4]}, oil=['A', 'B', 'C'], lid=['on', 'off'])"
 )
+GRID = "box([[0, 1], [0, 1]], grid=3)"
 QUICK = {"latin": True, "effort": 0.02}
 
 
@@ -127,6 +128,7 @@ def test_other_constraints_are_kept():
         ({"domain": MIXED, "quotas": {"oil": {"A": [4, 5]}}}, "contradicts"),
         ({"domain": "factors(a=[0, 1], b=[0, 1])", "where": "a <= 0.5"}, "No Latin"),
         ({"criterion": "maxpro", "existing": [[0.25, 0.3]]}, "centre of a Latin cell"),
+        ({"criterion": "maxpro", "latin": False, "domain": GRID}, "only 3 values"),
         ({"criterion": "discrepancy", "existing": [[2, 0.3]]}, "outside"),
     ],
 )

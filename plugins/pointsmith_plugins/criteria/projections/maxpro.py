@@ -47,6 +47,8 @@ class MaxPro(Differentiable):
         cube, latin = cube_of(problem), problem.constraints.latin
         if self._idle_pairs(problem).sum() > len(problem.existing):
             problem.note("pairs of existing points that share a value of a range are left out")
+        if problem.domain.finite and not problem.remote:
+            _need_distinct_values(problem, cube)
         if latin is None:
             return
         cells = cube.unit(np.hstack([axis.column(problem.n) for axis in latin.axes]))
@@ -113,6 +115,20 @@ class MaxPro(Differentiable):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
+
+
+def _need_distinct_values(problem: Problem, cube: Cube) -> None:
+    """Refuse sites, such as a coarse grid, among which any n share a value of some range."""
+    if not len(problem.candidates) or problem.constraints.allow_fewer:
+        return
+    ranges = cube.unit(problem.candidates)[:, (cube.levels == 0) & ~cube.is_flat]
+    fewest = min((len(np.unique(column)) for column in ranges.T), default=problem.n)
+    if fewest < problem.n:
+        raise InputError(
+            f"MaxPro is infinite if two points share a coordinate, and an axis has only {fewest} "
+            f"values for {problem.n} points. State them as the levels of factors, lower n, or use "
+            "the criterion discrepancy."
+        )
 
 
 def _dimension(cube: Cube) -> int:
