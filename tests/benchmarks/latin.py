@@ -57,7 +57,7 @@ def latin_scipy():
     for n, d in DISCREPANCY:
         sampler = qmc.LatinHypercube(d, scramble=False, optimization="random-cd", seed=0)
         theirs = measure(partial(sampler.random, n))
-        run = hypercube(n, d, "discrepancy", effort=0.045)
+        run = hypercube(n, d, "discrepancy", effort=0.02)
         ratio = qmc.discrepancy(run.result.points) / qmc.discrepancy(theirs.result)
         met = ratio <= 1 and run.seconds <= max(theirs.seconds, 1)
         job, target = f"Latin discrepancy, {n} × {d}, low effort", "as good, in its time or 1 s"
