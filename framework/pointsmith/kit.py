@@ -7,6 +7,8 @@ from pointsmith._errors import brief
 from pointsmith._expressions.expression import Expression
 from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
+from pointsmith._interfaces.algebra import Term
+from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_values
@@ -35,6 +37,7 @@ from pointsmith._types import Array, Indices, Loss, Mask
 __all__ = [
     "Array",
     "ConeStatus",
+    "Covariates",
     "Curvature",
     "Expression",
     "Factor",
@@ -55,6 +58,7 @@ __all__ = [
     "Step",
     "Subproblem",
     "Sweep",
+    "Term",
     "array",
     "brief",
     "by_rows",

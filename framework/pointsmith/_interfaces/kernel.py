@@ -1,10 +1,12 @@
 """Kernel: which functions are to be approximated."""
 
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
+from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.model import Expansion
 from pointsmith._interfaces.plugin import Plugin
@@ -15,10 +17,11 @@ from pointsmith._types import Array, Matrix, Points, Vector
 class Kernel(Plugin, ABC):
     """A positive definite function K(x, y). Only `matrix` is required.
 
-    Methods may be called from several threads at once.
+    Methods may be called from several threads at once. Sums, products and positive multiples of
+    kernels are kernels.
     """
 
-    _optional = ("diagonal", "gradient", "mercer", "series", "reading_variance")
+    _optional = ("diagonal", "gradient", "mercer", "series", "reading_variance", "trend")
 
     #: Whether K depends on x − y alone.
     stationary: ClassVar[bool] = False
@@ -35,6 +38,26 @@ class Kernel(Plugin, ABC):
     def reading_variance(self, x: Points) -> Vector:
         """The variance of the independent error of a reading at each point. It is no part of K."""
         return np.zeros(len(x))
+
+    def trend(self, x: Points) -> Matrix:
+        """(len(x), terms): functions of which the field holds unknown multiples.
+
+        K need then be positive definite only on combinations of points that cancel them.
+        """
+        return np.zeros((len(x), 0))
+
+    @property
+    def random_part(self) -> "Kernel":
+        """Itself. A problem's kernel that has a trend gives the covariance about the trend."""
+        return self
+
+    def variables(self) -> list[str]:
+        """The columns that it reads, besides the points."""
+        return []
+
+    def with_covariates(self, covariates: Covariates) -> "Kernel":
+        """The kernel for a domain whose coordinates and `variables` these are."""
+        return self
 
     def gradient(self, x: Points, y: Points) -> Array:
         """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""
@@ -69,3 +92,19 @@ class Kernel(Plugin, ABC):
     def on_globe(self, radius: float) -> "Kernel":
         """The kernel to use for geographic points, which arrive in 3-D on a sphere of `radius`."""
         return self
+
+    def __add__(self, other: "Kernel") -> "Kernel":
+        from pointsmith._interfaces.algebra import added
+
+        return added(self, other) if isinstance(other, Kernel) else NotImplemented
+
+    def __radd__(self, other: int) -> "Kernel":
+        return self if other == 0 else NotImplemented  # so that the built-in sum works
+
+    def __mul__(self, other: "Kernel | float") -> "Kernel":
+        from pointsmith._interfaces.algebra import multiplied
+
+        return multiplied(self, other) if isinstance(other, Kernel | Real) else NotImplemented
+
+    def __rmul__(self, other: float) -> "Kernel":
+        return self.__mul__(other)

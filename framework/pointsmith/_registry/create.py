@@ -3,14 +3,17 @@
 import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Any
 
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
+from pointsmith._interfaces.algebra import Composite
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._registry.registry import interface, registry
 from pointsmith._registry.specs import parse_spec
+from pointsmith._registry.sums import compound, is_compound
 
 
 def create(kind: str, spec: object, /, **parameters: Any) -> Any:
@@ -41,6 +44,10 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             f"{kind}: expected a spec such as name(key=value), or an instance of "
             f"pointsmith.{kind.title()}, found {brief(spec)}."
         )
+    if kind == "kernel" and is_compound(spec):
+        if parameters:
+            raise InputError("A sum or product of kernels takes no parameters. Create its parts.")
+        return compound(spec, partial(create, kind))
     name, values, keywords = parse_spec(spec)
     plugin = registry().find(kind, name).load()
     if missing := missing_modules(plugin):
@@ -97,6 +104,9 @@ def spec_of(kind: str, plugin: object) -> str | None:
 
     A dataclass has them as its fields. Another class may list them in a method `parameters`.
     """
+    if isinstance(plugin, Composite):
+        specs = {id(part): spec_of(kind, part) for part in plugin.parts}
+        return plugin.written(lambda part: specs[id(part)] or "") if all(specs.values()) else None
     name = name_of(kind, plugin)
     if not any(entry.name == name for entry in registry().usable(kind)):
         return None
