@@ -12,6 +12,7 @@ from scipy.linalg import lapack, qr, solve_triangular
 
 from pointsmith._errors import InputError
 from pointsmith._inference.series import Beside, converged_series, unrelated
+from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
 from pointsmith._numerics.parallel import by_rows
@@ -25,6 +26,8 @@ _HALF_PRECISION = 1e-7
 _PIVOT_MARGIN = 10
 #: The most floats for each point that `variance` declares, so that its chunks do not get short.
 _MOST_WIDTH = 256
+#: The trend's terms have a mean square of 1. Points that see less than this of one do not fix it.
+_LEAST_LEVERAGE = 1e-7
 #: Points of the region at which the precision is judged.
 _PROBES = 64
 
@@ -52,6 +55,8 @@ class PowerFunction(ABC):
     noise: float
     #: The nominal cost of one point in `variance`.
     cost: float
+    #: With a trend, what log det K + log det FᵀK⁻¹F has beyond the logarithms of the pivots.
+    log_det_gain = 0.0
 
     @abstractmethod
     def pullback(self, x: Points) -> tuple[Vector, Callable[[Vector | None], Matrix]]:
@@ -152,6 +157,51 @@ class _FromMatrix(PowerFunction):
         return lambda x: self._kernel.matrix(x, self._points) @ coefficients
 
 
+class _Kriging(_FromMatrix):
+    """With a trend f whose values at the points are F, the variance gains rᵀ(FᵀA⁻¹F)⁻¹r.
+
+    Here r = f(x) − FᵀA⁻¹a(x). The derivatives and the basis stay those of A, which are close.
+    """
+
+    def __init__(self, kernel: WithTrend, points: Points) -> None:
+        super().__init__(kernel, points)
+        terms = kernel.trend(self._points)
+        self._whitened = _triangular(self._factor, terms, False) if len(terms) else terms
+        self._root = np.asarray(np.linalg.qr(self._whitened, mode="r"))
+        singular = np.linalg.svd(terms, compute_uv=False) if len(terms) else np.zeros(0)
+        #: Whether the points determine the trend.
+        self._is_determined = np.count_nonzero(singular > _LEAST_LEVERAGE) == terms.shape[1]
+        self.log_det_gain = -np.inf
+        if self._is_determined:
+            self.log_det_gain = kernel.log_volume + 2 * np.log(abs(self._root.diagonal())).sum()
+
+    def variance(self, x: Points) -> Vector:
+        if not self._is_determined:
+            return np.full(len(x), np.inf)
+
+        def exact(part: Points) -> Vector:
+            newton = self.newton(part)
+            left = self._kernel.trend(part) - newton @ self._whitened
+            gained = np.square(_triangular(self._root.T, left.T, False)).sum(0)
+            return np.asarray(self._kernel.diagonal(part) - np.square(newton).sum(1) + gained).clip(
+                0
+            )
+
+        return by_rows(exact, x, min(len(self.used) + 1, _MOST_WIDTH))
+
+    def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
+        """The trend by generalised least squares, and the interpolant of what it leaves."""
+        if not self._is_determined:
+            raise InputError(
+                "The points do not determine the trend. Use fewer terms, or more points."
+            )
+        inner = _triangular(self._factor, values[self.used], False)
+        fitted = np.linalg.lstsq(self._whitened, inner)[0]
+        rest = _triangular(self._factor, inner - self._whitened @ fitted, True)
+        kernel = self._kernel
+        return lambda x: kernel.trend(x) @ fitted + kernel.matrix(x, self._points) @ rest
+
+
 class _FromSeries(PowerFunction):
     """As the part of the features F(x) that is orthogonal to those of the points.
 
@@ -210,8 +260,11 @@ def power_function(
 ) -> PowerFunction:
     """The power function of `points`, to be evaluated on the domain that `region` samples.
 
-    The kernel's series is used, if it converges, once P²/K falls below `precise_below`.
+    The kernel's series is used, if it converges, once P²/K falls below `precise_below`. If
+    that is negative, the result rests on `kernel.matrix` alone, even if there is a trend.
     """
+    if isinstance(kernel, WithTrend) and precise_below >= 0:
+        return _Kriging(kernel, points)
     plain = _FromMatrix(kernel, points)
     if not len(plain.used) or kernel.capabilities().isdisjoint({"mercer", "series"}):
         return plain

@@ -84,7 +84,8 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         _, new = read_embedded("points", points, setting.domain, job.request.columns)
         if not len(new):
             raise InputError("points: expected at least one point, found none.")
-        if setting.kernel is not None:
+        if setting.kernel is not None and setting.covariates is not None:
+            setting.covariates.learn("points", points, new)
             setting.kernel.check(new)
         problem = scoring_problem(len(new), setting, criterion, job.meter)
         criterion.check(problem, problem.total)

@@ -1,5 +1,7 @@
 """Kernel interpolation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +28,10 @@ _SERIES_BELOW = 1e-13
 
 
 class Interpolant:
-    """s(x) = k(x)ᵀK⁻¹f. For any f of the kernel's native space, |f(x) − s(x)| ≤ power(x)·‖f‖."""
+    """s(x) = k(x)ᵀK⁻¹f. For any f of the kernel's native space, |f(x) − s(x)| ≤ power(x)·‖f‖.
+
+    With noise or a trend it is the kriging predictor, and `power` is its standard error.
+    """
 
     def __init__(self, setting: Setting, points: Points, values: Array) -> None:
         assert setting.kernel is not None
@@ -37,22 +42,25 @@ class Interpolant:
 
     def __call__(self, x: forms.PointsLike) -> Array:
         """The values at these points."""
-        at = self._read(x)
-        with one_blas_thread():
+        with self._read(x) as at, one_blas_thread():
             return by_rows(self._function, at, len(self._points)).reshape(len(at), *self._shape)
 
     def power(self, x: forms.PointsLike) -> Vector:
         """The power function at these points."""
-        at = self._read(x)
-        with one_blas_thread():
+        with self._read(x) as at, one_blas_thread():
             region = np.vstack([at, self._points])
             return np.sqrt(power_function(self._kernel, self._points, region).variance(at))
 
-    def _read(self, x: forms.PointsLike) -> Points:
-        at = self._setting.space.embed(read_points("x", x, self._setting.space))
-        if len(at):
-            self._kernel.check(at)
-        return at
+    @contextmanager
+    def _read(self, x: forms.PointsLike) -> Iterator[Points]:
+        """The embedded points. Meanwhile the kernel knows their columns, if it reads any."""
+        space, covariates = self._setting.space, self._setting.covariates
+        assert covariates is not None
+        at = space.embed(read_points("x", x, space))
+        with covariates.knowing("x", x, at):
+            if len(at):
+                self._kernel.check(at)
+            yield at
 
 
 def interpolate(
@@ -74,7 +82,7 @@ def interpolate(
         geographic = points.geographic if geographic is None else geographic
         if scale is None and points._origin.request.get("scale"):
             scaling = points._origin.read_setting().space
-        points = named_sites(points.points, points.columns)
+        points = _sites_of(points)
     given = Request(
         domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale
     )
@@ -86,7 +94,9 @@ def interpolate(
         if not isinstance(sites, Sites) or setting.kernel is None:
             raise InputError("interpolate needs a finite set of points, and a kernel.")
         data = _values_at(sites, values)
-        distinct = first_occurrences(sites.points)
+        # Readings with noise may repeat a place, and each of them counts.
+        is_noisy = setting.kernel.reading_variance(sites.points) > 0
+        distinct = first_occurrences(sites.points) | is_noisy
         rows = np.column_stack([sites.points, data.reshape(len(data), -1)])
         contradicting = np.flatnonzero(first_occurrences(rows) & ~distinct)
         if len(contradicting):
@@ -96,6 +106,14 @@ def interpolate(
             )
         require_memory(4 * distinct.sum() ** 2, "Interpolation", "Choose fewer points with select.")
         return Interpolant(setting, sites.points[distinct], data[distinct])
+
+
+def _sites_of(design: Design) -> Sites:
+    """With its table's other columns, which a trend may read."""
+    table = design._table
+    if table is None or not set(design.columns) <= set(table.names):
+        return named_sites(design.points, design.columns)
+    return Sites(design.points, table, [table.names.index(name) for name in design.columns])
 
 
 def _values_at(sites: Sites, values: ArrayLike | str) -> Array:

@@ -82,13 +82,17 @@ class Frame:
 
 def _units(problem: Problem, ranges: Vector) -> Vector:
     """Lengths along the axes that make the same difference to the criterion."""
-    domain, kernel = problem.domain, problem.kernel
+    domain, kernel = problem.domain, problem.kernel and problem.kernel.random_part
     sees_distances = problem.criterion.needs is None or problem.constraints.separation > 0
     if sees_distances or domain.finite or domain.metric.unit or not ranges.all():
         return np.ones(len(ranges))
-    if problem.model is None and kernel is not None and kernel.stationary:
+    if problem.model is None and kernel is not None and _has_scales(kernel, domain):
         return _kernel_units(kernel, domain.bounds[:, 0], ranges)
     return ranges
+
+
+def _has_scales(kernel: Kernel, domain: Domain) -> bool:
+    return kernel.stationary and bool(kernel.diagonal(domain.bounds[:, :1].T)[0] > 0)
 
 
 def _kernel_units(kernel: Kernel, corner: Vector, ranges: Vector) -> Vector:

@@ -153,15 +153,23 @@ class Problem:
             region = self.with_existing(self.domain.candidates(0))
         return Information(self.model, self.locate, region)
 
+    def note_eigenfunctions(self) -> None:
+        """Warn of what a method misses if it rests on the kernel's eigenfunctions."""
+        if self.model is not None or self.kernel is None:
+            return
+        for capability, term in (("reading_variance", "noise"), ("trend", "the trend")):
+            if capability in self.kernel.capabilities():
+                self.note(f"this method uses the kernel's eigenfunctions, and ignores {term}", True)
+
     def _eigenfunctions(self, region: Points) -> Model:
         assert self.kernel is not None
-        if "reading_variance" in self.kernel.capabilities():
-            self.note("this method uses the kernel's eigenfunctions, and ignores noise", warn=True)
-        closed_form = mercer_terms(self.kernel, self.total, region)
+        self.note_eigenfunctions()
+        kernel = self.kernel.random_part
+        closed_form = mercer_terms(kernel, self.total, region)
         if closed_form is not None:
             return closed_form
         nodes = self.region if self.domain.finite else self.domain.sample(_EXPANSION_NODES)
-        return self.kernel.expansion(self.total, nodes)
+        return kernel.expansion(self.total, nodes)
 
     @cached_property
     def objective(self) -> Objective:

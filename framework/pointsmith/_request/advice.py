@@ -31,6 +31,7 @@ def advise(problem: Problem, setting: Setting, request: Request) -> None:
     advise_on_existing(setting)
     needs = problem.criterion.needs
     kernel = None if needs is None or setting.model is not None else setting.kernel
+    kernel = kernel and kernel.random_part
     if needs == "model" and setting.model is not None:
         _text_columns(setting, request)
         return

@@ -8,6 +8,8 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief
 from pointsmith._inference.power import check_kernel
+from pointsmith._inference.trend import WithTrend
+from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.sampling import sample_rows
@@ -21,25 +23,39 @@ _CHECKED_CANDIDATES = 4096
 #: Definiteness is tested on this many points of the domain and of the existing ones, which takes
 #: milliseconds and shows any plainly wrong formula.
 _DOMAIN_SAMPLE, _EXISTING_SAMPLE = 128, 32
+#: The trend's terms are scaled on this many points. A rare label may have only a few sites.
+_TREND_SAMPLE = 200_000
 #: Two ways to compute K(x, x) may differ by this share.
 _ROUNDING = 1e-13
 
 
-def kernel_for(given: object, domain: Domain, existing: Points) -> Kernel:
-    """The kernel, checked on the domain and the existing points."""
-    kernel: Kernel
+def read_kernel(given: object, domain: Domain) -> Kernel:
+    """The kernel as it was stated."""
     if isinstance(given, Kernel | type) or not callable(given):
-        kernel = create("kernel", given)
-    else:
-        kernel = _wrapped(given, domain)
+        kernel: Kernel = create("kernel", given)
+        return kernel
+    return _wrapped(given, domain)
+
+
+def kernel_for(kernel: Kernel, domain: Domain, existing: Points, covariates: Covariates) -> Kernel:
+    """The kernel, made ready for the domain and the existing points, and checked on them."""
     if domain.metric.geographic:
         kernel = kernel.on_globe(RADIUS_KM)
+    kernel = kernel.with_covariates(covariates)
     if isinstance(domain, Sites):
-        domain.blocks.map(lambda block: kernel.check(block.points))
+        check = kernel.check
+        domain.blocks.map(lambda block: check(block.points))
     else:
         kernel.check(domain.candidates(_CHECKED_CANDIDATES))
     if len(existing):
         kernel.check(existing)
+    if "trend" in kernel.capabilities():
+        kernel = WithTrend(
+            kernel,
+            np.vstack(
+                [domain.sample(_TREND_SAMPLE if domain.finite else _CHECKED_CANDIDATES), existing]
+            ),
+        )
     some_existing = existing[sample_rows(len(existing), _EXISTING_SAMPLE)]
     check_kernel(kernel, np.vstack([domain.sample(_DOMAIN_SAMPLE), some_existing]))
     return kernel

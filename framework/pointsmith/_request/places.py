@@ -218,6 +218,12 @@ def _coordinates(name: str, found: Table | Listed, space: Space, columns: Column
     return points
 
 
+def table_of(source: object) -> Table | None:
+    """The table that some points came in, if any."""
+    found = _opened(source)
+    return found if isinstance(found, Table) else getattr(source, "_table", None)
+
+
 def _opened(source: object) -> Table | Listed:
     if isinstance(source, Listed):
         return source

@@ -17,8 +17,9 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._request.categories import regression_on
+from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.exclusions import Exclusions, read_exclusions
-from pointsmith._request.kernels import kernel_for
+from pointsmith._request.kernels import kernel_for, read_kernel
 from pointsmith._request.models import on_factors, takes_factors
 from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
@@ -52,6 +53,8 @@ class Setting:
     #: From embedded points to those that the model takes.
     locate: Callable[[Points], Points]
     exclusions: Exclusions
+    #: What the kernel reads. Points that a job is given must be made known to it.
+    covariates: TableCovariates | None = None
 
 
 def read_setting(request: Request, domain: Domain | None = None, stand_in: bool = False) -> Setting:
@@ -73,7 +76,9 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         regions = [in_space(region, scaled) for region in exclusions.regions]
         exclusions = Exclusions(regions, exclusions.rows)
     model_sites = None if model is None or model.anywhere else model.sites()
-    if model_sites is not None and isinstance(domain, Sites):
+    kernel = None if request.kernel is None else read_kernel(request.kernel, domain)
+    by_row = kernel is not None and bool(set(kernel.variables()) - set(space_of(domain).names))
+    if (model_sites is not None or by_row) and isinstance(domain, Sites):
         domain = set_apart(domain)
     space = space_of(domain)
     listed = np.zeros((0, len(space.names))) if request.existing is None else request.existing
@@ -91,8 +96,12 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         for text in noted:
             hint = " The points stood in for the domain: give one to keep all the terms."
             caveat(text + hint if stand_in else text, warn=stand_in)
-    kernel = None if request.kernel is None else kernel_for(request.kernel, domain, existing)
-    return Setting(domain, space, existing, given, kernel, model, locate, exclusions)
+    covariates = None
+    if kernel is not None:
+        covariates = TableCovariates(domain, kernel.variables())
+        covariates.learn("existing", listed, existing)
+        kernel = kernel_for(kernel, domain, existing, covariates)
+    return Setting(domain, space, existing, given, kernel, model, locate, exclusions, covariates)
 
 
 def _own_domain(model: Model | None) -> Domain:

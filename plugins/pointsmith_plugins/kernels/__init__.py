@@ -6,6 +6,8 @@ CLASSES = {
     "gaussian": "gaussian:Gaussian",
     "inverse-multiquadric": "multiquadric:InverseMultiquadric",
     "matern": "matern:Matern",
+    "noise": "noise:Noise",
     "spherical": "spherical:Spherical",
+    "trend": "trend:Trend",
     "wendland": "wendland:Wendland",
 }

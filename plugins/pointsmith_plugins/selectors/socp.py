@@ -26,5 +26,6 @@ class Socp(Selector):
         Rounding(self.rounding, self.strict)
 
     def select(self, problem: Problem) -> Selection:
+        problem.note_eigenfunctions()
         self.inputs.check(problem)
         return in_stages(problem, [problem.n], Rounding(self.rounding, self.strict))

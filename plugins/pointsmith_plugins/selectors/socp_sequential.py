@@ -34,6 +34,7 @@ class SocpSequential(Selector):
             raise InputError(f"totals: expected running totals that increase, found {totals}.")
 
     def select(self, problem: Problem) -> Selection:
+        problem.note_eigenfunctions()
         totals = self.totals
         if totals is None:
             totals = list(dropwhile(partial(_too_few, problem), range(_BATCH, problem.n, _BATCH)))

@@ -15,6 +15,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     NOISE_MARGIN,
     TINY,
+    check_trend,
     power_field,
     power_of,
 )
@@ -27,12 +28,16 @@ _EIGENVALUE_ERROR = 1e-13
 
 @dataclass(frozen=True)
 class Fekete(Differentiable):
-    """log det K(X, X), with any noise on its diagonal. Greedy on it is P-greedy."""
+    """log det K(X, X), with any noise on its diagonal. Greedy on it is P-greedy.
+
+    A trend with the values F adds log det FᵀK⁻¹F.
+    """
 
     needs = "kernel"
     maximize = True
 
     def check(self, problem: Problem, count: int) -> None:
+        check_trend(problem, count)
         assert problem.kernel is not None
         if "reading_variance" not in problem.kernel.capabilities():
             refuse_repeats(problem, "makes the kernel matrix singular")
@@ -41,7 +46,7 @@ class Fekete(Differentiable):
         power = power_of(problem, points)
         lost = len(points) - len(power.used)
         if not lost:
-            return float(np.log(power.pivots).sum())
+            return float(np.log(power.pivots).sum() + power.log_det_gain)
         if not power.noise or len(np.unique(points, axis=0)) < len(points):
             return -math.inf
         problem.note("the kernel matrix is numerically singular, so the true value is lower")
@@ -74,7 +79,7 @@ class Fekete(Differentiable):
         kernel = problem.kernel
         known = power_of(problem, problem.existing)
         assert kernel is not None
-        if len(known.used) < len(problem.existing):
+        if len(known.used) < len(problem.existing) or "trend" in kernel.capabilities():
             return None
 
         def pivots(points: Points) -> Vector:

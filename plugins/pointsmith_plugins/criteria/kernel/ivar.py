@@ -12,6 +12,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     BOUND_NODES_PER_POINT,
     LARGEST_EIGENPROBLEM,
     PRECISE_FOR_DESCENT,
+    check_trend,
     eigenvalue_tail,
     note_if_noise,
     power_field,
@@ -49,6 +50,7 @@ class IntegratedVariance(Differentiable):
         kit.whole("nodes", self.nodes, most=_MOST_NODES)
 
     def check(self, problem: Problem, count: int) -> None:
+        check_trend(problem, count)
         if not problem.domain.finite:
             problem.note(f"the value is an estimate, from {self.nodes:,} nodes")
 

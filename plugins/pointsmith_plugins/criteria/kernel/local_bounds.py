@@ -124,7 +124,7 @@ def largest_variance(
     """
     sites = block.points
     few_points = len(points) < _LEAST_POINTS_PER_NEIGHBOUR * neighbour_count(sites.shape[1])
-    if few_points or len(sites) < _LEAST_SITES:
+    if few_points or len(sites) < _LEAST_SITES or "trend" in kernel.capabilities():
         return float(power.variance(sites).max())
     top = float(power.variance(sites[kit.sample_rows(len(sites), _BATCH)]).max())
     cells, prior = Cells(kernel, sites, len(points)), kernel.diagonal(sites)

@@ -27,7 +27,7 @@ def sweeps(problem: Problem, taken: Callable[[], Points], scored: bool) -> Itera
     assert kernel is not None
     scale = float(kernel.diagonal(region).max())
 
-    noisy = "reading_variance" in kernel.capabilities()
+    noisy = not kernel.capabilities().isdisjoint({"reading_variance", "trend"})
 
     def value(left: float) -> float | None:
         return math.sqrt(left) if scored and not noisy and left > _ACCURATE * scale else None

@@ -18,6 +18,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     NOISE_MARGIN,
     PRECISE_FOR_DESCENT,
     TINY,
+    check_trend,
     eigenvalue_tail,
     note_if_noise,
     power_field,
@@ -68,6 +69,7 @@ class Power(Criterion):
     counts_work = True
 
     def check(self, problem: Problem, count: int) -> None:
+        check_trend(problem, count)
         if not problem.domain.finite:
             problem.note("the value is a searched estimate, and the true maximum may be larger")
 

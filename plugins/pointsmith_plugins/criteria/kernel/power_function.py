@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pointsmith import Points, Problem, Vector, kit
+from pointsmith import InfeasibleError, Points, Problem, Vector, kit
 
 #: The eigenvalues of a larger matrix would take longer than a bound is worth.
 LARGEST_EIGENPROBLEM = 1400
@@ -37,6 +37,17 @@ def power_of(
         factoring_work += _SERIES_WORK
     problem.meter.spend(factoring_work)
     return found
+
+
+def check_trend(problem: Problem, count: int) -> None:
+    """Refuse too few points for the unknown coefficients."""
+    assert problem.kernel is not None
+    terms = problem.kernel.trend(problem.region[:1]).shape[1]
+    if count < terms:
+        raise InfeasibleError(
+            f"The trend has {terms} unknown coefficients, which need at least {terms} points, and "
+            f"there are {count}. Raise n, or use fewer terms."
+        )
 
 
 def pullback_work(power: kit.PowerFunction, nodes: int, dim: int) -> float:
