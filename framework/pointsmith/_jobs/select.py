@@ -6,27 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith import _checks, _limits
-from pointsmith._errors import CapabilityError, InputError, PluginError, PointsmithError
+from pointsmith._errors import InputError, PluginError, PointsmithError
 from pointsmith._interfaces.model import Model
+from pointsmith._jobs.attempt import DONE, Search
 from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
-from pointsmith._meter import TimeUp
-from pointsmith._numerics.forks import on_all_cores
-from pointsmith._problem.completion import spread
+from pointsmith._jobs.until import fewest
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.efficiencies import efficiencies
-from pointsmith._problem.problem import Problem, missing_capability
+from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
-from pointsmith._registry.registry import registry
 from pointsmith._relaxation.solver import Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
-from pointsmith._request.build import build_problem
 from pointsmith._request.decimals import rounded
-from pointsmith._request.guard import guarded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion
 from pointsmith._request.settings import how_many
@@ -63,6 +59,7 @@ def select(
     quotas: forms.QuotasLike | None = None,
     replicates: bool | None = None,
     latin: bool | None = None,
+    until: float | None = None,
     seed: int | None = None,
     effort: float | None = None,
     time_limit: float | None = None,
@@ -98,6 +95,7 @@ def select(
         quotas=quotas,
         replicates=replicates,
         latin=latin,
+        until=until,
         seed=seed,
         effort=effort,
         time_limit=time_limit,
@@ -116,64 +114,28 @@ def run_select(n: object, given: Request) -> Design:
         selector: Selector = create("selector", job.request.selector)
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting)
-        problem = build_problem(n, setting, criterion, job.meter, job.request)
-        if job.cluster:
-            problem = problem.but(map=job.cluster.map)
-        elif criterion.concurrent:
-            problem = problem.but(map=on_all_cores)
-        _check_fit(selector, problem)
-        criterion.check(problem, problem.total)
-        advise(problem, setting, job.request)
-        selection, reason = _run(selector, problem)
-        selection = guarded(problem, setting.exclusions, selection, name_of("selector", selector))
-        if len(selection.points) < n:
+        search = Search(job, setting, criterion, selector)
+        if job.request.until is None:
+            problem = search.problem(n)
+            advise(problem, setting, job.request)
+            attempt = search.run(problem)
+        else:
+            attempt = fewest(search, n)
+            advise(attempt.problem, setting, job.request)
+        problem, selection, reason = attempt.problem, attempt.selection, attempt.reason
+        if job.request.until is None and len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")
         origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
-        hurried = reason != "done"
-        selection, points = rounded(problem, setting, selection, job.request.where, hurried)
+        hurried = reason != DONE
+        # Rounding may cost a little, which a value that only just meets `until` cannot spare.
+        plain = hurried or job.request.until is not None
+        selection, points = rounded(problem, setting, selection, job.request.where, plain)
         if origin.factors and not selector.nested:
             selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
         bound = _bound(problem, value, job.request.time_limit, stopped=hurried)
         status = job.status(problem, reason)
         return _design(problem, setting, selection, points, value, bound, status, origin)
-
-
-def _check_fit(selector: Selector, problem: Problem) -> None:
-    who = f'The selector "{name_of("selector", selector)}"'
-    missing = selector.needs - problem.criterion.capabilities()
-    if missing:
-        raise missing_capability(problem.criterion, min(missing), who)
-    wanted = set(problem.constraints.given)
-    if problem.constraints.replicates:
-        wanted.add("replicates")
-    refused = sorted(wanted - selector.honours)
-    if refused:
-        able = [name for name, made in registry().working("selector") if wanted <= made.honours]
-        raise CapabilityError(
-            f"{who} cannot honour {' and '.join(refused)}. These can: {', '.join(able)}."
-        )
-
-
-def _run(selector: Selector, problem: Problem) -> tuple[Selection, str]:
-    """The selection, and why the search stopped."""
-    try:
-        return selector.select(problem), "done"
-    except KeyboardInterrupt as stop:
-        reason = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
-    finally:
-        problem.meter.allow(None)
-    return _best_so_far(problem), f"{reason}: best design so far"
-
-
-def _best_so_far(problem: Problem) -> Selection:
-    """What a stopped search left on offer, completed if it had too few points."""
-    best = problem.record.best
-    if best is not None and (best.value is not None or len(best.points) >= problem.n):
-        return best
-    placed = 0 if best is None else len(best.points)
-    problem.note(f"the last {problem.n - placed} points were spread evenly, not optimised")
-    return spread(problem, () if best is None or best.indices is None else best.indices)
 
 
 def _value(problem: Problem, selection: Selection) -> float:

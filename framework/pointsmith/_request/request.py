@@ -119,6 +119,9 @@ class Request:
             "A Latin hypercube: each of n cells of a range is used once.", flag=bool, local=True
         )
     )
+    until: float | None = _declared(
+        Keyword("A value to reach with the fewest points. n is then the most.", flag=float)
+    )
     seed: int | None = _declared(Keyword("Seeds the search.", default=0, flag=int))
     effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
     time_limit: float | None = _declared(

@@ -1,0 +1,94 @@
+"""One run of a selector, for one number of points."""
+
+from dataclasses import dataclass
+
+from pointsmith._errors import CapabilityError
+from pointsmith._jobs.context import Job
+from pointsmith._meter import TimeUp
+from pointsmith._numerics.forks import on_all_cores
+from pointsmith._problem.completion import spread
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.problem import Problem, missing_capability
+from pointsmith._problem.selection import Selection
+from pointsmith._problem.selector import Selector
+from pointsmith._registry.create import name_of
+from pointsmith._registry.registry import registry
+from pointsmith._request.build import build_problem
+from pointsmith._request.guard import guarded
+from pointsmith._request.setting import Setting
+
+DONE = "done"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A selection that keeps the constraints, and why its search stopped."""
+
+    problem: Problem
+    selection: Selection
+    reason: str
+
+
+@dataclass(frozen=True)
+class Search:
+    """All that a selection needs, but for its number of points."""
+
+    job: Job
+    setting: Setting
+    criterion: Criterion
+    selector: Selector
+
+    def problem(self, n: int) -> Problem:
+        """The problem of n points, if the criterion and the selector can take it."""
+        job, criterion = self.job, self.criterion
+        problem = build_problem(n, self.setting, criterion, job.meter, job.request)
+        if job.cluster:
+            problem = problem.but(map=job.cluster.map)
+        elif criterion.concurrent:
+            problem = problem.but(map=on_all_cores)
+        _check_fit(self.selector, problem)
+        criterion.check(problem, problem.total)
+        return problem
+
+    def run(self, problem: Problem) -> Attempt:
+        """Select, and check the selection. The time limit is lifted afterwards."""
+        selection, reason = _run(self.selector, problem)
+        who = name_of("selector", self.selector)
+        return Attempt(problem, guarded(problem, self.setting.exclusions, selection, who), reason)
+
+
+def _check_fit(selector: Selector, problem: Problem) -> None:
+    who = f'The selector "{name_of("selector", selector)}"'
+    missing = selector.needs - problem.criterion.capabilities()
+    if missing:
+        raise missing_capability(problem.criterion, min(missing), who)
+    wanted = set(problem.constraints.given)
+    if problem.constraints.replicates:
+        wanted.add("replicates")
+    refused = sorted(wanted - selector.honours)
+    if refused:
+        able = [name for name, made in registry().working("selector") if wanted <= made.honours]
+        raise CapabilityError(
+            f"{who} cannot honour {' and '.join(refused)}. These can: {', '.join(able)}."
+        )
+
+
+def _run(selector: Selector, problem: Problem) -> tuple[Selection, str]:
+    """The selection, and why the search stopped."""
+    try:
+        return selector.select(problem), DONE
+    except KeyboardInterrupt as stop:
+        reason = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
+    finally:
+        problem.meter.allow(None)
+    return _best_so_far(problem), f"{reason}: best design so far"
+
+
+def _best_so_far(problem: Problem) -> Selection:
+    """What a stopped search left on offer, completed if it had too few points."""
+    best = problem.record.best
+    if best is not None and (best.value is not None or len(best.points) >= problem.n):
+        return best
+    placed = 0 if best is None else len(best.points)
+    problem.note(f"the last {problem.n - placed} points were spread evenly, not optimised")
+    return spread(problem, () if best is None or best.indices is None else best.indices)
