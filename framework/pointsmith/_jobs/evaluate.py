@@ -36,6 +36,8 @@ def evaluate(
     crs: forms.System | None = None,
     where: str | None = None,
     scale: str | None = None,
+    targets: forms.DomainLike | None = None,
+    importance: forms.Importance | None = None,
     existing: forms.PointsLike | None = None,
     scheduler: forms.Scheduler | None = None,
     preset: str | None = None,
@@ -56,6 +58,8 @@ def evaluate(
         crs=crs,
         where=where,
         scale=scale,
+        targets=targets,
+        importance=importance,
         existing=existing,
         scheduler=scheduler,
         preset=preset,
@@ -78,7 +82,7 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         given = given.over(design._origin.scoring({"domain", "columns", "where"}))
     with reading(folder), running(given, "evaluate") as job:
         setting, criterion = _setting_for(points, job)
-        if criterion.covers:
+        if criterion.covers and setting.targets is None:
             advise_on_existing(setting)
         name = name_of("criterion", criterion)
         _, new = read_embedded("points", points, setting.domain, job.request.columns)
@@ -118,7 +122,7 @@ def _setting_for(points: forms.PointsLike, job: Job) -> tuple[Setting, Criterion
     else:
         return setting, read_criterion(job.request.criterion, setting)
     criterion = read_criterion(job.request.criterion, setting)
-    if criterion.covers:
+    if criterion.covers and job.request.targets is None:
         name = name_of("criterion", criterion)
         raise InputError(f'The criterion "{name}" looks at a whole domain. Give the domain.')
     return setting, criterion

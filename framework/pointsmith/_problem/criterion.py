@@ -57,6 +57,8 @@ class Criterion(Plugin, ABC):
     monotone: ClassVar[bool] = False
     #: Whether the value looks at the whole domain, so that `evaluate` cannot do without one.
     covers: ClassVar[bool] = False
+    #: Whether it looks at `problem.targets`. If not, `targets` and `importance` are refused.
+    takes_targets: ClassVar[bool] = False
     #: Whether it has no effects but its results, so that several searches may use it at once.
     concurrent: ClassVar[bool] = False
     #: What the problem must have besides a domain. A kernel can stand in for a model.

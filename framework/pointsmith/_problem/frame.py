@@ -73,6 +73,7 @@ class Frame:
             existing=self.inward(problem.existing),
             blocks=LocalBlocks(self.inward(problem.candidates)),
             project=self._project,
+            given_targets=None,  # they stay with the original problem, which gives every value
         )
 
     def _project(self, points: Points) -> Points:

@@ -22,6 +22,7 @@ from pointsmith._problem.frame import Frame
 from pointsmith._problem.memo import owner_of
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
+from pointsmith._problem.targets import REGION_SIZE, Targets, embedded_sites, region_of
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.relaxation import Optimum, Relaxation
@@ -37,10 +38,6 @@ if TYPE_CHECKING:
     from pointsmith._types import Indices, Points
 
 T = TypeVar("T")
-#: How many points stand for a domain where a sample is enough.
-REGION_SIZE = 20_000
-#: A continuous domain can place its points, boundary included, so it needs fewer.
-_CONTINUOUS_REGION_SIZE = 4096
 #: How many points probe the distance to an even design, to find its spacing.
 _SPACING_PROBES = 256
 #: The nodes of a kernel's numerical expansion on a continuous domain.
@@ -86,6 +83,8 @@ class Problem:
     #: all cores if the criterion is `concurrent`.
     map: Callable[..., Any] = map
     record: Record = field(default_factory=Record)
+    #: What the keywords `targets` and `importance` set. Criteria read `targets`.
+    given_targets: Targets | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -118,9 +117,19 @@ class Problem:
     @cached_property
     def region(self) -> Points:
         """Points that stand for the domain, its boundary included."""
-        if self.domain.finite:
-            return self.domain.sample(REGION_SIZE)
-        return self.domain.candidates(_CONTINUOUS_REGION_SIZE)
+        return region_of(self.domain)
+
+    @cached_property
+    def targets(self) -> Targets:
+        """Where the criterion looks, and with what weights. By default it is the domain."""
+        return self.given_targets or Targets(self.domain)
+
+    @cached_property
+    def span(self) -> Points:
+        """Points that stand for the domain and the targets: wherever a kernel is evaluated."""
+        if self.given_targets is None:
+            return self.region
+        return np.vstack([self.region, self.given_targets.region])
 
     @cached_property
     def frame(self) -> Frame:
@@ -144,6 +153,7 @@ class Problem:
         """The model, or else the kernel's first `total` eigenfunctions, ready for use."""
         region = self.with_existing(self.region)
         if self.model is None:
+            region = self.with_existing(self.span)
             return Information(self._eigenfunctions(region), np.asarray, region)
         if self.model.sites() is not None and not self.model.anywhere:
             # A sample might miss the one site that sees something.
@@ -235,20 +245,25 @@ class Problem:
 
     def _informing(self, other: Problem) -> Problem:
         """Hand on what is known and does not depend on the candidates."""
-        known = vars(self).keys() & {"region", "spacing", "information"}
+        known = vars(self).keys() & {"region", "targets", "span", "spacing", "information"}
         vars(other).update({name: vars(self)[name] for name in known})
         return other
 
     def narrowed(self, indices: Indices, most_sites: int = REGION_SIZE) -> Problem:
-        """Aside, with only these candidates, and with a sample in place of a large domain."""
+        """Aside, with only these candidates, and samples of a large domain and of many targets."""
         blocks, rules = LocalBlocks(self.blocks.take(indices)), self.constraints.subset(indices)
         domain = self.domain
         if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > most_sites):
-            domain = Sites(domain.sample(most_sites))
-            domain.metric = self.domain.metric
+            domain = embedded_sites(domain.sample(most_sites), domain)
+        targets = self.given_targets and self.given_targets.thinned(most_sites)
         rows = self.rows_of(indices)
         return self.aside(
-            domain=domain, project=domain.project, blocks=blocks, constraints=rules, rows=rows
+            domain=domain,
+            project=domain.project,
+            blocks=blocks,
+            constraints=rules,
+            rows=rows,
+            given_targets=targets,
         )
 
     def rows_of(self, indices: Indices) -> Indices:

@@ -6,8 +6,9 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import brief
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._io.table import is_missing, is_number
-from pointsmith._problem.problem import REGION_SIZE, Problem
+from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
+from pointsmith._problem.targets import REGION_SIZE
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting
 from pointsmith._types import Mask, Matrix, Points

@@ -35,7 +35,7 @@ def scoring_problem(
 ) -> Problem:
     """The problem of scoring n given points. It has no candidates."""
     domain = setting.domain
-    return Problem(
+    problem = Problem(
         n=n,
         domain=domain,
         criterion=criterion,
@@ -47,9 +47,14 @@ def scoring_problem(
         locate=setting.locate,
         kernel=setting.kernel,
         model=setting.model,
+        given_targets=setting.targets,
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
     )
+    if problem.targets.estimated:
+        count = problem.targets.sites.blocks.size
+        problem.note(f"importance was taken at {count:,} nodes, so the value is an estimate")
+    return problem
 
 
 def build_problem(

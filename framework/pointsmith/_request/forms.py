@@ -58,6 +58,8 @@ KernelLike: TypeAlias = Kernel | str | Callable[[Points, Points], ArrayLike]
 Columns: TypeAlias = str | Sequence[str | int]
 #: The name of a column, one number, one for each row, or a function of the points.
 Cost: TypeAlias = str | ArrayLike | Callable[[Points], ArrayLike]
+#: The name of a column, one number for each target, or a function of the points.
+Importance: TypeAlias = str | ArrayLike | Callable[[Points], ArrayLike]
 #: A count, or the least and the most.
 Limits: TypeAlias = int | Sequence[int | None]
 #: For one column, the limits of every group, or of some groups by name.

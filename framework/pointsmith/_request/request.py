@@ -70,6 +70,17 @@ class Request:
     scale: str | None = _declared(
         Keyword("range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True)
     )
+    targets: forms.DomainLike | None = _declared(
+        Keyword(
+            "A table, raster or region where the criterion looks.  [default: the domain]",
+            EVALUATE,
+            names_file=True,
+            local=True,
+        )
+    )
+    importance: forms.Importance | None = _declared(
+        Keyword("The column that says how much each target counts.", EVALUATE, local=True)
+    )
     kernel: forms.KernelLike | None = _declared(Keyword("A spec, for interpolation.", EVALUATE))
     model: Model | str | None = _declared(Keyword("A spec, for sensors and regression.", EVALUATE))
     criterion: Criterion | str | None = _declared(

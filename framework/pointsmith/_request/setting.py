@@ -15,7 +15,9 @@ from pointsmith._interfaces.model import Model
 from pointsmith._io.table import Table
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import SAME_SITE, Sites
+from pointsmith._problem.targets import Targets
 from pointsmith._registry.create import create, name_of
+from pointsmith._registry.registry import registry
 from pointsmith._request.categories import regression_on
 from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.exclusions import Exclusions, read_exclusions
@@ -24,6 +26,7 @@ from pointsmith._request.models import on_factors, takes_factors
 from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
+from pointsmith._request.targets import read_targets
 from pointsmith._request.twins import set_apart
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space
@@ -55,6 +58,8 @@ class Setting:
     exclusions: Exclusions
     #: What the kernel reads. Points that a job is given must be made known to it.
     covariates: TableCovariates | None = None
+    #: Where the criterion looks, if the request says.
+    targets: Targets | None = None
 
 
 def read_setting(request: Request, domain: Domain | None = None, stand_in: bool = False) -> Setting:
@@ -70,6 +75,7 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         with regression_on(variables):
             domain = read_domain(source, request)
     exclusions = read_exclusions(request.exclude, domain)
+    unscaled = domain
     if request.scale is not None:
         scaled = scale_of(domain, space_of(domain), request.scale)
         domain = in_space(domain, scaled)
@@ -96,12 +102,16 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         for text in noted:
             hint = " The points stood in for the domain: give one to keep all the terms."
             caveat(text + hint if stand_in else text, warn=stand_in)
-    covariates = None
-    if kernel is not None:
-        covariates = TableCovariates(domain, kernel.variables())
+    covariates = None if kernel is None else TableCovariates(domain, kernel.variables())
+    targets = read_targets(request, domain, unscaled, covariates)
+    if kernel is not None and covariates is not None:
         covariates.learn("existing", listed, existing)
         kernel = kernel_for(kernel, domain, existing, covariates)
-    return Setting(domain, space, existing, given, kernel, model, locate, exclusions, covariates)
+        if targets is not None:
+            kernel.check(targets.sites.points if targets.domain.finite else targets.region)
+    return Setting(
+        domain, space, existing, given, kernel, model, locate, exclusions, covariates, targets
+    )
 
 
 def _own_domain(model: Model | None) -> Domain:
@@ -180,6 +190,12 @@ def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> C
             f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
             f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
         )
+    if setting.targets is not None and not criterion.takes_targets:
+        able = [name for name, made in registry().working("criterion") if made.takes_targets]
+        raise CapabilityError(
+            f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
+            f"Leave them out, or choose one of {', '.join(able)}."
+        )
     return criterion
 
 
@@ -191,4 +207,4 @@ def _default_criterion(setting: Setting, relaxing: bool) -> str:
     if setting.kernel is not None:
         return "d-optimal" if relaxing else "power"
     on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
-    return "maxpro" if on_factors and not relaxing else "minimax"
+    return "maxpro" if on_factors and not relaxing and setting.targets is None else "minimax"

@@ -120,6 +120,10 @@ class _Reprojected(Domain):
         found = self._here(self._flat.candidates(count))
         return np.asarray(found[np.isfinite(found).all(axis=1)])
 
+    def sample(self, count: int, seed: int = 0) -> Points:
+        found = self._here(self._region.metric.restore(self._region.sample(count, seed)))
+        return np.asarray(found[np.isfinite(found).all(axis=1)])
+
     def contains(self, points: Points) -> Mask:
         moved, reached = self._there(points)
         inside = np.zeros(len(points), bool)

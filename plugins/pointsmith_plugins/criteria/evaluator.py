@@ -129,6 +129,14 @@ def thinned(problem: Problem, view: View, nodes: Points, weights: Vector) -> tup
     return problem.memo("thinned nodes", made)
 
 
+def squared_importance(nodes: Points, importance: Vector | None, kept: Points) -> Vector:
+    """For a maximum of squares: the factor, at most 1, at each of the nodes that a view `kept`."""
+    if importance is None:
+        return np.ones(len(kept))
+    factors = np.square(importance / importance.max())
+    return factors if kept is nodes else np.asarray(factors[KDTree(nodes).query(kept)[1]])
+
+
 def nearby_order(points: Points) -> kit.Indices:
     """An order in which any run of points is compact: that of the leaves of a k-d tree."""
     return np.asarray(KDTree(points, leafsize=1, compact_nodes=False).indices)

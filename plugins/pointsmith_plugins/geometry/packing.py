@@ -56,18 +56,19 @@ def _farthest_radius(points: Points, known: Points, count: int) -> float:
 
 
 def _witnessed(problem: Problem, count: int) -> float:
-    """A distance that count + 1 points of the domain keep, from each other and the existing ones.
+    """A distance that count + 1 targets keep, from each other and from the existing points.
 
     No ball of half that radius holds two of them. Farthest-point sampling finds such points, and
-    so may the design, with the point that is farthest from it.
+    so may the design, with the point that is farthest from it, if the targets are the domain.
     """
     best = problem.record.best
     found = 0.0
-    if best is not None and best.value is not None and len(best.points) == count:
+    is_complete = best is not None and len(best.points) == count
+    if best is not None and best.value is not None and is_complete and not problem.targets.given:
         apart = _least_gap(best.points, among=problem.with_existing(best.points))
         found = min(problem.domain.metric.chord(best.value), apart)
-    if count * len(problem.region) <= _MOST_COVERING_WORK:
-        found = max(found, _farthest_radius(problem.region, problem.existing, count))
+    if count * len(problem.targets.region) <= _MOST_COVERING_WORK:
+        found = max(found, _farthest_radius(problem.targets.region, problem.existing, count))
     return found
 
 
@@ -81,7 +82,7 @@ def least_radius(problem: Problem, count: int) -> float:
     """No `count` new points have a smaller covering radius. It is the best of several limits."""
     total = count + len(problem.existing)
     limits = [_witnessed(problem, count) / 2]
-    if problem.domain.finite:
+    if problem.targets.domain.finite:
         limits.extend(_radii_to_cover_sites(problem, total))
     else:
         limits.extend(_radii_to_cover_continuum(problem, total))
@@ -90,8 +91,8 @@ def least_radius(problem: Problem, count: int) -> float:
 
 def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[float]:
     """One of `total` points must serve at least its share of the sites."""
-    sites = problem.region
-    if problem.remote or len(sites) <= total:
+    sites = problem.targets.region
+    if problem.remote or not problem.domain.finite or len(sites) <= total:
         return
     share = math.ceil(len(sites) / total)
     if problem.blocks.size * share * problem.domain.dim**2 <= _MOST_COVERING_WORK:
@@ -100,8 +101,8 @@ def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[float]:
 
 
 def _radii_to_cover_continuum(problem: Problem, total: int) -> Iterator[float]:
-    """The balls about `total` points must together be as large as the domain."""
-    domain = problem.domain
+    """The balls about `total` points must together be as large as the targets' region."""
+    domain = problem.targets.domain
     outline, volume, dim = domain.outline(), domain.volume(), domain.dim
     if volume:
         yield math.exp((math.log(volume / total) - _log_unit_ball(dim)) / dim)
@@ -113,7 +114,8 @@ def _radii_to_cover_continuum(problem: Problem, total: int) -> Iterator[float]:
             yield math.sqrt(2 * volume / (math.sqrt(27) * total))
     elif outline.sphere and not outline.solid and domain.contains(problem.existing).all():
         _, radius = outline.sphere
-        yield _cap_chord(dim, radius, 1 / total)
+        if not problem.targets.given:  # the points must lie on that sphere
+            yield _cap_chord(dim, radius, 1 / total)
 
 
 def _is_convex_hexagon(edges: kit.Array, area: float) -> bool:

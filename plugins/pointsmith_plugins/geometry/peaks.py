@@ -33,17 +33,37 @@ _STEP_GROWTH = 1.2
 _STEP_SHRINKAGE = 0.35
 
 
+def targets_alone(problem: Problem) -> Problem:
+    """The problem with its targets as the domain. Its frame is the one to climb in."""
+    if not problem.targets.given:
+        return problem
+    return problem.memo("targets alone", lambda: problem.aside(domain=problem.targets.domain))
+
+
+def _mesh_size(problem: Problem, per_point: int, least: int) -> int:
+    return min(max(per_point * problem.total, least), _MOST_NODES)
+
+
+def weighted_mesh(problem: Problem, per_point: int, least: int) -> tuple[Points, Vector | None]:
+    """For a maximum: a mesh of the targets, and the importance of its nodes if they have one."""
+    if problem.targets.importance is None:
+        return mesh(problem, per_point, least), None
+    count = _mesh_size(problem, per_point, least)
+    few = problem.memo(("weighted mesh", count), lambda: problem.targets.thinned(count))
+    return few.sites.points, few.importance
+
+
 def mesh(problem: Problem, per_point: int, least: int) -> Points:
-    """Points that stand for the domain, its boundary included, enough for the design's size."""
-    count = min(max(per_point * problem.total, least), _MOST_NODES)
+    """Points that stand for the targets, their boundary included, enough for the design's size."""
+    count, targets = _mesh_size(problem, per_point, least), problem.targets
 
     def made() -> Points:
-        if not problem.domain.finite:
-            frame = problem.frame
+        if not targets.domain.finite:
+            frame = targets_alone(problem).frame
             nodes = frame.outward(frame.domain.candidates(count))
-            return nodes if frame.is_plain else problem.domain.project(nodes)
-        sample = problem.domain.sample(count)
-        if len(sample) >= len(problem.region):
+            return nodes if frame.is_plain else targets.domain.project(nodes)
+        sample = targets.domain.sample(count)
+        if len(sample) >= len(targets.region):
             return sample
         return np.vstack([sample, problem.memo("outlying", lambda: _outlying(problem))])
 
@@ -52,7 +72,7 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
 
 def with_corners(problem: Problem, nodes: Points) -> Points:
     """The nodes and, where a mesh has only some, all the corners of the bounds that are inside."""
-    domain = problem.domain
+    domain = problem.targets.domain
     if not _MOST_GRAPH_DIM < domain.dim <= _MOST_CORNER_DIM:
         return nodes
 
@@ -65,7 +85,7 @@ def with_corners(problem: Problem, nodes: Points) -> Points:
 
 def _outlying(problem: Problem) -> Points:
     """Farthest points. They reach the corners, where maxima tend to lie and samples are thin."""
-    sites = problem.region
+    sites = problem.targets.region
     count = _OUTLYING_PER_POINT * problem.total
     chosen: list[int] = []
     sweep = kit.farthest_sweep(sites[:1], count)
@@ -101,7 +121,7 @@ def peaks(
     The highest nodes of the mesh that no neighbour exceeds each climb for `rounds` rounds. `cost`
     is the work of evaluating the field at one point.
     """
-    frame = problem.frame
+    frame = targets_alone(problem).frame
 
     def framed(points: Points) -> Vector:
         return field(frame.outward(points))

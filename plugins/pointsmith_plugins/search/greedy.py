@@ -21,9 +21,14 @@ def greedy(problem: Problem) -> Selection:
     Otherwise each of the n steps asks the criterion's tracker about every allowed candidate.
     """
     is_free = not (problem.constraints.given or problem.constraints.replicates)
-    if "sweeps" in problem.criterion.capabilities() and is_free:
+    if has_sweeps(problem) and is_free:
         return _by_sweeps(problem)
     return extend(problem, [])
+
+
+def has_sweeps(problem: Problem) -> bool:
+    """Sweeps score the candidates themselves, so they do not serve other targets or weights."""
+    return "sweeps" in problem.criterion.capabilities() and not problem.targets.given
 
 
 def _by_sweeps(problem: Problem) -> Selection:

@@ -13,7 +13,7 @@ from pointsmith_plugins.search.annealing import prepare
 from pointsmith_plugins.search.chains import run_chains
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.experiments import experiment, is_experiment
-from pointsmith_plugins.search.greedy import greedy
+from pointsmith_plugins.search.greedy import greedy, has_sweeps
 from pointsmith_plugins.search.hopping import hopping
 from pointsmith_plugins.search.latin import latin_hypercube
 from pointsmith_plugins.search.polish import REPLICATE_GAP
@@ -41,7 +41,7 @@ class Auto(Selector):
     def select(self, problem: Problem) -> Selection:
         if problem.constraints.latin is not None:
             return latin_hypercube(problem)
-        sweeps = "sweeps" in problem.criterion.capabilities()
+        sweeps = has_sweeps(problem)
         best = None
         if sweeps or not problem.remote:
             best = greedy(problem)

@@ -13,7 +13,11 @@ from scipy.spatial.distance import cdist
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.dispersion_evaluator import DispersionEvaluator
-from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, DispersionMeasure
+from pointsmith_plugins.criteria.covering.dispersion_measure import (
+    LARGEST_Q,
+    DispersionMeasure,
+    Nodes,
+)
 from pointsmith_plugins.criteria.covering.dispersion_radial import RadialMeasure, uniform_ball
 from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
 from pointsmith_plugins.criteria.dual import dual_bound
@@ -46,6 +50,7 @@ class Dispersion(Differentiable):
     radial: bool = False
 
     covers = True
+    takes_targets = True
 
     def __post_init__(self) -> None:
         if kit.number("q", self.q) <= 0:
@@ -69,11 +74,21 @@ class Dispersion(Differentiable):
         return int(nodes) if isinstance(nodes, Integral) else None
 
     def check(self, problem: Problem, count: int) -> None:
-        if self._node_count is not None:  # nodes that were given define the value
-            problem.note(f"the value is an estimate, from {len(self._nodes(problem)):,} nodes")
+        size, targets = len(self._nodes(problem).points), problem.targets
+        has_all = targets.given and targets.domain.finite and size == targets.sites.blocks.size
+        if self._node_count is not None and not has_all:  # nodes that were given define the value
+            problem.note(f"the value is an estimate, from {size:,} nodes")
 
-    def _nodes(self, problem: Problem) -> Points:
-        return problem.memo("dispersion nodes", lambda: self._make_nodes(problem))
+    def _nodes(self, problem: Problem) -> Nodes:
+        if not problem.targets.given:
+            return problem.memo("dispersion nodes", lambda: Nodes(self._make_nodes(problem)))
+        count = self._node_count
+        if count is None or self.radial:
+            raise InputError(
+                "dispersion takes targets and importance in place of listed nodes and of radial. "
+                "Leave one or the other out."
+            )
+        return problem.memo("dispersion nodes", lambda: Nodes(*problem.targets.nodes(count)))
 
     def _make_nodes(self, problem: Problem) -> Points:
         domain, count = problem.domain, self._node_count
@@ -94,7 +109,7 @@ class Dispersion(Differentiable):
         are taken relative to its nearest point, so that no q overflows. Chunks of nodes give norms
         of their own, and the norm of those is the whole.
         """
-        nodes, metric = self._nodes(problem), problem.domain.metric
+        (nodes, weights), metric = self._nodes(problem), problem.domain.metric
         problem.meter.spend(costs.dispersion(nodes, points, slopes))
         floor = (distances.COINCIDENT * problem.domain.extent) ** 2
         least_ratio = _LEAST_TERM ** (2 / q)
@@ -107,6 +122,8 @@ class Dispersion(Differentiable):
             terms = raised(np.maximum(nearest / squares, least_ratio), q / 2)
             sums = terms.sum(0)
             log_soft_distances = np.log(nearest) / 2 - np.log(sums) / q
+            if weights is not None:
+                log_soft_distances += np.log(weights[part]) / q
             value, shares = soft_largest(log_soft_distances, q)
             if not slopes:
                 return value, np.zeros_like(points)
@@ -143,7 +160,7 @@ class Dispersion(Differentiable):
         return evaluator if evaluator.fits else None
 
     def relaxation(self, problem: Problem) -> kit.Objective:
-        if self.radial:
+        if self.radial and not problem.targets.given:
             return RadialMeasure(problem, self.q, self._node_count)
         return DispersionMeasure(problem, self.q, self._nodes(problem))
 

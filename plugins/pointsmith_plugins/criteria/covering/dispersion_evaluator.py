@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, nearness
+from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, Nodes, nearness
 from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator, View
 
 # The table may take 140 MB.
@@ -86,14 +86,17 @@ class DispersionEvaluator(Evaluator):
     move = staticmethod(_move)
     summarise = staticmethod(_summarise)
 
-    def __init__(self, problem: Problem, nodes: Points, q: float) -> None:
+    def __init__(self, problem: Problem, nodes: Nodes, q: float) -> None:
         super().__init__(problem)
         self._nodes, self._q = nodes, float(q)
 
     @property
     def fits(self) -> bool:
         """Whether the table is small enough, and its entries stay within the range of floats."""
-        return self._q <= LARGEST_Q and self.problem.blocks.size * len(self._nodes) <= _MOST_ENTRIES
+        return (
+            self._q <= LARGEST_Q
+            and self.problem.blocks.size * len(self._nodes.points) <= _MOST_ENTRIES
+        )
 
     def on(self, view: View) -> Callable[[kit.Indices], _State]:
         problem, nodes, q = self.problem, self._nodes, self._q
@@ -104,12 +107,14 @@ class DispersionEvaluator(Evaluator):
 
         def start(chosen: kit.Indices) -> _State:
             sums = base + table[chosen].sum(0)
-            figures = np.array([_SETUP_WORK + 2 * len(chosen) * len(nodes) * _NODE_WORK, 0.0])
+            figures = np.array(
+                [_SETUP_WORK + 2 * len(chosen) * len(nodes.points) * _NODE_WORK, 0.0]
+            )
             return _State(figures, np.zeros(0, np.intp), table, base, sums, sums.copy(), q)
 
         return start
 
 
-def _table(problem: Problem, points: Points, nodes: Points, q: float) -> Matrix:
-    problem.meter.spend(len(points) * len(nodes) * _ENTRY_WORK)
+def _table(problem: Problem, points: Points, nodes: Nodes, q: float) -> Matrix:
+    problem.meter.spend(len(points) * len(nodes.points) * _ENTRY_WORK)
     return nearness(problem.domain.metric, points, nodes, q, problem.spacing)

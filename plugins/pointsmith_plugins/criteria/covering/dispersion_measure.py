@@ -1,6 +1,7 @@
 """Dispersion of weights: f = Φ_q^q = mean over the nodes x of 1/P, with P = Σ w·|x − z|^(−q)."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,18 +24,32 @@ _CORE_SIZE = 1024
 _NEGLIGIBLE = 1e-20
 
 
-def nearness(metric: Metric, points: Points, nodes: Points, q: float, unit: float) -> Matrix:
-    """(distance/unit)^(−q), of shape (len(points), len(nodes)), kept within the limits above."""
+class Nodes(NamedTuple):
+    """Where the mean is taken."""
+
+    points: Points
+    #: Their own mean is 1. None if they are equal.
+    weights: Vector | None = None
+
+
+def nearness(metric: Metric, points: Points, nodes: Nodes, q: float, unit: float) -> Matrix:
+    """(distance/unit)^(−q), of shape (len(points), len(nodes)), kept within the limits above.
+
+    It is divided by each node's weight, which makes a plain mean of 1/P the weighted one.
+    """
     most_square = 10.0 ** min(_DECADES / q, _DECADES)
 
     def work(part: Points) -> Matrix:
-        squares = squared_lengths(metric, cdist(part, nodes, "sqeuclidean"))
+        squares = squared_lengths(metric, cdist(part, nodes.points, "sqeuclidean"))
         squares *= unit**-2.0
         squares.clip(1 / most_square, most_square, out=squares)
         inverses = np.reciprocal(squares, out=squares)
-        return raised(inverses, q / 2)
+        near = raised(inverses, q / 2)
+        if nodes.weights is not None:
+            near = np.clip(near / nodes.weights, LEAST_NEARNESS, MOST_NEARNESS)
+        return near
 
-    return kit.by_rows(work, points, len(nodes))
+    return kit.by_rows(work, points, len(nodes.points))
 
 
 class DispersionMeasure(kit.Objective):
@@ -44,7 +59,7 @@ class DispersionMeasure(kit.Objective):
     spreads = True
     whole = 2600  # the optimum weights most candidates, so a working set saves little
 
-    def __init__(self, problem: Problem, q: float, nodes: Points) -> None:
+    def __init__(self, problem: Problem, q: float, nodes: Nodes) -> None:
         if q > LARGEST_Q:
             raise LimitError(
                 f"For measures q may be {LARGEST_Q} at most, or the weights underflow. Lower it."
@@ -54,7 +69,7 @@ class DispersionMeasure(kit.Objective):
         self._metric = problem.domain.metric
         self._unit = problem.domain.extent / _UNITS_IN_EXTENT
         self._total = problem.total
-        self.width = len(nodes)
+        self.width = len(nodes.points)
         self._base = self.atoms(problem.existing).sum(0)
 
     def atoms(self, points: Points) -> kit.Array:

@@ -67,7 +67,7 @@ class RadialMeasure(DispersionMeasure):
         shells = (np.arange(node_count) + 0.5) / node_count
         # Dividing P by a node's share of the volume weights that node in the mean of 1/P.
         self._shares = np.maximum(self._dim * shells ** (self._dim - 1), _LEAST_SHARE)
-        super().__init__(problem, q, shells[:, None])
+        super().__init__(problem, q, Nodes(shells[:, None]))
         self._unit = self._radius
         radii = np.linspace(0, self._radius, _STEPS + 1)
         first_axis = np.eye(self._dim)[0]
@@ -75,13 +75,13 @@ class RadialMeasure(DispersionMeasure):
 
     def atoms(self, points: Points) -> kit.Array:
         radii = np.linalg.norm(points - self._middle, axis=1, keepdims=True) / self._radius
-        means = _sphere_mean(radii, self._nodes.T, self._dim, self._q)
+        means = _sphere_mean(radii, self._nodes.points.T, self._dim, self._q)
         if self._dim - 1 <= self._q < self._dim:
             # A sphere's potential is then infinite on itself, so it stands for a thin shell.
             half_step = 0.5 / _STEPS
             inner = (radii - half_step).clip(0)
             outer = (radii + half_step).clip(None, 1)
-            shells = _shell_mean(inner, outer, self._nodes.T, self._dim, self._q)
+            shells = _shell_mean(inner, outer, self._nodes.points.T, self._dim, self._q)
             means = np.where(radii > 0, shells, means)
         return np.asarray((means / self._shares).clip(None, MOST_NEARNESS))
 

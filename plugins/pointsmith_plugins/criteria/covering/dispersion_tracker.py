@@ -6,7 +6,7 @@ import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, nearness
+from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, Nodes, nearness
 
 # The table of every candidate's nearness is kept up to this size, which is 256 MiB.
 _KEPT_FLOATS = 2**25
@@ -30,16 +30,16 @@ class DispersionTracker(Tracker):
 
     repeats = True
 
-    def __init__(self, problem: Problem, nodes: Points, q: float) -> None:
+    def __init__(self, problem: Problem, nodes: Nodes, q: float) -> None:
         super().__init__(problem)
-        self._nodes = nodes
+        self._weighted, self._nodes = nodes, nodes.points
         self._q = q
         self._unit = problem.domain.extent / 2
         self._sums: Vector | None = None  # P, once it is asked for
         self._limits: Vector | None = None  # each candidate's gain or slope when last calculated
 
     def _nearness(self, points: Points) -> Matrix:
-        return nearness(self.problem.domain.metric, points, self._nodes, self._q, self._unit)
+        return nearness(self.problem.domain.metric, points, self._weighted, self._q, self._unit)
 
     def _kept(self) -> Matrix | None:
         """Every candidate's nearness, if it fits. Trackers share one table, in the latest unit."""

@@ -21,6 +21,7 @@ from pointsmith_plugins.criteria.evaluator import (
     Evaluator,
     View,
     blocked_order,
+    squared_importance,
     sum_of_powers,
     thinned,
 )
@@ -48,6 +49,8 @@ class _Tables(NamedTuple):
     #: (blocks, block): each node's weight, and its squared distance to the fixed points.
     weights: Matrix
     to_fixed: Matrix
+    #: (blocks, block): the factor on a squared distance in a maximum.
+    factors: Matrix
     #: For each block, a candidate near it.
     nearby: kit.Indices
 
@@ -64,6 +67,8 @@ class _State(NamedTuple):
     first_top: Vector
     second_top: Vector
     sums: Vector
+    #: For each block, the largest of `first` times its factor.
+    peaks: Vector
     #: For each group, at least the largest of `second`.
     group_top: Vector
     #: Room for a list of blocks, and for a distance to each node of one.
@@ -111,7 +116,7 @@ def _score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
 ) -> None:
     """Blocks that the point serves are summed afresh, since its absence may dwarf all the rest."""
-    tables, squares = state.tables, state.squares
+    tables, squares, factors = state.tables, state.squares, state.tables.factors
     nodes, places, first, second, owner = (
         tables.nodes,
         tables.places,
@@ -135,7 +140,7 @@ def _score(
             _measure(nodes, block, places, options[k], squares)
             for x in range(len(squares)):
                 without = second[block, x] if owner[block, x] == slot else first[block, x]
-                squares[x] = min(squares[x], without)
+                squares[x] = min(squares[x], without) * factors[block, x]
             after += sum_of_powers(squares, tables.weights[block], state.unit, state.power)
             state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
         changes[k] = math.log((max(after, 0.0) + TINY) / (total + TINY)) / state.power
@@ -192,17 +197,20 @@ def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, b
                 second[x] = min(second[x], max(squares[x], first[x]))
                 first[x] = min(first[x], squares[x])
             state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
-    first_top = second_top = 0.0
+    first_top = second_top = peak = 0.0
     for x in range(len(squares)):
+        squares[x] = first[x] * tables.factors[block, x]
+        peak = max(peak, squares[x])
         first_top, second_top = max(first_top, first[x]), max(second_top, second[x])
     state.first_top[block], state.second_top[block] = first_top, second_top
     state.group_top[block // _GROUP] = max(state.group_top[block // _GROUP], second_top)
-    state.sums[block] = sum_of_powers(first, tables.weights[block], state.unit, state.power)
+    state.peaks[block] = peak
+    state.sums[block] = sum_of_powers(squares, tables.weights[block], state.unit, state.power)
     state.figures[WORK] += _BLOCK * 4 * _NODE_WORK
 
 
 def _summarise(state: _State, chosen: kit.Indices) -> None:
-    sums, tops = state.sums, state.first_top
+    sums, tops = state.sums, state.peaks
     total, top, worst = 0.0, 0.0, 0
     for block in range(len(sums)):
         total += sums[block]
@@ -225,9 +233,16 @@ class CoveringEvaluator(Evaluator):
     lifetime = math.inf  # nothing is updated by differences
 
     def __init__(
-        self, problem: Problem, nodes: Points, weights: Vector, p: float, is_maximum: bool
+        self,
+        problem: Problem,
+        nodes: Points,
+        weights: Vector,
+        p: float,
+        is_maximum: bool,
+        importance: Vector | None = None,
     ) -> None:
         super().__init__(problem)
+        self._importance = importance
         self._nodes, self._weights = nodes, weights
         self._power, self._is_maximum = p / 2, is_maximum
 
@@ -235,7 +250,8 @@ class CoveringEvaluator(Evaluator):
         nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
         if self._is_maximum:
             weights = np.ones(len(nodes))
-        make = partial(_tables, self.problem, view, nodes, weights)
+        factors = squared_importance(self._nodes, self._importance, nodes)
+        make = partial(_tables, self.problem, view, nodes, weights, factors)
         return partial(
             self._state, self.problem.memo("covering", make) if view.is_whole else make()
         )
@@ -250,9 +266,10 @@ class CoveringEvaluator(Evaluator):
         owner = np.where(nearest < to_fixed, slots[:, 0], _FIXED).reshape(-1, _BLOCK)
         first = np.minimum(nearest, to_fixed).reshape(-1, _BLOCK)
         second = np.minimum(following, np.maximum(nearest, to_fixed)).reshape(-1, _BLOCK)
-        unit = max(float(first.max()), TINY)
+        weighted = first * tables.factors
+        unit = max(float(weighted.max()), TINY)
         power = self._power * (self.sharpening if self._is_maximum else 1.0)
-        sums = (tables.weights * (first / unit) ** power).sum(1)
+        sums = (tables.weights * (weighted / unit) ** power).sum(1)
         return _State(
             np.array([len(nodes) * _QUERY_WORK, 0.0, 0.0]),
             np.zeros(1, np.intp),
@@ -263,6 +280,7 @@ class CoveringEvaluator(Evaluator):
             first.max(1),
             second.max(1),
             sums,
+            weighted.max(1),
             np.maximum.reduceat(second.max(1), np.arange(0, len(sums), _GROUP)),
             np.empty(2 * len(sums), np.intp),
             np.empty(_BLOCK),
@@ -272,7 +290,9 @@ class CoveringEvaluator(Evaluator):
         )
 
 
-def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Tables:
+def _tables(
+    problem: Problem, view: View, nodes: Points, weights: Vector, factors: Vector
+) -> _Tables:
     grouped = blocked_order(nodes, _BLOCK * _GROUP)
     groups = np.split(grouped, range(_BLOCK * _GROUP, len(grouped), _BLOCK * _GROUP))
     order = np.concatenate([group[blocked_order(nodes[group], _BLOCK)] for group in groups])
@@ -288,6 +308,7 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
         _boxes(nodes, _BLOCK * _GROUP),
         weights.reshape(-1, _BLOCK),
         kit.nearest_squared(nodes, view.fixed).reshape(-1, _BLOCK),
+        np.pad(factors[order], (0, filling)).reshape(-1, _BLOCK),
         np.asarray(KDTree(places).query(blocks.mean(1))[1]),
     )
 

@@ -37,7 +37,7 @@ def shrinking_covers(
     problem: Problem, start: kit.Indices, work: float, seed: int
 ) -> Iterator[kit.Indices]:
     """Sets of as many candidates as `start`, each with a smaller radius than the last."""
-    sites, candidates, meter = problem.region, problem.candidates, problem.meter
+    sites, candidates, meter = problem.targets.region, problem.candidates, problem.meter
     to_existing = kit.nearest_squared(sites, problem.existing)
 
     def radius(chosen: kit.Indices) -> float:

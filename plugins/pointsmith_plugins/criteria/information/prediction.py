@@ -16,7 +16,7 @@ from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.targets import lookouts, targets
 from pointsmith_plugins.criteria.information.tracker import LargestTracker
 from pointsmith_plugins.criteria.smooth import TINY, soft_largest
-from pointsmith_plugins.geometry.peaks import Field, climb, peaks
+from pointsmith_plugins.geometry.peaks import Field, climb, peaks, targets_alone
 
 #: The mean's rows are factored this many nodes at a time, which bounds the memory.
 _NODES_AT_ONCE = 4096
@@ -52,12 +52,13 @@ def _rows_at(problem: Problem, nodes: Points) -> Matrix:
 
 @dataclass(frozen=True)
 class IOptimal(Trace):
-    """The mean variance of a prediction over the domain.
+    """The mean variance of a prediction over the targets.
 
     It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
     """
 
     covers = True
+    takes_targets = True
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)
@@ -94,7 +95,7 @@ def _variances(rows: Matrix, inverse: Matrix) -> Vector:
 
 def _climbed(problem: Problem, field: Field, nodes: Points, rounds: int, most: int) -> Points:
     """The `most` highest places that the highest nodes climb to."""
-    frame, values = problem.frame, field(nodes)
+    frame, values = targets_alone(problem).frame, field(nodes)
     best = np.argsort(-values, kind="stable")[:_CLIMBERS]
     step = _FIRST_STEP * float(np.ptp(frame.domain.bounds, axis=1).max())
 
@@ -108,13 +109,14 @@ def _climbed(problem: Problem, field: Field, nodes: Points, rounds: int, most: i
 
 @dataclass(frozen=True)
 class GOptimal(Optimal):
-    """The largest variance of a prediction on the domain.
+    """The largest variance of a prediction at the targets, times their importance.
 
     On a continuous domain the highest nodes of a grid climb to the peaks.
     """
 
     letter = "G"
     covers = True
+    takes_targets = True
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)
@@ -143,6 +145,9 @@ class GOptimal(Optimal):
 
         def made() -> kit.Information:
             rows = _rows_at(problem, self._nodes(problem, grid))
+            if problem.targets.importance is not None:
+                roots = np.sqrt(problem.targets.importance).repeat(problem.information.readings)
+                rows = rows * roots[:, None]
             if len(rows) > most:
                 half = int(most) // 2
                 longest = np.argsort(-np.square(rows).sum(1), kind="stable")[:half]

@@ -45,9 +45,12 @@ def targets(problem: Problem) -> Targets:
             raise CapabilityError(
                 "This criterion needs all the sites in one process. Leave out the scheduler."
             )
-        if problem.domain.finite:
-            return _equally(problem.domain.candidates(0), is_complete=True)
-        return _product_rule(problem) or _equally(problem.domain.sample(_SAMPLE), is_complete=False)
+        domain, shares = problem.targets.domain, problem.targets.shares
+        if shares is not None:
+            return Targets(domain.candidates(0), shares / shares.sum(), True, True)
+        if domain.finite:
+            return _equally(domain.candidates(0), is_complete=True)
+        return _product_rule(problem) or _equally(domain.sample(_SAMPLE), is_complete=False)
 
     return problem.information.memo("targets", made)
 
@@ -78,7 +81,7 @@ def _axes(problem: Problem) -> list[tuple[bool, Points]] | None:
 
     Factors that are all levels count under a condition too, which only drops some combinations.
     """
-    domain, space = problem.domain, problem.domain.metric
+    domain, space = problem.targets.domain, problem.domain.metric
     if isinstance(space, kit.FactorSpace):
         is_restricted = getattr(domain, "is_restricted", True)
         if is_restricted and not all(factor.levels for factor in space.factors):
@@ -122,7 +125,7 @@ def _product_rule(problem: Problem) -> Targets | None:
     nodes = _product(parts)
     if any(is_range for is_range, _ in axes):
         return Targets(nodes, weights, is_complete=False, is_exact=True)
-    return _equally(nodes[problem.domain.contains(nodes)], is_complete=True)
+    return _equally(nodes[problem.targets.domain.contains(nodes)], is_complete=True)
 
 
 def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Vector] | None:
@@ -131,7 +134,7 @@ def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Ve
     A model does not state its degree. On a line in general position a polynomial shows all of it,
     and a smooth function shows how many nodes take it to rounding error.
     """
-    through = problem.domain.sample(_LINES, seed=1)
+    through = problem.targets.domain.sample(_LINES, seed=1)
 
     def rule(order: int) -> tuple[Points, Vector]:
         roots, weights = leggauss(order)

@@ -38,75 +38,84 @@ _MOST_BOUND_OPERATIONS = 2e10
 
 @dataclass(frozen=True)
 class IntegratedVariance(Differentiable):
-    """The mean of P²: over all sites, or over `nodes` even points of a continuous domain."""
+    """The mean of P²: over all targets, or over `nodes` even points of a region."""
 
     nodes: int = 8192
 
     needs = "kernel"
     monotone = True
     covers = True
+    takes_targets = True
 
     def __post_init__(self) -> None:
         kit.whole("nodes", self.nodes, most=_MOST_NODES)
 
     def check(self, problem: Problem, count: int) -> None:
         check_trend(problem, count)
-        if not problem.domain.finite:
+        if not problem.targets.domain.finite:
             problem.note(f"the value is an estimate, from {self.nodes:,} nodes")
 
-    def _nodes(self, problem: Problem, most: int) -> Points:
-        count = most if problem.domain.finite else min(most, self.nodes)
-        return problem.memo(("even", count), lambda: problem.domain.sample(count))
+    def _nodes(self, problem: Problem, most: int) -> tuple[Points, Vector]:
+        count = most if problem.targets.domain.finite else min(most, self.nodes)
+        return problem.memo(("even", count), lambda: problem.targets.nodes(count))
+
+    def _all_nodes(self, problem: Problem) -> tuple[Points, Vector]:
+        targets = problem.targets
+        return self._nodes(
+            problem, targets.sites.blocks.size if targets.domain.finite else self.nodes
+        )
 
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
-        if problem.domain.finite:
-            size = problem.domain_blocks.size
-            total = sum(problem.domain_blocks.map(lambda block: power.variance(block.points).sum()))
+        if problem.domain.finite and not problem.targets.given:  # it may be on a cluster
+            size = problem.targets.sites.blocks.size
+            total = sum(
+                problem.targets.sites.blocks.map(lambda block: power.variance(block.points).sum())
+            )
         else:
-            nodes = self._nodes(problem, self.nodes)
+            nodes, weights = self._all_nodes(problem)
             size = len(nodes)
-            total = power.variance(nodes).sum()
+            total = (weights * power.variance(nodes)).sum()
         problem.meter.spend(size * power.cost)
         mean = float(total / size)
         note_if_noise(problem, power, mean)
         return mean
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
-        return self._mean(problem, self._nodes(problem, max(self.nodes, _GRADIENT_NODES)))(points)
+        return self._mean(problem, *self._nodes(problem, max(self.nodes, _GRADIENT_NODES)))(points)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         count = max(_LEAST_DESCENT_NODES, _DESCENT_NODES_PER_POINT * problem.total)
-        return self._mean(problem, self._nodes(problem, count))
+        return self._mean(problem, *self._nodes(problem, count))
 
-    def _mean(self, problem: Problem, nodes: Points) -> kit.Loss:
+    def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:
         def loss(points: Points) -> tuple[float, Matrix]:
             power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
             problem.meter.spend(pullback_work(power, len(nodes), points.shape[1]))
             variance, pullback = power.pullback(nodes)
-            return float(variance.mean()), pullback(np.full(len(nodes), 1 / len(nodes)))
+            return float((weights * variance).mean()), pullback(weights / len(nodes))
 
         return loss
 
     def tracker(self, problem: Problem) -> Tracker:
         count = max(tracker_nodes(problem), _TRACKER_NODES_PER_POINT * problem.total)
-        return MeanTracker(problem, self._nodes(problem, count))
+        return MeanTracker(problem, *self._nodes(problem, count))
 
     def evaluator(self, problem: Problem) -> Evaluator:
-        count = problem.domain_blocks.size if problem.domain.finite else self.nodes
-        nodes = self._nodes(problem, count)
-        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), power=1.0)
+        return VarianceEvaluator(problem, *self._all_nodes(problem), power=1.0)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """The mean over the nodes is the mean over groups of them, and each group has a tail."""
         size = min(max(_LEAST_GROUP, BOUND_NODES_PER_POINT * problem.total), LARGEST_EIGENPROBLEM)
-        whole = problem.domain_blocks.size if problem.domain.finite else self.nodes
+        whole = problem.targets.sites.blocks.size if problem.targets.domain.finite else self.nodes
         if problem.total >= size or whole * size**2 > _MOST_BOUND_OPERATIONS:
             return None
-        nodes = self._nodes(problem, whole)
-        shuffled = np.random.default_rng(0).permutation(nodes)
+        nodes, weights = self._all_nodes(problem)
+        shuffled = np.random.default_rng(0).permutation(len(nodes))
         groups = np.array_split(shuffled, math.ceil(len(nodes) / size))
-        return sum(len(g) * eigenvalue_tail(problem, g, count) for g in groups) / len(nodes)
+        return sum(
+            len(g) * eigenvalue_tail(problem, nodes[g], count, weights[g]) for g in groups
+        ) / len(nodes)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)

@@ -40,7 +40,7 @@ class NewtonBasis:
         kit.require_memory(len(self.points) * problem.total, "The kernel's factor", "Lower n.")
         #: Where the nodes are among `points`.
         self.nodes = slice(len(problem.candidates), end)
-        known = kit.power_function(self._kernel, problem.existing, problem.region, precise_below=-1)
+        known = kit.power_function(self._kernel, problem.existing, problem.span, precise_below=-1)
         self._members: list[int] = (end + known.used).tolist()
         self._rows = np.empty((problem.total + 1, len(self.points)))
         self._rows[: len(known.used)] = known.newton(self.points).T
@@ -136,8 +136,23 @@ class NormTracker(PivotTracker):
     With C the covariance left, a candidate c leaves P²(x) − C(c, x)² / P²(c) at the node x.
     """
 
+    def __init__(self, problem: Problem, nodes: Points, weights: Vector | None = None) -> None:
+        super().__init__(problem, nodes)
+        #: The factor on P² at each node.
+        self._weights = np.ones(len(nodes)) if weights is None else weights
+
     def _norm(self) -> float:
         return self.sharpness / 2
+
+    def gains(self, allowed: kit.Mask) -> Vector:
+        """With targets, the fall in P² at the worst one. Were it a candidate, that is P-greedy."""
+        pivots = super().gains(allowed)
+        if not self.problem.targets.given:
+            return pivots
+        basis = self.basis
+        worst = basis.nodes.start + (self._weights * basis.variance[basis.nodes]).argmax()
+        shared = basis.covariance(np.array([worst]), slice(len(allowed)))[0]
+        return np.where(pivots > 0, shared**2 / np.maximum(pivots, basis.noise), -np.inf)
 
     def scores(self, indices: kit.Indices) -> Vector:
         basis = self.basis
@@ -150,6 +165,7 @@ class NormTracker(PivotTracker):
             left = np.square(basis.covariance(indices[part], basis.nodes))
             left /= -np.maximum(basis.pivots(indices[part])[:, None], basis.noise)
             left += now
+            left *= self._weights
             return row_norms(np.maximum(left, 0.0, out=left), self._norm())
 
         scores = np.concatenate(kit.in_chunks(work, len(indices), len(now)))
@@ -174,12 +190,13 @@ class MeanTracker(NormTracker):
         if self._kept is None or row is None:
             return
         count, nodes = len(self._kept), self.basis.nodes
-        own, others = row[:count], row[nodes]
+        roots = np.sqrt(self._weights)
+        own, others = row[:count], row[nodes] * roots
         product = kit.by_rows(
             lambda part: part @ others, self._kept, len(others) // _PRODUCT_SAVING
         )
         for earlier in self._since:
-            product -= earlier[:count] * (earlier[nodes] @ others)
+            product -= earlier[:count] * ((earlier[nodes] * roots) @ others)
         self._squares += own * (own * (others @ others) - 2 * product)
         self._since.append(row)
         self.problem.meter.spend(self._kept.size / 2000)
@@ -193,10 +210,11 @@ class MeanTracker(NormTracker):
     def _keep(self, count: int) -> None:
         basis = self.basis
         width = basis.nodes.stop - basis.nodes.start
-        kept = np.empty((count, width))
+        kept, roots = np.empty((count, width)), np.sqrt(self._weights)
 
         def fill(part: slice) -> None:
             kept[part] = basis.covariance(np.arange(part.start, part.stop), basis.nodes)
+            kept[part] *= roots
 
         kit.in_chunks(fill, count, width)
         self._squares: Vector = np.einsum("ij,ij->i", kept, kept)
@@ -207,8 +225,8 @@ class MeanTracker(NormTracker):
 
     def gains(self, allowed: kit.Mask) -> Vector:
         basis = self.basis
-        pivots = super().gains(allowed)
-        now = basis.variance[basis.nodes]
+        pivots = PivotTracker.gains(self, allowed)
+        now = self._weights * basis.variance[basis.nodes]
         if len(allowed) * len(now) > _KEPT_FLOATS:
             self.problem.note("each greedy step scored a shortlist of the candidates")
             shortlist = self._shortlist(allowed, pivots)

@@ -28,7 +28,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 )
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.smooth import soft_largest
-from pointsmith_plugins.geometry.peaks import mesh, peaks, with_corners
+from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 
 # Meshes, as nodes for each point and the least in all. The value must miss no peak of P. Descent
 # pays for its mesh at every step, and a soft norm does not see fine detail.
@@ -60,26 +60,31 @@ _LEAST_BOUND_NODES = 600
 
 @dataclass(frozen=True)
 class Power(Criterion):
-    """The largest value of the power function on the domain. Greedy on it is P-greedy."""
+    """The largest power function at the targets, times their importance. Greedy is P-greedy."""
 
     needs = "kernel"
     monotone = True
     covers = True
+    takes_targets = True
     concurrent = True
     counts_work = True
 
     def check(self, problem: Problem, count: int) -> None:
         check_trend(problem, count)
-        if not problem.domain.finite:
+        if not problem.targets.domain.finite:
             problem.note("the value is a searched estimate, and the true maximum may be larger")
 
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
-        if problem.domain.finite:
-            problem.meter.spend(problem.domain_blocks.size * power.cost)
+        importance = problem.targets.importance
+        if importance is not None:
+            problem.meter.spend(len(importance) * power.cost)
+            top = float((importance**2 * power.variance(problem.targets.sites.points)).max())
+        elif problem.targets.domain.finite:
+            problem.meter.spend(problem.targets.sites.blocks.size * power.cost)
             assert problem.kernel is not None
             largest = partial(largest_variance, problem.kernel, power, points[power.used])
-            top = max(problem.domain_blocks.map(largest))
+            top = max(problem.targets.sites.blocks.map(largest))
         else:
             nodes = with_corners(problem, mesh(problem, *_VALUE_MESH))
             _, heights = self._peaks(problem, power, nodes, _VALUE_ROUNDS)
@@ -99,18 +104,20 @@ class Power(Criterion):
         return p_greedy.sweeps(problem, taken, scored=True)
 
     def tracker(self, problem: Problem) -> Tracker:
-        return NormTracker(problem, mesh(problem, _TRACKER_NODES_PER_POINT, tracker_nodes(problem)))
+        nodes, importance = weighted_mesh(problem, _TRACKER_NODES_PER_POINT, tracker_nodes(problem))
+        return NormTracker(problem, nodes, None if importance is None else importance**2)
 
     def evaluator(self, problem: Problem) -> Evaluator:
-        domain = problem.domain
+        domain, importance = problem.targets.domain, problem.targets.importance
         nodes = domain.candidates(0) if domain.finite else mesh(problem, *_SHARP_MESH)
-        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_POWER)
+        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_POWER, importance)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """The logarithm of a norm of P over a mesh."""
         sharp = sharpness >= _SHARP
-        nodes = mesh(problem, *_SHARP_MESH) if sharp else mesh(problem, *_SOFT_MESH)
-        lacks_peaks = sharp and not problem.domain.finite
+        nodes, importance = weighted_mesh(problem, *(_SHARP_MESH if sharp else _SOFT_MESH))
+        offsets = 0.0 if importance is None else np.log(importance)
+        lacks_peaks = sharp and not problem.targets.domain.finite
 
         def loss(points: Points) -> tuple[float, Matrix]:
             nonlocal nodes, lacks_peaks
@@ -121,7 +128,7 @@ class Power(Criterion):
                 lacks_peaks = False
             variance, pullback = power.pullback(nodes)
             variance = np.maximum(variance, power.noise / NOISE_MARGIN + TINY)
-            value, shares = soft_largest(np.log(variance) / 2, sharpness)
+            value, shares = soft_largest(np.log(variance) / 2 + offsets, sharpness)
             shares[shares < _LEAST_SHARE * shares.max()] = 0.0
             counted = int(np.count_nonzero(shares))
             problem.meter.spend(pullback_work(power, counted, points.shape[1]))
@@ -131,7 +138,7 @@ class Power(Criterion):
         return loss
 
     def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Matrix] | None:
-        if problem.domain.finite or problem.domain.dim > _FEW_DIMENSIONS:
+        if problem.targets.domain.finite or problem.domain.dim > _FEW_DIMENSIONS:
             return None
         power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
         tops, _ = self._peaks(problem, power, mesh(problem, *_VALUE_MESH), _PIECES_ROUNDS)
@@ -140,12 +147,16 @@ class Power(Criterion):
         return heights, pullback(None) / (2 * heights[:, None])
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """The largest P² is at least its mean over any points of the domain."""
+        """The largest P² is at least its mean over any of the targets."""
         size = max(_LEAST_BOUND_NODES, BOUND_NODES_PER_POINT * problem.total)
         size = min(size, LARGEST_EIGENPROBLEM)
         if 2 * problem.total > size:
             return None
-        domain = problem.domain
+        domain, importance = problem.targets.domain, problem.targets.importance
+        if importance is not None:
+            few = problem.targets.thinned(size)
+            assert few.importance is not None
+            return math.sqrt(eigenvalue_tail(problem, few.sites.points, count, few.importance**2))
         nodes = domain.sample(size) if domain.finite else domain.candidates(size)
         return math.sqrt(eigenvalue_tail(problem, nodes[kit.sample_rows(len(nodes), size)], count))
 

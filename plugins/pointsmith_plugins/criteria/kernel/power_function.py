@@ -31,7 +31,7 @@ def power_of(
     assert problem.kernel is not None
     what = f"The kernel matrix of {len(points):,} points"
     kit.require_memory(4 * len(points) ** 2, what, "Lower n.")
-    found = kit.power_function(problem.kernel, points, problem.region, precise_below)
+    found = kit.power_function(problem.kernel, points, problem.span, precise_below)
     factoring_work = 150 + len(points) * found.cost
     if found.remainder(points[:1]) is not None:
         factoring_work += _SERIES_WORK
@@ -67,18 +67,23 @@ def power_field(problem: Problem, points: Points, at: Points) -> tuple[str, Vect
 
 def note_if_noise(problem: Problem, power: kit.PowerFunction, variance: float) -> None:
     """Say so if P² is lost in rounding. On a finite domain it may truly be zero."""
-    if variance < power.noise / NOISE_MARGIN and not problem.domain.finite:
+    if variance < power.noise / NOISE_MARGIN and not problem.targets.domain.finite:
         problem.note("the value is at the level of rounding errors")
 
 
-def eigenvalue_tail(problem: Problem, nodes: Points, count: int) -> float:
-    """No `count` new points bring the mean of P² over the nodes below this.
+def eigenvalue_tail(
+    problem: Problem, nodes: Points, count: int, weights: Vector | None = None
+) -> float:
+    """No `count` new points bring the mean of weight × P² over the nodes below this.
 
     They lower the rank-m covariance by a matrix of rank `count`, which leaves at least the sum of
     its eigenvalues past that many. The margin covers the eigenvalues' rounding errors.
     """
     assert problem.kernel is not None
     problem.meter.check()
-    eigenvalues = np.linalg.eigvalsh(problem.kernel.matrix(nodes, nodes))[::-1] / len(nodes)
+    matrix = problem.kernel.matrix(nodes, nodes)
+    if weights is not None:
+        matrix = matrix * np.outer(np.sqrt(weights), np.sqrt(weights))
+    eigenvalues = np.linalg.eigvalsh(matrix)[::-1] / len(nodes)
     margin = 4 * len(nodes) * np.finfo(float).eps * eigenvalues[0]
     return max(float(eigenvalues[count + len(problem.existing) :].sum() - margin), 0.0)

@@ -25,6 +25,7 @@ from pointsmith_plugins.criteria.evaluator import (
     blocked_order,
     in_blocks,
     nearby_order,
+    squared_importance,
     sum_of_powers,
     thinned,
 )
@@ -60,6 +61,8 @@ class _Tables(NamedTuple):
     #: (blocks, block): C(x, x), and each column's weight as a node.
     diagonal: Matrix
     weights: Matrix
+    #: (blocks, block): the factor on P² in a maximum.
+    factors: Matrix
     #: For each candidate: its column, and its noise. For each column: the nearest candidate.
     columns: kit.Indices
     noise: Vector
@@ -124,10 +127,12 @@ def _score(
             unchanged += state.sums[block]
             continue
         np.dot(rows, state.cardinal[block], explained)
+        factors = tables.factors[block]
         for k in range(count):
             covariance = tables.covariance[options[k], block]
             for x in range(_BLOCK):
                 left[x] = regained[x] - (covariance[x] - explained[k, x]) ** 2 * pivots[k]
+                left[x] *= factors[x]
             changes[k] += sum_of_powers(left, tables.weights[block], state.unit, state.power)
         state.figures[WORK] += count * _BLOCK * (len(chosen) * _PRODUCT + _NODE_WORK)
     for k in range(count):
@@ -176,10 +181,11 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
 
 def _summarise(state: _State, chosen: kit.Indices) -> None:
     """Bring the sums, the loss and the wanted candidate up to date with the variance."""
-    weights = state.tables.weights
+    weights, factors, variance = state.tables.weights, state.tables.factors, np.empty(_BLOCK)
     total, top = 0.0, TINY
     for block in range(len(state.sums)):
-        variance = state.variance[block]
+        for x in range(_BLOCK):
+            variance[x] = state.variance[block, x] * factors[block, x]
         state.sums[block] = sum_of_powers(variance, weights[block], state.unit, state.power)
         total += state.sums[block]
         higher = 0
@@ -202,8 +208,16 @@ class VarianceEvaluator(Evaluator):
 
     has_nodes = True
 
-    def __init__(self, problem: Problem, nodes: Points, weights: Vector, power: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        nodes: Points,
+        weights: Vector,
+        power: float,
+        importance: Vector | None = None,
+    ) -> None:
         super().__init__(problem)
+        self._importance = importance
         self._nodes, self._weights, self._power = nodes, weights, power
 
     @property
@@ -213,17 +227,18 @@ class VarianceEvaluator(Evaluator):
 
     def on(self, view: View) -> Callable[[kit.Indices], _State]:
         nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
+        factors = squared_importance(self._nodes, self._importance, nodes)
         if view.centre is not None:
-            kept = self._in_patch(view)
-            nodes, weights = nodes[kept], weights[kept]
+            kept = self._in_patch(view, factors)
+            nodes, weights, factors = nodes[kept], weights[kept], factors[kept]
         if self._power > 1:
             weights = np.ones(len(nodes))
-        make = partial(_tables, self.problem, view, nodes, weights)
+        make = partial(_tables, self.problem, view, nodes, weights, factors)
         return partial(
             self._state, self.problem.memo("variance", make) if view.is_whole else make()
         )
 
-    def _in_patch(self, view: View) -> kit.Indices:
+    def _in_patch(self, view: View, factors: Vector) -> kit.Indices:
         """The nodes in a patch or, if they are many, a sample of them."""
         assert view.centre is not None and view.moving is not None and self.problem.kernel
         squares = kit.nearest_squared(self._nodes, view.centre[None])
@@ -238,7 +253,7 @@ class VarianceEvaluator(Evaluator):
         every = np.vstack([view.fixed, view.moving])
         power = kit.power_function(self.problem.kernel, every, nodes, precise_below=-1)
         self.problem.meter.spend(len(nodes) * power.cost)
-        highest = kept[np.argsort(-power.variance(nodes), kind="stable")]
+        highest = kept[np.argsort(-factors[kept] * power.variance(nodes), kind="stable")]
         # The others, and those by the pool, keep a point from leaving a place that it serves well.
         others = highest[_PATCH_NODES // 2 :: 2 * len(nodes) // _PATCH_NODES]
         _, by_pool = KDTree(self._nodes[within]).query(self.problem.candidates[view.pool])
@@ -254,7 +269,8 @@ class VarianceEvaluator(Evaluator):
         variance = tables.diagonal - np.square(newton).sum(0).reshape(-1, _BLOCK)
         cardinal = (root @ newton).reshape(count, -1, _BLOCK).swapaxes(0, 1)
         cardinal = cardinal.astype(tables.covariance.dtype, order="C")
-        at_nodes = np.maximum(variance[tables.weights > 0], tables.noise.min() * _JITTER)
+        at_nodes = np.maximum(variance, tables.noise.min() * _JITTER) * tables.factors
+        at_nodes = at_nodes[tables.weights > 0]
         unit = float(at_nodes.mean() if self._power == 1 else at_nodes.max())
         sums = np.zeros(len(variance))
         work = _SETUP_WORK / 2 + rows.size * (2 * count * _LARGE_PRODUCT + _ENTRY_WORK / 2)
@@ -264,7 +280,9 @@ class VarianceEvaluator(Evaluator):
         return _State(figures, wanted, tables, inverse, cardinal, variance, sums, unit, power)
 
 
-def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Tables:
+def _tables(
+    problem: Problem, view: View, nodes: Points, weights: Vector, factors: Vector
+) -> _Tables:
     """It costs the pool times the columns, in entries of the kernel and in fixed points."""
     kernel, pool = problem.kernel, problem.candidates[view.pool]
     assert kernel is not None
@@ -272,7 +290,8 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
     order = blocked_order(places, _BLOCK)
     places, numbers = places[order], order.argsort()[numbers]
     weights = np.bincount(numbers[len(pool) :], weights / weights.sum(), len(places)).astype(float)
-    columns = numbers[: len(pool)]
+    columns, largest = numbers[: len(pool)], np.zeros(len(places))
+    np.maximum.at(largest, numbers[len(pool) :], factors)
     known = kit.power_function(kernel, view.fixed, places, precise_below=-1).newton(places)
     prior = kernel.diagonal(places)
     is_coarse = problem.memo("coarse", lambda: _typical_variance(problem) > _LEAST_FOR_SINGLE)
@@ -292,6 +311,7 @@ def _tables(problem: Problem, view: View, nodes: Points, weights: Vector) -> _Ta
         covariance.reshape(len(pool), -1, _BLOCK),
         in_blocks(prior - np.square(known).sum(1), _BLOCK),
         in_blocks(weights, _BLOCK),
+        in_blocks(largest, _BLOCK),
         columns,
         kernel.reading_variance(pool) + _JITTER * prior.max(),
         np.asarray(KDTree(pool).query(places)[1]),

@@ -1,0 +1,90 @@
+"""Where a criterion looks, and how much each place counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pointsmith._interfaces.domain import Domain
+from pointsmith._problem.sites import Sites
+from pointsmith._types import Points, Vector
+
+#: How many points stand for a domain where a sample is enough.
+REGION_SIZE = 20_000
+#: A continuous domain can place its points, boundary included, so it needs fewer.
+_CONTINUOUS_REGION_SIZE = 4096
+
+
+def region_of(domain: Domain) -> Points:
+    """Points that stand for a domain, its boundary included."""
+    if domain.finite:
+        return domain.sample(REGION_SIZE)
+    return domain.candidates(_CONTINUOUS_REGION_SIZE)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The places that a criterion takes its mean or its maximum over, embedded as the domain is."""
+
+    #: A region, or else a `Sites`. Only sites have an importance.
+    domain: Domain
+    #: For each site, the factor on its value in a maximum: above zero. None means all 1.
+    importance: Vector | None = None
+    #: For each site, its weight in a mean, up to a common factor. It is None with `importance`.
+    shares: Vector | None = None
+    #: Whether the request set them. If not, they are the problem's domain, evenly weighted.
+    given: bool = False
+    #: Whether the sites only stand in for a region.
+    estimated: bool = False
+
+    @property
+    def sites(self) -> Sites:
+        """Finite targets."""
+        assert isinstance(self.domain, Sites)
+        return self.domain
+
+    @cached_property
+    def region(self) -> Points:
+        """Points that stand for the targets, their boundary included."""
+        return region_of(self.domain)
+
+    def nodes(self, count: int) -> tuple[Points, Vector]:
+        """For a mean: at most `count` places, with weights above zero whose own mean is 1."""
+        if self.shares is None:
+            points = self.domain.sample(count)
+            return points, np.ones(len(points))
+        few = self.thinned(count)
+        assert few.shares is not None
+        counted = few.shares > 0
+        return few.sites.points[counted], few.shares[counted] / few.shares[counted].mean()
+
+    def thinned(self, count: int) -> Targets:
+        """With at most `count` sites. A region stays as it is.
+
+        Weighted sites are drawn by priority sampling: each has the key importance/u, with u uniform
+        on (0, 1], and the largest keys are kept. With τ the next key, a share grows by the factor
+        max(1, τ/importance), which leaves every weighted sum unbiased.
+        """
+        if not self.domain.finite or self.sites.blocks.size <= count:
+            return self
+        if self.importance is None or self.shares is None:
+            return replace(self, domain=embedded_sites(self.domain.sample(count), self.domain))
+        keys = self.importance / (1 - np.random.default_rng(0).random(len(self.importance)))
+        order = np.argsort(-keys, kind="stable")
+        kept, threshold = np.sort(order[:count]), keys[order[count]]
+        importance = self.importance[kept]
+        return replace(
+            self,
+            domain=embedded_sites(self.sites.points[kept], self.domain),
+            importance=importance,
+            shares=self.shares[kept] * np.maximum(1.0, threshold / importance),
+        )
+
+
+def embedded_sites(points: Points, like: Domain) -> Sites:
+    """Sites at points that are embedded already, in the space of another domain."""
+    sites = Sites(points)
+    sites.metric = like.metric
+    return sites
