@@ -2,18 +2,24 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pointsmith._errors import InputError
-from pointsmith._inference.posterior import Reconstruction, posterior
+from pointsmith._inference.posterior import as_sets, posterior
 from pointsmith._interfaces.model import Model
 from pointsmith._io.numbers import read_array
 from pointsmith._io.paths import reading
 from pointsmith._jobs.context import running
+from pointsmith._plots.scene import Placement
+from pointsmith._problem.sites import Sites
 from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem
 from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
-from pointsmith._request.setting import NoDomainError, read_criterion, read_setting
+from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
 from pointsmith._results.design import Design
+from pointsmith._results.reconstruction import Reconstruction
+from pointsmith._types import Array, Points
 
 
 def reconstruct(
@@ -29,11 +35,14 @@ def reconstruct(
 
     `sensors` is a design, which brings its model and domain, or points. `readings` has one entry
     or one block a sensor, a design's existing sensors first; a leading axis holds several sets.
+    NaN or a blank is a missing reading.
     """
     given = Request(model=model, domain=domain, columns=columns, geographic=geographic)
     folder = None
     if isinstance(sensors, Design):
         lacking = {"model", "domain", "columns", "geographic"} - given.given().keys()
+        if domain is None:
+            lacking.add("crs")  # it may decide how distances are measured
         if domain is None and sensors._origin.factors:
             lacking.add("where")  # a mixture's model depends on it
         given = given.over(sensors._origin.scoring(lacking))
@@ -50,4 +59,21 @@ def reconstruct(
             setting = read_setting(request, stand_in=True)
         _, points = read_embedded("existing", sensors, setting.domain)
         problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
-        return posterior(problem.information, points, read_array("readings", readings))
+        values = read_array("readings", readings, missing=True)
+        found = posterior(problem.information, points, values)
+        sets, _ = as_sets(values, len(points), problem.information.readings)
+        inputs = frozenset(job.inputs.read)
+        return Reconstruction(found.mean, found.std, _placement(setting, points, sets), inputs)
+
+
+def _placement(setting: Setting, sensors: Points, sets: Array) -> Placement | None:
+    """The domain's places, if the model reports a field with one entry for each of its sites."""
+    model, domain = setting.model, setting.domain
+    if model is None or model.anywhere or model.sites() is None or not isinstance(domain, Sites):
+        return None
+    output = model.output()
+    if output is None or len(output[1]) != domain.source_size:
+        return None
+    reporting = np.asarray(~np.isnan(sets).all(2))
+    rows = domain.source_rows()
+    return Placement(setting.space, domain.coordinates, rows, domain.locate(sensors), reporting)

@@ -12,7 +12,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._request.setting import Setting
 from pointsmith._space.space import Space
-from pointsmith._types import Mask, Points, Vector
+from pointsmith._types import Indices, Mask, Points, Vector
 
 #: More sites than this would only draw over each other.
 _MOST_SITES = 20_000
@@ -27,6 +27,20 @@ class Backdrop:
     coordinates: Points
     embedded: Points
     excluded: Mask
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a reconstructed field and its sensors are."""
+
+    space: Space
+    places: Points
+    #: The field's entry for each place.
+    rows: Indices
+    #: The place of each sensor.
+    sensors: Indices
+    #: Shape (sets, sensors): which gave a reading.
+    reporting: Mask
 
 
 @dataclass(frozen=True)
