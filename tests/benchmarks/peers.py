@@ -60,6 +60,22 @@ def sensors():
         fitted = pysensors.SSPOR(basis, optimizer, n_sensors=n).fit(past - past.mean(0), quiet=True)
         return np.array(fitted.get_selected_sensors())
 
+    tapered = ps.create("model", "snapshots", data=past, noise=0.01, taper="auto")
+    for n, most in ((20, 0.26), (40, 0.19)):
+        ours = measure(partial(ps.select, n, model=tapered, domain=DATA / "pacific-sst-cells.csv"))
+        field = ps.reconstruct(ours.result, later[:, ours.result.indices])
+        error = np.sqrt(np.mean((field.mean - later) ** 2))
+        stated = ours.result.details["stated_rms_error"]
+        yield Row(
+            f"{n} sea-surface sensors, `taper='auto'`",
+            ours,
+            "",
+            None,
+            f"held-out error {error:.3f}, stated {stated:.3f}",
+            f"at most {most}, and 1.5 times the stated",
+            error <= min(most, 1.5 * stated),
+        )
+
     for n in (5, 10, 20):
         settings = {f"QR, {k or 'all'} modes": partial(theirs, n, k, False) for k in (n, 34, 0)}
         settings |= {f"TPGR, {k} modes": partial(theirs, n, k, True) for k in (n, 34)}

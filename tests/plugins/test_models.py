@@ -220,7 +220,7 @@ def test_sea_surface_temperature(n, pysensors, exchange):
         ("matrix([[1,0,0],[0,1,0],[0,0,1]])", "Too few sensors"),
         ("matrix([[1,2],[3,nan]])", "missing value"),
         ("matrix([[1,2],[3]])", "equal length"),
-        ("snapshots([[1,2,3],[nan,3,1],[2,2,2]])", "snapshot 1, site 0"),
+        ("snapshots([[1,nan],[nan,3]])", "no site has two readings"),
         ("integral(\"__import__('os')\")", "not allowed"),
         ('integral("log(x-y)")', "finite"),
     ],

@@ -18,7 +18,16 @@ class Model(Plugin, ABC):
     Points arrive in the user's coordinates, or as rows of `sites` if the model has its own.
     """
 
-    _optional = ("prior", "noise", "sites", "basis", "output", "for_factors")
+    _optional = (
+        "prior",
+        "noise",
+        "sites",
+        "basis",
+        "output",
+        "for_factors",
+        "placed",
+        "details_at",
+    )
 
     #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
     anywhere: ClassVar[bool] = False
@@ -75,6 +84,14 @@ class Model(Plugin, ABC):
         """
         return self
 
+    def placed(self, places: Callable[[], Points | None]) -> "Model":
+        """For a model with `sites`, a copy that knows where they are. A job uses the copy.
+
+        `places()` has a row for each site, between which distances are Euclidean: on the globe
+        they are chords in km. A row is NaN if the domain lacks it. It is None with no domain.
+        """
+        return self
+
     def term_names(self) -> list[str] | None:
         """For a regression that has its factors, a name for each unknown. The intercept is "1"."""
         return None
@@ -89,6 +106,10 @@ class Model(Plugin, ABC):
 
     def details(self) -> dict[str, float]:
         """Figures for the result's summary, such as an approximation error."""
+        return {}
+
+    def details_at(self, points: Points) -> dict[str, float]:
+        """Figures for the summary of a design with these sensors, the existing ones included."""
         return {}
 
 

@@ -138,6 +138,7 @@ def run_select(n: object, given: Request) -> Design:
             selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
         bound = _bound(problem, value, job.request.time_limit, stopped=hurried)
+        selection = _with_model_details(problem, selection)
         status = job.status(problem, reason)
         return _design(problem, setting, selection, points, value, bound, status, origin)
 
@@ -186,6 +187,14 @@ def _bound(problem: Problem, value: float, limit: float | None, stopped: bool) -
         warn=True,
     )
     return None
+
+
+def _with_model_details(problem: Problem, selection: Selection) -> Selection:
+    """With what the model has to say about these sensors."""
+    if problem.model is None or "details_at" not in problem.model.capabilities():
+        return selection
+    figures = problem.model.details_at(problem.locate(problem.with_existing(selection.points)))
+    return replace(selection, details={**figures, **selection.details})
 
 
 def _design(

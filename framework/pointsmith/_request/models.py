@@ -1,6 +1,7 @@
-"""Handing a regression the factors of its domain."""
+"""Handing a model what it needs of the domain: its factors, or the places of its sites."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
 from pointsmith._problem.sites import Sites
 from pointsmith._request.globe import Globe
-from pointsmith._request.places import space_of
+from pointsmith._request.places import read_domain, space_of
+from pointsmith._request.request import Request
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Points
 
@@ -19,6 +21,25 @@ _SAMPLE = 4096
 def takes_factors(model: Model | None) -> bool:
     """Whether the model is a regression on the domain's factors."""
     return model is not None and "for_factors" in model.capabilities()
+
+
+def on_places(model: Model, domain: Domain, request: Request) -> Model:
+    """The model, told where its sites are. `domain` has a row for each, and is not yet scaled."""
+
+    def places() -> Points | None:
+        source = model.domain() if request.domain is None else request.domain
+        if source is None:
+            return None
+        whole = domain
+        if request.where is not None:  # it limits the sensors, and not the field
+            whole = read_domain(source, replace(request, where=None))
+        assert isinstance(whole, Sites)
+        points = whole.candidates()
+        found = np.full((whole.source_size, points.shape[1]), np.nan)
+        found[whole.source_rows()] = points
+        return found
+
+    return model.placed(places)
 
 
 def on_factors(

@@ -22,7 +22,7 @@ from pointsmith._request.categories import regression_on
 from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.exclusions import Exclusions, read_exclusions
 from pointsmith._request.kernels import kernel_for, read_kernel
-from pointsmith._request.models import on_factors, takes_factors
+from pointsmith._request.models import on_factors, on_places, takes_factors
 from pointsmith._request.places import read_domain, read_embedded, space_of
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
@@ -93,6 +93,7 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
     if model is not None and model_sites is not None:
         locate = _by_position(domain, _checks.points("The model's sites", model_sites))
         locate(existing)  # refuses those that are not among the sites
+        model = on_places(model, unscaled, request)
         usable = model.usable()
         if usable is not None and isinstance(domain, Sites):
             exclusions = exclusions.with_rows(~usable[domain.source_rows()])
