@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +27,18 @@ class Outline:
     faces: Array | None = None
     #: The centre and radius of a round boundary.
     sphere: tuple[Vector, float] | None = None
-    #: False for a surface, which has no inside.
+    #: False for a surface or for lines, which have no inside.
     solid: bool = True
     #: False if `edges` only approximate curves.
     exact: bool = True
+
+
+def is_lines(domain: "Domain") -> bool:
+    """Whether the domain is no more than the edges of its outline."""
+    outline = domain.outline()
+    if outline is None or outline.edges is None:
+        return False
+    return not outline.solid and outline.sphere is None and outline.faces is None
 
 
 class Domain(Plugin, ABC):
@@ -92,6 +101,10 @@ class Domain(Plugin, ABC):
 
     def restricted(self, condition: Expression) -> "Domain | None":
         """The part that meets the keyword `where`, or None if the domain cannot tell."""
+        return None
+
+    def features(self) -> Any:
+        """What `kit.read_shapes` gave, if the domain is made of it. Quotas group by its rows."""
         return None
 
     def continuum(self) -> "Domain | None":

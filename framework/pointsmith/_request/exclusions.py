@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._io.frames import is_frame
 from pointsmith._io.geojson import is_geojson
 from pointsmith._io.sources import is_path
@@ -16,9 +16,8 @@ from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.places import (
     as_region,
-    has_polygons,
-    polygon_domain,
     read_points,
+    shapes_domain,
     space_of,
 )
 from pointsmith._request.systems import region_in
@@ -63,9 +62,7 @@ def read_exclusions(exclude: object, domain: Domain) -> Exclusions:
     for item in _items(exclude):
         if isinstance(item, str) and not item.strip("[]0123456789, "):  # row numbers, from a flag
             item = parse_literal(item)
-        region = as_region(item)
-        if region is None and has_polygons(item):
-            region = polygon_domain(item)
+        region = as_region(item) or shapes_domain(item)
         if region is not None and not region.finite:
             found = found.with_region(_beside(region, domain))
         elif isinstance(domain, Sites):
@@ -97,6 +94,11 @@ def _beside(region: Domain, domain: Domain) -> Domain:
     space = space_of(domain)
     if isinstance(space, FactorSpace):
         raise InputError("exclude: regions do not apply to factors. State the limit with where.")
+    if is_lines(region):
+        raise InputError(
+            "exclude: lines have no width, so they would exclude nothing. Buffer them into "
+            "polygons. To leave some lines out of the domain, use where."
+        )
     if region.dim != len(space.names):
         raise InputError(
             f"exclude: expected a region of dimension {len(space.names)}, "

@@ -5,14 +5,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pointsmith._errors import InputError, brief
-from pointsmith._interfaces.domain import Domain, Outline
+from pointsmith._interfaces.domain import Domain, Outline, is_lines
 from pointsmith._problem.sites import Sites
 from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, is_in_degrees, read_crs
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
-from pointsmith._types import Mask, Points
+from pointsmith._types import Array, Mask, Points
 
 #: A sample is drawn from this many times as many points, which are even in degrees.
 _OVERSAMPLING = 4
@@ -25,6 +26,12 @@ _SEAM = 1e-10
 #: Edges bend on the sphere, so they are cut into chords of about this many degrees, or longer
 #: ones if that would give more than this many chords.
 _CHORD_DEGREES, _MOST_CHORDS = 0.25, 1000
+#: Lines are cut into about this many pieces, besides their own, which are then as good as straight.
+_PIECES = 8192
+#: A point is projected onto the nearest of this many pieces, found by their middles.
+_NEAR_PIECES = 16
+#: The golden ratio's multiples, modulo 1, put any stretch of a sample evenly along the lines.
+_GOLDEN = 0.6180339887498949
 
 
 def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Domain:
@@ -46,7 +53,12 @@ def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Dom
         return _in_system(domain, system)
     if isinstance(domain, Sites):
         return domain.measured_by(GlobeSpace(crs=system, west=_west_of(domain)))
-    return Globe(domain, system)
+    return on_globe(domain, system)
+
+
+def on_globe(region: Domain, crs: str | None = None) -> "Globe":
+    """A continuous domain in degrees, as a part of the Earth."""
+    return GlobeLines(region, crs) if is_lines(region) else Globe(region, crs)
 
 
 def _system(domain: Domain, crs: object) -> str | None:
@@ -149,3 +161,57 @@ class Globe(Domain):
         ]
         edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
         return Outline(edges, sphere=(np.zeros(3), RADIUS_KM), solid=False, exact=False)
+
+
+class GlobeLines(Globe):
+    """Lines in longitude and latitude. Their lengths and nearest points are those on the Earth."""
+
+    def __init__(self, region: Domain, crs: str | None = None) -> None:
+        super().__init__(region, crs)
+        flat = region.outline()
+        assert flat is not None
+        assert flat.edges is not None
+        self._flat = flat.edges
+        self._degrees = _cut(flat.edges, _PIECES)
+        self._chords = self._embedded(self._degrees)
+        self._tree = KDTree(self._chords.mean(1))
+
+    def _embedded(self, edges: Array) -> Array:
+        return self._embed(edges.reshape(-1, 2)).reshape(-1, 2, 3)
+
+    def _along(self, pieces: Array, shares: Array) -> Points:
+        starts, ends = self._degrees[pieces].swapaxes(0, 1)
+        return self._embed(starts + shares[:, None] * (ends - starts))
+
+    def sample(self, count: int, seed: int = 0) -> Points:
+        lengths = np.linalg.norm(self._chords[:, 1] - self._chords[:, 0], axis=1)
+        ends = lengths.cumsum()
+        order = np.argsort(np.arange(count) * _GOLDEN % 1)
+        travelled = (order + np.random.default_rng(seed).uniform(0.4, 0.6)) * ends[-1] / count
+        pieces = np.searchsorted(ends, travelled)
+        return self._along(pieces, 1 - (ends[pieces] - travelled) / lengths[pieces])
+
+    def project(self, points: Points) -> Points:
+        near = self._tree.query(points, np.arange(_NEAR_PIECES) + 1)[1]
+        starts = self._chords[near, 0]
+        spans, offsets = self._chords[near, 1] - starts, points[:, None] - starts
+        squares = np.maximum(np.square(spans).sum(2), np.finfo(float).tiny)
+        shares = ((offsets * spans).sum(2) / squares).clip(0, 1)
+        best = np.square(offsets - shares[..., None] * spans).sum(2).argmin(1)
+        rows = np.arange(len(points))
+        return self._along(near[rows, best], shares[rows, best])
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return Outline(self._embedded(_cut(self._flat, _MOST_CHORDS)), solid=False, exact=False)
+
+
+def _cut(edges: Array, count: int) -> Array:
+    """The edges in equal parts, none longer than their total length over `count`."""
+    starts, spans = edges[:, 0], edges[:, 1] - edges[:, 0]
+    lengths = np.linalg.norm(spans, axis=1)
+    parts = np.ceil(count * lengths / lengths.sum()).astype(int)
+    edge = np.repeat(np.arange(len(edges)), parts)
+    place = np.arange(len(edge)) - np.searchsorted(edge, edge)
+    shares = np.column_stack([place, place + 1]) / parts[edge, None]
+    return np.asarray(starts[edge, None] + shares[..., None] * spans[edge, None])

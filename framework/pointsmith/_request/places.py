@@ -67,19 +67,12 @@ def _may_have_shapes(source: object) -> bool:
 
 
 def as_region(source: object) -> Domain | None:
-    """The domain that an instance, a spec, a geometry or a file of polygons describes."""
+    """The domain that an instance, a spec, a geometry or a file of polygons or lines describes."""
     found: Domain | None = None
     if isinstance(source, Domain) or is_spec(source):
         found = create("domain", source)
     elif _may_have_shapes(source):
-        table = read_shapes(source)
-        if "polygons" in kinds_of(table):
-            found = polygon_domain(source)
-        elif "lines" in kinds_of(table):
-            raise InputError(
-                f"{table.source} holds lines, which are neither sites nor a region. "
-                "Buffer them into polygons, or give points along them."
-            )
+        found = _shaped(source, kinds_of(read_shapes(source)))
     return found
 
 
@@ -95,16 +88,38 @@ def read_domain(source: object, request: Request) -> Domain:
 
 
 def _tabled(source: object, columns: Columns | None) -> Domain:
-    """A table's sites or, if its rows turn out to be polygons, their region."""
+    """A table's sites or, if its rows turn out to be polygons or lines, their domain."""
     try:
         sites = read_sites(source, columns)
     except InputError:
-        if columns is None and has_polygons(source):
-            return polygon_domain(source)
-        raise
-    if columns is None and sites.table is not None and "polygons" in kinds_of(sites.table):
-        return polygon_domain(source)
+        shaped = shapes_domain(source) if columns is None else None
+        if shaped is None:
+            raise
+        return shaped
+    if columns is None and sites.table is not None:
+        return _shaped(source, kinds_of(sites.table)) or sites
     return sites
+
+
+def _shaped(source: object, kinds: list[str]) -> Domain | None:
+    """The domain of a source's polygons or, if it has none, of its lines."""
+    found: Domain | None = None
+    if "polygons" in kinds:
+        found = create("domain", "polygon", path=source)
+    elif "lines" in kinds:
+        found = create("domain", "lines", path=source)
+    return found
+
+
+def shapes_domain(source: object) -> Domain | None:
+    """The domain of the polygons or lines in a file or a frame, if it can be read and has any."""
+    if not (is_path(source) or is_frame(source)):
+        return None
+    try:
+        kinds = kinds_of(read_shapes(source))
+    except InputError:
+        return None
+    return _shaped(source, kinds)
 
 
 def polygon_domain(source: object) -> Domain:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Outline
-from pointsmith._request.globe import Globe
+from pointsmith._request.globe import on_globe
 from pointsmith._space.crs import PRESUMED_WGS84, WGS84, could_be_degrees, is_geographic
 from pointsmith._space.globe import RADIUS_KM
 from pointsmith._space.space import Space
@@ -85,7 +85,7 @@ def region_in(name: str, region: Domain, domain: Domain, space: Space) -> Domain
     if crs is not None and target is not None:
         return _Reprojected(region, crs, space, target)
     if space.geographic:
-        return Globe(region)
+        return on_globe(region)
     if crs == PRESUMED_WGS84 and not could_be_degrees(domain.bounds.T):
         raise _no_system(name)
     return region
@@ -96,7 +96,7 @@ class _Reprojected(Domain):
 
     def __init__(self, region: Domain, crs: str, space: Space, target: str) -> None:
         self._flat = region
-        self._region = Globe(region) if is_geographic(crs) else region
+        self._region = on_globe(region) if is_geographic(crs) else region
         self._crs, self._target = crs, target
         self.metric = space
 
@@ -155,6 +155,6 @@ class _Reprojected(Domain):
         edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
         if not np.isfinite(edges).all():
             return None
-        if self.metric.geographic:
+        if self.metric.geographic and flat.solid:
             return Outline(edges, sphere=(np.zeros(3), RADIUS_KM), solid=False, exact=False)
-        return Outline(edges, exact=False)
+        return Outline(edges, solid=flat.solid, exact=False)

@@ -6,6 +6,7 @@ CLASSES = {
     "box": "box:Box",
     "factors": "factors:Factors",
     "interval": "interval:Interval",
+    "lines": "lines:Lines",
     "points": "table:PointTable",
     "polygon": "polygon:Polygon",
     "simplex": "simplex:Simplex",

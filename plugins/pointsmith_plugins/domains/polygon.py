@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import shapely
@@ -51,9 +52,12 @@ class Polygon(Region):
         )
         super().__post_init__()
 
+    def features(self) -> Any:
+        return vars(self)["_table"]
+
     def restricted(self, condition: kit.Expression) -> "Polygon":
         """The features whose attributes meet the condition."""
-        table = vars(self)["_table"]
+        table = self.features()
         return replace(self, path=table.keeping(condition.holds_in(table)))
 
     @property
