@@ -1,6 +1,6 @@
 """All the constraints of a problem, asked as one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -63,6 +63,14 @@ class Constraints:
         """All the rules but the minimum distance, in linear form, for `size` candidates."""
         found = (rule.loads(size) for rule in self.rules)
         return [loads for loads in found if loads is not None]
+
+    def fenced(
+        self, project: Callable[[Points], Points], start: Points
+    ) -> Callable[[Points], Points]:
+        """`project`, which also keeps the rules that it can, for a set that moves from `start`."""
+        for rule in self.rules:
+            project = rule.fenced(project, start)
+        return project
 
     def subset(self, kept: Indices) -> "Constraints":
         """For some of the candidates."""

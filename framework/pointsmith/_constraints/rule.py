@@ -1,6 +1,7 @@
 """The interface of a constraint: it checks a set, and its tally vets a move."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -89,6 +90,12 @@ class Rule(ABC):
         With `exactly`, no other rule makes n a maximum.
         """
         return n
+
+    def fenced(
+        self, project: Callable[[Points], Points], start: Points
+    ) -> Callable[[Points], Points]:
+        """`project`, which also keeps the rule if it can, for a set that moves from `start`."""
+        return project
 
     def subset(self, kept: Indices) -> Self:
         """The same rule for some of the candidates."""

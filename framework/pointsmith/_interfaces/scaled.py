@@ -67,6 +67,9 @@ class Scaled(Domain):
         found = self.region.nearest_boundary(self.metric.restore(points))
         return None if found is None else self.metric.embed(found)
 
+    def features(self) -> object:
+        return self.region.features()
+
     def outline(self) -> Outline | None:
         return self._outline
 

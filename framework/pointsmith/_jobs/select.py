@@ -23,6 +23,7 @@ from pointsmith._relaxation.solver import Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.decimals import rounded
+from pointsmith._request.features import with_groups
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion
 from pointsmith._request.settings import how_many
@@ -218,6 +219,8 @@ def _design(
         if domain.reach_of_twins:
             found = domain.locate(problem.existing)
             existing_rows = np.where(found < 0, -1, domain.source_rows(found))
+    if table is None:
+        table = with_groups(problem.constraints.quotas, origin.names, points, selection.points)
     if selection.relaxed:
         relaxed = measure_of(problem, selection.relaxed, origin, "relaxed")
     figures = efficiencies(problem, problem.with_existing(selection.points))

@@ -146,8 +146,9 @@ def _push_apart(problem: Problem, points: Points, rng: np.random.Generator) -> P
 
     least, best = np.inf, points
     for _ in range(min(_MOST_DESCENTS, _DESCENTS_TIMES_POINTS // len(points) + 2)):
+        project = problem.constraints.fenced(problem.project, points)
         value, points = descend(
-            loss, problem.project, points, distance, lambda: True, _ITERATIONS, _TOLERANCE
+            loss, project, points, distance, lambda: True, _ITERATIONS, _TOLERANCE
         )
         if is_spaced(problem, points):
             return points

@@ -71,6 +71,9 @@ class Sites(Domain):
         placed = self.table.coordinates or self.columns
         return self.table.crs if set(placed[:2]) == set(self.columns[:2]) else None
 
+    def features(self) -> object:
+        return None if self._origin is None else self._origin.features()
+
     def measured_by(self, metric: Space) -> "Sites":
         """The same sites in another space."""
         return Sites(self.coordinates, self.table, self.columns, self._origin, metric)

@@ -12,7 +12,12 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
-from pointsmith._request.constraints import read_constraints, read_replicates, read_spacing
+from pointsmith._request.constraints import (
+    places_for_quotas,
+    read_constraints,
+    read_replicates,
+    read_spacing,
+)
 from pointsmith._request.exclusions import avoiding
 from pointsmith._request.latin import read_latin, wants_latin
 from pointsmith._request.request import BUILT_IN, Request
@@ -81,6 +86,11 @@ def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh:
     # With replicates, an existing point closes no place.
     taken = setting.existing[:0] if read_replicates(request, setting) else setting.existing
     candidates, rows = _candidates(problem.n, mesh, setting, taken, spacing.chord if spacing else 0)
+    more = places_for_quotas(problem.n, request, domain, candidates)
+    if len(more):
+        is_clear = clear_of(more, taken, domain.extent, spacing.chord if spacing else 0)
+        candidates = np.vstack([candidates, more[is_clear & ~setting.exclusions.covers(more)]])
+        rows = np.arange(len(candidates))
     constraints = read_constraints(request, setting, candidates, rows)
     if not len(candidates):
         raise too_few_candidates(problem.n, 0)

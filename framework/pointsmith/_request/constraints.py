@@ -9,6 +9,7 @@ from pointsmith import _checks
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.distinct import Distinct
+from pointsmith._constraints.features import FeatureQuotas
 from pointsmith._constraints.quotas import LevelQuotas, Quotas
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
@@ -17,6 +18,7 @@ from pointsmith._io.labels import label_of, labels_of
 from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
+from pointsmith._request.features import grouped, missed_places
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting
 from pointsmith._space.factors import FactorSpace
@@ -72,6 +74,15 @@ def read_constraints(
     return Constraints(tuple(rule for rule in rules if rule is not None))
 
 
+def places_for_quotas(n: int, request: Request, domain: Domain, candidates: Points) -> Points:
+    """More candidates, for the small features of a continuous domain that quotas name."""
+    if request.quotas is None or domain.finite or domain.features() is None:
+        return candidates[:0]
+    quotas = _read_quotas(request.quotas, domain, candidates, np.arange(len(candidates)), False)
+    assert isinstance(quotas, FeatureQuotas)
+    return missed_places(quotas, n, domain.metric)
+
+
 def _table_of(domain: Domain) -> Table | None:
     return domain.table if isinstance(domain, Sites) else None
 
@@ -118,10 +129,17 @@ def _read_quotas(
         labels = texts.tolist()
         limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA if replicates else len(table))
         return Quotas(str(name), labels, groups[rows], *limits, replicates)
+    if domain.features() is not None:
+        labels, features = grouped(domain.features(), name, space)
+        limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA)
+        groups, group_of = features.group_of(candidates), features.group_of
+        return FeatureQuotas(
+            str(name), labels, groups, *limits, replicates, group_of=group_of, features=features
+        )
     if not isinstance(space, FactorSpace):
         raise InputError(
-            "quotas group the rows of a table or the levels of a factor, but the domain is not a "
-            "table, and has no factors."
+            "quotas group the rows of a table, the features of a map or the levels of a factor, "
+            "but the domain is not a table, and has no features or factors."
         )
     grouping = [factor.name for factor in space.factors if factor.levels]
     if name not in grouping:
@@ -130,10 +148,10 @@ def _read_quotas(
         )
     number = space.names.index(name)
     labels = list(space.factors[number].labels) or labels_of(space.factors[number].levels).tolist()
-    group_of = partial(_level_of, space, number)
+    level_of = partial(_level_of, space, number)
     limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA)
     # Its candidates are only a sample, so their number limits nothing.
-    return LevelQuotas(name, labels, group_of(candidates), *limits, True, group_of=group_of)
+    return LevelQuotas(name, labels, level_of(candidates), *limits, True, group_of=level_of)
 
 
 def _level_of(space: FactorSpace, number: int, points: Points) -> Indices:

@@ -13,7 +13,7 @@ from pointsmith._problem.sites import Sites
 from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, is_in_degrees, read_crs
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
-from pointsmith._types import Array, Mask, Points
+from pointsmith._types import Array, Indices, Mask, Points
 
 #: A sample is drawn from this many times as many points, which are even in degrees.
 _OVERSAMPLING = 4
@@ -145,6 +145,9 @@ class Globe(Domain):
         found = self.region.nearest_boundary(self.metric.restore(points))
         return None if found is None else self.metric.embed(found)
 
+    def features(self) -> object:
+        return self.region.features()
+
     def outline(self) -> Outline | None:
         return self._outline
 
@@ -179,7 +182,7 @@ class GlobeLines(Globe):
     def _embedded(self, edges: Array) -> Array:
         return self._embed(edges.reshape(-1, 2)).reshape(-1, 2, 3)
 
-    def _along(self, pieces: Array, shares: Array) -> Points:
+    def _along(self, pieces: Indices, shares: Array) -> Points:
         starts, ends = self._degrees[pieces].swapaxes(0, 1)
         return self._embed(starts + shares[:, None] * (ends - starts))
 

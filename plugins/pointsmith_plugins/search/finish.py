@@ -50,7 +50,8 @@ def finish(problem: Problem, points: Points, more: Callable[[], bool], tolerance
         if promised < tolerance * abs(top):
             break
         trial = problem.project(points + radius * found[:-1].reshape(points.shape))
-        spaced = not problem.constraints.separation or kit.is_spaced(problem, trial)
+        is_bound = problem.constraints.separation or problem.constraints.quotas
+        spaced = not is_bound or kit.is_spaced(problem, trial)
         new = criterion.pieces(problem, problem.with_existing(trial)) if spaced else None
         share = -1.0 if new is None else (top - float(new[0].max())) / promised
         if share > 0:

@@ -176,13 +176,16 @@ class Polisher:
         """One stage. The minimum distance is a penalty, raised until it holds."""
         problem = self._problem
         smooth = problem.criterion.smooth(problem, sharpness)
+        project = problem.constraints.fenced(self._project, points)
+        if project is not self._project:  # the start may lie on the wrong side of a fence
+            points = project(points)
         # A trial step may be singular; the line search then retreats.
         with np.errstate(all="ignore"):
             for weight in self._penalty_weights(smooth, points):
                 self._begin_stage(needed)
                 loss = self._penalised(smooth, weight)
                 value, points = kit.descend(
-                    loss, self._project, points, problem.spacing, self.more, iterations, tolerance
+                    loss, project, points, problem.spacing, self.more, iterations, tolerance
                 )
                 if not weight or kit.is_spaced(problem, points):
                     break
