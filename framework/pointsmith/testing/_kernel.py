@@ -1,10 +1,13 @@
 """Checks of kernels."""
 
 import numpy as np
+from scipy.linalg import null_space
 
 from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
+from pointsmith._problem.sites import Sites
+from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.places import read_domain
 from pointsmith._types import Matrix, Points, Vector
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
@@ -17,6 +20,8 @@ _SLOPE_ERROR = 1e-4  # the reference is a finite difference
 _SERIES_ERROR = 0.01  # the series of a rough kernel converges slowly
 
 _TERMS = 400
+#: Four times the terms must leave at most this share of the error, which then falls as n^(−1/6).
+_SLOWEST = 0.8
 _SHIFT = 0.3
 # A kernel that is not positive definite may seem so on a few points.
 _POINTS_FOR_EIGENVALUES = 120
@@ -70,11 +75,19 @@ def check_symmetric(kernel: Kernel, request: Request) -> None:
 
 def check_positive_definite(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request, _POINTS_FOR_EIGENVALUES)
-    values = np.linalg.eigvalsh(kernel.matrix(x, x))
-    expect(
-        values[0] > -_EIGENVALUE_ROUNDING * values[-1],
-        f"the matrix has the eigenvalue {values[0]:.3g}",
-    )
+    matrix = kernel.matrix(x, x)
+    if not matrix.any():
+        adds = kernel.capabilities() & {"reading_variance", "trend"}
+        expect(adds, "the matrix has only the eigenvalue 0, and there is no noise or trend")
+        return
+    rounding = _EIGENVALUE_ROUNDING * np.linalg.norm(matrix, 2)
+    if "trend" in kernel.capabilities():  # only the combinations that cancel it count
+        domain = Sites(x)
+        terms = kernel.with_covariates(TableCovariates(domain, kernel.variables())).trend(x)
+        cancelling = null_space(terms.T)
+        matrix = cancelling.T @ matrix @ cancelling
+    least = np.linalg.eigvalsh(matrix).min(initial=0.0)
+    expect(least > -rounding, f"the matrix has the eigenvalue {least:.3g}")
 
 
 def check_diagonal(kernel: Kernel, request: Request) -> None:
@@ -112,20 +125,24 @@ def check_series_converge(kernel: Kernel, request: Request) -> None:
     x = _points(kernel, request)
     if (terms := mercer_terms(kernel, _TERMS, x)) is not None:
         expect((np.diff(terms.eigenvalues) <= 0).all(), "the eigenvalues must not rise")
-        functions = terms.rows(x)
-        expect_close(
-            functions * terms.eigenvalues @ functions.T,
-            kernel.matrix(x, x),
-            _SERIES_ERROR,
-            f"{_TERMS} Mercer terms are not K",
-        )
+        _expect_approach("Mercer terms", kernel.matrix(x, x), terms.rows(x), terms.eigenvalues)
     if (features := kernel.series(x, _TERMS)) is not None:
-        expect_close(
-            features @ features.T,
-            kernel.matrix(x, x),
-            _SERIES_ERROR,
-            f"{_TERMS} terms of series are not K",
-        )
+        ones = np.ones(features.shape[1])
+        _expect_approach("terms of series", kernel.matrix(x, x), features, ones)
+
+
+def _expect_approach(what: str, whole: Matrix, functions: Matrix, weights: Vector) -> None:
+    """The sum must be near K or, if the series is slow, below K and still closing in on it."""
+
+    def left(count: int) -> Matrix:
+        return np.asarray(whole - functions[:, :count] * weights[:count] @ functions[:, :count].T)
+
+    rest = left(len(weights))
+    if abs(rest).max() <= _SERIES_ERROR * abs(whole).max():
+        return
+    is_below = np.linalg.eigvalsh(rest)[0] >= -_ROUNDING * abs(whole).max()
+    is_closing = rest.trace() <= _SLOWEST * left(len(weights) // 4).trace()
+    expect(is_below and is_closing, f"{_TERMS} {what} are not K: off by {abs(rest).max():.3g}")
 
 
 def check_series_lack_no_term(kernel: Kernel, request: Request) -> None:
