@@ -15,6 +15,7 @@ from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.model import Expansion
+from pointsmith._interfaces.shared_terms import summed_series
 from pointsmith._types import Array, Matrix, Points, Vector
 
 #: What a part adds to a sum besides covariance. A product has no place for them.
@@ -106,7 +107,9 @@ class Sum(Composite):
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
         parts = self._covariances
-        return mercer_terms(parts[0], count, region) if len(parts) == 1 else None
+        if len(parts) > 1:
+            return summed_series(parts, count, region)
+        return mercer_terms(parts[0], count, region) if parts else None
 
     def series(self, x: Points, count: int) -> Matrix | None:
         """The parts' terms, in turn."""
@@ -126,7 +129,27 @@ class Product(Composite):
         return " * ".join(_bracketed(own, part) for own in self.parts)
 
     def capabilities(self) -> frozenset[str]:  # type: ignore[override]
-        return super().capabilities() - _SERIES
+        series = frozenset() if self._merged is None else self._merged.capabilities() & _SERIES
+        return (super().capabilities() - _SERIES) | series
+
+    @property
+    def _merged(self) -> Kernel | None:
+        """The one plain kernel that it equals, if its parts know of one."""
+        merged = self.parts[0]
+        for part in self.parts[1:]:
+            product = merged.product_with(part) or part.product_with(merged)
+            if product is None:
+                return None
+            merged = product
+        return merged
+
+    def mercer(self, count: int, region: Points) -> Expansion | None:
+        merged = self._merged
+        return None if merged is None else mercer_terms(merged, count, region)
+
+    def series(self, x: Points, count: int) -> Matrix | None:
+        merged = self._merged
+        return None if merged is None else merged.series(x, count)
 
     def matrix(self, x: Points, y: Points) -> Matrix:
         return reduce(np.multiply, (part.matrix(x, y) for part in self.parts))

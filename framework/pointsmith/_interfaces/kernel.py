@@ -25,6 +25,8 @@ class Kernel(Plugin, ABC):
 
     #: Whether K depends on x − y alone.
     stationary: ClassVar[bool] = False
+    #: The parameters that are no scales. `fit` keeps their defaults, unless it is told to fit them.
+    shapes: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def matrix(self, x: Points, y: Points) -> Matrix:
@@ -85,6 +87,10 @@ class Kernel(Plugin, ABC):
         """
         terms = mercer_terms(self, count, x)
         return None if terms is None else terms.rows(x) * np.sqrt(terms.eigenvalues)
+
+    def product_with(self, other: "Kernel") -> "Kernel | None":
+        """One plain kernel that equals self · other, if there is one. It gives their `mercer`."""
+        return None
 
     def check(self, points: Points) -> None:
         """Raise an InputError if the kernel is not defined at these points."""

@@ -3,11 +3,15 @@
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
     "brownian": "brownian:Brownian",
+    "brownian-bridge": "brownian_bridge:BrownianBridge",
     "gaussian": "gaussian:Gaussian",
     "inverse-multiquadric": "multiquadric:InverseMultiquadric",
     "matern": "matern:Matern",
     "noise": "noise:Noise",
+    "periodic": "periodic:Periodic",
     "spherical": "spherical:Spherical",
+    "spherical-variogram": "spherical_variogram:SphericalVariogram",
+    "thin-plate": "thin_plate:ThinPlate",
     "trend": "trend:Trend",
     "wendland": "wendland:Wendland",
 }

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pointsmith import Expansion, InputError, Matrix, Model, Points, Vector, kit
+from pointsmith import Expansion, InputError, Kernel, Matrix, Model, Points, Vector, kit
 from pointsmith_plugins.kernels._radial import Radial, Scale
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
@@ -34,6 +34,8 @@ class Gaussian(Radial):
     order: str = "first"
     center: Sequence[float] | None = None
 
+    shapes = ("epsilon", "alpha", "center")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         kit.number("epsilon", self.epsilon, above=0)
@@ -51,6 +53,15 @@ class Gaussian(Radial):
     def mercer(self, count: int, region: Points) -> Expansion:
         exponents = graded(region.shape[1], count, self.order == "first")
         return _Hermite(self, self._centre(region), exponents)
+
+    def product_with(self, other: Kernel) -> Kernel | None:
+        """On each axis, the squares of ε / length_scale add up."""
+        if not (type(self) is Gaussian and type(other) is Gaussian):
+            return None  # a subclass may have another profile
+        epsilons = np.hypot(self.epsilon, other.epsilon * self.scales / other.scales)
+        if not np.ptp(epsilons):
+            return replace(self, epsilon=float(epsilons.max()))
+        return replace(self, length_scale=(self.scales * self.epsilon / epsilons).tolist())
 
     def _centre(self, region: Points) -> Vector:
         """The point about which the kernel is expanded."""

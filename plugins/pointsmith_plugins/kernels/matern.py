@@ -24,6 +24,8 @@ class Matern(Radial):
     nu: float = 1.5
     length_scale: Scale = 1.0
 
+    shapes = ("nu",)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.nu != math.inf:

@@ -14,6 +14,8 @@ class InverseMultiquadric(Radial):
     beta: float = 0.5
     length_scale: Scale = 1.0
 
+    shapes = ("epsilon", "beta")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         kit.number("epsilon", self.epsilon, above=0)

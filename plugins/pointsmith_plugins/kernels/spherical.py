@@ -23,6 +23,8 @@ class Spherical(Kernel):
     gamma: float = 0.1
     radius: float = 1.0
 
+    shapes = ("radius",)
+
     def __post_init__(self) -> None:
         kit.number("radius", self.radius, above=0)
         if kit.number("gamma", self.gamma, above=0) >= 1:
