@@ -11,6 +11,7 @@ from ._interfaces.kernel import Kernel as Kernel
 from ._interfaces.model import Expansion as Expansion
 from ._interfaces.model import Model as Model
 from ._jobs.evaluate import evaluate as evaluate
+from ._jobs.fit import fit as fit
 from ._jobs.interpolate import interpolate as interpolate
 from ._jobs.reconstruct import reconstruct as reconstruct
 from ._jobs.relax import examine as examine
@@ -32,6 +33,7 @@ from ._relaxation.relaxation import Relaxation as Relaxation
 from ._relaxation.solver import Solution as Solution
 from ._relaxation.solver import Solver as Solver
 from ._results.design import Design as Design
+from ._results.fitted import Fit as Fit
 from ._results.measure import Measure as Measure
 from ._results.saved import load as load
 from ._types import Matrix as Matrix

@@ -35,6 +35,8 @@ def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
     known = list(KEYS[command])
     if command == "evaluate":
         known.append("points")
+    if command == "fit":
+        known.append("samples")
     settings = {key.replace("-", "_"): value for key, value in values.items()}
     for key, value in settings.items():
         if key not in known:
@@ -85,7 +87,7 @@ def _value(key: str, given: Any, anchored: bool) -> object:
     if key == "cost":
         number = read_number(given, ".")
         return given if number is None else number
-    if key != "points" and not (key in KEYWORDS and KEYWORDS[key].names_file):
+    if key not in ("points", "samples") and not (key in KEYWORDS and KEYWORDS[key].names_file):
         return given
     if isinstance(given, tuple):  # a repeated flag, whose reader tells its items apart as text
         return [_path(text, anchored) for text in given]

@@ -57,6 +57,14 @@ def compare(**flags: Any) -> None:
 
 
 @cli.command()
+@click.argument("samples")
+@options.of("fit")
+def fit(**flags: Any) -> None:
+    """Fit a kernel to the SAMPLES in a table. Its spec goes to standard output."""
+    _perform("fit", flags)
+
+
+@cli.command()
 @click.argument("job")
 @options.of("select")
 def run(job: str, **flags: Any) -> None:

@@ -31,6 +31,16 @@ KEYS = {
     for command in ("select", "evaluate", "relax")
 }
 KEYS["compare"] = KEYS["select"] | _COMPARED
+KEYS["fit"] = {
+    "values": Keyword('A column, or an expression of columns such as "log(zinc)".'),
+    "kernel": Keyword("A spec. What it leaves out is fitted.", default="matern"),
+    "trend": Keyword("A formula for the mean, or none for a mean of zero.", default="1"),
+    "free": Keyword("More parameters to fit, such as nu, separated by commas."),
+    **{
+        key: _FLAGS[key]
+        for key in ("columns", "geographic", "crs", "where", "scale", "block", "plot", "json")
+    },
+}
 
 
 def of(command: str) -> Callable[[F], F]:

@@ -13,6 +13,7 @@ from pointsmith._errors import InputError
 from pointsmith._io.paths import input_path, output_path, reading, write_atomically
 from pointsmith._jobs.compare import compare
 from pointsmith._jobs.evaluate import evaluation
+from pointsmith._jobs.fit import run_fit
 from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
 from pointsmith._plots import PICTURES
@@ -41,6 +42,8 @@ def perform(command: str, flags: dict[str, Any], job: str | None) -> None:
         with reading(folder):
             if command == "evaluate":
                 _evaluate(request, values)
+            elif command == "fit":
+                _fit(request, values, inputs.read)
             else:
                 _produce(command, request, values, inputs.read)
 
@@ -55,6 +58,24 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
     else:
         click.echo(repr(value))
     click.echo(about, err=True)
+
+
+def _fit(request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
+    if "samples" not in values or "values" not in values:
+        raise InputError(
+            "fit needs samples, the path of a table, and values, such as --values zinc or "
+            '--values "log(zinc)".'
+        )
+    if "plot" in values:
+        output_path(values["plot"], PICTURES, inputs)  # a bad path is refused before the work
+    formula = str(values.get("trend", "1"))
+    trend = None if formula.casefold() == "none" else formula
+    with redirect_stdout(sys.stderr):
+        found = run_fit(values["samples"], values["values"], trend, values.get("free"), request)
+        if "plot" in values:
+            found.plot(values["plot"])
+    click.echo(export.as_json(found._fields()) if values.get("json") else found.spec)
+    click.echo(found.summary(), err=True)
 
 
 def _produce(command: str, request: Request, values: dict[str, Any], inputs: set[Path]) -> None:

@@ -8,7 +8,11 @@ import numpy as np
 from scipy.special import hyp2f1
 
 from pointsmith import InputError, Points, Problem, kit
-from pointsmith_plugins.criteria.covering.dispersion_measure import MOST_NEARNESS, DispersionMeasure, Nodes
+from pointsmith_plugins.criteria.covering.dispersion_measure import (
+    MOST_NEARNESS,
+    DispersionMeasure,
+    Nodes,
+)
 
 # The spheres that may get weight divide the radius into this many steps.
 _STEPS = 200

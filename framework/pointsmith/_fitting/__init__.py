@@ -1,0 +1,1 @@
+"""Fitting a kernel to pilot samples."""

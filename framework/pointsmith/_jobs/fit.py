@@ -1,0 +1,222 @@
+"""Fitting a kernel to pilot samples."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError, LimitError, brief
+from pointsmith._fitting.family import Summand, read_family
+from pointsmith._fitting.likelihood import Residuals
+from pointsmith._fitting.search import Estimate, Search
+from pointsmith._fitting.variogram import variogram
+from pointsmith._interfaces.algebra import Sum
+from pointsmith._interfaces.kernel import Kernel
+from pointsmith._jobs.context import Job, running
+from pointsmith._limits import require_memory
+from pointsmith._problem.sites import Sites
+from pointsmith._request import forms
+from pointsmith._request.kernels import read_kernel
+from pointsmith._request.request import Request
+from pointsmith._request.samples import read_samples, without_gaps
+from pointsmith._request.setting import Setting, read_setting
+from pointsmith._results.fitted import Fit
+from pointsmith._space.globe import RADIUS_KM
+from pointsmith._types import Points, Vector
+
+#: Each of about a hundred steps factors their matrix, so this many take about a minute.
+_MOST_SAMPLES = 2000
+#: The search holds about this many matrices, and three for each unknown.
+_MATRICES = 12
+#: Residuals below this share of the values are rounding.
+_ROUNDING = 1e-12
+#: A 95% interval reaches this many standard errors to each side.
+_DEVIATIONS = 1.96
+#: A number is not determined if its interval reaches beyond this factor.
+_UNDETERMINED = 10.0
+#: Digits of the spec: far more than any samples determine.
+_DIGITS = 6
+
+
+def fit(
+    samples: forms.DomainLike,
+    values: ArrayLike | str,
+    kernel: forms.KernelLike = "matern",
+    trend: str | None = "1",
+    *,
+    free: forms.Names | None = None,
+    columns: forms.Columns | None = None,
+    geographic: bool | None = None,
+    crs: forms.System | None = None,
+    where: str | None = None,
+    scale: str | None = None,
+) -> Fit:
+    """The kernel that pilot samples support, by restricted maximum likelihood (REML).
+
+    Parameters
+    ----------
+    samples
+        The places, as a table, a data frame, a GIS file or an array. A place may repeat.
+    values
+        A column, an expression of columns such as "log(zinc)", or one number for each row.
+        Rows with a missing value are skipped.
+    kernel
+        What its spec states stays fixed. The variance, the noise and the parameters that it
+        leaves out are fitted, but for shapes such as `nu`, which keep their defaults.
+    trend
+        A formula for the mean, with unknown coefficients. None says that the mean is zero.
+    free
+        More parameters to fit, such as "nu". They start from their values in `kernel`.
+    columns, geographic, crs, where, scale
+        As for the domain of `select`.
+
+    Returns
+    -------
+    A `Fit`. It is a kernel, and has `spec`, `variance`, `length_scale`, `noise`, `loo_rmse`,
+    `loo_standardised`, `summary()` and `plot()`.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 10, 60)
+    >>> readings = np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.1, 60)
+    >>> round(fit(x, readings, "gaussian").noise, 2)
+    0.01
+    """
+    given = Request(
+        kernel=kernel, columns=columns, geographic=geographic, crs=crs, where=where, scale=scale
+    )
+    return run_fit(samples, values, trend, free, given)
+
+
+def run_fit(
+    samples: forms.DomainLike,
+    values: object,
+    trend: str | None,
+    free: forms.Names | None,
+    given: Request,
+) -> Fit:
+    """`fit`, for a request."""
+    given = replace(given, domain=samples, kernel=given.kernel or "matern")
+    with running(given, "evaluate") as job:
+        request = replace(job.request, model=None, existing=None)
+        sites, data = read_samples(request, values)
+        summands = read_family(
+            request.kernel, trend, _listed(free), lambda own: read_kernel(own, sites)
+        )
+        start = Sum(tuple(summand.kernel for summand in summands))
+        sites, data = without_gaps(sites, data, start.variables())
+        _check_size(sites, summands)
+        setting = read_setting(replace(request, kernel=start), sites)
+        if request.scale is not None:
+            caveat("Lengths are in the samples' scaling. Another domain has its own.", warn=False)
+        return _fitted(job, setting, summands, data)
+
+
+def _listed(free: object) -> list[str]:
+    names = free.split(",") if isinstance(free, str) else free or []
+    if not isinstance(names, list | tuple | set):
+        raise InputError(f'free: expected names of parameters, such as "nu", found {brief(free)}.')
+    return [str(name).strip() for name in names]
+
+
+def _unknowns(summands: list[Summand]) -> int:
+    return sum(summand.has_open_variance + len(summand.opens) for summand in summands)
+
+
+def _check_size(sites: Sites, summands: list[Summand]) -> None:
+    count, way_out = len(sites.points), "Fit a part of them, chosen at random or with where."
+    if count > _MOST_SAMPLES:
+        raise LimitError(f"fit takes {_MOST_SAMPLES:,} samples, found {count:,}. {way_out}")
+    require_memory((_MATRICES + 3 * _unknowns(summands)) * count**2, "The fit", way_out)
+    if not np.ptp(sites.points, axis=0).any():
+        raise InputError("The samples all lie at one place. Give samples from several.")
+
+
+def _residuals(setting: Setting, points: Points, data: Vector, unknowns: int) -> Residuals:
+    assert setting.kernel is not None
+    terms = setting.kernel.trend(points)
+    least = terms.shape[1] + unknowns + 1
+    if len(data) < least:
+        raise InputError(
+            f"This kernel and trend need at least {least} samples, found {len(data)}. Give more, "
+            "or state some parameters in the kernel's spec."
+        )
+    residuals = Residuals(data, terms)
+    if math.sqrt(residuals.variance) <= _ROUNDING * abs(data).max():
+        raise InputError(
+            "The values are constant, or the trend explains them exactly, so nothing is left to "
+            "fit. Check values and trend."
+        )
+    return residuals
+
+
+def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -> Fit:
+    points, covariates = setting.domain.candidates(0), setting.covariates
+    assert covariates is not None
+
+    def ready(kernel: Kernel) -> Kernel:
+        placed = kernel.on_globe(RADIUS_KM) if setting.space.geographic else kernel
+        return placed.with_covariates(covariates)
+
+    residuals = _residuals(setting, points, data, _unknowns(summands))
+    search = Search(summands, points, residuals, ready)
+    estimates, likelihood, covariance, settled = search.run()
+    estimates = [replace(own, value=float(f"{own.value:.{_DIGITS}g}")) for own in estimates]
+    parts = tuple(_part(summand, estimates) for summand in search.summands)
+    named = dict(zip(_names(estimates), estimates, strict=True))
+    intervals = {name: _interval(estimate) for name, estimate in named.items()}
+    vague = [name for name, ends in intervals.items() if ends is None]
+    if vague:
+        caveat(
+            f"The samples do not determine {', '.join(vague)} to within a factor of "
+            f"{_UNDETERMINED:g}. State what you know in the kernel's spec, or add samples, both "
+            "close together and far apart."
+        )
+    if not settled:
+        caveat("The search had not converged. State some parameters in the kernel's spec.")
+    errors, variances = likelihood.left_out()
+    if np.isnan(errors).any():
+        caveat("The leave-one-out figures omit samples that alone fix a term of the trend.", False)
+    noises = ready(Sum(parts)).reading_variance(points)
+    return Fit(
+        parts,
+        estimates={name: estimate.value for name, estimate in named.items()},
+        intervals=intervals,
+        noise=float(noises.mean() if np.ptp(noises) else noises[0]),
+        log_likelihood=likelihood.log,
+        loo_errors=errors,
+        loo_variances=variances,
+        variogram=variogram(points, setting.space, residuals.values, covariance),
+        status="; ".join(["done" if settled else "stopped", *(t.rstrip(".") for t in job.caveats)]),
+        _space=setting.space,
+        _inputs=frozenset(job.inputs.read),
+    )
+
+
+def _part(summand: Summand, estimates: Sequence[Estimate]) -> Kernel:
+    own = {e.position: e.value for e in estimates if e.summand is summand}
+    variance = own.pop(None, 1.0)
+    return summand.times(variance, list(own.values()))
+
+
+def _names(estimates: Sequence[Estimate]) -> list[str]:
+    """A name that recurs gets a number: variance, variance 2."""
+    seen, names = Counter[str](), []
+    for estimate in estimates:
+        name = "noise" if estimate.summand.is_noise else "variance"
+        if estimate.position is not None:
+            name = estimate.summand.opens[estimate.position].label
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} {seen[name]}")
+    return names
+
+
+def _interval(estimate: Estimate) -> tuple[float, float] | None:
+    reach = _DEVIATIONS * estimate.error
+    if not reach <= math.log(_UNDETERMINED):
+        return None
+    return estimate.value * math.exp(-reach), estimate.value * math.exp(reach)
