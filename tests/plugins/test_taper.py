@@ -165,3 +165,12 @@ def test_a_taper_makes_sea_surface_sensors_honest(n, most):
     error = np.sqrt(np.mean((ps.reconstruct(design, later[:, design.indices]).mean - later) ** 2))
     assert error <= min(most, 1.5 * design.details["stated_rms_error"])
     assert "overconfident" not in design.status
+
+
+def test_many_unknowns_are_bounded_by_the_variance_that_no_readings_can_remove():
+    places = np.linspace(0, 30, 250)[:, None]
+    field = np.random.default_rng(0).normal(size=(12, 250)) @ np.exp(-cdist(places, places))
+    design = greedy(snapshots(field, noise=1e-3, taper=5), 3, domain=places, existing=places[:2])
+    floor = np.linalg.eigvalsh(prior(field, 5, places)[1])[:-5].sum()
+    assert design.bound == pytest.approx(floor)
+    assert design.bound < design.value

@@ -176,6 +176,22 @@ class Trace(Optimal):
 class AOptimal(Trace):
     """The trace of the posterior covariance."""
 
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """The relaxation's, with a floor for many unknowns, of which thin weights see too many.
+
+        m readings lower the prior covariance by a matrix of rank m. By interlacing, what is left
+        is at least the sum of all the prior's eigenvalues but the m largest.
+        """
+        bound, information = super().bound(problem, count), self._information(problem)
+        few_unknowns = information.size <= self._most_unknowns_to_relax
+        if bound is None or few_unknowns or not information.has_prior:
+            return bound
+        readings = (len(problem.existing) + count) * information.readings
+        if readings >= information.size:
+            return bound
+        deviations = np.linalg.svd(information.weight_root, compute_uv=False)
+        return max(bound, information.trace_offset + float(np.square(deviations[readings:]).sum()))
+
 
 @dataclass(frozen=True)
 class DOptimal(Optimal):
