@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from pointsmith._plots.scene import Scene
-from pointsmith._types import Mask, Points, Vector
+from pointsmith._types import Mask, Matrix, Points, Vector
 
 CHOSEN, EXCLUDED, SITE, GROUND = "#d62728", "#b0b0b0", "#dde5ec", "#eef3f7"
 FIELD = "YlGnBu"
@@ -41,9 +41,9 @@ def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def colour_bar(figure: Figure, artist: ScalarMappable, label: str) -> None:
-    """Beside the first axes."""
-    bar = figure.colorbar(artist, ax=figure.axes[0], shrink=0.8)
+def colour_bar(figure: Figure, artist: ScalarMappable, label: str, axes: Axes | None = None) -> None:
+    """Beside the axes, by default the first."""
+    bar = figure.colorbar(artist, ax=axes or figure.axes[0], shrink=0.8)
     bar.set_label(label, parse_math=False)
 
 
@@ -68,44 +68,53 @@ def markers(axes: Axes, scene: Scene, flatten: Flatten, area: float = _MARKER_AR
         axes.scatter(x, y, areas, CHOSEN, alpha=0.8, label=label, **style)
 
 
+def image(axes: Axes, x: Vector, y: Vector, values: Matrix, colours: str) -> Collection:
+    """Cells with these centres or borders, in a colour map or in one colour. NaN stays clear."""
+    cmap = ListedColormap([colours]) if colours.startswith("#") else colours
+    return axes.pcolormesh(x, y, values, cmap=cmap, shading="auto", rasterized=True)
+
+
 def raster(
     figure: Figure, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask
 ) -> None:
     """The field and the exclusions on a grid whose rows are y."""
     axes, field = figure.axes[0], scene.field(embedded[inside])
-    style: dict[str, Any] = {"shading": "nearest", "rasterized": True}
     values = np.full(len(embedded), np.nan)
     values[inside] = field[1] if field else 0.0
-    colours = FIELD if field else ListedColormap([GROUND])
-    mesh = axes.pcolormesh(x, y, values.reshape(len(y), -1), cmap=colours, **style)
+    mesh = image(axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
     closed = np.where(scene.setting.exclusions.covers(embedded) & inside, 1.0, np.nan)
-    grey = ListedColormap([EXCLUDED])
-    axes.pcolormesh(x, y, closed.reshape(len(y), -1), cmap=grey, alpha=0.85, **style)
+    image(axes, x, y, closed.reshape(len(y), -1), EXCLUDED).set_alpha(0.85)
     if field:
         colour_bar(figure, mesh, field[0])
 
 
-def dots(figure: Figure, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
-    """The field at the sites: in discs that just touch, or without an aspect in dots."""
-    axes, backdrop = figure.axes[0], scene.backdrop
-    flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)
-    width = _disc_width(flat, aspect or 1)
-
-    def discs(which: Mask, **style: Any) -> Collection:
-        if aspect is None:
-            x, y = flat[which].T
-            return axes.scatter(x, y, 30, c=style.pop("array", None), **style)
+def discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: Any) -> Collection:
+    """Some of the sites: in discs that just touch, or without an aspect in dots."""
+    artist: Collection
+    if aspect is None:
+        x, y = flat[which].T
+        artist = axes.scatter(x, y, 30, c=style.pop("array", None), **style)
+    else:
+        width = _disc_width(flat, aspect)
         style |= {"units": "xy", "offsets": flat[which], "offset_transform": axes.transData}
-        return axes.add_collection(EllipseCollection(width, width / aspect, 0, **style))
-
-    open_ = ~backdrop.excluded
-    artist = discs(open_, array=field[1][open_], cmap=FIELD) if field else discs(open_, color=SITE)
+        artist = axes.add_collection(EllipseCollection(width, width / aspect, 0, **style))
     rim = "#00000030" if len(flat) < _MOST_RIMS else "none"
     artist.set(rasterized=len(flat) > _MOST_SHAPES, edgecolor=rim, linewidth=0.4)
-    discs(backdrop.excluded, color=EXCLUDED)
     axes.update_datalim(flat)
+    return artist
+
+
+def dots(figure: Figure, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
+    """The field at the places of the backdrop."""
+    axes, backdrop = figure.axes[0], scene.backdrop
+    flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)
+    open_ = ~backdrop.excluded
     if field:
+        artist = discs(axes, flat, open_, aspect, array=field[1][open_], cmap=FIELD)
         colour_bar(figure, artist, field[0])
+    else:
+        discs(axes, flat, open_, aspect, color=SITE)
+    discs(axes, flat, backdrop.excluded, aspect, color=EXCLUDED)
 
 
 def _disc_width(flat: Points, aspect: float) -> float:

@@ -15,7 +15,7 @@ from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points, Vector
 
 #: More sites than this would only draw over each other.
-_MOST_SITES = 20_000
+MOST_SITES = 20_000
 #: The places that stand for a continuous domain: about two for each pixel of a line's view.
 _STAND_INS = 1500
 
@@ -68,15 +68,24 @@ class Scene:
     @cached_property
     def backdrop(self) -> Backdrop:
         """The sites, or a sample of many; on a continuous domain, its candidates."""
-        domain, exclusions = self.domain, self.setting.exclusions
-        if not isinstance(domain, Sites):
-            embedded = domain.candidates(_STAND_INS)
-            return Backdrop(self.space.restore(embedded), embedded, exclusions.covers(embedded))
-        rows = sample_rows(len(domain.points), _MOST_SITES)
-        excluded = exclusions.covers(domain.points[rows])
+        return self.places(self.domain)
+
+    def places(self, of: Domain, rows: Indices | None = None) -> Backdrop:
+        """Places of the domain or of the targets: these rows of sites, or else a sample."""
+        if isinstance(of, Sites):
+            rows = sample_rows(len(of.points), MOST_SITES) if rows is None else rows
+            embedded = of.points[rows]
+        else:
+            embedded = of.candidates(_STAND_INS)
+        exclusions = self.setting.exclusions
+        if of is not self.domain:
+            return Backdrop(self.space.restore(embedded), embedded, np.zeros(len(embedded), bool))
+        excluded = exclusions.covers(embedded)
+        if not isinstance(of, Sites):
+            return Backdrop(self.space.restore(embedded), embedded, excluded)
         if exclusions.rows is not None:
             excluded |= exclusions.rows[rows]
-        return Backdrop(domain.coordinates[rows], domain.points[rows], excluded)
+        return Backdrop(of.coordinates[rows], embedded, excluded)
 
     def field(self, at: Points) -> tuple[str, Vector] | None:
         """The label and values of the quantity that matters, at embedded points."""

@@ -175,7 +175,7 @@ class GlobeLines(Globe):
         assert flat is not None
         assert flat.edges is not None
         self._flat = flat.edges
-        self._degrees = _cut(flat.edges, _PIECES)
+        self._degrees = cut_edges(flat.edges, _PIECES)
         self._chords = self._embedded(self._degrees)
         self._tree = KDTree(self._chords.mean(1))
 
@@ -206,10 +206,10 @@ class GlobeLines(Globe):
 
     @cached_property
     def _outline(self) -> Outline:
-        return Outline(self._embedded(_cut(self._flat, _MOST_CHORDS)), solid=False, exact=False)
+        return Outline(self._embedded(cut_edges(self._flat, _MOST_CHORDS)), solid=False, exact=False)
 
 
-def _cut(edges: Array, count: int) -> Array:
+def cut_edges(edges: Array, count: int) -> Array:
     """The edges in equal parts, none longer than their total length over `count`."""
     starts, spans = edges[:, 0], edges[:, 1] - edges[:, 0]
     lengths = np.linalg.norm(spans, axis=1)

@@ -1,0 +1,184 @@
+"""One panel of a map. Each set is drawn as what it is: a region, lines, a raster or sites."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from pointsmith._interfaces.domain import Domain, is_lines
+from pointsmith._interfaces.scaled import Scaled
+from pointsmith._numerics.sampling import sample_rows
+from pointsmith._plots import layers
+from pointsmith._plots.grids import grid_of
+from pointsmith._plots.layers import EXCLUDED, FIELD, GROUND, SITE
+from pointsmith._plots.scene import MOST_SITES, Scene
+from pointsmith._problem.sites import Sites
+from pointsmith._request.globe import Globe, cut_edges
+from pointsmith._types import Array, Indices, Points, Vector
+
+#: A domain that holds fewer of the grid's cells is too thin to show a field.
+_LEAST_CELLS = 100
+#: Lines are cut into about this many pieces, each of one colour.
+_PIECES = 3000
+#: In points: the width of a line that shows the field, and of the dark casing around it.
+_LINE_WIDTH, _CASING_WIDTH = 2.2, 3.2
+#: Sites that are drawn over targets would hide them if there were more.
+_MOST_SITES_ON_TOP = 3000
+_IMPORTANCE, _DOMAIN = "Purples", "#333333"
+
+#: The label of a quantity and its values at some rows of a set of sites, or None for plain sites.
+_Values = Callable[[Indices], tuple[str, Vector] | None]
+
+
+@dataclass(frozen=True)
+class Map:
+    """Axes, and the way onto them."""
+
+    axes: Axes
+    scene: Scene
+    flatten: layers.Flatten
+    #: A unit of y over a unit of x, or None if the map is not to scale.
+    aspect: float | None
+
+    def field(self, over: Domain) -> None:
+        """The criterion's field and the exclusions, on the domain or on the targets."""
+        if isinstance(over, Sites):
+            self._sites(over, lambda rows: self.scene.field(over.points[rows]), FIELD)
+        elif is_lines(over):
+            self._lines(over)
+        else:
+            self._region(over)
+            self._outline(over, colors="black")
+
+    def importance(self, targets: Sites, values: Vector) -> None:
+        """How much each target counts."""
+        self._sites(targets, lambda rows: ("importance", values[rows]), _IMPORTANCE)
+
+    def domain_over_targets(self, targets: Domain) -> None:
+        """Where points may go, drawn lightly so that the targets show through."""
+        scene, domain = self.scene, self.scene.domain
+        if not isinstance(domain, Sites) and domain.outline() is not None:
+            self._outline(domain, colors=_DOMAIN, label="domain")
+            self._excluded(domain)
+            return
+        backdrop = scene.backdrop
+        are_targets = isinstance(targets, Sites) and isinstance(domain, Sites)
+        if are_targets and np.array_equal(targets.candidates(0), domain.candidates(0)):
+            shown = np.flatnonzero(backdrop.excluded)
+        else:
+            shown = sample_rows(len(backdrop.excluded), _MOST_SITES_ON_TOP)
+        x, y = self.flatten(backdrop.coordinates[shown]).T
+        closed = backdrop.excluded[shown]
+        self.axes.scatter(x[closed], y[closed], 6, EXCLUDED, linewidths=0, zorder=2)
+        if not closed.all():
+            self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, linewidths=0, label="domain")
+
+    def _bar(self, artist: ScalarMappable, label: str) -> None:
+        assert isinstance(self.axes.figure, Figure)
+        layers.colour_bar(self.axes.figure, artist, label, self.axes)
+
+    def _sites(self, sites: Sites, values: _Values, colours: str) -> None:
+        is_own = sites is self.scene.domain
+        coordinates = sites.coordinates if is_own else self.scene.space.restore(sites.points)
+        flat = self.flatten(coordinates)
+        grid = grid_of(flat)
+        rows = sample_rows(len(flat), MOST_SITES) if grid is None else grid.sites
+        found, closed = values(rows), self.scene.places(sites, rows).excluded
+        if grid is not None:
+            heights = found[1] if found else np.zeros(len(rows))
+            shading = colours if found else SITE
+            artist = layers.image(self.axes, grid.x, grid.y, grid.image(heights), shading)
+            grey = grid.image(np.where(closed, 1.0, np.nan))
+            layers.image(self.axes, grid.x, grid.y, grey, EXCLUDED)
+        else:
+            style = {"array": found[1][~closed], "cmap": colours} if found else {"color": SITE}
+            artist = layers.discs(self.axes, flat[rows], ~closed, self.aspect, **style)
+            layers.discs(self.axes, flat[rows], closed, self.aspect, color=EXCLUDED)
+        if found:
+            self._bar(artist, found[0])
+
+    def _cells(self, region: Domain) -> tuple[Vector, Vector, Points]:
+        """A grid over the region: its columns, its rows, and its embedded points row by row."""
+        flat = self.flatten(self.scene.places(region).coordinates)
+        x, y = np.linspace(flat.min(0), flat.max(0), layers.RASTER).T
+        cells = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        space = self.scene.space
+        is_swapped = space.geographic and space.latitude_first
+        return x, y, space.embed(cells[:, ::-1] if is_swapped else cells)
+
+    def _region(self, region: Domain) -> None:
+        x, y, embedded = self._cells(region)
+        inside = region.contains(embedded)
+        if inside.sum() <= _LEAST_CELLS:
+            return
+        field = self.scene.field(embedded[inside])
+        values = np.full(len(embedded), np.nan)
+        values[inside] = field[1] if field else 0.0
+        mesh = layers.image(self.axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
+        if field:
+            self._bar(mesh, field[0])
+        if region is self.scene.domain:
+            self._excluded(region)
+
+    def _lines(self, lines: Domain) -> None:
+        pieces = self._pieces(lines)
+        flat, field = self._flat(pieces), self.scene.field(pieces.mean(1))
+        casing = LineCollection(flat, colors=_DOMAIN, linewidths=_CASING_WIDTH, capstyle="round")
+        core = LineCollection(flat, linewidths=_LINE_WIDTH, capstyle="round")
+        self.axes.add_collection(casing)
+        self.axes.add_collection(core)
+        if field:
+            core.set(array=field[1], cmap=FIELD)
+            self._bar(core, field[0])
+        else:
+            core.set_color(SITE)
+        if lines is self.scene.domain:
+            self._excluded(lines)
+
+    def _excluded(self, domain: Domain) -> None:
+        exclusions = self.scene.setting.exclusions
+        if not exclusions.regions:
+            return
+        if is_lines(domain):
+            pieces = self._pieces(domain)
+            closed = self._flat(pieces[exclusions.covers(pieces.mean(1))])
+            grey = LineCollection(closed, colors=EXCLUDED, linewidths=_CASING_WIDTH)
+            self.axes.add_collection(grey)
+            return
+        x, y, embedded = self._cells(domain)
+        covered = exclusions.covers(embedded) & domain.contains(embedded)
+        values = np.where(covered, 1.0, np.nan).reshape(len(y), -1)
+        layers.image(self.axes, x, y, values, EXCLUDED).set_alpha(0.85)
+
+    def _pieces(self, lines: Domain) -> Array:
+        outline = lines.outline()
+        assert outline is not None
+        assert outline.edges is not None
+        return cut_edges(outline.edges, _PIECES)
+
+    def _flat(self, edges: Array) -> list[Points]:
+        """Embedded edges, on the picture."""
+        ends = self.scene.space.restore(edges.reshape(-1, edges.shape[2]))
+        return list(self.flatten(ends).reshape(-1, 2, 2))
+
+    def _outline(self, domain: Domain, colors: str, label: str | None = None) -> None:
+        """The edges and the round boundary, taken from the region as the user gave it."""
+        plain = domain.region if isinstance(domain, Globe | Scaled) else domain
+        outline = plain.outline()
+        if outline is None:
+            return
+        is_embedded = plain is domain
+        edges: list[Points] = []
+        if outline.edges is not None and is_embedded:
+            edges = self._flat(outline.edges)
+        elif outline.edges is not None:
+            edges = list(self.flatten(outline.edges.reshape(-1, 2)).reshape(-1, 2, 2))
+        if outline.sphere and len(outline.sphere[0]) == 2:
+            middle, radius = outline.sphere
+            turn = np.radians(np.arange(361))
+            edges.append(middle + radius * np.column_stack([np.cos(turn), np.sin(turn)]))
+        self.axes.add_collection(LineCollection(edges, colors=colors, linewidths=0.8, label=label))

@@ -1,0 +1,48 @@
+"""Each set on a map is drawn as what it is."""
+
+import numpy as np
+import pytest
+import shapely
+from matplotlib.collections import EllipseCollection, LineCollection, QuadMesh
+
+import pointsmith as ps
+from pointsmith._plots.grids import grid_of
+
+CELLS = np.array([(x, y) for x in range(30) for y in range(20) if x + y > 8], float)
+ROAD = shapely.LineString([(0, 0), (29, 10), (29, 19)])
+
+
+def drawn(axes, kind):
+    return [artist for artist in axes.collections if isinstance(artist, kind)]
+
+
+def test_a_masked_grid_is_an_image_of_the_field():
+    design = ps.select(3, domain=CELLS, selector="greedy")
+    axes = design.plot().axes[0]
+    image = drawn(axes, QuadMesh)[0].get_array()
+    assert not drawn(axes, EllipseCollection)
+    assert image.shape == (20, 30)
+    assert image.count() == len(CELLS)
+    assert image[19, 0] == pytest.approx(np.hypot(*(design.points - (0, 19)).T).min())
+
+
+def test_scattered_sites_are_no_grid_even_if_rounded():
+    scattered = np.random.default_rng(0).uniform(0, 100, (300, 2))
+    assert grid_of(scattered) is None
+    assert grid_of(scattered.round()) is None
+
+
+def test_lines_carry_the_field():
+    design = ps.select(3, domain=ROAD, selector="greedy")
+    axes = design.plot().axes[0]
+    assert not drawn(axes, QuadMesh)
+    assert drawn(axes, LineCollection)[1].get_array().max() == pytest.approx(design.value, abs=0.02)
+
+
+def test_the_field_covers_the_targets_and_importance_has_a_panel():
+    importance = 1 + CELLS[:, 0]
+    design = ps.select(3, domain=ROAD, targets=CELLS, importance=importance, selector="greedy")
+    field, weights = design.plot().axes[:2]
+    assert drawn(field, QuadMesh)[0].get_array().count() == len(CELLS)
+    assert drawn(weights, QuadMesh)[0].get_array().max() == importance.max()
+    assert drawn(field, LineCollection)[0].get_label() == "domain"
