@@ -41,7 +41,9 @@ def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def colour_bar(figure: Figure, artist: ScalarMappable, label: str, axes: Axes | None = None) -> None:
+def colour_bar(
+    figure: Figure, artist: ScalarMappable, label: str, axes: Axes | None = None
+) -> None:
     """Beside the axes, by default the first."""
     bar = figure.colorbar(artist, ax=axes or figure.axes[0], shrink=0.8)
     bar.set_label(label, parse_math=False)

@@ -206,7 +206,9 @@ class GlobeLines(Globe):
 
     @cached_property
     def _outline(self) -> Outline:
-        return Outline(self._embedded(cut_edges(self._flat, _MOST_CHORDS)), solid=False, exact=False)
+        return Outline(
+            self._embedded(cut_edges(self._flat, _MOST_CHORDS)), solid=False, exact=False
+        )
 
 
 def cut_edges(edges: Array, count: int) -> Array:

@@ -122,20 +122,6 @@ def shapes_domain(source: object) -> Domain | None:
     return _shaped(source, kinds)
 
 
-def polygon_domain(source: object) -> Domain:
-    """The region that a source's polygons cover."""
-    region: Domain = create("domain", "polygon", path=source)
-    return region
-
-
-def has_polygons(source: object) -> bool:
-    """Whether a file or a frame holds polygons. One that cannot be read holds none."""
-    try:
-        return (is_path(source) or is_frame(source)) and "polygons" in kinds_of(read_shapes(source))
-    except InputError:
-        return False
-
-
 def _checked(domain: Domain) -> Domain:
     if not domain.finite:
         _checks.points("The domain's candidates", domain.candidates(_TRIAL_CANDIDATES))

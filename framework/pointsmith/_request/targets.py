@@ -14,9 +14,8 @@ from pointsmith._registry.specs import parse_literal
 from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.places import (
     as_region,
-    has_polygons,
-    polygon_domain,
     read_embedded,
+    shapes_domain,
     space_of,
     table_of,
 )
@@ -43,9 +42,7 @@ def read_targets(
     source, importance = request.targets, request.importance
     if source is None:
         return None if importance is None else _of_domain(domain, importance)
-    region = as_region(source)
-    if region is None and has_polygons(source):
-        region = polygon_domain(source)
+    region = as_region(source) or shapes_domain(source)
     if region is not None and not region.finite:
         region = _beside(region, domain, unscaled)
         found = Targets(region, given=True)
