@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
@@ -18,6 +19,7 @@ PARAMETERS = {
         {"bounds": [[0, 1]] * 2, "grid": 5},
     ],
     "simplex": [{"vertices": [[0, 0], [2, 0], [1, 3]]}, {"vertices": np.eye(4)}],
+    "lines": [{"path": shapely.MultiLineString([[(0, 0), (2, 1), (3, 0)], [(1, -1), (1, 2)]])}],
     "polygon": [{"path": ROOT / "docs" / "examples" / "lake.geojson"}],
     "points": [{"path": cloud(9)}],
     "matrix": [{"rows": cloud(9, 3)}],
