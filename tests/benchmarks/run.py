@@ -11,6 +11,7 @@ for module in (
     "peers",
     "records",
     "kriging",
+    "surveys",
     "regression",
     "experiments",
     "search",

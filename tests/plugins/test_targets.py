@@ -32,6 +32,8 @@ CASES = {
     "power": (KERNEL, lambda x, w: (w * np.sqrt(variance(x))).max()),
     "ivar": (KERNEL, lambda x, w: np.average(variance(x), weights=w)),
     "minimax": ({}, lambda x, w: (w * cdist(x, TARGETS).min(0)).max()),
+    "mean-distance": ({}, lambda x, w: np.average(cdist(x, TARGETS).min(0) ** 2, weights=w)),
+    "mean-distance(p=1)": ({}, lambda x, w: np.average(cdist(x, TARGETS).min(0), weights=w)),
     "dispersion": ({}, dispersion),
     "i-optimal": (MODEL, lambda x, w: np.average(prediction(x), weights=w)),
     "g-optimal": (MODEL, lambda x, w: (w * prediction(x)).max()),
@@ -48,11 +50,11 @@ def test_values_and_bounds_are_those_of_the_targets(criterion, weights):
     design, greedy = ps.select(3, **request), ps.select(3, selector="greedy", **request)
     assert design.value == pytest.approx(best, rel=1e-8)
     assert greedy.value == pytest.approx(formula(greedy.points, weights), rel=1e-8)
-    assert greedy.bound <= best * (1 + 1e-9)
+    assert (greedy.bound or 0) <= best * (1 + 1e-9)
     assert ps.evaluate(design) == pytest.approx(best, rel=1e-8)
 
 
-@pytest.mark.parametrize("criterion", ["power", "ivar", "minimax"])
+@pytest.mark.parametrize("criterion", ["power", "ivar", "minimax", "mean-distance"])
 def test_greedy_goes_to_the_targets(criterion):
     line = np.linspace(0, 10, 101)[:, None]
     more = CASES[criterion][0]
@@ -72,6 +74,24 @@ def test_a_function_weights_a_continuous_domain():
     assert ps.evaluate([[0.0]], **request) == pytest.approx(1)
     found = ps.evaluate([[0.0]], kernel="matern(nu=0.5)", criterion="ivar", **request)
     assert found == pytest.approx(1 - (1 - 3 * np.exp(-2)) / 2, rel=1e-3)
+
+
+def test_one_free_centre_is_the_weighted_mean():
+    request = {"targets": TARGETS, "importance": WEIGHTS, "criterion": "mean-distance"}
+    design = ps.select(1, domain="box([[0,2],[0,2]])", effort=0.05, **request)
+    assert design.points[0] == pytest.approx(np.average(TARGETS, 0, WEIGHTS), abs=1e-5)
+
+
+def test_mean_distance_on_an_interval_and_on_the_globe():
+    value = ps.evaluate([0.25, 0.75], domain="interval(0, 1)", criterion="mean-distance")
+    assert value == pytest.approx(1 / 48, rel=1e-4)
+    request = {"domain": [[0, 0], [90, 0]], "geographic": True, "criterion": "mean-distance(1)"}
+    assert ps.evaluate([[0, 0]], **request) == pytest.approx(6371 * np.pi / 4, rel=1e-5)
+
+
+def test_targets_are_scaled_as_the_domain_is():
+    request = {"domain": [[0, 0], [10, 1000]], "scale": "range", "criterion": "mean-distance"}
+    assert ps.evaluate([[0, 0]], targets=[[20, 1000]], **request) == pytest.approx(5)
 
 
 def test_a_saved_design_keeps_its_targets(tmp_path):

@@ -11,6 +11,7 @@ from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, ki
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import prepare
 from pointsmith_plugins.search.chains import run_chains
+from pointsmith_plugins.search.clustering import clustering, is_clustering
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.experiments import experiment, is_experiment
 from pointsmith_plugins.search.greedy import greedy, has_sweeps
@@ -113,6 +114,9 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     if is_experiment(problem):
         prepare(problem)
         return run_chains(problem, experiment, starts, annealing_work(problem))
+    if is_clustering(problem):
+        prepare(problem)
+        return run_chains(problem, clustering, starts, annealing_work(problem))
     if not problem.domain.finite and not problem.constraints.need_candidates:
         return run_chains(problem, hopping, starts, policy.usual_work(problem))
     if any(total > policy.FEW_SETS for total in accumulate(sets)):

@@ -3,5 +3,6 @@
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
     "dispersion": "dispersion:Dispersion",
+    "mean-distance": "mean_distance:MeanDistance",
     "minimax": "minimax:Minimax",
 }

@@ -1,0 +1,166 @@
+"""The mean of a power of the distance to the nearest point: k-means and the p-median."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.minimax import nearest_points
+from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.smooth import Differentiable, gathered
+from pointsmith_plugins.geometry import distances
+
+# A region's mean is taken over this many even nodes for each point, and at least over so many.
+_NODES_PER_POINT, _LEAST_NODES = 64, 16_384
+# A search sees fewer nodes, but enough for each point that it cannot settle on single ones.
+_DESCENT_NODES = (60, 4096)
+_TRACKER_NODES = (16, 2048)
+# Higher powers of ordinary distances leave the range of floats, and minimax says nearly the same.
+_MOST_P = 16
+# Fewer candidates than this are not worth a call of their own.
+_LEAST_BATCH = 64
+
+
+@dataclass(frozen=True)
+class MeanDistance(Differentiable):
+    """The weighted mean over the targets of (distance to the nearest point)^p.
+
+    For p = 2 it is the objective of k-means, and for p = 1 that of the p-median problem.
+    """
+
+    p: float = 2.0
+
+    monotone = True
+    covers = True
+    takes_targets = True
+
+    def __post_init__(self) -> None:
+        if not 0 < kit.number("p", self.p) <= _MOST_P:
+            raise InputError(
+                f"p: expected a number above 0 and at most {_MOST_P}, found {self.p:g}. Use 2 for "
+                "k-means, 1 for the p-median, or the criterion minimax for the largest distance."
+            )
+
+    def check(self, problem: Problem, count: int) -> None:
+        if not problem.targets.domain.finite:
+            problem.note(f"the value is an estimate, from {_all(problem):,} nodes")
+
+    def value(self, problem: Problem, points: Points) -> float:
+        metric, p = problem.domain.metric, self.p
+
+        def powers(nodes: Points) -> Vector:
+            return np.asarray(metric.length(np.sqrt(kit.nearest_squared(nodes, points))) ** p)
+
+        problem.meter.spend(costs.radius_of_sites(_all(problem), points))
+        if problem.domain.finite and not problem.targets.given:  # it may be on a cluster
+            sums = problem.domain_blocks.map(lambda block: powers(block.points).sum())
+            return float(sum(sums) / _all(problem))
+        nodes, weights = _nodes(problem, _all(problem))
+        return float((weights * powers(nodes)).mean())
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        return self._mean(problem, *_nodes(problem, _all(problem)))(points)
+
+    def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        return self._mean(problem, *_nodes(problem, _some(problem, *_DESCENT_NODES)))
+
+    def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:
+        """Each node pulls its nearest point with p·distance^(p − 1). One at the point does not."""
+        metric, p = problem.domain.metric, self.p
+        floor = distances.COINCIDENT * problem.domain.extent
+
+        def loss(points: Points) -> tuple[float, Matrix]:
+            problem.meter.spend(costs.mesh_loss(nodes, points))
+            owners = nearest_points(nodes, points)
+            rays = points[owners] - nodes
+            chords = np.maximum(np.sqrt(np.einsum("ij,ij->i", rays, rays)), floor)
+            lengths = metric.length(chords)
+            terms = weights * lengths**p / len(nodes)
+            pulls = np.where(chords > floor, p * terms * metric.slope(chords) / lengths / chords, 0)
+            return float(terms.sum()), gathered(len(points), owners, rays * pulls[:, None])
+
+        return loss
+
+    def tracker(self, problem: Problem) -> Tracker:
+        return _Tracker(problem, *_nodes(problem, _some(problem, *_TRACKER_NODES)), self.p)
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        """On the globe it ranks moves by chords. Designs are still kept by their true value."""
+        return CoveringEvaluator(problem, *_nodes(problem, _all(problem)), self.p, is_maximum=False)
+
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
+        return distances.nearest_field(problem, points, at)
+
+
+def _all(problem: Problem) -> int:
+    """How many nodes define the value."""
+    if problem.targets.domain.finite:
+        return problem.targets.sites.blocks.size
+    return max(_NODES_PER_POINT * problem.total, _LEAST_NODES)
+
+
+def _some(problem: Problem, per_point: int, least: int) -> int:
+    return min(max(per_point * problem.total, least), _all(problem))
+
+
+def _nodes(problem: Problem, count: int) -> tuple[Points, Vector]:
+    return problem.memo(("mean nodes", count), lambda: problem.targets.nodes(count))
+
+
+class _Tracker(Tracker):
+    """Keeps each node's squared distance to the nearest point. A score costs one pass over them.
+
+    Gains only fall as points are added, so only those that could be the largest are recalculated.
+    """
+
+    def __init__(self, problem: Problem, nodes: Points, weights: Vector, p: float) -> None:
+        super().__init__(problem)
+        self._nodes, self._weights, self._p = nodes, weights / len(nodes), p
+        self._now = kit.nearest_squared(nodes, problem.existing)
+        self._limits: Vector | None = None  # each candidate's gain when last calculated
+
+    def add(self, index: int) -> None:
+        super().add(index)
+        self.problem.meter.spend(costs.distances_to_one(self._nodes))
+        to_new = kit.nearest_squared(self._nodes, self.problem.candidates[[index]])
+        self._now = np.minimum(self._now, to_new)
+
+    def remove(self, index: int) -> None:
+        super().remove(index)
+        self.problem.meter.spend(costs.radius_of_sites(len(self._nodes), self.points))
+        self._now, self._limits = kit.nearest_squared(self._nodes, self.points), None
+
+    def _means(self, squares: Matrix) -> Vector:
+        squares = distances.squared_lengths(self.problem.domain.metric, squares)
+        return np.asarray(squares ** (self._p / 2) @ self._weights)
+
+    def scores(self, indices: kit.Indices) -> Vector:
+        nodes = self._nodes
+        self.problem.meter.spend(costs.minimax_scores(len(indices), nodes, 0))
+
+        def work(part: Points) -> Vector:
+            self.problem.meter.check()
+            squares = cdist(part, nodes, "sqeuclidean")
+            return self._means(np.minimum(squares, self._now, out=squares))
+
+        return kit.by_rows(work, self.problem.candidates[indices], len(nodes))
+
+    def gains(self, allowed: kit.Mask) -> Vector:
+        """Upper limits, of which the largest among the allowed is exact. Prices need them all."""
+        if not len(self.points):
+            return super().gains(allowed)
+        if self._limits is None or self.problem.constraints.prices is not None:
+            self._limits = np.full(len(allowed), np.inf)
+        limits, before = self._limits, self._means(self._now[None])[0]
+        order = np.flatnonzero(allowed)
+        order = order[np.argsort(-limits[order], kind="stable")]
+        done, best = 0, -np.inf
+        while done < len(order) and limits[order[done]] > best:
+            batch = order[done : done + max(_LEAST_BATCH, done // 2)]
+            limits[batch] = np.maximum(before - self.scores(batch), 0.0)
+            done += len(batch)
+            best = max(best, limits[batch].max())
+        return np.where(allowed, limits, -np.inf)
