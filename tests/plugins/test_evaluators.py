@@ -83,6 +83,24 @@ class TestEachFamily:
         problem = problem_of(9, domain=SITES, existing=existing)
         assert_follows(problem, lambda x: log_norm(cdist(SITES, x).min(1) ** 2, 16))
 
+    @pytest.mark.parametrize("name", ["power", "ivar", "minimax", "mean-distance", "dispersion"])
+    def test_weighted_targets(self, name, existing, monkeypatch):
+        monkeypatch.setattr(variance_evaluator, "_FELT", 0.0)
+        monkeypatch.setattr(variance_evaluator, "_UNFELT", 0.0)
+        monkeypatch.setattr(variance_evaluator, "_LEAST_FOR_SINGLE", 2.0)
+        nodes, w = cloud(40, seed=7), np.linspace(0.5, 3, 40)
+        smooth = {
+            "power": lambda x: log_norm(w**2 * variance(matern, x, nodes), 32),
+            "ivar": lambda x: np.log(w @ variance(matern, x, nodes)),
+            "minimax": lambda x: log_norm((w * cdist(nodes, x).min(1)) ** 2, 16),
+            "mean-distance": lambda x: np.log(w @ cdist(nodes, x).min(1) ** 2),
+            "dispersion": lambda x: np.log(w @ (1 / (cdist(nodes, x) ** -10).sum(1))) / 10,
+        }
+        request = {"targets": nodes, "importance": w, "kernel": MATERN, "existing": existing}
+        assert_follows(
+            problem_of(6, domain=SITES, criterion=name, **request), smooth[name], moves=5
+        )
+
     @pytest.mark.parametrize("s", [0, 1, 2, 3])
     def test_energy(self, s, existing):
         problem = problem_of(6, domain=SITES, criterion=f"energy({s})", existing=existing)
