@@ -98,7 +98,11 @@ def test_a_saved_design_keeps_its_targets(tmp_path):
     table = tmp_path / "targets.csv"
     rows = np.column_stack([TARGETS, WEIGHTS])
     np.savetxt(table, rows, delimiter=",", header="x1,x2,people", comments="")
-    for targets, importance in ((table, "people"), (TARGETS, WEIGHTS)):
+    for targets, importance in (
+        (table, "people"),
+        (TARGETS, WEIGHTS),
+        (TARGETS, lambda _: WEIGHTS),
+    ):
         design = ps.select(2, domain=SITES, targets=targets, importance=importance, effort=0)
         design.save(tmp_path / "design.json")
         expected = CASES["minimax"][1](design.points, WEIGHTS)

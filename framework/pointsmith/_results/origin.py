@@ -27,6 +27,7 @@ from pointsmith._space.factors import Factor, FactorSpace
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
 #: The saved keywords that the criterion's value depends on.
 _SCORING = frozenset(name for name in _SAVED if "evaluate" in KEYWORDS[name].jobs)
+_TARGETING = frozenset({"targets", "importance"})
 #: An array with more numbers than this would make a saved design of several megabytes.
 _LARGEST_ARRAY = 200_000
 
@@ -134,7 +135,30 @@ class Origin:
                     request[key] = self._stored(key, value)
                 except TypeError:
                     unsaved[key] = f"a Python object ({type(value).__name__})"
+        listed = self._targets_listed() if unsaved.keys() & _TARGETING else {}
+        if listed:
+            request |= listed
+            unsaved = {key: text for key, text in unsaved.items() if key not in _TARGETING}
         return replace(self, request=request, unsaved=unsaved, setting=None, criterion=None)
+
+    def _targets_listed(self) -> dict[str, object]:
+        """Targets and their importance as numbers, if those say all that the request did."""
+        setting = self.setting
+        if setting is None or setting.targets is None or self.factors:
+            return {}
+        targets, covariates = setting.targets, setting.covariates
+        if (
+            targets.estimated
+            or not targets.domain.finite
+            or (covariates and covariates.has_columns)
+        ):
+            return {}
+        if targets.sites.points.size > _LARGEST_ARRAY:
+            return {}
+        listed = {"targets": setting.space.restore(targets.sites.points).tolist()}
+        if targets.importance is not None:
+            listed["importance"] = targets.importance.tolist()
+        return listed
 
     def _stored(self, key: str, value: object) -> object:
         """The value as JSON holds it. It raises a TypeError if JSON cannot."""
