@@ -21,6 +21,7 @@ PARAMETERS = {
     "simplex": [{"vertices": [[0, 0], [2, 0], [1, 3]]}, {"vertices": np.eye(4)}],
     "lines": [{"path": shapely.MultiLineString([[(0, 0), (2, 1), (3, 0)], [(1, -1), (1, 2)]])}],
     "polygon": [{"path": ROOT / "docs" / "examples" / "lake.geojson"}],
+    "factors": [{"a": [0, 5], "b": ["x", "y", "z"], "c": {"levels": [1, 2, 4]}}],
     "points": [{"path": cloud(9)}],
     "matrix": [{"rows": cloud(9, 3)}],
     "snapshots": [{"data": cloud(5, 9)}],

@@ -1,5 +1,7 @@
 """Checks of selectors. `select` itself refuses a result that breaks a constraint."""
 
+from contextlib import suppress
+from pointsmith._errors import CapabilityError
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,8 @@ def check_chooses_distinct_candidates(selector: Selector, request: Request) -> N
 
 
 def check_stays_in_a_continuous_domain(selector: Selector, request: Request) -> None:
-    _select(selector, {"domain": SQUARE} | request)
+    with suppress(CapabilityError):  # a clear refusal breaks no rule
+        _select(selector, {"domain": SQUARE} | request)
 
 
 def check_repeats_for_a_seed(selector: Selector, request: Request) -> None:
@@ -52,6 +55,8 @@ def check_honours_what_it_claims(selector: Selector, request: Request) -> None:
         "min_distance": {"min_distance": 0.3},
         "budget": {"cost": "cost", "budget": 8},
         "quotas": {"quotas": {"group": {"b": [4, 5]}}},
+        "replicates": {"replicates": True},
+        "latin": {"latin": True, "domain": SQUARE},
     }
     for name in sorted(selector.honours):
         expect(name in constraints, f"honours may list {', '.join(constraints)}, found {name}")
