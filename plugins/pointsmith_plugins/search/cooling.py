@@ -28,7 +28,7 @@ class Schedule:
         #: Those of the loop's memory, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.
-        self.stage_work = min(work / policy.LEAST_STAGES, policy.LONGEST_STAGE)
+        self.stage_work = float(np.clip(work / policy.LEAST_STAGES, *policy.STAGE_LIMITS))
 
     @property
     def progress(self) -> float:

@@ -117,13 +117,17 @@ MILD_WARMTH = 0.2
 POCKET_ROVING = 3.0
 #: A round too short to melt the design that gained nothing is followed by one so much hotter.
 STUCK_WARMTH = 4.0
+#: A few points among few sites settle in so many sweeps. Through a tracker, whose steps are too
+#: dear for long annealing, many such restarts do better.
+MOST_POINTS_TO_HOP, MOST_SITES_TO_HOP, SWEEPS_TO_SETTLE = 12, 100, 3
 #: Factors on the power of a soft maximum, in equal parts of a round. A soft one guides every point,
 #: and a sharp one makes the most of the arrangement.
 SHARPENINGS = (0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 2.0, 4.0)
 #: Among many points the largest value stands out less from a soft norm, which must be sharper.
 MANY_POINTS, SHARPER = 128, (1.0, 2.0, 2.0)
-#: The temperature falls in at least this many stages. The time limit is checked between them.
-LEAST_STAGES, LONGEST_STAGE = 24, 50_000
+#: The temperature falls in about this many stages, each long enough to repay its call and short
+#: enough to keep a time limit.
+LEAST_STAGES, STAGE_LIMITS = 24, (2500, 50_000)
 #: Dense sites are thinned to this many for each point, within limits, in this first share of a hot
 #: round. That tells arrangements apart at a fraction of the cost.
 ROUGH_PER_POINT, LEAST_ROUGH, MOST_ROUGH, ROUGH_SHARE = 24, 400, 2500, 0.4

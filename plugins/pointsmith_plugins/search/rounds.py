@@ -62,6 +62,8 @@ class _Chain:
         #: How many thorough rounds in a row have gained nothing.
         self.idle_rounds = 0
         self._is_stuck = False  # a round too short to melt the design gained nothing
+        self._is_hopping = False  # restarts suit it better than annealing
+        self._sweep_work = 0.0  # that of one step for each point
         self._is_starved = False  # even the longest round would be too short for that
 
     def run_until(self, end: float) -> None:
@@ -78,7 +80,10 @@ class _Chain:
         work = finish - problem.meter.used
         if work <= 0:
             return
-        start = self.best if descended is None else descended
+        if descended is None and self._is_hopping:
+            self._hop(finish)
+            return
+        start = descended or self.best
         warmth = policy.STUCK_WARMTH if self._is_stuck and end < policy.FIRST_DESCENT_ROUND else 1.0
         if descended is not None or has_pockets(problem):
             warmth = policy.MILD_WARMTH
@@ -89,11 +94,27 @@ class _Chain:
             found = extend(problem, found.indices.tolist())  # swaps may have freed some money
         self._keep(found)
         self._is_starved = schedule.sweeps * self._usual / work < policy.STARVED_SWEEPS
+        self._sweep_work = work / max(schedule.sweeps, 1.0)
+        is_small = problem.n <= policy.MOST_POINTS_TO_HOP and not evaluator_of(problem).compiles
+        self._is_hopping = is_small and problem.blocks.size <= policy.MOST_SITES_TO_HOP
         self._is_stuck = self.best is before and schedule.sweeps < policy.SWEEPS_TO_MELT
         if self.best is not before:
             self.idle_rounds = 0
         elif schedule.sweeps >= policy.THOROUGH_SWEEPS:
             self.idle_rounds += 1
+
+    def _hop(self, finish: float) -> None:
+        """Move some points at random and let all settle, again and again."""
+        problem, rng = self._problem, self._rng
+        while problem.meter.used < finish and problem.meter.seconds_left() != 0:
+            points = self.best.points.copy()
+            moved = rng.random(len(points)) < rng.random()
+            points[moved] = problem.candidates[rng.choice(problem.blocks.size, moved.sum())]
+            indices = snap(problem, points)
+            if indices is not None:
+                work = policy.SWEEPS_TO_SETTLE * self._sweep_work
+                schedule = Schedule(problem, work, len(points), policy.MILD_WARMTH)
+                self._keep(annealed(problem, indices, schedule, rng))
 
     def _keep(self, found: Selection) -> None:
         self.best = scored(self._problem, found, self.best)
