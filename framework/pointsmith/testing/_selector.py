@@ -1,11 +1,11 @@
 """Checks of selectors. `select` itself refuses a result that breaks a constraint."""
 
 from contextlib import suppress
-from pointsmith._errors import CapabilityError
 from typing import Any
 
 import numpy as np
 
+from pointsmith._errors import CapabilityError
 from pointsmith._io.table import Table
 from pointsmith._jobs.select import select
 from pointsmith._problem.selector import Selector
