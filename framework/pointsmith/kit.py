@@ -21,6 +21,7 @@ from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
 from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
+from pointsmith._problem.bound import Bound
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.sites import Sites, open_places
 from pointsmith._relaxation.cones import ConeStatus
@@ -36,6 +37,7 @@ from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
     "Array",
+    "Bound",
     "ConeStatus",
     "Covariates",
     "Curvature",

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith import _checks, _limits
-from pointsmith._errors import InputError, PluginError, PointsmithError
+from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
 from pointsmith._jobs.attempt import DONE, Search
+from pointsmith._jobs.bounding import bound_of
 from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
 from pointsmith._jobs.until import fewest
@@ -31,11 +32,6 @@ from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 from pointsmith._results.runs import in_run_order
 from pointsmith._types import Points
-
-#: After a search under a time limit, the bound may take this many seconds and this share of it.
-_BOUND_SECONDS, _BOUND_SHARE = 0.5, 0.1
-#: A bound this near to the value, relative to it, differs by rounding alone.
-_ROUNDING = 1e-9
 
 
 def select(
@@ -138,7 +134,7 @@ def run_select(n: object, given: Request) -> Design:
         if origin.factors and not selector.nested:
             selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
-        bound = _bound(problem, value, job.request.time_limit, stopped=hurried)
+        bound = bound_of(problem, value, job.request.time_limit, stopped=hurried)
         selection = _with_model_details(problem, selection)
         status = job.status(problem, reason)
         return _design(problem, setting, selection, points, value, bound, status, origin)
@@ -156,38 +152,6 @@ def _value(problem: Problem, selection: Selection) -> float:
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)
     return float(value)
-
-
-def _bound(problem: Problem, value: float, limit: float | None, stopped: bool) -> float | None:
-    """The criterion's bound, if it comes in time. The points are not lost if it fails."""
-    criterion, bound = problem.criterion, None
-    if problem.constraints.allow_fewer and not criterion.monotone:
-        return None  # a bound on n points says nothing about fewer
-    if stopped or limit is not None:
-        problem.meter.allow(_BOUND_SECONDS + _BOUND_SHARE * (limit or 0))
-    try:
-        bound = criterion.bound(problem, problem.n)
-    except KeyboardInterrupt:
-        problem.note("there was no time for a bound")
-    except PluginError:
-        raise
-    except PointsmithError as error:
-        problem.note(f"no bound: {str(error).rstrip('.')}")
-    finally:
-        problem.meter.allow(None)
-    if bound is None or not math.isfinite(bound):
-        return None
-    refuted = bound < value if criterion.maximize else bound > value
-    if not refuted:
-        return float(bound)
-    if abs(value - bound) <= _ROUNDING * abs(value):
-        return value
-    problem.note(
-        f"the bound {bound:.8g} is withdrawn, because these points do better: the criterion has "
-        "a fault, or precision ran out",
-        warn=True,
-    )
-    return None
 
 
 def _with_model_details(problem: Problem, selection: Selection) -> Selection:
@@ -228,7 +192,8 @@ def _design(
         points=points.copy(),
         indices=indices,
         value=value,
-        bound=bound,
+        bound=None if bound is None else float(bound),
+        argument=getattr(bound, "argument", None),
         status=reason,
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),

@@ -53,6 +53,10 @@ class Record:
     notes: dict[str, bool] = field(default_factory=dict)
     #: Whether the criterion gave out before n points, so that it cannot guide a search either.
     exhausted: bool = False
+    #: Whether a search has run, beside which a costly bound takes little time.
+    searched: bool = False
+    #: A limit on the value that the selector has proved, beside any that the criterion knows.
+    bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

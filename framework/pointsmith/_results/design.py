@@ -24,6 +24,7 @@ _SAVED_AS_THEY_ARE = (
     "bound",
     "status",
     "efficiency",
+    "argument",
     "criterion",
     "columns",
     "existing",
@@ -43,6 +44,8 @@ class Design(Result):
 
     #: How close `value` is proved to be to the best, from 0 to 1, or None.
     efficiency: float | None
+    #: The name of the argument that proves `bound`, if it has one.
+    argument: str | None = None
     #: The points that were there already.
     existing: Points
     #: The relaxation that the points were rounded from, if any.
@@ -64,6 +67,8 @@ class Design(Result):
             self.criterion: f"{self.value:.8g}",
             "bound": "none proved" if self.bound is None else f"{self.bound:.8g}",
         }
+        if self.argument is not None:
+            lines["proved by"] = self.argument
         if self.efficiency is not None:
             lines["efficiency"] = f"at least {text.percentage(self.efficiency)}"
         return text.summary(lines, self.details, self.status)

@@ -84,6 +84,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     rows = content["existing_rows"]
     return Design(
         **shared,
+        argument=None if content.get("argument") is None else str(content["argument"]),
         efficiency=_optional(content["efficiency"]),
         columns=columns,
         existing=_checks.points("existing", content["existing"], len(columns)),
