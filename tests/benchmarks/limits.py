@@ -28,6 +28,7 @@ def selectors():
     return {
         "auto": {"n": 100, "domain": square, "effort": 1000},
         "dispersion": {"n": 500, "domain": cloud(20_000, 10)},
+        "exact": regression(30, 2000, 4),
         "exchange": regression(300, 20_000, 20),
         "f-greedy": {
             "n": 1500,

@@ -4,6 +4,7 @@
 CLASSES = {
     "auto": "auto:Auto",
     "dispersion": "vertex_direction:VertexDirection",
+    "exact": "exact:Exact",
     "exchange": "exchange:Exchange",
     "f-greedy": "f_greedy:FGreedy",
     "greedy": "greedy:Greedy",
