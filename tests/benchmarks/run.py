@@ -10,6 +10,7 @@ for module in (
     "speed",
     "peers",
     "records",
+    "branching",
     "kriging",
     "surveys",
     "regression",

@@ -81,7 +81,9 @@ def test_scaffold_install_test_and_use(kind, tmp_path):
     assert pointsmith("new-plugin", kind, "my-own", cwd=tmp_path).returncode == 0
     assert pointsmith("new-plugin", kind, "my-own", cwd=tmp_path).returncode == 2
     install(tmp_path / "pointsmith-my-own", tmp_path / "site")
-    tested = python("-m", "pytest", "-q", "pointsmith-my-own", **where)
+    tested = python(
+        "-m", "pytest", "-q", "pointsmith-my-own", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", **where
+    )
     assert tested.returncode == 0, tested.stdout
     (info,) = json.loads(pointsmith("plugins", "my-own", "--json", **where).stdout)
     assert (info["kind"], info["package"]) == (kind, "pointsmith-my-own")

@@ -122,3 +122,14 @@ def test_the_argument_is_saved(tmp_path):
     design = ps.select(3, domain=cloud(9), selector="greedy", **MODEL)
     design.save(tmp_path / "design.json")
     assert ps.load(tmp_path / "design.json").argument == design.argument is not None
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["a-optimal", "d-optimal"])
+def test_a_deep_tree_without_a_prior_ends_at_brute_force(name, seed):
+    sites = np.random.default_rng(seed).normal(size=(21, 4))
+    rows = np.column_stack([np.ones(21), sites])[list(itertools.combinations(range(21), 6))]
+    values = np.linalg.eigvalsh(rows.swapaxes(1, 2) @ rows)
+    best = (1 / values).sum(1).min() if name == "a-optimal" else np.log(values).sum(1).max()
+    request = {"domain": sites, "model": "polynomial(1)", "criterion": name, "effort": 0}
+    assert ps.select(6, selector="exact", **request).value == pytest.approx(best, rel=1e-6)
