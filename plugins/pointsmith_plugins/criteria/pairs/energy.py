@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
+from pointsmith_plugins.criteria.pairs.sphere_bound import sphere_bound
 from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
@@ -112,6 +113,9 @@ class Energy(Differentiable):
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         return VolumeMeasure(problem, 1, -self.s, as_energy=True)
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        return sphere_bound(problem, count, self.s)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
