@@ -27,6 +27,7 @@ class Model(Plugin, ABC):
         "for_factors",
         "placed",
         "details_at",
+        "powers",
     )
 
     #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
@@ -94,6 +95,15 @@ class Model(Plugin, ABC):
 
     def term_names(self) -> list[str] | None:
         """For a regression that has its factors, a name for each unknown. The intercept is "1"."""
+        return None
+
+    def powers(self, dim: int) -> Matrix | None:
+        """Shape (terms, dim): the degree of each term on each axis. Bounds rest on it.
+
+        It states that the noise is the same everywhere, and that each entry of the rows is a sum
+        of terms of at most these degrees. A factor counts on its own scale, which may be a log
+        scale. The degree is infinite where a term is no polynomial, as on a category.
+        """
         return None
 
     def on(self, region: Points) -> "Model":

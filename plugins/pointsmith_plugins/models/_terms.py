@@ -172,6 +172,18 @@ class Terms:
         table = np.vstack([np.ones(len(points)), *(part(points) for part in self._parts)])
         return np.asarray(reduce(np.multiply, (table[rows] for rows in self._products.T)).T)
 
+    def powers(self, dim: int) -> Matrix:
+        """The degree of each term on each axis, or infinity where it is no polynomial."""
+        table = [np.zeros(dim)]
+        for part in self._parts:
+            own = np.zeros(dim)
+            if isinstance(part, Computed):
+                own[[axis for _, axis, _ in part.inputs]] = math.inf
+            else:
+                own[part.axis] = part.exponent if isinstance(part, Power) else math.inf
+            table += [own] * len(part.names)
+        return np.asarray(np.array(table)[self._products].sum(1))
+
     def drop_aliased(self, points: Points) -> None:
         """Drop each term that is a combination of earlier ones at all the points, and say so."""
         kept = independent(self(points[kit.sample_rows(len(points), _BLOCK)]))

@@ -49,6 +49,11 @@ class Formula(Model):
             raise InputError("A formula has no rows until it has factors. Call for_factors first.")
         return self._terms(points)
 
+    def powers(self, dim: int) -> Matrix | None:
+        if self._terms is None or type(self) is not Formula:  # a subclass may change rows or noise
+            return None
+        return self._terms.powers(dim)
+
     def noise(self, points: Points) -> float:
         return self._noise
 

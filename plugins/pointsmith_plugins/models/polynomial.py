@@ -100,6 +100,13 @@ class Polynomial(Model):
     def prior(self) -> kit.Array | None:
         return self._prior
 
+    def powers(self, dim: int) -> Matrix | None:
+        if type(self) is not Polynomial:  # a subclass may change the rows or the noise
+            return None
+        if self._terms is not None:
+            return self._terms.powers(dim)
+        return self._exponents(dim).astype(np.float64)
+
     def on(self, region: Points) -> Model:
         if self._terms is not None:
             return self
