@@ -14,6 +14,7 @@ for module in (
     "kriging",
     "surveys",
     "regression",
+    "continuous_bounds",
     "experiments",
     "search",
     "scaling",

@@ -47,7 +47,7 @@ def test_auto_is_repeatable_and_never_worse_than_greedy(name, domain):
     assert np.array_equal(auto.points, again.points)
     assert auto.value == pytest.approx(ps.evaluate(auto.points, **request))
     if isinstance(domain, str) and ("optimal" in name or "dispersion" in name):
-        assert auto.bound is None  # the relaxation's bound holds for candidates only
+        assert auto.bound is None  # on a continuous domain it takes a box, and this is a ball
 
 
 @pytest.mark.parametrize("name", REQUESTS)

@@ -60,6 +60,8 @@ class Factors(Domain):
         self._condition: Condition | None = None
         #: Whether `where` has cut something away.
         self.is_restricted = False
+        #: Whether it names a range, and so does more than rule out combinations of levels.
+        self.restricts_ranges = False
 
     def parameters(self) -> dict[str, Any]:
         return dict(self._given)
@@ -102,7 +104,7 @@ class Factors(Domain):
         vars(part).pop("_anchors", None)
         named = [i for i in self._ranges if self._factors[i].name in condition.names]
         part._condition = Condition(condition, self._named, np.array(named, np.intp))
-        part.is_restricted = True
+        part.is_restricted, part.restricts_ranges = True, bool(named)
         if not len(part._anchors.data):
             raise InputError(
                 f"where: no run was found that meets {condition.text!r}. Check its units and "

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.information.box_bound import box_bound
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.tracker import (
@@ -136,6 +137,8 @@ class Optimal(Differentiable):
         return kit.Optimality(self.letter, information, problem.existing)
 
     def bound(self, problem: Problem, count: int) -> float | None:
+        if not problem.domain.finite:
+            return box_bound(problem, self.letter, self._information(problem), count)
         size = self._information(problem).size
         most = self._most_unknowns_to_relax
         few_candidates = problem.blocks.size <= _FEW_CANDIDATES and size <= _MORE_UNKNOWNS * most
@@ -190,7 +193,8 @@ class AOptimal(Trace):
         if readings >= information.size:
             return bound
         deviations = np.linalg.svd(information.weight_root, compute_uv=False)
-        return max(bound, information.trace_offset + float(np.square(deviations[readings:]).sum()))
+        left = information.trace_offset + float(np.square(deviations[readings:]).sum())
+        return max(bound, kit.Bound(left, "the interlacing of the prior's eigenvalues"))
 
 
 @dataclass(frozen=True)

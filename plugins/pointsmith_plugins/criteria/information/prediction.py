@@ -241,9 +241,9 @@ class GOptimal(Optimal):
         return evaluator if evaluator.is_accurate else None
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """Only the solved relaxation gives one: a tangent at the design falls too steeply."""
+        """Among sites only the solved relaxation gives one: a tangent falls too steeply."""
         if not problem.domain.finite:
-            return None
+            return super().bound(problem, count)
         information = self._information(problem)
         cost = (information.weight_root.size + count * information.size) * information.size
         if cost > _MOST_RELAXATION_COST and not problem.relaxed:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from pointsmith import CapabilityError, Points, Problem, Vector, kit
+from pointsmith import CapabilityError, Domain, Points, Problem, Vector, kit
 from pointsmith_plugins.geometry.peaks import mesh, with_corners
 
 #: A product rule may take this many nodes, and this many products to factor its rows: a second.
@@ -68,7 +68,7 @@ def lookouts(problem: Problem, count: int) -> Points:
         if ranges and 3**ranges * combinations <= max(count, _LEAST_MESH):
             each = max(int((count / combinations) ** (1 / ranges)) - 1, 2) // 2 * 2 + 1
             shares = np.linspace(0, 1, each)
-            return _product([_between(v, shares) if is_range else v for is_range, v in axes])
+            return product([between(v, shares) if is_range else v for is_range, v in axes])
     return with_corners(problem, mesh(problem, 0, max(count, _LEAST_MESH)))
 
 
@@ -90,17 +90,23 @@ def _axes(problem: Problem) -> list[tuple[bool, Points]] | None:
             (not f.levels, space.embed_factor(number, np.array(f.levels or (f.low, f.high))))
             for number, f in enumerate(space.factors)
         ]
+    return [(True, ends[:, None]) for ends in domain.bounds] if is_box(domain) else None
+
+
+def is_box(domain: Domain) -> bool:
+    """Whether it fills its bounds."""
     volume, whole = domain.volume(), math.prod(np.ptp(domain.bounds, axis=1).tolist())
-    if not volume or not math.isclose(volume, whole, rel_tol=_VOLUME_ROUNDING):
-        return None
-    return [(True, ends[:, None]) for ends in domain.bounds]
+    if not volume:
+        return False
+    return math.isclose(volume, whole, rel_tol=_VOLUME_ROUNDING)
 
 
-def _between(ends: Points, shares: Vector) -> Points:
+def between(ends: Points, shares: Vector) -> Points:
+    """The places at these shares of the way from one end to the other."""
     return np.asarray(np.outer(1 - shares, ends[0]) + np.outer(shares, ends[1]))
 
 
-def _product(parts: list[Points]) -> Points:
+def product(parts: list[Points]) -> Points:
     """Every combination of one row of each part, side by side."""
     nodes = np.zeros((1, 0))
     for part in parts:
@@ -122,7 +128,7 @@ def _product_rule(problem: Problem) -> Targets | None:
         parts.append(rule[0])
         weights = np.outer(weights, rule[1]).ravel()
         column += values.shape[1]
-    nodes = _product(parts)
+    nodes = product(parts)
     if any(is_range for is_range, _ in axes):
         return Targets(nodes, weights, is_complete=False, is_exact=True)
     return _equally(nodes[problem.targets.domain.contains(nodes)], is_complete=True)
@@ -131,14 +137,14 @@ def _product_rule(problem: Problem) -> Targets | None:
 def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Vector] | None:
     """The first rule that gives the mean squares of the model's rows along lines on this axis.
 
-    A model does not state its degree. On a line in general position a polynomial shows all of it,
+    A model need not state its degree. On a line in general position a polynomial shows all of it,
     and a smooth function shows how many nodes take it to rounding error.
     """
     through = problem.targets.domain.sample(_LINES, seed=1)
 
     def rule(order: int) -> tuple[Points, Vector]:
         roots, weights = leggauss(order)
-        return _between(ends, (roots + 1) / 2), weights / 2
+        return between(ends, (roots + 1) / 2), weights / 2
 
     def means(order: int) -> kit.Array:
         values, weights = rule(order)

@@ -1,0 +1,232 @@
+"""Bounds for polynomial models on boxes and on factors.
+
+Relaxed weights on a grid give a dual matrix, as in `duals`. Its sensitivity is a sum of squares of
+polynomials, whose ceiling is then proved over the whole domain: at every level, at both ends of an
+axis of degree 1, along which it is convex, and by Bernstein's coefficients on the other axes.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from pointsmith import InputError, Matrix, Points, Problem, kit
+from pointsmith_plugins.criteria.information.bernstein import ceiling, is_affordable, lobatto
+from pointsmith_plugins.criteria.information.duals import Dual, Duals, sensitivities
+from pointsmith_plugins.criteria.information.targets import between, is_box, product
+
+#: The proof may ask the model for this many entries of rows, which take about half a second.
+_MOST_ENTRIES = 2e7
+#: Above this degree on a range, rounding swamps Bernstein's coefficients.
+_HIGHEST_DEGREE = 18
+#: The weights' grid is refined up to this many nodes, and this many steps for each degree.
+_GRID_NODES, _FINEST = 1000, 12
+#: The multiplicative steps: the most, the fewest worth taking, and the products all may cost.
+_MOST_STEPS, _FEWEST_STEPS, _MOST_PRODUCTS = 300, 10, 1e9
+#: A model of degree 1 takes Hadamard's argument if it has more corners than this,
+_MOST_CORNERS = 4096
+#: and up to this many products of factors, among which it solves a linear system.
+_MOST_MONOMIALS = 1100
+#: The relative error allowed for: the least, and the multiple of that in the model's rows.
+_ROUNDING, _ROW_ERRORS = 1e-11, 100
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """A range or a list of levels, in embedded coordinates."""
+
+    #: The two ends, or all the levels.
+    places: Points
+    is_range: bool
+    #: Infinite if the model is no polynomial along it.
+    degree: float
+
+    def reduced(self) -> "_Axis":
+        """With only the places at which a sensitivity can be highest."""
+        if self.degree > 1:
+            return self
+        return replace(self, places=self.places[[0, -1] if self.degree else [0]], is_range=False)
+
+    def nodes(self) -> Points:
+        """Those that determine a sensitivity."""
+        if not self.is_range:
+            return self.places
+        return between(self.places, lobatto(2 * int(self.degree) + 1))
+
+    def grid(self, fineness: int) -> Points:
+        """Enough places to tell the terms apart, or `fineness` times as many."""
+        count = fineness * self.degree + 1
+        if self.is_range:
+            return between(self.places, lobatto(int(count)))
+        count = min(count, len(self.places))
+        taken = np.linspace(0, len(self.places) - 1, int(count)).round().astype(np.intp)
+        return np.asarray(self.places[taken])
+
+
+def box_bound(
+    problem: Problem, letter: str, information: kit.Information, count: int
+) -> kit.Bound | None:
+    """For the criterion of this letter, unless the model states no degrees or the grid is large."""
+    if problem.model is None or not problem.record.searched:
+        return None
+    sides = _sides(problem)
+    powers = None if sides is None else problem.model.powers(len(sides))
+    if sides is None or powers is None:
+        return None
+    axes = [_Axis(*side, degree) for side, degree in zip(sides, powers.max(0), strict=True)]
+    if any(axis.is_range and axis.degree > _HIGHEST_DEGREE for axis in axes):
+        return None
+    existing = information.rows(problem.existing).reshape(-1, information.size)
+    duals = Duals(letter, information, existing, count)
+    try:
+        found, is_whole = _proved(problem, information, duals, axes, powers)
+    except InputError:  # the model may have no rows at levels that `where` rules out
+        return None
+    if found is None or not 0 < found < math.inf:
+        return None
+    argument = found.argument + ("" if is_whole else ", ignoring where")
+    loss = found * (1 - _error(information, axes))
+    if letter == "D":
+        return kit.Bound(information.logdet_offset - information.size * math.log(loss), argument)
+    return kit.Bound(loss + (information.trace_offset if letter == "A" else 0.0), argument)
+
+
+def _sides(problem: Problem) -> list[tuple[Points, bool]] | None:
+    """For each axis of a product that holds the domain, its places and whether it is a range."""
+    domain, space = problem.domain, problem.domain.metric
+    if isinstance(space, kit.FactorSpace):
+        return [
+            (space.embed_factor(number, np.array(f.levels or (f.low, f.high))), not f.levels)
+            for number, f in enumerate(space.factors)
+        ]
+    mixes_axes = space.geographic or getattr(space, "whitening", None) is not None
+    if mixes_axes or "bounds" not in domain.capabilities() or not is_box(domain):
+        return None
+    return [(ends[:, None], True) for ends in domain.bounds]
+
+
+def _proved(
+    problem: Problem, information: kit.Information, duals: Duals, axes: list[_Axis], powers: Matrix
+) -> tuple[kit.Bound | None, bool]:
+    """The least loss, and whether it takes account of all that `where` says."""
+    domain = problem.domain
+    is_restricted = getattr(domain, "is_restricted", False)
+    if is_restricted and not getattr(domain, "restricts_ranges", True):
+        # The condition may rule out the end levels, so the inner ones count too.
+        every = [axis.reduced() if axis.is_range else axis for axis in axes]
+        found = _on_grid(problem, information, duals, every, sifted=True)
+        if found is not None:
+            return found, True
+    axes = [axis.reduced() for axis in axes]
+    has_corners_only = all(not axis.is_range and len(axis.places) <= 2 for axis in axes)
+    found = None
+    if not has_corners_only or math.prod(len(axis.places) for axis in axes) <= _MOST_CORNERS:
+        found = _on_grid(problem, information, duals, axes, sifted=False)
+    if found is None and has_corners_only:
+        found = _on_corners(information, duals, axes, powers)
+    return found, not is_restricted
+
+
+def _error(information: kit.Information, axes: list[_Axis]) -> float:
+    """The relative error of a sensitivity.
+
+    Far from the origin the nodes are rounded too. Markov's inequality limits the slope there.
+    """
+    moves = [
+        2 * (2 * axis.degree) ** 2 * np.spacing(abs(axis.places).max()) / np.ptp(axis.places)
+        for axis in axes
+        if axis.is_range
+    ]
+    return float(_ROUNDING + _ROW_ERRORS * information.rounding + sum(moves))
+
+
+def _on_grid(
+    problem: Problem, information: kit.Information, duals: Duals, axes: list[_Axis], sifted: bool
+) -> kit.Bound | None:
+    """The least loss. If `sifted`, only the combinations of levels in the domain count."""
+    parts = [axis.nodes() for axis in axes]
+    counts, width = [len(part) for part in parts], information.readings * information.size
+    if math.prod(counts) * max(width, problem.domain.dim) > _MOST_ENTRIES:
+        return None
+    if not is_affordable(math.prod(counts), sum(axis.is_range for axis in axes)):
+        return None
+    dual = _grid_dual(problem, information, duals, axes, sifted)
+    if dual is None:
+        return None
+
+    def heights(places: Points) -> kit.Array:
+        is_inside = problem.domain.contains(places) if sifted else np.ones(len(places), bool)
+        found = np.zeros(len(places))
+        if is_inside.any():
+            found[is_inside] = sensitivities(information.full_rows(places[is_inside]), dual.matrix)
+        return found
+
+    values = kit.by_rows(heights, product(parts), width)
+    varying = [axis for axis in axes if len(axis.places) > 1]
+    counts = [count for count in counts if count > 1]
+    curved = [number for number, axis in enumerate(varying) if axis.is_range]
+    if not curved:
+        argument = "the dual of the convex relaxation, at every level and corner"
+        return kit.Bound(dual.least_loss(float(values.max())), argument)
+    # The ranges go last, so that each combination of the other axes has one polynomial.
+    cells = np.moveaxis(values.reshape(counts), curved, range(-len(curved), 0))
+    cells = cells.reshape(-1, *(counts[number] for number in curved))
+    most = ceiling(cells, _error(information, axes) * float(values.max()), problem.meter.check)
+    argument = "the dual of the convex relaxation, with Bernstein's bound on the box"
+    return kit.Bound(dual.least_loss(most), argument)
+
+
+def _grid_dual(
+    problem: Problem, information: kit.Information, duals: Duals, axes: list[_Axis], sifted: bool
+) -> Dual | None:
+    """From weights on a grid, and on the design's own points, which lie near the best places."""
+
+    def size(fineness: int) -> int:
+        return math.prod(len(axis.grid(fineness)) for axis in axes)
+
+    fineness = max((own for own in range(1, _FINEST + 1) if size(own) <= _GRID_NODES), default=1)
+    if sifted:  # a few of the levels may all be ruled out
+        axes = [axis if axis.is_range else replace(axis, degree=math.inf) for axis in axes]
+    rows = size(fineness) * information.readings + len(information.weight_root)
+    steps = min(int(_MOST_PRODUCTS / (rows * information.size**2)), _MOST_STEPS)
+    if steps < _FEWEST_STEPS:
+        return None
+    places, best = product([axis.grid(fineness) for axis in axes]), problem.record.best
+    if sifted:
+        places = places[problem.domain.contains(places)]
+    if best is not None and any(axis.is_range for axis in axes):
+        places = np.vstack([places, best.points[kit.sample_rows(len(best.points), len(places))]])
+    return duals.best(information.rows(places), steps, problem.meter.check) if len(places) else None
+
+
+def _on_corners(
+    information: kit.Information, duals: Duals, axes: list[_Axis], powers: Matrix
+) -> kit.Bound | None:
+    """The least loss, with no list of the corners.
+
+    There a(x) = Tᵀm(x), where m holds products of factors that are ±1. Equal weights on all the
+    corners give the information n·TᵀT. With Q = TYYᵀTᵀ the sensitivity is mᵀQm, which is at most
+    Σ|Qᵢⱼ|, and at most len(m) times Q's norm. For the determinant this is Hadamard's inequality.
+    """
+    varies = np.array([len(axis.places) > 1 for axis in axes])
+    subsets: set[tuple[int, ...]] = set()
+    for term in powers:
+        own = np.flatnonzero((term > 0) & varies).tolist()
+        if max(2 ** len(own), len(subsets)) > _MOST_MONOMIALS:
+            return None
+        subsets.update(part for size in range(len(own) + 1) for part in combinations(own, size))
+    is_high = np.zeros((len(subsets), len(axes)), np.intp)
+    for row, subset in zip(is_high, sorted(subsets), strict=True):
+        row[list(subset)] = 1
+    # One corner for each product, at which just its factors are high, determines T.
+    corners = np.hstack([axis.places[high] for axis, high in zip(axes, is_high.T, strict=True)])
+    monomials = (-1.0) ** ((1.0 - is_high) @ is_high.T)
+    terms = np.linalg.solve(monomials, information.full_rows(corners).reshape(len(corners), -1))
+    dual = duals.at(math.sqrt(duals.count) * terms.reshape(-1, information.size))
+    if dual is None:
+        return None
+    spread = (terms.reshape(-1, information.size) @ dual.matrix).reshape(len(terms), -1)
+    form = spread @ spread.T
+    most = min(abs(form).sum(), len(form) * np.linalg.eigvalsh(form)[-1])
+    return kit.Bound(dual.least_loss(float(most)), "Hadamard's argument, at the corners")
