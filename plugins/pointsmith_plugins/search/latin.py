@@ -119,7 +119,8 @@ class _Cooling(Schedule):
     def __init__(self, evaluator: SwapEvaluator, work: float, warmth: float) -> None:
         problem = evaluator.problem
         super().__init__(problem, work, problem.n * len(evaluator.cube.parts), warmth)
-        self._coolness = evaluator.coolness
+        smallness = max(policy.FEW_ENTRIES / (problem.n * len(evaluator.cube.parts)), 1.0)
+        self._coolness = evaluator.coolness * smallness**2
 
     @property
     def sharpening(self) -> float:

@@ -173,6 +173,8 @@ MOST_RUNS_TO_CONSTRUCT = 512
 LATIN_PER_ENTRY, LEAST_LATIN, MOST_LATIN = 50_000, 5e5, 5e6
 #: The first and the last temperature of swaps, as multiples of the mean uphill change.
 SWAP_HOT, SWAP_COLD = 0.07, 0.004
+#: With fewer coordinates than this no swap is small, and it takes more heat to leave an optimum.
+FEW_ENTRIES = 40
 #: With fewer steps for each coordinate a round starts cooler, as it could not mend what heat undid.
 SWAP_SWEEPS_TO_MELT = 3000
 #: Factors on the power of a soft maximum, in equal parts of a round.
