@@ -11,6 +11,7 @@ from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.fekete_evaluator import FeketeEvaluator
 from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
+from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     NOISE_MARGIN,
@@ -19,6 +20,8 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     power_field,
     power_of,
 )
+from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
+from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
 from pointsmith_plugins.criteria.smooth import Differentiable
 from pointsmith_plugins.geometry.distances import refuse_repeats
 
@@ -74,7 +77,16 @@ class Fekete(Differentiable):
     def evaluator(self, problem: Problem) -> FeketeEvaluator:
         return FeketeEvaluator(problem)
 
+    def relaxation(self, problem: Problem) -> kit.Objective:
+        check_relaxable(problem)
+        return Determinant(problem)
+
     def bound(self, problem: Problem, count: int) -> float | None:
+        """From the matrix alone or, if readings have noise, from the convex relaxation."""
+        found = self._matrix_bound(problem, count), solved_bound(problem, 0, wanted=True)
+        return min((bound for bound in found if bound is not None), default=None)
+
+    def _matrix_bound(self, problem: Problem, count: int) -> kit.Bound | None:
         """Hadamard's inequality, and on a small set the interlacing of eigenvalues."""
         kernel = problem.kernel
         known = power_of(problem, problem.existing)
@@ -94,7 +106,8 @@ class Fekete(Differentiable):
             factors = _of_readings(kernel, problem.region[:1]).repeat(count)
         else:
             return None
-        bound = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
+        product = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
+        bound = kit.Bound(product, "Hadamard's inequality")
         if (
             problem.domain.finite
             and not problem.constraints.replicates
@@ -103,7 +116,7 @@ class Fekete(Differentiable):
             every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
             values = np.linalg.eigvalsh(_of_readings(kernel, every))
             top = values[-count - len(problem.existing) :].clip(0) + _EIGENVALUE_ERROR * values[-1]
-            bound = min(bound, float(np.log(top).sum()))
+            bound = min(bound, kit.Bound(np.log(top).sum(), "the interlacing of eigenvalues"))
         return bound
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float:

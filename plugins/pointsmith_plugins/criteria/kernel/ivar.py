@@ -1,26 +1,28 @@
 """The integrated variance: the mean of the squared power function."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.dual import RELAXATION
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker
+from pointsmith_plugins.criteria.kernel.noisy_bound import (
+    relaxed_variance,
+    solved_bound,
+    steps_allowed,
+)
 from pointsmith_plugins.criteria.kernel.power_function import (
-    BOUND_NODES_PER_POINT,
-    LARGEST_EIGENPROBLEM,
     PRECISE_FOR_DESCENT,
     check_trend,
-    eigenvalue_tail,
     note_if_noise,
     power_field,
     power_of,
     pullback_work,
     tracker_nodes,
 )
+from pointsmith_plugins.criteria.kernel.spectrum import group_size, mean_tail
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
+from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable
 from pointsmith_plugins.criteria.smooth import Differentiable
 
 # Their coordinates alone take hundreds of megabytes.
@@ -31,9 +33,6 @@ _GRADIENT_NODES = 20_000
 _LEAST_DESCENT_NODES = 2048
 _DESCENT_NODES_PER_POINT = 60
 _TRACKER_NODES_PER_POINT = 16
-# The bound's groups: smaller ones would weaken it. All their eigenproblems take a few seconds.
-_LEAST_GROUP = 512
-_MOST_BOUND_OPERATIONS = 2e10
 
 
 @dataclass(frozen=True)
@@ -59,11 +58,12 @@ class IntegratedVariance(Differentiable):
         count = most if problem.targets.domain.finite else min(most, self.nodes)
         return problem.memo(("even", count), lambda: problem.targets.nodes(count))
 
-    def _all_nodes(self, problem: Problem) -> tuple[Points, Vector]:
+    def _node_count(self, problem: Problem) -> int:
         targets = problem.targets
-        return self._nodes(
-            problem, targets.sites.blocks.size if targets.domain.finite else self.nodes
-        )
+        return targets.sites.blocks.size if targets.domain.finite else self.nodes
+
+    def _all_nodes(self, problem: Problem) -> tuple[Points, Vector]:
+        return self._nodes(problem, self._node_count(problem))
 
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
@@ -104,18 +104,23 @@ class IntegratedVariance(Differentiable):
     def evaluator(self, problem: Problem) -> Evaluator:
         return VarianceEvaluator(problem, *self._all_nodes(problem), power=1.0)
 
-    def bound(self, problem: Problem, count: int) -> float | None:
-        """The mean over the nodes is the mean over groups of them, and each group has a tail."""
-        size = min(max(_LEAST_GROUP, BOUND_NODES_PER_POINT * problem.total), LARGEST_EIGENPROBLEM)
-        whole = problem.targets.sites.blocks.size if problem.targets.domain.finite else self.nodes
-        if problem.total >= size or whole * size**2 > _MOST_BOUND_OPERATIONS:
-            return None
+    def relaxation(self, problem: Problem) -> kit.Objective:
+        check_relaxable(problem, self._node_count(problem))
         nodes, weights = self._all_nodes(problem)
-        shuffled = np.random.default_rng(0).permutation(len(nodes))
-        groups = np.array_split(shuffled, math.ceil(len(nodes) / size))
-        return sum(
-            len(g) * eigenvalue_tail(problem, nodes[g], count, weights[g]) for g in groups
-        ) / len(nodes)
+        return MeanVariance(problem, nodes, weights / len(nodes))
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """The tail of the eigenvalues or, if readings have noise, the convex relaxation."""
+        whole = self._node_count(problem)
+        size = group_size(problem, count, whole)
+        tail = None if size is None else mean_tail(problem, *self._all_nodes(problem), count, size)
+        is_constrained = bool(problem.constraints.given.keys() & {"budget", "quotas"})
+        relaxed = solved_bound(problem, whole, wanted=is_constrained)
+        if relaxed is None and steps_allowed(problem, whole):
+            nodes, weights = self._all_nodes(problem)
+            least = relaxed_variance(problem, count, nodes, weights, False, tail or 0.0)
+            relaxed = kit.Bound(least, RELAXATION)
+        return max((bound for bound in (tail, relaxed) if bound is not None), default=None)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)

@@ -8,24 +8,24 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.dual import RELAXATION
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.local_bounds import largest_variance
 from pointsmith_plugins.criteria.kernel.newton_basis import NormTracker
+from pointsmith_plugins.criteria.kernel.noisy_bound import relaxed_variance, steps_allowed
 from pointsmith_plugins.criteria.kernel.power_function import (
-    BOUND_NODES_PER_POINT,
-    LARGEST_EIGENPROBLEM,
     NOISE_MARGIN,
     PRECISE_FOR_DESCENT,
     TINY,
     check_trend,
-    eigenvalue_tail,
     note_if_noise,
     power_field,
     power_of,
     pullback_work,
     tracker_nodes,
 )
+from pointsmith_plugins.criteria.kernel.spectrum import Conditioned, largest_tail, telling_nodes
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.smooth import soft_largest
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
@@ -54,8 +54,8 @@ _BOUNDARY_PEAKS = 16
 _FEW_DIMENSIONS = 3
 _MOST_PEAKS_IN_FEW = 1000
 _MOST_PEAKS_IN_MANY = 100
-# A matrix of this size has its eigenvalues in a moment.
-_LEAST_BOUND_NODES = 600
+# The targets that the relaxation's bound looks at. Each step costs them times the sites squared.
+_RELAXED_NODES = 400
 
 
 @dataclass(frozen=True)
@@ -147,18 +147,14 @@ class Power(Criterion):
         return heights, pullback(None) / (2 * heights[:, None])
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """The largest P² is at least its mean over any of the targets."""
-        size = max(_LEAST_BOUND_NODES, BOUND_NODES_PER_POINT * problem.total)
-        size = min(size, LARGEST_EIGENPROBLEM)
-        if 2 * problem.total > size:
-            return None
-        domain, importance = problem.targets.domain, problem.targets.importance
-        if importance is not None:
-            few = problem.targets.thinned(size)
-            assert few.importance is not None
-            return math.sqrt(eigenvalue_tail(problem, few.sites.points, count, few.importance**2))
-        nodes = domain.sample(size) if domain.finite else domain.candidates(size)
-        return math.sqrt(eigenvalue_tail(problem, nodes[kit.sample_rows(len(nodes), size)], count))
+        """The largest P² is at least any mean over the targets, which is bounded as `ivar` is."""
+        tail = largest_tail(problem, count)
+        if not steps_allowed(problem, _RELAXED_NODES):
+            return tail
+        nodes, factors = telling_nodes(problem, Conditioned(problem), _RELAXED_NODES)
+        least = relaxed_variance(problem, count, nodes, factors, True, (tail or 0.0) ** 2)
+        relaxed = kit.Bound(math.sqrt(least), RELAXATION)
+        return relaxed if tail is None else max(tail, relaxed)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)

@@ -1,4 +1,4 @@
-"""What the criteria on the power function P share: P itself, its gradient's cost, and a bound."""
+"""What the criteria on the power function P share: P itself, and its gradient's cost."""
 
 import numpy as np
 
@@ -18,8 +18,8 @@ TINY = 1e-300
 #: because no descent follows to make up for a coarse mesh.
 FINITE_TRACKER_NODES = 4096
 CONTINUOUS_TRACKER_NODES = 1024
-#: A bound's matrix has this many rows for each point, so that its eigenvalues have a long tail.
-BOUND_NODES_PER_POINT = 4
+#: What a factorisation may lose for each row of its matrix, relative to the matrix's size.
+ROUNDING_PER_ROW = 4 * float(np.finfo(float).eps)
 # What setting up a kernel's series costs.
 _SERIES_WORK = 3000
 
@@ -69,21 +69,3 @@ def note_if_noise(problem: Problem, power: kit.PowerFunction, variance: float) -
     """Say so if P² is lost in rounding. On a finite domain it may truly be zero."""
     if variance < power.noise / NOISE_MARGIN and not problem.targets.domain.finite:
         problem.note("the value is at the level of rounding errors")
-
-
-def eigenvalue_tail(
-    problem: Problem, nodes: Points, count: int, weights: Vector | None = None
-) -> float:
-    """No `count` new points bring the mean of weight × P² over the nodes below this.
-
-    They lower the rank-m covariance by a matrix of rank `count`, which leaves at least the sum of
-    its eigenvalues past that many. The margin covers the eigenvalues' rounding errors.
-    """
-    assert problem.kernel is not None
-    problem.meter.check()
-    matrix = problem.kernel.matrix(nodes, nodes)
-    if weights is not None:
-        matrix = matrix * np.outer(np.sqrt(weights), np.sqrt(weights))
-    eigenvalues = np.linalg.eigvalsh(matrix)[::-1] / len(nodes)
-    margin = 4 * len(nodes) * np.finfo(float).eps * eigenvalues[0]
-    return max(float(eigenvalues[count + len(problem.existing) :].sum() - margin), 0.0)
