@@ -206,6 +206,8 @@ def _default_criterion(setting: Setting, relaxing: bool) -> str:
     if setting.model is not None:
         return "d-optimal" if setting.model.prior() is None else "a-optimal"
     if setting.kernel is not None:
-        return "d-optimal" if relaxing else "power"
+        if not relaxing:
+            return "power"
+        return "ivar" if "reading_variance" in setting.kernel.capabilities() else "d-optimal"
     on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
     return "maxpro" if on_factors and not relaxing and setting.targets is None else "minimax"
