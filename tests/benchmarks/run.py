@@ -12,6 +12,7 @@ for module in (
     "records",
     "branching",
     "kriging",
+    "kernel_bounds",
     "surveys",
     "regression",
     "continuous_bounds",
