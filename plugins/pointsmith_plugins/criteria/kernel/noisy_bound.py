@@ -22,6 +22,8 @@ _GAP = 0.005
 #: A step multiplies each weight by a power of its slope. The power starts at 1, and is halved
 #: whenever a step overshoots, so that the bound falls below this share of the last one.
 _OVERSHOT = 0.99
+#: Even weights are far from the best, so the step from them is longer.
+_FIRST_POWER = 2.0
 #: No weight falls below this share of their mean, so that its site can come back.
 _LEAST_SHARE = 1e-6
 #: Up to this many sites and nodes, Newton's method solves the relaxation in a moment.
@@ -66,7 +68,7 @@ def relaxed_variance(
     upper = np.full(size, float(count if problem.constraints.replicates else 1))
     weights, power = np.full(size, total / size), 1.0
     best, last = 0.0, 0.0
-    for _ in range(steps_allowed(problem, len(nodes))):
+    for step in range(steps_allowed(problem, len(nodes))):
         problem.meter.check()
         state = objective.at(atoms, weights)
         if not isinstance(state, Variances) or state.rounding >= 1:
@@ -83,7 +85,8 @@ def relaxed_variance(
         if bound < _OVERSHOT * last:
             power /= 2
         last = bound
-        weights = _scaled(weights * (slopes / (slopes.max() + TINY)) ** power, total)
+        stride = power if step else _FIRST_POWER
+        weights = _scaled(weights * (slopes / (slopes.max() + TINY)) ** stride, total)
         weights = kit.fit_total(np.minimum(weights, upper), lower, upper, total)
         if largest:
             shares = _scaled(shares * (heights / reached) ** power, 1.0)

@@ -86,6 +86,8 @@ def _named(problem: Problem, value: float, more: str = "") -> kit.Bound:
 def group_size(problem: Problem, count: int, nodes: int) -> int | None:
     """How many of so many nodes `mean_tail` should take at once. None if it would be slow."""
     size = min(max(_LEAST_GROUP, _NODES_PER_POINT * count), LARGEST_EIGENPROBLEM)
+    if not problem.record.searched and problem.total >= LARGEST_EIGENPROBLEM:
+        return None
     operations = nodes * max(size, len(problem.existing)) ** 2
     return None if count >= size or operations > _MOST_OPERATIONS else size
 
@@ -126,7 +128,7 @@ def largest_tail(problem: Problem, count: int) -> kit.Bound | None:
 def telling_nodes(problem: Problem, left: Conditioned, size: int) -> tuple[Points, Vector]:
     """Up to `size` targets, denser where more is unknown, and their squared importance."""
     domain = problem.targets.domain
-    pool = _POOL_PER_NODE * size if len(problem.existing) else size
+    pool = _POOL_PER_NODE * size if len(problem.existing) and problem.record.searched else size
     if problem.targets.importance is not None:
         few = problem.targets.thinned(pool)
         assert few.importance is not None
