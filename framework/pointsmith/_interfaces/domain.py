@@ -31,6 +31,8 @@ class Outline:
     solid: bool = True
     #: False if `edges` only approximate curves.
     exact: bool = True
+    #: For a part of a sphere: its area, or less.
+    area: float | None = None
 
 
 def is_lines(domain: "Domain") -> bool:

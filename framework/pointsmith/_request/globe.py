@@ -163,7 +163,22 @@ class Globe(Domain):
             for (start, end), length in zip(flat.edges, lengths, strict=True)
         ]
         edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
-        return Outline(edges, sphere=(np.zeros(3), RADIUS_KM), solid=False, exact=False)
+        sphere = np.zeros(3), RADIUS_KM
+        return Outline(edges, sphere=sphere, solid=False, exact=False, area=self._least_area())
+
+    def _least_area(self) -> float | None:
+        """In km², if its square degrees filled the parts of its box that are nearest the poles."""
+        square_degrees = self.region.volume()
+        if not square_degrees or "bounds" not in self.region.capabilities():
+            return None
+        (west, east), (south, north) = np.radians(self.region.bounds)
+        if east - west > 2 * np.pi:  # it may overlap itself
+            return None
+        # The band that stays empty is as near to the equator as it can be.
+        empty = max(north - south - square_degrees * np.radians(1) ** 2 / (east - west), 0.0)
+        start = min(max(-empty / 2, south), north - empty)
+        height = np.sin(north) - np.sin(south) - (np.sin(start + empty) - np.sin(start))
+        return float(RADIUS_KM**2 * (east - west) * height)
 
 
 class GlobeLines(Globe):

@@ -20,6 +20,7 @@ _HEXAGON_SIDES = 6
 _AREA_TOLERANCE = 1e-12
 # Enough halvings to reach the precision of a float.
 _BISECTIONS = 60
+_CAPS, _BALLS = "the area of spherical caps", "the volume of the balls"
 
 
 class _Convex(NamedTuple):
@@ -55,7 +56,7 @@ def _farthest_radius(points: Points, known: Points, count: int) -> float:
     return math.sqrt(max(left, 0.0))  # a sweep that took every point has −∞ left
 
 
-def _witnessed(problem: Problem, count: int) -> float:
+def _witnessed(problem: Problem, count: int, radius: float | None) -> float:
     """A distance that count + 1 targets keep, from each other and from the existing points.
 
     No ball of half that radius holds two of them. Farthest-point sampling finds such points, and
@@ -64,9 +65,9 @@ def _witnessed(problem: Problem, count: int) -> float:
     best = problem.record.best
     found = 0.0
     is_complete = best is not None and len(best.points) == count
-    if best is not None and best.value is not None and is_complete and not problem.targets.given:
+    if best is not None and radius is not None and is_complete and not problem.targets.given:
         apart = _least_gap(best.points, among=problem.with_existing(best.points))
-        found = min(problem.domain.metric.chord(best.value), apart)
+        found = min(problem.domain.metric.chord(radius), apart)
     if count * len(problem.targets.region) <= _MOST_COVERING_WORK:
         found = max(found, _farthest_radius(problem.targets.region, problem.existing, count))
     return found
@@ -78,18 +79,23 @@ def _least_gap(points: Points, among: Points) -> float:
     return float(to_second_nearest.min())
 
 
-def least_radius(problem: Problem, count: int) -> float:
-    """No `count` new points have a smaller covering radius. It is the best of several limits."""
+def least_radius(problem: Problem, count: int, radius: float | None) -> kit.Bound:
+    """No `count` new points have a smaller covering radius. It is the best of several limits.
+
+    `radius` is that of the best design so far, as a length, if it is known.
+    """
     total = count + len(problem.existing)
-    limits = [_witnessed(problem, count) / 2]
+    limits = [
+        kit.Bound(_witnessed(problem, count, radius) / 2, "places too far apart to share a point")
+    ]
     if problem.targets.domain.finite:
         limits.extend(_radii_to_cover_sites(problem, total))
     else:
         limits.extend(_radii_to_cover_continuum(problem, total))
-    return float(max(limits))
+    return max(limits)
 
 
-def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[float]:
+def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[kit.Bound]:
     """One of `total` points must serve at least its share of the sites."""
     sites = problem.targets.region
     if problem.remote or not problem.domain.finite or len(sites) <= total:
@@ -97,25 +103,30 @@ def _radii_to_cover_sites(problem: Problem, total: int) -> Iterator[float]:
     share = math.ceil(len(sites) / total)
     if problem.blocks.size * share * problem.domain.dim**2 <= _MOST_COVERING_WORK:
         reach, _ = KDTree(sites).query(problem.with_existing(problem.candidates), [share])
-        yield reach.min()
+        yield kit.Bound(reach.min(), "the share of the sites that one point must serve")
 
 
-def _radii_to_cover_continuum(problem: Problem, total: int) -> Iterator[float]:
+def _radii_to_cover_continuum(problem: Problem, total: int) -> Iterator[kit.Bound]:
     """The balls about `total` points must together be as large as the targets' region."""
     domain = problem.targets.domain
     outline, volume, dim = domain.outline(), domain.volume(), domain.dim
     if volume:
-        yield math.exp((math.log(volume / total) - _log_unit_ball(dim)) / dim)
+        radius = math.exp((math.log(volume / total) - _log_unit_ball(dim)) / dim)
+        yield kit.Bound(radius, _BALLS)
     if outline is None:
         return
+    if outline.area:
+        # On the globe, the cap within a chord r of a point has the area πr².
+        yield kit.Bound(math.sqrt(outline.area / (math.pi * total)), _CAPS)
     if outline.edges is not None:
         if volume and dim == 2 and _is_convex_hexagon(outline.edges, volume):
             # Fejes Tóth: a disc serves no more than its inscribed hexagon, of area √27·r²/2.
-            yield math.sqrt(2 * volume / (math.sqrt(27) * total))
+            radius = math.sqrt(2 * volume / (math.sqrt(27) * total))
+            yield kit.Bound(radius, "Fejes Tóth's hexagons")
     elif outline.sphere and not outline.solid and domain.contains(problem.existing).all():
         _, radius = outline.sphere
         if not problem.targets.given:  # the points must lie on that sphere
-            yield _cap_chord(dim, radius, 1 / total)
+            yield kit.Bound(_cap_chord(dim, radius, 1 / total), _CAPS)
 
 
 def _is_convex_hexagon(edges: kit.Array, area: float) -> bool:
@@ -126,41 +137,45 @@ def _is_convex_hexagon(edges: kit.Array, area: float) -> bool:
     return hull is not None and hull.area <= area * (1 + _AREA_TOLERANCE)
 
 
-def most_distance(problem: Problem, count: int) -> float:
+def most_distance(problem: Problem, count: int) -> kit.Bound:
     """No `count` new points keep a larger distance from each other and from the existing ones.
 
     It is the best of several limits, and infinite if none applies.
     """
     domain, existing = problem.domain, problem.existing
-    limits = [math.inf]
+    limits = [kit.Bound(math.inf, "nothing")]
     outline = domain.outline()
     convex = None  # a convex set in the plane that holds the domain
     if len(existing) > 1:
-        limits.append(_least_gap(existing, among=existing))
+        limits.append(
+            kit.Bound(_least_gap(existing, among=existing), "the closest existing points")
+        )
     if domain.finite and not problem.remote and problem.blocks.size * count <= _MOST_PACKING_WORK:
         # Of `count` points in count − 1 balls, two share one, or one is by an existing point.
-        limits.append(2 * _farthest_radius(problem.candidates, existing, count - 1))
+        radius = _farthest_radius(problem.candidates, existing, count - 1)
+        limits.append(kit.Bound(2 * radius, "the pigeonhole principle"))
         if domain.dim == 2 and problem.blocks.size > 2:
             convex = _hull(problem.candidates)
     if count < 2:
-        return float(min(limits))
+        return min(limits)
 
     if domain.finite or "bounds" in domain.capabilities():
         sides = np.diff(domain.bounds)[:, 0]
-        limits += [domain.extent, _in_box(sides, count)]
+        limits.append(kit.Bound(domain.extent, "the extent of the domain"))
+        limits.append(kit.Bound(_in_box(sides, count), _BALLS))
     if outline and outline.sphere:
         _, radius = outline.sphere
         if outline.solid:
-            limits.append(_in_ball(domain.dim, radius, count))
+            limits.append(kit.Bound(_in_ball(domain.dim, radius, count), _BALLS))
         else:
-            limits.append(_on_sphere(domain.dim, radius, count))
+            limits.append(kit.Bound(_on_sphere(domain.dim, radius, count), _CAPS))
         if domain.dim == 2:
             convex = _Convex(area=math.pi * radius**2, perimeter=2 * math.pi * radius)
     elif outline and outline.edges is not None and domain.dim == 2:
         convex = _hull(outline.edges.reshape(-1, 2))
     if convex is not None:
-        limits.append(_in_convex(convex, count))
-    return float(min(limits))
+        limits.append(kit.Bound(_in_convex(convex, count), "Oler's inequality"))
+    return min(limits)
 
 
 def _in_ball(dim: int, radius: float, count: int) -> float:

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.smooth import Differentiable, gathered
@@ -90,6 +92,14 @@ class MeanDistance(Differentiable):
     def evaluator(self, problem: Problem) -> Evaluator:
         """On the globe it ranks moves by chords. Designs are still kept by their true value."""
         return CoveringEvaluator(problem, *_nodes(problem, _all(problem)), self.p, is_maximum=False)
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        if not problem.targets.domain.finite or not certificates.is_worthwhile(problem):
+            return None
+        value = certificates.reached(self, problem)
+        if not value or _all(problem) > certificates.most_entries(problem):
+            return None
+        return median_bound(problem, count, *_nodes(problem, _all(problem)), self.p, value)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)

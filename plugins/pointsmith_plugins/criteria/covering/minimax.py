@@ -8,7 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
 from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
 from pointsmith_plugins.criteria.evaluator import Evaluator
@@ -148,12 +150,19 @@ class Minimax(Criterion):
 
     def bound(self, problem: Problem, count: int) -> float:
         """With targets, no design is nearer to them than all the sites of a domain together are."""
-        targets = problem.targets
-        limit = float(problem.domain.metric.length(np.array(least_radius(problem, count))))
+        targets, radius = problem.targets, certificates.reached(self, problem)
+        chord = least_radius(problem, count, radius)
+        length = float(problem.domain.metric.length(np.array(chord)))
         if targets.importance is not None:
-            limit *= float(targets.importance.min())
-        if targets.given and targets.domain.finite and problem.domain.finite:
-            limit = max(limit, self.value(problem, problem.with_existing(problem.candidates)))
+            length *= float(targets.importance.min())
+        limit = kit.Bound(length, chord.argument)
+        if not targets.domain.finite or not problem.domain.finite:
+            return limit
+        if targets.given:
+            with_all = self.value(problem, problem.with_existing(problem.candidates))
+            limit = max(limit, kit.Bound(with_all, "the value with every site chosen"))
+        if radius is not None and limit < radius and certificates.is_worthwhile(problem):
+            return cover_bound(problem, count, limit, radius)
         return limit
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:

@@ -11,8 +11,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
+from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
 from pointsmith_plugins.geometry import distances
@@ -100,10 +102,13 @@ class Maximin(Criterion):
         return -lengths, sparse_jacobian(len(points), pairs, slopes)
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        chord = most_distance(problem, count)
+        chord, metric = most_distance(problem, count), problem.domain.metric
+        gap = certificates.reached(self, problem) if certificates.is_worthwhile(problem) else None
+        if gap and metric.chord(gap) < chord:
+            chord = packing_bound(problem, count, chord, metric.chord(gap))
         if chord == math.inf:
             return None
-        return float(problem.domain.metric.length(np.array(chord)))
+        return kit.Bound(float(metric.length(np.array(chord))), chord.argument)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
