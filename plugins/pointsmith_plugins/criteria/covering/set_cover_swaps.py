@@ -1,8 +1,9 @@
 """Local search for a set cover of a fixed size. Compiled by Numba.
 
-Each step swaps one centre to cover a random uncovered site. The sites that stay uncovered gain
-weight, which drives the search out of local optima. A step touches a few thousand scattered
-counters, which NumPy cannot do quickly.
+Each step draws an uncovered site, and makes the best of all swaps that cover it. A swap is judged
+as a whole, since the best ones move a centre a little and keep most of its sites. When no swap
+gains, the uncovered sites gain weight, which drives the search out of local optima. A step touches
+thousands of scattered counters, which NumPy cannot do quickly.
 """
 
 import numpy as np
@@ -10,13 +11,15 @@ from numpy.typing import NDArray
 
 from pointsmith import kit
 
-# The work of a step besides its updates of scores, in counters: a fixed part, a part for each
-# chosen centre, and a part for each site of the centre that comes in.
-_STEP_COST = 200
-_CENTRE_COST = 2
-_SITE_COST = 12
-# In place of a position in `chosen`.
+# The work of a step besides its updates of gains, in counters: a fixed part and, for each centre
+# that might come in, a part for each chosen centre and for each of its own sites.
+_STEP_COST = 400
+_CENTRE_COST = 1
+_SITE_COST = 2
+# In place of a centre.
 _NONE = -1
+# Below the gain of any swap.
+_WORST = -(2**62)
 
 
 @kit.compiled
@@ -39,12 +42,16 @@ def swap_until_covered(
     np.random.seed(seed)  # noqa: NPY002 - Numba's own generator
     sites = len(weights)
     centres = len(centre_starts) - 1
-    # For each site, how many centres cover it, and their numbers' sum, which names a lone one.
+    # For each site, how many centres cover it, and the sum of their positions in `chosen`, which
+    # names a lone one.
     count = np.zeros(sites, np.int32)
     owner = np.zeros(sites, np.int64)
-    # For a centre in use, the weight that only it covers; for another, the weight it would gain.
-    score = np.zeros(centres, np.int64)
-    # The step at which each centre last came or left. Ties go to the one that has waited longest.
+    # For each centre, the uncovered weight in its reach.
+    gain = np.zeros(centres, np.int64)
+    # For each position, the weight that only it covers: now, and if another centre came in.
+    loss = np.zeros(len(chosen), np.int64)
+    loss_then = np.zeros(len(chosen), np.int64)
+    # The step at which each centre last came or left. Ties go to those that have waited longest.
     moved = np.zeros(centres, np.int64)
     # The uncovered sites are bare[:uncovered], and site s is at bare[slot[s]].
     bare = np.empty(sites, np.int64)
@@ -52,81 +59,85 @@ def swap_until_covered(
     uncovered = 0
     spent = sites
 
-    for c in chosen:
+    for i, c in enumerate(chosen):
         for s in sites_of[centre_starts[c] : centre_starts[c + 1]]:
             count[s] += 1
-            owner[s] += c
+            owner[s] += i
     for s in range(sites):
         if count[s] == 1:
-            score[owner[s]] += weights[s]
+            loss[owner[s]] += weights[s]
         elif count[s] == 0 and weights[s] > 0:
             bare[uncovered] = s
             slot[s] = uncovered
             uncovered += 1
             for c in centres_of[site_starts[s] : site_starts[s + 1]]:
-                score[c] += weights[s]
+                gain[c] += weights[s]
 
-    step = 0
-    newest = _NONE
+    step = 1
     while uncovered > 0 and spent < limit:
         step += 1
+        spent += _STEP_COST
 
-        # The centre that would be missed least leaves, unless it has only just come.
-        worst = _NONE
-        for i in range(len(chosen)):
-            a, b = chosen[i], chosen[worst]
-            if i != newest and (worst == _NONE or (score[a], moved[a]) < (score[b], moved[b])):
-                worst = i
-        leaving = chosen[worst]
-        moved[leaving] = step
-        score[leaving] = 0
-        for s in sites_of[centre_starts[leaving] : centre_starts[leaving + 1]]:
-            count[s] -= 1
-            owner[s] -= leaving
-            if count[s] == 1:
-                score[owner[s]] += weights[s]
-            elif count[s] == 0:
-                bare[uncovered] = s
-                slot[s] = uncovered
-                uncovered += 1
-                spent += site_starts[s + 1] - site_starts[s]
-                weight = weights[s]
-                for c in centres_of[site_starts[s] : site_starts[s + 1]]:
-                    score[c] += weight
-
-        # The best centre for a random uncovered site comes. The one that left is the last resort.
+        # The best swap that covers the target. The last step's two centres stay as they are.
         target = bare[np.random.randint(uncovered)]  # noqa: NPY002
-        coming = leaving
+        best, best_moved, coming, position = _WORST, 0, _NONE, 0
         for c in centres_of[site_starts[target] : site_starts[target + 1]]:
-            better = (score[c], -moved[c]) > (score[coming], -moved[coming])
-            if c != leaving and (coming == leaving or better):
-                coming = c
-        gained = score[coming]
+            if moved[c] == step - 1 or gain[c] < best:
+                continue
+            for i in range(len(chosen)):
+                loss_then[i] = loss[i]
+            reached = sites_of[centre_starts[c] : centre_starts[c + 1]]
+            for s in reached:
+                if count[s] == 1:
+                    loss_then[owner[s]] -= weights[s]
+            spent += _CENTRE_COST * len(chosen) + _SITE_COST * len(reached)
+            for i in range(len(chosen)):
+                change = gain[c] - loss_then[i]
+                if change < best or moved[chosen[i]] == step - 1:
+                    continue
+                both_moved = moved[c] + moved[chosen[i]]
+                if change > best or both_moved < best_moved:
+                    best, best_moved, coming, position = change, both_moved, int(c), i
+        if coming == _NONE:
+            continue
+
         for s in sites_of[centre_starts[coming] : centre_starts[coming + 1]]:
+            weight = weights[s]
             if count[s] == 1:
-                score[owner[s]] -= weights[s]
+                loss[owner[s]] -= weight
             elif count[s] == 0:
                 uncovered -= 1
                 last = bare[uncovered]  # it fills the gap that s leaves
                 bare[slot[s]] = last
                 slot[last] = slot[s]
+                loss[position] += weight
                 spent += site_starts[s + 1] - site_starts[s]
-                weight = weights[s]
                 for c in centres_of[site_starts[s] : site_starts[s + 1]]:
-                    score[c] -= weight
+                    gain[c] -= weight
             count[s] += 1
-            owner[s] += coming
-        chosen[worst] = coming
-        score[coming] = gained
-        moved[coming] = step
-        newest = worst
+            owner[s] += position
+        leaving = chosen[position]
+        for s in sites_of[centre_starts[leaving] : centre_starts[leaving + 1]]:
+            weight = weights[s]
+            count[s] -= 1
+            owner[s] -= position
+            if count[s] == 1:
+                loss[owner[s]] += weight
+            elif count[s] == 0:
+                bare[uncovered] = s
+                slot[s] = uncovered
+                uncovered += 1
+                loss[position] -= weight
+                spent += site_starts[s + 1] - site_starts[s]
+                for c in centres_of[site_starts[s] : site_starts[s + 1]]:
+                    gain[c] += weight
+        chosen[position] = coming
+        moved[leaving] = moved[coming] = step
 
-        # The sites that are still uncovered become more urgent.
-        for s in bare[:uncovered]:
-            weights[s] += 1
-            spent += site_starts[s + 1] - site_starts[s]
-            for c in centres_of[site_starts[s] : site_starts[s + 1]]:
-                score[c] += 1
-        sites_served = centre_starts[coming + 1] - centre_starts[coming]
-        spent += _STEP_COST + _CENTRE_COST * len(chosen) + _SITE_COST * sites_served
+        if best <= 0:  # the sites that are still uncovered become more urgent
+            for s in bare[:uncovered]:
+                weights[s] += 1
+                spent += site_starts[s + 1] - site_starts[s]
+                for c in centres_of[site_starts[s] : site_starts[s + 1]]:
+                    gain[c] += 1
     return uncovered, spent
