@@ -14,6 +14,7 @@ for module in (
     "kriging",
     "kernel_bounds",
     "surveys",
+    "distance_bounds",
     "regression",
     "continuous_bounds",
     "experiments",
