@@ -29,6 +29,8 @@ from ._registry.registry import register as register
 from ._relaxation.cones import ConeProgram as ConeProgram
 from ._relaxation.cones import ConeResult as ConeResult
 from ._relaxation.conic import ConicSolver as ConicSolver
+from ._relaxation.integer import IntegerProgram as IntegerProgram
+from ._relaxation.integer import IntegerResult as IntegerResult
 from ._relaxation.relaxation import Relaxation as Relaxation
 from ._relaxation.solver import Solution as Solution
 from ._relaxation.solver import Solver as Solver

@@ -206,6 +206,9 @@ CULPRITS = {
             "solver", "newton", solve=lambda s, r: ps.Solution(np.full(r.size, r.total / r.size))
         ),
         "solves_several_cones": with_cones(first_cone_only),
+        "solves_integer_programs": broken(
+            "solver", "highs", solve_integers=lambda r, _: replace(r, x=np.ones(4))
+        ),
         "keeps_upper_bounds": broken("solver", "newton", solve=all_weight_on_one),
         "keeps_fixed_weights": broken(
             "solver",
@@ -271,6 +274,7 @@ REASONS = {
     "solver": {
         "reaches_known_optima": "d-optimal is",
         "solves_several_cones": "has the status unbounded",
+        "solves_integer_programs": "costs 4, not 2.25",
         "keeps_upper_bounds": "pass their bounds",
         "keeps_fixed_weights": "pass their bounds",
     },

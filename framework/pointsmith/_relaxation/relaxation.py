@@ -196,8 +196,9 @@ class Relaxation:
         """Run a solver, and assess what it returns."""
         name = name_of("solver", solver)
         if not solver.accepts(self):
+            scope = getattr(solver, "scope", "")
             raise CapabilityError(
-                f'The solver "{name}" does not accept this relaxation. '
+                f'The solver "{name}" does not accept this relaxation{scope and f": {scope}"}. '
                 f"These do: {', '.join(self._willing()) or 'none'}."
             )
         with self.scanning():

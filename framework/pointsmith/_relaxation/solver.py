@@ -1,8 +1,10 @@
 """Solver: how a convex relaxation is solved."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._relaxation.integer import IntegerProgram, IntegerResult
 from pointsmith._relaxation.relaxation import Relaxation, Solution
 
 __all__ = ["Solution", "Solver"]
@@ -11,10 +13,12 @@ __all__ = ["Solution", "Solver"]
 class Solver(Plugin, ABC):
     """Finds the weights of a relaxation. Only `solve` is required."""
 
-    _optional = ("accepts",)
+    _optional = ("accepts", "solve_integers")
 
     #: The relative gap at which a solution counts as converged.
     tolerance: float = 1e-6
+    #: What it is limited to, for the error when it does not accept a relaxation.
+    scope: ClassVar[str] = ""
 
     @abstractmethod
     def solve(self, relaxation: Relaxation) -> Solution:
@@ -23,3 +27,7 @@ class Solver(Plugin, ABC):
     def accepts(self, relaxation: Relaxation) -> bool:
         """Whether `solve` handles this relaxation. By default, any with a smooth objective."""
         return relaxation.objective.smooth
+
+    def solve_integers(self, program: IntegerProgram) -> IntegerResult:
+        """Solve a linear or integer program, if possible within `program.meter.seconds_left()`."""
+        raise NotImplementedError

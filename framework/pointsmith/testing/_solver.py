@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pointsmith._errors import InputError
 from pointsmith._relaxation.cones import ConeProgram
 from pointsmith._relaxation.conic import ConicSolver
+from pointsmith._relaxation.integer import IntegerProgram
 from pointsmith._relaxation.relaxation import Relaxation
 from pointsmith._relaxation.solver import Solver
 from pointsmith._types import Vector
@@ -66,6 +68,29 @@ def check_solves_several_cones(solver: Solver, request: Request) -> None:
         )
         found = np.asarray(result.x).ravel()
         expect_close(found, best, _SOLUTION_ERROR, f"{what} has a wrong solution")
+
+
+def check_solves_integer_programs(solver: Solver, request: Request) -> None:
+    if "solve_integers" not in solver.capabilities():
+        return
+    # Cover the three edges of a triangle by its corners, and pay for a real variable above ¼.
+    matrix = sparse.csr_array([[1.0, 1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0], [0, 0, 0, 4]])
+    ones, whole = np.ones(4), np.array([True, True, True, False])
+    program = IntegerProgram(ones, matrix, ones, np.inf * ones, ones, whole)
+    try:
+        program.solve(solver)
+    except InputError:
+        return  # it has said that no engine for integers is installed
+    for what, own, best in (
+        ("an integer program", program, 2.25),
+        ("a linear program", replace(program, whole=np.zeros(4, bool)), 1.75),
+    ):
+        found = own.solve(solver)
+        cost = np.nan if found.x is None else found.x.sum()
+        expect(abs(cost - best) < _ROUNDING, f"{what} costs {cost:.8g}, not {best}")
+        expect((found.bound or 0) < best + _ROUNDING, f"{what} has a bound above its optimum")
+    status = replace(program, most=ones).solve(solver).status  # only halves keep these rows
+    expect(status == "infeasible", f"an infeasible integer program has the status {status}")
 
 
 def _balls(sizes: tuple[int, ...]) -> tuple[ConeProgram, Vector]:

@@ -4,10 +4,20 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError, kit
+from pointsmith import (
+    ConeProgram,
+    ConeResult,
+    ConicSolver,
+    InputError,
+    IntegerProgram,
+    IntegerResult,
+    kit,
+)
 from pointsmith_plugins.solvers._apart import solve_apart
 from pointsmith_plugins.solvers._turns import in_turn
 
@@ -27,6 +37,8 @@ _SILENT = -1
 _MOST_ITERATIONS = 1_000_000
 # CVXOPT's iteration may factor a dense matrix of order rows + variables. Past this it is slow.
 _LARGE_SYSTEM = 1500
+# PICOS's engines that take integers, in the order of preference.
+_INTEGER_ENGINES = ("gurobi", "cplex", "mosek", "scip", "glpk")
 # PICOS numbers its variables globally, and overwrites CVXOPT's global options.
 _lock = threading.Lock()
 
@@ -47,7 +59,10 @@ class _WatchfulLimit(int):
 
 @dataclass(frozen=True)
 class Picos(ConicSolver):
-    """Cone programs through PICOS, on CVXOPT or on any other `engine` that PICOS finds."""
+    """Cone programs through PICOS, on CVXOPT or on any other `engine` that PICOS finds.
+
+    Integer programs go to `engine`, or in CVXOPT's place to an installed one that takes them.
+    """
 
     engine: str = "cvxopt"
 
@@ -121,3 +136,62 @@ class Picos(ConicSolver):
         )
         value = None if x.value is None else np.array(x.value, dtype=np.float64)
         return ConeResult(_STATUS.get(found.claimedStatus, "failed"), value, found.claimedStatus)
+
+    def solve_integers(self, program: IntegerProgram) -> IntegerResult:
+        import picos
+
+        wanted = _INTEGER_ENGINES if self.engine == "cvxopt" else (self.engine,)
+        engine = next((name for name in wanted if name in picos.available_solvers()), None)
+        if engine not in _INTEGER_ENGINES:
+            raise InputError(
+                f'PICOS finds no engine for integers by the name "{self.engine}". Run `pip install '
+                "swiglpk` and leave the engine out, or use the solver highs."
+            )
+        with in_turn(_lock, program):
+            return self._solve_integers(program, engine)
+
+    def _solve_integers(self, program: IntegerProgram, engine: str) -> IntegerResult:
+        import cvxopt
+        import picos
+
+        kinds = ((picos.IntegerVariable, program.whole), (picos.RealVariable, ~program.whole))
+        parts = [(kind, np.flatnonzero(own)) for kind, own in kinds if own.any()]
+        variables = [(kind(f"x{at[0]}", len(at), lower=0), at) for kind, at in parts]
+
+        def times_x(matrix: sparse.csr_array) -> Any:
+            terms = []
+            for variable, columns in variables:
+                own = matrix[:, columns].tocoo()
+                block = cvxopt.spmatrix(own.data, own.row.tolist(), own.col.tolist(), own.shape)
+                terms.append(picos.Constant(block) * variable)
+            return picos.sum(terms) if len(terms) > 1 else terms[0]
+
+        # Every limit becomes a row of matrix·x ≤ most.
+        each = sparse.eye_array(len(program.cost))
+        matrix = sparse.vstack([program.matrix, -program.matrix, each], format="csr")
+        most = np.concatenate([program.most, -program.least, program.upper])
+        kept = np.flatnonzero(np.isfinite(most))
+        problem = picos.Problem()
+        problem.add_constraint(times_x(matrix[kept]) <= cvxopt.matrix(most[kept]))
+        problem.set_objective("min", times_x(sparse.csr_array(program.cost[None])))
+        seconds = program.meter.seconds_left()
+        found = problem.solve(
+            solver=engine,
+            verbosity=_VERBOSE if self.verbose else _SILENT,
+            primals=None,
+            duals=False,
+            rel_bnb_opt_tol=program.gap,
+            timelimit=None if seconds is None else max(math.ceil(seconds), 1),
+        )
+        word = found.claimedStatus
+        if "infeasible" in (word, found.problemStatus):
+            return IntegerResult("infeasible", engine=engine)
+        x = np.full(len(program.cost), np.nan)
+        for variable, columns in variables:
+            if variable.value is not None:
+                x[columns] = np.array(variable.value).ravel()
+        if program.meter.seconds_left() == 0:
+            return IntegerResult("stopped", x, engine=engine)
+        # An engine that stops at the gap may call its solution no more than feasible.
+        is_solved = word == "optimal" or (word == "feasible" and program.whole.any())
+        return IntegerResult("optimal" if is_solved else "failed", x, None, engine, word)

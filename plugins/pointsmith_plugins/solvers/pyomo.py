@@ -1,17 +1,26 @@
 """The Pyomo backend."""
 
 import logging
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import TimeoutExpired
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pointsmith import ConeProgram, ConeResult, ConicSolver, InputError, kit
+from pointsmith import (
+    ConeProgram,
+    ConeResult,
+    ConicSolver,
+    InputError,
+    IntegerProgram,
+    IntegerResult,
+    kit,
+)
 from pointsmith_plugins.solvers._turns import in_turn
 
 if TYPE_CHECKING:
@@ -27,13 +36,26 @@ _STATUS: dict[str, kit.ConeStatus] = {
     "unbounded": "unbounded",
 }
 _IPOPT_LIKE = ("pounce", "ipopt")
+#: Engines that take integers, in the order of preference, and each one's option for the gap.
+_GAP_OPTIONS = {
+    "highs": "mip_rel_gap",
+    "appsi_highs": "mip_rel_gap",
+    "gurobi": "MIPGap",
+    "cplex": "mipgap",
+    "scip": "limits/gap",
+    "cbc": "ratioGap",
+    "glpk": "mipgap",
+}
 # Pyomo keeps one stack of temporary files for the whole process.
 _lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Pyomo(ConicSolver):
-    """Cone programs through Pyomo, on POUNCE or on any other `engine` for nonlinear programs."""
+    """Cone programs through Pyomo, on POUNCE or on any other `engine` for nonlinear programs.
+
+    Integer programs go to `engine` if it takes them, and otherwise to an installed one that does.
+    """
 
     engine: str = "pounce"
 
@@ -72,6 +94,43 @@ class Pyomo(ConicSolver):
             model.solutions.load_from(found)
         x = np.array([variable.value for variable in model.x.values()])
         return ConeResult(_STATUS.get(word, "failed"), x, word)
+
+    def solve_integers(self, program: IntegerProgram) -> IntegerResult:
+        quiet = nullcontext() if self.verbose else _muted_log()
+        with in_turn(_lock, program), quiet:
+            name = self._integer_engine()
+            engine, model = replace(self, engine=name)._open_engine(), _integer_model(program)
+            if model is None:
+                return IntegerResult("infeasible", engine=name)
+            if name in _GAP_OPTIONS:
+                engine.options[_GAP_OPTIONS[name]] = program.gap
+            seconds = program.meter.seconds_left()
+            limit = None if seconds is None else max(math.ceil(seconds), 1)  # some take no fraction
+            found = engine.solve(model, load_solutions=False, timelimit=limit, tee=self.verbose)
+            word = str(found.solver.termination_condition)
+            if word in ("infeasible", "infeasibleOrUnbounded"):  # the cost is bounded below
+                return IntegerResult("infeasible", engine=name)
+            if word not in ("optimal", "maxTimeLimit"):
+                return IntegerResult("failed", detail=word)
+            x = None
+            if len(found.solution):
+                model.solutions.load_from(found)
+                x = np.array([variable.value or 0.0 for variable in model.x.values()])
+        bound = found.problem.lower_bound if program.whole.any() else None
+        return IntegerResult("optimal" if word == "optimal" else "stopped", x, bound, name, word)
+
+    def _integer_engine(self) -> str:
+        import pyomo.environ as pyo
+
+        if self.engine not in _IPOPT_LIKE:
+            return self.engine
+        for name in _GAP_OPTIONS:
+            if pyo.SolverFactory(name).available(exception_flag=False):
+                return name
+        raise InputError(
+            f"{self.engine} takes no integers, and Pyomo finds no engine that does. "
+            "Run `pip install highspy`, or use the solver highs."
+        )
 
     def _open_engine(self) -> "OptSolver":
         import pyomo.environ as pyo
@@ -143,4 +202,35 @@ def _model(program: ConeProgram) -> "ConcreteModel":
                 model.rows.add(row(i) == 0 if kind == "zero" else row(i) >= 0)
     costs = zip(program.cost, x, strict=True)
     model.cost = pyo.Objective(expr=sum(float(cost) * variable for cost, variable in costs if cost))
+    return model
+
+
+def _integer_model(program: IntegerProgram) -> "ConcreteModel | None":
+    """The program, or None if a row without entries already rules out every solution."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr import LinearExpression
+
+    def finite(limit: float) -> float | None:
+        return float(limit) if math.isfinite(limit) else None
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(program.cost)),
+        domain=lambda _, j: pyo.Integers if program.whole[j] else pyo.Reals,
+        bounds=lambda _, j: (0, finite(float(program.upper[j]))),
+    )
+    model.rows = pyo.ConstraintList()
+    x, matrix = list(model.x.values()), program.matrix
+    for i, (least, most) in enumerate(zip(program.least, program.most, strict=True)):
+        program.meter.check()
+        own = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        if own.start == own.stop:
+            if least > 0 or most < 0:
+                return None
+        elif math.isfinite(least) or math.isfinite(most):
+            variables = [x[j] for j in matrix.indices[own]]
+            row = LinearExpression(linear_coefs=matrix.data[own].tolist(), linear_vars=variables)
+            model.rows.add((finite(least), row, finite(most)))
+    cost = LinearExpression(linear_coefs=program.cost.tolist(), linear_vars=x)
+    model.cost = pyo.Objective(expr=cost)
     return model

@@ -1,0 +1,77 @@
+"""The HiGHS backend."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from pointsmith import (
+    CapabilityError,
+    IntegerProgram,
+    IntegerResult,
+    Relaxation,
+    Solution,
+    Solver,
+)
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+# With more entries than this, a linear program of covering stalls the simplex method.
+_MOST_FOR_SIMPLEX = 30_000
+_ENGINE = "HiGHS"
+# SciPy's statuses.
+_OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Highs(Solver):
+    """Linear and integer programs on SciPy's HiGHS, for `exact`. It solves no relaxations."""
+
+    scope = "it solves linear and integer programs only"
+
+    def accepts(self, relaxation: Relaxation) -> bool:
+        return False
+
+    def solve(self, relaxation: Relaxation) -> Solution:
+        raise CapabilityError(f"highs takes no relaxation: {self.scope}. Use the solver newton.")
+
+    def solve_integers(self, program: IntegerProgram) -> IntegerResult:
+        seconds = program.meter.seconds_left()
+        options = {} if seconds is None else {"time_limit": seconds}
+        is_large_linear = not program.whole.any() and program.matrix.nnz > _MOST_FOR_SIMPLEX
+        found = (_by_interior_point if is_large_linear else _by_branching)(program, options)
+        bound = found.mip_dual_bound if program.whole.any() else None
+        if found.status == _OPTIMAL:
+            return IntegerResult("optimal", found.x, bound, _ENGINE)
+        if found.status == _LIMIT:
+            return IntegerResult("stopped", found.x, bound, _ENGINE, found.message)
+        # SciPy gives a program that HiGHS cannot read the same number, but other words.
+        if found.status == _INFEASIBLE and "infeasible" in found.message:
+            return IntegerResult("infeasible", engine=_ENGINE)
+        return IntegerResult("failed", detail=found.message)
+
+
+def _by_branching(program: IntegerProgram, options: dict[str, float]) -> "OptimizeResult":
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    return milp(
+        program.cost,
+        integrality=program.whole,
+        bounds=Bounds(0, program.upper),
+        constraints=LinearConstraint(program.matrix, program.least, program.most),
+        options=options | {"mip_rel_gap": program.gap},
+    )
+
+
+def _by_interior_point(program: IntegerProgram, options: dict[str, float]) -> "OptimizeResult":
+    from scipy.optimize import linprog
+
+    matrix = sparse.vstack([program.matrix, -program.matrix], format="csr")
+    most = np.concatenate([program.most, -program.least])
+    kept = np.flatnonzero(np.isfinite(most))
+    bounds = np.column_stack([np.zeros(len(program.upper)), program.upper])
+    return linprog(
+        program.cost, matrix[kept], most[kept], bounds=bounds, method="highs-ipm", options=options
+    )
