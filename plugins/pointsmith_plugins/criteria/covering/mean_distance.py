@@ -1,17 +1,20 @@
 """The mean of a power of the distance to the nearest point: k-means and the p-median."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Selection, Tracker, Vector, kit
 from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
 from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.proving import Progress
 from pointsmith_plugins.criteria.smooth import Differentiable, gathered
 from pointsmith_plugins.geometry import distances
 
@@ -100,6 +103,11 @@ class MeanDistance(Differentiable):
         if not value or _all(problem) > certificates.most_entries(problem):
             return None
         return median_bound(problem, count, *_nodes(problem, _all(problem)), self.p, value)
+
+    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+        if not problem.targets.domain.finite or problem.constraints.latin:
+            return None
+        return median_proof(problem, best, self.p)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)

@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
 from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.minimax_proof import Covering
 from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
 from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.proving import Progress
 from pointsmith_plugins.criteria.smooth import (
     TINY,
     gathered,
     soft_largest,
     sparse_jacobian,
 )
+from pointsmith_plugins.criteria.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
@@ -164,6 +167,11 @@ class Minimax(Criterion):
         if radius is not None and limit < radius and certificates.is_worthwhile(problem):
             return cover_bound(problem, count, limit, radius)
         return limit
+
+    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+        if not problem.targets.domain.finite or problem.constraints.latin:
+            return None
+        return narrowing(Covering(problem, best), best)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)

@@ -10,13 +10,16 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
 from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
+from pointsmith_plugins.criteria.pairs.maximin_proof import Packing
 from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
+from pointsmith_plugins.criteria.proving import Progress
 from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
 from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
+from pointsmith_plugins.criteria.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
 
@@ -109,6 +112,9 @@ class Maximin(Criterion):
         if chord == math.inf:
             return None
         return kit.Bound(float(metric.length(np.array(chord))), chord.argument)
+
+    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+        return None if problem.constraints.latin else narrowing(Packing(problem, best), best)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)

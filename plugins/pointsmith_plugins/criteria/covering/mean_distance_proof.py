@@ -1,0 +1,112 @@
+"""The p-median problem, reduced to a variable for each candidate and one for each target.
+
+Let cᵢⱼ be what target i costs if candidate j serves it, and xⱼ how often j is taken. For any level
+L, the target's cost is θᵢ ≥ L − Σⱼ max(L − cᵢⱼ, 0)·xⱼ, with equality if L is that cost. These are
+Benders' cuts. A program has only those that an earlier solution broke, so its optimum is a bound.
+Linear programs gather most of them before the first integer program.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from pointsmith import Matrix, Problem, Selection, Vector, kit
+from pointsmith_plugins.criteria.choices import Choices, Rows, lengths, refuse_large, to_existing
+from pointsmith_plugins.criteria.proving import Progress
+
+_ARGUMENT = "integer programs of the p-median problem"
+# The relative gap that counts as closed.
+_CLOSED = 1e-7
+# The first design's mean cost in the programs, beside which an engine's tolerances are small.
+_MEAN_COST = 100.0
+# A cut is broken if a solution misses it by this much, in those units.
+_BROKEN = 1e-6
+# Fractions that sum to this much serve a target in full.
+_SERVED = 1 - 1e-6
+# Once the linear programs are done, a cut with more room than this share of its level is dropped.
+_LOOSE = 0.1
+
+
+def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[Progress]:
+    """Bounds and designs, until they meet."""
+    assert best.indices is not None
+    choices, criterion = Choices.up_to_n(problem), problem.criterion
+    high = criterion.loss(problem, problem.with_existing(best.points))
+    low, whole = 0.0, False
+    if high == 0:
+        yield Progress(kit.Bound(0.0, "no distance is negative"))
+        return
+    unit = high / _MEAN_COST
+    cuts = _Cuts(_costs(problem, p, unit))
+    count, columns = len(cuts.costs), np.arange(choices.size)
+    cost = np.concatenate([np.zeros(choices.size), np.ones(count)])
+    start = np.bincount(best.indices, minlength=choices.size).astype(np.float64)
+    cuts.add_broken(start, np.zeros(count))
+    while low < high * (1 - _CLOSED):
+        found = choices.solve(cost, cuts.rows(), columns, whole, _CLOSED / 2)
+        design = None
+        if whole and found.x is not None:
+            design = choices.design(found.x[: choices.size])
+            high = min(high, criterion.loss(problem, problem.with_existing(design.points)))
+        low = max(low, (found.bound or 0.0) * unit / count)
+        yield Progress(kit.Bound(min(low, high), _ARGUMENT), design, found.engine)
+        if found.status != "optimal" or found.x is None:
+            problem.meter.check()
+            return
+        if not cuts.add_broken(*np.split(found.x, [choices.size])):
+            if whole:
+                return
+            cuts.drop_loose(found.x)
+            whole = True
+
+
+def _costs(problem: Problem, p: float, unit: float) -> Matrix:
+    """(targets, candidates). A cost that alone spoils a design is lowered, but still does."""
+    count = problem.targets.sites.blocks.size
+    refuse_large(count, problem.blocks.size)
+    nodes, weights = problem.targets.nodes(count)
+    table = lengths(problem, nodes, problem.candidates)
+    np.minimum(table, to_existing(problem, nodes)[:, None], out=table)
+    return np.asarray(np.minimum(weights[:, None] * table**p / unit, 2 * _MEAN_COST * len(nodes)))
+
+
+class _Cuts:
+    """The cuts so far, each known by its target and its level."""
+
+    def __init__(self, costs: Matrix) -> None:
+        self.costs = costs
+        self._keys: list[tuple[int, float]] = []
+        self._matrix = sparse.csr_array((0, sum(costs.shape)))
+
+    def rows(self) -> Rows:
+        return Rows(self._matrix, least=np.array([level for _, level in self._keys]))
+
+    def add_broken(self, counts: Vector, claimed: Vector) -> bool:
+        """Add each target's deepest cut, if it is above the claimed cost. Say whether any was.
+
+        Its level is the cost at which the candidates, from the nearest on, sum to one.
+        """
+        taken = np.flatnonzero(counts > 0)
+        near = self.costs[:, taken]
+        order = near.argsort(axis=1, kind="stable")
+        last = (counts[taken][order].cumsum(1) < _SERVED).sum(1).clip(max=len(taken) - 1)
+        every = np.arange(len(near))
+        levels = near[every, order[every, last]]
+        due = levels - np.maximum(levels[:, None] - near, 0) @ counts[taken]
+        known = set(self._keys)
+        above = np.flatnonzero(due > claimed + _BROKEN).tolist()
+        broken = [i for i in above if (i, levels[i]) not in known]
+        if not broken:
+            return False
+        savings = sparse.csr_array(np.maximum(levels[broken, None] - self.costs[broken], 0))
+        own = sparse.eye_array(len(near), format="csr")[broken]
+        self._matrix = sparse.vstack([self._matrix, sparse.hstack([savings, own])], format="csr")
+        self._keys += [(int(i), float(levels[i])) for i in broken]
+        return True
+
+    def drop_loose(self, x: Vector) -> None:
+        """Keep the cuts that nearly bind at this solution."""
+        levels = np.asarray(self.rows().least)
+        kept = np.flatnonzero(self._matrix @ x <= levels * (1 + _LOOSE))
+        self._matrix, self._keys = self._matrix[kept], [self._keys[k] for k in kept]
