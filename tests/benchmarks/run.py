@@ -11,6 +11,7 @@ for module in (
     "peers",
     "records",
     "branching",
+    "exact",
     "kriging",
     "kernel_bounds",
     "surveys",
