@@ -28,7 +28,10 @@ BENCHMARKS = {}
 
 def benchmark(function):
     """Register a generator of `Row`s under its name."""
-    BENCHMARKS[function.__name__.replace("_", "-")] = function
+    name = function.__name__.replace("_", "-")
+    if name in BENCHMARKS:
+        raise ValueError(f"Two benchmarks are named {name}.")
+    BENCHMARKS[name] = function
     return function
 
 

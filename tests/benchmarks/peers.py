@@ -158,7 +158,7 @@ def space_filling():
 
 
 @benchmark
-def regression():
+def pydoe_regression():
     import pydoe
 
     for count, dim, n in ((300, 3, 14), (500, 5, 26)):
