@@ -8,6 +8,7 @@ closer to the best.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -27,6 +28,8 @@ _FIRST_CUT = 0.01
 _CUT_DIVISOR = 4
 _SMALL_CUT = 2e-3
 _LAST_CUT = 1e-9
+# After a success that took less than this share of its tables' work, the cut doubles, to a limit.
+_EASY_SHARE, _DEEPEST_CUT = 0.05, 0.04
 # A trial is given up after this fraction of the work, except that the last cut may use it all.
 _TRIALS_IN_WORK = 12
 # Seeds fit in the 32 bits that Numba's generator takes.
@@ -53,15 +56,22 @@ def shrinking_covers(
     meter.spend(costs.listing_pairs(pairs.nnz))
     chosen = start.astype(np.int64)
     cut = _FIRST_CUT
+    weights = np.zeros(len(sites), np.int64)
     while meter.used < end and best > 0:
         trial = best * (1 - cut)
         needed = to_existing >= trial**2
         covers = _covers(pairs, needed, trial)
         meter.spend(costs.filtering_pairs(pairs.nnz))
+        began = meter.used
         is_last_cut = cut == _LAST_CUT
         give_up_at = end if is_last_cut else min(end, meter.used + work / _TRIALS_IN_WORK)
-        if _find_cover(problem, covers, needed, chosen, give_up_at, rng):
+        # Sites that were hard to cover at one radius are so at the next, and keep their weight.
+        weights = np.where(needed, np.maximum(weights, 1), 0)
+        if _find_cover(problem, covers, weights, chosen, give_up_at, rng):
             best = radius(chosen)
+            if cut >= _FIRST_CUT:
+                is_easy = meter.used - began < costs.filtering_pairs(pairs.nnz) * _EASY_SHARE
+                cut = min(2 * cut, _DEEPEST_CUT) if is_easy else _FIRST_CUT
             yield chosen.astype(np.intp)
         elif is_last_cut:
             return
@@ -91,15 +101,14 @@ def _covers(pairs: sparse.coo_matrix, needed: kit.Mask, radius: float) -> sparse
 def _find_cover(
     problem: Problem,
     covers: sparse.csr_array,
-    needed: kit.Mask,
+    weights: NDArray[np.int64],
     chosen: kit.Indices,
     give_up_at: float,
     rng: np.random.Generator,
 ) -> bool:
-    """Change `chosen` in place, and say whether it covers the `needed` sites in time."""
+    """Change `chosen` and `weights` in place, and say whether all weight is covered in time."""
     meter = problem.meter
-    weights = needed.astype(np.int64)
-    if (np.diff(covers.indptr) < weights).any():
+    if weights[np.diff(covers.indptr) == 0].any():
         return False  # a site is out of every candidate's reach
     by_centre = covers.tocsc()
     # Numba need not test unsigned indices for counting from the end, which makes swaps faster.
