@@ -70,7 +70,7 @@ def test_no_design_passes_a_bound(name, rule):
 
 def test_the_cover_bound_is_that_of_the_linear_program():
     sites = cloud(120, seed=3)
-    design = ps.select(7, domain=sites, criterion="minimax", selector="exchange")
+    design = ps.select(7, domain=sites, criterion="minimax", **QUICK)
     lengths, ones = cdist(sites, sites), np.ones(len(sites))
 
     def needed(radius):
@@ -81,7 +81,7 @@ def test_the_cover_bound_is_that_of_the_linear_program():
 
 
 def test_a_sample_of_the_targets_proves_less(monkeypatch):
-    request = {"domain": cloud(300, seed=4), "criterion": "minimax", "selector": "exchange"}
+    request = {"domain": cloud(300, seed=4), "criterion": "minimax", **QUICK}
     whole = ps.select(6, **request)
     monkeypatch.setattr(certificates, "most_entries", lambda problem: 6000)
     sampled = ps.select(6, **request)
@@ -96,7 +96,7 @@ def test_greedy_pays_for_no_dual(name, monkeypatch):
 
 
 def test_a_stopped_bound_keeps_what_it_has_proved(monkeypatch):
-    request = {"domain": cloud(150, seed=5), "criterion": "minimax", "selector": "exchange"}
+    request = {"domain": cloud(150, seed=5), "criterion": "minimax", **QUICK}
     whole, refutes = ps.select(6, **request), certificates.Refuter.refutes
 
     def stop(meter):
