@@ -1,0 +1,63 @@
+"""The examples in the public docstrings are run, each in an empty folder."""
+
+import doctest
+import functools
+import inspect
+
+import numpy as np
+import pytest
+
+import pointsmith as ps
+from pointsmith import kit, testing
+
+#: The names that every example may use without an import.
+PREDEFINED = {"np": np, "ps": ps, "kit": kit}
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def is_ours(thing):
+    """Whether it is a function or class of the framework, and not a type alias or a constant."""
+    is_defined = inspect.isclass(thing) or inspect.isroutine(thing)
+    return is_defined and thing.__module__.startswith("pointsmith.")
+
+
+PUBLIC = {
+    f"{prefix}.{name}": getattr(module, name)
+    for prefix, module in {"ps": ps, "kit": kit, "testing": testing}.items()
+    for name in module.__all__
+    if is_ours(getattr(module, name))
+}
+
+
+def members(name, owner):
+    """The public methods and properties of a class, with those that it has from a private base."""
+    found = {}
+    for base in reversed(owner.__mro__):
+        if base is not owner and (not is_ours(base) or base in PUBLIC.values()):
+            continue
+        for key, member in vars(base).items():
+            is_property = isinstance(member, property | functools.cached_property)
+            is_public = key == "__call__" or not key.startswith("_")
+            if is_public and (is_property or inspect.isroutine(member)):
+                found[f"{name}.{key}"] = getattr(owner, key)
+    return found
+
+
+DOCUMENTED = dict(PUBLIC)
+for _name, _thing in PUBLIC.items():
+    if inspect.isclass(_thing):
+        DOCUMENTED |= members(_name, _thing)
+
+EXAMPLES = {
+    name: thing.__doc__ for name, thing in DOCUMENTED.items() if ">>>" in (thing.__doc__ or "")
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example_prints_what_it_shows(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__", **PREDEFINED}
+    test = doctest.DocTestParser().get_doctest(EXAMPLES[name], names, name, None, 0)
+    report = []
+    outcome = doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(test, out=report.append)
+    assert not outcome.failed, "".join(report)
