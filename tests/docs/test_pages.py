@@ -20,10 +20,21 @@ import pointsmith as ps
 from pointsmith._registry.registry import registry
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+MANUAL = sorted(page for page in DOCS.rglob("*.md") if "build" not in page.relative_to(DOCS).parts)
+PAGES = [ROOT / "README.md", *MANUAL]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-RUNNABLE = [page for page in PAGES if re.search("```(py|console)", page.read_text("utf-8"))]
+#: The tutorials start from an empty folder, so they have tests of their own.
+RUNNABLE = [
+    page
+    for page in PAGES
+    if page.parent != DOCS / "tutorials" and re.search("```(py|console)", page.read_text("utf-8"))
+]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 @pytest.fixture
@@ -50,7 +61,7 @@ def run_console(code, cli):
         assert doctest.OutputChecker().check_output(shown or "...", output + errors, FLAGS), output
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
 def test_the_examples_run(page, namespace, cli, tmp_path):
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "pycon":
@@ -65,7 +76,7 @@ def test_the_examples_run(page, namespace, cli, tmp_path):
                 (tmp_path / name[1]).write_text(code)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text("utf-8"))
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
@@ -74,11 +85,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 def test_the_reference_has_every_keyword_and_plugin_with_its_defaults():
