@@ -15,7 +15,7 @@ from pointsmith._request.request import KEYWORDS
 from pointsmith._request.sheets import FactorTable
 
 #: The flags that name a file to write.
-OUTPUTS = ("output", "plot")
+OUTPUTS = ("output", "plot", "report")
 #: Longer text is a spec. Asking the system about it as a path could raise.
 _LONGEST_PATH = 254
 

@@ -14,6 +14,7 @@ _FLAGS = {
     **KEYWORDS,
     "output": Keyword("A .csv, .xlsx, .json, .geojson, .gpkg or .npy file to write.", RELAX),
     "plot": Keyword("A .png, .svg or .pdf file.", RELAX),
+    "report": Keyword("An .html page for a colleague, with the picture and every caveat."),
     "json": Keyword("Print one JSON object.", EVALUATE, flag=bool),
 }
 _COMPARED = {
@@ -30,7 +31,7 @@ KEYS = {
     command: {key: flag for key, flag in _FLAGS.items() if command in flag.jobs}
     for command in ("select", "evaluate", "relax")
 }
-KEYS["compare"] = KEYS["select"] | _COMPARED
+KEYS["compare"] = {key: flag for key, flag in KEYS["select"].items() if key != "report"} | _COMPARED
 KEYS["fit"] = {
     "values": Keyword('A column, or an expression of columns such as "log(zinc)".'),
     "kernel": Keyword("A spec. What it leaves out is fitted.", default="matern"),

@@ -23,6 +23,7 @@ from pointsmith._results import export, pictures
 from pointsmith._results.comparison import Comparison
 from pointsmith._results.design import Design
 from pointsmith._results.measure import Measure
+from pointsmith._results.report import REPORTS
 
 Result: TypeAlias = Design | Measure | Comparison
 
@@ -81,7 +82,7 @@ def _fit(request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
 def _produce(command: str, request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
     n = how_many(values.get("n"), request)
     tables = (".csv", ".json") if command == "compare" else export.FORMATS
-    formats = {"output": tables, "plot": PICTURES}
+    formats = {"output": tables, "plot": PICTURES, "report": REPORTS}
 
     def targets() -> dict[str, Path]:
         wanted = [key for key in OUTPUTS if key in values]
@@ -112,6 +113,8 @@ def _run(command: str, n: object, request: Request, plotting: bool) -> Result:
 
 
 def _content(result: Result, key: str, path: Path) -> bytes:
+    if key == "report" and isinstance(result, Design):
+        return result._page()
     if key == "plot":
         return pictures.rendered(result.plot(), path.suffix)
     return export.content(path, result._sheet(), result._document)

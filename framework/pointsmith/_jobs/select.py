@@ -127,6 +127,7 @@ def run_select(n: object, given: Request) -> Design:
         if job.request.until is None and len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")
         origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
+        origin = replace(origin, n=n)
         hurried = reason != DONE
         # Rounding may cost a little, which a value that only just meets `until` cannot spare.
         plain = hurried or job.request.until is not None

@@ -51,6 +51,8 @@ class Criterion(Plugin, ABC):
         "field",
     )
 
+    #: What its value is, in plain words for a report: "the longest way to a point", say.
+    meaning: ClassVar[str] = ""
     #: Whether larger values are better.
     maximize: ClassVar[bool] = False
     #: Whether one more point never hurts. If it can, a budget buys as many points as possible.

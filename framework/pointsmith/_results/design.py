@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pointsmith._io.paths import PathLike, output_path, write_atomically
 from pointsmith._request.places import Listed
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
+from pointsmith._results.report import REPORTS, Findings, page
 from pointsmith._results.result import Result
 from pointsmith._types import Indices, Points, Vector
 
@@ -73,6 +75,39 @@ class Design(Result):
             lines["efficiency"] = f"at least {text.percentage(self.efficiency)}"
         return text.summary(lines, self.details, self.status)
 
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page for a colleague. It needs no network and runs no script.
+
+        It has the picture, the value and the bound in plain words, every caveat, the points, what
+        was read from which file, and the command that repeats the run.
+
+        Parameters
+        ----------
+        path
+            An .html file. It is replaced in one step, and never if it was an input.
+
+        Examples
+        --------
+        >>> import pointsmith as ps
+        >>> ps.select(3, domain="ball", selector="greedy").report("design.html")
+        """
+        write_atomically(output_path(path, REPORTS, self._origin.inputs), self._page())
+
+    def _page(self) -> bytes:
+        findings = Findings(
+            criterion=self.criterion,
+            value=self.value,
+            bound=self.bound,
+            efficiency=self.efficiency,
+            argument=self.argument,
+            status=self.status,
+            details=self.details,
+            reading=self._reading(),
+            existing=self.existing,
+            origin=self._origin,
+        )
+        return page(findings, self._sheet(), self._figure)
+
     def _figure(self) -> "Figure":
         """The points over the field that matters."""
         title = f"{len(self.points)} points, {self.criterion} = {self.value:.6g}"
@@ -104,6 +139,9 @@ class Design(Result):
             **self._experiment(),
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,
+            "asked_n": origin.n,
+            "existing_from": origin.existing_from,
+            "sources": origin.sources,
             "unsaved": origin.unsaved,
             "folder": Path(folder).as_posix(),
             "seed": origin.request.get("seed", 0),

@@ -14,6 +14,7 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.frames import is_frame
 from pointsmith._io.paths import Inputs, reading
+from pointsmith._io.sources import is_path
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of
@@ -21,6 +22,7 @@ from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting
 from pointsmith._request.sheets import FactorTable, labelled
+from pointsmith._results.sources import sources_of
 from pointsmith._space.crs import read_crs
 from pointsmith._space.factors import Factor, FactorSpace
 
@@ -50,6 +52,12 @@ class Origin:
     ignored: tuple[str, ...] = ()
     #: The axes of an experiment.
     factors: tuple[Factor, ...] = ()
+    #: The n that was asked for, which `until` and a budget make a maximum.
+    n: int = 0
+    #: The file or spec that the existing points came from, if any.
+    existing_from: str | None = None
+    #: What each file gave.
+    sources: dict[str, str] = field(default_factory=dict)
     setting: Setting | None = None
     criterion: Criterion | None = None
 
@@ -75,6 +83,8 @@ class Origin:
             frozenset(inputs.read),
             ignored=() if table is None else table.ignored,
             factors=setting.space.factors if isinstance(setting.space, FactorSpace) else (),
+            existing_from=str(request.existing) if is_path(request.existing) else None,
+            sources=sources_of(request.given(), inputs.folder.resolve(), inputs.read, setting),
             setting=None if remote else setting,
             criterion=criterion,
         )

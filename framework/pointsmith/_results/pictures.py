@@ -26,6 +26,9 @@ from pointsmith._types import Points, Vector
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: In pixels: a picture that leaves room for the summary in a notebook's cell.
+_NOTEBOOK_WIDTH = 560
+
 
 def figure_of(
     origin: Origin,
@@ -81,7 +84,8 @@ def deliver(
     return figure
 
 
-def inline(figure: "Figure") -> str:
+def inline(figure: "Figure", width: int | None = _NOTEBOOK_WIDTH) -> str:
     """The figure as an HTML image."""
     source = "data:image/png;base64," + base64.b64encode(rendered(figure, ".png")).decode()
-    return f'<img alt="the points on their domain" width="560" src="{source}">'
+    size = "" if width is None else f' width="{width}"'
+    return f'<img alt="the points on their domain"{size} src="{source}">'

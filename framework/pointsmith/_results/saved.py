@@ -1,6 +1,6 @@
 """Loading a saved design: JSON, described in docs/files.md."""
 
-import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from pointsmith._request.sheets import labelled, read_factors
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
+from pointsmith._results.sources import named_files
 from pointsmith._space.crs import read_crs
 
 
@@ -57,10 +58,16 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         folder,
         columns,
         dict(content["versions"]),
-        _named(request, folder),
+        named_files([*request.values(), content.get("existing_from")], folder),
         dict(content["unsaved"]),
         tuple(map(str, content["ignored"])),
         read_factors(content.get("factors")),
+    )
+    origin = replace(
+        origin,
+        n=int(content.get("asked_n") or len(content["points"])),
+        existing_from=content.get("existing_from") and str(content["existing_from"]),
+        sources={str(path): str(gave) for path, gave in content.get("sources", {}).items()},
     )
     crs = None if content["crs"] is None else read_crs(str(content["crs"]))
     geographic = bool(content["geographic"])
@@ -105,15 +112,6 @@ def _table(stored: dict[str, Any], path: Path, columns: list[str], count: int) -
     if not whole or len(table) != count:
         raise ValueError("its table does not match its points")
     return table
-
-
-def _named(request: dict[str, Any], folder: Path) -> frozenset[Path]:
-    """The files that a request may name, directly or in a spec."""
-    texts = [value for value in request.values() if isinstance(value, str)]
-    quoted = [word for text in texts for word in text.replace("'", '"').split('"')[1::2]]
-    paths = (folder / word for word in (*texts, *quoted))
-    # Unlike Path.is_file, this never raises on a word that cannot be a path.
-    return frozenset(filter(os.path.isfile, paths))
 
 
 def _shared(content: dict[str, Any], dim: int) -> dict[str, Any]:

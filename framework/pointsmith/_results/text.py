@@ -10,24 +10,26 @@ _EFFICIENCIES = {f"{letter.lower()}_efficiency": f"{letter} efficiency" for lett
 }
 
 
-def _escaped(cell: str) -> str:
+def printable(cell: str) -> str:
+    """With control characters written out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in cell)
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """Aligned cells. Control characters in users' text are escaped."""
-    shown = [[_escaped(cell) for cell in row] for row in rows]
+    shown = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in shown)
 
 
 def summary(lines: Mapping[str, str], details: Mapping[str, float], status: str) -> str:
     """Labels beside values."""
-    figures = dict(_figure(key, value) for key, value in details.items())
+    figures = dict(labelled(key, value) for key, value in details.items())
     return columns([*lines.items(), *figures.items(), ("status", status)])
 
 
-def _figure(key: str, value: float) -> tuple[str, str]:
+def labelled(key: str, value: float) -> tuple[str, str]:
+    """One of the details, as a label and a number."""
     if key in _EFFICIENCIES:
         return _EFFICIENCIES[key], f"{value:.4g}"
     return key.replace("_", " "), f"{value:.8g}"

@@ -49,6 +49,7 @@ class Dispersion(Differentiable):
     nodes: int | str | Path | ArrayLike = 4096
     radial: bool = False
 
+    meaning = "a smoothed form of the longest way from a place to its nearest point"
     covers = True
     takes_targets = True
 

@@ -38,6 +38,7 @@ class MeanDistance(Differentiable):
 
     p: float = 2.0
 
+    meaning = "the mean of a power of the way from a place to its nearest point"
     monotone = True
     covers = True
     takes_targets = True

@@ -74,6 +74,7 @@ class Minimax(Criterion):
     farthest-point sampling.
     """
 
+    meaning = "the longest way from any place to its nearest point"
     monotone = True
     covers = True
     takes_targets = True

@@ -29,6 +29,8 @@ class COptimal(Trace):
     is cᵀM⁻c for any generalised inverse, and the status says so.
     """
 
+    meaning = "the variance of the stated combinations of the unknowns"
+
     def __init__(self, c: ArrayLike | PathLike[str]) -> None:
         given = kit.read_array("c", c)
         if given.ndim > 2 or not given.any():

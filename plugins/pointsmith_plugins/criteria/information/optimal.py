@@ -179,6 +179,8 @@ class Trace(Optimal):
 class AOptimal(Trace):
     """The trace of the posterior covariance."""
 
+    meaning = "the sum of the variances of the estimated unknowns"
+
     def bound(self, problem: Problem, count: int) -> float | None:
         """The relaxation's, with a floor for many unknowns, of which thin weights see too many.
 
@@ -201,6 +203,7 @@ class AOptimal(Trace):
 class DOptimal(Optimal):
     """log det of the information matrix, the prior's included, not normalised."""
 
+    meaning = "the logarithm of the determinant of the information on the unknowns"
     letter = "D"
     maximize = True
 
@@ -221,6 +224,7 @@ class DOptimal(Optimal):
 class EOptimal(Optimal):
     """The largest eigenvalue of the posterior covariance."""
 
+    meaning = "the largest variance of any unit combination of the unknowns"
     letter = "E"
     # Its relaxation is solved in many stages, each as costly as the whole of A's or D's.
     _most_unknowns_to_relax = 40

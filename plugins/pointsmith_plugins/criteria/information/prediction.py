@@ -57,6 +57,7 @@ class IOptimal(Trace):
     It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
     """
 
+    meaning = "the mean variance of the model's predictions"
     covers = True
     takes_targets = True
 
@@ -114,6 +115,7 @@ class GOptimal(Optimal):
     On a continuous domain the highest nodes of a grid climb to the peaks.
     """
 
+    meaning = "the largest variance of the model's predictions"
     letter = "G"
     covers = True
     takes_targets = True

@@ -36,6 +36,7 @@ class Fekete(Differentiable):
     A trend with the values F adds log det FᵀK⁻¹F.
     """
 
+    meaning = "the logarithm of the determinant of the readings' covariance"
     needs = "kernel"
     maximize = True
 

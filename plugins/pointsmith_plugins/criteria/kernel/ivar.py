@@ -41,6 +41,7 @@ class IntegratedVariance(Differentiable):
 
     nodes: int = 8192
 
+    meaning = "the mean variance of prediction"
     needs = "kernel"
     monotone = True
     covers = True

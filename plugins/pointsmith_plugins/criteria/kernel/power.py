@@ -62,6 +62,7 @@ _RELAXED_NODES = 400
 class Power(Criterion):
     """The largest power function at the targets, times their importance. Greedy is P-greedy."""
 
+    meaning = "the largest standard error of prediction, or the worst case of interpolation"
     needs = "kernel"
     monotone = True
     covers = True

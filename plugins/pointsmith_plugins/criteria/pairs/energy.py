@@ -42,6 +42,8 @@ class Energy(Differentiable):
 
     s: float = 1.0
 
+    meaning = "the energy of the points, if they repel each other"
+
     def __post_init__(self) -> None:
         if kit.number("s", self.s) < 0:
             raise InputError(

@@ -62,6 +62,7 @@ def _scores_cost(points: Points, candidates: int) -> float:
 class Maximin(Criterion):
     """The smallest distance between two points. Greedy is farthest-point sampling."""
 
+    meaning = "the smallest distance between two points"
     maximize = True
     concurrent = True
     counts_work = True

@@ -56,6 +56,7 @@ class Discrepancy(Differentiable):
     A value costs n²·d.
     """
 
+    meaning = "the squared distance of the points from a uniform spread"
     covers = True
 
     def check(self, problem: Problem, count: int) -> None:

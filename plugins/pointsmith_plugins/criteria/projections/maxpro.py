@@ -39,6 +39,7 @@ class MaxPro(Differentiable):
     m levels adds 1/m to each gap, and two labels have a gap of 0 or 1. A value costs n²·d.
     """
 
+    meaning = "a mean of how close two points come on each single axis"
     covers = True
 
     def check(self, problem: Problem, count: int) -> None:

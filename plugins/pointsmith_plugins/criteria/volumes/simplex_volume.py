@@ -65,6 +65,7 @@ class SimplexVolume(Differentiable):
     k: int | None = None
     delta: float | None = None
 
+    meaning = "a mean, or the least, of the volumes that the points span"
     maximize = True
 
     def __post_init__(self) -> None:

@@ -1,0 +1,55 @@
+"""The command that repeats a run."""
+
+import json
+import os
+import shlex
+from typing import Any
+
+from pointsmith._request.request import BUILT_IN, KEYWORDS
+from pointsmith._results.origin import Origin
+from pointsmith._types import Points
+
+#: A longer list of numbers belongs in a file, and not on a command line.
+_LONGEST_LITERAL = 4000
+
+
+def command_of(origin: Origin, existing: Points) -> tuple[str, list[str]]:
+    """The command, a flag on each line, and the keywords that it has only a placeholder for."""
+    stored = origin.storable()
+    values = stored.request | dict.fromkeys(stored.unsaved)
+    if len(existing):
+        values["existing"] = origin.existing_from or existing.tolist()
+    lines, missing = [f"pointsmith select -n {origin.n}"], []
+    for key in (key for key in KEYWORDS if key in values):
+        value, flag = values[key], "--" + key.replace("_", "-")
+        if key != "seed" and value is not None and value == getattr(BUILT_IN, key):
+            continue
+        if isinstance(value, bool):
+            lines.append(flag if value else flag.replace("--", "--no-"))
+            continue
+        for text in _texts(key, value):
+            if text is None:
+                missing.append(key)
+            lines.append(f"{flag} {key.upper() if text is None else shlex.quote(text)}")
+    return " \\\n    ".join(lines), missing
+
+
+def _texts(key: str, value: Any) -> list[str | None]:
+    """What each of a keyword's flags takes, or None where no flag can hold the value."""
+    if isinstance(value, str | int | float | os.PathLike):
+        return [str(value)]
+    if key == "columns" and isinstance(value, list):
+        return [",".join(map(str, value))]
+    if key == "quotas" and value is not None:
+        return [json.dumps(value, ensure_ascii=False)]
+    if key == "domain" and isinstance(value, dict):
+        are_factors = "points" not in value and "type" not in value
+        if are_factors and all(name.isidentifier() for name in value):
+            return [f"factors({', '.join(f'{name}={own!r}' for name, own in value.items())})"]
+        return [None]
+    if not (isinstance(value, list) and KEYWORDS[key].names_file):
+        return [None]
+    if KEYWORDS[key].repeatable and any(isinstance(item, str) for item in value):
+        return [text for item in value for text in _texts(key, item)]
+    literal = json.dumps(value)
+    return [literal if len(literal) <= _LONGEST_LITERAL else None]

@@ -1,0 +1,170 @@
+"""A design as one HTML page. All text passes through `_element`, which escapes it."""
+
+import base64
+import html
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from pointsmith._errors import PointsmithError
+from pointsmith._problem.criterion import Criterion
+from pointsmith._registry.registry import registry
+from pointsmith._results import export, pictures, text
+from pointsmith._results.command import command_of
+from pointsmith._results.origin import Origin
+from pointsmith._types import Points
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORTS = (".html", ".htm")
+#: A longer table makes a browser slow. The page's CSV file has all the rows.
+_MOST_ROWS = 2000
+#: Even if some text were mistaken for markup, the page could load and run nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+#: A bound this near to the value, relative to it, leaves nothing to gain.
+_CLOSED = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What a report says of a design, besides its points."""
+
+    criterion: str
+    value: float
+    bound: float | None
+    efficiency: float | None
+    argument: str | None
+    status: str
+    details: Mapping[str, float]
+    #: How the domain was read.
+    reading: Mapping[str, str]
+    existing: Points
+    origin: Origin
+
+
+def page(findings: Findings, sheet: export.Sheet, figure: Callable[[], "Figure"]) -> bytes:
+    """The whole file."""
+    origin, count = findings.origin, len(sheet.points)
+    noun = "run" if origin.factors else "point"
+    title = f"{count:,} {noun}{'s' if count != 1 else ''}, chosen for {findings.criterion}"
+    if len(findings.existing):
+        title += f", beside {len(findings.existing):,} existing"
+    versions = ", ".join(f"{package} {version}" for package, version in origin.versions.items())
+    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"{_element('title', title)}<style>{style}</style></head><body>",
+        _element("h1", title),
+        pictures.inline(figure(), width=None),
+        *_quality(findings),
+        *_caveats(findings.status),
+        *_points(sheet, noun),
+        *_inputs(findings),
+        *_command(findings),
+        _element("footer", f"Made with {versions}."),
+        "</body></html>",
+    ]
+    return "\n".join(parts).encode(errors="replace")
+
+
+def _element(tag: str, content: object) -> str:
+    shown = "\n".join(map(text.printable, str(content).split("\n")))
+    return f"<{tag}>{html.escape(shown)}</{tag}>"
+
+
+def _table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
+    """Without a header, each row's first cell is its label."""
+    lines = ["".join(_element("th", name) for name in header)] if header else []
+    for first, *others in rows:
+        cells = ("" if cell is None else cell for cell in others)
+        label = _element("td" if header else "th", "" if first is None else first)
+        lines.append(label + "".join(_element("td", cell) for cell in cells))
+    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _criterion_of(findings: Findings) -> Criterion | type[Criterion] | None:
+    """A saved design names its criterion, whose package may not be installed here."""
+    if findings.origin.criterion is not None:
+        return findings.origin.criterion
+    try:
+        made = registry().find("criterion", findings.criterion).load()
+    except PointsmithError:
+        return None
+    return made if issubclass(made, Criterion) else None
+
+
+def _quality(findings: Findings) -> list[str]:
+    criterion, value, bound = _criterion_of(findings), findings.value, findings.bound
+    said = f"The criterion {findings.criterion} is {value:.6g}."
+    if criterion is not None:
+        if criterion.meaning:
+            said += f" That is {criterion.meaning}."
+        said += f" {'Larger' if criterion.maximize else 'Smaller'} is better."
+    if bound is None:
+        proved = "No bound was proved, so it is not known how much better a design could be."
+    elif math.isclose(bound, value, rel_tol=_CLOSED):
+        proved = "It is proved that no other admissible design is better."
+    else:
+        side = "above" if bound > value else "below"
+        proved = f"It is proved that no admissible design has a value {side} {bound:.6g}."
+        if findings.efficiency is not None:
+            proved += (
+                f" This one is thus at least {text.percentage(findings.efficiency)} as good as the "
+                "best. It may be closer: a bound need not be attainable."
+            )
+    if findings.argument:
+        proved += f" The proof is by {findings.argument}."
+    parts = [_element("h2", "How good it is"), _element("p", said), _element("p", proved)]
+    if findings.details:
+        parts.append(_table(text.labelled(*detail) for detail in findings.details.items()))
+    return parts
+
+
+def _caveats(status: str) -> list[str]:
+    notes = [note for note in status.split("; ") if note and note != "done"]
+    if not notes:
+        return [_element("h2", "Caveats"), _element("p", "None. The search ran to its end.")]
+    items = "".join(_element("li", note[0].upper() + note[1:]) for note in notes)
+    return [_element("h2", "Caveats and notes"), f"<ul>{items}</ul>"]
+
+
+def _points(sheet: export.Sheet, noun: str) -> list[str]:
+    content = base64.b64encode(sheet.csv().encode(errors="replace")).decode()
+    link = f'<a download="{noun}s.csv" href="data:text/csv;base64,{content}">Save all as CSV</a>'
+    table = _table(islice(sheet.rows(), _MOST_ROWS), sheet.header())
+    parts = [_element("h2", f"The {noun}s"), f"<p>{link}</p>", f'<div class="points">{table}</div>']
+    if len(sheet.points) > _MOST_ROWS:
+        parts.append(_element("p", f"The table shows the first {_MOST_ROWS:,}."))
+    return parts
+
+
+def _inputs(findings: Findings) -> list[str]:
+    origin = findings.origin
+    sources = origin.sources or {path.name: "An input" for path in sorted(origin.inputs)}
+    files = _table(sources.items(), ["File", "What it gave"])
+    return [
+        _element("h2", "What was read"),
+        files if sources else _element("p", "No file was read."),
+        _element("p", "The domain was taken as follows."),
+        _table(findings.reading.items()),
+    ]
+
+
+def _command(findings: Findings) -> list[str]:
+    command, missing = command_of(findings.origin, findings.existing)
+    parts = [_element("h2", "To repeat the run"), _element("pre", command)]
+    if missing:
+        listed = ", ".join(dict.fromkeys(key.upper() for key in missing))
+        said = f"{listed} came from Python, in a form that no flag holds. Give a file or a spec."
+        parts.append(_element("p", said))
+    if findings.origin.sources:
+        parts.append(_element("p", "Relative paths start in the folder where the run was made."))
+    if not findings.status.startswith("done"):
+        parts.append(_element("p", "This run was cut short, so another may end at other points."))
+    return parts
