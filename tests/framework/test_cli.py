@@ -169,3 +169,15 @@ def test_plugins_are_listed_and_described(cli):
     assert all(info["available"] and info["description"] for info in listed)
     assert "engine='cvxopt'" in cli("plugins", "picos")[1]
     assert cli("plugins", "pico")[0] == 2
+
+
+def test_compare_is_a_function_too(cli):
+    request = {"domain": "interval(0, 1, grid=9)", "selectors": [ps.create("selector", "greedy")]}
+    found = ps.compare(range(2, 4), **request)
+    _, printed, _ = cli(
+        "compare", "-n", "2,3", "--domain", request["domain"], "--selector", "greedy"
+    )
+    assert [row.split()[1:5] for row in str(found).splitlines()] == [
+        row.split()[1:5] for row in printed.splitlines()
+    ]
+    assert found.to_frame().value.tolist() == [0.5, 0.25]

@@ -11,7 +11,7 @@ from pointsmith._cli.job_file import OUTPUTS, from_flags, is_file, read_job
 from pointsmith._cli.options import KEYS
 from pointsmith._errors import InputError
 from pointsmith._io.paths import input_path, output_path, reading, write_atomically
-from pointsmith._jobs.compare import compare
+from pointsmith._jobs.compare import run_compare
 from pointsmith._jobs.evaluate import evaluation
 from pointsmith._jobs.fit import run_fit
 from pointsmith._jobs.relax import run_relax
@@ -108,7 +108,7 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
 
 def _run(command: str, n: object, request: Request, plotting: bool) -> Result:
     if command == "compare":
-        return compare(n, request, curve=plotting)
+        return run_compare(n, request, curve=plotting)
     return run_relax(n, request) if command == "relax" else run_select(n, request)
 
 

@@ -2,16 +2,20 @@
 
 import re
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._errors import PointsmithError
+from pointsmith._errors import InputError, PointsmithError
 from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
-from pointsmith._registry.create import create
+from pointsmith._problem.selector import Selector
+from pointsmith._registry.create import create, name_of, spec_of
+from pointsmith._relaxation.solver import Solver
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.settings import how_many
 from pointsmith._results.comparison import Comparison, Trial
@@ -20,7 +24,46 @@ from pointsmith._results.comparison import Comparison, Trial
 _CURVE_SIZES = 6
 
 
-def compare(n: object, given: Request, curve: bool) -> Comparison:
+def compare(
+    n: int | Iterable[int] | None = None,
+    *,
+    selectors: Selector | str | Sequence[Selector | str] | None = None,
+    solvers: Solver | str | Sequence[Solver | str] | None = None,
+    **keywords: Any,
+) -> Comparison:
+    """Run several selectors or solvers on one problem, for one n or several.
+
+    Parameters
+    ----------
+    n
+        A number of points, or several.
+    selectors
+        Specs or instances. By default they are greedy and auto.
+    solvers
+        Each runs with each selector. With no selectors, they solve the relaxation.
+    **keywords
+        Those of `select`.
+
+    Returns
+    -------
+    Comparison
+        The table that `pointsmith compare` prints, with a row for each method and n. A method
+        that fails has its error as its status, unless all fail.
+
+    Examples
+    --------
+    >>> import pointsmith as ps
+    >>> found = ps.compare([2, 4], domain="interval(0, 1)", effort=0.05)
+    >>> found.to_frame()[["method", "n", "value"]].round(3).values.tolist()
+    [['greedy', 2, 0.5], ['greedy', 4, 0.25], ['auto', 2, 0.25], ['auto', 4, 0.125]]
+    """
+    for key, listed in (("selector", selectors), ("solver", solvers)):
+        if listed is not None and keywords.setdefault(key, listed) is not listed:
+            raise InputError(f"Give {key} or {key}s, not both.")
+    return run_compare(n, Request.of(keywords), curve=False)
+
+
+def run_compare(n: object, given: Request, curve: bool) -> Comparison:
     """Every selector with every solver; solvers alone solve the relaxation.
 
     Here the request's `selector` and `solver` may each list several. For a `curve`, a single n
@@ -35,7 +78,8 @@ def compare(n: object, given: Request, curve: bool) -> Comparison:
             create(kind, spec)  # a misspelt name is refused before the work
     trials, errors, criterion = [], [], ""
     for selector, solver, size in product(_or_default(selectors), _or_default(solvers), sizes):
-        method = " + ".join(filter(None, (selector, solver)))
+        names = (_name("selector", selector), _name("solver", solver))
+        method = " + ".join(filter(None, names))
         request = replace(given, selector=selector, solver=solver)
         began = time.perf_counter()
         try:
@@ -55,8 +99,14 @@ def compare(n: object, given: Request, curve: bool) -> Comparison:
     return Comparison(criterion, trials)
 
 
-def _or_default(specs: list[str]) -> list[str | None]:
-    return list(specs) if specs else [None]
+def _name(kind: str, method: object) -> str | None:
+    if method is None or isinstance(method, str):
+        return method
+    return spec_of(kind, method) or name_of(kind, method)
+
+
+def _or_default(methods: list[Any]) -> list[Any]:
+    return methods or [None]
 
 
 def _is_constrained(request: Request) -> bool:
@@ -66,16 +116,23 @@ def _is_constrained(request: Request) -> bool:
 
 
 def _sizes(n: object, curve: bool) -> list[int]:
-    sizes = [_checks.whole("n", int(size) if size.isdecimal() else size) for size in _listed(n)]
+    sizes = [
+        _checks.whole("n", int(size) if str(size).isdecimal() else size) for size in _listed(n)
+    ]
+    if not sizes:
+        raise InputError("n: expected at least one number of points, found none.")
     if curve and len(sizes) == 1:
         steps = np.linspace(0, sizes[0], _CURVE_SIZES + 1)[1:]
         return [int(size) for size in np.unique(np.ceil(steps))]
     return sizes
 
 
-def _listed(given: object) -> list[str]:
-    """A value, a list, or text with commas outside any brackets."""
+def _listed(given: object) -> list[Any]:
+    """A value, several, or text with commas outside any brackets."""
     if given is None:
         return []
-    items = given if isinstance(given, list | tuple) else [given]
-    return [part.strip() for item in items for part in re.split(r",(?![^()]*\))", str(item))]
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    parts = (
+        re.split(r",(?![^()]*\))", item) if isinstance(item, str) else [item] for item in items
+    )
+    return [part.strip() if isinstance(part, str) else part for own in parts for part in own]

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
-from pointsmith._results import export, text
+from pointsmith._results import export, pictures, text
 from pointsmith._space.space import Space
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 
@@ -33,12 +35,31 @@ class Trial:
         return [self.method, str(self.n), value, bound, share, f"{self.seconds:.2f}", self.status]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
-    """All trials. The command line treats it as it does a design."""
+    """The table that `compare` returns. Printing it gives what the command prints.
 
+    Examples
+    --------
+    >>> import pointsmith as ps
+    >>> found = ps.compare(3, domain="interval(0, 1)", selectors="greedy")
+    >>> found.criterion, found.trials[0].value
+    ('minimax', 0.25)
+    """
+
+    #: The name of what the values are.
     criterion: str
+    #: The rows, each with a method, n, value, bound, efficiency, seconds and status.
     trials: list[Trial]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The table as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self._fields())
+
+    def __repr__(self) -> str:
+        return self.table().rstrip()
 
     def table(self) -> str:
         """For people."""
@@ -49,8 +70,11 @@ class Comparison:
         """What the values are."""
         return f"criterion  {self.criterion}"
 
-    def plot(self) -> "Figure":
-        """Value against n."""
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A figure of the value against n, also saved if a path is given."""
+        return pictures.deliver(self._figure, path, ())
+
+    def _figure(self) -> "Figure":
         from pointsmith._plots.figures import comparison_figure
 
         curves: dict[str, list[tuple[int, float]]] = {}
