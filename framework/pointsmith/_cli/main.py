@@ -8,11 +8,14 @@ from typing import Any
 import click
 
 from pointsmith._cli import options
+from pointsmith._cli.help import Group
 from pointsmith._errors import InputError, PointsmithError
 from pointsmith._meter import talkative
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(package_name="pointsmith")
 def cli() -> None:
     """Where to put n points: interpolation nodes, sensors and experiment runs.
