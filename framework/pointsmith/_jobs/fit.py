@@ -83,7 +83,7 @@ def fit(
     --------
     >>> x = np.linspace(0, 10, 60)
     >>> readings = np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.1, 60)
-    >>> round(fit(x, readings, "gaussian").noise, 2)
+    >>> round(ps.fit(x, readings, "gaussian").noise, 2)
     0.01
     """
     given = Request(

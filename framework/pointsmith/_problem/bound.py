@@ -8,7 +8,7 @@ class Bound(float):
 
     Examples
     --------
-    >>> max(Bound(1.5, "the volume of the balls"), Bound(2.0, "a packing")).argument
+    >>> max(kit.Bound(1.5, "the volume of the balls"), kit.Bound(2.0, "a packing")).argument
     'a packing'
     """
 

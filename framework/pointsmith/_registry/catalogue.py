@@ -40,7 +40,7 @@ def plugins(name: str | None = None) -> list[PluginInfo]:
 
     Examples
     --------
-    >>> [info.kind for info in plugins("matern")]
+    >>> [info.kind for info in ps.plugins("matern")]
     ['kernel']
     """
     entries = registry().entries

@@ -34,7 +34,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
 
     Examples
     --------
-    >>> create("kernel", "matern(nu=2.5)", length_scale=3).nu
+    >>> ps.create("kernel", "matern(nu=2.5)", length_scale=3).nu
     2.5
     """
     if isinstance(spec, interface(kind)):

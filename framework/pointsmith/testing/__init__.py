@@ -60,7 +60,8 @@ def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
 
     Examples
     --------
-    >>> for one in checks("kernel", "matern(nu=2.5)"):
+    >>> from pointsmith import testing
+    >>> for one in testing.checks("kernel", "matern(nu=2.5)"):
     ...     one()
     """
     interface(kind)  # refuses an unknown kind
