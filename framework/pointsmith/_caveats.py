@@ -22,9 +22,25 @@ def collecting() -> Iterator[list[str]]:
 
 
 def caveat(text: str, warn: bool = True) -> None:
-    """Say what was assumed or left out, in whole sentences that name the way out.
+    """Tell the user what was assumed or left out.
 
-    A job says each caveat once, and keeps it in its status. With `warn` it is also a warning.
+    A job says each caveat once, and keeps it in its result's status. Use this where there is no
+    problem yet, as in a plugin's constructor. A selector or a criterion calls `problem.note`.
+
+    Parameters
+    ----------
+    text : str
+        Whole sentences that name the way out.
+    warn : bool
+        Whether it is also a `PointsmithWarning`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as heard:
+    ...     kit.caveat("Depths were taken to be in metres. Give unit to change that.")
+    >>> print(heard[0].message)
+    Depths were taken to be in metres. Give unit to change that.
     """
     noted = _noted.get()
     if noted is not None:

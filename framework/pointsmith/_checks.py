@@ -17,7 +17,32 @@ _LARGEST_COORDINATE = 1e150
 def number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
-    """`value` as a finite float, greater than `above` and no less than `least`."""
+    """Check a parameter that must be a finite number.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls the parameter.
+    value : object
+        What the user gave. Text and booleans are refused.
+    above : float, optional
+        It must be greater than this.
+    least : float, optional
+        It must be no less than this.
+
+    Returns
+    -------
+    float
+        The value. Anything else raises an `InputError`.
+
+    Examples
+    --------
+    >>> kit.number("scale", 2, above=0)
+    2.0
+    >>> kit.number("scale", -1, above=0)
+    Traceback (most recent call last):
+    pointsmith...InputError: scale: expected a number above 0, found -1.
+    """
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name}: expected a finite number, found {brief(value)}.")
     if above is not None and float(value) <= above:
@@ -28,7 +53,32 @@ def number(
 
 
 def whole(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
-    """`value` as an int from `least` to `most`."""
+    """Check a parameter that must be a whole number.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls the parameter.
+    value : object
+        What the user gave. Floats, even 3.0, and booleans are refused.
+    least : int
+        The smallest value allowed.
+    most : int, optional
+        The largest value allowed. A larger one raises a `LimitError`.
+
+    Returns
+    -------
+    int
+        The value. Anything else raises an `InputError`.
+
+    Examples
+    --------
+    >>> kit.whole("degree", 0, least=0, most=20)
+    0
+    >>> kit.whole("degree", 50, least=0, most=20)
+    Traceback (most recent call last):
+    pointsmith...LimitError: degree: the limit is 20, found 50. Lower it.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(
             f"{name}: expected a whole number of at least {least}, found {brief(value)}."
@@ -39,7 +89,29 @@ def whole(name: str, value: object, *, least: int = 1, most: int | None = None) 
 
 
 def one_of(name: str, value: object, options: Collection[str]) -> None:
-    """Refuse a value that is not among `options`."""
+    """Check a parameter that must be one of a few words.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls the parameter.
+    value : object
+        What the user gave.
+    options : collection of str
+        The words allowed.
+
+    Raises
+    ------
+    InputError
+        If the value is not among them. It suggests the nearest.
+
+    Examples
+    --------
+    >>> kit.one_of("rule", "mean", ("mean", "max"))
+    >>> kit.one_of("rule", "maen", ("mean", "max"))
+    Traceback (most recent call last):
+    pointsmith...InputError: rule: expected one of mean, max, found "maen". Did you mean "mean"?
+    """
     if not isinstance(value, str) or value not in options:
         raise InputError(
             f"{name}: expected one of {', '.join(options)}, found {brief(value)}."
@@ -48,9 +120,33 @@ def one_of(name: str, value: object, options: Collection[str]) -> None:
 
 
 def array(name: str, value: object, *, missing: bool = False) -> Array:
-    """`value` as an array of finite floats. With `missing`, NaN may stand for a gap.
+    """Check a parameter that must be an array of finite real numbers.
 
-    A masked entry is a gap, whatever number lies under the mask.
+    To accept a file or a data frame as well, use `read_array`.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls the parameter.
+    value : array_like
+        What the user gave, of any shape. A masked entry is a gap, whatever number lies under the
+        mask.
+    missing : bool
+        Whether gaps are allowed. They come back as NaN.
+
+    Returns
+    -------
+    Array
+        The values as floats, in the same shape. It may be the user's own array, so do not change
+        it.
+
+    Examples
+    --------
+    >>> kit.array("depths", [1, np.nan], missing=True)
+    array([ 1., nan])
+    >>> kit.array("depths", [1, np.nan])
+    Traceback (most recent call last):
+    pointsmith...InputError: depths, row 1: expected a finite number, found NaN, ...
     """
     try:
         if np.iscomplexobj(np.asarray(value)):
@@ -89,7 +185,30 @@ def _masked_entries(value: object) -> Mask | None:
 
 
 def points(name: str, value: object, dim: int | None = None) -> Points:
-    """`value` as (count, dimension) floats. A flat list is one point if `dim` > 1 fits it."""
+    """Check a parameter that must be points, and give them one to a row.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls the parameter.
+    value : array_like
+        What the user gave. A flat list is one point if it has `dim` numbers, and otherwise points
+        on a line.
+    dim : int, optional
+        The number of coordinates that each point must have.
+
+    Returns
+    -------
+    Points
+        Finite floats of shape (count, dimension).
+
+    Examples
+    --------
+    >>> kit.points("centres", [0.2, 0.7], dim=2)
+    array([[0.2, 0.7]])
+    >>> kit.points("centres", [0.2, 0.7]).shape
+    (2, 1)
+    """
     result = array(name, value)
     if result.ndim < 2:
         if dim and result.size in (0, dim):

@@ -26,7 +26,29 @@ _USABLE_SHARE = 0.9
 
 
 def require_memory(floats: float, what: str, way_out: str) -> None:
-    """Refuse, with the estimate, a job whose `floats` float64 values would not fit in memory."""
+    """Refuse a job that would not fit in memory. Call it before making a large array.
+
+    Parameters
+    ----------
+    floats : float
+        How many float64 values will be held at once.
+    what : str
+        What needs them, as the subject of a sentence.
+    way_out : str
+        A sentence that tells the user what to change.
+
+    Raises
+    ------
+    LimitError
+        With the estimate, if they would take more than nine tenths of the free memory.
+
+    Examples
+    --------
+    >>> kit.require_memory(1000**2, "The distances", "Use fewer sites.")
+    >>> kit.require_memory(10_000_000**2, "The distances", "Use fewer sites.")
+    Traceback (most recent call last):
+    pointsmith...LimitError: The distances would need about 800,000.0 GB ... Use fewer sites.
+    """
     needed = _FLOAT_BYTES * floats
     if needed < _ALWAYS_FITS:
         return

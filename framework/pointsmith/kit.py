@@ -1,4 +1,43 @@
-"""Building blocks for plugins. The built-in plugins use nothing else of the framework's insides."""
+"""Building blocks for plugins. The built-in plugins use nothing else of the framework's insides.
+
+A first plugin needs few of them, and often only the checks of its parameters.
+
+Checking parameters, and telling the user
+    `number`, `whole`, `one_of`, `array`, `points`, `require_memory`, `caveat`, `brief`
+Reading what the user gave
+    `read_array`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`, `read_polygons`,
+    `Expression`
+Writing a kernel
+    `Term`, `Covariates`, `not_positive_definite`
+Writing a domain or a model
+    `Sites`, `Outline`, `Factor`, `FactorSpace`
+Writing a criterion
+    `Bound`, `power_function`, `PowerFunction`, `Information`
+Writing a selector
+    `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
+Greedy selection among many candidates, which may be on a cluster
+    `Sweep`, `Residual`, `Rows`, `farthest_sweep`, `largest`
+Relaxing a criterion to weights on the candidates
+    `Objective`, `State`, `Curvature`, `Optimality`
+Writing a solver for those weights
+    `solve_on_working_set`, `Subproblem`, `sequential_steps`, `Step`, `fit_total`, `gap_among`
+Fast loops
+    `by_rows`, `in_chunks`, `compiled`, `nearest_squared`, `sample_rows`
+
+Five more names serve as type hints.
+
+- `Array` is a NumPy array of float64, of any shape.
+- `Indices` is a NumPy array of integer positions, such as the rows of the chosen candidates.
+- `Mask` is a NumPy array of booleans, usually one for each candidate.
+- `Loss` is a function of points that returns a number to minimise and its gradient, which has the
+  shape of the points.
+- `ConeStatus` is the word in which a backend reports: "optimal", "inaccurate", "infeasible",
+  "unbounded" or "failed".
+
+A point is *embedded* when it is in the coordinates in which the work is done, where distance is
+Euclidean. On the globe those are three coordinates in km, and a factor's range becomes [0, 1]. On
+most other domains they are the user's own.
+"""
 
 from pointsmith._caveats import caveat
 from pointsmith._checks import array, number, one_of, points, whole

@@ -9,10 +9,34 @@ from pointsmith._types import Indices, Mask, Points
 
 
 class Ledger:
-    """A set of candidates on its way to `target` members.
+    """A set of candidates under construction, which knows what the constraints allow next.
 
-    A candidate is allowed if it keeps its distance, and if the cheapest way to complete the set
-    with it still meets the quotas and the budget.
+    A selector that adds one point at a time gets an empty one from `problem.ledger()`. A candidate
+    is allowed if it keeps its distance, and if the cheapest way to complete the set with it still
+    meets the quotas and the budget.
+
+    Parameters
+    ----------
+    candidates : Points
+        Shape (count, dimension). Indices and masks refer to its rows.
+    constraints : Constraints
+        The rules to keep, as `problem.constraints` holds them.
+    target : int
+        How many members the complete set has.
+
+    Examples
+    --------
+    >>> class FirstAllowed(ps.Selector):
+    ...     honours = frozenset({"min_distance"})
+    ...
+    ...     def select(self, problem):
+    ...         ledger = problem.ledger()
+    ...         for _ in range(problem.n):
+    ...             ledger.add(int(ledger.allowed().argmax()))
+    ...         return problem.selection(ledger.chosen)
+    >>> line = np.arange(10.0)
+    >>> ps.select(3, domain=line, selector=FirstAllowed(), min_distance=2.5).points.ravel()
+    array([0., 3., 6.])
     """
 
     def __init__(self, candidates: Points, constraints: Constraints, target: int) -> None:
@@ -27,19 +51,25 @@ class Ledger:
         )
 
     def add(self, index: int) -> None:
-        """Choose a candidate."""
+        """Choose the candidate in row `index`. It is not checked, so ask `allowed` first."""
         self.chosen.append(index)
         for tally in self._tallies:
             tally.count(index, 1)
 
     def remove(self, index: int) -> None:
-        """Give one back."""
+        """Give back the chosen candidate in row `index`."""
         self.chosen.remove(index)
         for tally in self._tallies:
             tally.count(index, -1)
 
     def allowed(self, spaced: bool = True) -> Mask:
-        """The candidates that may come next. Without `spaced`, distances are not minded."""
+        """A mask of the candidates that may come next.
+
+        Parameters
+        ----------
+        spaced : bool
+            If False, the distances between points are not minded.
+        """
         slots = max(self.target - len(self.chosen), 1)
         open_ = np.ones(self._size, bool)
         for tally in self._tallies:
@@ -48,6 +78,14 @@ class Ledger:
         return open_
 
     def cheapest(self, open_: Mask, slots: int) -> Indices:
-        """Under a budget, the cheapest `slots` of the open candidates within the quotas."""
+        """Under a budget, the cheapest `slots` of the open candidates within the quotas.
+
+        Parameters
+        ----------
+        open_ : Mask
+            Which candidates may be taken.
+        slots : int
+            How many to take.
+        """
         spending = next(tally for tally in self._tallies if isinstance(tally, Spending))
         return spending.cheapest(open_, slots)

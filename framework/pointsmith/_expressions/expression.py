@@ -58,9 +58,28 @@ class Margin(NamedTuple):
 
 
 class Expression:
-    """Arithmetic or a condition, such as "exp(-(x-y)**2)" or "depth < 5 and soil == 'clay'".
+    """Arithmetic or a condition that a user wrote, evaluated on whole arrays.
 
-    `what` names it in messages, and `longest` limits its characters.
+    Use it for a parameter that is a formula. The text is never run as Python. It may hold numbers,
+    names, quoted labels, arithmetic, comparisons, `and`, `or`, `not`, `in`, and the usual functions
+    such as `exp` and `sqrt`. Call it with a mapping from its `names` to their values.
+
+    Parameters
+    ----------
+    text : str
+        Such as `exp(-(x-y)**2)` or `depth < 5 and soil == 'clay'`.
+    what : str
+        What errors call it.
+    longest : int
+        The most characters that it may have.
+
+    Examples
+    --------
+    >>> cost = kit.Expression("10 + 2 * sqrt(depth)", "cost")
+    >>> cost({"depth": [0, 4, 9]})
+    array([10., 14., 16.])
+    >>> kit.Expression("depth < 5 and soil == 'clay'")({"depth": [3, 8], "soil": "clay"})
+    array([1., 0.])
     """
 
     def __init__(self, text: str, what: str = "expression", longest: int = LONGEST) -> None:
@@ -71,17 +90,20 @@ class Expression:
         self.names = syntax.names_in(self._tree)
 
     def __call__(self, values: Mapping[str, ArrayLike]) -> Array:
-        """Its value, for numbers or arrays that broadcast. It is NaN where it is undefined."""
+        """Its value, for a mapping `values` from names to numbers or arrays that broadcast.
+
+        It is NaN where it is undefined. A condition gives 1 or 0.
+        """
         with self._reporting():
             return _number(self._tree, Values(values))
 
     def values_in(self, table: Table) -> Vector:
-        """Its value in each row of a table, whose columns are its variables."""
+        """Its value in each row of `table`, whose columns are its variables."""
         with self._reporting():
             return np.broadcast_to(_number(self._tree, Columns(table)), len(table))
 
     def holds_in(self, table: Table) -> Mask:
-        """Which rows of a table meet the condition. It is an error if none does."""
+        """Which rows of `table` meet the condition. It is an error if none does."""
         scope = Columns(table)
         with self._reporting():
             truth = np.broadcast_to(_truth(self._tree, scope), len(table))
@@ -99,7 +121,11 @@ class Expression:
         return np.asarray(truth == 1)
 
     def margins(self, values: Mapping[str, ArrayLike]) -> list[Margin]:
-        """For a condition, how far each of the parts that `and` joins is from holding."""
+        """For a condition, how far each of the parts that `and` joins is from holding.
+
+        `values` maps names to numbers or arrays. A part holds where its `excess` is at most 0 or,
+        if it `is_equality`, is 0.
+        """
         with self._reporting():
             return list(_margins(self._tree, Values(values)))
 

@@ -55,7 +55,38 @@ def _ill_conditioned(why: str) -> InputError:
 
 
 class Information:
-    """Rows of a model, whitened and reduced. `locate` maps a problem's points to the model's."""
+    """A model in the form that a criterion wants, with white noise and well-scaled unknowns.
+
+    A criterion reads it as `problem.information`. The model's unknowns are θ = mean + G·u, and the
+    information on u is M = M₀ + Σ AᵀA, where A holds a site's `rows`. M₀ is `base`, which is I with
+    a prior and 0 without, and G is `spread`. For the model's own unknowns:
+
+    - the trace of the posterior covariance is `trace_offset` + tr(M⁻¹GᵀG);
+    - the log determinant of the information is `logdet_offset` + log det M.
+
+    Parameters
+    ----------
+    model : Model
+        What a sensor observes.
+    locate : callable
+        Maps a problem's points to the points that the model takes.
+    region : Points
+        A sample of the domain, of shape (count, dimension). Without a prior, the mean of AᵀA over
+        it is I.
+    reduce : bool
+        Whether u leaves out the directions of a prior that no site sees.
+
+    Examples
+    --------
+    A straight line that is read at −1 and 1 has the information diag(2, 2):
+
+    >>> region = np.linspace(-1, 1, 5)[:, None]
+    >>> information = kit.Information(ps.create("model", "polynomial"), np.asarray, region)
+    >>> root = information.root(information.rows(np.array([[-1.0], [1.0]])))
+    >>> determinant = np.exp(information.logdet_offset) * np.linalg.det(root) ** 2
+    >>> round(float(determinant), 6)
+    4.0
+    """
 
     def __init__(
         self, model: Model, locate: Callable[[Points], Points], region: Points, reduce: bool = True
@@ -199,7 +230,7 @@ class Information:
         return other
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, once for all problems that share this model and domain."""
+        """`compute()`, once for each `key` and all problems that share this model and domain."""
         if key not in self._memo:
             self._memo[key] = compute()
         result: T = self._memo[key]
@@ -216,7 +247,10 @@ class Information:
         return self._rounded(rows[:, None, :] if rows.ndim == 2 else rows)
 
     def whitened(self, sites: Points, blocks: Array | None = None) -> Array:
-        """N^(−1/2) times the model's rows, or times `blocks` of shape (sites, readings, any)."""
+        """N^(−1/2) times the model's rows, or times `blocks` of shape (sites, readings, any).
+
+        N is the covariance of the noise at `sites`, which are in the model's coordinates.
+        """
         blocks = self._raw(sites) if blocks is None else blocks
         noise = _checks.array("noise", self.model.noise(sites))
         count, readings = blocks.shape[:2]
@@ -230,14 +264,17 @@ class Information:
         return np.asarray(np.linalg.inv(covariance_root("noise", noise)) @ blocks)
 
     def full_rows(self, points: Points, whiten: bool = True) -> Array:
-        """(len(points), readings, size): a row for each reading."""
+        """A row for each reading at `points`, in the shape (len(points), readings, size).
+
+        Without `whiten`, the rows are not divided by the noise.
+        """
         sites = self.locate(points)
         blocks = self.whitened(sites) if whiten else self._raw(sites)
         flat = blocks.reshape(-1, blocks.shape[2]) @ self._transform
         return np.asarray(flat.reshape(*blocks.shape[:2], self.size))
 
     def rows(self, points: Points) -> Array:
-        """As `full_rows`, with each block cut down to at most `size` rows that say the same."""
+        """As `full_rows(points)`, with each block cut to at most `size` equivalent rows."""
         depth = min(self.readings, self.size)
         if not len(points):
             return np.zeros((0, depth, self.size))

@@ -45,7 +45,22 @@ _KERNEL_TOLERANCE = 1e-8
 
 
 class PowerFunction(ABC):
-    """What interpolation at a set of points leaves unknown."""
+    """What interpolation at a set of points leaves unknown.
+
+    The power function is P(x)² = K(x, x) − k(x)ᵀK⁻¹k(x), where k(x) holds the kernel between x and
+    the points. It is also the kriging variance. Get one from `power_function`, and build a kernel's
+    criterion on it. Each method's `x` has the shape (count, dimension).
+
+    Examples
+    --------
+    >>> kernel, nodes = ps.create("kernel", "gaussian"), np.array([[0.0], [1.0]])
+    >>> x = np.array([[0.0], [50.0]])
+    >>> power = kit.power_function(kernel, nodes, region=x)
+    >>> power.variance(x).round(6)  # at a node, and far from both
+    array([0., 1.])
+    >>> power.interpolant(np.array([[3.0], [5.0]]))(nodes).round(6).ravel()
+    array([3., 5.])
+    """
 
     #: The points that add to the span, in pivot order. The others are numerically redundant.
     used: Indices
@@ -68,7 +83,7 @@ class PowerFunction(ABC):
 
     @abstractmethod
     def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
-        """The function that takes these values, one row a point."""
+        """The function of x that takes these `values`, of shape (points, fields), at the points."""
 
     @abstractmethod
     def newton(self, x: Points) -> Matrix:
@@ -79,7 +94,7 @@ class PowerFunction(ABC):
         return None
 
     def variance(self, x: Points) -> Vector:
-        """P²(x)."""
+        """P²(x), of shape (len(x),)."""
         return by_rows(lambda part: self.pullback(part)[0], x, min(len(self.used) + 1, _MOST_WIDTH))
 
     def _chain(self, slopes: Matrix, basis: Matrix, weights: Vector | None, count: int) -> Matrix:
@@ -258,10 +273,38 @@ def _triangular(lower: Matrix, right: Matrix, transposed: bool) -> Matrix:
 def power_function(
     kernel: Kernel, points: Points, region: Points, precise_below: float = _HALF_PRECISION
 ) -> PowerFunction:
-    """The power function of `points`, to be evaluated on the domain that `region` samples.
+    """Build the power function of some points, in a form that keeps its accuracy.
 
-    The kernel's series is used, if it converges, once P²/K falls below `precise_below`. If
-    that is negative, the result rests on `kernel.matrix` alone, even if there is a trend.
+    It factors the kernel matrix, at O(n³) for n points. Where that would leave little but rounding
+    noise, it uses the kernel's series, if there is one and it converges.
+
+    Parameters
+    ----------
+    kernel : Kernel
+        The kernel, with any noise and trend.
+    points : Points
+        Where the field is read, embedded, of shape (n, dimension).
+    region : Points
+        A sample of where it will be evaluated, such as `problem.region`. The result holds only
+        there, since a series may not converge further out.
+    precise_below : float
+        The series is used once P²/K falls below this. If it is negative, the result rests on
+        `kernel.matrix` alone, even if there is a trend.
+
+    Returns
+    -------
+    PowerFunction
+        Its `variance(x)` is P²(x).
+
+    Examples
+    --------
+    With one point at 0 and K(x, x) = 1, P(x)² is 1 − K(x, 0)²:
+
+    >>> kernel = ps.create("kernel", "gaussian")
+    >>> node, x = np.zeros((1, 1)), np.linspace(0, 1, 5)[:, None]
+    >>> power = kit.power_function(kernel, node, region=x)
+    >>> np.allclose(power.variance(x), 1 - kernel.matrix(node, x) ** 2)
+    True
     """
     if isinstance(kernel, WithTrend) and precise_below >= 0:
         return _Kriging(kernel, points)
@@ -286,7 +329,25 @@ def power_function(
 
 
 def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:
-    """The error for a kernel that has shown itself invalid."""
+    """The error for a kernel that has shown itself invalid.
+
+    Parameters
+    ----------
+    kernel : Kernel
+        The kernel, whose class the message names.
+    evidence : str
+        What was seen, as a clause with no full stop.
+
+    Returns
+    -------
+    InputError
+        The error, for the caller to raise.
+
+    Examples
+    --------
+    >>> print(kit.not_positive_definite(ps.create("kernel", "gaussian"), "a variance is -0.2"))
+    The kernel Gaussian is not positive definite on these points: a variance is -0.2. Check ...
+    """
     return InputError(
         f"The kernel {type(kernel).__name__} is not positive definite on these points: {evidence}. "
         "Check its formula and parameters, or choose another kernel."

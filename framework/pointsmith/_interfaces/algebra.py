@@ -24,17 +24,33 @@ _SERIES = frozenset({"mercer", "series"})
 
 
 class Term(Kernel):
-    """A part of a sum that has no covariance of its own, such as noise."""
+    """A part of a sum that has no covariance of its own, such as noise.
+
+    Subclass it in place of `Kernel`, and define `reading_variance` for noise or `trend` for an
+    unknown mean. Its `matrix` is zero, and users add it to a kernel.
+
+    Examples
+    --------
+    >>> class Jitter(kit.Term):
+    ...     def reading_variance(self, x):
+    ...         return np.full(len(x), 0.25)
+    >>> kernel, x = ps.create("kernel", "gaussian") + Jitter(), np.zeros((1, 2))
+    >>> kernel.matrix(x, x), kernel.reading_variance(x)
+    (array([[1.]]), array([0.25]))
+    """
 
     stationary = True
 
     def matrix(self, x: Points, y: Points) -> Matrix:
+        """Zeros, of shape (len(x), len(y))."""
         return np.zeros((len(x), len(y)))
 
     def diagonal(self, x: Points) -> Vector:
+        """Zeros, of shape (len(x),)."""
         return np.zeros(len(x))
 
     def gradient(self, x: Points, y: Points) -> Array:
+        """Zeros, of shape (dimension, len(x), len(y))."""
         return np.zeros((x.shape[1], len(x), len(y)))
 
 

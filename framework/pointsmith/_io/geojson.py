@@ -225,9 +225,28 @@ def _crs_name(member: object) -> str:
 
 
 def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
-    """Each polygon's shell and holes, without altitudes, and whether they are geographic.
+    """Read polygons as plain arrays of their corners.
 
-    `source` is the path of a GeoJSON file, or a geometry such as Shapely's, which is planar.
+    Parameters
+    ----------
+    source : path, dict, geometry or Table
+        GeoJSON or its path, the result of `read_shapes`, or a geometry such as Shapely's, which is
+        planar.
+
+    Returns
+    -------
+    polygons : list of list of Points
+        For each polygon its shell and then its holes, without altitudes. Each has the shape
+        (corners + 1, 2), since it ends where it began.
+    geographic : bool
+        Whether the coordinates are longitude and latitude.
+
+    Examples
+    --------
+    >>> from shapely import Polygon
+    >>> polygons, geographic = kit.read_polygons(Polygon([(0, 0), (4, 0), (0, 3)]))
+    >>> polygons[0][0].tolist(), geographic
+    ([[0.0, 0.0], [4.0, 0.0], [0.0, 3.0], [0.0, 0.0]], False)
     """
     import shapely
 

@@ -16,10 +16,31 @@ from pointsmith._types import Array
 def read_array(
     name: str, source: object, *, missing: bool = False, variable: str | None = None
 ) -> Array:
-    """Numbers from a nested list, an array, a data frame or a file.
+    """Read a parameter that is an array, from a nested list, an array, a data frame or a file.
 
-    A table loses its header, its index, and a first column of labels such as dates. `variable`
-    chooses among the arrays of a .mat file.
+    A table loses its header, its index, and a first column of labels such as dates.
+
+    Parameters
+    ----------
+    name : str
+        What errors call the parameter.
+    source : array_like, data frame or path
+        The numbers, or a table, .npy or .mat file that holds them.
+    missing : bool
+        Whether gaps are allowed. They come back as NaN.
+    variable : str, optional
+        Which of the arrays of a .mat file to read.
+
+    Returns
+    -------
+    Array
+        Floats. A table gives the shape (rows, columns).
+
+    Examples
+    --------
+    >>> kit.read_array("prior", [[2, 1], [1, 2]])
+    array([[2., 1.],
+           [1., 2.]])
     """
     if suffix(source) == ".mat":
         path = input_path(source)
@@ -54,7 +75,29 @@ def refuse_variable(name: str, variable: str | None) -> None:
 
 
 def read_values(name: str, source: object, table: Table | None = None) -> Array:
-    """One number a site: a column of `table` by its name, or whatever `read_array` takes."""
+    """Read a parameter that has one number for each site, such as a cost.
+
+    Parameters
+    ----------
+    name : str
+        What errors call the parameter.
+    source : str, array_like, data frame or path
+        The name of a column of `table`, or whatever `read_array` takes. A file wins over a column
+        of the same name.
+    table : Table, optional
+        The sites' table, as `Sites.table` holds it.
+
+    Returns
+    -------
+    Array
+        A flat array. The caller checks its length.
+
+    Examples
+    --------
+    >>> rows = np.array([(0, 5), (1, 8)], dtype=[("x", float), ("cost", float)])
+    >>> kit.read_values("costs", "cost", kit.read_sites(rows, columns="x").table)
+    array([5., 8.])
+    """
     if isinstance(source, str) and table is not None and not locate(source).is_file():
         return table.numbers(table.find(source))
     return read_array(name, source).ravel()

@@ -11,7 +11,28 @@ from pointsmith._io.wkt import with_wkt
 
 
 def read_shapes(source: Any, layer: str | None = None) -> Table:
-    """A row for each feature of a GIS file, a frame, GeoJSON or a geometry, with its `crs`."""
+    """Read points, lines or polygons with their attributes, for a domain that is made of them.
+
+    Parameters
+    ----------
+    source : path, data frame, dict or geometry
+        A GIS file, a table with a column of WKT, a frame, GeoJSON or a Shapely geometry.
+    layer : str, optional
+        Which layer to read, of a file that has several.
+
+    Returns
+    -------
+    Table
+        A row for each feature. Its `geometry` is an array of Shapely shapes, or None if the source
+        has none. `crs` is their coordinate system, and `names` and `columns` hold the attributes.
+
+    Examples
+    --------
+    >>> from shapely import LineString
+    >>> road = kit.read_shapes(LineString([(0, 0), (3, 4)]))
+    >>> len(road), road.geometry[0].length
+    (1, 5.0)
+    """
     if isinstance(source, Table):
         return source
     if not is_frame(source) and (is_geojson(source) or suffix(source) in SUFFIXES):

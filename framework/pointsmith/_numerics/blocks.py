@@ -15,7 +15,28 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Rows:
-    """Some candidates: their positions among all, and what an algorithm keeps for each."""
+    """Some candidates: their positions among all, and what an algorithm keeps for each.
+
+    Candidates travel in this form between a `Sweep`, its `Residual` and the workers of a cluster.
+    Indexing by positions, a mask or a slice takes the same rows of every field.
+
+    Parameters
+    ----------
+    indices : Indices
+        Shape (count,). The position of each among all the candidates.
+    points : Points
+        Shape (count, dimension).
+    scores : Vector, optional
+        Shape (count,). The larger, the better the candidate.
+    data : Array, optional
+        Anything else, with one leading entry for each candidate.
+
+    Examples
+    --------
+    >>> rows = kit.Rows(np.array([4, 7, 9]), np.zeros((3, 2)), scores=np.array([0.1, 0.8, 0.6]))
+    >>> rows[rows.scores > 0.5].indices
+    array([7, 9])
+    """
 
     indices: Indices
     points: Points
@@ -32,7 +53,7 @@ class Rows:
 
     @staticmethod
     def join(parts: list["Rows"]) -> "Rows":
-        """One after the other."""
+        """The rows of all `parts`, one after the other."""
         if len(parts) == 1:
             return parts[0]
         scores = [part.scores for part in parts if part.scores is not None]
@@ -46,9 +67,27 @@ class Rows:
 
 
 def largest(scores: Vector, count: int) -> Indices:
-    """The positions of the `count` largest, in rising order. Ties go to the earliest.
+    """Find the largest scores without sorting them all.
 
-    With that rule the best of the blocks' best do not depend on where the blocks were cut.
+    Ties go to the earliest. With that rule the best of the blocks' best do not depend on where the
+    blocks were cut.
+
+    Parameters
+    ----------
+    scores : Vector
+        Shape (candidates,).
+    count : int
+        How many to find, at least 1. If there are fewer, all are returned.
+
+    Returns
+    -------
+    Indices
+        Their positions, in rising order of position and not of score.
+
+    Examples
+    --------
+    >>> kit.largest(np.array([5.0, 1.0, 9.0, 5.0]), 2)
+    array([0, 2])
     """
     if count >= len(scores):
         return np.arange(len(scores))

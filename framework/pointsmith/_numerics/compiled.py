@@ -8,9 +8,32 @@ from pointsmith._meter import announce
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and keep the result on disk if any folder allows it.
+    """A decorator that compiles a loop with Numba, for work that NumPy cannot express.
 
-    This imports Numba, so import a module that uses it only when its loops are needed.
+    It compiles on first use, and keeps the result on disk if any folder allows it. This imports
+    Numba, so import a module that uses it only when its loops are needed.
+
+    Parameters
+    ----------
+    function : callable
+        A function of numbers and arrays that Numba's `njit` accepts.
+
+    Returns
+    -------
+    callable
+        The compiled function. It lets other threads run, and divides by zero as NumPy does. Its
+        `py_func` is the original, for tests and debugging.
+
+    Examples
+    --------
+    >>> @kit.compiled
+    ... def longest_step(values):
+    ...     longest = 0.0
+    ...     for i in range(1, len(values)):
+    ...         longest = max(longest, values[i] - values[i - 1])
+    ...     return longest
+    >>> float(longest_step.py_func(np.array([0.0, 1.0, 4.0])))
+    3.0
     """
     import numba
 

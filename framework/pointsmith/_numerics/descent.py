@@ -42,12 +42,47 @@ def descend(
     iterations: int = 200,
     tolerance: float = 1e-7,
 ) -> tuple[float, Points]:
-    """Projected L-BFGS, from `points`, while `more()` allows. `scale` is a typical spacing.
+    """Move points downhill on a smooth loss while they stay in a domain, by projected L-BFGS.
 
-    A short projected step splits each point's gradient into a part along the boundary and a
-    part that the boundary absorbs. The curvature is learnt from the first, and the second keeps
-    the point pressed against the boundary during a step. It stops when five steps gain less
-    than `tolerance` times the change that moving each point by `scale` first promised.
+    A short projected step splits each point's gradient into a part along the boundary and a part
+    that the boundary absorbs. The curvature is learnt from the first, and the second keeps the
+    point pressed against the boundary during a step. The minimum that it finds is local.
+
+    Parameters
+    ----------
+    loss : Loss
+        Takes the points, and returns a value and its gradient, which has their shape.
+    project : callable
+        Takes points, and returns the nearest that are allowed, as `problem.project` does.
+    points : Points
+        Where to start, of shape (count, dimension).
+    scale : float
+        A typical distance between neighbours, such as `problem.spacing`. It limits the steps.
+    more : callable
+        Called with no argument before each step. The descent ends when it returns False.
+    iterations : int
+        The most steps.
+    tolerance : float
+        It stops when five steps gain less than this times the change that moving each point by
+        `scale` first promised.
+
+    Returns
+    -------
+    value : float
+        The loss at the end.
+    points : Points
+        The points at the end.
+
+    Examples
+    --------
+    The point of the unit square that is nearest to (2, 0.5):
+
+    >>> def loss(x):
+    ...     return float(np.square(x - [2, 0.5]).sum()), 2 * (x - [2, 0.5])
+    >>> start = np.array([[0.1, 0.1]])
+    >>> value, end = kit.descend(loss, lambda x: x.clip(0, 1), start, 1.0, lambda: True)
+    >>> round(value, 3), end.round(3).tolist()
+    (1.0, [[1.0, 0.5]])
     """
     value, gradient = loss(points)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
@@ -150,9 +185,31 @@ class _Curvature:
 
 
 def overlap(points: Points, fixed: int, distance: float) -> tuple[float, Matrix]:
-    """Σ (1 − |xᵢ − xⱼ|/distance)² over closer pairs, and its gradient.
+    """A penalty for points that are too close, Σ (1 − ‖xᵢ − xⱼ‖/distance)² over the closer pairs.
 
-    Pairs among the first `fixed` points do not count.
+    Add it to a loss for `descend`, to push points apart.
+
+    Parameters
+    ----------
+    points : Points
+        Shape (count, dimension), with any that cannot move first.
+    fixed : int
+        Pairs among this many first points do not count.
+    distance : float
+        The distance below which a pair is penalised.
+
+    Returns
+    -------
+    value : float
+        The penalty, which is 0 if no pair is too close.
+    gradient : Matrix
+        Its gradient, of shape (count, dimension).
+
+    Examples
+    --------
+    >>> value, gradient = kit.overlap(np.array([[0.0], [0.5], [3.0]]), 0, 1.0)
+    >>> value, gradient.ravel().tolist()
+    (0.25, [1.0, -1.0, 0.0])
     """
     pairs = KDTree(points).query_pairs(distance, output_type="ndarray")
     first, second = pairs[pairs[:, 1] >= fixed].T

@@ -29,7 +29,27 @@ _PICKS_PER_CALL = 512
 
 
 def nearest_squared(points: Points, others: Points) -> Vector:
-    """The squared distance from each of `points` to the nearest of `others`, or ∞."""
+    """The squared distance from each point to the nearest of some others.
+
+    It never holds all the pairs at once, and uses a k-d tree where that is faster.
+
+    Parameters
+    ----------
+    points : Points
+        Shape (count, dimension).
+    others : Points
+        Shape (any, dimension).
+
+    Returns
+    -------
+    Vector
+        Shape (count,). It is infinite if there are no others.
+
+    Examples
+    --------
+    >>> kit.nearest_squared(np.array([[1.0], [7.0]]), np.array([[0.0], [10.0]]))
+    array([1., 9.])
+    """
     if len(others) == 0:
         return np.full(len(points), np.inf)
     if len(others) == 1:
@@ -91,5 +111,29 @@ class Farthest(Residual):
 
 
 def farthest_sweep(known: Points, count: int) -> Sweep:
-    """Each pick is the candidate farthest from `known` and the earlier picks."""
+    """A greedy pass that picks the candidate farthest from the known points and earlier picks.
+
+    A criterion that is about distances can return it from `Criterion.sweep`.
+
+    Parameters
+    ----------
+    known : Points
+        The points that are there already, of shape (any, dimension).
+    count : int
+        How many picks are planned. It decides only which method is the faster.
+
+    Returns
+    -------
+    Sweep
+        Its scores are squared distances. It ends early if only repeated points are left.
+
+    Examples
+    --------
+    >>> sweep = kit.farthest_sweep(np.array([[0.0]]), 2)
+    >>> line, picks = kit.Sites(np.arange(9.0)[:, None]), []
+    >>> sweep.run(line.blocks, 2, picks.append)  # no site is left more than 2 away
+    4.0
+    >>> kit.Rows.join(picks).indices
+    array([8, 4])
+    """
     return Sweep(partial(Farthest, known, count), floor=0.0)

@@ -119,7 +119,32 @@ def _start_worker() -> None:
 
 
 def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
-    """`work` on consecutive slices of `rows`, sized so that `width` floats a row stay in cache."""
+    """Do some work on consecutive slices of many rows, on all cores.
+
+    The slices stay in a core's cache. They do not depend on the number of cores, so neither does a
+    sum of the results.
+
+    Parameters
+    ----------
+    work : callable
+        Takes a slice of the rows. It may be called from several threads at once.
+    rows : int
+        The number of rows. With none, `work` gets one empty slice.
+    width : int
+        About how many floats the work holds for each row. It sets the length of a slice.
+
+    Returns
+    -------
+    list
+        What `work` returned for each slice, in order.
+
+    Examples
+    --------
+    >>> values = np.ones(100_000)
+    >>> sums = kit.in_chunks(lambda part: float(values[part].sum()), len(values), width=1)
+    >>> len(sums), sum(sums)
+    (2, 100000.0)
+    """
     fitting = _CHUNK_FLOATS // max(width, 1)
     power_of_two = 2 ** fitting.bit_length() // 2  # the largest that fits
     size = max(_LEAST_CHUNK_ROWS, power_of_two)
@@ -145,7 +170,31 @@ def gram(block: Callable[[slice], Array], count: int, columns: int, depth: int =
 
 
 def by_rows(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
-    """`function(rows)`, computed in chunks, for a function that treats each row alone."""
+    """Compute `function(rows)` in chunks and on all cores, for a function of each row alone.
+
+    Use it where the function makes a large array on the way, such as a kernel matrix.
+
+    Parameters
+    ----------
+    function : callable
+        Takes some rows, and returns floats with one leading entry for each. It may be called from
+        several threads at once.
+    rows : Array
+        Shape (count, ...).
+    width : int
+        About how many floats the function holds for each row. It sets the size of a chunk.
+
+    Returns
+    -------
+    Array
+        The results for all rows, of shape (count, ...).
+
+    Examples
+    --------
+    >>> points = np.array([[3.0, 4.0], [5.0, 12.0]])
+    >>> kit.by_rows(lambda part: np.linalg.norm(part, axis=1), points, width=2)
+    array([ 5., 13.])
+    """
     if len(rows) * width <= 2 * _CHUNK_FLOATS:
         return function(rows)
     result = np.empty((len(rows), *function(rows[:1]).shape[1:]))

@@ -11,7 +11,31 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def sample_rows(size: int, count: int, seed: int = 0) -> Indices:
-    """Sorted random rows. A stride would not do: on a grid it can fall on a single line."""
+    """Draw distinct rows at random, to work on a sample of many points.
+
+    A stride would not do: on a grid it can fall on a single line.
+
+    Parameters
+    ----------
+    size : int
+        How many rows there are.
+    count : int
+        How many to draw. If there are no more than that, all are returned.
+    seed : int
+        The same seed gives the same rows.
+
+    Returns
+    -------
+    Indices
+        Their positions, in rising order.
+
+    Examples
+    --------
+    >>> len(set(kit.sample_rows(1000, 50)))
+    50
+    >>> kit.sample_rows(3, 50)
+    array([0, 1, 2])
+    """
     if size <= count:
         return np.arange(size)
     return np.sort(np.random.default_rng(seed).choice(size, count, replace=False))

@@ -24,8 +24,36 @@ _LONGEST_SHORTLIST = 32_768
 
 
 class Residual(ABC):
-    """The scores of one block of candidates, given the picks so far."""
+    """The scores of one block of candidates, given the picks so far.
 
+    Subclass it to give a criterion a fast greedy pass, as the `start` of a `Sweep`. Set `scores` in
+    the constructor, and define `update`. A pick must never raise a score. If the block has scores
+    already, it is a shortlist of another residual: resume from them, and from its `data`.
+
+    Parameters
+    ----------
+    block : Rows
+        The candidates. Their `indices` and `points` become attributes.
+
+    Examples
+    --------
+    Each pick halves the scores within a distance of 1:
+
+    >>> class Halving(kit.Residual):
+    ...     def __init__(self, block):
+    ...         super().__init__(block)
+    ...         self.scores = self.points[:, 0].copy() if block.scores is None else block.scores
+    ...
+    ...     def update(self, picks):
+    ...         for point in picks.points:
+    ...             self.scores[np.linalg.norm(self.points - point, axis=1) <= 1] /= 2
+    >>> residual = Halving(kit.Rows(np.arange(3), np.array([[3.0], [4.0], [5.0]])))
+    >>> residual.pick(2)
+    >>> residual.scores.tolist()
+    [3.0, 2.0, -inf]
+    """
+
+    #: One for each candidate of the block. The largest is picked next, and then becomes −∞.
     scores: Vector
     #: Up to this many candidates, updating all after each pick is as fast as a shortlist.
     direct = 1024
@@ -36,25 +64,28 @@ class Residual(ABC):
 
     @abstractmethod
     def update(self, picks: Rows) -> None:
-        """Lower the scores for these picks, which were made here or elsewhere."""
+        """Lower `scores` for the rows `picks`, which were chosen in this block or elsewhere."""
 
     def data(self, positions: Indices) -> Array | None:
-        """What must travel with candidates for their scores to be updated elsewhere."""
+        """What must travel with candidates for their scores to be updated elsewhere.
+
+        It has one leading entry for each of `positions`, which count within this block.
+        """
         return None
 
     def pick(self, position: int) -> None:
-        """Choose one of this block's candidates."""
+        """Choose the candidate at `position` in this block."""
         self.apply(self.take(np.array([position])))
 
     def apply(self, picks: Rows) -> None:
-        """Update the scores, and retire those of the picks that are in this block."""
+        """Update the scores for `picks`, and retire those of them that are in this block."""
         self.update(picks)
         at = np.searchsorted(self.indices, picks.indices).clip(max=len(self.indices) - 1)
         here = self.indices[at] == picks.indices
         self.scores[at[here]] = -np.inf
 
     def take(self, positions: Indices) -> Rows:
-        """These candidates, with their state."""
+        """The candidates at these `positions` in the block, with their scores and data."""
         points, scores = self.points[positions], self.scores[positions]
         return Rows(self.indices[positions], points, scores, self.data(positions))
 
@@ -71,7 +102,17 @@ class Residual(ABC):
         self._settled = best
 
     def advance(self, sweep: "Sweep", count: int, floor: Floor) -> Iterator[Indices]:
-        """Make up to `count` picks above `floor`, and yield their positions a batch at a time."""
+        """Make up to `count` picks above `floor`, and yield their positions a batch at a time.
+
+        Parameters
+        ----------
+        sweep : Sweep
+            The pass, which builds the residual of a shortlist.
+        count : int
+            The most picks.
+        floor : tuple of float
+            A score and minus a row. Only candidates that compare above it are picked.
+        """
         if len(self.indices) > self.direct:
             for picks in _rounds(LocalScan(self), sweep, len(self.indices), count, floor):
                 yield np.searchsorted(self.indices, picks.indices)
@@ -86,7 +127,39 @@ class Residual(ABC):
 
 @dataclass(frozen=True)
 class Sweep:
-    """One pass of greedy."""
+    """One pass of greedy selection, for scores that only fall as points are picked.
+
+    A criterion returns one from `Criterion.sweep`. The pass works on shortlists of the best
+    candidates, so it scales to millions of them and to a cluster, and its picks are still those of
+    the plain loop.
+
+    Parameters
+    ----------
+    start : callable
+        Takes `Rows`, and returns their `Residual`.
+    floor : float
+        The score at or below which the pass ends.
+    limit : int, optional
+        The most picks that the pass may make.
+    value : callable, optional
+        Takes the largest score left. It returns the criterion's value on a finite domain, or None
+        where that would not be accurate.
+
+    Examples
+    --------
+    >>> class Highest(kit.Residual):
+    ...     def __init__(self, block):
+    ...         super().__init__(block)
+    ...         self.scores = self.points[:, 0].copy()
+    ...
+    ...     def update(self, picks):
+    ...         pass
+    >>> sites, picks = kit.Sites(np.array([[3.0], [1.0], [7.0]])), []
+    >>> kit.Sweep(Highest, floor=2.0).run(sites.blocks, 3, picks.append)
+    1.0
+    >>> kit.Rows.join(picks).indices  # the third is below the floor
+    array([2, 0])
+    """
 
     #: Builds the residual of a block, or resumes it from a shortlist that has scores.
     start: Callable[[Rows], Residual]
@@ -98,7 +171,17 @@ class Sweep:
     value: Callable[[float], float | None] | None = None
 
     def run(self, blocks: Blocks, count: int, emit: Callable[[Rows], None]) -> float:
-        """Hand the picks to `emit` as they are made. Returns the largest score left."""
+        """Make the picks, and return the largest score left.
+
+        Parameters
+        ----------
+        blocks : Blocks
+            The candidates, as `problem.blocks` or `Sites.blocks` holds them.
+        count : int
+            The most picks.
+        emit : callable
+            Called with the `Rows` of each batch of picks, as they are made.
+        """
         if self.limit:
             count = min(count, self.limit)
         floor = (self.floor, np.inf)

@@ -37,7 +37,32 @@ _SHAKE = 0.3
 
 
 def spread(problem: Problem, chosen: Sequence[int] | Indices = ()) -> Selection:
-    """`chosen`, then farthest points up to n. At a dead end, any set that meets the constraints."""
+    """Complete a set of candidates with the farthest points, within the constraints.
+
+    A selector calls it for a start, or when its criterion can guide it no further. At a dead end it
+    returns any set that meets the constraints, which may leave out some of `chosen`.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem that the selector was given.
+    chosen : sequence of int
+        The rows of `problem.candidates` to begin with.
+
+    Returns
+    -------
+    Selection
+        `problem.n` points, or under a budget perhaps fewer. If no set is found that meets the
+        constraints, it raises an `InfeasibleError`.
+
+    Examples
+    --------
+    >>> class FromTheFirst(ps.Selector):
+    ...     def select(self, problem):
+    ...         return kit.spread(problem, [0])
+    >>> ps.select(3, domain=np.arange(9.0), selector=FromTheFirst()).points.ravel()
+    array([0., 8., 4.])
+    """
     picked = [int(index) for index in chosen]
     if not problem.constraints.given and (problem.remote or not problem.constraints.replicates):
         return _by_sweep(problem, picked)
@@ -50,7 +75,35 @@ def spread(problem: Problem, chosen: Sequence[int] | Indices = ()) -> Selection:
 
 
 def is_spaced(problem: Problem, points: Points) -> bool:
-    """Whether new points are distinct, and keep the minimum distance from all others."""
+    """Whether new points are distinct, and keep the minimum distance from all others.
+
+    A selector that moves points freely asks this before it accepts a move. Rules that look at a
+    candidate's row, such as a budget, are not checked: `problem.admits` checks them all.
+
+    Parameters
+    ----------
+    problem : Problem
+        It holds the constraints and the existing points.
+    points : Points
+        The new points alone, embedded, of shape (count, dimension).
+
+    Returns
+    -------
+    bool
+        True if they may stand together.
+
+    Examples
+    --------
+    >>> class FirstThatFits(ps.Selector):
+    ...     honours = frozenset({"min_distance"})
+    ...
+    ...     def select(self, problem):
+    ...         pairs = (problem.selection([0, i]) for i in range(1, len(problem.candidates)))
+    ...         return next(pair for pair in pairs if kit.is_spaced(problem, pair.points))
+    >>> line = np.arange(9.0)
+    >>> ps.select(2, domain=line, selector=FirstThatFits(), min_distance=2.5).points.ravel()
+    array([0., 3.])
+    """
     placed = Placed(points, problem.existing)
     rules = problem.constraints.rules
     return all(rule.kept_by(placed) for rule in rules if not rule.needs_candidates)

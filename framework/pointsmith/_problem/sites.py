@@ -27,7 +27,32 @@ _SAME_PLACE = 1e-12
 
 
 class Sites(Domain):
-    """A finite set of points, with the table that they came from, if any."""
+    """A finite set of points, with the table that they came from, if any.
+
+    It is the domain that an array or a file of points becomes. Subclass it for a domain that makes
+    its own points, or get one from `read_sites`.
+
+    Parameters
+    ----------
+    coordinates : Points
+        Shape (sites, dimension), in the user's coordinates.
+    table : Table, optional
+        The source, with a row for each site.
+    columns : list of int, optional
+        Which of the table's columns the coordinates are.
+    origin : Domain, optional
+        The domain that the points were taken from, which knows their neighbours and its shape.
+    metric : Space, optional
+        How the coordinates are embedded, such as a `FactorSpace`. By default they stay as they are.
+
+    Examples
+    --------
+    >>> sites = kit.Sites(np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]))
+    >>> sites.locate(np.array([[0.0, 1.0], [0.5, 0.5]]))
+    array([ 2, -1])
+    >>> sites.project(np.array([[0.9, 0.2]]))
+    array([[1., 0.]])
+    """
 
     finite = True
     #: Whether the points stay with the workers of a cluster.
@@ -75,7 +100,7 @@ class Sites(Domain):
         return None if self._origin is None else self._origin.features()
 
     def measured_by(self, metric: Space) -> "Sites":
-        """The same sites in another space."""
+        """The same sites in another space, `metric`."""
         return Sites(self.coordinates, self.table, self.columns, self._origin, metric)
 
     @property
@@ -85,7 +110,7 @@ class Sites(Domain):
         return self.blocks.size if kept is None else len(kept)
 
     def source_rows(self, indices: Indices | None = None) -> Indices:
-        """The numbers that these sites, or all, have in the user's source."""
+        """The numbers that the sites at `indices`, or all, have in the user's source."""
         kept = self.table.kept if self.table else None
         if kept is None:
             return np.arange(self.blocks.size) if indices is None else indices
@@ -93,6 +118,7 @@ class Sites(Domain):
         return rows if indices is None else rows[indices]
 
     def restricted(self, condition: Expression) -> "Sites":
+        """The sites whose rows meet `condition`. They keep their numbers in the source."""
         table, columns = self.table, self.columns
         if table is None:
             dim = self.coordinates.shape[1]
@@ -102,13 +128,15 @@ class Sites(Domain):
         return Sites(self.coordinates[wanted], table.keeping(wanted), columns, None, self.metric)
 
     def records(self, indices: Indices) -> tuple[Points, Table | None]:
-        """These rows: their coordinates as they were given, and all their cells."""
+        """The coordinates of the sites at `indices` as they were given, and all their cells."""
         return self.coordinates[indices], self.table.take(indices) if self.table else None
 
     def candidates(self, count: int = 0) -> Points:
+        """All the sites, embedded, whatever `count` is."""
         return self.points
 
     def sample(self, count: int, seed: int = 0) -> Points:
+        """Up to `count` distinct sites, embedded. The same `seed` gives the same ones."""
         return self.blocks.take(sample_rows(self.blocks.size, count, seed))
 
     @cached_property
@@ -117,14 +145,16 @@ class Sites(Domain):
         return KDTree(self.candidates())
 
     def locate(self, points: Points) -> Indices:
-        """The row of each point, or −1 where no site is there."""
+        """The row of the site at each of the embedded `points`, or −1 where there is none."""
         distance, rows = self.tree.query(points)
         return np.where(distance <= SAME_SITE * self.extent, rows, -1)
 
     def contains(self, points: Points) -> Mask:
+        """Which of the embedded `points` are sites."""
         return self.locate(points) >= 0
 
     def project(self, points: Points) -> Points:
+        """The nearest site to each of the embedded `points`."""
         return np.asarray(self.candidates()[self.tree.query(points)[1]])
 
     def neighbours(self) -> Indices | None:
@@ -144,7 +174,33 @@ def named_sites(points: Points, names: Sequence[str]) -> Sites:
 
 
 def open_places(points: Points, existing: Points, extent: float, separation: float = 0.0) -> Mask:
-    """Which rows repeat no earlier row, and keep their distance from the existing points."""
+    """Which rows repeat no earlier row, and keep their distance from the existing points.
+
+    Use it to clean candidates that a selector has made itself.
+
+    Parameters
+    ----------
+    points : Points
+        The candidates, embedded, of shape (count, dimension).
+    existing : Points
+        The points that are there already, of shape (any, dimension).
+    extent : float
+        The size of the domain, `domain.extent`. A candidate within 1e-12 of this from an existing
+        point repeats it.
+    separation : float
+        The least distance from an existing point. It does not apply between candidates.
+
+    Returns
+    -------
+    Mask
+        Shape (count,). It is True for the candidates to keep.
+
+    Examples
+    --------
+    >>> points = np.array([[0.1], [0.5], [0.5], [0.6]])
+    >>> kit.open_places(points, np.array([[0.0]]), extent=1.0, separation=0.2).tolist()
+    [False, True, False, True]
+    """
     return first_occurrences(points) & clear_of(points, existing, extent, separation)
 
 

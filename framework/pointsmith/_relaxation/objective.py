@@ -22,7 +22,24 @@ _CORE_SIZE = 64
 
 @dataclass(frozen=True)
 class Curvature:
-    """A positive semidefinite Hessian: the matrix H, or with `factored` a B with H = BBᵀ."""
+    """A positive semidefinite Hessian H, as `State.curvature` returns it.
+
+    Parameters
+    ----------
+    matrix : Matrix
+        H itself, of shape (candidates, candidates), or a factor B with H = BBᵀ, of shape
+        (candidates, any). A narrow factor makes a solver's steps much cheaper.
+    factored : bool
+        Whether `matrix` is the factor.
+
+    Examples
+    --------
+    >>> curvature = kit.Curvature(np.array([[1.0], [2.0]]), factored=True)  # H = [[1, 2], [2, 4]]
+    >>> curvature.times(np.array([1.0, 1.0]))
+    array([3., 6.])
+    >>> curvature.solver(np.ones(2))(np.array([4.0, 7.0])).round(6)
+    array([1., 1.])
+    """
 
     matrix: Matrix
     factored: bool = False
@@ -94,7 +111,29 @@ def _cholesky(matrix: Matrix, diagonal: Vector) -> tuple[Matrix, bool]:
 
 
 class State(ABC):
-    """An objective at one set of weights."""
+    """An objective at one set of weights.
+
+    `Objective.at` returns one. A subclass sets `value`, and defines `gradient` and `curvature`. It
+    keeps whatever work they share, such as a factorisation.
+
+    Examples
+    --------
+    The state of −log Σ wᵢaᵢ, where each atom aᵢ is one number:
+
+    >>> class LogSum(kit.State):
+    ...     def __init__(self, atoms, weights):
+    ...         self.total = weights @ atoms
+    ...         self.value = -np.log(self.total)
+    ...
+    ...     def gradient(self, atoms):
+    ...         return -atoms / self.total
+    ...
+    ...     def curvature(self, atoms):
+    ...         return kit.Curvature(atoms[:, None] / self.total, factored=True)
+    >>> state = LogSum(np.array([1.0, 3.0]), np.array([0.5, 0.5]))
+    >>> state.gradient(np.array([1.0, 3.0, 8.0]))  # the last candidate has no weight yet
+    array([-0.5, -1.5, -4. ])
+    """
 
     #: To be minimised; infinite where it is undefined.
     value: float
@@ -105,23 +144,58 @@ class State(ABC):
 
     @abstractmethod
     def gradient(self, atoms: Array) -> Vector:
-        """∂value/∂w for any candidates, weighted or not."""
+        """∂value/∂w, of shape (len(atoms),), for the `atoms` of any candidates, weighted or not."""
 
     @abstractmethod
     def curvature(self, atoms: Array) -> Curvature:
-        """∂²value/∂w² among these candidates."""
+        """∂²value/∂w² among the candidates with these `atoms`."""
 
     def likeness(self, atoms: Array, others: Array) -> Matrix | None:
-        """Large where two candidates would do the same job. It keeps near-copies apart."""
+        """Large where two candidates would do the same job. It keeps near-copies apart.
+
+        It has a row for each of `atoms` and a column for each of `others`, or is None.
+        """
         return None
 
     def useless_below(self, steepest: float, total: float) -> float:
-        """Proved: with no upper bounds, a candidate whose −gradient is less gets no weight."""
+        """Proved: with no upper bounds, a candidate whose −gradient is less gets no weight.
+
+        `steepest` is the largest −gradient of all candidates, and `total` the sum of the weights.
+        """
         return -np.inf
 
 
 class Objective(ABC):
-    """A function of weights, to be minimised. An atom is what it keeps of one candidate."""
+    """A criterion as a function of weights on the candidates, to be minimised.
+
+    A criterion returns one from `Criterion.relaxation`. That lets `relax` and the selectors that
+    round weights use it, and gives a bound if it is convex. Only `atoms` and `at` are required. An
+    atom is what the objective keeps of one candidate, such as its rows of a model.
+
+    Examples
+    --------
+    The squared distance of the weighted sum of the points from the origin:
+
+    >>> class Offset(kit.State):
+    ...     def __init__(self, centre):
+    ...         self.centre, self.value = centre, float(centre @ centre)
+    ...
+    ...     def gradient(self, atoms):
+    ...         return 2 * atoms @ self.centre
+    ...
+    ...     def curvature(self, atoms):
+    ...         return kit.Curvature(np.sqrt(2) * atoms, factored=True)
+    >>> class Balance(kit.Objective):
+    ...     def atoms(self, points):
+    ...         return points
+    ...
+    ...     def at(self, atoms, weights, certificate=None):
+    ...         return Offset(weights @ atoms)
+    >>> sites = kit.Sites(np.array([[-1.0, 1.0], [3.0, 1.0]]))
+    >>> relaxation = ps.Relaxation(Balance(), sites.blocks, total=1.0)
+    >>> relaxation.solve(ps.create("solver", "newton")).dense(2).round(3)
+    array([0.75, 0.25])
+    """
 
     #: If False, a solver works through `stages` or a cone program.
     smooth = True
@@ -148,14 +222,32 @@ class Objective(ABC):
 
     @abstractmethod
     def atoms(self, points: Points) -> Array:
-        """One leading entry for each point."""
+        """The atoms of embedded `points`, as an array with one leading entry for each."""
 
     @abstractmethod
     def at(self, atoms: Array, weights: Vector, certificate: Matrix | None = None) -> State:
-        """The state with these weights on these atoms."""
+        """The state with these weights on these atoms.
+
+        Parameters
+        ----------
+        atoms : Array
+            Those of some candidates. All others have weight zero.
+        weights : Vector
+            Shape (len(atoms),).
+        certificate : Matrix, optional
+            For an objective that is not smooth, what chooses the gradient at a kink.
+        """
 
     def among(self, atoms: Array, weights: Vector, some: Indices) -> Callable[[Vector], State]:
-        """The state as a function of some of the weights, for solvers that change few at a time."""
+        """The state as a function of some of the weights, for solvers that change few at a time.
+
+        Parameters
+        ----------
+        atoms, weights : Array
+            As for `at`.
+        some : Indices
+            The positions of the weights that the function takes. The others stay as they are.
+        """
 
         def state(own: Vector) -> State:
             changed = weights.copy()
@@ -165,15 +257,15 @@ class Objective(ABC):
         return state
 
     def report(self, value: float) -> float:
-        """A value in the criterion's own unit and direction."""
+        """A state's `value` in the criterion's own unit and direction."""
         return value
 
     def limit(self, value: float, gap: float) -> float:
-        """A lower limit on the optimum, given a value and how far its tangent plane can fall."""
+        """A lower limit on the optimum, if the tangent plane at `value` can fall by `gap`."""
         return value - gap
 
     def margin(self, state: State, fall: float) -> float:
-        """What a bound allows for rounding. `fall` is the size of the terms in its gap."""
+        """What a bound at `state` allows for rounding. `fall` is the size of its gap's terms."""
         return state.rounding * (abs(state.value) + fall)
 
     def potential(self, gradient: Vector) -> Vector:
@@ -185,7 +277,7 @@ class Objective(ABC):
         return np.linspace(0, len(atoms) - 1, min(len(atoms), _CORE_SIZE)).astype(np.intp)
 
     def stages(self, atoms: Array, weights: Vector) -> Iterator["Objective"]:
-        """Smooth objectives whose optima approach this one's, from a starting point."""
+        """Smooth objectives whose optima approach this one's, from `weights` on `atoms`."""
         yield self
 
     def certificate(self, state: State) -> Matrix | None:
@@ -197,8 +289,16 @@ class Objective(ABC):
     ) -> ConeProgram:
         """The relaxation on these atoms as one program, whose first variables are the weights.
 
-        They lie between the bounds and have the sum of `weights`, which are admissible. An
-        objective that defines this sets `conic`.
+        An objective that defines this sets `conic`.
+
+        Parameters
+        ----------
+        atoms : Array
+            Those of the candidates in the program.
+        weights : Vector
+            Admissible weights, of shape (len(atoms),). The program's weights have the same sum.
+        lower, upper : Vector
+            The bounds on each weight.
         """
         raise NotImplementedError(f"{type(self).__name__} sets conic, but has no cone_program.")
 
@@ -208,5 +308,7 @@ class Objective(ABC):
         """If it is not smooth: a program, and the map from its solution to a certificate.
 
         The dual is a program of its own so that a backend need not report multipliers.
+
+        `atoms`, `weights`, `lower` and `upper` are as for `cone_program`.
         """
         return None

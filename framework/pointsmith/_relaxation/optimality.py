@@ -47,21 +47,34 @@ _STAGES = 16
 
 
 class Optimality(Objective):
-    """With W = GᵀG: tr(W M⁻¹) for A, −log det M for D, and −max{t : M ⪰ tW} for E.
+    """The objective of A-, D-, E- or G-optimality, for a criterion that rests on a model.
 
-    For G it is the largest gᵀM⁻¹g over the rows g that `Information.watching` was given.
+    A criterion's `relaxation` can return `Optimality("D", problem.information, problem.existing)`.
 
-    This class builds and factors M(w), at O(atoms · width · size + size³). What is then made of M
-    is up to the letter's `Measure`.
+    With M(w) = M₀ + Σ wᵢAᵢᵀAᵢ and W = GᵀG as in `Information`, it is tr(W M⁻¹) for A, −log det M
+    for D, and −max{t : M ⪰ tW} for E. For G it is the largest gᵀM⁻¹g over the rows g that
+    `Information.watching` was given. Building and factoring M(w) costs O(atoms · width · size +
+    size³).
 
-    Args:
-        letter: "A", "D", "E" or "G".
-        information: The model, as `problem.information` gives it. It holds G.
-        existing: Points that are observed whatever the weights.
+    Parameters
+    ----------
+    letter : {"A", "D", "E", "G"}
+        Which function of M to minimise.
+    information : Information
+        The model, as `problem.information` gives it.
+    existing : Points
+        Points that are observed whatever the weights, of shape (any, dimension).
 
-    Example:
-        A criterion's `relaxation` returns
-        `Optimality("D", problem.information, problem.existing)`.
+    Examples
+    --------
+    To fit a straight line, half of the weight goes to each end:
+
+    >>> sites = kit.Sites(np.array([[-1.0], [0.0], [1.0]]))
+    >>> information = kit.Information(ps.create("model", "polynomial"), np.asarray, sites.points)
+    >>> objective = kit.Optimality("D", information, existing=np.zeros((0, 1)))
+    >>> relaxation = ps.Relaxation(objective, sites.blocks, total=1.0)
+    >>> relaxation.solve(ps.create("solver", "newton")).dense(3).round(3)
+    array([0.5, 0. , 0.5])
     """
 
     conic = True

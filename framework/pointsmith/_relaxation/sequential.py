@@ -20,7 +20,34 @@ _VALUE_NOISE = 1e-14
 
 @dataclass(frozen=True)
 class Step:
-    """Minimise gradient·d + ½ dᵀHd over lower ≤ weights + d ≤ upper and Σd = 0."""
+    """One quadratic program of `sequential_steps`, for a backend to solve.
+
+    Minimise gradient·d + ½ dᵀHd over lower ≤ weights + d ≤ upper and Σd = 0.
+
+    Parameters
+    ----------
+    gradient : Vector
+        Shape (candidates,), for the candidates whose weights can move.
+    curvature : Curvature
+        The Hessian H among them.
+    weights : Vector
+        Their present weights.
+    lower, upper : Vector
+        The bounds on each weight.
+    gap : float
+        The most that the linear term alone can gain. It gives the scale of the program.
+
+    Examples
+    --------
+    Where no bound is met, the solution is a Newton step that keeps the sum:
+
+    >>> gradient, curvature = np.array([-1.0, 1.0]), kit.Curvature(4 * np.eye(2))
+    >>> step = kit.Step(gradient, curvature, np.full(2, 0.5), np.zeros(2), np.ones(2), gap=1.0)
+    >>> inverse = step.curvature.solver(np.zeros(2))
+    >>> down, level = inverse(-step.gradient), inverse(np.ones(2))
+    >>> step.weights + down - level * down.sum() / level.sum()
+    array([0.75, 0.25])
+    """
 
     gradient: Vector
     curvature: Curvature
@@ -34,9 +61,42 @@ class Step:
 def sequential_steps(
     task: Subproblem, solve: Callable[[Step], Vector], steps: int, least_gain: float = 0.0
 ) -> Vector:
-    """Take up to `steps` steps. `solve` returns weights + d, and halving finds an Armijo step.
+    """Improve weights by a series of quadratic programs, each followed by a line search.
 
-    It stops at the task's relative gap, or once a step gains less than `least_gain`.
+    With it, a backend that solves only quadratic programs can minimise any smooth objective. Each
+    step is halved until it gains enough, by Armijo's rule. It stops at the task's tolerance, or
+    when no step gains.
+
+    Parameters
+    ----------
+    task : Subproblem
+        The objective, the bounds and the weights to start from.
+    solve : callable
+        Takes a `Step`, and returns its solution as the new weights, weights + d.
+    steps : int
+        The most steps.
+    least_gain : float
+        It also stops once a step lowers the value by less than this.
+
+    Returns
+    -------
+    Vector
+        The last weights, in the shape of `task.weights`.
+
+    Examples
+    --------
+    A crude `solve`, which heads for the steepest candidate, finds the D-optimal weights of a line:
+
+    >>> sites = kit.Sites(np.array([[-1.0], [0.0], [1.0]]))
+    >>> information = kit.Information(ps.create("model", "polynomial"), np.asarray, sites.points)
+    >>> objective = kit.Optimality("D", information, existing=np.zeros((0, 1)))
+    >>> def steepest(step):
+    ...     return np.eye(len(step.weights))[step.gradient.argmin()]
+    >>> def inner(task):
+    ...     return kit.sequential_steps(task, steepest, steps=50), None
+    >>> relaxation = ps.Relaxation(objective, sites.blocks, total=1.0)
+    >>> kit.solve_on_working_set(relaxation, inner, tolerance=0.02).weights.round(1)
+    array([0.5, 0. , 0.5])
     """
     atoms = task.atoms
     weights = task.weights

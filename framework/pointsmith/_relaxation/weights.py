@@ -36,7 +36,33 @@ def relative_gap(gap: float, gradient: Vector, weights: Vector) -> float:
 
 
 def gap_among(gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -> float:
-    """How far the tangent plane falls over these weights alone, relative to |gradient·weights|."""
+    """How far weights are from optimal, judged by the gradient on these candidates alone.
+
+    It is the most that the tangent plane falls over all weights with the same sum and bounds. A
+    solver stops when that is below its tolerance.
+
+    Parameters
+    ----------
+    gradient : Vector
+        The objective's gradient at `weights`, of shape (candidates,).
+    weights : Vector
+        The present weights, of the same shape.
+    lower, upper : Vector
+        The bounds on each weight.
+
+    Returns
+    -------
+    float
+        The fall, as a share of `abs(gradient) @ weights`. It is 0 at an optimum.
+
+    Examples
+    --------
+    >>> gradient, lower, upper = np.array([-3.0, -1.0]), np.zeros(2), np.ones(2)
+    >>> kit.gap_among(gradient, np.array([0.5, 0.5]), lower, upper)  # from −2 to −3
+    0.5
+    >>> kit.gap_among(gradient, np.array([1.0, 0.0]), lower, upper)
+    0.0
+    """
     free = weights - lower
     least, _ = cheapest_fill(gradient, upper - lower, float(free.sum()))
     fall = float(gradient @ free - least)
@@ -44,9 +70,29 @@ def gap_among(gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -
 
 
 def fit_total(weights: Vector, lower: Vector, upper: Vector, total: float) -> Vector:
-    """Weights within the bounds, scaled above `lower` to sum to `total`. Zeros stay if they can.
+    """Make weights admissible, by scaling their parts above the lower bounds.
 
-    Each pass holds at their bound the weights that passed it, and scales the others again.
+    A solver uses it for a start, or to repair a backend's rounding. Each pass holds at their bound
+    the weights that passed it, and scales the others again. Zeros stay if they can.
+
+    Parameters
+    ----------
+    weights : Vector
+        Shape (candidates,).
+    lower, upper : Vector
+        The bounds on each weight, of the same shape.
+    total : float
+        The sum that is wanted. It must lie between the sums of the bounds.
+
+    Returns
+    -------
+    Vector
+        Weights within the bounds that sum to `total`.
+
+    Examples
+    --------
+    >>> kit.fit_total(np.array([6.0, 1.0, 1.0, 0.0]), np.zeros(4), np.ones(4), 2.0)
+    array([1. , 0.5, 0.5, 0. ])
     """
     extra = np.maximum(weights - lower, 0.0)
     room = upper - lower

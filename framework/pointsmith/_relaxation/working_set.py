@@ -60,7 +60,41 @@ _FIRST_SPARE = 8
 
 @dataclass(frozen=True)
 class Subproblem:
-    """A relaxation on the working set, with weights that are admissible and have a finite value."""
+    """A relaxation on the working set, with weights that are admissible and have a finite value.
+
+    `solve_on_working_set` hands one to a solver's inner method in each round.
+
+    Parameters
+    ----------
+    objective : Objective
+        What to minimise.
+    atoms : Array
+        One leading entry for each candidate of the working set.
+    weights : Vector
+        Where to start, of shape (len(atoms),). The answer must have the same sum.
+    lower, upper : Vector
+        The bounds on each weight.
+    tolerance : float
+        The value of `gap_among` that is good enough for now.
+    meter : Meter
+        Call its `check()` in each iteration, so that a time limit can end the work.
+    offer : callable
+        Takes admissible weights and their value, which are kept in case it does.
+
+    Examples
+    --------
+    An inner method that changes nothing, and shows what it was asked:
+
+    >>> def inner(task):
+    ...     print(task.weights, task.lower, task.upper)
+    ...     return task.weights, None
+    >>> ends = kit.Sites(np.array([[-1.0], [1.0]]))
+    >>> information = kit.Information(ps.create("model", "polynomial"), np.asarray, ends.points)
+    >>> objective = kit.Optimality("D", information, existing=np.zeros((0, 1)))
+    >>> relaxation = ps.Relaxation(objective, ends.blocks, total=1.0)
+    >>> solution = kit.solve_on_working_set(relaxation, inner, tolerance=1e-6)
+    [0.5 0.5] [0. 0.] [1. 1.]
+    """
 
     objective: Objective
     atoms: Array
@@ -81,11 +115,46 @@ Inner = Callable[[Subproblem], tuple[Vector, Matrix | None]]
 def solve_on_working_set(
     relaxation: Relaxation, inner: Inner, tolerance: float, whole_up_to: int = 0
 ) -> Solution:
-    """Alternate `inner` with scans that bring in candidates with a steeper gradient.
+    """Solve a relaxation with many candidates by a method that can handle only a few.
 
-    Each round solves on the set, measures the gap over all candidates, drops the idle ones and
-    adds violators. It costs one call of `inner` and one scan. The round with the least gap is
-    returned. A relaxation of up to `whole_up_to` candidates is handed to `inner` whole.
+    Each round solves on a working set, measures the gap over all candidates, drops the idle ones
+    and adds some with a steeper gradient. It costs one call of `inner` and one scan.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+        What `Solver.solve` was given.
+    inner : callable
+        Takes a `Subproblem`. It returns better weights, and a certificate, which is None for a
+        smooth objective.
+    tolerance : float
+        The relative gap at which to stop.
+    whole_up_to : int
+        A relaxation of up to this many candidates is handed to `inner` whole.
+
+    Returns
+    -------
+    Solution
+        That of the round with the least gap, for `Solver.solve` to return. If the rounds stalled it
+        may miss the tolerance, which the framework finds out and reports.
+
+    Examples
+    --------
+    The multiplicative algorithm finds the D-optimal weights of a line:
+
+    >>> def inner(task):
+    ...     weights = task.weights
+    ...     for _ in range(100):
+    ...         weights = -weights * task.objective.at(task.atoms, weights).gradient(task.atoms)
+    ...         weights = kit.fit_total(weights, task.lower, task.upper, task.weights.sum())
+    ...     return weights, None
+    >>> sites = kit.Sites(np.linspace(-1, 1, 21)[:, None])
+    >>> information = kit.Information(ps.create("model", "polynomial"), np.asarray, sites.points)
+    >>> objective = kit.Optimality("D", information, existing=np.zeros((0, 1)))
+    >>> relaxation = ps.Relaxation(objective, sites.blocks, total=1.0)
+    >>> found = kit.solve_on_working_set(relaxation, inner, tolerance=1e-3)
+    >>> sorted(found.indices[found.weights > 0.49].tolist())
+    [0, 20]
     """
     objective = relaxation.objective
     total = relaxation.total

@@ -17,10 +17,28 @@ from pointsmith._types import Array, Matrix
 
 
 def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, Sites | None]:
-    """Values of shape (snapshots, sites) with NaN for gaps, and the sites if they have places.
+    """Read past states of a field, for a model that learns from them.
 
-    `variable` chooses among those of a NetCDF file, a .mat file or an xarray Dataset. Sites with
-    no value at all are left out of the domain, and the others keep their numbers.
+    Parameters
+    ----------
+    data : array_like, data frame, xarray object or path
+        At least two snapshots, along the first axis. Any further axes are flattened into sites.
+    variable : str, optional
+        Which variable to read, of a NetCDF file, a .mat file or an xarray Dataset.
+
+    Returns
+    -------
+    values : Matrix
+        Shape (snapshots, sites), with NaN for gaps.
+    sites : Sites or None
+        Where the sites are, if the source says so. Those with no value at all are left out of this
+        domain, and the others keep their numbers.
+
+    Examples
+    --------
+    >>> values, sites = kit.read_snapshots(np.ones((10, 4, 3)))  # ten images of 4 × 3 pixels
+    >>> values.shape, sites
+    ((10, 12), None)
     """
     values, places = _read(data, variable)
     if values.ndim < 2 or len(values) < 2 or not values.size:

@@ -27,9 +27,32 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 def read_sites(
     source: object, columns: Columns | None = None, missing: str | None = None, **options: Any
 ) -> Sites:
-    """Sites from an array, a data frame, GeoJSON, or the path of a table or a GIS file.
+    """Read a finite domain, in the way that the keyword `domain` does.
 
-    With `missing="drop"`, rows that lack a coordinate are skipped. The others keep their numbers.
+    Parameters
+    ----------
+    source : array_like, data frame, dict or path
+        An array of shape (sites, dimension), a frame, GeoJSON, or the path of a table or a GIS
+        file.
+    columns : str or sequence, optional
+        Which columns are the coordinates. By default they are inferred.
+    missing : {"error", "drop"}, optional
+        With "drop", rows that lack a coordinate are skipped, and the others keep their numbers. By
+        default they are an error.
+    **options
+        How to read a file, such as its `layer`, `sheet` or `encoding`.
+
+    Returns
+    -------
+    Sites
+        The points, with their table if the source is one.
+
+    Examples
+    --------
+    >>> rows = np.array([(0, 1, 5), (2, 3, 8)], dtype=[(name, float) for name in "xyz"])
+    >>> sites = kit.read_sites(rows, columns=["x", "z"])
+    >>> sites.names, sites.coordinates.tolist()
+    (['x', 'z'], [[0.0, 5.0], [2.0, 8.0]])
     """
     if missing is not None:
         _checks.one_of("missing", missing, ("error", "drop"))

@@ -18,7 +18,32 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Factor:
-    """One axis. A category's coordinate is the position of its label."""
+    """One axis of an experiment, which is a range, some numeric levels or a category.
+
+    A model gets one for each coordinate in `Model.for_factors`. A category's coordinate is the
+    position of its label.
+
+    Parameters
+    ----------
+    name : str
+        What the user calls it.
+    low, high : float
+        Its least and greatest values.
+    log : bool
+        Whether equal ratios count as equal distances.
+    levels : tuple of float
+        The only values that it takes, in rising order. A range has none.
+    labels : tuple of str
+        A category's name for each of its levels.
+
+    Examples
+    --------
+    >>> dose = kit.Factor("dose", 1.0, 100.0, log=True)
+    >>> dose.to_unit(np.array([1.0, 10.0, 100.0]))
+    array([0. , 0.5, 1. ])
+    >>> kit.Factor.category("soil", ["clay", "loam", "sand"]).levels
+    (0.0, 1.0, 2.0)
+    """
 
     name: str
     low: float
@@ -32,12 +57,12 @@ class Factor:
 
     @staticmethod
     def category(name: str, labels: list[str]) -> "Factor":
-        """The factor that takes these labels."""
+        """The factor called `name` that takes these `labels`."""
         positions = tuple(map(float, range(len(labels))))
         return Factor(name, 0.0, positions[-1], levels=positions, labels=tuple(labels))
 
     def to_unit(self, values: Vector) -> Vector:
-        """From `low` and `high` to 0 and 1."""
+        """Rescale `values`, so that `low` becomes 0 and `high` becomes 1."""
         if self.low == self.high:
             return values - self.low
         if not self.log:
@@ -47,7 +72,7 @@ class Factor:
         return np.log(values / self.low) / math.log(self.high / self.low)
 
     def from_unit(self, unit: Vector) -> Vector:
-        """The inverse, which gives the ends and the levels back exactly."""
+        """The values that `to_unit` maps to `unit`. The ends and the levels come back exactly."""
         if self.log:
             values = self.low * (self.high / self.low) ** unit
         else:
@@ -65,9 +90,32 @@ class Factor:
 
 @dataclass(frozen=True, kw_only=True)
 class FactorSpace(Space):
-    """Each range becomes [0, 1], and any two labels of a category lie 1 apart.
+    """The coordinates in which factors with different units can be compared.
 
-    For that, a category of three or more labels has one embedded coordinate for each.
+    Each range becomes [0, 1], and any two labels of a category lie 1 apart. For that, a category of
+    three or more labels has one embedded coordinate for each. A domain of factors holds one as its
+    `metric`.
+
+    Parameters
+    ----------
+    names : tuple of str
+        What the user's coordinates are called.
+    crs : str, optional
+        The coordinate system that they are in, if there is one.
+    factors : tuple of Factor
+        One for each of the user's coordinates.
+    keeps_units : bool
+        Whether numeric axes keep their own units, as those of a table do.
+
+    Examples
+    --------
+    >>> soil = kit.Factor.category("soil", ["clay", "loam", "sand"])
+    >>> space = kit.FactorSpace(factors=(kit.Factor("heat", 100.0, 200.0), soil))
+    >>> run = np.array([[125.0, 2.0]])
+    >>> space.embed(run).round(3).tolist()
+    [[0.25, 0.0, 0.0, 0.707]]
+    >>> print(space.named_values(run)["soil"])
+    ['sand']
     """
 
     factors: tuple[Factor, ...]
@@ -81,7 +129,7 @@ class FactorSpace(Space):
         return [slice(end - f.width, end) for f, end in zip(self.factors, ends, strict=True)]
 
     def embed_factor(self, number: int, values: Vector) -> Matrix:
-        """(len(values), width): the embedded coordinates of one factor."""
+        """Embed `values` of the factor at position `number`, in the shape (len(values), width)."""
         factor = self.factors[number]
         if factor.labels and not np.isin(values, factor.levels).all():
             stray = values[~np.isin(values, factor.levels)][0]
@@ -94,10 +142,11 @@ class FactorSpace(Space):
         return (values if self.keeps_units else factor.to_unit(values))[:, None]
 
     def embed(self, points: Points) -> Points:
+        """Embed the user's `points`, which have a column for each factor."""
         return np.hstack([self.embed_factor(*column) for column in enumerate(points.T)])
 
     def restore(self, points: Points) -> Points:
-        """A point between labels gets the nearest."""
+        """Embedded `points` in the user's coordinates. One between labels gets the nearest."""
         restored = np.empty((len(points), len(self.factors)))
         for number, (factor, part) in enumerate(zip(self.factors, self.slices, strict=True)):
             own = points[:, part]
@@ -110,7 +159,7 @@ class FactorSpace(Space):
         return restored
 
     def named_values(self, points: Points) -> dict[str, NDArray[Any]]:
-        """Each factor's column of the user's points, with labels for a category."""
+        """Each factor's column of the user's `points`, by name, with labels for a category."""
         return {
             factor.name: np.array(factor.labels)[column.astype(int)] if factor.labels else column
             for factor, column in zip(self.factors, points.T, strict=True)
