@@ -11,9 +11,10 @@ from pointsmith import Points, Vector, kit
 
 # Enough places to estimate the number of pairs.
 _PROBES = 64
-# Above this dimension a tree compares each place with most sites. So many comparisons then cost
-# as much as the use of one pair.
-_MOST_TREE_DIM, _COMPARISONS_PER_PAIR = 6, 20
+#: Above this dimension a tree compares each place with most sites, and so saves nothing.
+MOST_TREE_DIM = 6
+# There, this many comparisons cost as much as the use of one pair.
+_COMPARISONS_PER_PAIR = 20
 # The search reaches a little farther, so that rounding cannot lose a pair.
 _REACH = 1 + 1e-6
 
@@ -39,7 +40,7 @@ def pairs_per_place(tree: KDTree, places: Points, radii: Vector) -> float:
     """An estimate of how many sites a place has within its radius, or of their cost in pairs."""
     probes = kit.sample_rows(len(places), _PROBES)
     found = tree.query_ball_point(places[probes], radii[probes], return_length=True).mean()
-    searching = tree.n / _COMPARISONS_PER_PAIR if tree.m > _MOST_TREE_DIM else 1
+    searching = tree.n / _COMPARISONS_PER_PAIR if tree.m > MOST_TREE_DIM else 1
     return float(max(found, searching))
 
 

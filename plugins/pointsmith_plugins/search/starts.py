@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import CapabilityError, Points, Problem, Selection, Selector, create, kit
+from pointsmith_plugins.criteria.smooth import TINY
 
 # Among finite sites a point may stray as far as a typical site's fifth nearest, itself included.
 # That bridges the gaps between sites, but not the holes in the domain.
@@ -15,7 +16,6 @@ _STRAY_PROBES = 256
 # Gaps are sought among this many candidates, each discounted at random so that starts differ.
 _GAP_PROBES = 1024
 _WORST_LUCK = 0.6
-_TINY = 1e-300  # keeps a divisor above zero
 
 
 def loss_of(problem: Problem, selection: Selection) -> float:
@@ -86,7 +86,7 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
 
     def project(points: Points) -> Points:
         away, nearest = tree.query(points)
-        pulled = (1 - reach / np.maximum(away, reach + _TINY))[:, None]
+        pulled = (1 - reach / np.maximum(away, reach + TINY))[:, None]
         return np.asarray((points + pulled * (candidates[nearest] - points)).clip(low, high))
 
     return project

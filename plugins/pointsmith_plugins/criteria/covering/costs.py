@@ -5,9 +5,8 @@ changing a figure changes the points that it returns.
 """
 
 from pointsmith import Points, kit
+from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 
-#: Above this dimension a tree finds nearest points no faster than comparing with all of them.
-MOST_TREE_DIM = 6
 #: The compiled set cover updates this many counters in a unit of work.
 COUNTERS_PER_UNIT = 1000
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import LimitError, Matrix, Points, Problem, Vector, kit
+from pointsmith_plugins.criteria.measures import WHOLE_FOR_SPREAD
 from pointsmith_plugins.criteria.smooth import raised
 from pointsmith_plugins.geometry.distances import Metric, squared_lengths
 
@@ -57,7 +58,7 @@ class DispersionMeasure(kit.Objective):
 
     exponent = 1.0
     spreads = True
-    whole = 2600  # the optimum weights most candidates, so a working set saves little
+    whole = WHOLE_FOR_SPREAD
 
     def __init__(self, problem: Problem, q: float, nodes: Nodes) -> None:
         if q > LARGEST_Q:

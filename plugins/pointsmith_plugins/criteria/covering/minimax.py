@@ -24,6 +24,7 @@ from pointsmith_plugins.criteria.smooth import (
 )
 from pointsmith_plugins.criteria.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
+from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 from pointsmith_plugins.geometry.voronoi import Vertices, Voronoi, has_vertices
@@ -257,7 +258,7 @@ def _mesh_loss(
 
 def nearest_points(nodes: Points, points: Points) -> kit.Indices:
     """For each node x, the nearest point p: the one with the least |p|² − 2x·p."""
-    if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= costs.MOST_TREE_DIM:
+    if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= MOST_TREE_DIM:
         _, nearest = KDTree(points).query(nodes)
         return np.asarray(nearest)
     origin = nodes[0]  # subtracting it keeps the digits of large coordinates

@@ -20,10 +20,7 @@ from pointsmith_plugins.criteria.information.tracker import (
     EigenvalueTracker,
     TraceTracker,
 )
-from pointsmith_plugins.criteria.smooth import Differentiable, soft_largest
-
-#: Keeps the logarithm of a variance finite.
-_TINY = 1e-300
+from pointsmith_plugins.criteria.smooth import TINY, Differentiable, soft_largest
 
 #: A bound is worth a relaxation of its own for up to this many points,
 _MOST_POINTS_TO_RELAX = 500
@@ -243,7 +240,7 @@ class EOptimal(Optimal):
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
         """A soft maximum of the logarithms of the eigenvalues."""
         _, singular, axes = np.linalg.svd(weight_root @ inverse)
-        value, shares = soft_largest(2 * np.log(singular + _TINY), sharpness)
+        value, shares = soft_largest(2 * np.log(singular + TINY), sharpness)
         return value, inverse @ axes.T * np.sqrt(shares)
 
     def _value_per_loss(self, value: float) -> float:

@@ -15,14 +15,13 @@ from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     NOISE_MARGIN,
-    TINY,
     check_trend,
     power_field,
     power_of,
 )
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
-from pointsmith_plugins.criteria.smooth import Differentiable
+from pointsmith_plugins.criteria.smooth import TINY, Differentiable
 from pointsmith_plugins.geometry.distances import refuse_repeats
 
 # Relative to the largest eigenvalue, what rounding may have taken from each of the others.

@@ -17,7 +17,6 @@ from pointsmith_plugins.criteria.kernel.noisy_bound import relaxed_variance, ste
 from pointsmith_plugins.criteria.kernel.power_function import (
     NOISE_MARGIN,
     PRECISE_FOR_DESCENT,
-    TINY,
     check_trend,
     note_if_noise,
     power_field,
@@ -27,7 +26,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 )
 from pointsmith_plugins.criteria.kernel.spectrum import Conditioned, largest_tail, telling_nodes
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
-from pointsmith_plugins.criteria.smooth import soft_largest
+from pointsmith_plugins.criteria.smooth import TINY, soft_largest
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 
 # Meshes, as nodes for each point and the least in all. The value must miss no peak of P. Descent

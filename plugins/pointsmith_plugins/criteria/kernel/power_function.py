@@ -12,8 +12,6 @@ PRECISE_FOR_VALUES = 1e-7
 PRECISE_FOR_DESCENT = 1e-11
 #: `PowerFunction.noise` is cautious. Rounding errors themselves are about this much smaller.
 NOISE_MARGIN = 100
-#: Keeps a logarithm or a divisor finite.
-TINY = 1e-300
 #: A tracker pays for each pair of a candidate and a node. A finite domain gets more nodes,
 #: because no descent follows to make up for a coarse mesh.
 FINITE_TRACKER_NODES = 4096

@@ -14,9 +14,9 @@ from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     ROUNDING_PER_ROW,
-    TINY,
     power_of,
 )
+from pointsmith_plugins.criteria.smooth import TINY
 
 #: A matrix has this many nodes for each new point, so that its eigenvalues have a long tail.
 _NODES_PER_POINT = 4

@@ -7,10 +7,10 @@ import numpy as np
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.cube import Cube, Product, cube_of
+from pointsmith_plugins.criteria.measures import WHOLE_FOR_SPREAD, LazyState
 from pointsmith_plugins.criteria.projections._shared import PairSums, charge, check_cube
 from pointsmith_plugins.criteria.smooth import Differentiable
 from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Term
-from pointsmith_plugins.criteria.volumes.point_measure import LazyState
 from pointsmith_plugins.geometry import distances
 
 # The kernel between equal labels, which is also its most on a range; and between unequal ones.
@@ -128,7 +128,7 @@ class _Measure(kit.Objective):
 
     exponent = 1.0
     spreads = True
-    whole = 2600  # the optimum weights most candidates, so a working set saves little
+    whole = WHOLE_FOR_SPREAD
 
     def __init__(self, problem: Problem) -> None:
         self._cube, self._kernel = cube_of(problem), _kernel_of(problem)

@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Domain, InputError, LimitError, Matrix, Points, Problem, Vector, kit
+from pointsmith_plugins.criteria.measures import WHOLE_FOR_SPREAD, LazyState
 from pointsmith_plugins.criteria.smooth import TINY
-from pointsmith_plugins.criteria.volumes.point_measure import LazyState, PointMeasure
+from pointsmith_plugins.criteria.volumes.point_measure import PointMeasure
 from pointsmith_plugins.geometry import simplices
 from pointsmith_plugins.geometry.simplices import Bases
 
@@ -20,9 +21,7 @@ from pointsmith_plugins.geometry.simplices import Bases
 _SELF_DISTANCE = 0.2
 # Added to that distance, which is zero for a candidate that is listed twice.
 _LEAST_DISTANCE = 1e-12
-# For pairs with δ < 2 the optimum spreads over many candidates, so a working set saves little.
-_WHOLE_FOR_SPREAD = 2600
-# Otherwise the table grows like the (k + 1)-th power of the set, so it shrinks from this with k.
+# The table grows like the (k + 1)-th power of the set, so the set shrinks from this size with k.
 _WHOLE_FOR_SIMPLICES = 24
 # Above this size of set, an eigendecomposition at each step costs more than it saves.
 _MOST_TO_CONVEXIFY = 100
@@ -105,7 +104,7 @@ class VolumeMeasure(PointMeasure):
         if self.spreads and problem.meter.seconds_left() is None:
             self._refuse_large(problem.blocks.size + len(self._existing), "would spread")
         if k == 1 and delta < 2:
-            self.whole = _WHOLE_FOR_SPREAD
+            self.whole = WHOLE_FOR_SPREAD
         else:
             least = 2 * k + 4  # half of it is the core, which must span more than one simplex
             self.whole = max(least, _WHOLE_FOR_SIMPLICES - 2 * k)

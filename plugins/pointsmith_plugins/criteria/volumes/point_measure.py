@@ -1,26 +1,8 @@
 """What the objectives on volumes share: a measure whose atoms are the points themselves."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from pointsmith import Points, Problem, Vector, kit
-
-
-@dataclass
-class LazyState(kit.State):
-    """A value, with the functions that give its gradient and curvature when they are wanted."""
-
-    value: float
-    slope: Callable[[kit.Array], Vector]
-    bend: Callable[[kit.Array], kit.Curvature]
-
-    def gradient(self, atoms: kit.Array) -> Vector:
-        return self.slope(atoms)
-
-    def curvature(self, atoms: kit.Array) -> kit.Curvature:
-        return self.bend(atoms)
 
 
 class PointMeasure(kit.Objective):
