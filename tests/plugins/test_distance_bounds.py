@@ -90,7 +90,7 @@ def test_a_sample_of_the_targets_proves_less(monkeypatch):
 
 @pytest.mark.parametrize("name", ["minimax", "maximin", "mean-distance"])
 def test_greedy_pays_for_no_dual(name, monkeypatch):
-    monkeypatch.setattr(certificates.Choices, "of", None)
+    monkeypatch.setattr(certificates.RelaxedChoices, "of", None)
     design = ps.select(5, domain=cloud(60), criterion=name, selector="greedy")
     assert (design.bound is None) == (design.argument is None) == (name == "mean-distance")
 

@@ -65,6 +65,17 @@ def reached(criterion: Criterion, problem: Problem) -> float | None:
     return criterion.value(problem, problem.with_existing(best.points))
 
 
+def linear_rules(problem: Problem) -> list[str]:
+    """Those of the request's constraints that limit sums, and so can enter a dual."""
+    return sorted(problem.constraints.given.keys() & {"budget", "quotas"})
+
+
+def with_linear_rules(problem: Problem, argument: str) -> str:
+    """The name of a bound's argument, followed by those constraints."""
+    given = linear_rules(problem)
+    return f"{argument}, with the {' and the '.join(given)}" if given else argument
+
+
 @contextmanager
 def until_stopped(problem: Problem) -> Iterator[None]:
     """A time limit or Ctrl-C ends the block, and what it has proved stands."""
@@ -75,7 +86,7 @@ def until_stopped(problem: Problem) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Choices:
+class RelaxedChoices:
     """The admissible choices x, relaxed: `rules` @ x ≤ `limits`, with `count` points."""
 
     count: int
@@ -87,7 +98,7 @@ class Choices:
     limits: Vector
 
     @classmethod
-    def of(cls, problem: Problem, count: int, fewer: bool) -> "Choices":
+    def of(cls, problem: Problem, count: int, fewer: bool) -> "RelaxedChoices":
         """With the problem's rules, but for those that no choice could break."""
         size, repeats = problem.blocks.size, problem.constraints.replicates
         rules, limits = [sparse.csr_array((0, size))], [np.zeros(0)]
@@ -112,10 +123,7 @@ class Choices:
 
     def named(self, problem: Problem, argument: str) -> str:
         """The argument, with the rules that entered it."""
-        given = sorted(problem.constraints.given.keys() & {"budget", "quotas"})
-        if not given or not len(self.limits):
-            return argument
-        return f"{argument}, with the {' and the '.join(given)}"
+        return with_linear_rules(problem, argument) if len(self.limits) else argument
 
 
 class Refuter:
@@ -127,7 +135,7 @@ class Refuter:
     products with the matrix.
     """
 
-    def __init__(self, problem: Problem, choices: Choices, rows: int, sign: int) -> None:
+    def __init__(self, problem: Problem, choices: RelaxedChoices, rows: int, sign: int) -> None:
         self._meter, self._choices, self._sign = problem.meter, choices, sign
         self._end = problem.meter.used + allowed_work(problem)
         self._x, self._y = np.zeros(problem.blocks.size), np.zeros(rows + len(choices.limits))

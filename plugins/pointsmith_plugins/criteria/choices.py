@@ -11,7 +11,6 @@ from pointsmith import (
     IntegerProgram,
     IntegerResult,
     LimitError,
-    Matrix,
     Points,
     Problem,
     Selection,
@@ -152,18 +151,6 @@ def refuse_large(rows: int, columns: int) -> None:
             f"exact would need {rows:,} × {columns:,} distances, and it takes at most "
             f"{_MOST_DISTANCES:,}. Use fewer candidates or targets, or use auto."
         )
-
-
-def lengths(problem: Problem, x: Points, y: Points) -> Matrix:
-    """The distances from each of x to each of y, as the user measures them."""
-    return problem.domain.metric.length(cdist(x, y))
-
-
-def to_existing(problem: Problem, x: Points) -> Vector:
-    """The distance from each of x to the nearest existing point, or infinity."""
-    if not len(problem.existing):
-        return np.full(len(x), np.inf)
-    return problem.domain.metric.length(np.sqrt(kit.nearest_squared(x, problem.existing)))
 
 
 def needless(sets: kit.Mask, keep_small: bool) -> kit.Mask:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pointsmith import Problem, Solution, kit
+from pointsmith_plugins.criteria.certificates import linear_rules, with_linear_rules
 from pointsmith_plugins.criteria.tangents import Tangents
 
 RELAXATION = "the dual of the convex relaxation"
@@ -46,11 +47,10 @@ def _plain(problem: Problem, affordable: bool) -> kit.Bound | None:
 
 def _constrained(problem: Problem) -> kit.Bound | None:
     """With the budget and the quotas in the relaxation."""
-    best, named = (
-        problem.record.best,
-        sorted(problem.constraints.given.keys() & {"budget", "quotas"}),
-    )
-    if not named or best is None or best.indices is None or problem.n > _MOST_POINTS:
+    if not linear_rules(problem) or problem.n > _MOST_POINTS:
+        return None
+    best = problem.record.best
+    if best is None or best.indices is None:
         return None
     if not problem.objective.convex or problem.objective.sites is not None:
         return None
@@ -60,4 +60,4 @@ def _constrained(problem: Problem) -> kit.Bound | None:
     if not math.isfinite(loss):
         return None
     value = -loss if problem.criterion.maximize else loss
-    return kit.Bound(value, f"{RELAXATION}, with the {' and the '.join(named)}")
+    return kit.Bound(value, with_linear_rules(problem, RELAXATION))

@@ -30,6 +30,13 @@ def between(problem: Problem, x: Points, y: Points) -> Matrix:
     return problem.domain.metric.length(cdist(x, y))
 
 
+def to_existing(problem: Problem, x: Points) -> Vector:
+    """The distance from each of x to the nearest existing point, or infinity."""
+    if not len(problem.existing):
+        return np.full(len(x), np.inf)
+    return problem.domain.metric.length(np.sqrt(kit.nearest_squared(x, problem.existing)))
+
+
 def squared_lengths(metric: Metric, squared_chords: Matrix) -> Matrix:
     """The squares of the distances that users measure. Plain coordinates need no conversion."""
     if not metric.unit:

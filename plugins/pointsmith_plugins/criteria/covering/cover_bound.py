@@ -46,7 +46,7 @@ def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -
     lengths = importance[rows][pairs.places] * metric.length(pairs.chords)
     to_existing = to_existing[rows]
 
-    choices = certificates.Choices.of(problem, count, fewer=True)
+    choices = certificates.RelaxedChoices.of(problem, count, fewer=True)
     refuter = certificates.Refuter(problem, choices, len(rows), sign=1)
     everywhere = np.ones(problem.blocks.size, bool)
 

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.choices import Choices, Rows, lengths, refuse_large, to_existing
+from pointsmith_plugins.criteria.choices import Choices, Rows, refuse_large
 from pointsmith_plugins.criteria.proving import Progress
+from pointsmith_plugins.geometry.distances import between, to_existing
 
 _ARGUMENT = "integer programs of the p-median problem"
 # The relative gap that counts as closed.
@@ -66,7 +67,7 @@ def _costs(problem: Problem, p: float, unit: float) -> Matrix:
     count = problem.targets.sites.blocks.size
     refuse_large(count, problem.blocks.size)
     nodes, weights = problem.targets.nodes(count)
-    table = lengths(problem, nodes, problem.candidates)
+    table = between(problem, nodes, problem.candidates)
     np.minimum(table, to_existing(problem, nodes)[:, None], out=table)
     return np.asarray(np.minimum(weights[:, None] * table**p / unit, 2 * _MEAN_COST * len(nodes)))
 

@@ -54,7 +54,7 @@ def median_bound(
     ceilings = weights * length(radii) ** p / value
     first = np.minimum(weights * length(chords[:, 0]) ** p / value, ceilings)
     table = sparse.csc_array((costs, (pairs.places, pairs.sites)), pairs.shape)
-    choices = certificates.Choices.of(problem, count, fewer=True)
+    choices = certificates.RelaxedChoices.of(problem, count, fewer=True)
     # A rule's multiplier is a price for each point, so it moves as a whole cell's prices do.
     rule_paces = len(nodes) / len(design) / np.maximum(abs(choices.limits), 1)
     paces = np.concatenate([weights, rule_paces])
@@ -69,7 +69,7 @@ def median_bound(
 class _Lagrangian:
     """A function of the targets' prices and then the rules' multipliers, none below zero."""
 
-    def __init__(self, costs: sparse.csc_array, choices: certificates.Choices) -> None:
+    def __init__(self, costs: sparse.csc_array, choices: certificates.RelaxedChoices) -> None:
         self._costs, self._choices = costs, choices
         self._rows = costs.indices.astype(np.intp)
         self._serving = np.flatnonzero(np.diff(costs.indptr))

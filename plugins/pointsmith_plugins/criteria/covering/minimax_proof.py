@@ -13,12 +13,11 @@ from pointsmith import Matrix, Points, Problem, Selection, Vector, kit
 from pointsmith_plugins.criteria.choices import (
     Choices,
     Rows,
-    lengths,
     needless,
     refuse_large,
-    to_existing,
 )
 from pointsmith_plugins.criteria.thresholds import ANY_GAP, Question
+from pointsmith_plugins.geometry.distances import between, to_existing
 
 # A target with less cover than this is missed. Engines keep a row to 1e-6 or better.
 _COVERED = 1 - 1e-3
@@ -59,7 +58,7 @@ class Covering(Question):
         self._add(np.argsort(-gaps, kind="stable"), float(gaps.max()))
 
     def _distances(self, targets: kit.Indices | slice, points: Points) -> Matrix:
-        plain = lengths(self.problem, self._sites[targets], points)
+        plain = between(self.problem, self._sites[targets], points)
         return np.asarray(self._importance[targets, None] * plain)
 
     def _add(self, missed: kit.Indices, radius: float) -> None:

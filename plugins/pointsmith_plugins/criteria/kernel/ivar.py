@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.certificates import linear_rules
 from pointsmith_plugins.criteria.dual import RELAXATION
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker
@@ -115,8 +116,7 @@ class IntegratedVariance(Differentiable):
         whole = self._node_count(problem)
         size = group_size(problem, count, whole)
         tail = None if size is None else mean_tail(problem, *self._all_nodes(problem), count, size)
-        is_constrained = bool(problem.constraints.given.keys() & {"budget", "quotas"})
-        relaxed = solved_bound(problem, whole, wanted=is_constrained)
+        relaxed = solved_bound(problem, whole, wanted=bool(linear_rules(problem)))
         if relaxed is None and steps_allowed(problem, whole):
             nodes, weights = self._all_nodes(problem)
             least = relaxed_variance(problem, count, nodes, weights, False, tail or 0.0)

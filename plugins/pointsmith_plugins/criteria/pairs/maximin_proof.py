@@ -8,12 +8,11 @@ from pointsmith_plugins.criteria.choices import (
     Choices,
     Rows,
     cliques,
-    lengths,
     needless,
     refuse_large,
-    to_existing,
 )
 from pointsmith_plugins.criteria.thresholds import ANY_GAP, Question
+from pointsmith_plugins.geometry.distances import between, to_existing
 
 
 class Packing(Question):
@@ -26,7 +25,7 @@ class Packing(Question):
         refuse_large(len(points), len(points))
         super().__init__(Choices(problem, count, count))
         self.choices.upper[:] = 1  # a repeated point keeps no gap
-        self._table = lengths(problem, points, points)
+        self._table = between(problem, points, points)
         self._to_existing = to_existing(problem, points)
         #: No design does better than the existing points do among themselves.
         self._ceiling = np.inf

@@ -45,7 +45,7 @@ def packing_bound(problem: Problem, count: int, known: kit.Bound, gap: float) ->
     centres = np.vstack([sites, (sites[close.places[ends]] + sites[close.sites[ends]]) / 2])
     balls = near_pairs(tree, centres, np.full(len(centres), widest / 2))
 
-    choices = certificates.Choices.of(problem, count, fewer=False)
+    choices = certificates.RelaxedChoices.of(problem, count, fewer=False)
     choices = replace(choices, repeats=False)  # a repeated point has no gap at all
     refuter = certificates.Refuter(problem, choices, len(centres), sign=-1)
 
