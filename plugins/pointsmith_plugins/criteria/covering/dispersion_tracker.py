@@ -7,13 +7,12 @@ import numpy as np
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, Nodes, nearness
+from pointsmith_plugins.criteria.covering.lazy_gains import refreshed
 
 # The table of every candidate's nearness is kept up to this size, which is 256 MiB.
 _KEPT_FLOATS = 2**25
 # The unit of length changes when the least P leaves this range, long before 1/P² overflows.
 _LEAST_SUM, _MOST_SUM = 1e-50, 1e50
-# Fewer candidates than this are not worth a call of their own.
-_LEAST_BATCH = 64
 # A limit within rounding error of the best gain may be a tie, so it is brought up to date too.
 _TIE_TOLERANCE = 1e-12
 
@@ -129,18 +128,12 @@ class DispersionTracker(Tracker):
         return gains
 
     def _lazily(self, allowed: kit.Mask, reduce: _Reduction) -> Vector:
-        """Upper limits, of which the largest among the allowed is exact.
-
-        The highest limits are recalculated, in growing batches, until the next is below the best.
-        """
+        """Upper limits, of which the largest among the allowed is exact."""
         if self._limits is None:
             self._limits = np.full(len(allowed), np.inf)
-        order = np.flatnonzero(allowed)
-        order = order[np.argsort(-self._limits[order], kind="stable")]
-        done, best = 0, -np.inf
-        while done < len(order) and self._limits[order[done]] >= best * (1 - _TIE_TOLERANCE):
-            batch = order[done : done + max(_LEAST_BATCH, done // 2)]
-            self._limits[batch] = self._each(batch, reduce)
-            done += len(batch)
-            best = max(best, self._limits[batch].max())
-        return np.where(allowed, self._limits, -np.inf)
+        return refreshed(
+            self._limits,
+            allowed,
+            exact=lambda batch: self._each(batch, reduce),
+            may_lead=lambda limit, best: limit >= best * (1 - _TIE_TOLERANCE),
+        )

@@ -10,6 +10,7 @@ from pointsmith import InputError, Matrix, Points, Problem, Selection, Tracker, 
 from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.lazy_gains import refreshed
 from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
@@ -25,8 +26,6 @@ _DESCENT_NODES = (60, 4096)
 _TRACKER_NODES = (16, 2048)
 # Higher powers of ordinary distances leave the range of floats, and minimax says nearly the same.
 _MOST_P = 16
-# Fewer candidates than this are not worth a call of their own.
-_LEAST_BATCH = 64
 
 
 @dataclass(frozen=True)
@@ -173,13 +172,10 @@ class _Tracker(Tracker):
             return super().gains(allowed)
         if self._limits is None or self.problem.constraints.prices is not None:
             self._limits = np.full(len(allowed), np.inf)
-        limits, before = self._limits, self._means(self._now[None])[0]
-        order = np.flatnonzero(allowed)
-        order = order[np.argsort(-limits[order], kind="stable")]
-        done, best = 0, -np.inf
-        while done < len(order) and limits[order[done]] > best:
-            batch = order[done : done + max(_LEAST_BATCH, done // 2)]
-            limits[batch] = np.maximum(before - self.scores(batch), 0.0)
-            done += len(batch)
-            best = max(best, limits[batch].max())
-        return np.where(allowed, limits, -np.inf)
+        before = self._means(self._now[None])[0]
+        return refreshed(
+            self._limits,
+            allowed,
+            exact=lambda batch: np.maximum(before - self.scores(batch), 0.0),
+            may_lead=lambda limit, best: limit > best,
+        )
