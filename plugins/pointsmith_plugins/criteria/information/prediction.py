@@ -4,6 +4,7 @@ Where a site gives several readings, each is a prediction of its own.
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,16 +51,15 @@ def _rows_at(problem: Problem, nodes: Points) -> Matrix:
     return information.full_rows(nodes, whiten=False).reshape(-1, information.size)
 
 
-@dataclass(frozen=True)
-class IOptimal(Trace):
-    """The mean variance of a prediction over the targets.
+class _Prediction(Optimal):
+    """A criterion on the variances of predictions at the targets."""
 
-    It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
-    """
-
-    meaning = "the mean variance of the model's predictions"
     covers = True
     takes_targets = True
+
+    @abstractmethod
+    def _note_estimate(self, problem: Problem) -> None:
+        """Say so in the status if the value is not exact."""
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)
@@ -68,6 +68,16 @@ class IOptimal(Trace):
     def relaxation(self, problem: Problem) -> kit.Objective:
         self._note_estimate(problem)
         return super().relaxation(problem)
+
+
+@dataclass(frozen=True)
+class IOptimal(_Prediction, Trace):
+    """The mean variance of a prediction over the targets.
+
+    It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
+    """
+
+    meaning = "the mean variance of the model's predictions"
 
     def _note_estimate(self, problem: Problem) -> None:
         found = targets(problem)
@@ -109,7 +119,7 @@ def _climbed(problem: Problem, field: Field, nodes: Points, rounds: int, most: i
 
 
 @dataclass(frozen=True)
-class GOptimal(Optimal):
+class GOptimal(_Prediction):
     """The largest variance of a prediction at the targets, times their importance.
 
     On a continuous domain the highest nodes of a grid climb to the peaks.
@@ -117,16 +127,6 @@ class GOptimal(Optimal):
 
     meaning = "the largest variance of the model's predictions"
     letter = "G"
-    covers = True
-    takes_targets = True
-
-    def check(self, problem: Problem, count: int) -> None:
-        super().check(problem, count)
-        self._note_estimate(problem)
-
-    def relaxation(self, problem: Problem) -> kit.Objective:
-        self._note_estimate(problem)
-        return super().relaxation(problem)
 
     def _note_estimate(self, problem: Problem) -> None:
         if not targets(problem).is_complete:
