@@ -9,17 +9,16 @@ import numpy as np
 import shapely
 
 from pointsmith import InputError, Matrix, Points, kit
-from pointsmith_plugins.domains._region import Region, nearest_on_edges, unit_sample
+from pointsmith_plugins.domains._region import unit_sample
+from pointsmith_plugins.domains._shapes import Shapes
 
-# Below this many pairs of a point and an edge, trying them all is faster than a search tree.
-_PAIRS_FOR_A_TREE = 20_000
 # Points are never exactly on a line. Within this share of the extent, they count as on it.
 _ON_A_LINE = 1e-9
 _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 
 @dataclass(frozen=True)
-class Lines(Region):
+class Lines(Shapes):
     """The lines in a GIS file, a frame or a Shapely geometry, such as roads or streams.
 
     Points may lie anywhere on them. Distances are straight, and do not follow the lines.
@@ -28,7 +27,6 @@ class Lines(Region):
     path: str | PathLike[str] | shapely.Geometry
     layer: str | None = None
 
-    requires = ("shapely",)
     grid = None
 
     def __post_init__(self) -> None:
@@ -49,24 +47,12 @@ class Lines(Region):
             )
         super().__post_init__()
 
-    def features(self) -> Any:
-        return vars(self)["_table"]
-
-    def restricted(self, condition: kit.Expression) -> "Lines":
-        """The features whose attributes meet the condition."""
-        table = self.features()
-        return replace(self, path=table.keeping(condition.holds_in(table)))
-
     @cached_property
     def _edges(self) -> kit.Array:
         """(count, 2, 2): the straight pieces of positive length, in their order along the lines."""
         vertices, stretch = shapely.get_coordinates(vars(self)["_stretches"], return_index=True)
         edges = np.stack([vertices[:-1], vertices[1:]], axis=1)[stretch[:-1] == stretch[1:]]
         return np.asarray(edges[(edges[:, 0] != edges[:, 1]).any(1)])
-
-    @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.linestrings(self._edges))
 
     @cached_property
     def box(self) -> Matrix:
@@ -95,12 +81,7 @@ class Lines(Region):
         return np.unique(shapely.get_coordinates(tips), axis=0)
 
     def project(self, points: Points) -> Points:
-        if len(points) * len(self._edges) < _PAIRS_FOR_A_TREE:
-            return nearest_on_edges(points, self._edges)
-        starts, ends = self._edges[self._tree.nearest(shapely.points(points))].swapaxes(0, 1)
-        spans = ends - starts
-        share = ((points - starts) * spans).sum(1) / np.square(spans).sum(1)
-        return np.asarray(starts + share.clip(0, 1)[:, None] * spans)
+        return self._onto_edges(points)
 
     def outline(self) -> kit.Outline:
         return kit.Outline(self._edges, solid=False)

@@ -3,18 +3,16 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import shapely
 
 from pointsmith import InputError, Matrix, Points, kit
-from pointsmith_plugins.domains._region import Region, along, nearest_on_edges, unit_sample
+from pointsmith_plugins.domains._region import along, unit_sample
+from pointsmith_plugins.domains._shapes import Shapes
 
 # A sliver fills little of its bounding box. This caps the points tried there, and so the memory.
 _MOST_TRIALS = 2_000_000
-# Below this many pairs of a point and an edge, trying them all is faster than a search tree.
-_PAIRS_FOR_A_TREE = 20_000
 # Nudges turn by about the golden angle, so that a few cover all directions. They double in length
 # every third try, and so end at about 200 times the domain's tolerance.
 _NUDGES = 24
@@ -23,14 +21,12 @@ _NUDGES_TO_DOUBLE = 3
 
 
 @dataclass(frozen=True)
-class Polygon(Region):
+class Polygon(Shapes):
     """The union of the polygons in a GIS file, a frame or a Shapely geometry, holes left out."""
 
     path: str | PathLike[str] | shapely.Geometry
     grid: int | None = None
     layer: str | None = None
-
-    requires = ("shapely",)
 
     def __post_init__(self) -> None:
         table = kit.read_shapes(self.path, self.layer)
@@ -52,14 +48,6 @@ class Polygon(Region):
         )
         super().__post_init__()
 
-    def features(self) -> Any:
-        return vars(self)["_table"]
-
-    def restricted(self, condition: kit.Expression) -> "Polygon":
-        """The features whose attributes meet the condition."""
-        table = self.features()
-        return replace(self, path=table.keeping(condition.holds_in(table)))
-
     @property
     def _shape(self) -> shapely.Geometry:
         return vars(self)["_geometry"]
@@ -75,10 +63,6 @@ class Polygon(Region):
         chains = map(shapely.get_coordinates, rings)
         edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
         return np.asarray(edges[(edges[:, 0] != edges[:, 1]).any(1)])
-
-    @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.linestrings(self._edges))
 
     def holds(self, points: Points) -> kit.Mask:
         return np.asarray(shapely.intersects_xy(self._shape, points[:, 0], points[:, 1]))
@@ -109,13 +93,7 @@ class Polygon(Region):
         return np.vstack([corners, self._inside(along(self._edges, spacing))])
 
     def nearest_boundary(self, points: Points) -> Points:
-        if len(points) * len(self._edges) < _PAIRS_FOR_A_TREE:
-            return nearest_on_edges(points, self._edges)
-        nearest = self._tree.nearest(shapely.points(points))
-        starts, ends = self._edges[nearest].swapaxes(0, 1)
-        spans = ends - starts
-        share = ((points - starts) * spans).sum(1) / np.square(spans).sum(1)
-        return np.asarray(starts + share.clip(0, 1)[:, None] * spans)
+        return self._onto_edges(points)
 
     def project(self, points: Points) -> Points:
         outside = ~self.holds(points)
