@@ -1,10 +1,18 @@
 """How an annealing cools."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from pointsmith import Problem
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.metropolis import LEAST, STEPS
+
+
+def round_ends() -> Iterator[float]:
+    """Where each round of a chain ends, as a share of its usual work. The later ones double."""
+    return itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1)))
 
 
 def has_pockets(problem: Problem) -> bool:

@@ -1,6 +1,5 @@
 """A chain on factors: constructions, then ever longer rounds of annealing and descent."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +9,7 @@ import numpy as np
 from pointsmith import Points, Problem, Selection, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import annealed
-from pointsmith_plugins.search.cooling import Schedule
+from pointsmith_plugins.search.cooling import Schedule, round_ends
 from pointsmith_plugins.search.coordinates import exchanged, pooled
 from pointsmith_plugins.search.hadamard import two_level_designs
 from pointsmith_plugins.search.hopping import hopping
@@ -46,7 +45,7 @@ def experiment(
     yield best
     usual = annealing_work(problem)
     annealed_share = 1 - policy.POLISH_SHARE if ranges else 1.0
-    for end in itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
+    for end in round_ends():
         if end > policy.length(problem.effort):
             return
         work = end * usual - problem.meter.used

@@ -15,7 +15,7 @@ from pointsmith_plugins.criteria.pairs.maximin import Maximin
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.exchange import exchange
 from pointsmith_plugins.search.polish import Polisher
-from pointsmith_plugins.search.starts import fitted, loss_of, scored, snap
+from pointsmith_plugins.search.starts import fitted, loss_of, next_seed, scored, snap
 from pointsmith_plugins.search.structured import plain, structured
 
 _Tries = Iterator[Selection | None]
@@ -74,9 +74,11 @@ class _Chain:
             found = self._polisher.placed(leader[1])
             yield None if found is None else self._kept(found)
             if not len(problem.existing):
-                yield from self.attempt(self._jittered(leader[1], policy.NUDGE), skip=2)
+                yield from self.attempt(self._jittered(leader[1]), skip=2)
         if len(problem.existing):
-            yield from self.attempt(self._exchanged(self._best.points, policy.POCKET_PASSES), 2)
+            yield from self.attempt(
+                self._exchanged(self._best.points, policy.POCKET_PASSES), skip=2
+            )
 
     def evened(self, from_pattern: bool) -> _Tries:
         """Spread a pattern or the best design by distances alone, for O(n log n) a step."""
@@ -173,16 +175,16 @@ class _Chain:
 
     def _pattern(self) -> Points:
         points = next(self._patterns, None)
-        return self._scatter() if points is None else self._jittered(points, policy.NUDGE)
+        return self._scatter() if points is None else self._jittered(points)
 
     def _scatter(self) -> Points:
         """Random points: an even sample, or candidates, of which many lie on the boundary."""
         problem, rng = self._problem, self._rng
         if rng.random() < 0.5:
-            points = problem.domain.sample(self._count, int(rng.integers(2**31)))
+            points = problem.domain.sample(self._count, next_seed(rng))
         else:
             points = problem.candidates[rng.choice(len(problem.candidates), self._count)]
-        return self._jittered(fitted(problem, points, self._count, rng), policy.NUDGE)
+        return self._jittered(fitted(problem, points, self._count, rng))
 
     def _relocate(self) -> Points:
         """A few points leave their places for the widest gaps."""
@@ -190,7 +192,7 @@ class _Chain:
         moved = min(int(rng.geometric(1 / policy.MEAN_RELOCATED)), self._count)
         filled = fitted(problem, points, self._count + moved, rng)
         leaving = rng.choice(self._count, moved, replace=False)
-        return self._jittered(np.delete(filled, leaving, axis=0), policy.NUDGE)
+        return self._jittered(np.delete(filled, leaving, axis=0))
 
     def _exchanged(self, points: Points, passes: int = 1) -> Points:
         """Each point in turn jumps to its best candidate, over ridges that descent cannot cross."""
@@ -206,9 +208,9 @@ class _Chain:
 
         sharpness = policy.EXCHANGE_SHARPNESS if problem.criterion.kinked else math.inf
         found = exchange(problem, self._rng.permutation(indices), more, (sharpness,), self._rng)
-        return self._jittered(found.points, policy.NUDGE)
+        return self._jittered(found.points)
 
-    def _jittered(self, points: Points, size: float) -> Points:
-        """Each point moved by about `size` spacings."""
-        deviation = size * self._problem.spacing / math.sqrt(points.shape[1])
+    def _jittered(self, points: Points) -> Points:
+        """Each point moved a little, at random."""
+        deviation = policy.NUDGE * self._problem.spacing / math.sqrt(points.shape[1])
         return self._problem.project(points + self._rng.normal(0, deviation, points.shape))

@@ -14,7 +14,7 @@ from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator,
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import cool
 from pointsmith_plugins.search.chains import run_chains
-from pointsmith_plugins.search.cooling import Schedule
+from pointsmith_plugins.search.cooling import Schedule, round_ends
 from pointsmith_plugins.search.lattices import lattices
 from pointsmith_plugins.search.metropolis import loop_for
 from pointsmith_plugins.search.starts import scored
@@ -166,7 +166,7 @@ def _rounds(
             ranks = tried
         return best is not before
 
-    for end in itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
+    for end in round_ends():
         if end > max(policy.length(problem.effort), policy.ROUND_ENDS[0]):
             return
         before, warmth = best, 1.0

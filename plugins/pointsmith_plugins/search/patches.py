@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.evaluator import View
+from pointsmith_plugins.search.starts import next_seed
 
 # The points that move. They must have room to rearrange, and a step's cost grows as their square.
 _MOVING = 24
@@ -62,8 +63,7 @@ class Patches:
         if separation:
             pool = pool[kit.nearest_squared(candidates[pool], others) >= separation**2]
         pool = np.union1d(pool, design[slots])
-        seed = int(self._rng.integers(2**31))
-        return slots, View(pool, fixed, points[slots], centre, felt, seed)
+        return slots, View(pool, fixed, points[slots], centre, felt, next_seed(self._rng))
 
 
 def _distances(points: Points, centre: Vector) -> Vector:

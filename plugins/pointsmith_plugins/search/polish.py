@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from pointsmith import Matrix, Points, Problem, Selection, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.finish import finish
-from pointsmith_plugins.search.starts import scored, snap
+from pointsmith_plugins.search.starts import moves_freely, scored, snap
 
 #: Relative to the domain, points that the criterion would merge are kept this far apart.
 REPLICATE_GAP = 1e-5
@@ -45,7 +45,7 @@ class Polisher:
         self._allowed = more
         self._paced = paced
         #: Whether the points may stay where the descent leaves them.
-        self.free = not problem.domain.finite and not problem.constraints.need_candidates
+        self.free = moves_freely(problem)
         #: Whether the last stage of the latest run was cut short.
         self.was_cut = False
         self._leaders: dict[float, float] = {}  # the least loss so far at each sharpness

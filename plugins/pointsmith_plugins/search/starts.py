@@ -18,6 +18,16 @@ _GAP_PROBES = 1024
 _WORST_LUCK = 0.6
 
 
+def moves_freely(problem: Problem) -> bool:
+    """Whether the points may lie anywhere in the domain, and not only on its candidates."""
+    return not problem.domain.finite and not problem.constraints.need_candidates
+
+
+def next_seed(rng: np.random.Generator) -> int:
+    """A seed for another generator. It fits in the 32 bits that Numba's takes."""
+    return int(rng.integers(2**31))
+
+
 def loss_of(problem: Problem, selection: Selection) -> float:
     """Its value, signed so that lower is better."""
     assert selection.value is not None
@@ -74,7 +84,7 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
 
     None if the criterion may be defined on the candidates alone.
     """
-    if not problem.domain.finite and not problem.constraints.need_candidates:
+    if moves_freely(problem):
         return problem.project
     if problem.model is not None or "smooth" not in problem.criterion.capabilities():
         return None
@@ -96,7 +106,7 @@ def fitted(problem: Problem, points: Points, count: int, rng: np.random.Generato
     """`count` points: these less some random ones, or with more in the widest gaps."""
     if len(points) >= count:
         return points[np.sort(rng.choice(len(points), count, replace=False))]
-    seed = int(rng.integers(2**31))
+    seed = next_seed(rng)
     pool = problem.candidates[kit.sample_rows(len(problem.candidates), _GAP_PROBES, seed)]
     luck = rng.uniform(_WORST_LUCK, 1.0, len(pool))
     away = kit.nearest_squared(pool, problem.with_existing(points))

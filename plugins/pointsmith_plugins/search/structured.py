@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Selection, Vector, kit
 from pointsmith_plugins.search.patterns import Pattern, patterns
-from pointsmith_plugins.search.starts import fitted, snap
+from pointsmith_plugins.search.starts import fitted, moves_freely, snap
 
 #: So many random places show what share of its bounding box a domain fills, to a few percent.
 _PROBES = 1024
@@ -159,9 +159,8 @@ def _spaced_pattern(problem: Problem) -> Selection | None:
         if len(points) >= count
     ]
     laid.sort(key=lambda points: _overlap(problem, points)[0])
-    free = not (problem.domain.finite or problem.constraints.need_candidates)
     for points in laid[:_MENDED_PACKINGS]:
-        if free:
+        if moves_freely(problem):
             found = Selection(_pushed_apart(problem, points, rng))
         elif (indices := snap(problem, points)) is not None:
             found = problem.selection(indices)

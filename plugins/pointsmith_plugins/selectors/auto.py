@@ -21,7 +21,7 @@ from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
 from pointsmith_plugins.search.rounds import annealing_work, rounds
 from pointsmith_plugins.search.sample import Working, needs_sample
-from pointsmith_plugins.search.starts import scored
+from pointsmith_plugins.search.starts import moves_freely, scored
 
 # Points that were parted to keep them distinct end up within this many gaps of each other.
 _NEAR_GAPS = 20
@@ -118,7 +118,7 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     if is_clustering(problem):
         prepare(problem)
         return run_chains(problem, clustering, starts, annealing_work(problem))
-    if not problem.domain.finite and not problem.constraints.need_candidates:
+    if moves_freely(problem):
         return run_chains(problem, hopping, starts, policy.usual_work(problem))
     if any(total > policy.FEW_SETS for total in accumulate(sets)):
         prepare(problem)
