@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from pointsmith import InfeasibleError, Points, Problem, Selection, kit
 from pointsmith_plugins.criteria.cube import cube_of
-from pointsmith_plugins.criteria.swap_evaluator import PairTable, SwapEvaluator, Swapping, Term
+from pointsmith_plugins.criteria.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.swap_evaluator import SwapEvaluator, Swapping
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import cool
 from pointsmith_plugins.search.chains import run_chains

@@ -10,7 +10,6 @@ from scipy.linalg import cho_factor, cho_solve
 from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.fekete_evaluator import FeketeEvaluator
-from pointsmith_plugins.criteria.kernel.newton_basis import PivotTracker
 from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
@@ -19,6 +18,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     power_field,
     power_of,
 )
+from pointsmith_plugins.criteria.kernel.trackers import PivotTracker
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
 from pointsmith_plugins.criteria.smooth import TINY, Differentiable

@@ -6,7 +6,6 @@ from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
 from pointsmith_plugins.criteria.certificates import linear_rules
 from pointsmith_plugins.criteria.dual import RELAXATION
 from pointsmith_plugins.criteria.evaluator import Evaluator
-from pointsmith_plugins.criteria.kernel.newton_basis import MeanTracker
 from pointsmith_plugins.criteria.kernel.noisy_bound import (
     relaxed_variance,
     solved_bound,
@@ -22,6 +21,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     tracker_nodes,
 )
 from pointsmith_plugins.criteria.kernel.spectrum import group_size, mean_tail
+from pointsmith_plugins.criteria.kernel.trackers import MeanTracker
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable
 from pointsmith_plugins.criteria.smooth import Differentiable

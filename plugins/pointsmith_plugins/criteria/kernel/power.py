@@ -12,7 +12,6 @@ from pointsmith_plugins.criteria.dual import RELAXATION
 from pointsmith_plugins.criteria.evaluator import Evaluator
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.local_bounds import largest_variance
-from pointsmith_plugins.criteria.kernel.newton_basis import NormTracker
 from pointsmith_plugins.criteria.kernel.noisy_bound import relaxed_variance, steps_allowed
 from pointsmith_plugins.criteria.kernel.power_function import (
     NOISE_MARGIN,
@@ -25,6 +24,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     tracker_nodes,
 )
 from pointsmith_plugins.criteria.kernel.spectrum import Conditioned, largest_tail, telling_nodes
+from pointsmith_plugins.criteria.kernel.trackers import NormTracker
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.smooth import TINY, soft_largest
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
