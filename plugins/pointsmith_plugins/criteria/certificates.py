@@ -17,9 +17,10 @@ from pointsmith import Criterion, Problem, Vector, kit
 
 #: A proof must hold by this share of its terms' sizes, far above the rounding of their sums.
 MARGIN = 1e-9
-#: The work of a bound at effort 1: so much for each point, within limits. It is less than a
-#: search's. Even at no effort it may do the last, which settles tiny problems.
-_WORK_PER_POINT, _LEAST_WORK, _MOST_WORK, _TRIFLE = 6e4, 6e5, 2.4e6, 2e4
+#: The work of a bound at effort 1 is this much for each point, within limits. A search does more.
+_WORK_PER_POINT, _LEAST_WORK, _MOST_WORK = 6e4, 6e5, 2.4e6
+#: Even at no effort a bound may do this much, which settles tiny problems.
+_TRIFLE = 2e4
 #: The work of a step: a fixed part, and parts for each entry and each line of the matrix.
 _STEP_WORK, _ENTRY_WORK, _LINE_WORK = 30, 0.002, 0.01
 #: The work of setting up a program, in steps.

@@ -39,7 +39,7 @@ class Choices:
     """A variable for each candidate, which says how often it is taken, and the rules on them."""
 
     def __init__(self, problem: Problem, fewest: int, most: int) -> None:
-        self.problem, self.fewest, self.most = problem, fewest, most
+        self.problem, self.fewest = problem, fewest
         self.size = size = problem.blocks.size
         self._solver = _solver_of(problem)
         #: Who gave the last answer.

@@ -51,7 +51,7 @@ class Cube:
 
 
 def cube_of(problem: Problem) -> Cube:
-    """That of its domain."""
+    """The cube of the problem's domain, made once."""
     return problem.memo("cube", lambda: Cube(problem.domain))
 
 

@@ -46,7 +46,7 @@ def position(name: str, factors: Sequence[kit.Factor]) -> int:
 
 
 def variables_of(expression: kit.Expression) -> list[str]:
-    """Its names, but for the constant."""
+    """The names in an expression, other than the constant pi."""
     return [name for name in expression.names if name != "pi"]
 
 
@@ -66,7 +66,7 @@ class Power:
 
     @property
     def names(self) -> list[str]:
-        """That of its one column."""
+        """The name of its one column."""
         return [self.factor.name + ("" if self.exponent == 1 else f"^{self.exponent}")]
 
     def __call__(self, points: Points) -> Matrix:
@@ -101,7 +101,7 @@ class Category:
 
     @property
     def names(self) -> list[str]:
-        """Those of its columns."""
+        """The names of its columns."""
         levels = self.levels if self.full else self.levels[:-1]
         return [f"{self.factor.name}[{self._label(level)}]" for level in levels]
 
@@ -128,7 +128,7 @@ class Computed:
 
     @property
     def names(self) -> list[str]:
-        """That of its one column."""
+        """The name of its one column."""
         return [self.expression.text]
 
     def __call__(self, points: Points) -> Matrix:

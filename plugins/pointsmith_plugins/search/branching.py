@@ -27,7 +27,7 @@ _ROOT_STEPS, _NODE_STEPS = 40, 6
 _NEAR_ENOUGH = 0.2
 # The relaxation stands for the criterion if it gives a design's value to this share.
 _AGREEMENT = 1e-6
-# Above the first a weight counts as whole, and then ranks as a fraction of the second's size.
+# In choosing where to split, a fraction above _NEARLY_WHOLE ranks as low as one of _LITTLE.
 _NEARLY_WHOLE, _LITTLE = 0.98, 0.01
 # Past this many numbers in waiting nodes, the search goes depth first and adds few more.
 _MOST_WAITING = 5e7

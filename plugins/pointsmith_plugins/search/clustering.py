@@ -49,7 +49,7 @@ def is_clustering(problem: Problem) -> bool:
 def clustering(
     problem: Problem, starts: list[Selection], rng: np.random.Generator, number: int
 ) -> Iterator[Selection | None]:
-    """Each design that beats those before it."""
+    """Each design that beats those before it. Chains differ by `rng` alone, not by `number`."""
     among = problem.among(_places(problem))
     polisher = Polisher(problem, problem.project, lambda: True)
     best = min(starts, key=partial(loss_of, problem))

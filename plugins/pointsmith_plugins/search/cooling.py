@@ -33,7 +33,7 @@ class Schedule:
         self.warmth = warmth
         #: The factor on the share of far steps.
         self.roving = policy.POCKET_ROVING if has_pockets(problem) else 1.0
-        #: Those of the loop's memory, which all its calls share.
+        #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.
         self.stage_work = float(np.clip(work / policy.LEAST_STAGES, *policy.STAGE_LIMITS))

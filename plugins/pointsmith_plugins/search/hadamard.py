@@ -27,10 +27,9 @@ def hadamard(order: int) -> Matrix | None:
     elif _is_prime(order - 1):
         matrix = _conference(order - 1) + np.eye(order)
     elif _is_prime(order // 2 - 1) and order // 2 % _STEP == 2:
-        zeros = np.array([[1.0, -1.0], [-1.0, -1.0]])
-        matrix = np.kron(_conference(order // 2 - 1), _DOUBLING) + np.kron(
-            np.eye(order // 2), zeros
-        )
+        for_zeros = np.array([[1.0, -1.0], [-1.0, -1.0]])
+        conference = _conference(order // 2 - 1)
+        matrix = np.kron(conference, _DOUBLING) + np.kron(np.eye(order // 2), for_zeros)
     else:
         return None
     return np.asarray(matrix * matrix[:, :1])

@@ -123,10 +123,9 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     if any(total > policy.FEW_SETS for total in accumulate(sets)):
         prepare(problem)
         return run_chains(problem, rounds, starts, annealing_work(problem))
+    subsets = combinations_with_replacement if recurs else combinations
     for count in counts:
-        for indices in (combinations_with_replacement if recurs else combinations)(
-            range(size), count
-        ):
+        for indices in subsets(range(size), count):
             problem.meter.check()
             found = problem.selection(indices)
             if problem.admits(found):

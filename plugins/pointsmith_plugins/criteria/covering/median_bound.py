@@ -103,7 +103,7 @@ class _Lagrangian:
 def _ascent(
     problem: Problem, lagrangian: _Lagrangian, prices: Vector, ceilings: Vector, paces: Vector
 ) -> Iterator[float]:
-    """Ever higher limits above zero, as shares of the design's cost, which is one a target."""
+    """Ever higher limits above zero, as shares of the design's cost, whose mean is 1."""
     meter, goal = problem.meter, len(prices)
     rules = len(paces) - len(prices)
     duals = np.concatenate([prices, np.zeros(rules)])

@@ -109,7 +109,9 @@ class Minimax(Criterion):
     def evaluator(self, problem: Problem) -> Evaluator:
         domain, importance = problem.targets.domain, problem.targets.importance
         nodes = domain.candidates(0) if domain.finite else mesh(problem, *_FINE_MESH)
-        return CoveringEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_P, True, importance)
+        return CoveringEvaluator(
+            problem, nodes, np.ones(len(nodes)), _ANNEALED_P, is_maximum=True, importance=importance
+        )
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ r^q)/q for q = `sharpness`, where r is the distance to the nearest point.
@@ -144,9 +146,7 @@ class Minimax(Criterion):
         targets = problem.targets
         if not targets.domain.finite or targets.importance is not None or len(start) <= 1:
             return
-        if (
-            len(problem.targets.region) < problem.targets.sites.blocks.size
-        ):  # it would cover a sample only
+        if len(targets.region) < targets.sites.blocks.size:  # it would cover a sample only
             return
         if problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
             from pointsmith_plugins.criteria.covering.set_cover import shrinking_covers

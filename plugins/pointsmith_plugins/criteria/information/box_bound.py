@@ -49,7 +49,7 @@ class _Axis:
         return replace(self, places=self.places[[0, -1] if self.degree else [0]], is_range=False)
 
     def nodes(self) -> Points:
-        """Those that determine a sensitivity."""
+        """The places whose values determine a sensitivity along this axis."""
         if not self.is_range:
             return self.places
         return between(self.places, lobatto(2 * int(self.degree) + 1))

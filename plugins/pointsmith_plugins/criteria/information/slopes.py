@@ -23,11 +23,10 @@ class RowSlopes:
         near = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
         self._near = near.reshape(count, 2 * dim, dim)
         every = information.full_rows(np.vstack([points, near]))
-        #: (points, readings, size) and (points, 2·dim, readings, size).
-        self.rows, self.others = (
-            every[:count],
-            every[count:].reshape(count, 2 * dim, -1, every.shape[2]),
-        )
+        #: (points, readings, size).
+        self.rows = every[:count]
+        #: (points, 2·dim, readings, size).
+        self.others = every[count:].reshape(count, 2 * dim, -1, every.shape[2])
         per_entry = _PER_ENTRY + information.size / _PRODUCTS_PER_WORK
         problem.meter.spend(_CALL + self.others.size * per_entry)
 

@@ -119,7 +119,9 @@ class IntegratedVariance(Differentiable):
         relaxed = solved_bound(problem, whole, wanted=bool(linear_rules(problem)))
         if relaxed is None and steps_allowed(problem, whole):
             nodes, weights = self._all_nodes(problem)
-            least = relaxed_variance(problem, count, nodes, weights, False, tail or 0.0)
+            least = relaxed_variance(
+                problem, count, nodes, weights, largest=False, enough=tail or 0.0
+            )
             relaxed = kit.Bound(least, RELAXATION)
         return max((bound for bound in (tail, relaxed) if bound is not None), default=None)
 

@@ -152,7 +152,9 @@ class Power(Criterion):
         if not steps_allowed(problem, _RELAXED_NODES):
             return tail
         nodes, factors = telling_nodes(problem, Conditioned(problem), _RELAXED_NODES)
-        least = relaxed_variance(problem, count, nodes, factors, True, (tail or 0.0) ** 2)
+        least = relaxed_variance(
+            problem, count, nodes, factors, largest=True, enough=(tail or 0.0) ** 2
+        )
         relaxed = kit.Bound(math.sqrt(least), RELAXATION)
         return relaxed if tail is None else max(tail, relaxed)
 

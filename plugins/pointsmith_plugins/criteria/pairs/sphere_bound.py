@@ -71,7 +71,7 @@ def least_energy(count: int, dim: int, s: float, radius: float = 1.0) -> float:
 
 
 def _fewest_points(degree: int, dim: int) -> int:
-    """That an equally weighted rule of this degree can have (Delsarte, Goethals and Seidel)."""
+    """The fewest points of an equally weighted rule of this degree (Delsarte, Goethals, Seidel)."""
     halves = (degree // 2, (degree - 1) // 2)
     return sum(math.comb(half + dim - 1, dim - 1) for half in halves)
 
