@@ -16,6 +16,7 @@ from pointsmith._jobs.select import run_select
 from pointsmith._problem.selector import Selector
 from pointsmith._registry.create import create, name_of, spec_of
 from pointsmith._relaxation.solver import Solver
+from pointsmith._request.described import describing_keywords
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.settings import how_many
 from pointsmith._results.comparison import Comparison, Trial
@@ -24,6 +25,7 @@ from pointsmith._results.comparison import Comparison, Trial
 _CURVE_SIZES = 6
 
 
+@describing_keywords("select", but=("selector", "solver"))
 def compare(
     n: int | Iterable[int] | None = None,
     *,
@@ -42,7 +44,7 @@ def compare(
     solvers
         Each runs with each selector. With no selectors, they solve the relaxation.
     **keywords
-        Those of `select`.
+        Those of `select`, which follow.
 
     Returns
     -------
@@ -52,10 +54,10 @@ def compare(
 
     Examples
     --------
-    >>> import pointsmith as ps
-    >>> found = ps.compare([2, 4], domain="interval(0, 1)", effort=0.05)
-    >>> found.to_frame()[["method", "n", "value"]].round(3).values.tolist()
-    [['greedy', 2, 0.5], ['greedy', 4, 0.25], ['auto', 2, 0.25], ['auto', 4, 0.125]]
+    >>> line = {"domain": "interval(-1, 1, grid=21)", "model": "polynomial(1)"}
+    >>> found = ps.compare([2, 4], selectors=["greedy", "exchange"], **line)
+    >>> [(row.method, row.n, round(row.value, 2)) for row in found.trials]
+    [('greedy', 2, 1.39), ('greedy', 4, 2.67), ('exchange', 2, 1.39), ('exchange', 4, 2.67)]
     """
     for key, listed in (("selector", selectors), ("solver", solvers)):
         if listed is not None and keywords.setdefault(key, listed) is not listed:

@@ -17,6 +17,7 @@ from pointsmith._registry.create import name_of
 from pointsmith._request import forms
 from pointsmith._request.advice import advise_on_existing
 from pointsmith._request.build import scoring_problem
+from pointsmith._request.described import describing_keywords
 from pointsmith._request.places import Listed, is_design, read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
@@ -24,6 +25,7 @@ from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load
 
 
+@describing_keywords("evaluate")
 def evaluate(
     points: forms.PointsLike,
     *,
@@ -45,8 +47,27 @@ def evaluate(
 ) -> float:
     """The criterion at `points` and the existing points together.
 
-    `points` is an array, a table, or a design. A design given without a domain, a kernel or a
-    model is scored on its own. The keywords are those of `select`.
+    The keywords mean what they do in `select`.
+
+    Parameters
+    ----------
+    points
+        An array, a table, a design or a saved design. A design given without a domain, a kernel
+        or a model is scored on its own request.
+
+    Returns
+    -------
+    float
+        The criterion's value.
+
+    Examples
+    --------
+    No place from 0 to 10 is farther than 3 from these points, and they are 5 apart:
+
+    >>> ps.evaluate([[2], [7]], domain="interval(0, 10)", criterion="minimax")
+    3.0
+    >>> ps.evaluate([[2], [7]], criterion="maximin")
+    5.0
     """
     given = Request(
         domain=domain,

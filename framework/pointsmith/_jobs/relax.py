@@ -21,6 +21,7 @@ from pointsmith._relaxation.solver import Solution, Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
+from pointsmith._request.described import describing_keywords
 from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import read_criterion
@@ -37,6 +38,7 @@ _NO_CERTIFICATE = "the criterion is not known to be convex, so this is no certif
 _NO_TIME = "The time limit passed before any weights were found. Raise time_limit."
 
 
+@describing_keywords("relax")
 def relax(
     n: int | None = None,
     *,
@@ -63,8 +65,26 @@ def relax(
 ) -> Measure:
     """The best weights from 0 to 1 on the candidates that sum to `n`.
 
-    With `replicates` a weight may pass 1. With n = 1 they are a probability measure.
-    The keywords are those of `select`.
+    This is `select` with fractions of points allowed. The keywords mean what they do there.
+
+    Parameters
+    ----------
+    n
+        The sum of the weights. With n = 1 they are a probability measure. With `replicates` a
+        weight may pass 1.
+
+    Returns
+    -------
+    Measure
+        The weights, their value, and how far that can be from the best.
+
+    Examples
+    --------
+    To fit a parabola, put a third of the runs at each end and a third in the middle:
+
+    >>> measure = ps.relax(1, domain="interval(-1, 1, grid=5)", model="polynomial(2)")
+    >>> measure.weights.round(3).tolist()
+    [0.333, 0.0, 0.333, 0.0, 0.333]
     """
     given = Request(
         domain=domain,
@@ -134,8 +154,31 @@ def _solve(problem: Problem) -> tuple[Optimum, str]:
 def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywords: Any) -> Measure:
     """The value, potential and optimality test of a probability measure on `points`.
 
-    The measure's points come first in the result, then the domain's candidates with weight 0.
-    `weights` are equal by default. `keywords` are those of `relax`.
+    Parameters
+    ----------
+    points
+        Where the measure has weight: an array, a table or a design.
+    weights
+        One number of at least 0 for each point. They are scaled to sum to 1, and are equal by
+        default.
+    **keywords
+        Those of `relax`.
+
+    Returns
+    -------
+    Measure
+        Its points are `points`, then the domain's other candidates with weight 0. Its status says
+        whether the measure is optimal.
+
+    Examples
+    --------
+    A straight line is best fitted from the two ends, with equal weights:
+
+    >>> line = {"domain": "interval(-1, 1, grid=5)", "model": "polynomial(1)"}
+    >>> ps.examine([[-1], [1]], **line).status
+    'passes the optimality test'
+    >>> ps.examine([[-1], [1]], [0.8, 0.2], **line).status
+    'not optimal'
     """
     with running(Request.of(keywords), "relax") as job:
         setting = job.setting()

@@ -24,6 +24,7 @@ from pointsmith._relaxation.solver import Solver
 from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.decimals import rounded
+from pointsmith._request.described import describing_keywords
 from pointsmith._request.features import with_groups
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion
@@ -34,6 +35,7 @@ from pointsmith._results.runs import in_run_order
 from pointsmith._types import Points
 
 
+@describing_keywords("select")
 def select(
     n: int | None = None,
     *,
@@ -69,10 +71,40 @@ def select(
 ) -> Design:
     """Choose `n` new points of the domain, or under a budget at most `n`.
 
-    Each plugin is an instance or a spec such as "matern(nu=1.5)". A keyword left at None takes
-    its value from the preset or an installed package, and failing that the built-in one:
-    selector="auto", solver="newton", seed=0, effort=1. docs/reference.md describes them all.
-    `n` may be left out if the preset holds it.
+    Each plugin is an instance or a spec, which is text such as "matern(nu=1.5)". A keyword left
+    at None takes its value from the preset or an installed package, and failing that the default
+    that is stated here.
+
+    Parameters
+    ----------
+    n
+        How many new points; under a budget or with `until`, the most. It may be left out if the
+        preset holds it.
+
+    Returns
+    -------
+    Design
+        The points, the criterion's value, and a proven bound on it if there is one.
+
+    Raises
+    ------
+    InputError
+        If the request is wrong, cannot be met, or is past a limit. The message names the way out.
+
+    Examples
+    --------
+    Three of the sites 0, 1, ..., 10, with no site far from a chosen one:
+
+    >>> design = ps.select(3, domain=np.arange(11), selector="greedy")
+    >>> design.points.ravel().tolist(), design.criterion, design.value
+    ([5.0, 0.0, 10.0], 'minimax', 2.0)
+
+    The best three runs to fit a parabola:
+
+    >>> line = "interval(-1, 1, grid=21)"
+    >>> runs = ps.select(3, domain=line, model="polynomial(2)", selector="greedy")
+    >>> sorted(runs.points.ravel().tolist())
+    [-1.0, 0.0, 1.0]
     """
     given = Request(
         domain=domain,

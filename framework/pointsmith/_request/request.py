@@ -42,6 +42,8 @@ class Keyword:
     saved: bool = True
     #: Whether it cannot be had while the candidates stay on a cluster.
     local: bool = False
+    #: What `help()` adds to `help`: the finer points, and the forms that only Python can give.
+    more: str = ""
 
 
 def _declared(keyword: Keyword) -> Any:
@@ -53,19 +55,44 @@ class Request:
     """The keywords of a call, as given. None leaves a keyword to the configuration."""
 
     domain: forms.DomainLike | None = _declared(
-        Keyword("A file of sites or of a region, or a spec.", EVALUATE, names_file=True)
+        Keyword(
+            "Where points may go: a file of sites or of a region, or a spec.",
+            EVALUATE,
+            names_file=True,
+            more="It may also be an array, a data frame, a Shapely geometry or a `Domain`. A "
+            "model that has its own sites needs none.",
+        )
     )
     columns: forms.Columns | None = _declared(
-        Keyword("The table's coordinates, such as x,y.", EVALUATE)
+        Keyword(
+            "The table's coordinates, such as x,y.",
+            EVALUATE,
+            more="A list may hold names or zero-based positions. They are detected if left out.",
+        )
     )
     geographic: bool | None = _declared(
-        Keyword("Longitude and latitude, with distances in km.", EVALUATE, flag=bool)
+        Keyword(
+            "Longitude and latitude, with distances in km.",
+            EVALUATE,
+            flag=bool,
+            more="It is detected for GeoJSON, and for columns named lon and lat.",
+        )
     )
     crs: forms.System | None = _declared(
-        Keyword("The coordinate system of a domain that states none.", EVALUATE, local=True)
+        Keyword(
+            "The coordinate system of a domain that states none.",
+            EVALUATE,
+            local=True,
+            more='It is a code such as "EPSG:28992", WKT, or an object of pyproj.',
+        )
     )
     where: str | None = _declared(
-        Keyword("A condition on the domain's columns: \"soil == 'clay'\".", EVALUATE, local=True)
+        Keyword(
+            "A condition on the domain's columns: \"soil == 'clay'\".",
+            EVALUATE,
+            local=True,
+            more="What fails it is neither chosen nor covered. Rows keep their numbers.",
+        )
     )
     scale: str | None = _declared(
         Keyword("range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True)
@@ -79,43 +106,88 @@ class Request:
         )
     )
     importance: forms.Importance | None = _declared(
-        Keyword("The column that says how much each target counts.", EVALUATE, local=True)
+        Keyword(
+            "The column that says how much each target counts.",
+            EVALUATE,
+            local=True,
+            more="It may also be one number for each target, or a function of the points.",
+        )
     )
-    kernel: forms.KernelLike | None = _declared(Keyword("A spec, for interpolation.", EVALUATE))
-    model: Model | str | None = _declared(Keyword("A spec, for sensors and regression.", EVALUATE))
+    kernel: forms.KernelLike | None = _declared(
+        Keyword(
+            "What is to be interpolated or kriged, as a spec: matern(nu=2.5).",
+            EVALUATE,
+            more="It may also be a `Kernel`, the result of `fit`, or a kernel of scikit-learn.",
+        )
+    )
+    model: Model | str | None = _declared(
+        Keyword(
+            "What a sensor or a run observes, as a spec: polynomial(2).",
+            EVALUATE,
+            more="It may also be a `Model`.",
+        )
+    )
     criterion: Criterion | str | None = _declared(
-        Keyword("A spec.  [default: from the kernel or model, else minimax]", EVALUATE)
+        Keyword(
+            "What is good, as a spec.  [default: from the kernel or model, else minimax]",
+            EVALUATE,
+            more='It may also be a `Criterion`. `plugins("criterion")` lists them.',
+        )
     )
-    selector: Selector | str | None = _declared(Keyword("A spec.", default="auto"))
-    solver: Solver | str | None = _declared(Keyword("A spec.", RELAX, default="newton"))
+    selector: Selector | str | None = _declared(
+        Keyword(
+            "How points are found, as a spec.", default="auto", more="It may also be a `Selector`."
+        )
+    )
+    solver: Solver | str | None = _declared(
+        Keyword(
+            "How weights are found, as a spec.",
+            RELAX,
+            default="newton",
+            more="It may also be a `Solver`.",
+        )
+    )
     existing: forms.PointsLike | None = _declared(
         Keyword(
             "A table or saved design of points that are there already.",
             EVALUATE,
             names_file=True,
             saved=False,  # a design holds the points themselves
+            more="It may also be an array or a `Design`. They count in the value, but not in n.",
         )
     )
     exclude: forms.Exclusion | None = _declared(
         Keyword(
-            "A region, a table, or row numbers. May be repeated.",
+            "Where no new point may go: a region, a table, or row numbers. May be repeated.",
             RELAX,
             repeatable=True,
             names_file=True,
             local=True,
+            more="In Python, give several as a list. What is excluded is still covered.",
         )
     )
     min_distance: float | None = _declared(
-        Keyword("From each new point to any other point.", flag=float, local=True)
+        Keyword(
+            "The least distance from each new point to any other point.", flag=float, local=True
+        )
     )
     cost: forms.Cost | None = _declared(
-        Keyword("The column that holds each site's cost, or one number.", local=True)
+        Keyword(
+            "The column that holds each site's cost, or one number.",
+            local=True,
+            more="It may also be one number for each row, or a function of the points.",
+        )
     )
     budget: float | None = _declared(
         Keyword("The most that the new points may cost.", flag=float, local=True)
     )
     quotas: forms.QuotasLike | None = _declared(
-        Keyword('The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.', local=True)
+        Keyword(
+            'The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.',
+            local=True,
+            more='In Python it is a dict. `{"soil": [2, 5]}` limits every group alike, and None '
+            "is no limit.",
+        )
     )
     replicates: bool | None = _declared(
         Keyword(
@@ -133,7 +205,14 @@ class Request:
     until: float | None = _declared(
         Keyword("A value to reach with the fewest points. n is then the most.", flag=float)
     )
-    seed: int | None = _declared(Keyword("Seeds the search.", default=0, flag=int))
+    seed: int | None = _declared(
+        Keyword(
+            "Seeds the search.",
+            default=0,
+            flag=int,
+            more="The same request and seed give the same points.",
+        )
+    )
     effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
     time_limit: float | None = _declared(
         Keyword("Seconds, after which the best so far is returned.", RELAX, flag=float)
@@ -142,7 +221,12 @@ class Request:
         Keyword("A progress bar.  [default: on a terminal]", RELAX, flag=bool, saved=False)
     )
     scheduler: forms.Scheduler | None = _declared(
-        Keyword("A Dask scheduler's address, or local.", EVALUATE, saved=False)
+        Keyword(
+            "A Dask scheduler's address, or local.",
+            EVALUATE,
+            saved=False,
+            more="It may also be a Dask client.",
+        )
     )
     preset: str | None = _declared(
         Keyword("Settings that an installed package supplies.", EVALUATE, saved=False)
