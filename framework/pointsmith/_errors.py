@@ -5,35 +5,103 @@ from collections.abc import Iterable
 
 
 class PointsmithError(Exception):
-    """The base of every error that Pointsmith raises on purpose."""
+    """The base of every error that Pointsmith raises on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     ps.select(3, domain="ball", kernel="gausian")
+    ... except ps.PointsmithError as error:
+    ...     print(error)
+    No kernel is named "gausian". Did you mean "gaussian"? ...
+    """
 
 
 class InputError(PointsmithError, ValueError):
-    """The request, or a file that it names, is wrong."""
+    """The request, or a file that it names, is wrong.
+
+    Examples
+    --------
+    >>> ps.select(0, domain="ball")
+    Traceback (most recent call last):
+    pointsmith._errors.InputError: n: expected a whole number ...
+    """
 
 
 class InfeasibleError(InputError):
-    """No choice of points or weights was found that meets the request."""
+    """No choice of points or weights was found that meets the request.
+
+    Examples
+    --------
+    >>> ps.select(3, domain=[[0], [1], [2]], min_distance=2, selector="greedy")
+    Traceback (most recent call last):
+    pointsmith._errors.InfeasibleError: Only 2 of 3 points could be placed 2 apart...
+    """
 
 
 class LimitError(InputError):
-    """The request is past a stated limit, or would not fit in memory."""
+    """The request is past a stated limit, or would not fit in memory.
+
+    Examples
+    --------
+    >>> ps.select(10**9, domain="ball")
+    Traceback (most recent call last):
+    pointsmith._errors.LimitError: n: ...
+    """
 
 
 class CapabilityError(InputError):
-    """The plugins that were asked for do not work together."""
+    """The plugins that were asked for do not work together.
+
+    Examples
+    --------
+    >>> ps.relax(2, domain=np.arange(5), criterion="maxpro")
+    Traceback (most recent call last):
+    pointsmith._errors.CapabilityError: ... the capability "relaxation", which "maxpro" lacks...
+    """
 
 
 class PluginError(PointsmithError):
-    """A plugin is broken, or two of them claim one name."""
+    """A plugin is broken, or two of them claim one name.
+
+    Examples
+    --------
+    >>> class Unfinished(ps.Kernel):
+    ...     pass
+    >>> ps.register("unfinished", Unfinished)
+    >>> ps.create("kernel", "unfinished")
+    Traceback (most recent call last):
+    pointsmith._errors.PluginError: The kernel "unfinished" is incomplete: it must define matrix.
+    """
 
 
 class SolverError(PointsmithError):
-    """A solver backend or a cluster failed."""
+    """A solver backend or a cluster failed.
+
+    Examples
+    --------
+    >>> class Broken(ps.Solver):
+    ...     def solve(self, relaxation):
+    ...         raise RuntimeError("no licence")
+    >>> ps.relax(2, domain=np.arange(5), model="polynomial(1)", solver=Broken())
+    Traceback (most recent call last):
+    pointsmith._errors.SolverError: The solver "Broken" failed: RuntimeError('no licence')...
+    """
 
 
 class PointsmithWarning(UserWarning):
-    """The result stands, with a caveat."""
+    """The result stands, with a caveat. The result's status holds the same text.
+
+    Examples
+    --------
+    To stop at any such caveat, make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ps.PointsmithWarning):
+    ...     ps.select(2, domain=np.arange(5), existing=[[1000]], selector="greedy")
+    Traceback (most recent call last):
+    pointsmith._errors.PointsmithWarning: ...existing...
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -44,7 +112,18 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def brief(value: object) -> str:
-    """A value as a message shows it: on one line, with control characters escaped."""
+    """A value as a message shows it: on one line, with control characters escaped.
+
+    Parameters
+    ----------
+    value
+        Anything. Text gets double quotes, and what is longer than 80 characters is cut short.
+
+    Examples
+    --------
+    >>> print(f"expected a number, found {kit.brief('n/a')}")
+    expected a number, found "n/a"
+    """
     text = repr(value)
     if isinstance(value, str):
         text = f'"{text[1:-1]}"'

@@ -9,6 +9,7 @@ import pytest
 
 import pointsmith as ps
 from pointsmith import kit, testing
+from pointsmith._registry.registry import registry
 
 #: The names that every example may use without an import.
 PREDEFINED = {"np": np, "ps": ps, "kit": kit}
@@ -48,9 +49,9 @@ for _name, _thing in PUBLIC.items():
     if inspect.isclass(_thing):
         DOCUMENTED |= members(_name, _thing)
 
-EXAMPLES = {
-    name: thing.__doc__ for name, thing in DOCUMENTED.items() if ">>>" in (thing.__doc__ or "")
-}
+#: Each docstring once, though two classes may inherit one method.
+_NAMES = {thing.__doc__ or "": name for name, thing in reversed(DOCUMENTED.items())}
+EXAMPLES = {name: text for text, name in reversed(_NAMES.items()) if ">>>" in text}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -60,4 +61,6 @@ def test_example_prints_what_it_shows(name, monkeypatch, tmp_path):
     test = doctest.DocTestParser().get_doctest(EXAMPLES[name], names, name, None, 0)
     report = []
     outcome = doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(test, out=report.append)
+    if "register(" in EXAMPLES[name]:
+        registry.cache_clear()  # or other tests would find the example's plugin
     assert not outcome.failed, "".join(report)

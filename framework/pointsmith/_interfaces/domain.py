@@ -19,7 +19,18 @@ _STAND_INS = 4096
 
 @dataclass(frozen=True)
 class Outline:
-    """The faces of a domain, for exact covering radii and for plots."""
+    """The faces of a domain, for exact covering radii and for plots.
+
+    `Domain.outline` returns one.
+
+    Examples
+    --------
+    The sides of a triangle:
+
+    >>> corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    >>> kit.Outline(edges=corners[[[0, 1], [1, 2], [2, 0]]]).edges.shape
+    (3, 2, 2)
+    """
 
     #: (count, 2, dimension): the ends of every straight edge.
     edges: Array | None = None
@@ -44,7 +55,21 @@ def is_lines(domain: "Domain") -> bool:
 
 
 class Domain(Plugin, ABC):
-    """A closed, bounded set. `candidates` and `contains` are required."""
+    """A closed, bounded set. `candidates` and `contains` are required.
+
+    Examples
+    --------
+    >>> class Diagonal(ps.Domain):
+    ...     def candidates(self, count):
+    ...         return np.linspace([0, 0], [3, 4], count)
+    ...     def contains(self, points):
+    ...         x, y = points.T
+    ...         return np.isclose(4 * x, 3 * y) & (0 <= x) & (x <= 3)
+    >>> Diagonal().dim, Diagonal().extent
+    (2, 5.0)
+    >>> ps.select(2, domain=Diagonal(), criterion="maximin", selector="greedy").value
+    5.0
+    """
 
     _optional = (
         "sample",
@@ -72,7 +97,7 @@ class Domain(Plugin, ABC):
 
     @abstractmethod
     def contains(self, points: Points) -> Mask:
-        """Which points lie in the domain, its boundary included."""
+        """For each row of `points`, whether it lies in the domain, its boundary included."""
 
     def sample(self, count: int, seed: int = 0) -> Points:
         """At most `count` points, spread evenly by volume, to integrate with."""

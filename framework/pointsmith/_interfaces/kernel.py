@@ -19,6 +19,17 @@ class Kernel(Plugin, ABC):
 
     Methods may be called from several threads at once. Sums, products and positive multiples of
     kernels are kernels.
+
+    Examples
+    --------
+    >>> class Cauchy(ps.Kernel):
+    ...     def matrix(self, x, y):
+    ...         return 1 / (1 + ((x[:, None] - y) ** 2).sum(axis=2))
+    >>> x = np.array([[0.0], [1.0]])
+    >>> (2 * Cauchy()).matrix(x, x).tolist()
+    [[2.0, 1.0], [1.0, 2.0]]
+    >>> ps.select(3, domain=np.arange(5), kernel=Cauchy(), selector="greedy").indices.tolist()
+    [0, 4, 2]
     """
 
     _optional = ("diagonal", "gradient", "mercer", "series", "reading_variance", "trend")
@@ -30,10 +41,16 @@ class Kernel(Plugin, ABC):
 
     @abstractmethod
     def matrix(self, x: Points, y: Points) -> Matrix:
-        """K(xᵢ, yⱼ), of shape (len(x), len(y))."""
+        """K(xᵢ, yⱼ), of shape (len(x), len(y)).
+
+        Parameters
+        ----------
+        x, y
+            Arrays with one point in each row.
+        """
 
     def diagonal(self, x: Points) -> Vector:
-        """K(xᵢ, xᵢ)."""
+        """K(xᵢ, xᵢ), for each row of `x`. By default it is taken from small blocks of `matrix`."""
         blocks = np.array_split(x, len(x) // 32 + 1)
         return np.concatenate([np.diagonal(self.matrix(block, block)) for block in blocks])
 
@@ -68,8 +85,18 @@ class Kernel(Plugin, ABC):
     def mercer(self, count: int, region: Points) -> Expansion | None:
         """The first `count` terms of a closed-form Mercer series that holds on `region`.
 
-        That is `Expansion(eigenvalues, eigenfunctions)`, with the largest eigenvalue first.
-        `eigenfunctions(x)` has shape (len(x), count).
+        Parameters
+        ----------
+        count
+            How many terms.
+        region
+            Points that stand for wherever the series will be evaluated.
+
+        Returns
+        -------
+        Expansion or None
+            `Expansion(eigenvalues, eigenfunctions)`, with the largest eigenvalue first.
+            `eigenfunctions(x)` has shape (len(x), count). None says that there is no closed form.
         """
         return None
 

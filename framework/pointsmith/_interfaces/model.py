@@ -16,6 +16,16 @@ class Model(Plugin, ABC):
     """A sensor at x reads offset(x) + rows(x)·basisᵀ·θ + noise. Only `rows` is required.
 
     Points arrive in the user's coordinates, or as rows of `sites` if the model has its own.
+
+    Examples
+    --------
+    An unknown slope through the origin is best read far from the origin:
+
+    >>> class Slope(ps.Model):
+    ...     def rows(self, points):
+    ...         return points
+    >>> ps.select(1, domain=[[1], [2], [3]], model=Slope(), selector="greedy").points.tolist()
+    [[3.0]]
     """
 
     _optional = (
@@ -38,14 +48,29 @@ class Model(Plugin, ABC):
 
     @abstractmethod
     def rows(self, points: Points) -> Array:
-        """Shape (len(points), k) for one reading a site, or (len(points), readings, k)."""
+        """How a reading at each point depends on the k unknowns.
+
+        Parameters
+        ----------
+        points
+            An array with one point in each row.
+
+        Returns
+        -------
+        Array
+            Of shape (len(points), k) if a site gives one reading, else (len(points), readings, k).
+        """
 
     def prior(self) -> float | Array | None:
         """The prior covariance of θ: a variance, a diagonal or a matrix. Its mean is zero."""
         return None
 
     def noise(self, points: Points) -> float | Array:
-        """A variance, one a site, a (readings, readings) covariance, or one of those a site."""
+        """The noise of the readings at `points`.
+
+        It is one variance, a variance for each point, a (readings, readings) covariance, or such a
+        covariance for each point.
+        """
         return 1.0
 
     def sites(self) -> Points | None:
@@ -124,11 +149,32 @@ class Model(Plugin, ABC):
 
 
 class Expansion(Model):
-    """Terms of K(x, y) = Σ λ φ(x) φ(y). As a model, its rows are the eigenfunctions φ."""
+    """Terms of K(x, y) = Σ λ φ(x) φ(y). As a model, its rows are the eigenfunctions φ.
+
+    `Kernel.mercer` returns one.
+
+    Parameters
+    ----------
+    eigenvalues
+        The numbers λ, the largest first.
+    eigenfunctions
+        A function of points that returns φ, with a row for each point and a column for each term.
+
+    Examples
+    --------
+    The Brownian bridge min(x, y) − xy has λ = 1/(kπ)² and φ(x) = √2 sin(kπx):
+
+    >>> waves = np.pi * np.arange(1, 1001)
+    >>> terms = ps.Expansion(1 / waves**2, lambda x: np.sqrt(2) * np.sin(x * waves))
+    >>> at_x, at_y = terms.rows(np.array([[0.2], [0.5]]))
+    >>> round(float(terms.eigenvalues @ (at_x * at_y)), 4)
+    0.1
+    """
 
     def __init__(self, eigenvalues: Vector, eigenfunctions: Callable[[Points], Matrix]) -> None:
         self.eigenvalues = np.asarray(eigenvalues, dtype=np.float64)
         self.eigenfunctions = eigenfunctions
 
     def rows(self, points: Points) -> Matrix:
+        """The eigenfunctions at `points`, of shape (len(points), terms)."""
         return self.eigenfunctions(points)

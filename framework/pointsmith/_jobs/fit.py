@@ -76,8 +76,9 @@ def fit(
 
     Returns
     -------
-    A `Fit`. It is a kernel, and has `spec`, `variance`, `length_scale`, `noise`, `loo_rmse`,
-    `loo_standardised`, `summary()` and `plot()`.
+    Fit
+        It is a kernel, and has `spec`, `variance`, `length_scale`, `noise`, `loo_rmse`,
+        `loo_standardised`, `summary()` and `plot()`.
 
     Examples
     --------

@@ -28,7 +28,7 @@ _SERIES_BELOW = 1e-13
 
 
 class Interpolant:
-    """s(x) = k(x)ᵀK⁻¹f. For any f of the kernel's native space, |f(x) − s(x)| ≤ power(x)·‖f‖.
+    """s(x) = k(x)ᵀK⁻¹f. For any f of the kernel's native space, `|f(x) − s(x)| ≤ power(x)·‖f‖`.
 
     With noise or a trend it is the kriging predictor, and `power` is its standard error.
     """
@@ -72,10 +72,33 @@ def interpolate(
     geographic: bool | None = None,
     scale: str | None = None,
 ) -> Interpolant:
-    """The kernel interpolant of `values` at `points`: a callable with a method `power`.
+    """The kernel interpolant of `values` at `points`. With noise or a trend, this is kriging.
 
-    `values` has one number or one row a point, or names a column of the table `points`.
-    A design that was made with `scale` brings the scaling of its domain.
+    Parameters
+    ----------
+    points
+        An array, a table or a design.
+    values
+        One number or one row for each point, or the name of a column of the table `points`.
+    kernel
+        A spec, a `Kernel`, or the result of `fit`.
+    columns, geographic, scale
+        As for the domain of `select`. A design that was made with `scale` brings the scaling of
+        its domain.
+
+    Returns
+    -------
+    Interpolant
+        A function `s`. `s(x)` gives the values at the points `x`, and `s.power(x)` gives the power
+        function there, which in kriging is the standard error.
+
+    Examples
+    --------
+    Brownian motion interpolates by straight lines. Halfway, its standard error is 1/2:
+
+    >>> s = ps.interpolate([[1], [2]], [10, 20], kernel="brownian")
+    >>> s([[1.5]]).round(6).tolist(), s.power([[1.5]]).round(6).tolist()
+    ([15.0], [0.5])
     """
     scaling = None
     if isinstance(points, Design):

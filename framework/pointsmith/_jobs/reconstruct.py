@@ -33,9 +33,32 @@ def reconstruct(
 ) -> Reconstruction:
     """The posterior mean and standard deviation, given readings at the sensors.
 
-    `sensors` is a design, which brings its model and domain, or points. `readings` has one entry
-    or one block a sensor, a design's existing sensors first; a leading axis holds several sets.
-    NaN or a blank is a missing reading.
+    Parameters
+    ----------
+    sensors
+        A design, which brings its model and domain, or points.
+    readings
+        One entry or one block for each sensor, a design's existing sensors first. A leading axis
+        holds several sets. NaN or a blank is a missing reading.
+    model
+        What the sensors observe, as a spec or a `Model`. By default it is the design's.
+    domain, columns, geographic
+        As for `select`. By default they are the design's.
+
+    Returns
+    -------
+    Reconstruction
+        It has `mean` and `std`, with an entry for each unknown or, for snapshots, for each site of
+        the field. `plot(path=None, which=0)` draws them.
+
+    Examples
+    --------
+    Two sensors read a and a + b, each with a noise variance of 1:
+
+    >>> model = ps.create("model", "matrix", rows=[[1, 0], [1, 1]])
+    >>> found = ps.reconstruct([[0], [1]], [3, 5], model=model)
+    >>> found.mean.round(3).tolist(), found.std.round(3).tolist()
+    ([3.0, 2.0], [1.0, 1.414])
     """
     given = Request(model=model, domain=domain, columns=columns, geographic=geographic)
     folder = None

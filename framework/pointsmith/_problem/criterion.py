@@ -37,6 +37,16 @@ class Criterion(Plugin, ABC):
     """A score for a set of points. Only `value` is required; the rest make selectors faster.
 
     `points` always holds the existing points first, then the new ones.
+
+    Examples
+    --------
+    >>> class Cover(ps.Criterion):
+    ...     '''The sum of the squared distances from the domain to the nearest point.'''
+    ...     def value(self, problem, points):
+    ...         return ((problem.region[:, None] - points) ** 2).sum(axis=2).min(axis=1).sum()
+    >>> design = ps.select(1, domain=np.arange(5), criterion=Cover(), selector="greedy")
+    >>> design.points.tolist(), design.value
+    ([[2.0]], 10.0)
     """
 
     _optional = (
@@ -89,7 +99,15 @@ class Criterion(Plugin, ABC):
 
     @abstractmethod
     def value(self, problem: Problem, points: Points) -> float:
-        """The criterion at these points."""
+        """The criterion at these points.
+
+        Parameters
+        ----------
+        problem
+            The request, with its domain and its kernel or model.
+        points
+            The existing points, then the new ones. During a search there may be fewer than n.
+        """
 
     def loss(self, problem: Problem, points: Points) -> float:
         """The value, signed so that lower is better. NaN counts as the worst."""
@@ -174,7 +192,30 @@ class Criterion(Plugin, ABC):
 
 
 class Tracker(Plugin):
-    """A growing and shrinking set of `problem.candidates`, besides the existing points."""
+    """A growing and shrinking set of `problem.candidates`, besides the existing points.
+
+    Greedy and exchange ask it what each candidate would bring. This class recomputes the criterion
+    for each one. A subclass, returned by `Criterion.tracker`, overrides `scores` with something
+    faster, and `add` and `remove` if it keeps anything up to date.
+
+    Parameters
+    ----------
+    problem
+        The problem whose candidates it scores.
+
+    Examples
+    --------
+    >>> class SumTracker(ps.Tracker):
+    ...     def scores(self, indices):
+    ...         return self.points.sum() + self.problem.candidates[indices].sum(axis=1)
+    >>> class LeastSum(ps.Criterion):
+    ...     def value(self, problem, points):
+    ...         return points.sum()
+    ...     def tracker(self, problem):
+    ...         return SumTracker(problem)
+    >>> ps.select(2, domain=[[7], [1], [9], [2]], criterion=LeastSum(), selector="greedy").value
+    3.0
+    """
 
     _optional = ("slopes",)
 
@@ -197,11 +238,11 @@ class Tracker(Plugin):
         return self.problem.with_existing(self.problem.candidates[self.chosen])
 
     def add(self, index: int) -> None:
-        """Choose a candidate."""
+        """Choose the candidate at this `index` of `problem.candidates`."""
         self.chosen.append(index)
 
     def remove(self, index: int) -> None:
-        """Give a chosen candidate back."""
+        """Give back the chosen candidate at this `index` of `problem.candidates`."""
         self.chosen.remove(index)
 
     def scores(self, indices: Indices) -> Vector:

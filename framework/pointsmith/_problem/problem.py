@@ -61,31 +61,54 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All points here are embedded: on geographic domains they have three coordinates, in km."""
+    """A checked request, as the framework hands it to selectors and criteria.
+
+    All points here are embedded: on geographic domains they have three coordinates, in km.
+
+    Examples
+    --------
+    >>> class First(ps.Selector):
+    ...     def select(self, problem):
+    ...         print(problem.n, problem.total, problem.candidates.ravel().tolist())
+    ...         return problem.selection(range(problem.n))
+    >>> design = ps.select(2, domain=np.arange(5), existing=[[0]], selector=First())
+    2 3 [1.0, 2.0, 3.0, 4.0]
+    """
 
     #: How many new points to choose; under a budget, the most.
     n: int
+    #: Where points may go, excluded places included.
     domain: Domain
+    #: What is good.
     criterion: Criterion
+    #: What solves relaxations.
     solver: Solver
+    #: The points that are there already. There may be none.
     existing: Points
     #: The candidates that are open to new points.
     blocks: Blocks
+    #: Counts the work, and keeps the time limit.
     meter: Meter
     #: The nearest places open to new points, on a continuous domain.
     project: Callable[[Points], Points]
     #: From points here to the points that the model takes.
     locate: Callable[[Points], Points]
+    #: What is to be approximated, if the request says.
     kernel: Kernel | None = None
+    #: What a sensor observes, if the request says.
     model: Model | None = None
     #: On a finite domain, the row of each candidate, unless all rows are candidates.
     rows: Indices | None = None
+    #: What the new points must keep. `ledger` and `admits` apply them.
     constraints: Constraints = field(default_factory=Constraints)
+    #: Seeds every random choice.
     seed: int = 0
+    #: Scales a search's work.
     effort: float = 1.0
     #: Calls a function on each of some independent jobs: on a cluster if there is one, else on
     #: all cores if the criterion is `concurrent`.
     map: Callable[..., Any] = map
+    #: What `offer` and `note` have left.
     record: Record = field(default_factory=Record)
     #: What the keywords `targets` and `importance` set. Criteria read `targets`.
     given_targets: Targets | None = None

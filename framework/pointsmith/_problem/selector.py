@@ -9,7 +9,17 @@ from pointsmith._problem.selection import Selection
 
 
 class Selector(Plugin, ABC):
-    """Chooses points. Only `select` is required."""
+    """Chooses points. Only `select` is required.
+
+    Examples
+    --------
+    >>> class Evenly(ps.Selector):
+    ...     def select(self, problem):
+    ...         last = len(problem.candidates) - 1
+    ...         return problem.selection(np.linspace(0, last, problem.n).round())
+    >>> ps.select(3, domain=np.arange(11), selector=Evenly()).indices.tolist()
+    [0, 5, 10]
+    """
 
     _optional = ()
 
@@ -23,4 +33,15 @@ class Selector(Plugin, ABC):
 
     @abstractmethod
     def select(self, problem: Problem) -> Selection:
-        """`problem.n` distinct new points, or fewer under a budget."""
+        """`problem.n` distinct new points, or fewer under a budget.
+
+        Parameters
+        ----------
+        problem
+            The request, with its candidates, criterion and constraints.
+
+        Returns
+        -------
+        Selection
+            The new points, without the existing ones. The framework checks them.
+        """

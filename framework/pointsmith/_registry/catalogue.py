@@ -36,7 +36,9 @@ def plugins(name: str | None = None) -> list[PluginInfo]:
 
     Returns
     -------
-    A `PluginInfo` for each. One that cannot be used is listed too, with the reason.
+    list of PluginInfo
+        Each has `kind`, `name`, `package`, `version`, `description`, `parameters`, `capabilities`
+        and `available`. One that cannot be used is listed too, with the reason as `problem`.
 
     Examples
     --------

@@ -30,7 +30,8 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
 
     Returns
     -------
-    An instance of the kind's class, such as `Kernel`.
+    Plugin
+        An instance of the kind's class, such as `Kernel`.
 
     Examples
     --------

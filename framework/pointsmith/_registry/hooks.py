@@ -11,6 +11,8 @@ import pluggy
 
 Offer: TypeAlias = Mapping[str, type | str]
 
+#: Marks a function of a plugin package as a hook. Under `@pointsmith.hookimpl`, a function
+#: `pointsmith_kernels` that returns `{"cauchy": Cauchy}` offers that kernel by name.
 hookimpl = pluggy.HookimplMarker("pointsmith")
 _hookspec = pluggy.HookspecMarker("pointsmith")
 

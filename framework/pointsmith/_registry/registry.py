@@ -276,8 +276,12 @@ def register(name: str, plugin: type) -> None:
 
     Examples
     --------
-    >>> register("cauchy", Cauchy)  # doctest: +SKIP
-    >>> select(10, domain="ball", kernel="cauchy")  # doctest: +SKIP
+    >>> class Laplace(ps.Kernel):
+    ...     def matrix(self, x, y):
+    ...         return np.exp(-abs(x[:, None] - y).sum(axis=2))
+    >>> ps.register("laplace", Laplace)
+    >>> round(ps.evaluate([[0], [1]], kernel="laplace", criterion="fekete"), 4)  # log(1 − e⁻²)
+    -0.1454
     """
     kind = _kind_of(plugin)
     if not kind or not isinstance(name, str) or not NAME.fullmatch(name):

@@ -11,7 +11,7 @@ from scipy import sparse
 from pointsmith._meter import Meter
 from pointsmith._types import Indices, Mask, Matrix, Vector
 
-#: The words in which a backend reports.
+#: The words in which a backend reports: "optimal", "inaccurate", "infeasible" and so on.
 ConeStatus = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
 
@@ -22,6 +22,18 @@ class ConeProgram:
     First `zeros` rows with s = 0; then `nonnegatives` rows with s ≥ 0; then for each size in
     `second_order` that many rows with s₀ ≥ ‖s₁, s₂, …‖; last, for each k in `semidefinite`,
     the k² entries of a symmetric positive semidefinite matrix.
+
+    Examples
+    --------
+    The least x with x ≥ ‖(3, 4)‖:
+
+    >>> from scipy import sparse
+    >>> matrix, offset = sparse.csr_array([[1.0], [0.0], [0.0]]), np.array([0.0, 3.0, 4.0])
+    >>> program = ps.ConeProgram(np.ones(1), matrix, offset, second_order=(3,))
+    >>> program.cones()
+    [('second-order', slice(0, 3, None))]
+    >>> ps.create("solver", "clarabel").solve_cones(program).x.round(4).tolist()
+    [5.0]
     """
 
     cost: Vector
@@ -53,9 +65,22 @@ DualProgram = tuple[ConeProgram, Callable[[Vector], Matrix]]
 
 @dataclass(frozen=True)
 class ConeResult:
-    """A backend's answer."""
+    """A backend's answer to a `ConeProgram`.
 
+    Examples
+    --------
+    No x has both x − 1 ≥ 0 and −x ≥ 0:
+
+    >>> from scipy import sparse
+    >>> matrix, offset = sparse.csr_array([[1.0], [-1.0]]), np.array([-1.0, 0.0])
+    >>> program = ps.ConeProgram(np.ones(1), matrix, offset, nonnegatives=2)
+    >>> ps.create("solver", "clarabel").solve_cones(program).status
+    'infeasible'
+    """
+
+    #: "optimal", "inaccurate", "infeasible", "unbounded" or "failed".
     status: ConeStatus
+    #: The solution, if there is one.
     x: Vector | None = None
     #: The backend's own words, for an error message.
     detail: str = ""

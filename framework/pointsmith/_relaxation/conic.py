@@ -40,7 +40,22 @@ _LEAST_ROOM = 1e-12
 
 @dataclass(frozen=True)
 class ConicSolver(Solver):
-    """A backend defines `solve_cones`, which translates a program and maps the status."""
+    """A backend defines `solve_cones`, which translates a program and maps the status.
+
+    This class does the rest: it writes a relaxation as cone programs, and refines the answer.
+
+    Examples
+    --------
+    A backend that only passes each program on to another:
+
+    >>> class Relay(ps.ConicSolver):
+    ...     def solve_cones(self, program):
+    ...         found = ps.create("solver", "clarabel").solve_cones(program)
+    ...         return ps.ConeResult(found.status, found.x)
+    >>> measure = ps.relax(1, domain=[[-1], [0], [1]], model="polynomial(1)", solver=Relay())
+    >>> measure.weights.round(3).tolist()
+    [0.5, 0.0, 0.5]
+    """
 
     #: "sequential": Newton steps with one cone each, on a working set. "direct": one program.
     formulation: str = "sequential"

@@ -21,10 +21,20 @@ _MOST_BREACH = 1e-4
 
 @dataclass(frozen=True)
 class IntegerResult:
-    """A backend's answer to an `IntegerProgram`."""
+    """A backend's answer to an `IntegerProgram`.
+
+    Examples
+    --------
+    A backend's `solve_integers` returns one, such as this when its time has run out:
+
+    >>> result = ps.IntegerResult("stopped", x=np.array([1.0, 0.0]), bound=0.5)
+    >>> result.status, result.bound
+    ('stopped', 0.5)
+    """
 
     #: "optimal" allows the program's `gap`, and "stopped" means the time limit.
     status: Literal["optimal", "infeasible", "stopped", "failed"]
+    #: The best solution that was found, if any.
     x: Vector | None = None
     #: No solution costs less, if the engine says so.
     bound: float | None = None
@@ -43,6 +53,23 @@ class IntegerProgram:
     """Minimise cost·x with least ≤ matrix·x ≤ most and 0 ≤ x ≤ upper, where x[whole] are integers.
 
     Limits may be infinite, but the cost is bounded below. With nothing whole it is linear.
+
+    Examples
+    --------
+    The fewest coins of 3 and of 5 that make 11:
+
+    >>> from scipy import sparse
+    >>> program = ps.IntegerProgram(
+    ...     cost=np.ones(2),
+    ...     matrix=sparse.csr_array([[3.0, 5.0]]),
+    ...     least=np.array([11.0]),
+    ...     most=np.array([11.0]),
+    ...     upper=np.full(2, np.inf),
+    ...     whole=np.array([True, True]),
+    ... )
+    >>> result = program.solve(ps.create("solver", "highs"))
+    >>> result.status, result.x.tolist()
+    ('optimal', [2.0, 1.0])
     """
 
     cost: Vector

@@ -40,8 +40,19 @@ _FLOATS_PER_WORK = 150
 
 @dataclass(frozen=True)
 class Solution:
-    """What a solver found. The framework checks it, and computes the value and the gap itself."""
+    """What a solver found. The framework checks it, and computes the value and the gap itself.
 
+    Examples
+    --------
+    >>> class Ends(ps.Solver):
+    ...     def solve(self, relaxation):
+    ...         return ps.Solution(np.array([0.5, 0.5]), np.array([0, relaxation.size - 1]))
+    >>> measure = ps.relax(1, domain=np.arange(4), model="polynomial(1)", solver=Ends())
+    >>> measure.weights.tolist(), measure.status
+    ([0.5, 0.0, 0.0, 0.5], 'converged')
+    """
+
+    #: One weight for each candidate, or for each of `indices`.
     weights: Vector
     #: The candidates that `weights` belong to, if not all. The others have weight zero.
     indices: Indices | None = None
@@ -85,13 +96,31 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Bounds are one number for all candidates, or one each. Equal bounds fix a weight."""
+    """A solver's task: minimise an objective over lower ≤ w ≤ upper and Σw = total.
 
+    Each bound is one number for all candidates, or one for each. Equal bounds fix a weight.
+
+    Examples
+    --------
+    >>> class Equal(ps.Solver):
+    ...     def solve(self, relaxation):
+    ...         print(relaxation.size, relaxation.total, relaxation.lower, relaxation.upper)
+    ...         return ps.Solution(np.full(relaxation.size, relaxation.total / relaxation.size))
+    >>> measure = ps.relax(2, domain=[[-1], [0], [1]], model="polynomial(2)", solver=Equal())
+    3 2 0.0 1.0
+    """
+
+    #: The function of the weights.
     objective: Objective
+    #: The candidates.
     blocks: Blocks
+    #: What the weights sum to.
     total: float
+    #: The least weight of a candidate.
     lower: float | Vector = 0.0
+    #: The most weight of a candidate.
     upper: float | Vector = 1.0
+    #: Counts the work, and keeps the time limit.
     meter: Meter = field(default_factory=Meter)
     _open: list[Scan] = field(default_factory=list, init=False, repr=False)
     #: The least value offered and its solution, once there is one.

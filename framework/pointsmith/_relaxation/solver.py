@@ -11,7 +11,23 @@ __all__ = ["Solution", "Solver"]
 
 
 class Solver(Plugin, ABC):
-    """Finds the weights of a relaxation. Only `solve` is required."""
+    """Finds the weights of a relaxation. Only `solve` is required.
+
+    Examples
+    --------
+    The multiplicative rule, for a total of 1, scales each weight by how much it helps:
+
+    >>> class Scaling(ps.Solver):
+    ...     def solve(self, relaxation):
+    ...         atoms, weights = relaxation.atoms(), np.ones(relaxation.size) / relaxation.size
+    ...         for _ in range(50):
+    ...             weights *= -relaxation.objective.at(atoms, weights).gradient(atoms)
+    ...             weights /= weights.sum()
+    ...         return ps.Solution(weights)
+    >>> measure = ps.relax(1, domain=[[-1], [0], [1]], model="polynomial(1)", solver=Scaling())
+    >>> measure.weights.round(3).tolist()
+    [0.5, 0.0, 0.5]
+    """
 
     _optional = ("accepts", "solve_integers")
 
@@ -22,7 +38,18 @@ class Solver(Plugin, ABC):
 
     @abstractmethod
     def solve(self, relaxation: Relaxation) -> Solution:
-        """Weights within the bounds that have the right total and minimise the objective."""
+        """Weights within the bounds that have the right total and minimise the objective.
+
+        Parameters
+        ----------
+        relaxation
+            The objective, the candidates, the bounds and the total.
+
+        Returns
+        -------
+        Solution
+            The weights. The framework computes their value and gap.
+        """
 
     def accepts(self, relaxation: Relaxation) -> bool:
         """Whether `solve` handles this relaxation. By default, any with a smooth objective."""

@@ -41,7 +41,6 @@ class Comparison:
 
     Examples
     --------
-    >>> import pointsmith as ps
     >>> found = ps.compare(3, domain="interval(0, 1)", selectors="greedy")
     >>> found.criterion, found.trials[0].value
     ('minimax', 0.25)
@@ -62,7 +61,7 @@ class Comparison:
         return self.table().rstrip()
 
     def table(self) -> str:
-        """For people."""
+        """The trials as aligned text, with a header."""
         header = [entry.name for entry in fields(Trial)]
         return text.columns([header, *(trial.cells() for trial in self.trials)]) + "\n"
 

@@ -42,6 +42,17 @@ class Design(Result):
 
     For nested selectors, `points` are in the order chosen. Otherwise the runs of an experiment are
     in a random order.
+
+    `select` and `load` make designs. Most uses need only `points`, `indices` (their rows in a
+    table), `value`, `bound` and `status`, which holds every caveat.
+
+    Examples
+    --------
+    >>> design = ps.select(2, domain=[[0, 0], [3, 4], [6, 8]], selector="greedy")
+    >>> design.points.tolist(), design.indices.tolist()
+    ([[3.0, 4.0], [0.0, 0.0]], [1, 0])
+    >>> design.criterion, design.value, design.status
+    ('minimax', 5.0, 'done')
     """
 
     #: How close `value` is proved to be to the best, from 0 to 1, or None.
@@ -61,7 +72,17 @@ class Design(Result):
         return None if self.measure is None else self.measure.weights
 
     def summary(self) -> str:
-        """A few lines for people."""
+        """A few lines for people: what was read, the value, the bound and the status.
+
+        Examples
+        --------
+        >>> print(ps.select(3, domain=np.arange(11), selector="greedy").summary())
+        points       3
+        ...
+        minimax      2
+        ...
+        status       done
+        """
         beside = f", beside {len(self.existing)} existing" if len(self.existing) else ""
         lines = {
             "points": f"{len(self.points)}{beside}",
@@ -88,8 +109,10 @@ class Design(Result):
 
         Examples
         --------
-        >>> import pointsmith as ps
-        >>> ps.select(3, domain="ball", selector="greedy").report("design.html")
+        >>> from pathlib import Path
+        >>> ps.select(3, domain=np.arange(11), selector="greedy").report("design.html")
+        >>> "minimax" in Path("design.html").read_text(encoding="utf-8")
+        True
         """
         write_atomically(output_path(path, REPORTS, self._origin.inputs), self._page())
 

@@ -29,19 +29,36 @@ _FIGURES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Sum):
-    """The kernel that pilot samples support, with its noise and trend. Give it as `kernel`."""
+    """The kernel that pilot samples support, with its noise and trend. Give it as `kernel`.
 
-    #: Each fitted number by name, and its 95% interval if the samples determine it.
+    `fit` makes it.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 10, 30)
+    >>> readings = np.sin(x) + np.random.default_rng(0).normal(0, 0.1, 30)
+    >>> kernel = ps.fit(x, readings, "gaussian")
+    >>> kernel.samples, round(kernel.loo_rmse, 1)
+    (30, 0.1)
+    >>> ps.interpolate(x, readings, kernel=kernel)([[np.pi / 2]]).round(1).tolist()
+    [1.0]
+    """
+
+    #: Each fitted number, by name.
     estimates: dict[str, float]
+    #: The 95% interval of each of `estimates`, or None if the samples do not determine it.
     intervals: dict[str, tuple[float, float] | None]
     #: The variance of a reading; its mean, if that varies.
     noise: float
     #: The restricted one. It compares kernels that have the same trend.
     log_likelihood: float
-    #: Each value less its prediction from the other samples, and the variance stated for that.
+    #: Each value less its prediction from the other samples.
     loo_errors: Vector
+    #: The variance that the kernel states for each of `loo_errors`.
     loo_variances: Vector
+    #: The variogram of the residuals, and the fitted curve, as `plot` draws them.
     variogram: Variogram
+    #: Whether the search converged, then any caveats.
     status: str
     _space: Space
     _inputs: frozenset[Path] = field(default_factory=frozenset)
@@ -79,7 +96,7 @@ class Fit(Sum):
         return float(np.nanmean(self.loo_errors**2 / self.loo_variances))
 
     def summary(self) -> str:
-        """For people."""
+        """A few lines for people: each estimate with its interval, and how well it predicts."""
         lines = {"kernel": self.spec, "samples": f"{self.samples}, at {self._space.describe()}"}
         for name, value in self.estimates.items():
             ends = self.intervals[name]

@@ -23,11 +23,22 @@ _LEAST_SHOWN = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Measure(Result):
-    """Weights on candidates. The framework computed `value` and `gap` from the weights alone."""
+    """Weights on candidates. The framework computed `value` and `gap` from the weights alone.
+
+    `relax` and `examine` make measures.
+
+    Examples
+    --------
+    >>> measure = ps.relax(1, domain="interval(-1, 1, grid=5)", model="polynomial(1)")
+    >>> measure.points[measure.weights > 0.01].tolist(), measure.status
+    ([[-1.0], [1.0]], 'converged')
+    >>> measure.gap < 1e-5
+    True
+    """
 
     #: One for each of `points`.
     weights: Vector
-    #: |value − bound|, or None if the criterion is not known to be convex.
+    #: How far `value` is from `bound`, or None if the criterion is not known to be convex.
     gap: float | None
     #: The gap relative to the part of the value that weights can change. For a criterion that is
     #: not convex, zero is necessary for an optimum but not sufficient.

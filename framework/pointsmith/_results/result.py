@@ -51,16 +51,49 @@ class Result(ABC):
         """The points as a pandas DataFrame, with all the columns of the domain's table.
 
         On a finite domain, its index holds the numbers of the rows.
+
+        Examples
+        --------
+        >>> import pandas
+        >>> sites = pandas.DataFrame({"x": [0, 5, 10], "name": ["west", "middle", "east"]})
+        >>> ps.select(1, domain=sites, selector="greedy").to_frame()
+           x    name
+        1  5  middle
         """
         frame = self._sheet().frame()
         return frame if self.indices is None else frame.set_axis(self.indices)
 
     def save(self, path: PathLike) -> None:
-        """Write everything as .json, or the points as .csv, .xlsx, .geojson, .gpkg or .npy."""
+        """Write everything as .json, or the points as .csv, .xlsx, .geojson, .gpkg or .npy.
+
+        Parameters
+        ----------
+        path
+            The file, whose suffix chooses the format. It is replaced in one step, and never if it
+            was an input. `load` reads a design's .json file.
+
+        Examples
+        --------
+        >>> ps.select(2, domain=np.arange(11), selector="greedy").save("points.npy")
+        >>> np.load("points.npy").tolist()
+        [[5.0], [0.0]]
+        """
         export.write(path, self._sheet(), self._origin.inputs, self._document)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure of the points on their domain, also saved if a path is given."""
+        """A matplotlib figure of the points on their domain, also saved if a path is given.
+
+        Parameters
+        ----------
+        path
+            A .png, .svg or .pdf file.
+
+        Examples
+        --------
+        >>> figure = ps.select(3, domain=np.arange(11), selector="greedy").plot()
+        >>> figure.get_suptitle()
+        '3 points, minimax = 2'
+        """
         return pictures.deliver(self._figure, path, self._origin.inputs)
 
     @property

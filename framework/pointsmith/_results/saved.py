@@ -25,7 +25,24 @@ def is_saved(content: object) -> bool:
 
 
 def load(path: PathLike) -> Design:
-    """A design that `Design.save` wrote as .json. Loading runs no code and reads no other file."""
+    """A design that `Design.save` wrote as .json. Loading runs no code and reads no other file.
+
+    Parameters
+    ----------
+    path
+        The .json file.
+
+    Returns
+    -------
+    Design
+        With the points, the value, the bound and the request that were saved.
+
+    Examples
+    --------
+    >>> ps.select(2, domain=np.arange(11), selector="greedy").save("design.json")
+    >>> ps.load("design.json").points.tolist()
+    [[5.0], [0.0]]
+    """
     found, content = read_json(path)
     if not is_saved(content):
         raise InputError(f"{found} is not a saved design. Write one with design.save('name.json').")

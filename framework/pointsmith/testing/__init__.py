@@ -1,4 +1,4 @@
-"""Conformance checks for plugins of all six kinds.
+"""Conformance checks for plugins of all six kinds. With pytest::
 
     @pytest.mark.parametrize("check", pointsmith.testing.checks("kernel", "cauchy"), ids=str)
     def test_conforms(check):
@@ -22,8 +22,18 @@ __all__ = ["Check", "check", "checks"]
 
 @dataclass(frozen=True)
 class Check:
-    """One property of one plugin. Call it to test."""
+    """One property of one plugin. Call it to test. `checks` makes them.
 
+    Examples
+    --------
+    >>> from pointsmith import testing
+    >>> first = testing.checks("kernel", "matern")[0]
+    >>> first.name
+    'matrix_has_an_entry_for_each_pair'
+    >>> first()  # silent if it passes
+    """
+
+    #: The property, which is also what `str` gives.
     name: str
     _test: Callable[[Any, dict[str, Any]], None]
     _kind: str
@@ -31,6 +41,7 @@ class Check:
     _request: dict[str, Any]
 
     def __call__(self) -> None:
+        """Raise an AssertionError that says what is wrong, if the plugin lacks the property."""
         try:
             with one_blas_thread():
                 self._test(create(self._kind, self._plugin), dict(self._request))
@@ -56,7 +67,8 @@ def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
 
     Returns
     -------
-    A `Check` for each property of the kind. None has run yet.
+    list of Check
+        One for each property of the kind. None has run yet.
 
     Examples
     --------
@@ -74,7 +86,34 @@ def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
 
 
 def check(kind: str, plugin: object, **request: Any) -> None:
-    """Run all of `checks`, and report every one that fails."""
+    """Run all of `checks`, and report every one that fails.
+
+    Parameters
+    ----------
+    kind
+        "kernel", "domain", "model", "criterion", "solver" or "selector".
+    plugin
+        An instance, or a spec.
+    **request
+        Keywords of `select`, as for `checks`.
+
+    Raises
+    ------
+    AssertionError
+        With a line for each check that fails.
+
+    Examples
+    --------
+    A distance is no kernel:
+
+    >>> from pointsmith import testing
+    >>> class Distance(ps.Kernel):
+    ...     def matrix(self, x, y):
+    ...         return np.linalg.norm(x[:, None] - y, axis=2)
+    >>> testing.check("kernel", Distance())
+    Traceback (most recent call last):
+    AssertionError: kernel check ...positive...
+    """
     failures = []
     for one in checks(kind, plugin, **request):
         try:
