@@ -1,8 +1,10 @@
-"""The examples in the public docstrings are run, each in an empty folder."""
+"""Public docstrings describe each parameter and have examples, each run in an empty folder."""
 
+import dataclasses
 import doctest
 import functools
 import inspect
+import re
 
 import numpy as np
 import pytest
@@ -64,3 +66,40 @@ def test_example_prints_what_it_shows(name, monkeypatch, tmp_path):
     if "register(" in EXAMPLES[name]:
         registry.cache_clear()  # or other tests would find the example's plugin
     assert not outcome.failed, "".join(report)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_has_an_example(name):
+    assert "Examples\n--------\n" in inspect.cleandoc(PUBLIC[name].__doc__)
+    assert ">>>" in PUBLIC[name].__doc__
+
+
+def parameters_of(thing):
+    """Those that a docstring must list. A dataclass describes its fields where it declares them."""
+    if inspect.isclass(thing):
+        if dataclasses.is_dataclass(thing) or "__init__" not in vars(thing):
+            return set()
+        return set(inspect.signature(thing.__init__).parameters) - {"self"}
+    return set(inspect.signature(thing).parameters)
+
+
+def entries_of(thing):
+    """The names that the section Parameters describes. An entry may have several."""
+    section = inspect.cleandoc(thing.__doc__).partition("Parameters\n----------\n")[2]
+    section = re.split(r"\n\w+\n---", section)[0]
+    headings = re.findall(r"^(\S[^:\n]*).*\n    \S", section, re.MULTILINE)
+    return {name for heading in headings for name in re.findall(r"\w+", heading)}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_describes_each_parameter(name):
+    assert parameters_of(PUBLIC[name]) <= entries_of(PUBLIC[name])
+
+
+@pytest.mark.parametrize("job", [ps.select, ps.evaluate, ps.relax])
+def test_describes_no_keyword_that_a_job_lacks(job):
+    assert entries_of(job) == parameters_of(job)
+
+
+def test_compare_describes_the_keywords_that_it_passes_on():
+    assert entries_of(ps.compare) >= parameters_of(ps.select) - {"selector", "solver"}
