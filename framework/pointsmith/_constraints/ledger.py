@@ -80,12 +80,7 @@ class Ledger:
     def cheapest(self, open_: Mask, slots: int) -> Indices:
         """Under a budget, the cheapest `slots` of the open candidates within the quotas.
 
-        Parameters
-        ----------
-        open_ : Mask
-            Which candidates may be taken.
-        slots : int
-            How many to take.
+        `open_` marks the candidates that may be taken, and `slots` is how many to take.
         """
         spending = next(tally for tally in self._tallies if isinstance(tally, Spending))
         return spending.cheapest(open_, slots)
