@@ -37,7 +37,7 @@ def main() -> tuple[ps.Measure, ps.Measure, dict[int, np.ndarray]]:
     print(f"Example 3, [−1, 1]: {line.value**0.25:.5f}, relative gap {line.relative_gap:.0e}")
     print(f"Example 4, [0, 1]²: {square.value**0.5:.5f}, relative gap {square.relative_gap:.0e}")
 
-    figure = Figure(figsize=(14, 8), layout="constrained")
+    figure = Figure(figsize=(11, 6.2), layout="constrained")
     (density, plane, ball_3), (potential, levels, ball_5) = figure.subplots(2, 3)
     density.hist(line.points[:, 0], 32, weights=line.weights, density=True)
     density.set(title="Example 3", xlabel="z", ylabel="density")

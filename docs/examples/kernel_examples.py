@@ -43,8 +43,10 @@ def study(domain: str, k: int, spec: str, sizes: list[int]) -> dict[str, np.ndar
 
 def main() -> dict[str, dict[str, np.ndarray]]:
     results = {name: study(*example) for name, example in EXAMPLES.items()}
-    figure = Figure(figsize=(18, 6), layout="constrained")
-    for (name, methods), panels in zip(results.items(), figure.subplots(2, 6).T, strict=True):
+    figure = Figure(figsize=(10, 10), layout="constrained")
+    # Each example has two panels, one above the other.
+    pairs = figure.subplots(4, 3).reshape(2, 2, 3).transpose(0, 2, 1).reshape(6, 2)
+    for (name, methods), panels in zip(results.items(), pairs, strict=True):
         sizes = EXAMPLES[name][3]
         print(f"\n{name}: largest power function (condition number)")
         print("  n" + "".join(f"{method:>22}" for method in methods))

@@ -14,7 +14,7 @@ KERNELS = ["gaussian(alpha=1)", "gaussian(alpha=2)", 'gaussian(alpha=1, order="l
 def main() -> dict[str, ps.Design]:
     grid = ps.create("domain", SQUARE, grid=23)
     designs = {k: ps.select(35, domain=grid, kernel=k, selector="socp") for k in KERNELS}
-    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
     for (kernel, design), axes in zip(designs.items(), figure.subplots(1, 3), strict=True):
         power = ps.evaluate(design.points, domain=SQUARE, kernel=kernel)
         print(f"{kernel:34} largest power function {power:.3e}   {design.status}")
