@@ -1,4 +1,4 @@
-"""The stated limits. docs/files.md and docs/gis.md list them for users."""
+"""The stated limits. docs/files.md lists them for users."""
 
 from pointsmith._errors import LimitError
 from pointsmith._machine import free_bytes
