@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+.PHONY: demo test docs bench
 
 demo: .venv/has-core
 	$(BIN)/pointsmith select -n 20 --domain docs/examples/lake.geojson \
@@ -13,6 +13,10 @@ test: .venv/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/pytest -q -n 2
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: .venv/has-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)

@@ -6,6 +6,7 @@ saved under that name.
 """
 
 import doctest
+import functools
 import inspect
 import re
 import shlex
@@ -21,7 +22,7 @@ from pointsmith._registry.registry import registry
 from support import ROOT
 
 DOCS = ROOT / "docs"
-MANUAL = sorted(page for page in DOCS.rglob("*.md") if "build" not in page.relative_to(DOCS).parts)
+MANUAL = sorted(DOCS.rglob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -85,6 +86,22 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_index_reaches_every_page():
+    index = DOCS / "index.md"
+    listed = re.findall(r"^\| \[.+?\]\((.+?)\)", index.read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(name_of(page) for page in MANUAL if page != index)
+
+
+def test_our_calls_beside_those_of_other_tools_run(namespace, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ps, "select", functools.partial(ps.select, effort=0.02))
+    page = (DOCS / "migrating.md").read_text("utf-8")
+    calls = re.findall(r"\| `([^`]+)` \|$", page, re.MULTILINE)
+    assert len(calls) == page.count("\n| `") > 0
+    for code in [BLOCK.search(page)[2], *calls]:
+        exec(code, namespace)
 
 
 def test_the_reference_has_every_keyword_and_plugin_with_its_defaults():
