@@ -21,7 +21,7 @@ LEAST_CHAINS = 2
 #: A chain's work at effort 1: so much for each point, within these limits.
 WORK_PER_POINT, LEAST_WORK, MOST_WORK = 6e4, 7e5, 2e6
 #: Free points with a smooth loss get this share of it: a try has one stage, and no finish.
-SMOOTH_SHARE = 0.5
+SMOOTH_SHARE = 0.55
 #: On a line, with no existing points to part them, points have no other arrangement to find.
 ROW_SHARE = 0.25
 #: A kernel's losses vary less from one optimum to the next than distances do, so fewer tries do.
@@ -94,11 +94,13 @@ TELLING_SHARPNESS, SAME_STAGE_LOSS = 64.0, 1e-5
 
 # Annealing on candidates
 
-#: A chain's work at effort 1, for each point and within limits, where the loop is compiled. A
-#: smooth criterion needs only this share of it, since its optima differ less.
-ANNEALING_PER_POINT, LEAST_ANNEALING, MOST_ANNEALING, SMOOTH_SHARE = 30_000, 5e5, 2.5e6, 0.55
+#: A chain's work at effort 1, for each point and within limits, where the loop is compiled. With
+#: less, a worst-case criterion varies by nearly 1% from seed to seed.
+KINKED_ANNEALING = (36_000, 5e5, 2.5e6)
+#: The same for a smooth criterion, whose optima differ less.
+SMOOTH_ANNEALING = (16_500, 2.75e5, 1.375e6)
 #: The same through a tracker, whose steps cost ten to a hundred times as much.
-TRACKED_PER_POINT, LEAST_TRACKED, MOST_TRACKED = 125_000, 2e6, 3e6
+TRACKED_ANNEALING = (125_000, 2e6, 3e6)
 #: Where the rounds end, as shares of that work. Later ones double. The short ones serve low efforts
 #: and time limits, and leave most of the work to one long round, which anneals best.
 ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)

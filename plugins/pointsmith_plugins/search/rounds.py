@@ -22,11 +22,13 @@ from pointsmith_plugins.search.structured import plain, structured
 
 def annealing_work(problem: Problem) -> float:
     """A chain's work at effort 1."""
-    n = problem.n
     if not evaluator_of(problem).compiles:
-        return min(max(policy.TRACKED_PER_POINT * n, policy.LEAST_TRACKED), policy.MOST_TRACKED)
-    work = min(max(policy.ANNEALING_PER_POINT * n, policy.LEAST_ANNEALING), policy.MOST_ANNEALING)
-    return work if problem.criterion.kinked else policy.SMOOTH_SHARE * work
+        per_point, least, most = policy.TRACKED_ANNEALING
+    elif problem.criterion.kinked:
+        per_point, least, most = policy.KINKED_ANNEALING
+    else:
+        per_point, least, most = policy.SMOOTH_ANNEALING
+    return min(max(per_point * problem.n, least), most)
 
 
 def rounds(
