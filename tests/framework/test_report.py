@@ -64,6 +64,7 @@ def test_the_page_has_everything_and_users_text_stays_text(cli, sites, tmp_path)
     "more",
     [
         ["--kernel", f"{MATERN} + noise(0.1)", "--min-distance", "0.1", "--seed", "3"],
+        ["--kernel", f"{MATERN} + trend('1 + x')"],
         ["--exclude", "[4, 5]", "--exclude", "ball(radius=0.3)", "--until", "0.35"],
         ["--quotas", f'{{"{HOSTILE}": [2, 9]}}', "--where", "x > 0.1", "--no-geographic"],
     ],

@@ -11,6 +11,8 @@ from pointsmith._types import Points
 
 #: A longer list of numbers belongs in a file, and not on a command line.
 _LONGEST_LITERAL = 4000
+#: A shell acts on these characters even between double quotes.
+_SPECIAL_IN_DOUBLE_QUOTES = frozenset('"$`\\!')
 
 
 def command_of(origin: Origin, existing: Points) -> tuple[str, list[str]]:
@@ -30,8 +32,15 @@ def command_of(origin: Origin, existing: Points) -> tuple[str, list[str]]:
         for text in _texts(key, value):
             if text is None:
                 missing.append(key)
-            lines.append(f"{flag} {key.upper() if text is None else shlex.quote(text)}")
+            lines.append(f"{flag} {key.upper() if text is None else _quoted(text)}")
     return " \\\n    ".join(lines), missing
+
+
+def _quoted(text: str) -> str:
+    """One word of a shell. A spec with single quotes reads better inside double ones."""
+    if "'" in text and _SPECIAL_IN_DOUBLE_QUOTES.isdisjoint(text):
+        return f'"{text}"'
+    return shlex.quote(text)
 
 
 def _texts(key: str, value: Any) -> list[str | None]:
