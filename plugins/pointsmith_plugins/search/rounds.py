@@ -13,7 +13,7 @@ import numpy as np
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import annealed, evaluator_of
-from pointsmith_plugins.search.cooling import Schedule, has_pockets
+from pointsmith_plugins.search.cooling import Schedule, has_pockets, round_ends
 from pointsmith_plugins.search.greedy import extend
 from pointsmith_plugins.search.polish import Polisher
 from pointsmith_plugins.search.starts import loss_of, roaming, scored, snap
@@ -36,7 +36,7 @@ def rounds(
 ) -> Iterator[Selection | None]:
     """Each design that beats those before it, from the rounds that the effort pays for."""
     chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng, number % 2 == 1)
-    for end in itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1))):
+    for end in round_ends():
         if end > max(policy.length(problem.effort), policy.ROUND_ENDS[0]):
             return
         before = chain.best
