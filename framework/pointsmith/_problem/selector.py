@@ -30,6 +30,8 @@ class Selector(Plugin, ABC):
     honours: ClassVar[frozenset[str]] = frozenset()
     #: Whether any first few of its points are a design too. An experiment then keeps their order.
     nested: ClassVar[bool] = False
+    #: Whether it searches until it has a proof. The plugin checks then set it an easier problem.
+    exhaustive: ClassVar[bool] = False
 
     @abstractmethod
     def select(self, problem: Problem) -> Selection:

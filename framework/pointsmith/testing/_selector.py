@@ -26,6 +26,8 @@ def _select(selector: Selector, request: Request, **more: Any) -> Design:
     usual: Request = {"domain": sites, "kernel": "matern(length_scale=0.5)", "effort": 0.02}
     if "relaxation" in selector.needs:
         usual["criterion"] = "d-optimal"
+    elif selector.exhaustive:  # a kernel's criterion would leave millions of sets to try
+        usual["criterion"] = "minimax"
     return select(6, selector=selector, **usual | request | more)
 
 

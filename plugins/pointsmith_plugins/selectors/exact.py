@@ -22,6 +22,7 @@ class Exact(Selector):
     """
 
     honours = ALL_CONSTRAINTS
+    exhaustive = True
 
     def select(self, problem: Problem) -> Selection:
         if not problem.domain.finite or problem.remote:
