@@ -123,3 +123,9 @@ def test_greedy_adds_the_point_of_least_energy(s):
         others = np.setdiff1d(np.arange(60), chosen[:count])
         away = cdist(sites[others], sites[chosen[:count]])
         assert others[(away**-s if s else -np.log(away)).sum(1).argmin()] == chosen[count]
+
+
+def test_a_low_effort_comes_near_the_best_known_triangles():
+    request = {"domain": "box([[0,1],[0,1]])", "criterion": "simplex-volume", "effort": 0.1}
+    areas = [ps.select(8, seed=seed, **request).value for seed in range(4)]
+    assert np.mean(areas) > 0.87 * 0.072376

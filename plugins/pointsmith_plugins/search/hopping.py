@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.criteria.evaluator import Incremental
 from pointsmith_plugins.criteria.pairs.maximin import Maximin
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.exchange import exchange
@@ -19,6 +20,18 @@ from pointsmith_plugins.search.starts import fitted, loss_of, next_seed, scored,
 from pointsmith_plugins.search.structured import plain, structured
 
 _Tries = Iterator[Selection | None]
+
+
+def hopping_work(problem: Problem) -> float:
+    """The work that the effort scales.
+
+    A kinked criterion with no evaluator pays dearly for each try, and a low effort would buy too
+    few to leave a poor basin. Its work therefore falls only as the square root of the effort.
+    """
+    work, criterion = policy.usual_work(problem), problem.criterion
+    if criterion.kinked and not isinstance(criterion, Incremental) and 0 < problem.effort < 1:
+        return work / math.sqrt(problem.effort)
+    return work
 
 
 def hopping(

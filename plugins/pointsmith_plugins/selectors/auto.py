@@ -15,7 +15,7 @@ from pointsmith_plugins.search.clustering import clustering, is_clustering
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.experiments import experiment, is_experiment
 from pointsmith_plugins.search.greedy import greedy, has_sweeps
-from pointsmith_plugins.search.hopping import hopping
+from pointsmith_plugins.search.hopping import hopping, hopping_work
 from pointsmith_plugins.search.latin import latin_hypercube
 from pointsmith_plugins.search.polish import REPLICATE_GAP
 from pointsmith_plugins.search.rounding import FLOOR, by_criterion
@@ -119,7 +119,7 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
         prepare(problem)
         return run_chains(problem, clustering, starts, annealing_work(problem))
     if moves_freely(problem):
-        return run_chains(problem, hopping, starts, policy.usual_work(problem))
+        return run_chains(problem, hopping, starts, hopping_work(problem))
     if any(total > policy.FEW_SETS for total in accumulate(sets)):
         prepare(problem)
         return run_chains(problem, rounds, starts, annealing_work(problem))
