@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+import pointsmith as ps
+
 ROOT = Path(__file__).resolve().parents[1]
 SQUARE = "box(bounds=[[0,1],[0,1]])"
 MATERN = "matern(nu=1.5, length_scale=0.4)"
@@ -82,3 +84,16 @@ def fake_package(folder, name, source, attribute=""):
     (info := folder / f"{module}-1.2.dist-info").mkdir()
     (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.2\n")
     (info / "entry_points.txt").write_text(f"[pointsmith]\nplugin = {module}{attribute}\n")
+
+
+def problem_of(n, **request):
+    """The problem that a selector is handed for this request."""
+
+    class Grab(ps.Selector):
+        def select(self, problem):
+            grabbed.append(problem)
+            return problem.selection(range(problem.n))
+
+    grabbed = []
+    ps.select(n, selector=Grab(), **request)
+    return grabbed[0]

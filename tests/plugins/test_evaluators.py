@@ -12,20 +12,9 @@ from scipy.spatial.distance import cdist, pdist
 import pointsmith as ps
 from pointsmith_plugins.criteria.evaluator import LOSS, View
 from pointsmith_plugins.criteria.kernel import variance_evaluator
-from support import MATERN, cloud, matern, variance
+from support import MATERN, cloud, matern, problem_of, variance
 
 SITES = cloud(150, seed=2)
-
-
-def problem_of(n, **request):
-    class Grab(ps.Selector):
-        def select(self, problem):
-            grabbed.append(problem)
-            return problem.selection(range(problem.n))
-
-    grabbed = []
-    ps.select(n, selector=Grab(), **request)
-    return grabbed[0]
 
 
 def assert_follows(problem, smooth, scale=lambda state: 1.0, moves=12):

@@ -6,6 +6,7 @@ import pytest
 import pointsmith as ps
 from pointsmith_plugins.criteria.evaluator import LOSS, View
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from support import problem_of
 
 SITES, UNKNOWNS = 40, 5
 DEFINITIONS = {
@@ -13,17 +14,6 @@ DEFINITIONS = {
     "d-optimal": lambda variances: np.log(variances).sum(),
     "e-optimal": lambda variances: np.log((variances**32).sum()) / 32,
 }
-
-
-def problem_of(n, **request):
-    class Grab(ps.Selector):
-        def select(self, problem):
-            grabbed.append(problem)
-            return problem.selection(range(problem.n))
-
-    grabbed = []
-    ps.select(n, selector=Grab(), **request)
-    return grabbed[0]
 
 
 def rows_of(readings):
