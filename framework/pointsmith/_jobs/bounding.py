@@ -3,6 +3,7 @@
 import math
 
 from pointsmith._errors import PluginError, PointsmithError
+from pointsmith._meter import TimeUp
 from pointsmith._problem.bound import Bound
 from pointsmith._problem.problem import Problem
 
@@ -44,8 +45,10 @@ def _of_criterion(problem: Problem, limit: float | None, stopped: bool) -> float
         problem.meter.allow(_BOUND_SECONDS + _BOUND_SHARE * (limit or 0))
     try:
         return criterion.bound(problem, problem.n)
-    except KeyboardInterrupt:
+    except TimeUp:
         problem.note("there was no time for a bound")
+    except KeyboardInterrupt:
+        problem.record.interrupted = True
     except PluginError:
         raise
     except PointsmithError as error:

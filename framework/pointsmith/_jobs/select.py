@@ -168,6 +168,8 @@ def run_select(n: object, given: Request) -> Design:
             selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
         bound = bound_of(problem, value, job.request.time_limit, stopped=hurried)
+        if problem.record.interrupted and not reason.startswith("interrupted"):
+            reason = "interrupted: stopped while proving a bound"
         selection = _with_model_details(problem, selection)
         status = job.status(problem, reason)
         return _design(problem, setting, selection, points, value, bound, status, origin)

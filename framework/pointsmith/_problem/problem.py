@@ -57,6 +57,8 @@ class Record:
     searched: bool = False
     #: A limit on the value that the selector has proved, beside any that the criterion knows.
     bound: float | None = None
+    #: Whether Ctrl-C came after the search. Whoever catches it, to keep what is proved, says so.
+    interrupted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
