@@ -3,8 +3,27 @@ import sys
 import pytest
 
 from pointsmith._cli.main import main
+from pointsmith._problem.problem import Problem
 from pointsmith._registry.registry import registry
 from support import fake_package
+
+
+@pytest.fixture(autouse=True)
+def withdrawals(monkeypatch):
+    """Fails any test in which a design refutes its bound, unless the test clears this list.
+
+    Users get `None` and a warning, which a test that filters warnings would take for no fault.
+    """
+    seen, note = [], Problem.note
+
+    def noting(problem, text, warn=False):
+        if "is withdrawn" in text:
+            seen.append(text)
+        note(problem, text, warn)
+
+    monkeypatch.setattr(Problem, "note", noting)
+    yield seen
+    assert not seen
 
 
 @pytest.fixture

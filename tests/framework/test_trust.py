@@ -28,10 +28,12 @@ class Spread(Nearness):
 
 
 @pytest.mark.parametrize("criterion", [Nearness(claim=0.9), Spread(claim=0.01)])
-def test_a_refuted_bound_is_withdrawn(criterion):
+def test_a_refuted_bound_is_withdrawn(criterion, withdrawals):
     with pytest.warns(ps.PointsmithWarning, match="bound .* is withdrawn"):
         design = ps.select(2, domain="interval(0, 1)", criterion=criterion, selector="greedy")
     assert (design.bound, design.efficiency) == (None, None)
+    assert len(withdrawals) == 1  # so the guard of every other test sees it
+    withdrawals.clear()
 
 
 def test_a_warning_does_not_end_the_search():
