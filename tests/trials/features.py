@@ -1,0 +1,122 @@
+"""Each function adds a keyword to a trial, and its meaning. They apply in the order listed."""
+
+import numpy as np
+from scipy.linalg import sqrtm
+
+from support import EARTH_RADIUS
+from trials.trial import KINDS, random_rows
+
+
+def where(trial):
+    limit = round(float(trial.sites.height.quantile(0.85)), 3)
+    trial.keywords["where"] = f"height < {limit}"
+    trial.inside = (trial.sites.height < limit).to_numpy()
+
+
+def scale(trial):
+    how = trial.keywords["scale"] = str(trial.rng.choice(["range", "sd", "mahalanobis"]))
+    raw = trial.embed
+    points = raw(trial.domain)
+    spread = {
+        "range": np.diag(np.ptp(points, axis=0)),
+        "sd": np.diag(points.std(axis=0, ddof=1)),
+        "mahalanobis": sqrtm(np.cov(points.T)).real,
+    }[how]
+    trial.embed = lambda rows: raw(rows) @ np.linalg.inv(spread)
+
+
+def geographic(trial):
+    def on_globe(rows):
+        lon, lat = np.radians(rows[["x", "y"]].to_numpy()).T
+        across = np.cos(lat)
+        return EARTH_RADIUS * np.column_stack(
+            [across * np.cos(lon), across * np.sin(lon), np.sin(lat)]
+        )
+
+    trial.keywords["geographic"] = True
+    trial.embed = on_globe
+    trial.length = lambda chord: 2 * EARTH_RADIUS * np.arcsin(chord / (2 * EARTH_RADIUS))
+
+
+def replicates(trial):
+    trial.keywords["replicates"] = trial.replicates = True
+    trial.n = 3  # or the choices would be thousands
+
+
+def existing(trial):
+    """One or two, which half of the time are sites."""
+    count = int(trial.rng.integers(1, 3))
+    trial.existing = random_rows(trial.rng, count)
+    if trial.rng.random() < 0.5:
+        taken = trial.rng.choice(np.flatnonzero(trial.inside), count, replace=False)
+        trial.existing = trial.sites.iloc[taken].reset_index(drop=True)
+        trial.open[taken] &= trial.replicates
+    trial.keywords["existing"] = trial.existing
+
+
+def targets(trial):
+    trial.keywords["targets"] = trial.given_targets = random_rows(trial.rng, 8)
+
+
+def importance(trial):
+    table = trial.sites if trial.given_targets is None else trial.given_targets
+    forms = ["people", table.people.tolist()]
+    trial.keywords["importance"] = forms[trial.rng.integers(len(forms))]
+    trial.importance = lambda rows: rows.people.to_numpy()
+
+
+def exclude(trial):
+    closed = np.arange(len(trial.sites)) % 5 == trial.rng.integers(5)
+    forms = [closed, np.flatnonzero(closed).tolist(), trial.sites[closed]]
+    trial.keywords["exclude"] = forms[trial.rng.integers(len(forms))]
+    trial.open &= ~closed
+
+
+def min_distance(trial):
+    gaps = trial.distances(trial.sites, trial.readings)
+    least = trial.keywords["min_distance"] = float(np.median(gaps) * trial.rng.uniform(0.3, 0.6))
+    too_close = (gaps < least) & ~np.eye(*gaps.shape, dtype=bool)
+    trial.rules.append(lambda choice: not too_close[choice][:, trial.with_existing(choice)].any())
+
+
+def budget(trial):
+    prices = trial.sites.price.to_numpy()
+    limit = round(trial.n * trial.rng.uniform(1.6, 2.6), 2) + 0.005  # so that no sum ties with it
+    forms = ["price", prices]
+    trial.keywords |= {"cost": forms[trial.rng.integers(len(forms))], "budget": limit}
+    trial.rules.append(lambda choice: prices[choice].sum() <= limit)
+    trial.may_take_fewer = True
+
+
+def quotas(trial):
+    kinds = trial.sites.kind.to_numpy()
+    present = [kind for kind in KINDS if kind in kinds[trial.inside]]
+    options = [
+        {present[0]: [2, 3]},
+        {present[0]: [0, 0], present[-1]: [1, 2]},
+        {kind: [1, 2] for kind in present},
+    ]
+    limits = options[trial.rng.integers(len(options))]
+    trial.keywords["quotas"] = {"kind": limits}
+    trial.rules.append(
+        lambda choice: all(
+            least <= (kinds[choice] == kind).sum() <= most for kind, (least, most) in limits.items()
+        )
+    )
+
+
+FEATURES = [
+    where,
+    scale,
+    geographic,
+    replicates,
+    existing,
+    targets,
+    importance,
+    exclude,
+    min_distance,
+    budget,
+    quotas,
+]
+#: Pairs that the manual says cannot go together.
+CLASHES = [{scale, geographic}, {replicates, min_distance}]
