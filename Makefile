@@ -1,7 +1,11 @@
 PYTHON ?= python3
+# The oldest Python that pyproject.toml allows, if it is installed.
+LOWEST_PYTHON ?= $(shell python3.11 -c 'print("python3.11")' 2>/dev/null || echo $(PYTHON))
+WORKERS ?= 2
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test docs bench
+.PHONY: demo test test-lowest mutants docs bench
 
 demo: .venv/has-core
 	$(BIN)/pointsmith select -n 20 --domain docs/examples/lake.geojson \
@@ -12,7 +16,14 @@ test: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n $(WORKERS)
+
+# Numba keeps one index beside each source file, which two of its versions would overwrite in turn.
+test-lowest: $(LOWEST)/has-test
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest -q -n $(WORKERS)
+
+mutants: .venv/has-test
+	cd tests && ../$(BIN)/python -m mutation
 
 docs: .venv/has-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
@@ -30,4 +41,11 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	touch $@
+
+# Made afresh, since an installer keeps any version that is there and satisfies the bounds.
+$(LOWEST)/has-test: pyproject.toml
+	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet "uv>=0.5"
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
 	touch $@
