@@ -18,6 +18,25 @@ _MOST_TRIALS = 2_000_000
 _NUDGES = 24
 _NUDGE_ANGLE = 2.4
 _NUDGES_TO_DOUBLE = 3
+# Two sums for one area differ by no more than this share, from rounding.
+_AREA_ROUNDING = 1e-9
+
+
+def _valid(part: shapely.Polygon) -> shapely.Geometry:
+    """The polygon, redrawn if that keeps its area.
+
+    A ring that only touches itself, as a shapefile's does around a hole at the shore, leaves no
+    doubt of what is inside. One that crosses itself does, and its signed area gives it away.
+    """
+    redrawn = part
+    if not part.is_valid:
+        redrawn = shapely.make_valid(part, method="structure", keep_collapsed=False)
+    if not part.area or abs(redrawn.area - part.area) > _AREA_ROUNDING * part.area:
+        raise InputError(
+            f"the outline is not a valid polygon ({shapely.is_valid_reason(part)}). "
+            "Repair it, for example with shapely.make_valid."
+        )
+    return redrawn
 
 
 @dataclass(frozen=True)
@@ -31,14 +50,9 @@ class Polygon(Shapes):
     def __post_init__(self) -> None:
         table = kit.read_shapes(self.path, self.layer)
         shapes, geographic = kit.read_polygons(table)
-        parts = [shapely.Polygon(rings[0], rings[1:]) for rings in shapes]
-        for part in parts:
-            if not part.is_valid or not part.area:
-                raise InputError(
-                    f"the outline is not a valid polygon ({shapely.is_valid_reason(part)}). "
-                    "Repair it, for example with shapely.make_valid."
-                )
-        shape = shapely.union_all(parts)
+        shape = shapely.union_all(
+            [_valid(shapely.Polygon(rings[0], rings[1:])) for rings in shapes]
+        )
         shapely.prepare(shape)
         vars(self).update(
             geographic=geographic,
