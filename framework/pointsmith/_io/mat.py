@@ -1,5 +1,6 @@
 """MATLAB's .mat files, up to version 7."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ _KIND = "a MATLAB file"
 _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
 _HDF5_VERSION = 2  # as the header numbers version 7.3
 _COPIES = 3
+#: SciPy's name for the bytes in which MATLAB keeps the contents of objects and functions.
+_WORKSPACE = "__function_workspace__"
 
 
 def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any:
@@ -55,11 +58,30 @@ def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
                 f"{path} is a MATLAB v7.3 file, which is not read. Save it with "
                 "save(filename, '-v7')."
             )
-        listed = io.whosmat(path)
-    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC)}
+        listed = _variables(path)
+    shapes = {
+        name: shape
+        for name, shape, kind in listed
+        if kind.startswith(_NUMERIC) and name != _WORKSPACE
+    }
     if not shapes:
         raise InputError(
             f"{path} holds no array of numbers. Save one by itself, outside any struct, cell "
             "or table."
         )
     return shapes
+
+
+def _variables(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and class of each variable but objects, such as a datetime or a string."""
+    from scipy import io
+
+    with suppress(TypeError):  # SciPy fails on an object, whose header has no shape
+        return list(io.whosmat(path))
+    with path.open("rb") as stream:
+        parts = io.matlab.varmats_from_mat(stream)
+    listed = []
+    for _, part in parts:
+        with suppress(TypeError):
+            listed += io.whosmat(part)
+    return listed

@@ -13,6 +13,7 @@ from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.layout import BODY_ROWS, arrange
+from pointsmith._io.market import is_market, read_market
 from pointsmith._io.notes import is_value
 from pointsmith._io.pairs import named_pairs
 from pointsmith._io.table import Table, is_missing, is_number, read_number, settled_mark
@@ -100,7 +101,11 @@ def read_text(
     decimal: str | None = None,
 ) -> Table:
     """A table from delimited text. What is not given is detected."""
-    lines = io.StringIO(decode(path, encoding), newline=None).readlines()
+    text = decode(path, encoding)
+    if is_market(path, text):
+        return read_market(path, text)
+    lines = io.StringIO(text, newline=None).readlines()
+    del text  # it may be hundreds of megabytes
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         delimiter = delimiter or hint[1]
         lines[0] = "\n"  # blanked and not removed, so that the lines keep their numbers

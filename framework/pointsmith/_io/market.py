@@ -1,0 +1,56 @@
+"""Matrix Market files, whose text looks like a table but lists a matrix's entries."""
+
+import io
+import re
+from pathlib import Path
+
+from pointsmith import _limits
+from pointsmith._errors import InputError, brief
+from pointsmith._io.npy import from_array
+from pointsmith._io.sources import damaged_as_error
+from pointsmith._io.table import Table
+
+_BANNER = re.compile(r"\s*%+MatrixMarket\b", re.IGNORECASE)
+#: An entry's value, by the field that the banner states.
+_VALUES = {"pattern": [], "integer": [r"-?\d+"], "real": [r"-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?"]}
+_COPIES = 3
+
+
+def is_market(path: Path, text: str) -> bool:
+    """Whether the name or the first line says so."""
+    return path.suffix.lower() == ".mtx" or bool(_BANNER.match(text))
+
+
+def read_market(path: Path, text: str) -> Table:
+    """The whole matrix, with its zeros and the half that a symmetric one leaves out."""
+    from scipy import sparse
+    from scipy.io import mminfo, mmread
+
+    lines = [line.strip() for line in text.splitlines()]
+    content = "".join(f"{line}\n" for line in lines if line).encode()
+    with damaged_as_error(path, "a Matrix Market file"):
+        rows, columns, _, layout, field, symmetry = mminfo(io.BytesIO(content))
+        _limits.require_memory(_COPIES * rows * columns, f"Reading {path}", "Save a part of it.")
+        count = _checked_entries(path, lines, layout, field)
+        if layout == "array" and symmetry != "general":  # SciPy would pad a short one with zeros
+            expected = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+            if count != expected:
+                raise ValueError(f"expected {expected} entries, found {count}")
+        values = mmread(io.BytesIO(content))
+    return from_array(str(path), values.toarray() if sparse.issparse(values) else values)
+
+
+def _checked_entries(path: Path, lines: list[str], layout: str, field: str) -> int:
+    """Count the entries. SciPy stops at a stray character, and so reads 1,5 or 1D3 as 1."""
+    if field == "complex":
+        raise InputError(f"{path} holds complex numbers. Give a matrix of real ones.")
+    indices = [r"\d+", r"\d+"] if layout == "coordinate" else []
+    entry = re.compile(r"\s+".join(indices + _VALUES.get(field, _VALUES["real"])))
+    data = [(number, line) for number, line in enumerate(lines, 1) if line and line[0] != "%"]
+    for number, line in data[1:]:  # the first gives the size
+        if not entry.fullmatch(line):
+            raise InputError(
+                f'{path}, line {number}: expected an entry of the kind "{layout} {field}", '
+                f"found {brief(line)}. Fix the line."
+            )
+    return len(data) - 1
