@@ -25,12 +25,13 @@ _ROWS_JUDGED = 50  # the last of a sheet, which tell data from a page of notes
 # The streaming reader of openpyxl tells of neither merged cells nor formulas beside values.
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 def read_sheet(path: Path, name: str | None = None) -> Table:
     """The sheet of this name, or else the only one that has data."""
-    import openpyxl
+    from pointsmith._io.ooxml import open_values
 
     with (
         damaged_as_error(path, "an Excel workbook"),
@@ -39,7 +40,7 @@ def read_sheet(path: Path, name: str | None = None) -> Table:
     ):
         if sum(part.file_size for part in archive.infolist()) > _limits.TEXT_BYTES:
             raise LimitError(f"{path} unpacks to more than 512 MiB. Save it as Parquet.")
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+        with closing(open_values(path)) as book:
             if name is not None:
                 _checks.one_of("sheet", name, book.sheetnames)
             sheets = {s.title: _sheet_rows(s) for s in book.worksheets if name in (None, s.title)}
@@ -82,7 +83,18 @@ def _shown(cell: "ReadOnlyCell") -> object:
     """A cell's value. The number 7 in the format 000 is the id 007."""
     if type(cell.value) is int and len(form := cell.number_format) > 1 and set(form) == {"0"}:
         return str(cell.value).zfill(len(form))
+    if isinstance(cell.value, str):
+        return _unescaped(cell.value)
     return "" if cell.value is None else cell.value
+
+
+def _unescaped(text: str) -> str:
+    """From the format's own notation, in which _x000D_ is a carriage return."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    # The codes are those of UTF-16, so two of them may be one character.
+    return units.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "replace")
 
 
 def _fill_down(rows: list[_Row], area: str) -> None:
