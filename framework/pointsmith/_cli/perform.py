@@ -10,7 +10,7 @@ import click
 from pointsmith._cli.job_file import OUTPUTS, from_flags, is_file, read_job
 from pointsmith._cli.options import KEYS
 from pointsmith._errors import InputError
-from pointsmith._io.paths import input_path, output_path, reading, write_atomically
+from pointsmith._io.paths import input_path, output_path, reading, write_together
 from pointsmith._jobs.compare import run_compare
 from pointsmith._jobs.evaluate import evaluation
 from pointsmith._jobs.fit import run_fit
@@ -96,8 +96,7 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
     with redirect_stdout(sys.stderr):  # a plugin's prints must not end up among the points
         result = _run(command, n, request, plotting="plot" in values)
         files = {path: _content(result, key, path) for key, path in targets().items()}
-    for path, content in files.items():
-        write_atomically(path, content)
+    write_together(files)
     if values.get("json"):
         click.echo(export.as_json(result._fields()))
     elif "output" not in values:

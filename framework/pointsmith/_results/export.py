@@ -15,9 +15,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
+from pointsmith._io.containers import layer_name
 from pointsmith._io.headings import distinct
 from pointsmith._io.paths import PathLike, output_path, write_atomically
-from pointsmith._io.sources import require_gis
 from pointsmith._io.table import Table, is_number, read_number
 from pointsmith._results.columns import Column, as_text, typed_column
 from pointsmith._results.geopackage import geopackage
@@ -150,7 +150,6 @@ class Sheet:
 
     def geopackage(self, layer: str) -> bytes:
         """Longitudes and latitudes of no stated system are in WGS 84, as they are in GeoJSON."""
-        require_gis("pyogrio", "Writing a GeoPackage")
         crs = self.space.crs
         if crs is None and self.space.geographic:
             crs = WGS84
@@ -273,7 +272,7 @@ def content(target: Path, sheet: Sheet, document: Callable[[Path], object]) -> b
     if kind == ".xlsx":
         return workbook(sheet.columns())
     if kind == ".gpkg":
-        return sheet.geopackage(target.stem)
+        return sheet.geopackage(layer_name(target))
     tree = sheet.geojson() if kind == ".geojson" else document(target)
     return f"{as_json(tree)}\n".encode()
 

@@ -1,7 +1,6 @@
 """Writing a GeoPackage."""
 
-import tempfile
-from pathlib import Path
+import io
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from pointsmith._types import Points
 _MOST_COLUMNS = 1998
 #: Older releases of GDAL and QGIS warn of any later version, and points need none.
 _VERSION = "1.2"
-_RESERVED_PREFIXES = ("gpkg", "sqlite_", "rtree_")
 
 
 def geopackage(layer: str, places: Points, columns: list[Column], crs: str | None) -> bytes:
@@ -30,31 +28,28 @@ def geopackage(layer: str, places: Points, columns: list[Column], crs: str | Non
             "Write .csv."
         )
     names = [_storable(column.name) for column in columns]
-    with tempfile.TemporaryDirectory(prefix="pointsmith-") as folder:
-        draft = Path(folder, "draft.gpkg")
-        try:
-            with muted_warnings("'crs' was not provided"):
-                pyogrio.raw.write(
-                    str(draft),
-                    shapely.to_wkb(shapely.points(places)),
-                    [_field(column) for column in columns],
-                    names,
-                    field_mask=[np.array([cell is None for cell in c.cells]) for c in columns],
-                    layer=_layer_name(layer),
-                    driver="GPKG",
-                    geometry_type="Point" if places.shape[1] == 2 else "Point Z",
-                    crs=crs,
-                    dataset_options={"VERSION": _VERSION},
-                    layer_options={
-                        "FID": _unused("fid", names),
-                        "GEOMETRY_NAME": _unused("geom", names),
-                    },
-                )
-        except (RuntimeError, OSError) as error:
-            raise InputError(
-                f"Cannot make a GeoPackage: {error}. Write .geojson or .csv."
-            ) from None
-        return draft.read_bytes()
+    stream = io.BytesIO()  # in memory, where no full disk can cut it short
+    try:
+        with muted_warnings("'crs' was not provided"):
+            pyogrio.raw.write(
+                stream,
+                shapely.to_wkb(shapely.points(places)),
+                [_field(column) for column in columns],
+                names,
+                field_mask=[np.array([cell is None for cell in c.cells]) for c in columns],
+                layer=layer,
+                driver="GPKG",
+                geometry_type="Point" if places.shape[1] == 2 else "Point Z",
+                crs=crs,
+                dataset_options={"VERSION": _VERSION},
+                layer_options={
+                    "FID": _unused("fid", names),
+                    "GEOMETRY_NAME": _unused("geom", names),
+                },
+            )
+    except (RuntimeError, OSError) as error:
+        raise InputError(f"Cannot make a GeoPackage: {error}. Write .geojson or .csv.") from None
+    return stream.getvalue()
 
 
 def _field(column: Column) -> NDArray[Any]:
@@ -67,12 +62,6 @@ def _field(column: Column) -> NDArray[Any]:
 def _storable(text: str) -> str:
     """GDAL would end the text at a null character, and UTF-8 has no lone surrogates."""
     return text.replace("\0", "\ufffd").encode(errors="replace").decode()
-
-
-def _layer_name(stem: str) -> str:
-    """The file's name, which is what a GIS shows, unless GeoPackage does not allow it."""
-    is_allowed = stem[:1].isalnum() and not stem.lower().startswith(_RESERVED_PREFIXES)
-    return _storable(stem) if is_allowed else "points"
 
 
 def _unused(name: str, names: list[str]) -> str:

@@ -1,12 +1,12 @@
 """Writing an Excel workbook."""
 
 import datetime
-import io
 import math
 import re
 from typing import Any
 
 from pointsmith._errors import LimitError, brief
+from pointsmith._io.containers import SHEET
 from pointsmith._results.columns import Column, as_text
 
 #: Excel's own limits.
@@ -24,20 +24,21 @@ def workbook(columns: list[Column]) -> bytes:
     import openpyxl
     from openpyxl.utils import get_column_letter
 
+    from pointsmith._io.ooxml import begin_sheet, packed
+
     _check_size(columns)
     book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("points")
+    sheet = book.create_sheet(SHEET)
     sheet.freeze_panes = "A2"
     for number, column in enumerate(columns, 1):
         longest = max(len(as_text(cell)) for cell in (column.name, *column.cells[:_ROWS_MEASURED]))
         width = min(max(longest + 2, _NARROWEST), _WIDEST)
         sheet.column_dimensions[get_column_letter(number)].width = width
+    begin_sheet(sheet)
     sheet.append([_cell(sheet, column.name) for column in columns])
     for row in zip(*(column.cells for column in columns), strict=True):
         sheet.append([_cell(sheet, value) for value in row])
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
+    return packed(book)
 
 
 def _check_size(columns: list[Column]) -> None:
