@@ -214,3 +214,20 @@ def test_the_command_refuses_an_output_before_it_searches(cli, output, message):
     status, _, said = cli("select", *impossible, "--domain", "points('sites.csv')", "-o", output)
     assert status == 2
     assert message in said
+
+
+@pytest.mark.parametrize("keyword", ["domain", "model", "exclude"])
+def test_a_file_that_a_plugin_read_before_the_job_is_an_input(keyword):
+    np.savetxt("data.csv", SITES)
+    if keyword == "exclude":
+        Path("data.csv").write_text('WKT\n"POLYGON ((0 0, 0.3 0, 0 0.3, 0 0))"\n')
+        request = {"domain": SITES, "exclude": [ps.create("domain", "polygon", path="data.csv")]}
+    elif keyword == "model":
+        request = {"model": ps.create("model", "matrix", rows="data.csv")}
+    else:
+        request = {"domain": ps.create("domain", "points", path="data.csv")}
+    design = greedy(2, **request)
+    refused(design, "data.csv", "is an input")
+    design.save("design.json")
+    refused(ps.load("design.json"), "data.csv", "is an input")
+    greedy(2).save("data.csv")  # it is no input of another request

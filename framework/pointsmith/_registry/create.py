@@ -11,6 +11,7 @@ from typing import Any
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
 from pointsmith._interfaces.algebra import Composite
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._registry.files import noting_files
 from pointsmith._registry.registry import interface, registry
 from pointsmith._registry.specs import parse_spec
 from pointsmith._registry.sums import compound, is_compound
@@ -79,7 +80,7 @@ def _construct(
         absent = ", ".join(sorted(vars(plugin)["__abstractmethods__"]))
         raise PluginError(f"The {who} is incomplete: it must define {absent}.")
     try:
-        return plugin(*values, **keywords)
+        return noting_files(partial(plugin, *values, **keywords), keywords.values())
     except PointsmithError as error:
         raise type(error)(f"In the {who}, {error}") from None
     except (TypeError, ValueError, OverflowError) as error:

@@ -18,6 +18,7 @@ from pointsmith._io.sources import is_path
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._registry.create import name_of, plain, spec_of
+from pointsmith._registry.files import files_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting
@@ -75,16 +76,17 @@ class Origin:
         versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
         remote = isinstance(setting.domain, Sites) and setting.domain.remote
         table = setting.domain.table if isinstance(setting.domain, Sites) else None
+        read = inputs.read | files_of(request.given().values())
         return Origin(
             replace(request, scheduler=None).given(),
             inputs.folder.resolve(),
             list(setting.space.names),
             versions,
-            frozenset(inputs.read),
+            frozenset(read),
             ignored=() if table is None else table.ignored,
             factors=setting.space.factors if isinstance(setting.space, FactorSpace) else (),
             existing_from=str(request.existing) if is_path(request.existing) else None,
-            sources=sources_of(request.given(), inputs.folder.resolve(), inputs.read, setting),
+            sources=sources_of(request.given(), inputs.folder.resolve(), read, setting),
             setting=None if remote else setting,
             criterion=criterion,
         )

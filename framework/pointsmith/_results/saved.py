@@ -70,12 +70,13 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     columns = [str(name) for name in content["columns"]]
     request = {key: value for key, value in content["request"].items() if key != "n"}
     folder = (path.parent / content["folder"]).resolve()
+    named = [*request.values(), content.get("existing_from"), *content.get("sources", {})]
     origin = Origin(
         request,
         folder,
         columns,
         dict(content["versions"]),
-        named_files([*request.values(), content.get("existing_from")], folder),
+        named_files(named, folder),
         dict(content["unsaved"]),
         tuple(map(str, content["ignored"])),
         read_factors(content.get("factors")),
