@@ -231,3 +231,11 @@ def test_a_file_that_a_plugin_read_before_the_job_is_an_input(keyword):
     design.save("design.json")
     refused(ps.load("design.json"), "data.csv", "is an input")
     greedy(2).save("data.csv")  # it is no input of another request
+
+
+@posix
+def test_a_new_plugin_fills_an_empty_folder_in_place(cli):
+    before = Path.cwd().stat()
+    assert cli("new-plugin", "kernel", "mine", "--directory", ".")[0] == 0
+    assert os.path.samestat(before, Path.cwd().stat())
+    assert sorted(os.listdir()) == ["README.md", "pyproject.toml", "src", "tests"]  # noqa: PTH208

@@ -81,10 +81,10 @@ def write_package(kind: str, name: str, directory: str | None) -> Path:
     interface(kind)  # refuses an unknown kind
     _check_name(kind, name)
     folder = Path(directory or f"pointsmith-{name}")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists already. Remove it, or give another --directory.")
     files = _files(kind, name)
     try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} exists already. Remove it, or give another --directory.")
         _write_atomically(folder, files)
     except OSError as error:
         raise InputError(
@@ -131,11 +131,20 @@ def _files(kind: str, name: str) -> dict[str, str]:
 
 
 def _write_atomically(folder: Path, files: dict[str, str]) -> None:
-    """Write a draft beside `folder`, and rename it once it is whole."""
-    with tempfile.TemporaryDirectory(dir=folder.absolute().parent, prefix=".pointsmith-") as spare:
+    """Write a draft, and move it into place once it is whole.
+
+    An empty folder is filled and not replaced: it has its permissions, and a shell may be in it.
+    """
+    exists = folder.exists()
+    place = folder if exists else folder.absolute().parent
+    with tempfile.TemporaryDirectory(dir=place, prefix=".pointsmith-") as spare:
         draft = Path(spare, "package")
         for path, text in files.items():
             file = draft / path
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(text, "utf-8")
-        draft.replace(folder)
+        if exists:
+            for entry in list(draft.iterdir()):
+                entry.rename(folder / entry.name)
+        else:
+            draft.rename(folder)
