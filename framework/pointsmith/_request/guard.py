@@ -22,13 +22,17 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
     if not isinstance(selection, Selection):
         raise broken(f"a {type(selection).__name__} in place of a Selection")
     rules, indices = problem.constraints, selection.indices
-    points = np.asarray(selection.points, dtype=np.float64)
+    try:
+        points = np.asarray(selection.points, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise broken("points that are not an array of numbers") from None
     least = 1 if rules.allow_fewer else problem.n
     if points.shape[1:] != (problem.domain.dim,) or not least <= len(points) <= problem.n:
         raise broken(f"shape {points.shape} for {problem.n} points")
     if not np.isfinite(points).all():
         raise broken("NaN or infinite coordinates")
-    if problem.domain.finite or rules.need_candidates:
+    among_candidates = problem.domain.finite or rules.need_candidates
+    if among_candidates:
         if indices is None:
             indices = KDTree(problem.candidates).query(points)[1]
         indices = np.asarray(indices)
@@ -36,7 +40,6 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
             raise broken("points that are not among the open candidates")
     elif not problem.domain.contains(points).all() or exclusions.covers(points).any():
         raise broken("points outside the domain, or in an excluded region")
-    among_candidates = problem.domain.finite or rules.need_candidates
     breach = rules.breach(Placed(points, problem.existing, indices if among_candidates else None))
     if breach:
         raise broken(breach)
@@ -44,6 +47,8 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
 
 
 def _are_candidates(problem: Problem, points: Points, indices: Indices) -> bool:
+    if indices.shape != (len(points),) or indices.dtype.kind not in "iu":
+        return False
     if indices.min() < 0 or indices.max() >= problem.blocks.size:
         return False
     return np.array_equal(problem.blocks.take(indices), points)
