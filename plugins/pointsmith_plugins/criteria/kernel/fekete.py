@@ -102,7 +102,7 @@ class Fekete(Differentiable):
             factors = np.sort(np.concatenate(tops))[-count:] + known.noise
             if problem.constraints.replicates:  # the best site may be read every time
                 factors = factors[-1:].repeat(count)
-        elif kernel.stationary:
+        elif kernel.stationary and _has_even_noise(kernel, problem.region):
             factors = _of_readings(kernel, problem.region[:1]).repeat(count)
         else:
             return None
@@ -124,6 +124,11 @@ class Fekete(Differentiable):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
+
+
+def _has_even_noise(kernel: Kernel, region: Points) -> bool:
+    """Whether one place's reading speaks for all. `stationary` says so of the field alone."""
+    return not kernel.variables() and np.ptp(kernel.reading_variance(region)) == 0
 
 
 def _of_readings(kernel: Kernel, points: Points) -> Matrix:
