@@ -1,0 +1,1 @@
+"""Would the tests notice a false proof or a broken constraint? `make mutants` finds out."""
