@@ -8,9 +8,18 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief
 from pointsmith._io.cells import IndexedTable, sparing_index, without_decimals
+from pointsmith._io.edges import along_geodesics
 from pointsmith._io.geometry import with_geometry
 from pointsmith._io.table import Table
-from pointsmith._space.crs import WGS84, read_crs
+from pointsmith._space.crs import (
+    PRESUMED_WGS84,
+    WGS84,
+    could_be_degrees,
+    is_geographic,
+    is_in_degrees,
+    read_crs,
+    system_of,
+)
 from pointsmith._types import Indices
 
 _GEOARROW = "geoarrow."
@@ -28,6 +37,10 @@ class _Shapes:
     crs: object
     #: Another column, which only repeats each shape's bounding box.
     boxes: str | None = None
+    #: "planar", or how geodesics are found: "spherical", or a method on the ellipsoid.
+    edges: str | None = None
+    #: Whether a polygon lies to the left of its rings.
+    oriented: bool = False
 
 
 def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int = 0) -> Table:
@@ -49,8 +62,27 @@ def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int =
     if not shaped:
         return sparing_index(table)
     name, shapes = next(iter(shaped.items()))
-    decoded = _decoded(f"{source}, column {brief(name)}", data.column(name), shapes.encoding)
-    return with_geometry(table, decoded, _system(shapes.crs, source))
+    place = f"{source}, column {brief(name)}"
+    decoded, crs = _decoded(place, data.column(name), shapes.encoding), _system(shapes.crs, source)
+    if shapes.edges not in (None, "planar"):
+        crs = crs or PRESUMED_WGS84
+        decoded = _straightened(place, decoded, crs, shapes)
+    return with_geometry(table, decoded, crs)
+
+
+def _straightened(place: str, decoded: Any, crs: str, shapes: _Shapes) -> Any:
+    """Shapes whose edges are geodesics, as shapes whose edges are straight in degrees."""
+    import pyproj
+    import shapely
+
+    in_degrees = is_geographic(crs) and is_in_degrees(crs)
+    if not (in_degrees and could_be_degrees(shapely.get_coordinates(decoded))):
+        raise InputError(
+            f"{place} has {brief(shapes.edges)} edges, but is not in degrees of longitude and "
+            "latitude. Export it with planar edges, or in EPSG:4326."
+        )
+    geod = pyproj.Geod(ellps="sphere") if shapes.edges == "spherical" else system_of(crs).get_geod()
+    return along_geodesics(decoded, geod, shapes.oriented)
 
 
 def _cells(column: Any) -> Any:
@@ -101,7 +133,13 @@ def _by_geoparquet(schema: Any) -> dict[str, _Shapes]:
         if name in schema.names:
             entry = geo["columns"][name]
             boxes = entry.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
-            found[name] = _Shapes(entry["encoding"].lower(), entry.get("crs", WGS84), boxes)
+            found[name] = _Shapes(
+                entry["encoding"].lower(),
+                entry.get("crs", WGS84),
+                boxes,
+                entry.get("edges", "planar"),
+                entry.get("orientation") == "counterclockwise",
+            )
     return found
 
 
@@ -114,16 +152,18 @@ def _by_geoarrow(schema: Any) -> dict[str, _Shapes]:
         if getattr(field.type, "extension_name", "").startswith(_GEOARROW):
             kind, details = field.type.extension_name, field.type.__arrow_ext_serialize__()
         if kind.startswith(_GEOARROW):
-            crs = json.loads(details or "{}").get("crs")
-            found[field.name] = _Shapes(kind.removeprefix(_GEOARROW), crs)
+            entry = json.loads(details or "{}")
+            edges = entry.get("edges", "planar")
+            found[field.name] = _Shapes(kind.removeprefix(_GEOARROW), entry.get("crs"), edges=edges)
     return found
 
 
 def _system(stated: object, source: str) -> str | None:
-    if stated is None:
+    if isinstance(stated, str) and stated.startswith("srid:"):
+        stated = stated.removeprefix("srid:")
+    if stated in (None, "", "0"):  # SRID 0 is no system
         return None
-    crs = WGS84 if stated == WGS84 else read_crs(stated, source)
-    return WGS84 if crs == "OGC:CRS84" else crs
+    return WGS84 if stated == WGS84 else read_crs(stated, source)
 
 
 def _decoded(place: str, column: Any, encoding: str) -> Any:
@@ -154,11 +194,14 @@ def _native(values: Any, encoding: str) -> Any:
         starts = inner.offsets.to_numpy()
         offsets.append(starts - starts[0])
         inner = inner.flatten()
+    # A third number is a height only if it is called z: m is a measure, such as a time.
     if types.is_struct(inner.type):
-        axes = [inner.field(axis).to_numpy(zero_copy_only=False) for axis in "xy"]
-        places = np.column_stack(axes)
+        axes = "xyz" if inner.type.get_field_index("z") >= 0 else "xy"
+        places = np.column_stack([inner.field(a).to_numpy(zero_copy_only=False) for a in axes])
     else:
-        places = inner.flatten().to_numpy(zero_copy_only=False).reshape(len(inner), -1)[:, :2]
+        width, is_measured = inner.type.list_size, inner.type.value_field.name == "xym"
+        places = inner.flatten().to_numpy(zero_copy_only=False).reshape(-1, width)
+        places = places[:, : 2 if is_measured else 3]
     kind = shapely.GeometryType[encoding.upper()]
     shapes = np.full(len(values), None, dtype=object)
     shapes[present] = shapely.from_ragged_array(kind, places.copy(), offsets[::-1] or None)

@@ -8,7 +8,7 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.table import Table
-from pointsmith._space.crs import is_geographic
+from pointsmith._space.crs import is_geographic, system_of
 from pointsmith._space.names import LON_LAT
 from pointsmith._types import Mask
 
@@ -21,8 +21,8 @@ def with_geometry(attributes: Table, shapes: Any, crs: str | None, solid: bool =
 
     If the shapes are points, their coordinates become its first columns, east before north, and
     a row with several points becomes a row for each. Beside longitude and latitude, heights are
-    dropped. On a map they are a column z, which is a coordinate only if the points are `solid`
-    or have no system.
+    dropped. On a map they are a column z, which is a coordinate only if the points are `solid`,
+    geocentric or in no system.
     """
     import shapely
 
@@ -36,7 +36,7 @@ def with_geometry(attributes: Table, shapes: Any, crs: str | None, solid: bool =
     points = table.geometry[present]
     names = list(LON_LAT) if is_geographic(crs) else ["x", "y"]
     has_heights = not is_geographic(crs) and bool(shapely.has_z(points).all())
-    is_solid = has_heights and (solid or crs is None)
+    is_solid = has_heights and (solid or crs is None or system_of(crs).is_geocentric)
     if is_solid or (has_heights and "z" not in table.names):
         names.append("z")
     places = np.full((len(table), len(names)), np.nan)
@@ -99,9 +99,14 @@ def polygons_of(table: Table) -> list[Any]:
             f"{table.source} holds {' and '.join(others)} beside its polygons, and only the "
             "polygons count. To use the others, save them by themselves."
         )
-    parts = table.geometry
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts = shapely.get_parts(parts)
-    assert parts is not None
-    is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    return list(shapely.force_2d(parts[is_polygon & ~shapely.is_empty(parts)]))
+    parts = single_parts(table.geometry)
+    return list(shapely.force_2d(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]))
+
+
+def single_parts(shapes: Any) -> Any:
+    """The points, lines and polygons that the shapes are made of, without the empty ones."""
+    import shapely
+
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes = shapely.get_parts(shapes)
+    return shapes[shapely.is_geometry(shapes) & ~shapely.is_empty(shapes)]

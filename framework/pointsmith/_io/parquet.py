@@ -14,6 +14,7 @@ from pointsmith._io.arrow import counted_index, from_arrow, geometry_columns
 from pointsmith._io.paths import PathLike, input_path, locate
 from pointsmith._io.sources import damaged_as_error
 from pointsmith._io.table import Table
+from pointsmith._space.crs import WGS84
 
 PARQUET = (".parquet", ".pq", ".geoparquet")
 
@@ -24,6 +25,8 @@ _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 _COPIES = 3
 #: These keep deleted rows in old parts, and a log that says which parts count.
 _LOGS = ("_delta_log", ".hoodie", "metadata/version-hint.text")
+#: Parquet's types for shapes, and the edges that each has by default.
+_EDGES = {"Geometry": "planar", "Geography": "spherical"}
 
 
 def read_parquet(source: PathLike) -> Table:
@@ -55,7 +58,31 @@ def _read(path: Path) -> Any:
 
 def footer_metadata(file: Any) -> dict[bytes, bytes]:
     """All that an open file says of itself. Some writers leave "geo" out of Arrow's schema."""
-    return {**(file.metadata.metadata or {}), **(file.schema_arrow.metadata or {})}
+    metadata = {**(file.metadata.metadata or {}), **(file.schema_arrow.metadata or {})}
+    typed = _typed_as_geometry(file, metadata)
+    if typed and b"geo" not in metadata and not geometry_columns("Parquet", file.schema_arrow):
+        geo = {"primary_column": next(iter(typed)), "columns": typed}
+        metadata[b"geo"] = json.dumps(geo).encode()
+    return metadata
+
+
+def _typed_as_geometry(file: Any, metadata: dict[bytes, bytes]) -> dict[str, dict[str, Any]]:
+    """The columns of Parquet's own types GEOMETRY and GEOGRAPHY, as GeoParquet describes them.
+
+    pyarrow reads them as plain bytes, unless an extension type is registered for the whole process.
+    """
+    found = {}
+    for column in file.schema:
+        if column.physical_type != "BYTE_ARRAY" or column.path not in file.schema_arrow.names:
+            continue
+        logical = json.loads(column.logical_type.to_json())
+        if logical["Type"] in _EDGES:
+            crs = logical.get("crs") or WGS84
+            if crs.startswith("projjson:"):  # the name of an entry that holds it
+                crs = metadata.get(crs.removeprefix("projjson:").encode(), crs.encode()).decode()
+            edges = logical.get("algorithm", _EDGES[logical["Type"]])
+            found[column.path] = {"encoding": "WKB", "crs": crs, "edges": edges}
+    return found
 
 
 def _require_room(source: Path, parts: list[Path]) -> None:
