@@ -12,6 +12,7 @@ import numpy as np
 from pointsmith import _checks, _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
+from pointsmith._io.edges import warn_of_long_edges
 from pointsmith._io.geometry import polygons_of, with_geometry
 from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
@@ -253,19 +254,10 @@ def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
     table = source if isinstance(source, Table) else read_geojson(source)
     rings = [shapely.get_rings(polygon) for polygon in polygons_of(table)]
     shapes = [[shapely.get_coordinates(ring) for ring in own] for own in rings]
-    if is_geographic(table.crs):
-        _warn_of_long_edges(table.source, shapes)
+    # A table is a domain's `features`, which are judged once `where` has chosen among them.
+    if is_geographic(table.crs) and table is not source:
+        warn_of_long_edges(table)
     return shapes, is_geographic(table.crs)
-
-
-def _warn_of_long_edges(source: str, shapes: list[list[Points]]) -> None:
-    """An edge from −180 to 180 is plainly meant to go the whole way round, as on a polar cap."""
-    spans = np.concatenate([abs(np.diff(ring[:, 0])) for rings in shapes for ring in rings])
-    if ((spans > 180) & (spans != 360)).any():
-        caveat(
-            f"{source} has an edge that spans over 180° of longitude, and it is taken the long "
-            "way round. To cross the date line, cut the polygon there, or write 190 for −170."
-        )
 
 
 def point_table(source: Path, document: Any) -> tuple[Table, list[int]]:

@@ -9,8 +9,19 @@ from scipy.spatial import KDTree
 
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain, Outline, is_lines
+from pointsmith._io.edges import warn_of_long_edges
+from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
-from pointsmith._space.crs import PRESUMED_WGS84, is_geographic, is_in_degrees, read_crs
+from pointsmith._space.crs import (
+    PRESUMED_WGS84,
+    WGS84,
+    describe_crs,
+    is_case_of,
+    is_geographic,
+    is_in_degrees,
+    radius_km,
+    read_crs,
+)
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace
 from pointsmith._types import Array, Indices, Mask, Points
@@ -32,6 +43,8 @@ _PIECES = 8192
 _NEAR_PIECES = 16
 #: The golden ratio's multiples, modulo 1, put any stretch of a sample evenly along the lines.
 _GOLDEN = 0.6180339887498949
+#: Every ellipsoid of the Earth has a radius within this share of ours.
+_EARTHLIKE = 0.01
 
 
 def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Domain:
@@ -45,15 +58,35 @@ def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Dom
     system = _system(domain, crs)
     if geographic is None:
         geographic = domain.geographic if system is None else is_geographic(system)
-    if geographic and system is not None and not is_geographic(system):
-        raise InputError(f"The domain's crs, {system}, is not in degrees. Leave geographic out.")
-    if geographic and system is not None and not is_in_degrees(system):
-        raise InputError(f"The domain's crs, {system}, is not in degrees. Reproject it first.")
     if not geographic:
         return _in_system(domain, system)
+    if system not in (None, WGS84):
+        _require_earthly_degrees(str(system))
+    check_edges(domain)
     if isinstance(domain, Sites):
         return domain.measured_by(GlobeSpace(crs=system, west=_west_of(domain)))
     return on_globe(domain, system)
+
+
+def _require_earthly_degrees(crs: str) -> None:
+    subject = f"The domain's crs, {describe_crs(crs)},"
+    if not is_geographic(crs):
+        raise InputError(f"{subject} is not in degrees. Leave geographic out.")
+    if not is_in_degrees(crs):
+        raise InputError(f"{subject} is not in degrees. Reproject it first.")
+    radius = radius_km(crs)
+    if radius is not None and abs(radius / RADIUS_KM - 1) > _EARTHLIKE:
+        raise InputError(
+            f"{subject} is on a body of radius {radius:,.0f} km, and great-circle distances are "
+            "the Earth's. Reproject the domain to a map of that body."
+        )
+
+
+def check_edges(region: Domain) -> None:
+    """Warn of doubtful edges in degrees, among the features that `where` has left."""
+    features = region.features()
+    if isinstance(features, Table) and features.geometry is not None:
+        warn_of_long_edges(features)
 
 
 def on_globe(region: Domain, crs: str | None = None) -> "Globe":
@@ -67,9 +100,9 @@ def _system(domain: Domain, crs: object) -> str | None:
     if crs is None:
         return own
     stated = read_crs(crs)
-    if own not in (None, stated):
+    if own is not None and not is_case_of(stated, own):
         raise InputError(
-            f"crs says {brief(stated)}, but the domain says that it is in {brief(own)}. "
+            f"crs says {describe_crs(stated)}, but the domain says {describe_crs(own)}. "
             "crs only states a missing system: leave it out, or reproject the domain first."
         )
     return stated

@@ -31,7 +31,7 @@ from pointsmith._request.sheets import (
     rows_with_labels,
     runs_in,
 )
-from pointsmith._request.systems import points_in, target_for
+from pointsmith._request.systems import check_distortion, points_in, target_for
 from pointsmith._request.tables import read_sites
 from pointsmith._request.twins import as_rows
 from pointsmith._space.crs import PRESUMED_WGS84, read_crs
@@ -84,7 +84,9 @@ def read_domain(source: object, request: Request) -> Domain:
     domain = domain or factor_domain(source) or as_region(source) or _tabled(source, columns)
     if request.where is not None:
         domain = _restricted(domain, Expression(request.where, "where"))
-    return on_earth(_checked(domain), request.geographic, request.crs)
+    domain = on_earth(_checked(domain), request.geographic, request.crs)
+    check_distortion(domain)
+    return domain
 
 
 def _tabled(source: object, columns: Columns | None) -> Domain:
@@ -210,7 +212,7 @@ def _coordinates(name: str, found: Table | Listed, space: Space, columns: Column
         return _from_table(name, labelled(name, points, found.factors), space, columns)
     crs = read_crs(found.crs, name) if found.crs else None
     names = list(map(str, found.columns)) if isinstance(found.columns, list | tuple) else []
-    if crs is None and space.crs is not None and are_lon_lat(names):
+    if crs is None and space.crs is not None and not space.geographic and are_lon_lat(names):
         crs = PRESUMED_WGS84
     if crs is not None and target_for(name, crs, space) is not None:
         return points_in(name, Space(LON_LAT).arranged(points, names), crs, space)
@@ -252,7 +254,7 @@ def _placed(table: Table, space: Space) -> tuple[str | None, list[int]]:
     if table.coordinates is not None:
         return table.crs, table.coordinates
     degrees = positions(LON_LAT, table.names)
-    if degrees is not None and positions(space.names, table.names) is None:
+    if degrees is not None and not space.geographic and positions(space.names, table.names) is None:
         return PRESUMED_WGS84, list(degrees)
     return None, []
 

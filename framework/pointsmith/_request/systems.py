@@ -1,14 +1,24 @@
-"""Bringing points and regions into the domain's coordinate system."""
+"""The domain's coordinate system: how true it is, and bringing other inputs into it."""
 
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Outline
-from pointsmith._request.globe import on_globe
-from pointsmith._space.crs import PRESUMED_WGS84, WGS84, could_be_degrees, is_geographic
+from pointsmith._problem.sites import Sites
+from pointsmith._request.globe import check_edges, on_globe
+from pointsmith._space.crs import (
+    PRESUMED_WGS84,
+    WGS84,
+    could_be_degrees,
+    describe_crs,
+    is_geographic,
+    system_of,
+)
+from pointsmith._space.distortion import map_scales
 from pointsmith._space.globe import RADIUS_KM
 from pointsmith._space.space import Space
 from pointsmith._types import Mask, Points
@@ -18,6 +28,34 @@ if TYPE_CHECKING:
 
 #: Edges bend in another system, so an outline is cut into about this many chords.
 _CHORDS = 1000
+#: A map's scale changes slowly, so about this many places show its range.
+_PLACES = 256
+#: A map whose scale is off by the first share is noted; national grids, and our own sphere, stay
+#: within it. Maps of a continent stay within the second, past which the note is a warning too.
+_NOTED, _WARNED = 0.01, 0.05
+
+
+def check_distortion(domain: Domain) -> None:
+    """Say so if distances on the domain's map are not those on the ground."""
+    space = domain.metric
+    if space.crs is None or domain.dim < 2 or not system_of(space.crs).is_projected:
+        return
+    if isinstance(domain, Sites):
+        sites = domain.points
+        spread = np.arange(0, len(sites), len(sites) // _PLACES + 1)
+        places = sites[np.r_[spread, sites.argmin(0), sites.argmax(0)]]
+    else:
+        places = domain.candidates(_PLACES)
+    scales = map_scales(_east_first(places, space), space.crs)
+    error = abs(scales - 1).max(initial=0.0)
+    if error > _NOTED:
+        extremes = " to ".join(dict.fromkeys(f"{s:.2f}" for s in (scales.min(), scales.max())))
+        caveat(
+            f"Distances are measured on the map, {describe_crs(space.crs)}, where they are "
+            f"{extremes} times those on the ground. For true distances, reproject the domain to "
+            "longitude and latitude or to a local system.",
+            warn=error > _WARNED,
+        )
 
 
 @cache
@@ -28,8 +66,22 @@ def _transformer(source: str, target: str) -> "pyproj.Transformer":
         return pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f"No way is known from the crs {source} to {target}. Give all inputs in one system."
+            f"No way is known from the crs {describe_crs(source)} to {describe_crs(target)}. "
+            "Give all inputs in one system."
         ) from None
+
+
+@cache
+def _shift_is_known(source: str, target: str) -> bool:
+    """Whether PROJ can relate the datums. If not, it keeps longitude and latitude as they are."""
+    import pyproj
+
+    _transformer(source, target)  # refuses systems that have nothing in common
+    try:
+        pyproj.Transformer.from_crs(source, target, allow_ballpark=False)
+    except pyproj.exceptions.ProjError:
+        return False
+    return True
 
 
 def _moved(points: Points, source: str, target: str) -> Points:
@@ -51,10 +103,16 @@ def _east_first(points: Points, space: Space) -> Points:
 def target_for(name: str, crs: str | None, space: Space) -> str | None:
     """The system that an input in `crs` must be moved to, or None if it stays as it is."""
     target = space.crs or (WGS84 if space.geographic else None)
-    if crs is None or crs == target or (crs == PRESUMED_WGS84 and space.geographic):
+    if crs is None or crs == target or (crs, target) == (PRESUMED_WGS84, WGS84):
         return None
     if target is None and crs != PRESUMED_WGS84 and is_geographic(crs):
         raise _no_system(name)
+    if target is not None and not _shift_is_known(crs, target):
+        caveat(
+            f"No shift is known between the datums of {name} and the domain, so none was made, "
+            "and places may be off by hundreds of metres. Give both a crs that has a datum, such "
+            "as an EPSG code."
+        )
     return target
 
 
@@ -72,7 +130,7 @@ def points_in(name: str, points: Points, crs: str, space: Space) -> Points:
         points = _moved(points, crs, target)
     if not np.isfinite(points).all():
         raise InputError(
-            f"{name} has points that the domain's crs, {target}, does not reach. "
+            f"{name} has points that the domain's crs does not reach. "
             "Check the crs of both, and the order of the coordinates."
         )
     return _east_first(points, space)
@@ -82,6 +140,8 @@ def region_in(name: str, region: Domain, domain: Domain, space: Space) -> Domain
     """A region in the system and the embedding of the domain, whose space is `space`."""
     crs = region.metric.crs
     target = target_for(name, crs, space)
+    if is_geographic(crs) or (crs is None and space.geographic):
+        check_edges(region)
     if crs is not None and target is not None:
         return _Reprojected(region, crs, space, target)
     if space.geographic:

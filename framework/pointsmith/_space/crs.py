@@ -15,9 +15,11 @@ WGS84 = "EPSG:4326"
 #: The same, for an input that states no system and is only presumed to be in degrees, as plain
 #: GeoJSON is. `read_crs` never gives this name, and no result records it.
 PRESUMED_WGS84 = "OGC:CRS84"
-#: PROJ's confidence in a match whose definition is equivalent, whatever it is called.
+#: PROJ's confidence in a match by definition and not by name. It takes no datum for any datum.
 _SAME_DEFINITION = 70
 _LARGEST_DEGREES = (360, 90)
+#: What PROJ and pyproj call a system that was given by its parameters.
+_NAMELESS = ("unknown", "undefined")
 
 
 def read_crs(given: object, source: str = "crs") -> str:
@@ -30,9 +32,28 @@ def read_crs(given: object, source: str = "crs") -> str:
         raise InputError(
             f'{source}: expected a coordinate system such as "EPSG:28992", found {brief(given)}.'
         ) from None
-    authority = system.to_authority(min_confidence=_SAME_DEFINITION)
-    text = ":".join(authority) if authority else system.to_wkt()
+    text = _code_of(system) or system.to_wkt()
     return WGS84 if text == PRESUMED_WGS84 else text
+
+
+def _code_of(system: "pyproj.CRS") -> str | None:
+    """The code of a system with the same definition, and with the same name or datum."""
+    base = system.geodetic_crs
+    for match in system.list_authority(min_confidence=_SAME_DEFINITION):
+        code = f"{match.auth_name}:{match.code}"
+        if match.confidence > _SAME_DEFINITION or base is None:
+            return code
+        if base.equals(system_of(code).geodetic_crs, ignore_axis_order=True):
+            return code
+    return None
+
+
+def is_case_of(stated: str, own: str) -> bool:
+    """Whether `stated` is the system `own`, or adds no more than the datum that `own` lacks."""
+    if stated == own:
+        return True
+    matches = system_of(own).list_authority(min_confidence=_SAME_DEFINITION)
+    return stated in {f"{match.auth_name}:{match.code}" for match in matches}
 
 
 @cache
@@ -48,14 +69,30 @@ def describe_crs(crs: str) -> str:
     system = system_of(crs)
     code = "" if "[" in crs else f"{crs}, "  # WKT is too long to show
     unit = f" ({system.axis_info[0].unit_name})" if system.is_projected else ""
-    return f"{code}{system.name}{unit}"
+    name = system.name
+    if name in _NAMELESS and system.ellipsoid is not None:
+        conversion = (system.source_crs if system.is_bound else system) or system
+        operation = conversion.coordinate_operation
+        method = operation.method_name if operation else "longitude and latitude"
+        name = f"{method}, on an ellipsoid of radius {system.ellipsoid.semi_major_metre:,.0f} m"
+    return f"{code}{name}{unit}"
 
 
 def is_geographic(crs: str | None) -> bool:
     """Whether a system's coordinates are longitude and latitude."""
     if crs is None:
         return False
-    return crs in (WGS84, PRESUMED_WGS84) or system_of(crs).is_geographic
+    if crs in (WGS84, PRESUMED_WGS84):
+        return True
+    system = system_of(crs)
+    # PROJ does not call a system geographic if its latitudes are planetocentric.
+    return system.is_geographic or any(axis.unit_name == "degree" for axis in system.axis_info)
+
+
+def radius_km(crs: str) -> float | None:
+    """The equatorial radius of the body that a system is on, if it says."""
+    ellipsoid = system_of(crs).ellipsoid
+    return None if ellipsoid is None else ellipsoid.semi_major_metre / 1000
 
 
 def is_in_degrees(crs: str) -> bool:

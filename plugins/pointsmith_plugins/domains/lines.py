@@ -39,12 +39,6 @@ class Lines(Shapes):
             _stretches=shapely.get_parts(network),
             _table=table,
         )
-        spans = abs(self._edges[:, 1, 0] - self._edges[:, 0, 0])
-        if self.geographic and ((spans > 180) & (spans != 360)).any():
-            kit.caveat(
-                f"{table.source} has a line that spans over 180° of longitude, and it is taken the "
-                "long way round. To cross the date line, cut the line there, or write 190 for −170."
-            )
         super().__post_init__()
 
     @cached_property
