@@ -1,12 +1,11 @@
 """Saving harms nothing that it did not write, and reports every failure."""
 
 import errno
+import io
 import os
 import sqlite3
 import stat
-import subprocess
-import sys
-from contextlib import closing
+from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 
 import geopandas as gpd
@@ -158,29 +157,49 @@ def test_a_path_that_cannot_be_written_is_an_input_error(design, name):
         design.save(name)
 
 
-FULL = """
-import resource, sys, pointsmith as ps
-design = ps.select(20, domain="ball(grid=9)", selector="greedy")
-design.plot()
-resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
-for name in sys.argv[1:]:
-    method = {"png": "plot", "svg": "plot", "pdf": "plot", "html": "report"}.get(name[4:], "save")
+@contextmanager
+def disk_with_room(size):
+    """No file may grow beyond this many bytes."""
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
-        getattr(design, method)(name)
-    except ps.InputError as error:
-        print(error)
-"""
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @posix
-def test_a_full_disk_is_reported_in_every_format():
-    for name in EVERY:
-        Path(name).write_text("old")
-    done = subprocess.run([sys.executable, "-c", FULL, *EVERY], capture_output=True, text=True)
-    said = [line.split(". ")[0] for line in done.stdout.splitlines()]
-    assert said == [f"Cannot write {name}: {os.strerror(errno.EFBIG)}" for name in EVERY]
-    assert done.stderr == ""
-    assert contents() == dict.fromkeys(EVERY, b"old")
+@pytest.mark.parametrize("name", EVERY)
+def test_a_full_disk_is_reported_in_every_format(design, name):
+    write(design, name)
+    before = contents()
+    message = f"Cannot write {name}: {os.strerror(errno.EFBIG)}"
+    with disk_with_room(len(before[name]) // 2), pytest.raises(ps.InputError, match=message):
+        write(design, name)
+    assert contents() == before
+
+
+@posix
+@pytest.mark.parametrize("buffering", [0, -1])  # PYTHONUNBUFFERED gives 0
+def test_points_cut_short_on_standard_output_are_reported(cli, buffering):
+    np.savetxt("sites.csv", SITES)
+    command = ("select", "-n", 30, "--domain", "sites.csv", "--selector", "greedy")
+    assert cli(*command)[0] == 0
+    stream = io.TextIOWrapper(Path("out.csv").open("wb", buffering))  # noqa: SIM115
+    with stream, redirect_stdout(stream), disk_with_room(1000):
+        status, _, said = cli(*command)
+    assert status == 2
+    assert "Cannot write to standard output" in said
+
+
+@posix
+def test_a_full_disk_is_not_blamed_on_the_archive_that_is_unpacked():
+    ring = shapely.Point(0, 0).buffer(1, quad_segs=50)
+    gpd.GeoDataFrame(geometry=[ring], crs=32633).to_file("lake.shp.zip")
+    with disk_with_room(1000), pytest.raises(ps.InputError, match=r"Cannot unpack.*TMPDIR"):
+        ps.create("domain", "polygon", path="lake.shp.zip")
 
 
 @pytest.mark.parametrize(

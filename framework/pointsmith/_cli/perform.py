@@ -9,6 +9,7 @@ import click
 
 from pointsmith._cli.job_file import OUTPUTS, from_flags, is_file, read_job
 from pointsmith._cli.options import KEYS
+from pointsmith._cli.stdout import print_whole
 from pointsmith._errors import InputError
 from pointsmith._io.paths import input_path, output_path, reading, write_together
 from pointsmith._jobs.compare import run_compare
@@ -55,9 +56,9 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
     with redirect_stdout(sys.stderr):
         value, about = evaluation(values["points"], request)
     if values.get("json"):
-        click.echo(export.as_json({"value": value, "status": about}))
+        print_whole(export.as_json({"value": value, "status": about}) + "\n")
     else:
-        click.echo(repr(value))
+        print_whole(f"{value!r}\n")
     click.echo(about, err=True)
 
 
@@ -75,7 +76,8 @@ def _fit(request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
         found = run_fit(values["samples"], values["values"], trend, values.get("free"), request)
         if "plot" in values:
             found.plot(values["plot"])
-    click.echo(export.as_json(found._fields()) if values.get("json") else found.spec)
+    text = export.as_json(found._fields()) if values.get("json") else found.spec
+    print_whole(f"{text}\n")
     click.echo(found.summary(), err=True)
 
 
@@ -98,10 +100,9 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
         files = {path: _content(result, key, path) for key, path in targets().items()}
     write_together(files)
     if values.get("json"):
-        click.echo(export.as_json(result._fields()))
+        print_whole(export.as_json(result._fields()) + "\n")
     elif "output" not in values:
-        text = result.table() if isinstance(result, Comparison) else result._sheet().csv()
-        click.echo(text.encode(errors="replace"), nl=False)
+        print_whole(result.table() if isinstance(result, Comparison) else result._sheet().csv())
     click.echo(result.summary(), err=True)
 
 
