@@ -70,7 +70,7 @@ class Result(ABC):
         ----------
         path
             The file, whose suffix chooses the format. It is replaced in one step, and never if it
-            was an input. `load` reads a design's .json file.
+            was an input or holds other layers or sheets. `load` reads a design's .json file.
 
         Examples
         --------
