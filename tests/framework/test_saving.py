@@ -68,6 +68,14 @@ def test_our_own_container_is_replaced(design, name):
     assert list(contents()) == [name]
 
 
+@posix
+def test_our_own_geopackage_is_replaced_through_a_link(design):
+    design.save("may.gpkg")
+    Path("latest.gpkg").symlink_to("may.gpkg")
+    greedy(7).save("latest.gpkg")
+    assert len(gpd.read_file("may.gpkg", layer="may")) == 7
+
+
 def test_a_layer_beside_ours_is_not_deleted(design):
     design.save("farm.gpkg")
     add_layer("farm.gpkg", "wells", shapely.Point(1, 2))

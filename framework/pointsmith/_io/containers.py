@@ -23,7 +23,7 @@ _MOST_NAMED = 5
 
 def layer_name(target: Path) -> str:
     """The file's name, which is what a GIS shows, unless GeoPackage does not allow it."""
-    stem = target.stem.encode(errors="replace").decode()
+    stem = target.resolve().stem.encode(errors="replace").decode()
     is_allowed = stem[:1].isalnum() and not stem.lower().startswith(_RESERVED_PREFIXES)
     return stem if is_allowed else "points"
 
