@@ -60,6 +60,7 @@ def market(folder, kind, body, name="a.mtx"):
     [
         ("coordinate real general", "3 2 2;1 2 1.5;3 2 -2e1", [[0, 1.5], [0, 0], [0, -20]]),
         ("coordinate integer symmetric", "2 2 2;1 1 4;2 1 7", [[4, 7], [7, 0]]),
+        ("coordinate real general", "1 2 2;1 1 +1.5E+01;1 2 +.5", [[15, 0.5]]),
         ("coordinate pattern general", "2 2 1;  2  1", [[0, 0], [1, 0]]),
         ("array real general", "2 3;1;2;3;4;5;6", [[1, 3, 5], [2, 4, 6]]),
         ("array real symmetric", "2 2;1;2;3", [[1, 2], [2, 3]]),
@@ -79,6 +80,7 @@ def test_matrix_market_gives_the_whole_matrix(tmp_path, kind, body, matrix, name
         ("coordinate integer general", "2 2 1;1 1 1.5", "line 4"),
         ("coordinate real general", "2 2 2;1 1 1", "Cannot read"),
         ("array real symmetric", "2 2;1;2", "expected 3 entries"),
+        ("coordinate real symmetric", "2 2 2;2 1 5;1 2 5", "both halves"),
         ("coordinate complex general", "2 2 1;1 1 1 7", "complex"),
         ("coordinate real general", "9000000 9000000 1;1 1 1", "would need"),
     ],

@@ -3,6 +3,7 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 from pointsmith import _limits
 from pointsmith._errors import InputError, brief
@@ -13,6 +14,8 @@ from pointsmith._io.table import Table
 _BANNER = re.compile(r"\s*%+MatrixMarket\b", re.IGNORECASE)
 #: An entry's value, by the field that the banner states.
 _VALUES = {"pattern": [], "integer": [r"-?\d+"], "real": [r"-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?"]}
+#: SciPy refuses a number with a plus sign, which C and Fortran may print.
+_PLUS = re.compile(r"(?<=\s)\+(?=[\d.])")
 _COPIES = 3
 
 
@@ -26,7 +29,7 @@ def read_market(path: Path, text: str) -> Table:
     from scipy import sparse
     from scipy.io import mminfo, mmread
 
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in _PLUS.sub("", text).splitlines()]
     content = "".join(f"{line}\n" for line in lines if line).encode()
     with damaged_as_error(path, "a Matrix Market file"):
         rows, columns, _, layout, field, symmetry = mminfo(io.BytesIO(content))
@@ -37,6 +40,8 @@ def read_market(path: Path, text: str) -> Table:
             if count != expected:
                 raise ValueError(f"expected {expected} entries, found {count}")
         values = mmread(io.BytesIO(content))
+    if layout == "coordinate" and symmetry != "general":
+        _refuse_repeats(path, values)
     return from_array(str(path), values.toarray() if sparse.issparse(values) else values)
 
 
@@ -54,3 +59,14 @@ def _checked_entries(path: Path, lines: list[str], layout: str, field: str) -> i
                 f"found {brief(line)}. Fix the line."
             )
     return len(data) - 1
+
+
+def _refuse_repeats(path: Path, mirrored: Any) -> None:
+    """SciPy would add up the two halves of a symmetric matrix that lists both."""
+    listed = mirrored.nnz
+    mirrored.sum_duplicates()
+    if mirrored.nnz < listed:
+        raise InputError(
+            f"{path} says that its matrix is symmetric, but lists an entry twice or in both "
+            'halves. List the lower half once, or end the first line with "general".'
+        )
