@@ -9,21 +9,28 @@ from typing import Any
 import numpy as np
 
 from pointsmith import _checks, _limits
-from pointsmith._errors import InputError
+from pointsmith._caveats import caveat
+from pointsmith._errors import InputError, brief
+from pointsmith._io.mappings import mapped_system, metres_in
 from pointsmith._io.table import Table
-from pointsmith._space.crs import WGS84, is_geographic, read_crs, system_of
+from pointsmith._space.crs import WGS84, is_geographic, system_of
 from pointsmith._types import Array, Vector
 
 #: For each axis: its usual names, and patterns of its standard name and its units.
 _AXES = {
-    "lon": (r"(nav_|x)?lon(g|gitude)?s?(_(rho|[tuv]|\d+))?", "longitude", r"degrees?_?e(ast)?"),
-    "lat": (r"(nav_|x)?lat(itude)?s?(_(rho|[tuv]|\d+))?", "latitude", r"degrees?_?n(orth)?"),
+    "lon": (r"(nav_|x)?lon(g|gitude)?s?(_(rho|[tuv]|\d+))?", "longitude", r"degrees?[_ ]?e(ast)?"),
+    "lat": (r"(nav_|x)?lat(itude)?s?(_(rho|[tuv]|\d+))?", "latitude", r"degrees?[_ ]?n(orth)?"),
     "x": ("x|easting", "projection_x_coordinate", None),
     "y": ("y|northing", "projection_y_coordinate", None),
+    "rlon": ("rlon", "grid_longitude", None),
+    "rlat": ("rlat", "grid_latitude", None),
     "time": (r"t|(\w+_)?(time|date|year|month|day|snapshot)s?(_\w+)?", "time", r"\w+ since .*"),
     "height": (r"z|p?lev(el)?|depth\w?|height|altitude", "depth|height|air_pressure", None),
 }
-_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "kilometre": 1e3, "kilometer": 1e3}
+#: The values of the attribute `axis`.
+_LETTERS = {"X": "x", "Y": "y", "Z": "height", "T": "time"}
+#: The axes of places: on the Earth, on a map, and about a rotated pole.
+_GLOBE, _PLANE, _ROTATED = ("lon", "lat"), ("x", "y"), ("rlon", "rlat")
 #: NetCDF fills what was never written with 9.97e36, and xarray leaves that in.
 _UNWRITTEN = 9.9e36
 #: The values, their anomalies, and the factors of an SVD.
@@ -60,9 +67,11 @@ class Variable:
                 return axis
             if units and re.fullmatch(units, self.text("units").lower()):
                 return axis
-        if self.text("standard_name").startswith("grid_"):
-            return None  # angles about a rotated pole
-        return "time" if self.text("axis") == "T" else _axis_named(self.name)
+        named = _axis_named(self.name)
+        if named in (*_GLOBE, *_ROTATED):  # X and Y do not tell angles from lengths
+            return named
+        letter = "Z" if self.text("positive") else self.text("axis").upper()
+        return _LETTERS.get(letter, named)
 
 
 def _axis_named(name: str) -> str | None:
@@ -89,8 +98,20 @@ def read_grid(
     if not axes:
         return values, None
     sizes = {name: field.sizes[name] for name in field.long_dimensions if name != time}
-    columns = [_spread(source, axis, sizes) * _unit(source, axis, crs) for axis in axes.values()]
+    columns = [_spread(source, axis, sizes) for axis in axes.values()]
+    if tuple(axes) == _ROTATED and crs is not None:
+        columns = _unrotated(columns, crs)
+        return values, Table(source, list(_GLOBE), columns, crs=WGS84, coordinates=[0, 1])
+    units = _units(source, list(axes.values()), crs)
+    columns = [column * unit for column, unit in zip(columns, units, strict=True)]
     return values, Table(source, list(axes), columns, crs=crs, coordinates=[0, 1])
+
+
+def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
+    """True longitudes and latitudes, from those about a rotated pole."""
+    import pyproj
+
+    return list(pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(*columns[:2]))
 
 
 def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> Variable:
@@ -131,39 +152,43 @@ def _describes_others(variable: Variable) -> bool:
 def _spatial_axes(
     source: str, field: Variable, variables: dict[str, Variable]
 ) -> tuple[dict[str, Variable], str | None]:
-    """x and y in a projected grid mapping; or else lon and lat; or else plain x and y."""
+    """x and y in a projected grid mapping; or else lon and lat; or else rotated or plain axes."""
     own = [*field.text("coordinates").split(), *field.sizes]
     found: dict[str | None, Variable] = {}
     for name in [*own, *variables]:
         other = variables.get(name, field)
         if other is not field and other.is_numeric and other.sizes.keys() <= field.sizes.keys():
             found.setdefault(other.axis, other)
-    crs = _mapped_system(source, field, variables)
-    plane: dict[str, Variable] = {name: found[name] for name in ("x", "y") if name in found}
-    globe: dict[str, Variable] = {name: found[name] for name in ("lon", "lat") if name in found}
-    if len(plane) == 2 and crs is not None and system_of(crs).is_projected:
+    plane, globe, rotated = (
+        {name: found[name] for name in pair} if found.keys() >= set(pair) else {}
+        for pair in (_PLANE, _GLOBE, _ROTATED)
+    )
+    units = [axis.text("units") for axis in plane.values()]
+    mapping = field.text("grid_mapping").partition(":")[0]
+    crs = None
+    if (described := variables.get(mapping or "spatial_ref")) is not None:
+        unit = metres_in(units[0]) if units else None
+        crs = mapped_system(
+            f"{source}: its grid mapping {described.name}", described.attributes, unit or 1.0
+        )
+    elif mapping and not globe:
+        caveat(
+            f"{source}: its grid mapping {mapping} is missing, so its places have no crs. "
+            "Give the whole Dataset, or state the system with crs."
+        )
+    is_projected = crs is not None and system_of(crs).is_projected
+    is_rotated = crs is not None and is_geographic(crs) and system_of(crs).is_derived
+    is_plain = is_geographic(crs) and not is_rotated
+    are_lengths = all(metres_in(unit) for unit in units if unit)
+    if plane and is_projected and (are_lengths or not globe):
         return plane, crs
-    is_plain = crs is not None and is_geographic(crs) and not system_of(crs).is_derived
-    if len(globe) == 2:
+    if globe:
         return globe, crs if is_plain else WGS84
-    if len(plane) < 2:
-        return {}, None
-    return ({"lon": plane["x"], "lat": plane["y"]}, crs) if is_plain else (plane, None)
-
-
-def _mapped_system(source: str, field: Variable, variables: dict[str, Variable]) -> str | None:
-    mapping = variables.get(field.text("grid_mapping").partition(":")[0] or "spatial_ref")
-    if mapping is None:
-        return None
-    import pyproj
-
-    try:
-        return read_crs(pyproj.CRS.from_cf(dict(mapping.attributes)), source)
-    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{source}: its grid mapping {mapping.name} gives no crs ({error}). "
-            "Give that variable the attribute crs_wkt, or remove it."
-        ) from None
+    if is_rotated and (rotated or plane):
+        return dict(zip(_ROTATED, (rotated or plane).values(), strict=True)), crs
+    if plane and is_plain:
+        return dict(zip(_GLOBE, plane.values(), strict=True)), crs
+    return plane, None
 
 
 def _snapshot_dimension(
@@ -175,7 +200,7 @@ def _snapshot_dimension(
         for name in field.sizes
     }
     spatial = {name for axis in axes for name in axis.sizes}
-    spatial |= {name for name in kinds if kinds[name] in ("lon", "lat", "x", "y")}
+    spatial |= {name for name in kinds if kinds[name] in (*_GLOBE, *_PLANE, *_ROTATED)}
     free = [name for name in field.long_dimensions if name not in spatial]
     if axes and len(free) > 1:
         raise InputError(
@@ -205,13 +230,17 @@ def _spread(source: str, axis: Variable, sizes: dict[str, int]) -> Vector:
     return np.broadcast_to(values, tuple(sizes.values())).ravel()
 
 
-def _unit(source: str, axis: Variable, crs: str | None) -> float:
-    """The size of a coordinate's unit in that of the system: grids in km are common."""
-    unit = axis.text("units").lower().removesuffix("s")
-    if unit in ("rad", "radian"):
-        if is_geographic(crs):
-            return math.degrees(1)
-        raise InputError(f"{source}: {axis.name} is in radians. Give x and y as lengths.")
-    if crs is None or is_geographic(crs) or unit not in _METRES:
-        return 1.0
-    return _METRES[unit] / system_of(crs).axis_info[0].unit_conversion_factor
+def _units(source: str, axes: list[Variable], crs: str | None) -> list[float]:
+    """The size of each axis's unit in that of the system, or else of x. Grids in km are common."""
+    units = [axis.text("units") for axis in axes]
+    if is_geographic(crs):
+        return [math.degrees(1) if unit.lower().startswith("rad") else 1.0 for unit in units]
+    lengths = [metres_in(unit) for unit in units]
+    for axis, unit, length in zip(axes, units, lengths, strict=True):
+        if unit and not length and (crs is not None or unit.lower().startswith("rad")):
+            raise InputError(
+                f"{source}: expected a length such as m or km as the units of {axis.name}, found "
+                f"{brief(unit)}. Give x and y as lengths, or add longitudes and latitudes."
+            )
+    common = lengths[0] if crs is None else system_of(crs).axis_info[0].unit_conversion_factor
+    return [length / common if length and common else 1.0 for length in lengths]

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
+from pointsmith._io.gaps import GAP_ATTRIBUTES, declared_gaps
 from pointsmith._io.grids import Variable, read_grid
 from pointsmith._io.sources import damaged_as_error, require_gis
 from pointsmith._io.table import Table
@@ -17,7 +19,7 @@ NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 
 
 def read_netcdf(path: Path, variable: str | None) -> tuple[Array, Table | None]:
-    """Snapshots and their places. netCDF4 unpacks the values and masks the fill values."""
+    """Snapshots and their places. netCDF4 unpacks the values and masks the gaps."""
     require_gis("netCDF4", f"Reading {path}")
     import netCDF4
 
@@ -38,7 +40,16 @@ def _require_whole(path: Path, file: Any) -> None:
 def _stored(name: str, stored: Any) -> Variable:
     sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
     attributes = {key: stored.getncattr(key) for key in stored.ncattrs()}
-    return Variable(name, sizes, attributes, _is_numeric(stored), lambda: stored[...])
+
+    def read() -> Any:
+        types = {np.asarray(attributes[key]).dtype for key in GAP_ATTRIBUTES if key in attributes}
+        if types <= {stored.dtype} and stored.dtype.itemsize > 1:
+            return stored[...]
+        stored.set_auto_mask(False)
+        values = stored[...]
+        return np.ma.array(values, mask=declared_gaps(name, values, attributes, stored.dtype))
+
+    return Variable(name, sizes, attributes, _is_numeric(stored), read)
 
 
 def _is_numeric(array: Any) -> bool:
@@ -57,19 +68,43 @@ def from_xarray(data: Any, variable: str | None) -> tuple[Array, Table | None]:
     source = f"The {type(data).__name__}"
     if isinstance(data, xarray.DataArray):
         data = data.to_dataset(name="values" if data.name is None else data.name)
+    stored = {name: _stored_type(array) for name, array in data.variables.items()}
     data = xarray.decode_cf(data, decode_times=False, decode_timedelta=False)
     variables = {
-        str(name): _held(str(name), array, name in data.coords)
+        str(name): _held(str(name), array, name in data.coords, stored[name])
         for name, array in data.variables.items()
     }
     return read_grid(source, variables, variable)
 
 
-def _held(name: str, array: Any, is_coordinate: bool) -> Variable:
+def _stored_type(array: Any) -> Any:
+    """The dtype that its attributes speak of, or None if its values may have been computed.
+
+    Arithmetic drops the encoding and can keep the attributes, which then describe other numbers.
+    """
+    if "dtype" in array.encoding:
+        return np.dtype(array.encoding["dtype"])
+    is_raw = array.dtype.kind != "f" or {"scale_factor", "_FillValue"} & array.attrs.keys()
+    return array.dtype if is_raw else None
+
+
+def _held(name: str, array: Any, is_coordinate: bool, stored: Any) -> Variable:
     sizes = {str(dimension): size for dimension, size in array.sizes.items()}
     # Decoding moves some attributes to the encoding.
     attributes = {key: value for key, value in array.encoding.items() if value is not None}
     attributes |= array.attrs
     if array.dtype.kind == "M":
         attributes["standard_name"] = "time"
-    return Variable(name, sizes, attributes, _is_numeric(array), array.to_numpy, is_coordinate)
+
+    def read() -> Any:
+        values = array.to_numpy()
+        gaps = declared_gaps(name, values, attributes, array.dtype if stored is None else stored)
+        if stored is None and gaps.any():
+            caveat(
+                f"{name} has values outside its valid range. They were kept, as it was not read "
+                "straight from a file. If they are gaps, set them to NaN."
+            )
+            return values
+        return np.ma.array(values, mask=gaps)
+
+    return Variable(name, sizes, attributes, _is_numeric(array), read, is_coordinate)

@@ -23,7 +23,7 @@ from pointsmith._space.crs import (
     read_crs,
 )
 from pointsmith._space.factors import FactorSpace
-from pointsmith._space.globe import RADIUS_KM, GlobeSpace
+from pointsmith._space.globe import RADIUS_KM, GlobeSpace, is_earthly
 from pointsmith._types import Array, Indices, Mask, Points
 
 #: A sample is drawn from this many times as many points, which are even in degrees.
@@ -43,8 +43,6 @@ _PIECES = 8192
 _NEAR_PIECES = 16
 #: The golden ratio's multiples, modulo 1, put any stretch of a sample evenly along the lines.
 _GOLDEN = 0.6180339887498949
-#: Every ellipsoid of the Earth has a radius within this share of ours.
-_EARTHLIKE = 0.01
 
 
 def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Domain:
@@ -75,7 +73,7 @@ def _require_earthly_degrees(crs: str) -> None:
     if not is_in_degrees(crs):
         raise InputError(f"{subject} is not in degrees. Reproject it first.")
     radius = radius_km(crs)
-    if radius is not None and abs(radius / RADIUS_KM - 1) > _EARTHLIKE:
+    if radius is not None and not is_earthly(radius):
         raise InputError(
             f"{subject} is on a body of radius {radius:,.0f} km, and great-circle distances are "
             "the Earth's. Reproject the domain to a map of that body."

@@ -16,12 +16,19 @@ from pointsmith._space.space import Space
 from pointsmith._types import Array, Points
 
 RADIUS_KM = 6371.0088
+#: Every ellipsoid of the Earth has a radius within this share of ours.
+_EARTHLIKE = 0.01
 _DIAMETER_KM = 2 * RADIUS_KM
 #: A region may run a turn past the date line. Anything beyond is not a longitude.
 _LARGEST_LONGITUDE = 540
 _POLE = 90
 #: Between opposite points the arc's slope is infinite. Its square is capped at one over this.
 _LEAST_SQUARED_COSINE = 1e-12
+
+
+def is_earthly(radius_km: float) -> bool:
+    """Whether a sphere or an ellipsoid of this radius stands for the Earth."""
+    return abs(radius_km / RADIUS_KM - 1) <= _EARTHLIKE
 
 
 @dataclass(frozen=True)
