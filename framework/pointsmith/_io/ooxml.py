@@ -20,13 +20,14 @@ from openpyxl.xml.constants import SHARED_STRINGS
 class _Reader(ExcelReader):
     def read_strings(self) -> None:
         """Keep the escapes. openpyxl drops each x005F_, after which none can be told from text."""
-        part = self.package.find(SHARED_STRINGS)
+        part = self.package.find(SHARED_STRINGS)  # type: ignore[no-untyped-call]
         if part is None:
             return
         with self.archive.open(part.PartName[1:]) as source:
             for _, node in ElementTree.iterparse(source):
                 if node.tag.endswith("}si"):
-                    self.shared_strings.append(Text.from_tree(node).content)
+                    text: Any = Text.from_tree(node)  # type: ignore[arg-type]
+                    self.shared_strings.append(text.content)
                     node.clear()
 
 
@@ -38,6 +39,8 @@ def open_values(path: Path) -> Workbook:
 
 
 class _Writer(ExcelWriter):
+    _archive: zipfile.ZipFile
+
     def write_worksheet(self, ws: Any) -> None:
         ws.close()
         self._archive.writestr(ws.path[1:], ws._writer.read())
