@@ -55,7 +55,8 @@ def test_the_number_of_terms(text, count):
     ("text", "message"),
     [("a +* (", "cannot read"), ("d", "none of the domain's"), ("a + a^2", r"I\(a\*\*2\)"),
      ("open('f')", "not allowed"), ("log(a - 10)", "no finite value"), ("I(oil**2)", "category"),
-     (".**15", "too large"), ("a | oil", "cannot read"), ("-1", "no terms")],
+     ("(" + "+".join(f"v{i}" for i in range(30)) + ")**15", "too large"),
+     ("a | oil", "cannot read"), ("-1", "no terms")],
 )  # fmt: skip
 def test_faulty_formulas(text, message):
     with pytest.raises(ps.PointsmithError, match=message):

@@ -20,12 +20,14 @@ _TOKEN = re.compile(
       | `(?P<quoted>[^`]*)`
       | (?P<number>(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)
       | (?P<word>[^\W\d][\w.]*)
-      | (?P<sign>\*\*|[<>=!]=|<>|&&|\|\||\S)""",
+      | (?P<sign>\*\*|%/?%|[<>=!]=|<>|&&|\|\||\S)""",
     re.VERBOSE,
 )
 #: What users of SQL, R and pandas write, as Python has it.
 _SIGNS = {"^": "**", "=": "==", "<>": "!=", "≤": "<=", "≥": ">=", "−": "-"}
 _SIGNS |= {"&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
+#: R's remainder and quotient borrow two of Python's operators, which cannot be typed themselves.
+_SIGNS |= {"%%": "@", "%/%": "//", "@": "?"}
 _WORDS = {word: word for word in ("and", "or", "not", "in")} | {"true": "True", "false": "False"}
 
 OPERATORS: dict[type, np.ufunc] = {
@@ -34,6 +36,8 @@ OPERATORS: dict[type, np.ufunc] = {
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Mod: np.mod,
+    ast.MatMult: np.mod,
+    ast.FloorDiv: np.floor_divide,
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
@@ -62,6 +66,8 @@ def parse(text: object, what: str, longest: int) -> ast.expr:
             "soil == 'clay'\", with backticks around a name that has spaces."
         ) from None
     _refuse_deep(tree, what)
+    for node in reversed(list(ast.walk(tree))):
+        _bind_as_in_r(node)
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = names[int(node.id[1:])]
@@ -82,6 +88,16 @@ def _in_python(token: re.Match[str], names: list[str]) -> str:
         return _WORDS[token["word"].lower()]
     names.append(token["word"] or token["quoted"])
     return f"_{len(names) - 1}"
+
+
+def _bind_as_in_r(node: ast.AST) -> None:
+    """%% and %/% bind more tightly than * and /, so (a * b) %% c without brackets is turned."""
+    match node:
+        case ast.BinOp(
+            left=ast.BinOp(op=ast.Mult() | ast.Div()) as left, op=ast.MatMult() | ast.FloorDiv()
+        ) if left.col_offset == node.col_offset:  # a bracket would come before `left`
+            node.right = ast.BinOp(left.right, node.op, node.right)
+            node.left, node.op = left.left, left.op
 
 
 def _refuse_deep(tree: ast.AST, what: str) -> None:

@@ -122,14 +122,22 @@ class Category:
 class Computed:
     """An expression of factors in their natural units."""
 
+    text: str
     expression: kit.Expression
     #: Each of its variables, with the axis and the factor that it means.
     inputs: tuple[tuple[str, int, kit.Factor], ...]
+    #: Each axis and its exponent, if it is a product of powers.
+    degrees: tuple[tuple[int, int], ...] = ()
 
     @property
     def names(self) -> list[str]:
         """The name of its one column."""
-        return [self.expression.text]
+        return [self.text]
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether it is one in the coded values."""
+        return bool(self.degrees) and not any(factor.log for _, _, factor in self.inputs)
 
     def __call__(self, points: Points) -> Matrix:
         given = {name: natural(factor, points[:, axis]) for name, axis, factor in self.inputs}
@@ -138,7 +146,7 @@ class Computed:
             row = np.isfinite(values).argmin()
             run = ", ".join(f"{name} = {column[row]}" for name, column in given.items())
             raise InputError(
-                f"The term {kit.brief(self.expression.text)} has no finite value at {run}. "
+                f"The term {kit.brief(self.text)} has no finite value at {run}. "
                 "Narrow the domain, or change the term."
             )
         return values[None]
@@ -178,7 +186,8 @@ class Terms:
         for part in self._parts:
             own = np.zeros(dim)
             if isinstance(part, Computed):
-                own[[axis for _, axis, _ in part.inputs]] = math.inf
+                for _, axis, _ in part.inputs:
+                    own[axis] = dict(part.degrees)[axis] if part.is_polynomial else math.inf
             else:
                 own[part.axis] = part.exponent if isinstance(part, Power) else math.inf
             table += [own] * len(part.names)

@@ -1,5 +1,7 @@
 """Linear regression, stated in Wilkinson's notation."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
@@ -9,12 +11,16 @@ from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
 from pointsmith_plugins.models._terms import Category, Computed, Part, Power, Terms, position
 from pointsmith_plugins.models._wilkinson import Atom, has_dot, read_terms
 
+#: In natural units, a product that is this many times its own variation drowns in rounding.
+_FAR_FROM_ZERO = 1e6
+
 
 class Formula(Model):
     """A regression in Wilkinson's notation, such as 'temp*time + catalyst + I(temp**2)'.
 
-    Numeric factors and their powers are coded to [−1, 1], and categories sum to zero. Any other
-    expression, such as log(dose), sees natural units. Without a prior, aliased terms are dropped.
+    Numeric factors are coded to [−1, 1], and categories sum to zero. An expression, such as
+    log(dose) or I(a*b), sees natural units. A power beside all its lower ones is coded like them,
+    which spans the same functions. Without a prior, aliased terms are dropped.
     """
 
     def __init__(self, terms: str, noise: float = 1.0, prior: ArrayOrFile | None = None) -> None:
@@ -36,7 +42,8 @@ class Formula(Model):
         distinct = dict.fromkeys(atom for term in atoms for atom in term)
         parts = {atom: _part(atom, factors, points) for atom in distinct}
         ready = copy(self)
-        ready._terms = Terms(_with_margins([[parts[atom] for atom in term] for term in atoms]))
+        terms = [[parts[atom] for atom in term] for term in atoms]
+        ready._terms = Terms(_with_margins(_with_coded_powers(terms, factors)))
         if self._prior is None:
             ready._terms.drop_aliased(points)
         return ready
@@ -63,15 +70,68 @@ class Formula(Model):
 
 def _part(atom: Atom, factors: Sequence[kit.Factor], points: Points) -> Part:
     axes = {name: position(name, factors) for name in atom.variables}
-    if atom.expression is not None:
-        inputs = tuple((name, axis, factors[axis]) for name, axis in axes.items())
-        return Computed(atom.expression, inputs)
-    axis = axes[atom.name]
-    if not (atom.is_category or factors[axis].labels):
-        return Power(axis, factors[axis], atom.exponent)
-    if atom.exponent > 1:
-        raise InputError(f"{kit.brief(atom.name)} is a category, and has no powers. Drop the term.")
-    return Category.among(axis, factors[axis], points)
+    labelled = [name for name, axis in axes.items() if factors[axis].labels]
+    if atom.is_category or (labelled and (atom.expression is None or atom.monomial)):
+        if atom.degree > 1:
+            raise InputError(
+                f"{kit.brief(labelled[0])} is a category, so {kit.brief(atom.text)} has no value. "
+                "Drop the term, or write an interaction with a colon."
+            )
+        (axis,) = axes.values()
+        return Category.among(axis, factors[axis], points)
+    if atom.expression is None:
+        return Power(axes[atom.name], factors[axes[atom.name]])
+    degrees = Counter[int]()
+    for name, exponent in atom.monomial:
+        degrees[axes[name]] += exponent
+    inputs = tuple((name, axis, factors[axis]) for name, axis in axes.items())
+    return Computed(atom.text, atom.expression, inputs, tuple(degrees.items()))
+
+
+#: A term as its exponent on each axis, and its parts that are no powers.
+_Monomial = tuple[frozenset[tuple[int, int]], frozenset[Part]]
+
+
+def _with_coded_powers(terms: list[list[Part]], factors: Sequence[kit.Factor]) -> list[list[Part]]:
+    """Code the powers in each term whose lower terms are all in the model, as in 'a + I(a**2)'.
+
+    Coding shifts and scales, so it adds only multiples of those terms, and the model stays the
+    same. That does not hold on a log scale.
+    """
+    monomials = [_monomial(term) for term in terms]
+    complete: set[_Monomial] = set()
+    for powers, rest in sorted(monomials, key=lambda own: sum(power for _, power in own[0])):
+        lower = (Counter(dict(powers)) - Counter([axis]) for axis, _ in powers)
+        if all((frozenset(own.items()), rest) in complete for own in lower):
+            complete.add((powers, rest))
+    return [
+        [own for part in term for own in _coded(part, factors)] if monomial in complete else term
+        for term, monomial in zip(terms, monomials, strict=True)
+    ]
+
+
+def _monomial(term: list[Part]) -> _Monomial:
+    powers, rest = Counter[int](), set()
+    for part in term:
+        if isinstance(part, Power):
+            powers[part.axis] += part.exponent
+        elif isinstance(part, Computed) and part.is_polynomial:
+            powers.update(dict(part.degrees))
+        else:
+            rest.add(part)
+    return frozenset(powers.items()), frozenset(rest)
+
+
+def _coded(part: Part, factors: Sequence[kit.Factor]) -> list[Part]:
+    """A product stays in natural units unless rounding would hide it, as with a map's x and y."""
+    if not (isinstance(part, Computed) and part.is_polynomial):
+        return [part]
+    powers = [Power(axis, factors[axis], exponent) for axis, exponent in part.degrees]
+    if len(powers) == 1 and powers[0].exponent > 1:
+        return [*powers]
+    size = math.prod(max(-own.factor.low, own.factor.high) for own in powers)
+    variation = math.prod(own.factor.high - own.factor.low for own in powers)
+    return [*powers] if size > _FAR_FROM_ZERO * variation else [part]
 
 
 def _with_margins(terms: list[list[Part]]) -> list[list[Part]]:
