@@ -9,6 +9,7 @@ from pointsmith import _checks
 from pointsmith._caveats import collecting
 from pointsmith._cluster.connection import Cluster, connect
 from pointsmith._errors import CapabilityError, LimitError, PointsmithWarning
+from pointsmith._io.owning import owned
 from pointsmith._io.paths import Inputs, reading
 from pointsmith._meter import Meter, talkative
 from pointsmith._numerics.parallel import one_blas_thread
@@ -80,6 +81,6 @@ def _started(request: Request) -> Iterator[Job]:
         if request.scheduler is not None:
             cluster = stack.enter_context(connect(request.scheduler))
         try:
-            yield Job(request, inputs, meter, caveats, cluster)
+            yield Job(Request.of(owned(request.given())), inputs, meter, caveats, cluster)
         except MemoryError:
             raise LimitError("The job ran out of memory. Lower n, or use fewer sites.") from None

@@ -99,4 +99,5 @@ def _placement(setting: Setting, sensors: Points, sets: Array) -> Placement | No
         return None
     reporting = np.asarray(~np.isnan(sets).all(2))
     rows = domain.source_rows()
-    return Placement(setting.space, domain.coordinates, rows, domain.locate(sensors), reporting)
+    places = domain.coordinates.copy()
+    return Placement(setting.space, places, rows, domain.locate(sensors), reporting)

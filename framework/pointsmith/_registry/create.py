@@ -11,6 +11,7 @@ from typing import Any
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
 from pointsmith._interfaces.algebra import Composite
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._io.owning import owned_array
 from pointsmith._registry.files import noting_files
 from pointsmith._registry.registry import interface, registry
 from pointsmith._registry.specs import parse_spec
@@ -57,7 +58,8 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             f'The {kind} "{name}" needs {", ".join(missing)}, which is not installed. '
             f"Install it, or choose another {kind}."
         )
-    return _construct(f'{kind} "{name}"', plugin, values, keywords | parameters)
+    keywords |= {key: owned_array(value) for key, value in parameters.items()}
+    return _construct(f'{kind} "{name}"', plugin, values, keywords)
 
 
 def _construct(

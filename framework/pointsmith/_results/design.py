@@ -181,6 +181,3 @@ class Design(Result):
     def _repr_html_(self) -> str:
         picture = pictures.inline(self._figure())
         return f"<pre>{html.escape(self.summary())}</pre>{picture}{self._sheet().html()}"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_origin": self._origin.storable()}

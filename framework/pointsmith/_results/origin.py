@@ -1,18 +1,22 @@
 """The request that a result came from, alive or as it was saved."""
 
 import os
-from collections.abc import Collection
+import pickle
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.frames import is_frame
+from pointsmith._io.owning import Loan, borrowed_arrays
 from pointsmith._io.paths import Inputs, reading
 from pointsmith._io.sources import is_path
 from pointsmith._problem.criterion import Criterion
@@ -61,6 +65,11 @@ class Origin:
     sources: dict[str, str] = field(default_factory=dict)
     setting: Setting | None = None
     criterion: Criterion | None = None
+    #: The request's arrays that were too large to copy.
+    loans: tuple[Loan, ...] = ()
+    #: After pickling, the keywords that score the result. They are unpickled only when needed, so
+    #: that the result also opens where their classes are not installed.
+    pickled: bytes | None = None
 
     @staticmethod
     def of(
@@ -89,17 +98,35 @@ class Origin:
             sources=sources_of(request.given(), inputs.folder.resolve(), read, setting),
             setting=None if remote else setting,
             criterion=criterion,
+            loans=tuple(
+                Loan.of(key, array)
+                for key, value in request.given().items()
+                if key in _SCORING
+                for array in _shared_arrays(value)
+            ),
         )
+
+    def require_unchanged(self, keys: Collection[str] = _SCORING) -> None:
+        """Refuse to go on if the caller has changed an array that these keywords borrowed."""
+        for loan in self.loans:
+            if loan.keyword in keys and loan.has_changed():
+                raise InputError(
+                    f"The array given as {loan.keyword} has changed since this result was made, "
+                    "and the result has no copy of it. Run the job again, with a copy of the array "
+                    "if it will change again."
+                )
 
     def scoring(self, keys: Collection[str] = _SCORING) -> Request:
         """Those keywords that score a design as it was scored when it was made."""
-        lost = sorted(self.unsaved.keys() & set(keys))
+        self.require_unchanged(keys)
+        alive = self._unpickled()
+        lost = sorted(self.unsaved.keys() & set(keys) - alive.keys())
         if lost:
             raise InputError(
                 f"The design's {lost[0]} was {self.unsaved[lost[0]]}, which a file cannot hold. "
                 "Give the domain and the kernel or model again."
             )
-        found = {key: self.request.get(key) for key in keys}
+        found = {key: alive.get(key, self.request.get(key)) for key in keys}
         stored = found.get("domain")
         if isinstance(stored, dict) and stored.get("columns") == self.names and "points" in stored:
             found["domain"] = self._sites_from(stored)
@@ -111,6 +138,7 @@ class Origin:
     def read_setting(self) -> Setting:
         """The live setting, or the one that the saved request describes."""
         if self.setting is not None:
+            self.require_unchanged()
             return self.setting
         with reading(self.folder):
             return read_setting(replace(self.scoring(), exclude=self.request.get("exclude")))
@@ -151,7 +179,26 @@ class Origin:
         if listed:
             request |= listed
             unsaved = {key: text for key, text in unsaved.items() if key not in _TARGETING}
-        return replace(self, request=request, unsaved=unsaved, setting=None, criterion=None)
+        return replace(
+            self, request=request, unsaved=unsaved, setting=None, criterion=None, loans=()
+        )
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
+        return self  # nothing changes it, and a result does not hand out its parts
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What JSON holds, and the objects themselves if they are its own and all pickle."""
+        pickled = self.pickled
+        if self.criterion is not None and not self.loans:
+            with suppress(Exception):  # any class may refuse in its own way
+                pickled = pickle.dumps({key: self.request.get(key) for key in _SCORING})
+        return vars(self.storable()) | {"pickled": pickled}
+
+    def _unpickled(self) -> dict[str, Any]:
+        if self.pickled is not None:
+            with suppress(Exception):  # a class is missing or has changed, so JSON's values serve
+                return dict(pickle.loads(self.pickled))
+        return {}
 
     def _targets_listed(self) -> dict[str, object]:
         """Targets and their importance as numbers, if those say all that the request did."""
@@ -177,6 +224,8 @@ class Origin:
         sites = self.setting.domain if key == "domain" and self.setting else None
         named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
         if isinstance(sites, Sites) and not named:
+            if sites.coordinates.size <= _LARGEST_ARRAY:
+                self.require_unchanged({key})
             return self._sites_stored(sites)
         if key == "crs":
             return read_crs(value)
@@ -189,6 +238,17 @@ class Origin:
         if is_frame(value) or (isinstance(value, np.ndarray) and value.size > _LARGEST_ARRAY):
             raise TypeError
         return _json(plain(value))
+
+
+def _shared_arrays(value: object) -> Iterator[NDArray[Any]]:
+    """The arrays in a keyword's value that the caller can still reach."""
+    if isinstance(value, Sites) and not value.remote:
+        yield value.coordinates  # it was made by the caller, perhaps around an array of theirs
+    elif isinstance(value, Plugin):
+        for attribute in getattr(value, "__dict__", {}).values():
+            yield from borrowed_arrays(attribute)
+    else:
+        yield from borrowed_arrays(value)
 
 
 def _has_spec(kind: str, value: object) -> bool:

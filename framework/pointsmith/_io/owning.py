@@ -1,0 +1,92 @@
+"""Keeping a result apart from the caller's data, which the caller is free to change afterwards."""
+
+import copy
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointsmith._limits import MIB
+
+#: Larger data is borrowed and not copied, since a copy could decide whether a job fits in memory.
+LARGEST_COPY = 64 * MIB
+
+
+def owned(value: Any) -> Any:
+    """A copy of an array, a data frame or a container of them. Other values stay as they are."""
+    if type(value) in (list, tuple):
+        return type(value)(map(owned, value))
+    if type(value) is dict:
+        return {key: owned(item) for key, item in value.items()}
+    return owned_array(value)
+
+
+def owned_array(value: Any) -> Any:
+    """A copy of an array or a data frame, unless it is very large."""
+    if not hasattr(type(value), "__array__"):
+        return value
+    is_small = _bytes_in(value) <= LARGEST_COPY
+    if _is_pandas_frame(value):
+        return value.copy(deep=is_small)
+    if isinstance(value, np.ndarray):
+        return value.copy(order="K") if is_small else value
+    with suppress(Exception):  # what stands for an open file or a query may refuse
+        return copy.deepcopy(value) if is_small else value
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class Loan:
+    """An array that its owner may still change, and its checksum when the result was made."""
+
+    keyword: str
+    array: NDArray[Any]
+    checksum: int
+
+    @staticmethod
+    def of(keyword: str, array: NDArray[Any]) -> "Loan":
+        """The array as it is now."""
+        return Loan(keyword, array, _checksum(array))
+
+    def has_changed(self) -> bool:
+        """This reads the whole array."""
+        return _checksum(self.array) != self.checksum
+
+
+def borrowed_arrays(value: Any) -> Iterator[NDArray[Any]]:
+    """The arrays that `owned` leaves shared, because they are very large."""
+    if not hasattr(type(value), "__array__") or _bytes_in(value) <= LARGEST_COPY:
+        return
+    if _is_pandas_frame(value):
+        yield from (cells.to_numpy() for _, cells in value.items() if _is_numpy(cells))
+    elif _is_numpy(value):
+        yield np.asarray(value)
+
+
+def _is_pandas_frame(value: object) -> bool:
+    return hasattr(type(value), "iloc") and hasattr(type(value), "columns")
+
+
+def _is_numpy(value: Any) -> bool:
+    """Whether it is an array or a pandas Series of one, which NumPy can view without reading it."""
+    is_in_memory = isinstance(value, np.ndarray) or hasattr(type(value), "iloc")
+    return is_in_memory and isinstance(value.dtype, np.dtype)
+
+
+def _bytes_in(value: Any) -> int:
+    if _is_pandas_frame(value):
+        return int(value.memory_usage().sum())
+    return int(getattr(value, "nbytes", 0))
+
+
+def _checksum(array: NDArray[Any]) -> int:
+    """CRC-32, over a few rows at a time so that an array with strides is never copied whole."""
+    rows = max(1, MIB * len(array) // max(array.nbytes, 1))
+    checksum = 0
+    for start in range(0, len(array), rows):
+        checksum = zlib.crc32(array[start : start + rows].tobytes(), checksum)
+    return checksum
