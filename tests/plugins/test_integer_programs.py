@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -32,12 +31,8 @@ def assert_proved(design, best):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize(
-    ("solver", "module"), [("highs", "scipy"), ("pyomo", "highspy"), ("picos", "swiglpk")]
-)
-def test_backends_swap(name, solver, module, capfd):
-    if not find_spec(module):
-        pytest.skip(f"{module} is not installed")
+@pytest.mark.parametrize("solver", ["highs", "pyomo", "picos"])
+def test_backends_swap(name, solver, capfd):
     sites = np.exp(2j * np.pi * np.arange(SIZE) / SIZE)[:, None].view(float)  # nothing reduces
     design = ps.select(N, domain=sites, criterion=name, solver=solver, **EXACT)
     assert_proved(design, optimum(name, cdist(sites, sites), cdist(sites, sites)))

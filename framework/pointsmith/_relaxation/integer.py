@@ -84,7 +84,11 @@ class IntegerProgram:
     meter: Meter = field(default_factory=Meter, compare=False, repr=False)
 
     def solve(self, solver: _SolvesIntegers) -> IntegerResult:
-        """The solver's answer, checked as far as it can be. "optimal" comes with x and a bound."""
+        """The solver's answer, checked as far as it can be. "optimal" comes with x and a bound.
+
+        A verdict that arrives after the time limit counts as "stopped", since some engines call
+        the last point of a stopped run optimal or infeasible.
+        """
         self.meter.check()
         name = name_of("solver", solver)
         try:
@@ -94,9 +98,19 @@ class IntegerProgram:
             raise
         except Exception as error:
             raise SolverError(f'The solver "{name}" failed: {error!r}. Try another.') from error
+        if result.status in ("optimal", "infeasible") and self.meter.seconds_left() == 0:
+            result = replace(result, status="stopped", bound=None)
         x, bound = self._solution(result.x), result.bound
         if bound is not None and not math.isfinite(bound):
             bound = None
+        if x is not None and bound is not None:
+            cost = float(self.cost @ x)
+            if bound > cost + _MOST_BREACH * (1 + abs(self.cost) @ abs(x)):
+                raise SolverError(
+                    f'The solver "{name}" says that no solution costs less than {bound:.8g}, but '
+                    f"its own costs {cost:.8g}. Try another solver."
+                )
+            bound = min(bound, cost)
         if result.status == "optimal" and x is not None:
             if bound is None:
                 cost = float(self.cost @ x)

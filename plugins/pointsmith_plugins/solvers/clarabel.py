@@ -14,7 +14,9 @@ _STATUS: dict[str, kit.ConeStatus] = {
     "InsufficientProgress": "inaccurate",
     "MaxIterations": "inaccurate",
     "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
+    "AlmostDualInfeasible": "unbounded",
 }
 # Past so many rows, or this order of a semidefinite cone, the set-up takes over half a second.
 _MANY_ROWS = 30_000
@@ -72,7 +74,10 @@ class Clarabel(ConicSolver):
         program.meter.check()
         found = solver.solve()
         word = str(found.status)
-        return ConeResult(_STATUS.get(word, "failed"), np.array(found.x), word)
+        status = _STATUS.get(word, "failed")
+        # With any other status, x is a certificate or a point on the way.
+        x = np.array(found.x) if status in ("optimal", "inaccurate") else None
+        return ConeResult(status, x, word)
 
 
 def _triangle(order: int) -> tuple[kit.Indices, Vector]:

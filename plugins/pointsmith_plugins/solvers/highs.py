@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _MOST_FOR_SIMPLEX = 30_000
 _ENGINE = "HiGHS"
 # SciPy's statuses.
-_OPTIMAL, _LIMIT, _INFEASIBLE = 0, 1, 2
+_OPTIMAL, _LIMIT = 0, 1
+_NO_SOLUTION = ("The problem is infeasible", "The problem is unbounded or infeasible")
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Highs(Solver):
             return IntegerResult("optimal", found.x, bound, _ENGINE)
         if found.status == _LIMIT:
             return IntegerResult("stopped", found.x, bound, _ENGINE, found.message)
-        # SciPy gives a program that HiGHS cannot read the same number, but other words.
-        if found.status == _INFEASIBLE and "infeasible" in found.message:
+        # SciPy's numbers for these also stand for errors, so only its words tell them apart.
+        if found.message.startswith(_NO_SOLUTION):  # the cost is bounded below
             return IntegerResult("infeasible", engine=_ENGINE)
         return IntegerResult("failed", detail=found.message)
 

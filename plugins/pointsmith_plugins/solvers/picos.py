@@ -21,15 +21,15 @@ from pointsmith import (
 from pointsmith_plugins.solvers._apart import solve_apart
 from pointsmith_plugins.solvers._turns import in_turn
 
-_STATUS: dict[str, kit.ConeStatus] = {
+# Only the problem's status is a verdict on the program. A solution's "infeasible" may describe the
+# last point of a stopped run, as GLPK's does.
+_PROBLEM_STATUS: dict[str, kit.ConeStatus] = {"infeasible": "infeasible", "unbounded": "unbounded"}
+_SOLUTION_STATUS: dict[str, kit.ConeStatus] = {
     "optimal": "optimal",
     "feasible": "inaccurate",
+    "premature": "inaccurate",
     "unknown": "inaccurate",
-    "infeasible": "infeasible",
-    "unbounded": "unbounded",
 }
-
-
 # PICOS's levels of verbosity. At 0 it would still print warnings.
 _VERBOSE = 1
 _SILENT = -1
@@ -37,8 +37,11 @@ _SILENT = -1
 _MOST_ITERATIONS = 1_000_000
 # CVXOPT's iteration may factor a dense matrix of order rows + variables. Past this it is slow.
 _LARGE_SYSTEM = 1500
-# PICOS's engines that take integers, in the order of preference.
-_INTEGER_ENGINES = ("gurobi", "cplex", "mosek", "scip", "glpk")
+# PICOS's engines that take integers, in the order of preference. Its SCIP is not among them: that
+# refuses linear programs, and raises an exception on infeasible ones.
+_INTEGER_ENGINES = ("gurobi", "cplex", "mosek", "glpk")
+# PICOS refuses a gap of zero.
+_NO_GAP = 1e-300
 # PICOS numbers its variables globally, and overwrites CVXOPT's global options.
 _lock = threading.Lock()
 
@@ -134,8 +137,12 @@ class Picos(ConicSolver):
         found = problem.solve(
             solver=self.engine, verbosity=verbosity, primals=None, **self._limits(program)
         )
-        value = None if x.value is None else np.array(x.value, dtype=np.float64)
-        return ConeResult(_STATUS.get(found.claimedStatus, "failed"), value, found.claimedStatus)
+        if found.problemStatus in _PROBLEM_STATUS:
+            return ConeResult(_PROBLEM_STATUS[found.problemStatus], detail=_words(found))
+        if x.value is None or found.primalStatus not in _SOLUTION_STATUS:
+            return ConeResult("failed", detail=_words(found))
+        value = np.array(x.value, dtype=np.float64).ravel()
+        return ConeResult(_SOLUTION_STATUS[found.primalStatus], value, _words(found))
 
     def solve_integers(self, program: IntegerProgram) -> IntegerResult:
         import picos
@@ -144,8 +151,8 @@ class Picos(ConicSolver):
         engine = next((name for name in wanted if name in picos.available_solvers()), None)
         if engine not in _INTEGER_ENGINES:
             raise InputError(
-                f'PICOS finds no engine for integers by the name "{self.engine}". Run `pip install '
-                "swiglpk` and leave the engine out, or use the solver highs."
+                f'PICOS has no engine "{self.engine}" that takes both linear and integer programs. '
+                "Run `pip install swiglpk` and leave the engine out, or use the solver highs."
             )
         with in_turn(_lock, program):
             return self._solve_integers(program, engine)
@@ -180,18 +187,25 @@ class Picos(ConicSolver):
             verbosity=_VERBOSE if self.verbose else _SILENT,
             primals=None,
             duals=False,
-            rel_bnb_opt_tol=program.gap,
+            # PICOS reports GLPK's stop at the gap as it does a failure, so GLPK must close the gap.
+            rel_bnb_opt_tol=_NO_GAP if engine == "glpk" else max(program.gap, _NO_GAP),
+            abs_bnb_opt_tol=_NO_GAP,
             timelimit=None if seconds is None else max(math.ceil(seconds), 1),
         )
-        word = found.claimedStatus
-        if "infeasible" in (word, found.problemStatus):
+        # The cost is bounded below, so the program is never unbounded.
+        if found.problemStatus in ("infeasible", "infeasible or unbounded"):
             return IntegerResult("infeasible", engine=engine)
         x = np.full(len(program.cost), np.nan)
         for variable, columns in variables:
             if variable.value is not None:
                 x[columns] = np.array(variable.value).ravel()
-        if program.meter.seconds_left() == 0:
-            return IntegerResult("stopped", x, engine=engine)
-        # An engine that stops at the gap may call its solution no more than feasible.
-        is_solved = word == "optimal" or (word == "feasible" and program.whole.any())
-        return IntegerResult("optimal" if is_solved else "failed", x, None, engine, word)
+        if found.primalStatus == "optimal":
+            return IntegerResult("optimal", x, engine=engine)
+        # "feasible" does not say why the engine stopped: time, memory or a numerical failure.
+        is_late = program.meter.seconds_left() == 0
+        is_stopped = is_late or (seconds is not None and found.primalStatus == "premature")
+        return IntegerResult("stopped" if is_stopped else "failed", x, None, engine, _words(found))
+
+
+def _words(found: Any) -> str:
+    return f"the solution is {found.primalStatus}, and the problem is {found.problemStatus}"

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from subprocess import TimeoutExpired
 from typing import TYPE_CHECKING
@@ -13,28 +14,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pointsmith import (
+    CapabilityError,
     ConeProgram,
     ConeResult,
     ConicSolver,
     InputError,
     IntegerProgram,
     IntegerResult,
-    kit,
+    Vector,
 )
+from pointsmith_plugins.solvers._pyomo_statuses import cone_status, glpk_status, integer_status
 from pointsmith_plugins.solvers._turns import in_turn
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
-    from pyomo.opt import OptSolver
+    from pyomo.opt import OptSolver, SolverResults
 
-_STATUS: dict[str, kit.ConeStatus] = {
-    "optimal": "optimal",
-    "locallyOptimal": "optimal",
-    "feasible": "inaccurate",
-    "maxIterations": "inaccurate",
-    "infeasible": "infeasible",
-    "unbounded": "unbounded",
-}
 _IPOPT_LIKE = ("pounce", "ipopt")
 #: Engines that take integers, in the order of preference, and each one's option for the gap.
 _GAP_OPTIONS = {
@@ -46,6 +41,8 @@ _GAP_OPTIONS = {
     "cbc": "ratioGap",
     "glpk": "mipgap",
 }
+#: Pyomo reads the bounds of these from their logs, rounded, or gives the solution's cost for one.
+_WITHOUT_BOUND = ("cbc", "glpk")
 # Pyomo keeps one stack of temporary files for the whole process.
 _lock = threading.Lock()
 
@@ -63,21 +60,30 @@ class Pyomo(ConicSolver):
     direct_limit = 2000
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
-        from pyomo.common.tempfiles import TempfileManager
-
-        quiet = nullcontext() if self.verbose else _muted_log()
-        with in_turn(_lock, program), quiet, TempfileManager.push() as files:
-            log = Path(files.create_tempfile(".log"))
+        if program.semidefinite:
+            raise CapabilityError("pyomo takes no semidefinite cones. Use clarabel or picos.")
+        with self._session(program) as log:
             try:
                 return self._solve(program, log)
             except TimeoutExpired:
                 return ConeResult("failed", detail="out of time")
             finally:
+                if self.verbose and log.exists():
+                    print(log.read_text(errors="replace"))
+
+    @contextmanager
+    def _session(self, program: ConeProgram | IntegerProgram) -> Iterator[Path]:
+        """This thread's turn at Pyomo, and a file for the engine's log."""
+        from pyomo.common.tempfiles import TempfileManager
+
+        quiet = nullcontext() if self.verbose else _muted_log()
+        with in_turn(_lock, program), quiet, TempfileManager.push() as files:
+            try:
+                yield Path(files.create_tempfile(".log"))
+            finally:
                 # Pyomo removes the files of a run only if it ends well.
                 while TempfileManager.context() is not files:
                     TempfileManager.pop()
-                if self.verbose and log.exists():
-                    print(log.read_text(errors="replace"))
 
     def _solve(self, program: ConeProgram, log: Path) -> ConeResult:
         from pyomo.opt.solver.shellcmd import SUBPROCESS_TIMEOUT_ABS_ADJUST
@@ -89,35 +95,44 @@ class Pyomo(ConicSolver):
             # They are not told of the limit. Pyomo ends their process this long after it.
             seconds -= SUBPROCESS_TIMEOUT_ABS_ADJUST
         found = engine.solve(model, load_solutions=False, timelimit=seconds, logfile=str(log))
-        word = str(found.solver.termination_condition)
-        if word in _STATUS and len(found.solution):
-            model.solutions.load_from(found)
-        x = np.array([variable.value for variable in model.x.values()])
-        return ConeResult(_STATUS.get(word, "failed"), x, word)
+        # As `_model` writes a cone, its violation is not convex.
+        is_local = self.engine in _IPOPT_LIKE and bool(program.second_order)
+        status = cone_status(found.solver, is_local)
+        x = _solution(model, found) if status in ("optimal", "inaccurate") else None
+        return ConeResult(status, x, str(found.solver.termination_condition))
 
     def solve_integers(self, program: IntegerProgram) -> IntegerResult:
-        quiet = nullcontext() if self.verbose else _muted_log()
-        with in_turn(_lock, program), quiet:
+        with self._session(program) as log:
             name = self._integer_engine()
-            engine, model = replace(self, engine=name)._open_engine(), _integer_model(program)
-            if model is None:
-                return IntegerResult("infeasible", engine=name)
-            if name in _GAP_OPTIONS:
-                engine.options[_GAP_OPTIONS[name]] = program.gap
-            seconds = program.meter.seconds_left()
-            limit = None if seconds is None else max(math.ceil(seconds), 1)  # some take no fraction
-            found = engine.solve(model, load_solutions=False, timelimit=limit, tee=self.verbose)
-            word = str(found.solver.termination_condition)
-            if word in ("infeasible", "infeasibleOrUnbounded"):  # the cost is bounded below
-                return IntegerResult("infeasible", engine=name)
-            if word not in ("optimal", "maxTimeLimit"):
-                return IntegerResult("failed", detail=word)
-            x = None
-            if len(found.solution):
-                model.solutions.load_from(found)
-                x = np.array([variable.value or 0.0 for variable in model.x.values()])
-        bound = found.problem.lower_bound if program.whole.any() else None
-        return IntegerResult("optimal" if word == "optimal" else "stopped", x, bound, name, word)
+            try:
+                return replace(self, engine=name)._solve_integers(program, log)
+            except TimeoutExpired:  # Pyomo ends an engine that overruns its limit
+                return IntegerResult("stopped", engine=name)
+
+    def _solve_integers(self, program: IntegerProgram, log: Path) -> IntegerResult:
+        name, is_linear = self.engine, not program.whole.any()
+        engine, model = self._open_engine(), _integer_model(program)
+        if model is None:
+            return IntegerResult("infeasible", engine=name)
+        if name in _GAP_OPTIONS and not is_linear:  # SCIP would stop short of a linear optimum
+            engine.options[_GAP_OPTIONS[name]] = program.gap
+        seconds = program.meter.seconds_left()
+        limit = None if seconds is None else max(math.ceil(seconds), 1)  # some take no fraction
+        solve = partial(engine.solve, load_solutions=False, timelimit=limit, tee=self.verbose)
+        if name == "glpk":
+            found = solve(model, logfile=str(log))
+            status = glpk_status(log.read_text(errors="replace"), is_linear)
+        else:
+            found = solve(model)
+            status = integer_status(found.solver)
+        word = str(found.solver.termination_condition)
+        if status in ("infeasible", "failed"):
+            return IntegerResult(status, engine=name, detail=word)
+        bound = None if is_linear or name in _WITHOUT_BOUND else found.problem.lower_bound
+        has_bound = bound is not None and math.isfinite(bound)
+        if status == "optimal" and not (is_linear or has_bound or name in _GAP_OPTIONS):
+            return IntegerResult("failed", detail=f"{name} kept its own gap, and gave no bound")
+        return IntegerResult(status, _solution(model, found), bound, name, word)
 
     def _integer_engine(self) -> str:
         import pyomo.environ as pyo
@@ -164,6 +179,14 @@ def _muted_log() -> Iterator[None]:
     finally:
         for handler in handlers:
             handler.removeFilter(is_foreign)
+
+
+def _solution(model: "ConcreteModel", found: "SolverResults") -> Vector | None:
+    """The engine's x, if it gave one. A variable that it never saw is 0."""
+    if not len(found.solution):
+        return None
+    model.solutions.load_from(found)
+    return np.array([variable.value or 0.0 for variable in model.x.values()])
 
 
 def _model(program: ConeProgram) -> "ConcreteModel":
