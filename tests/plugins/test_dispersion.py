@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
@@ -65,7 +66,7 @@ def test_the_point_mass_is_optimal_in_the_ball_up_to_the_dimension_less_two(dim,
     request = {"domain": f"ball({dim})", "criterion": f"dispersion({q}, nodes=1000, radial=True)"}
     centre = ps.examine(np.zeros((1, dim)), **request)
     assert centre.value**q == pytest.approx(dim / (dim + q), rel=1e-4)
-    assert (centre.status == "passes the optimality test") == optimal
+    assert centre.status.startswith("passes the optimality test") == optimal
     assert (ps.relax(1, **request).value > centre.value - 1e-5) == optimal
 
 
@@ -124,3 +125,11 @@ def test_the_definition_holds_in_any_unit_and_for_any_q(unit):
 def test_degenerate_powers_are_refused():
     with pytest.raises(ps.InputError, match="degenerate"):
         ps.select(5, domain=SQUARE, criterion="dispersion(q=0)")
+
+
+@pytest.mark.parametrize("rules", [{"quotas": {"side": 2}}, {"cost": "price", "budget": 12}])
+def test_replicates_keep_the_quotas_and_the_budget(rules):
+    sites = {"x": [0.0, 1, 8, 9], "side": list("aabb"), "price": [9, 9, 1, 1]}
+    request = {"criterion": "dispersion", "targets": [[0.1]], "selector": "greedy"}
+    design = ps.select(4, domain=pd.DataFrame(sites), columns="x", replicates=True, **request, **rules)
+    assert (design.points < 5).sum() == (2 if "quotas" in rules else 1)

@@ -1,5 +1,6 @@
 """Weights on the candidates: finding the best, and testing given ones."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,8 @@ def relax(
     Returns
     -------
     Measure
-        The weights, their value, and how far that can be from the best.
+        The weights, their value, and how far that can be from the best on the same candidates. On
+        a continuous domain other points may do better, and the status says so.
 
     Examples
     --------
@@ -209,6 +211,12 @@ def _led_by(problem: Problem, support: Points) -> Problem:
     return problem
 
 
+def _is_listed(problem: Problem, origin: Origin) -> bool:
+    """Whether the candidates are the whole domain: a finite one, or a small full factorial."""
+    runs = math.prod(len(factor.levels) for factor in origin.factors)  # a range has no levels
+    return problem.domain.finite or (bool(origin.factors) and 0 < runs <= _MESH)
+
+
 def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) -> Measure:
     """One weight for each row of a finite domain; from a cluster, only the rows with weight."""
     domain, objective = problem.domain, optimum.objective
@@ -222,9 +230,13 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         points, table = domain.records(indices)
         embedded = domain.metric.embed(points)
     else:
-        embedded, points, table = domain.points, domain.coordinates, domain.table
+        embedded, points, table = domain.points, domain.coordinates.copy(), domain.table
         indices, weights = domain.source_rows(), np.zeros(len(points))
         weights[problem.rows_of(optimum.indices)] = optimum.weights
+
+    if not _is_listed(problem, origin):
+        claim = "the test" if optimum.bound is None else "the bound"
+        reason += f"; {claim} is over these {len(points):,} candidates, not the whole domain"
 
     def gradient(part: Points) -> Vector:
         return optimum.state.gradient(objective.atoms(part))

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pointsmith._errors import InputError
+from pointsmith._errors import InputError, PointsmithError
+from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._results import export, pictures, text
 from pointsmith._results.result import Result
 from pointsmith._types import Mask, Vector
@@ -25,7 +27,8 @@ _LEAST_SHOWN = 1e-4
 class Measure(Result):
     """Weights on candidates. The framework computed `value` and `gap` from the weights alone.
 
-    `relax` and `examine` make measures.
+    `relax` and `examine` make measures. `bound` and `gap` compare them with other weights on
+    `points`, which on a continuous domain are only a sample of it.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Measure(Result):
         """At each of `points`, the function that the criterion's optimality test looks at."""
         if self._potential is None:
             raise InputError("A stored measure has no potential. Compute it with examine.")
+        self._origin.require_unchanged()
         return self._potential()
 
     def summary(self) -> str:
@@ -80,6 +84,7 @@ class Measure(Result):
         return self._fields() | self._experiment()
 
     def _sheet(self) -> export.Sheet:
+        self._origin.require_unchanged({"domain"})
         return export.Sheet(self.points, self._space, self._table, self.weights)
 
     def __repr__(self) -> str:
@@ -89,4 +94,8 @@ class Measure(Result):
         return f"<pre>{html.escape(self.summary())}</pre>{pictures.inline(self._figure())}"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_origin": self._origin.storable(), "_potential": None}
+        """With the potential's values in place of its function, which does not pickle."""
+        state = vars(self) | {"_potential": None}
+        with suppress(PointsmithError), one_blas_thread():
+            state["potential"] = self.potential
+        return state
