@@ -69,7 +69,7 @@ def first_place(sites):
         ("i2", -32767, {"scale_factor": np.float32(0.01), "add_offset": np.float32(280)}),
         ("i4", -2147483647, {}),
         ("i8", -9223372036854775806, {}),
-        ("u2", 65535, {}),
+        ("u2", 65535, {"valid_range": []}),
         ("f4", 9.969209968386869e36, {}),
         ("f4", -99.9, {"missing_value": -99.9}),  # in another precision
         ("f4", 1e3, {"valid_max": 100}),

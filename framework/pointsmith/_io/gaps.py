@@ -54,7 +54,7 @@ def declared_gaps(name: str, values: Array, attributes: Mapping[str, Any], store
     gaps = np.isin(packed, np.concatenate([fills, numbers("missing_value", [])]))
     for key, end, beyond in (("valid_min", 0, np.less), ("valid_max", -1, np.greater)):
         key = "valid_range" if "valid_range" in attributes else key
-        if key in attributes:
+        if np.size(attributes.get(key, [])):
             # Whole numbers cannot have a range in floats, so that is one of the unpacked values.
             is_unpacked = is_packed and np.asarray(attributes[key]).dtype.kind == "f"
             gaps |= beyond(values if is_unpacked else packed, numbers(key, None)[end])
