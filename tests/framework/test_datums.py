@@ -45,6 +45,13 @@ def test_a_system_with_a_datum_keeps_its_code_however_it_is_spelt(crs):
     assert choose(located(SITES, crs)).crs == "EPSG:32631"
 
 
+def test_an_unreadable_prj_file_is_pointed_out(tmp_path):
+    located(SITES, 32631).to_file(tmp_path / "sites.shp")
+    (tmp_path / "sites.prj").write_text("")
+    with pytest.warns(ps.PointsmithWarning, match="names no known coordinate system"):
+        assert choose(tmp_path / "sites.shp").crs is None
+
+
 def test_geojson_is_shifted_to_the_datum_of_a_domain_in_degrees():
     tokyo = located([[139.7, 35.7], [139.8, 35.6]], 4301)  # 460 m from WGS 84
     old = shapely.geometry.mapping(tokyo.to_crs(4326).geometry[0])

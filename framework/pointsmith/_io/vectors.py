@@ -93,6 +93,8 @@ def _read_layer(shown: Path, file: Path, layer: str | None, encoding: str | None
             spatial = [name for name, shape in layers.items() if shape is not None]
             name = _chosen(shown, layer, list(layers), spatial or list(layers))
             table, shapes, crs = _features(shown, opened, name, encoding)
+    if crs is None and file.suffix.lower() == ".shp" and ".prj" in _parts(file):
+        caveat(f"{shown}: its .prj file names no known coordinate system. State one with crs.")
     if is_kml:
         table = _without_style(table)
     if shapes is None:
