@@ -167,3 +167,24 @@ def test_functions_and_scikit_learn_kernels_act_as_kernels(kernel):
     ours = ps.select(8, kernel="gaussian", **request)
     theirs = ps.select(8, kernel=kernel, **request)
     assert theirs.indices.tolist() == ours.indices.tolist()
+
+
+def _wave(x, y):
+    return np.exp(-((x - y.T) ** 2) + 2j * (x - y.T))
+
+
+class _Wave(ps.Kernel):
+    def matrix(self, x, y):
+        return _wave(x, y)
+
+
+@pytest.mark.parametrize("kernel", [_wave, _Wave(), lambda x, y: _wave(x, y).item()])
+def test_a_complex_kernel_is_refused(kernel):
+    with pytest.raises(ps.InputError, match="found complex"):
+        ps.evaluate([0.2, 0.7], domain=np.linspace(0, 1, 9), kernel=kernel)
+
+
+def test_complex_numbers_whose_imaginary_parts_cancel_are_real():
+    kernels = (lambda x, y: _wave(x, y) * _wave(y, x).T), "gaussian(epsilon=1.4142135623730951)"
+    values = [ps.evaluate([0.2, 0.7], domain=np.linspace(0, 1, 9), kernel=own) for own in kernels]
+    assert values[0] == pytest.approx(values[1])

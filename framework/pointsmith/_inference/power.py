@@ -6,12 +6,13 @@ of the field itself, and the interpolant smooths.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
 from pointsmith._errors import InputError
-from pointsmith._inference.series import Beside, converged_series, unrelated
+from pointsmith._inference.series import Beside, converged_series, left_out, unrelated
 from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
@@ -42,6 +43,10 @@ _SERIES_RANK_TOLERANCE = 2e-17
 _SERIES_NOISE = 2e-16
 #: A kernel matrix may be this far from symmetric or positive, relatively, by rounding alone.
 _KERNEL_TOLERANCE = 1e-8
+_COMPLEX = (
+    "kernel: expected real values, found complex ones. Give a real kernel. For the real part of a "
+    "circular complex field, that is half of the real part of its covariance."
+)
 
 
 class PowerFunction(ABC):
@@ -137,6 +142,8 @@ class _FromMatrix(PowerFunction):
         self.cost = rank * (_KERNEL_COST + rank / _PRODUCTS_PER_COST) + _POINT_COST
         # A product with the inverse is several times faster than a solve, but less accurate.
         tame = rank > 0 and self.pivots[-1] > _HALF_PRECISION * self.scale
+        #: The smallest pivot, which is 0 if a point was dropped.
+        self.least_pivot = float(self.pivots[-1]) if 0 < rank == len(points) else 0.0
         self._inverse = lapack.dtrtri(self._factor, lower=True)[0] if tame else None
 
     def _solve(self, right: Matrix, transposed: bool = False) -> Matrix:
@@ -148,6 +155,11 @@ class _FromMatrix(PowerFunction):
         if not len(self._points):
             return np.zeros((len(x), 0))
         return self._solve(self._kernel.matrix(self._points, x)).T
+
+    def split(self, x: Points) -> tuple[Matrix, Vector]:
+        """The basis and P²."""
+        newton = self.newton(x)
+        return newton, np.maximum(self._kernel.diagonal(x) - np.square(newton).sum(1), 0.0)
 
     def pullback(self, x: Points) -> tuple[Vector, Callable[[Vector | None], Matrix]]:
         kernel = self._kernel
@@ -172,51 +184,6 @@ class _FromMatrix(PowerFunction):
         return lambda x: self._kernel.matrix(x, self._points) @ coefficients
 
 
-class _Kriging(_FromMatrix):
-    """With a trend f whose values at the points are F, the variance gains rᵀ(FᵀA⁻¹F)⁻¹r.
-
-    Here r = f(x) − FᵀA⁻¹a(x). The derivatives and the basis stay those of A, which are close.
-    """
-
-    def __init__(self, kernel: WithTrend, points: Points) -> None:
-        super().__init__(kernel, points)
-        terms = kernel.trend(self._points)
-        self._whitened = _triangular(self._factor, terms, False) if len(terms) else terms
-        self._root = np.asarray(np.linalg.qr(self._whitened, mode="r"))
-        singular = np.linalg.svd(terms, compute_uv=False) if len(terms) else np.zeros(0)
-        #: Whether the points determine the trend.
-        self._is_determined = np.count_nonzero(singular > _LEAST_LEVERAGE) == terms.shape[1]
-        self.log_det_gain = -np.inf
-        if self._is_determined:
-            self.log_det_gain = kernel.log_volume + 2 * np.log(abs(self._root.diagonal())).sum()
-
-    def variance(self, x: Points) -> Vector:
-        if not self._is_determined:
-            return np.full(len(x), np.inf)
-
-        def exact(part: Points) -> Vector:
-            newton = self.newton(part)
-            left = self._kernel.trend(part) - newton @ self._whitened
-            gained = np.square(_triangular(self._root.T, left.T, False)).sum(0)
-            return np.asarray(self._kernel.diagonal(part) - np.square(newton).sum(1) + gained).clip(
-                0
-            )
-
-        return by_rows(exact, x, min(len(self.used) + 1, _MOST_WIDTH))
-
-    def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
-        """The trend by generalised least squares, and the interpolant of what it leaves."""
-        if not self._is_determined:
-            raise InputError(
-                "The points do not determine the trend. Use fewer terms, or more points."
-            )
-        inner = _triangular(self._factor, values[self.used], False)
-        fitted = np.linalg.lstsq(self._whitened, inner)[0]
-        rest = _triangular(self._factor, inner - self._whitened @ fitted, True)
-        kernel = self._kernel
-        return lambda x: kernel.trend(x) @ fitted + kernel.matrix(x, self._points) @ rest
-
-
 class _FromSeries(PowerFunction):
     """As the part of the features F(x) that is orthogonal to those of the points.
 
@@ -224,7 +191,10 @@ class _FromSeries(PowerFunction):
     rows that fall in size. Each x costs O(terms²).
     """
 
-    def __init__(self, features: Callable[[Points], Matrix], points: Points) -> None:
+    def __init__(
+        self, kernel: Kernel, features: Callable[[Points], Matrix], points: Points
+    ) -> None:
+        self._kernel = kernel
         self._features = features
         self._count = len(points)
         rotation, triangle, order = qr(features(points).T, pivoting=True)
@@ -246,6 +216,15 @@ class _FromSeries(PowerFunction):
     def remainder(self, x: Points) -> Matrix:
         return by_rows(lambda part: self._features(part) @ self._rest, x, len(self._rest))
 
+    def split(self, x: Points) -> tuple[Matrix, Vector]:
+        """The basis and P². Beyond the series' reach, P² includes what its terms leave out."""
+        features = self._features(x)
+        variance = np.square(features @ self._rest).sum(1) + left_out(self._kernel, x, features)
+        return features @ self._span, variance
+
+    def variance(self, x: Points) -> Vector:
+        return by_rows(lambda part: self.split(part)[1], x, min(len(self.used) + 1, _MOST_WIDTH))
+
     def _cardinal(self, features: Matrix) -> Matrix:
         return _triangular(self._factor, (features @ self._span).T, True)
 
@@ -262,6 +241,79 @@ class _FromSeries(PowerFunction):
 
     def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
         return lambda x: self._cardinal(self._features(x)).T @ values[self.used]
+
+
+class _UnknownMean:
+    """With a trend f whose values at the points are F, the variance gains rᵀ(FᵀA⁻¹F)⁻¹r.
+
+    Here r = f(x) − FᵀA⁻¹a(x), and `known` is the power function of A. The sum does not depend on
+    the variance that A gives the trend's coefficients, but its rounding errors grow with it.
+    """
+
+    def __init__(self, kernel: WithTrend, known: _FromMatrix | _FromSeries) -> None:
+        self._trend, self._known = kernel.trend, known
+        self._terms = terms = kernel.trend(known._points)
+        self._whitened = _triangular(known._factor, terms, False) if len(terms) else terms
+        self.root = np.asarray(np.linalg.qr(self._whitened, mode="r"))
+        singular = np.linalg.svd(terms, compute_uv=False) if len(terms) else np.zeros(0)
+        #: Whether the points determine the trend.
+        self.is_determined = np.count_nonzero(singular > _LEAST_LEVERAGE) == terms.shape[1]
+
+    def variance(self, x: Points) -> Vector:
+        if not self.is_determined:
+            return np.full(len(x), np.inf)
+
+        def work(part: Points) -> Vector:
+            newton, known = self._known.split(part)
+            left = self._trend(part) - newton @ self._whitened
+            return np.asarray(known + np.square(_triangular(self.root.T, left.T, False)).sum(0))
+
+        return by_rows(work, x, min(len(self._terms) + 1, _MOST_WIDTH))
+
+    def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
+        """The trend by generalised least squares, and the interpolant of what it leaves."""
+        if not self.is_determined:
+            raise InputError(
+                "The points do not determine the trend. Use fewer terms, or more points."
+            )
+        known = self._known
+        inner = _triangular(known._factor, values[known.used], False)
+        fitted = np.linalg.lstsq(self._whitened, inner)[0]
+        residuals = np.array(values, dtype=np.float64)
+        residuals[known.used] -= self._terms @ fitted
+        return partial(_with_mean, self._trend, fitted, known.interpolant(residuals))
+
+
+def _with_mean(
+    trend: Callable[[Points], Matrix], fitted: Matrix, rest: Callable[[Points], Matrix], x: Points
+) -> Matrix:
+    return np.asarray(trend(x) @ fitted + rest(x))
+
+
+class _Kriging(_FromMatrix):
+    """The derivatives and the basis are those of A, which are close. Values are exact."""
+
+    def __init__(
+        self, kernel: WithTrend, points: Points, region: Points, precise_below: float
+    ) -> None:
+        super().__init__(kernel, points)
+        self._with_trend = kernel
+        self._request = points, region, precise_below
+        mean = _UnknownMean(kernel, self)
+        self.log_det_gain = -np.inf
+        if mean.is_determined:
+            self.log_det_gain = kernel.log_volume + 2 * np.log(abs(mean.root.diagonal())).sum()
+
+    @cached_property
+    def _exact(self) -> _UnknownMean:
+        kernel = self._with_trend
+        return _UnknownMean(kernel, _accurate(kernel.for_values(), *self._request))
+
+    def variance(self, x: Points) -> Vector:
+        return self._exact.variance(x)
+
+    def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
+        return self._exact.interpolant(values)
 
 
 def _triangular(lower: Matrix, right: Matrix, transposed: bool) -> Matrix:
@@ -307,25 +359,62 @@ def power_function(
     True
     """
     if isinstance(kernel, WithTrend) and precise_below >= 0:
-        return _Kriging(kernel, points)
+        return _Kriging(kernel, points, region, precise_below)
+    return _accurate(kernel, points, region, precise_below)
+
+
+def _accurate(
+    kernel: Kernel, points: Points, region: Points, precise_below: float
+) -> _FromMatrix | _FromSeries:
+    """From the matrix, unless that has too few digits left and there is a series."""
     plain = _FromMatrix(kernel, points)
-    if not len(plain.used) or kernel.capabilities().isdisjoint({"mercer", "series"}):
+    if precise_below < 0 or not len(plain.used) or not _has_series(kernel):
         return plain
-    if "reading_variance" in kernel.capabilities():
-        return plain  # the noise keeps the matrix well conditioned, and a series knows none
     probe = region[:: len(region) // _PROBES + 1]
-    least = plain.pivots[-1] if len(plain.used) == len(points) else 0.0
-    if min(least, plain.variance(probe).max()) > precise_below * plain.scale:
+    if min(plain.least_pivot, plain.variance(probe).max()) > precise_below * plain.scale:
         return plain
     ends = region[np.concatenate([region.argmin(0), region.argmax(0)])]
-    probe = np.vstack([probe, ends])
-    far = unrelated(kernel, points, probe, plain.scale)
-    features = converged_series(kernel, np.vstack([points[~far], probe]), len(points))
+    return _by_series(kernel, points, np.vstack([probe, ends]), plain.scale) or plain
+
+
+def _has_series(kernel: Kernel) -> bool:
+    """Noise keeps the matrix well conditioned, and a series knows none."""
+    able = (kernel.random_part if isinstance(kernel, WithTrend) else kernel).capabilities()
+    return not able.isdisjoint({"mercer", "series"}) and "reading_variance" not in able
+
+
+def _by_series(kernel: Kernel, points: Points, probe: Points, scale: float) -> _FromSeries | None:
+    """None if the series does not converge at the points and the probe."""
+    field = kernel.random_part if isinstance(kernel, WithTrend) else kernel
+    far = unrelated(field, points, probe, scale)
+    features = converged_series(field, np.vstack([points[~far], probe]), len(points))
     if features is None:
-        return plain
+        return None
     if far.any():
-        features = Beside(features, _FromMatrix(kernel, points[far]).newton, plain.scale)
-    return _FromSeries(features, points)
+        features = Beside(features, _FromMatrix(field, points[far]).newton, scale)
+    if isinstance(kernel, WithTrend):
+        features = partial(kernel.features, features)
+    return _FromSeries(kernel, features, points)
+
+
+def variance_at(kernel: Kernel, points: Points, x: Points) -> Vector:
+    """P²(x), where each x gets the form that its own value needs, whatever the other x are."""
+    if isinstance(kernel, WithTrend):
+        kernel = kernel.for_values()
+
+    def variance(known: _FromMatrix | _FromSeries, at: Points) -> Vector:
+        return (_UnknownMean(kernel, known) if isinstance(kernel, WithTrend) else known).variance(
+            at
+        )
+
+    plain = _FromMatrix(kernel, points)
+    found = variance(plain, x)
+    imprecise = np.minimum(found, plain.least_pivot) <= _HALF_PRECISION * plain.scale
+    if imprecise.any() and len(plain.used) and _has_series(kernel):
+        series = _by_series(kernel, points, points, plain.scale)
+        if series is not None:
+            found[imprecise] = variance(series, x[imprecise])
+    return found
 
 
 def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:
@@ -354,6 +443,16 @@ def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:
     )
 
 
+def real_values(values: object) -> Matrix:
+    """A copy of a kernel's values as floats. An imaginary part beyond rounding is refused."""
+    array = np.asarray(values)
+    if np.iscomplexobj(array):
+        if abs(array.imag).max(initial=0.0) > _KERNEL_TOLERANCE * abs(array).max(initial=0.0):
+            raise InputError(_COMPLEX)
+        array = array.real
+    return np.array(array, dtype=np.float64)
+
+
 def check_kernel(kernel: Kernel, sample: Points) -> None:
     """Refuse a kernel whose matrix on a sample has the wrong shape, symmetry or sign."""
     kernel.check(sample)
@@ -365,6 +464,8 @@ def check_kernel(kernel: Kernel, sample: Points) -> None:
             f"The kernel {type(kernel).__name__} must return a matrix of shape (len(x), len(y)), "
             f"but gave {strip} for 1 and {len(sample)} points."
         )
+    if np.iscomplexobj(matrix):
+        raise InputError(_COMPLEX)
     if not np.isfinite(matrix).all():
         raise not_positive_definite(kernel, "its matrix holds NaN or infinity")
     if abs(matrix - matrix.T).max() > _KERNEL_TOLERANCE * abs(matrix).max():

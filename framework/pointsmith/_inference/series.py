@@ -70,6 +70,13 @@ def converged_series(kernel: Kernel, at: Points, least: int) -> Callable[[Points
     return None
 
 
+def left_out(kernel: Kernel, x: Points, features: Matrix) -> Vector:
+    """What the terms leave of K(x, x). It is 0 where the series has converged."""
+    whole = kernel.diagonal(x)
+    rest = whole - np.square(features).sum(1)
+    return np.where(rest > _SERIES_TOLERANCE * whole, rest, 0.0)
+
+
 class _Features:
     """The first terms of a kernel's series about an origin. Unlike a closure, it pickles."""
 

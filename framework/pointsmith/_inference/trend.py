@@ -1,10 +1,13 @@
 """A kernel with a trend, as one positive definite kernel.
 
 Unknown coefficients are the limit of random ones whose variance V grows without end. A search uses
-A = K + V·ffᵀ with a large V, and so needs to know nothing of trends. Values add the little that a
-finite V leaves out, and are exact. Adding terms of the form f(x)·g(y) to K changes no result, which
-also makes a conditionally definite K, such as the thin-plate spline, definite.
+A = K + V·ffᵀ with a large V, and so needs to know nothing of trends. Values take a small V, which
+costs no digits, and add what it leaves out. Adding terms of the form f(x)·g(y) to K changes no
+result, which also makes a conditionally definite K, such as the thin-plate spline, definite.
 """
+
+from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -49,8 +52,18 @@ class WithTrend(Kernel):
             self._anchors, self._lagrange = sample[order], np.linalg.inv(terms[order])
             self._among_anchors = kernel.matrix(self._anchors, self._anchors)
         self._variance = 0.0
-        size = float((abs(self.diagonal(probes)) + kernel.reading_variance(probes)).mean())
-        self._variance = _VAGUENESS * size
+        self._size = float((abs(self.diagonal(probes)) + kernel.reading_variance(probes)).mean())
+        self._variance = _VAGUENESS * self._size
+
+    def for_values(self) -> "WithTrend":
+        """The same kernel with a V so small that the trend adds only as much as the field has."""
+        other = copy(self)
+        other._variance = self._size / len(self._kept)
+        return other
+
+    def features(self, series: Callable[[Points], Matrix], x: Points) -> Matrix:
+        """A series of A, given one of a definite K."""
+        return np.hstack([np.sqrt(self._variance) * self.trend(x), series(x)])
 
     @property
     def random_part(self) -> Kernel:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from pointsmith._errors import InputError, brief
-from pointsmith._inference.power import check_kernel
+from pointsmith._inference.power import check_kernel, real_values
 from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Domain
@@ -92,20 +92,20 @@ class _Function(Kernel):
         """The shape of the function's result, or what it raised."""
         try:
             with np.errstate(all="ignore"):
-                return np.asarray(self._function(x, y), dtype=np.float64).shape
+                return np.asarray(self._function(x, y), dtype=np.complex128).shape
         except Exception as error:
             return error
 
     def matrix(self, x: Points, y: Points) -> Matrix:
         if self._whole:
-            return np.array(self._function(x, y), dtype=np.float64)
+            return real_values(self._function(x, y))
         entries = [[self._function(a, b) for b in y] for a in x]
-        return np.array(entries, dtype=np.float64).reshape(len(x), len(y))
+        return real_values(entries).reshape(len(x), len(y))
 
     def diagonal(self, x: Points) -> Vector:
         if self._whole:
             return super().diagonal(x)
-        return np.array([self._function(a, a) for a in x], dtype=np.float64).reshape(len(x))
+        return real_values([self._function(a, a) for a in x]).reshape(len(x))
 
 
 class _WithWhiteNoise(_Function):
