@@ -131,5 +131,7 @@ def test_degenerate_powers_are_refused():
 def test_replicates_keep_the_quotas_and_the_budget(rules):
     sites = {"x": [0.0, 1, 8, 9], "side": list("aabb"), "price": [9, 9, 1, 1]}
     request = {"criterion": "dispersion", "targets": [[0.1]], "selector": "greedy"}
-    design = ps.select(4, domain=pd.DataFrame(sites), columns="x", replicates=True, **request, **rules)
+    design = ps.select(
+        4, domain=pd.DataFrame(sites), columns="x", replicates=True, **request, **rules
+    )
     assert (design.points < 5).sum() == (2 if "quotas" in rules else 1)

@@ -123,7 +123,9 @@ def _fill(
     for index in start:
         tracker.add(index)
         ledger.add(index)
-    repeats_left = _REPEATS_PER_POINT * problem.n if tracker.repeats else 0
+    # A repeat only weights the tracker. With replicates it is a point, which the ledger must allow.
+    may_repeat = tracker.repeats and not problem.constraints.replicates
+    repeats_left = _REPEATS_PER_POINT * problem.n if may_repeat else 0
     # The default tracker knows no gain wherever the value is undefined, which need not last.
     can_give_out = criterion.exhaustion is not None and "tracker" in criterion.capabilities()
     # After a time limit an offer is completed to n points, so it must leave the means for them.
