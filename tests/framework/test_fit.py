@@ -138,3 +138,22 @@ def test_the_command_and_its_job_file(cli, pilot, tmp_path):
     job = 'command = "fit"\nsamples = "pilot.csv"\nvalues = "v"\ncolumns = "a,b"\n'
     (tmp_path / "job.toml").write_text(job)
     assert json.loads(cli("run", "job.toml", "--json")[1])["spec"] == spec.strip()
+
+
+@pytest.mark.parametrize("row", range(4))
+def test_two_values_at_one_place_need_noise(row):
+    x = cloud(30)
+    places, values = np.vstack([x, x[row]]), np.append(np.sin(9 * x[:, 0]), 7.0)
+    with pytest.raises(ps.InputError, match="value 7 shares its place"):
+        ps.fit(places, values, "matern + noise(0)")
+
+
+@vague
+def test_a_repeated_sample_without_noise_changes_nothing():
+    x = cloud(30)
+    once, twice = (
+        ps.fit(places, np.sin(9 * places[:, 0]), "matern + noise(0)")
+        for places in (x, np.vstack([x, x[:3]]))
+    )
+    assert twice.log_likelihood == pytest.approx(once.log_likelihood)
+    assert "Left out 3" in twice.status

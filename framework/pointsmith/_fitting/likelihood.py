@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
+from pointsmith._inference.power import NOISE
 from pointsmith._types import Matrix, Vector
 
 #: A sample with less than this on P's diagonal is the only one to show some term of the trend.
@@ -49,6 +50,8 @@ class Likelihood:
             raise np.linalg.LinAlgError
         filled = covariance + (self._filler * basis) @ basis.T
         self._factor = cholesky(filled, lower=True, check_finite=False)
+        if self._factor.diagonal().min() ** 2 < NOISE * filled.diagonal().min():
+            raise np.linalg.LinAlgError  # only rounding kept that pivot above zero
         white = solve_triangular(self._factor, residuals.values, lower=True, check_finite=False)
         log_det = 2 * np.log(self._factor.diagonal()).sum() - basis.shape[1] * np.log(self._filler)
         #: The restricted log-likelihood.

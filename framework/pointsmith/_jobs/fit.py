@@ -18,6 +18,7 @@ from pointsmith._interfaces.algebra import Sum
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._jobs.context import Job, running
 from pointsmith._limits import require_memory
+from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites
 from pointsmith._request import forms
 from pointsmith._request.kernels import read_kernel
@@ -26,7 +27,7 @@ from pointsmith._request.samples import read_samples, without_gaps
 from pointsmith._request.setting import Setting, read_setting
 from pointsmith._results.fitted import Fit
 from pointsmith._space.globe import RADIUS_KM
-from pointsmith._types import Points, Vector
+from pointsmith._types import Mask, Points, Vector
 
 #: Each of about a hundred steps factors their matrix, so this many take about a minute.
 _MOST_SAMPLES = 2000
@@ -155,6 +156,22 @@ def _residuals(setting: Setting, points: Points, data: Vector, unknowns: int) ->
     return residuals
 
 
+def _without_repeats(points: Points, data: Vector, is_exact: Mask) -> tuple[Points, Vector]:
+    """Without noise a place has one value, and a second sample there tells nothing."""
+    exact = np.flatnonzero(is_exact)
+    repeats = ~first_occurrences(points[exact])
+    contradicting = repeats & first_occurrences(np.column_stack([points, data])[exact])
+    if contradicting.any():
+        raise InputError(
+            f"The sample with the value {data[exact[contradicting][0]]:g} shares its place with "
+            "another value, but the kernel gives them no noise. Leave the noise to be fitted, or "
+            "average the values."
+        )
+    if repeats.any():
+        caveat(f"Left out {repeats.sum():,} sample(s) that repeat another without noise.", False)
+    return np.delete(points, exact[repeats], axis=0), np.delete(data, exact[repeats])
+
+
 def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -> Fit:
     points, covariates = setting.domain.candidates(0), setting.covariates
     assert covariates is not None
@@ -163,6 +180,8 @@ def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -
         placed = kernel.on_globe(RADIUS_KM) if setting.space.geographic else kernel
         return placed.with_covariates(covariates)
 
+    is_exact = ready(Sum(tuple(own.kernel for own in summands))).reading_variance(points) == 0
+    points, data = _without_repeats(points, data, is_exact)
     residuals = _residuals(setting, points, data, _unknowns(summands))
     search = Search(summands, points, residuals, ready)
     estimates, likelihood, covariance, settled = search.run()
