@@ -82,8 +82,7 @@ def test_an_interpolant_uses_its_designs_scale():
     ("request_", "words"),
     [
         ({"domain": CLOUD, "scale": "rang"}, 'Did you mean "range"'),
-        ({"domain": CLOUD[:, [0, 1, 1]], "scale": "mahalanobis"}, "combinations"),
-        ({"domain": CLOUD[:3], "scale": "mahalanobis"}, "combinations"),
+        ({"domain": CLOUD[:3], "scale": "mahalanobis"}, "equally far apart"),
         ({"domain": CLOUD[:, [0, 2]], "scale": "sd", "geographic": True}, "longitude"),
     ],
 )
@@ -96,3 +95,15 @@ def test_a_constant_axis_is_harmless():
     flat = np.column_stack([CLOUD, np.full(len(CLOUD), 7.0)])
     values = [choose(3, domain=cloud, scale="mahalanobis").value for cloud in (CLOUD, flat)]
     assert values[0] == pytest.approx(values[1])
+
+
+@pytest.mark.parametrize("bands", [4, 200])
+def test_columns_that_are_combinations_of_others_change_no_mahalanobis_distance(bands):
+    scores = np.random.default_rng(2).normal(size=(30, 3))
+    spectra = 5 + scores @ np.random.default_rng(3).normal(size=(3, bands))
+    design = choose(5, domain=spectra, scale="mahalanobis", existing=spectra[:1])
+    chosen = scores[[0, *design.indices]]
+    distances = cdist(scores, chosen, "mahalanobis", VI=np.linalg.inv(np.cov(scores.T)))
+    assert design.value == pytest.approx(distances.min(1).max())
+    assert np.array_equal(design.points, spectra[design.indices])
+    assert "combinations of 3" in design.status

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._space.space import Space
 from pointsmith._types import Matrix, Points, Vector
@@ -78,13 +79,25 @@ def scaled_space(plain: Space, scale: str, sample: Points, ends: Matrix) -> Scal
 
 
 def _roots(standardised: Points) -> tuple[Matrix, Matrix]:
-    """R^(−1/2) and R^(1/2), from the singular values of the data, which keep more digits than R."""
+    """R^(−1/2) and R^(1/2), from the singular values of the data, which keep more digits than R.
+
+    A direction in which the data do not vary keeps its unit. Distances within the data are then
+    those of R's pseudo-inverse, and the map can still be undone.
+    """
     count, dim = standardised.shape
-    if count > dim:
-        _, spreads, turn = np.linalg.svd(standardised / np.sqrt(count - 1), full_matrices=False)
-        if spreads[0] ** 2 < _LARGEST_CONDITION * spreads[-1] ** 2:
-            return turn.T / spreads @ turn, turn.T * spreads @ turn
-    raise InputError(
-        f'scale="mahalanobis" needs columns that are not combinations of each other, and these '
-        f'{dim:,} are, over {count:,} points. Use scale="sd", or name fewer with columns.'
-    )
+    _, spreads, turn = np.linalg.svd(standardised / np.sqrt(max(count - 1, 1)), full_matrices=False)
+    varies = _LARGEST_CONDITION * spreads**2 > spreads[0] ** 2
+    spreads, turn = spreads[varies], turn[varies]
+    if len(turn) < dim:
+        if len(turn) >= len(np.unique(standardised, axis=0)) - 1:
+            raise InputError(
+                f'scale="mahalanobis" would put all {count:,} points equally far apart, as they '
+                f'are too few for {dim:,} columns. Use scale="sd", or name fewer with columns.'
+            )
+        caveat(
+            f"The {dim:,} columns are combinations of {len(turn):,}, in which the Mahalanobis "
+            "distance is taken.",
+            warn=False,
+        )
+    unvaried = np.eye(dim) - turn.T @ turn if len(turn) < dim else 0.0
+    return turn.T / spreads @ turn + unvaried, turn.T * spreads @ turn + unvaried
