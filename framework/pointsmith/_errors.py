@@ -38,6 +38,9 @@ class InfeasibleError(InputError):
     pointsmith._errors.InfeasibleError: Only 2 of 3 points could be placed 2 apart...
     """
 
+    #: Whether it is known that more points would be refused as well.
+    _is_too_many = False
+
 
 class LimitError(InputError):
     """The request is past a stated limit, or would not fit in memory.
@@ -102,6 +105,13 @@ class PointsmithWarning(UserWarning):
     Traceback (most recent call last):
     pointsmith._errors.PointsmithWarning: ...existing...
     """
+
+
+def too_many_points(message: str) -> InfeasibleError:
+    """The error for a count that is too high, which tells a search for the count to turn back."""
+    error = InfeasibleError(message)
+    error._is_too_many = True
+    return error
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

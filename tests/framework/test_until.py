@@ -1,5 +1,7 @@
 """The fewest points that reach a value."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import pointsmith as ps
@@ -45,3 +47,23 @@ def test_a_time_limit_keeps_the_best_so_far():
 def test_a_question_with_no_count_for_an_answer_is_refused(more, words):
     with pytest.raises(ps.InputError, match=words):
         ps.select(9, until=0.6, **LINE, **more)
+
+
+ROW = pd.DataFrame({"x": np.arange(21.0), "y": 0.0, "kind": list("abcdefg") * 3})
+
+
+@pytest.mark.parametrize(
+    ("more", "count"),
+    [
+        ({"domain": ROW, "columns": "x,y", "quotas": {"kind": 1}, "until": 30}, 7),
+        ({"domain": np.arange(7.0), "model": "polynomial(4)", "until": -99}, 5),
+        ({"domain": ROW.x, "model": "polynomial(4)", "min_distance": 4, "until": -99}, 5),
+    ],
+)
+def test_the_only_counts_that_fit_may_lie_between_two_powers_of_two(more, count):
+    assert len(ps.select(40, selector="greedy", **more).points) == count
+
+
+def test_if_no_count_fits_both_reasons_are_given():
+    with pytest.raises(ps.InfeasibleError, match=r"With 4: Too few.*With 5: .*7 apart"):
+        ps.select(40, domain=ROW.x, model="polynomial(4)", min_distance=7, until=0, effort=0.05)

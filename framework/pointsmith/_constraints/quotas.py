@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pointsmith._constraints.rule import Loads, Placed, Rule, Tally
-from pointsmith._errors import InfeasibleError, brief
+from pointsmith._errors import InfeasibleError, brief, too_many_points
 from pointsmith._types import Indices, Mask, Points, Vector
 
 
@@ -23,6 +23,8 @@ class Quotas(Rule):
     most: Indices
     #: Whether a candidate may be taken several times.
     replicates: bool = False
+    #: The keywords that may have closed some of the domain's sites, for messages.
+    closed_by: tuple[str, ...] = ()
 
     keyword = "quotas"
     breach = "points that break the budget or the quotas"
@@ -60,13 +62,14 @@ class Quotas(Rule):
         sizes = self.sizes(slice(None))
         if self.replicates:
             sizes = np.where(sizes > 0, np.maximum(self.least, n), 0)
+        reopen = f", or loosen {' or '.join(self.closed_by)}" if self.closed_by else ""
         short = np.flatnonzero(sizes < self.least)
         if len(short):
             group = short[0]
             raise InfeasibleError(
                 f"The quotas ask for at least {self.least[group]} points with {self.column} = "
                 f"{brief(self.labels[group])}, but only {sizes[group]} such sites are open. "
-                "Lower that quota."
+                f"Lower that quota{reopen}."
             )
         if self.fewest > n:
             raise InfeasibleError(
@@ -75,8 +78,10 @@ class Quotas(Rule):
             )
         room = int(np.minimum(sizes, self.most).sum())
         if room < (n if exactly else 1):
-            raise InfeasibleError(
-                f"The quotas allow at most {room} points, but n is {n}. Raise them or lower n."
+            lacks_sites = (sizes < self.most).any()
+            raise too_many_points(
+                f"The quotas allow at most {room} points, but n is {n}. "
+                f"Raise them or lower n{reopen if lacks_sites else ''}."
             )
         return n
 

@@ -51,7 +51,9 @@ class _Trials:
         self._deadline = None if left is None else time.monotonic() + left
         self._attempts: list[Attempt] = []
         self._answers: dict[tuple[int, float], bool] = {}
-        self._refusal: InputError | None = None
+        #: The refusals, by count.
+        self._too_few: dict[int, InputError] = {}
+        self._too_many: dict[int, InputError] = {}
         self._reason = DONE
 
     def _refuse_if_reached(self) -> None:
@@ -84,9 +86,9 @@ class _Trials:
             problem = search.problem(count)
             attempt = search.run(problem.but(effort=share * problem.effort))
         except (InfeasibleError, LimitError) as refusal:
-            # Too few points for the model or the quotas come before any design, and too many after.
-            self._refusal = refusal
-            return any(len(earlier.selection.points) < count for earlier in self._attempts)
+            is_too_many = self._is_too_many(count, refusal)
+            (self._too_many if is_too_many else self._too_few)[count] = refusal
+            return is_too_many
         selection = attempt.selection
         if selection.value is None:
             value = search.criterion.value(attempt.problem, problem.with_existing(selection.points))
@@ -94,6 +96,24 @@ class _Trials:
         self._attempts.append(attempt)
         self._reason = attempt.reason
         return self._loss(attempt) <= 0
+
+    def _is_too_many(self, count: int, refusal: InfeasibleError | LimitError) -> bool:
+        """Where a refusal does not say, it is of too few points unless fewer have had a design."""
+        if isinstance(refusal, LimitError) or refusal._is_too_many:
+            return True
+        return any(len(earlier.selection.points) < count for earlier in self._attempts)
+
+    def _refusal(self) -> InputError:
+        """Why no count has a design."""
+        if not self._too_many:
+            return self._too_few[max(self._too_few)]
+        above = min(self._too_many)
+        if above - 1 not in self._too_few:
+            return self._too_many[above]
+        return InfeasibleError(
+            f"No number of points meets the request. With {above - 1}: "
+            f"{self._too_few[above - 1]} With {above}: {self._too_many[above]}"
+        )
 
     def bisected(self, low: int, high: int, share: float) -> int:
         """The least count that suffices, given that `high` does and `low` does not."""
@@ -105,8 +125,7 @@ class _Trials:
     def verdict(self) -> Attempt:
         """The attempt to report, with a note on what it reaches."""
         if not self._attempts:
-            assert self._refusal is not None
-            raise self._refusal
+            raise self._refusal()
         reaching = [attempt for attempt in self._attempts if self._loss(attempt) <= 0]
         if reaching:
             best = min(reaching, key=lambda own: (len(own.selection.points), self._loss(own)))

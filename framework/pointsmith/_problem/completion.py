@@ -6,7 +6,7 @@ import numpy as np
 
 from pointsmith._constraints.ledger import Ledger
 from pointsmith._constraints.rule import Placed
-from pointsmith._errors import InfeasibleError
+from pointsmith._errors import InfeasibleError, too_many_points
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
 from pointsmith._problem.problem import Problem
@@ -111,7 +111,7 @@ def is_spaced(problem: Problem, points: Points) -> bool:
 
 def too_few_candidates(n: int, count: int) -> InfeasibleError:
     """The error for more points than places."""
-    return InfeasibleError(
+    return too_many_points(
         f"n is {n:,}, but only {count:,} distinct candidates are open to new points. "
         "Lower n, allow replicates, add candidates, or loosen existing, exclude and min_distance."
     )
@@ -165,7 +165,7 @@ def _pack(problem: Problem, placed: int) -> Selection:
     others = sorted(rules.given.keys() - {"min_distance"})
     within = f" within the {' and the '.join(others)}" if others else ""
     loosen = f", or loosen the {' or the '.join(others)}" if others else ""
-    raise InfeasibleError(
+    raise too_many_points(
         f"Only {placed} of {targets[-1]} points could be placed "
         f"{rules.given.get('min_distance', 0):g} apart{within}. Lower min_distance or n{loosen}."
     )
