@@ -111,7 +111,8 @@ def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
     """True longitudes and latitudes, from those about a rotated pole."""
     import pyproj
 
-    return list(pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(*columns[:2]))
+    rlon, rlat = columns
+    return list(pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(rlon, rlat))
 
 
 def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> Variable:
