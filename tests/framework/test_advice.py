@@ -61,3 +61,51 @@ def test_a_sound_request_gets_no_advice(request_):
 def test_evaluate_points_out_a_far_existing_point_too():
     with pytest.warns(ps.PointsmithWarning, match="existing"):
         ps.evaluate([[0.5, 0.5]], domain=SQUARE, existing=[[500, 500]])
+
+
+def test_the_advice_for_a_factor_that_where_confines_can_be_followed():
+    factors = {"oil": ["a", "b", "c"], "dose": [0, 500], "time": [1, 9]}
+    request = {"where": "dose <= 2", "selector": "greedy"}
+    with pytest.warns(ps.PointsmithWarning, match=r"dose spans 0\.00\d+ of its range.*Narrow"):
+        ps.select(6, domain=factors, **request)
+    assert ps.select(6, domain=factors | {"dose": [0, 2]}, **request).status.startswith("done")
+
+
+SOILS = pd.DataFrame({"x": np.arange(9.0), "y": 0.0, "soil": ["Peat", "peat", "silt"] * 3})
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        {"where": "soil == 'peat'"},
+        {"where": "soil not in ['Peat']"},
+        {"where": "'peat' == soil"},
+        {"quotas": {"soil": 1}},
+        {"quotas": {"soil": {"peat": 1}}},
+        {"model": "formula('soil')"},
+    ],
+)
+def test_labels_that_differ_only_in_case_are_pointed_out(request_):
+    with pytest.warns(ps.PointsmithWarning, match='"Peat" and "peat".*only in case'):
+        ps.select(3, domain=SOILS, selector="greedy", **request_)
+
+
+@pytest.mark.parametrize("where", ["soil == 'silt'", "soil in ['peat', 'Peat']"])
+def test_a_condition_that_case_cannot_mislead_gets_no_warning(where):
+    assert "case" not in ps.select(2, domain=SOILS, where=where, selector="greedy").status
+
+
+ZONES = pd.DataFrame({"x": [0.0, 1, 20, 30, 40], "y": 0.0, "zone": list("aabbb")})
+
+
+@pytest.mark.parametrize(
+    ("request_", "words"),
+    [
+        ({"existing": [[0.5, 0]], "min_distance": 3}, "loosen existing or min_distance"),
+        ({"existing": [[0, 0], [1, 0]]}, r"loosen existing\."),
+        ({"exclude": "box(bounds=[[-1, 2], [-1, 1]])"}, r"loosen exclude\."),
+    ],
+)
+def test_a_quota_that_cannot_be_met_names_what_closed_its_sites(request_, words):
+    with pytest.raises(ps.InfeasibleError, match=words):
+        ps.select(2, domain=ZONES, quotas={"zone": 1}, selector="greedy", **request_)

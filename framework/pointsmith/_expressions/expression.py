@@ -21,6 +21,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._expressions import syntax
 from pointsmith._expressions.scope import Columns, Scope, Values
+from pointsmith._io.labels import case_clashes
 from pointsmith._io.table import MISSING, Table
 from pointsmith._types import Array, Mask, Vector
 
@@ -107,7 +108,7 @@ class Expression:
         scope = Columns(table)
         with self._reporting():
             truth = np.broadcast_to(_truth(self._tree, scope), len(table))
-            typos = list(islice(_absent_labels(self._tree, scope), _MOST_TYPOS))
+            typos = list(islice(_doubtful_labels(self._tree, scope), _MOST_TYPOS))
         if not (truth == 1).any():
             hint = " ".join(typos) or "Check its names and units."
             raise InputError(
@@ -297,16 +298,25 @@ def _relative_excess(node: ast.expr, scope: Scope) -> Array:
     return reduce(np.maximum, parts)
 
 
-def _absent_labels(tree: ast.expr, scope: Scope) -> Iterator[str]:
-    """A sentence for each label that a column is tested for, and never holds."""
+def _doubtful_labels(tree: ast.expr, scope: Scope) -> Iterator[str]:
+    """A sentence for each label that a column is tested for, and lacks or also spells otherwise."""
+    tested: dict[str, set[str]] = {}
     for node in ast.walk(tree):
         match node:
-            case ast.Compare(
-                left=ast.Name(id=name),
-                ops=[ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn()],
-                comparators=[listed],
+            case (
+                ast.Compare(
+                    left=ast.Name(id=name),
+                    ops=[ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn()],
+                    comparators=[listed],
+                )
+                | ast.Compare(
+                    left=listed, ops=[ast.Eq() | ast.NotEq()], comparators=[ast.Name(id=name)]
+                )
             ):
-                quoted = [str(_labels(m, scope)) for m in syntax.members(listed) if _is_quoted(m)]
-                held = np.unique(scope.labels(name)).tolist() if quoted else []
-                for label in sorted(set(quoted) - {"", *held}):
-                    yield f"No row has {brief(label)} in {brief(name)}.{suggestion(label, held)}"
+                for member in filter(_is_quoted, syntax.members(listed)):
+                    tested.setdefault(name, set()).add(str(_labels(member, scope)))
+    for name, quoted in tested.items():
+        held = np.unique(scope.labels(name)).tolist()
+        for label in sorted(quoted - {"", *held}):
+            yield f"No row has {brief(label)} in {brief(name)}.{suggestion(label, held)}"
+        yield from case_clashes(name, held, quoted)

@@ -1,12 +1,16 @@
 """Cells as the names of groups."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pointsmith._errors import brief
 from pointsmith._io.table import is_missing, read_number
+
+#: More warnings about one column would not be read.
+_MOST_CLASHES = 3
 
 
 def label_of(cell: object) -> str:
@@ -31,3 +35,19 @@ def labels_of(cells: Iterable[object]) -> NDArray[np.str_]:
         distinct, rows = np.unique(cells, return_inverse=True)
         return labels_of(distinct.tolist())[rows]
     return np.array([label_of(cell) for cell in cells], dtype=np.str_)
+
+
+def case_clashes(column: str, labels: Iterable[str], named: Set[str] | None = None) -> list[str]:
+    """A sentence for each set of labels that differ only in case.
+
+    Given the labels that a request has `named`, only for the sets that it names in part.
+    """
+    alike: dict[str, set[str]] = {}
+    for label in labels:
+        alike.setdefault(label.casefold(), set()).add(label)
+    return [
+        f"{' and '.join(map(brief, sorted(own)))} in {brief(column)} differ only in case, and "
+        "count as different labels. If they mean the same, spell them alike."
+        for own in alike.values()
+        if len(own) > 1 and (named is None or (own & named and own - named))
+    ][:_MOST_CLASHES]

@@ -11,6 +11,7 @@ from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting
+from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Mask, Matrix, Points
 
 #: A sample of this size shows the ranges of the axes, and whether labels recur.
@@ -74,14 +75,21 @@ def _silent_axes(problem: Problem, setting: Setting, kernel: Kernel | None) -> N
         silent &= ranges < _OF_SPACING * problem.spacing
     else:
         silent &= _unseen_by(kernel, sample)
-    if silent.any():
-        short, long = np.flatnonzero(silent), ranges.argmax()
-        spans = [f"{space.names[axis]} spans {ranges[axis]:.3g}" for axis in short[:_MOST_NAMED]]
-        caveat(
-            f"An axis has almost no say in the distances: {', '.join(spans)}, and "
-            f"{space.names[long]} spans {ranges[long]:.3g}. If their units differ, "
-            'give scale="range" or scale="sd".'
-        )
+    if not silent.any():
+        return
+    names, unit = list(space.names), ""
+    way_out = 'If their units differ, give scale="range" or scale="sd".'
+    if isinstance(space, FactorSpace):  # it takes no scale
+        names = [factor.name for factor in space.factors for _ in range(factor.width)]
+        way_out = "If their units differ, rescale those columns in the table."
+        if not space.keeps_units:
+            unit = " of its range"
+            way_out = "Narrow each factor's range to the values that where allows."
+    short, long = np.flatnonzero(silent)[:_MOST_NAMED], ranges.argmax()
+    *spans, longest = (f"{names[axis]} spans {ranges[axis]:.3g}{unit}" for axis in [*short, long])
+    caveat(
+        f"An axis has almost no say in the distances: {', '.join(spans)}, and {longest}. {way_out}"
+    )
 
 
 def _unseen_by(kernel: Kernel, sample: Points) -> Mask:

@@ -6,9 +6,10 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from pointsmith._caveats import caveat
 from pointsmith._errors import LimitError, brief
 from pointsmith._io.columns import is_text
-from pointsmith._io.labels import labels_of
+from pointsmith._io.labels import case_clashes, labels_of
 from pointsmith._io.table import MISSING, Table
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Points
@@ -58,6 +59,8 @@ def read_coordinates(table: Table, positions: list[int]) -> tuple[Points, dict[i
                 f"category may have {_MOST_LABELS:,}. Leave it out of the model."
             )
         labels[column] = found.tolist()
+        for clash in case_clashes(table.names[column], labels[column]):
+            caveat(clash)
     return values, labels
 
 

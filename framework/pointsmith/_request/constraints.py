@@ -1,11 +1,13 @@
 """Reading the keywords that constrain the new points together."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pointsmith import _checks
+from pointsmith._caveats import caveat
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.distinct import Distinct
@@ -14,7 +16,7 @@ from pointsmith._constraints.quotas import LevelQuotas, Quotas
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.labels import label_of, labels_of
+from pointsmith._io.labels import case_clashes, label_of, labels_of
 from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
@@ -65,6 +67,7 @@ def read_constraints(
     quotas = budget = None
     if request.quotas is not None:
         quotas = _read_quotas(request.quotas, domain, candidates, rows, replicates)
+        quotas = replace(quotas, closed_by=_closing(request, setting, replicates))
     if request.cost is not None:
         limit = _checks.number("budget", request.budget, least=0)
         costs = _read_costs(request.cost, domain, candidates, rows)
@@ -72,6 +75,18 @@ def read_constraints(
     distinct = None if replicates else Distinct()
     rules = (read_spacing(request, setting.space), distinct, quotas, budget)
     return Constraints(tuple(rule for rule in rules if rule is not None))
+
+
+def _closing(request: Request, setting: Setting, replicates: bool) -> tuple[str, ...]:
+    """The keywords that may have closed sites before any new point is placed."""
+    has_taken = len(setting.existing) > 0 and not replicates
+    closing = {
+        "where": request.where is not None,
+        "exclude": request.exclude is not None,
+        "existing": has_taken,
+        "min_distance": has_taken and bool(request.min_distance),
+    }
+    return tuple(keyword for keyword, closes in closing.items() if closes)
 
 
 def places_for_quotas(n: int, request: Request, domain: Domain, candidates: Points) -> Points:
@@ -163,6 +178,9 @@ def _read_all_limits(
     name: object, rules: object, labels: list[str], size: int
 ) -> tuple[Indices, Indices]:
     """The least and the most of each group, where no more than `size` can be had."""
+    named = set(map(label_of, rules)) if isinstance(rules, Mapping) else None
+    for clash in case_clashes(str(name), labels, named):
+        caveat(f"quotas: {clash}")
     if not isinstance(rules, Mapping):
         rules = {label: rules for label in labels if label}
     least = np.zeros(len(labels), np.intp)

@@ -21,6 +21,11 @@ def scale_of(domain: Domain, space: Space, scale: str) -> ScaledSpace:
             "scale does not apply to longitude and latitude, whose distances are in km. Leave it "
             "out, or turn geographic off (--no-geographic)."
         )
+    if isinstance(space, FactorSpace) and space.keeps_units:
+        raise InputError(
+            "scale does not apply to a table with categories. Leave it out, and rescale the "
+            "columns in the table if their units differ."
+        )
     if isinstance(space, FactorSpace):
         raise InputError("scale does not apply to factors, whose ranges count alike. Leave it out.")
     sample = domain.points if isinstance(domain, Sites) else domain.sample(_SAMPLE)
