@@ -65,3 +65,22 @@ def test_kriging_with_a_trend_interpolates_a_smooth_function_closely():
     nodes, x = np.cos(np.linspace(0, np.pi, 24)), np.linspace(-1, 1, 50)
     s = ps.interpolate(nodes, 3 + np.sin(nodes), kernel="gaussian + trend('1')")
     assert s(x) == pytest.approx(3 + np.sin(x), abs=1e-11)
+
+
+@pytest.mark.parametrize("trend", ["", " + trend('1')"])
+def test_a_far_target_of_little_importance_costs_the_others_no_digits(trend):
+    request = {"domain": NODES, "targets": [0.123, 1.2, 70], "kernel": "gaussian" + trend}
+    exact = exact_power(gaussian, NODES, TRENDS[trend], request["targets"])
+    for importance in ([1, 1, 1e-9], [1, 1e-9, 1e-12], [1, 1, 1]):
+        value = ps.evaluate(NODES, importance=importance, **request)
+        assert value == pytest.approx((exact * importance).max(), rel=1e-5)
+
+
+@pytest.mark.parametrize("count", [6, 12])
+def test_a_trend_costs_the_determinant_no_digits(count):
+    nodes = NODES[:count]
+    with mpmath.workdps(100):
+        rows = [[gaussian(mpmath.mpf(x) - y) for y in nodes] + [1] for x in nodes]
+        exact = float(mpmath.log(-mpmath.det([*rows, [1] * count + [0]])))
+    value = ps.evaluate(nodes, domain=NODES, kernel="gaussian + trend('1')", criterion="fekete")
+    assert value == pytest.approx(exact, abs=1e-6)

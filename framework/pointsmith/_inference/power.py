@@ -31,6 +31,8 @@ _MOST_WIDTH = 256
 _LEAST_LEVERAGE = 1e-7
 #: Points of the region at which the precision is judged.
 _PROBES = 64
+#: A series that fails on a region this many times as wide as the points may yet converge on them.
+_FAR = 2
 
 # The nominal cost of P² at a point: parts for the point, each basis function, and their products.
 _POINT_COST = 0.02
@@ -191,6 +193,9 @@ class _FromSeries(PowerFunction):
     rows that fall in size. Each x costs O(terms²).
     """
 
+    #: Whether the series has converged on all the region, and not only about the points.
+    reaches_region = True
+
     def __init__(
         self, kernel: Kernel, features: Callable[[Points], Matrix], points: Points
     ) -> None:
@@ -213,7 +218,9 @@ class _FromSeries(PowerFunction):
     def newton(self, x: Points) -> Matrix:
         return np.asarray(self._features(x) @ self._span)
 
-    def remainder(self, x: Points) -> Matrix:
+    def remainder(self, x: Points) -> Matrix | None:
+        if not self.reaches_region:
+            return None
         return by_rows(lambda part: self._features(part) @ self._rest, x, len(self._rest))
 
     def split(self, x: Points) -> tuple[Matrix, Vector]:
@@ -237,7 +244,8 @@ class _FromSeries(PowerFunction):
             slopes = changes @ self._rest @ left.T
             return self._chain(slopes, self._cardinal(features), weights, self._count)
 
-        return np.einsum("ij,ij->i", left, left), derivatives
+        beyond = 0.0 if self.reaches_region else left_out(self._kernel, x, features)
+        return np.einsum("ij,ij->i", left, left) + beyond, derivatives
 
     def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
         return lambda x: self._cardinal(self._features(x)).T @ values[self.used]
@@ -290,30 +298,53 @@ def _with_mean(
     return np.asarray(trend(x) @ fitted + rest(x))
 
 
-class _Kriging(_FromMatrix):
-    """The derivatives and the basis are those of A, which are close. Values are exact."""
+class _Kriging(PowerFunction):
+    """The derivatives and their `noise` are those of A, which are close.
+
+    The rest is exact, and is factored only once it is asked for, which a descent never does.
+    """
 
     def __init__(
         self, kernel: WithTrend, points: Points, region: Points, precise_below: float
     ) -> None:
-        super().__init__(kernel, points)
-        self._with_trend = kernel
-        self._request = points, region, precise_below
-        mean = _UnknownMean(kernel, self)
-        self.log_det_gain = -np.inf
-        if mean.is_determined:
-            self.log_det_gain = kernel.log_volume + 2 * np.log(abs(mean.root.diagonal())).sum()
+        self._kernel, self._points = kernel, points
+        self._region, self._precise_below = region, precise_below
+        self._vague = _FromMatrix(kernel, points)
+        self.noise, self.cost = self._vague.noise, self._vague.cost
 
     @cached_property
-    def _exact(self) -> _UnknownMean:
-        kernel = self._with_trend
-        return _UnknownMean(kernel, _accurate(kernel.for_values(), *self._request))
+    def _known(self) -> _FromMatrix | _FromSeries:
+        return _accurate(self._kernel.for_values(), self._points, self._region, self._precise_below)
+
+    @cached_property
+    def _mean(self) -> _UnknownMean:
+        return _UnknownMean(self._kernel, self._known)
+
+    @cached_property
+    def used(self) -> Indices:  # type: ignore[override]
+        return self._known.used
+
+    @cached_property
+    def pivots(self) -> Vector:  # type: ignore[override]
+        return self._known.pivots
+
+    @cached_property
+    def log_det_gain(self) -> float:  # type: ignore[override]
+        if not self._mean.is_determined:
+            return -np.inf
+        return self._kernel.log_volume + 2 * float(np.log(abs(self._mean.root.diagonal())).sum())
+
+    def pullback(self, x: Points) -> tuple[Vector, Callable[[Vector | None], Matrix]]:
+        return self._vague.pullback(x)
+
+    def newton(self, x: Points) -> Matrix:
+        return self._known.newton(x)
 
     def variance(self, x: Points) -> Vector:
-        return self._exact.variance(x)
+        return self._mean.variance(x)
 
     def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
-        return self._exact.interpolant(values)
+        return self._mean.interpolant(values)
 
 
 def _triangular(lower: Matrix, right: Matrix, transposed: bool) -> Matrix:
@@ -374,7 +405,12 @@ def _accurate(
     if min(plain.least_pivot, plain.variance(probe).max()) > precise_below * plain.scale:
         return plain
     ends = region[np.concatenate([region.argmin(0), region.argmax(0)])]
-    return _by_series(kernel, points, np.vstack([probe, ends]), plain.scale) or plain
+    series = _by_series(kernel, points, np.vstack([probe, ends]), plain.scale)
+    if series is None and np.ptp(ends, axis=0).max() > _FAR * np.ptp(points, axis=0).max():
+        series = _by_series(kernel, points, points, plain.scale)
+        if series is not None:
+            series.reaches_region = False
+    return series or plain
 
 
 def _has_series(kernel: Kernel) -> bool:

@@ -48,12 +48,13 @@ class Fekete(Differentiable):
     def value(self, problem: Problem, points: Points) -> float:
         power = power_of(problem, points)
         lost = len(points) - len(power.used)
+        of_used = float(np.log(power.pivots).sum() + power.log_det_gain)
         if not lost:
-            return float(np.log(power.pivots).sum() + power.log_det_gain)
+            return of_used
         if not power.noise or len(np.unique(points, axis=0)) < len(points):
             return -math.inf
         problem.note("the kernel matrix is numerically singular, so the true value is lower")
-        return float(np.log(power.pivots).sum() + lost * math.log(power.noise / NOISE_MARGIN))
+        return of_used + lost * math.log(power.noise / NOISE_MARGIN)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         """∂/∂xᵢ = 2 Σⱼ (K⁻¹)ᵢⱼ ∇K(xᵢ, xⱼ), at a cost of O(n³)."""
