@@ -109,3 +109,16 @@ ZONES = pd.DataFrame({"x": [0.0, 1, 20, 30, 40], "y": 0.0, "zone": list("aabbb")
 def test_a_quota_that_cannot_be_met_names_what_closed_its_sites(request_, words):
     with pytest.raises(ps.InfeasibleError, match=words):
         ps.select(2, domain=ZONES, quotas={"zone": 1}, selector="greedy", **request_)
+
+
+@pytest.mark.parametrize(
+    ("request_", "words"),
+    [
+        ({"domain": {"a": [0, 900], "b": [0, 900]}}, "a share of a factor's range"),
+        ({"domain": FIELD, "scale": "range"}, "scaled units"),
+        ({"domain": "box(bounds=[[5, 9], [45, 48]])", "geographic": True}, "length_scale in km"),
+    ],
+)
+def test_the_advice_on_a_length_scale_names_the_units_that_the_kernel_sees(request_, words):
+    with pytest.warns(ps.PointsmithWarning, match=words):
+        ps.select(4, kernel="matern(length_scale=0.001)", selector="greedy", **request_)

@@ -113,7 +113,8 @@ def too_few_candidates(n: int, count: int) -> InfeasibleError:
     """The error for more points than places."""
     return too_many_points(
         f"n is {n:,}, but only {count:,} distinct candidates are open to new points. "
-        "Lower n, allow replicates, add candidates, or loosen existing, exclude and min_distance."
+        "Lower n, add candidates, or loosen existing, exclude and min_distance. Without "
+        "min_distance, replicates may be allowed."
     )
 
 

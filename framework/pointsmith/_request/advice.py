@@ -12,6 +12,7 @@ from pointsmith._problem.targets import REGION_SIZE
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Matrix, Points
 
 #: A sample of this size shows the ranges of the axes, and whether labels recur.
@@ -85,7 +86,9 @@ def _silent_axes(problem: Problem, setting: Setting, kernel: Kernel | None) -> N
         if not space.keeps_units:
             unit = " of its range"
             way_out = "Narrow each factor's range to the values that where allows."
-    short, long = np.flatnonzero(silent)[:_MOST_NAMED], ranges.argmax()
+    # A category has an axis for each label, and is named once.
+    short = list({names[axis]: axis for axis in np.flatnonzero(silent)}.values())[:_MOST_NAMED]
+    long = ranges.argmax()
     *spans, longest = (f"{names[axis]} spans {ranges[axis]:.3g}{unit}" for axis in [*short, long])
     caveat(
         f"An axis has almost no say in the distances: {', '.join(spans)}, and {longest}. {way_out}"
@@ -122,8 +125,18 @@ def _short_length_scale(problem: Problem, kernel: Kernel) -> None:
         distance = f"{apart:.3g} {problem.domain.metric.unit}".strip()
         caveat(
             f"The kernel's length scale is far below the spacing of the points, about {distance}, "
-            "so that all designs score nearly alike. Give a length_scale in the domain's units."
+            f"so that all designs score nearly alike. Give a length_scale {_units(problem)}."
         )
+
+
+def _units(problem: Problem) -> str:
+    """What a kernel's lengths are measured in."""
+    space = problem.domain.metric
+    if isinstance(space, FactorSpace) and not space.keeps_units:
+        return "as a share of a factor's range"
+    if isinstance(space, ScaledSpace):
+        return "in the scaled units"
+    return f"in {space.unit}" if space.unit else "in the domain's units"
 
 
 def _text_columns(setting: Setting, request: Request) -> None:

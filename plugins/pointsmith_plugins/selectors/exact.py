@@ -27,8 +27,8 @@ class Exact(Selector):
     def select(self, problem: Problem) -> Selection:
         if not problem.domain.finite or problem.remote:
             raise CapabilityError(
-                "exact needs a finite domain in one process. Give a table or grid=..., and no "
-                "scheduler; or use auto."
+                "exact needs a finite domain in one process. Give a table of the candidates or a "
+                "shape with grid=..., and no scheduler; or use auto."
             )
         best = scored(problem, Auto().select(problem))
         engines: set[str] = set()
