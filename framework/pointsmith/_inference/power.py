@@ -286,7 +286,7 @@ class _UnknownMean:
             )
         known = self._known
         inner = _triangular(known._factor, values[known.used], False)
-        fitted = np.linalg.lstsq(self._whitened, inner)[0]
+        fitted = np.asarray(np.linalg.lstsq(self._whitened, inner)[0])
         residuals = np.array(values, dtype=np.float64)
         residuals[known.used] -= self._terms @ fitted
         return partial(_with_mean, self._trend, fitted, known.interpolant(residuals))
