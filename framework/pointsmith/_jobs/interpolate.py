@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._inference.power import power_function
+from pointsmith._inference.power import power_function, variance_at
 from pointsmith._io.numbers import read_values
 from pointsmith._jobs.context import running
 from pointsmith._limits import require_memory
@@ -48,8 +48,7 @@ class Interpolant:
     def power(self, x: forms.PointsLike) -> Vector:
         """The power function at these points."""
         with self._read(x) as at, one_blas_thread():
-            region = np.vstack([at, self._points])
-            return np.sqrt(power_function(self._kernel, self._points, region).variance(at))
+            return np.sqrt(variance_at(self._kernel, self._points, at))
 
     @contextmanager
     def _read(self, x: forms.PointsLike) -> Iterator[Points]:
