@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,10 +36,24 @@ class Interpolant:
 
     def __init__(self, setting: Setting, points: Points, values: Array) -> None:
         assert setting.kernel is not None
-        self._setting, self._kernel, self._points = setting, setting.kernel, points
+        self._space, self._covariates = setting.space, setting.covariates
+        self._kernel, self._points, self._values = setting.kernel, points, values
         self._shape = values.shape[1:]
+        self._solve()
+
+    def _solve(self) -> None:
+        points = self._points
         plain = power_function(self._kernel, points, points, precise_below=_SERIES_BELOW)
-        self._function = plain.interpolant(values.reshape(len(values), -1))
+        self._function = plain.interpolant(self._values.reshape(len(points), -1))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the factored matrix, which is n times the size of the rest."""
+        return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        with one_blas_thread():
+            self._solve()
 
     def __call__(self, x: forms.PointsLike) -> Array:
         """The values at these points."""
@@ -53,7 +68,7 @@ class Interpolant:
     @contextmanager
     def _read(self, x: forms.PointsLike) -> Iterator[Points]:
         """The embedded points. Meanwhile the kernel knows their columns, if it reads any."""
-        space, covariates = self._setting.space, self._setting.covariates
+        space, covariates = self._space, self._covariates
         assert covariates is not None
         at = space.embed(read_points("x", x, space))
         with covariates.knowing("x", x, at):
