@@ -14,7 +14,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pointsmith as ps
+from pointsmith._cluster import connection, tasks
 from pointsmith._cluster.remote import _RemoteScan
+from pointsmith._meter import TimeUp
 from support import MATERN, SQUARE, cloud
 
 JOBS = {
@@ -146,6 +148,38 @@ def test_a_killed_worker_does_not_change_the_points(job, sites, monkeypatch):
         found = ps.select(150, domain=sites, scheduler=own, **JOBS[job])
     assert len(changes) > 4
     assert found.indices.tolist() == expected.indices.tolist()
+
+
+@pytest.mark.parametrize("status", ["interrupted", "time limit"])
+def test_a_stopped_search_frees_the_workers(client, status, monkeypatch):
+    def busy():
+        return any(client.run(lambda: bool(tasks._running)).values())
+
+    have_ended, stopped = tasks._have_ended, []
+
+    def stop_once_busy(*arguments):
+        if not stopped and busy():
+            stopped.append(True)
+            raise KeyboardInterrupt if status == "interrupted" else TimeUp
+        return have_ended(*arguments)
+
+    monkeypatch.setattr(tasks, "_have_ended", stop_once_busy)
+    workers = set(client.nthreads())
+    design = ps.select(30, domain=SQUARE, model="polynomial(5)", effort=1000, scheduler=client)
+    assert design.status.startswith(status)
+    assert len(design.points) == 30
+    assert not busy()
+    assert set(client.nthreads()) == workers
+    assert client.submit(sum, [1, 2]).result(timeout=30) == 3
+
+
+def test_a_local_cluster_leaves_the_environment_as_it_was(monkeypatch):
+    for name in ("PYTHONHASHSEED", "MALLOC_TRIM_THRESHOLD_", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(connection, "cores", lambda: 1)
+    before = dict(os.environ)
+    ps.select(2, domain=cloud(9), selector="greedy", scheduler="local")
+    assert dict(os.environ) == before
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith._numerics import forks
+from pointsmith._numerics import parallel
 from support import MATERN, SQUARE, cloud, matern, variance
 
 SITES = cloud(600, seed=7)
@@ -32,9 +32,8 @@ def test_more_effort_is_never_worse(name):
 @pytest.mark.parametrize("name", REQUESTS)
 def test_the_points_do_not_depend_on_the_cores(name, monkeypatch):
     found = []
-    for cores, can_fork in [(1, False), (2, forks._CAN_FORK), (5, False)]:
-        monkeypatch.setattr(forks, "cores", lambda cores=cores: cores)
-        monkeypatch.setattr(forks, "_CAN_FORK", can_fork)
+    for cores in (1, 2, 5):
+        monkeypatch.setattr(parallel, "cores", lambda cores=cores: cores)
         found.append(ps.select(17, effort=0.05, **REQUESTS[name]).points)
     assert all(np.array_equal(found[0], other) for other in found[1:])
 

@@ -1,20 +1,23 @@
 """Reaching a scheduler."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from pointsmith._caveats import caveat
-from pointsmith._cluster.remote import alone, gather, remote_sites
+from pointsmith._cluster.remote import remote_sites
+from pointsmith._cluster.tasks import on_workers
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.parquet import PARQUET
 from pointsmith._io.paths import locate
 from pointsmith._io.sources import suffix
 from pointsmith._machine import cores
+from pointsmith._meter import Meter
+from pointsmith._process import Shared
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
 
@@ -43,12 +46,29 @@ class Cluster:
             return None
         return on_earth(sites, request.geographic)
 
-    def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+    def map(
+        self, meter: Meter, function: Callable[[Any], Any], jobs: Iterable[Any]
+    ) -> Iterable[Any]:
         """`function` of each job, on any worker."""
-        return gather(
-            self.client,
-            [self.client.submit(partial(alone, function), job, pure=False) for job in jobs],
-        )
+        return on_workers(self.client, meter, function, jobs)
+
+
+@Shared
+@contextmanager
+def _restoring_environment() -> Iterator[None]:
+    """Dask sets some variables in this process for its workers to inherit, and leaves them set."""
+    import dask.config
+
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ", {}), "PYTHONHASHSEED"]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager
@@ -63,6 +83,7 @@ def connect(scheduler: object) -> Iterator[Cluster]:
     with ExitStack() as stack:
         client: Any = scheduler
         if scheduler == "local":
+            stack.enter_context(_restoring_environment)
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
                 n_workers=cores(),

@@ -17,7 +17,8 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._cluster.partitions import Partition, partitions
-from pointsmith._errors import CapabilityError, SolverError
+from pointsmith._cluster.tasks import gather
+from pointsmith._errors import CapabilityError
 from pointsmith._io.columns import coordinate_columns
 from pointsmith._io.paths import input_path
 from pointsmith._io.table import Table
@@ -29,43 +30,12 @@ from pointsmith._space.names import are_lon_lat
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Matrix, Points
 
-#: Seconds between looks at whether the cluster still has workers.
-_POLL = 5
-#: Seconds that a cluster may be without workers, while it replaces lost ones.
-_PATIENCE = 60
 #: The rows that the client reads, to tell which columns are coordinates.
 _HEAD_ROWS = 200
 
 # In each worker: for a scan and a partition, the state and how much of the log it has seen.
 _held: dict[tuple[str, int], tuple[Any, int]] = {}
 _locks: dict[tuple[str, int], threading.Lock] = {}
-
-
-def alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a worker, with BLAS limited as it is in the client."""
-    with one_blas_thread():
-        return function(*arguments)
-
-
-def gather(client: Any, futures: list[Any]) -> list[Any]:
-    """The results. Losing every worker is an error, not an endless wait."""
-    import distributed
-
-    try:
-        while True:
-            with suppress(TimeoutError), client.as_current():
-                distributed.wait(futures, timeout=_POLL)
-                return list(client.gather(futures))
-            try:
-                client.wait_for_workers(1, timeout=_PATIENCE)
-            except TimeoutError:
-                raise SolverError(
-                    "The Dask cluster has no workers left. Start some, and run again."
-                ) from None
-    except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-        raise SolverError(
-            f"The Dask cluster failed: {error!r}. Check its workers' logs and memory."
-        ) from None
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """One run of a selector, for one number of points."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from pointsmith._errors import CapabilityError
 from pointsmith._jobs.context import Job
 from pointsmith._meter import TimeUp
-from pointsmith._numerics.forks import on_all_cores
+from pointsmith._numerics.parallel import on_all_cores
 from pointsmith._problem.completion import spread
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem, missing_capability
@@ -43,9 +44,9 @@ class Search:
         job, criterion = self.job, self.criterion
         problem = build_problem(n, self.setting, criterion, job.meter, job.request)
         if job.cluster:
-            problem = problem.but(map=job.cluster.map)
+            problem = problem.but(map=partial(job.cluster.map, job.meter))
         elif criterion.concurrent:
-            problem = problem.but(map=on_all_cores)
+            problem = problem.but(map=partial(on_all_cores, job.meter))
         _check_fit(self.selector, problem)
         criterion.check(problem, problem.total)
         return problem

@@ -1,97 +1,100 @@
-"""Independent jobs on all cores, also where they hold Python's lock.
+"""Jobs in forked processes, for work that holds the GIL, if this process has no other thread.
 
-A forked process starts in milliseconds, with all that its parent has loaded and computed. A job
-gives the same result wherever it runs, so the parent simply redoes any that a child failed, could
-not send back, or hung on. That also raises a job's errors with their own tracebacks.
+A child starts in milliseconds with all that its parent has loaded. It would also inherit the locks
+that other threads hold, and wait on them for ever. A job gives the same result wherever it runs,
+so the parent redoes any that a child failed. That raises a job's errors with their own tracebacks.
 """
 
+import ctypes
 import os
 import pickle
-import selectors
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from typing import Any, TypeVar
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
 
-from pointsmith._machine import cores
-from pointsmith._numerics.parallel import in_threads, on_one_core
-from pointsmith._process import muted_warnings
-
-T = TypeVar("T")
-# A child that needs this many times the parent's time, and these seconds more, is taken to hang.
-_PATIENCE, _GRACE_SECONDS = 4, 5.0
-_READ_BYTES = 2**20
-# Elsewhere there is no fork, or system libraries break under it. Threads serve there.
-_CAN_FORK = sys.platform == "linux"
+#: The option of Linux's `prctl` that sends a process a signal when its parent ends.
+_PR_SET_PDEATHSIG = 1
+#: The system may list a thread for a moment after it was joined.
+_LINGER_SECONDS = 0.002
 
 
-def on_all_cores(function: Callable[[Any], T], jobs: Iterable[Any]) -> list[T]:
-    """`function` of each job. It must change nothing that it shares with the others."""
-    listed = list(jobs)
-    workers = min(cores(), len(listed))
-    if workers < 2:
-        return [function(job) for job in listed]
-    if not _CAN_FORK:
-        return in_threads(function, listed)
-    shares = [listed[worker::workers] for worker in range(workers)]
-    children: list[_Child] = []
-    results: list[Any] = [None] * len(listed)
+def can_fork(libraries: Iterable[Any]) -> bool:
+    """Whether the system counts one thread, once the BLAS `libraries` have ended theirs."""
+    # Elsewhere there is no fork, or system libraries break under it.
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    for library in libraries:
+        # OpenBLAS calls this itself before any fork, and starts its threads again when needed.
+        if shut_down := getattr(library.dynlib, "blas_thread_shutdown_", None):
+            shut_down()
+    if not _has_one_thread():
+        time.sleep(_LINGER_SECONDS)
+    return _has_one_thread()
+
+
+def _has_one_thread() -> bool:
+    with suppress(OSError):
+        return len(list(Path("/proc/self/task").iterdir())) == 1
+    return False
+
+
+def in_forks(
+    function: Callable[[Any], Any], jobs: Sequence[Any], count: int, results: dict[int, Any]
+) -> None:
+    """Fill `results`, by the jobs' numbers, with this process and `count` − 1 children."""
+
+    def share(first: int) -> dict[int, Any]:
+        return {number: function(jobs[number]) for number in range(first, len(jobs), count)}
+
+    with ExitStack() as children:
+        pipes = {first: _fork(share, first, children) for first in range(1, count)}
+        for number in range(0, len(jobs), count):
+            results[number] = function(jobs[number])
+        for first, pipe in pipes.items():
+            results.update(_answer(pipe) or share(first))
+
+
+def _fork(function: Callable[[Any], Any], argument: Any, children: ExitStack) -> int | None:
+    """Start a child that ends with `children`, and give the pipe that it answers on, if any."""
+    parent = os.getpid()
+    # Ctrl-C must neither take the child into the caller's code, nor come before it is on record.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        with on_one_core():
-            children.extend(_Child(function, share) for share in shares[1:])
-            began = time.monotonic()
-            results[::workers] = [function(job) for job in shares[0]]
-        deadline = began + _PATIENCE * (time.monotonic() - began) + _GRACE_SECONDS
-        for worker, child in enumerate(children, 1):
-            sent = child.results(deadline)
-            results[worker::workers] = sent or [function(job) for job in shares[worker]]
-    finally:
-        for child in children:
-            child.end()
-    return results
-
-
-class _Child:
-    """A process that does some jobs, and writes their results to a pipe."""
-
-    def __init__(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> None:
-        self._pipe, writing = os.pipe()
-        self._pid: int | None = None
-        # Python warns of forking beside threads. A child that one of their locks stops is replaced.
-        with suppress(OSError, RuntimeError), muted_warnings("This process .* is multi-threaded"):
-            self._pid = os.fork()
-        if self._pid == 0:
-            try:
-                os.close(self._pipe)
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
-                answer = pickle.dumps([function(job) for job in jobs])
-                with os.fdopen(writing, "wb") as pipe:
-                    pipe.write(answer)
-            finally:
-                os._exit(0)  # without the parent's exit handlers, or its buffered output
-        os.close(writing)
-
-    def results(self, deadline: float) -> list[Any] | None:
-        """What it sent, if all of that has come by the deadline."""
-        received = b""
-        with selectors.DefaultSelector() as waiting:
-            waiting.register(self._pipe, selectors.EVENT_READ)
-            while waiting.select(max(deadline - time.monotonic(), 0.0)):
-                more = os.read(self._pipe, _READ_BYTES)
-                if not more:
-                    break
-                received += more
-                # The end of the file may come late, if another thread has forked meanwhile.
-                with suppress(pickle.UnpicklingError, EOFError):
-                    return list(pickle.loads(received))
+        reading, writing = os.pipe()
+        children.callback(os.close, reading)
+        with os.fdopen(writing, "wb") as pipe:
+            child = os.fork()
+            if child == 0:
+                try:
+                    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+                    if os.getppid() == parent:
+                        pickle.dump(function(argument), pipe)
+                        pipe.flush()
+                finally:
+                    os._exit(0)  # without the parent's exit handlers, or its buffered output
+        children.callback(_end, child)
+        return reading
+    except (OSError, RuntimeError):  # the system allows no more, or Python is shutting down
         return None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
-    def end(self) -> None:
-        """Stop it, if it still runs, and collect it."""
-        os.close(self._pipe)
-        if self._pid:
-            with suppress(ProcessLookupError, ChildProcessError):
-                os.kill(self._pid, signal.SIGKILL)
-                os.waitpid(self._pid, 0)
+
+def _answer(pipe: int | None) -> Any:
+    """What a child sent, or None if it failed."""
+    if pipe is not None:
+        with open(pipe, "rb", closefd=False) as stream, suppress(pickle.UnpicklingError, EOFError):
+            return pickle.load(stream)
+    return None
+
+
+def _end(child: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)

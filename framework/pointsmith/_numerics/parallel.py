@@ -4,18 +4,19 @@ NumPy and SciPy each ship a BLAS whose threads fight over small systems. Fixed c
 results independent of the number of cores.
 """
 
-import math
-import os
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pointsmith._machine import cores
+from pointsmith._meter import Meter, cut_short, halt, lending_token
+from pointsmith._numerics.forks import can_fork, in_forks
+from pointsmith._numerics.threads import Team
 from pointsmith._process import Shared
 from pointsmith._types import Array
 
@@ -24,11 +25,8 @@ T = TypeVar("T")
 _CHUNK_FLOATS = 2**16
 # With fewer rows in a chunk the calls cost more than the arithmetic.
 _LEAST_CHUNK_ROWS = 64
-# Fewer chunks are done before other threads have woken.
-_LEAST_THREADED_CHUNKS = 4
-# Handing over each small chunk alone would cost more than the chunk. So many still share evenly.
-_MOST_BATCHES = 64
-_THREAD_NAME = "pointsmith"
+# Fewer chunks are done before a thread has started.
+_LEAST_CHUNKS_EACH = 2
 
 
 class _ThisThread(threading.local):
@@ -37,34 +35,6 @@ class _ThisThread(threading.local):
 
 
 _this_thread = _ThisThread()
-
-
-@contextmanager
-def on_one_core() -> Iterator[None]:
-    """Keep this thread's loops from spreading over the cores."""
-    before, _this_thread.has_one_core = _this_thread.has_one_core, True
-    try:
-        yield
-    finally:
-        _this_thread.has_one_core = before
-
-
-def in_threads(function: Callable[[Any], T], jobs: list[Any]) -> list[T]:
-    """`function` of each job, on threads that wait for no other's chunks."""
-    pool = ThreadPoolExecutor(cores(), _THREAD_NAME, _start_worker)
-    try:
-        return list(pool.map(function, jobs))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), _THREAD_NAME, _start_worker)
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 @cache
@@ -78,9 +48,9 @@ def _libraries() -> tuple[list[Any], list[Any]]:
     for library in ThreadpoolController().lib_controllers:
         # It depends on the build and the system, so try whether another thread's change shows.
         before = library.num_threads
-        other = threading.Thread(target=library.set_num_threads, args=[2 if before == 1 else 1])
-        other.start()
-        other.join()
+        other = Team(library.set_num_threads, [2 if before == 1 else 1])
+        other.start(1, nullcontext)
+        other.wait()
         if library.num_threads == before:
             of_thread.append(library)
         else:
@@ -110,12 +80,57 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def _start_worker() -> None:
-    """Set the limits that a new thread does not inherit."""
-    _this_thread.has_one_core = True
-    with _one_thread_in_process:
-        for library in _libraries()[1]:
-            library.set_num_threads(1)
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Keep this thread's loops, and its BLAS, from spreading over the cores."""
+    before, _this_thread.has_one_core = _this_thread.has_one_core, True
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _this_thread.has_one_core = before
+
+
+def on_all_cores(meter: Meter, function: Callable[[Any], T], jobs: Iterable[Any]) -> Iterable[T]:
+    """`function` of each job. It must change nothing that it shares with the others.
+
+    The jobs run in forked processes if that is safe, since many hold the GIL, and else on threads.
+    """
+    listed = list(jobs)
+    count = 1 if _this_thread.has_one_core else min(cores(), len(listed))
+    if count < 2:
+        return map(function, listed)
+    results: dict[int, T] = {}
+    try:
+        with _on_one_core():
+            if can_fork(chain(*_libraries())):
+                in_forks(function, listed, count, results)
+            else:
+                _in_threads(meter, Team(function, listed, results), count)
+    except KeyboardInterrupt as stop:
+        return cut_short(results, stop)
+    return [results[number] for number in range(len(listed))]
+
+
+def _in_threads(meter: Meter, team: Team[T], count: int) -> None:
+    """Run the team, while this thread waits for Ctrl-C.
+
+    After that or an error, the time runs out for the branches of `meter`, and the jobs that have
+    begun are awaited. A second Ctrl-C ends that wait.
+    """
+    with lending_token(meter) as token:
+        try:
+            if team.start(count, _on_one_core):
+                team.wait(until_error=True)
+            else:
+                team.work()
+        except BaseException as error:
+            team.errors.append(error)
+        if team.errors:
+            halt(token)
+        team.wait()
+    if team.errors:
+        raise team.errors[0]
 
 
 def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
@@ -149,12 +164,21 @@ def in_chunks(work: Callable[[slice], T], rows: int, width: int) -> list[T]:
     power_of_two = 2 ** fitting.bit_length() // 2  # the largest that fits
     size = max(_LEAST_CHUNK_ROWS, power_of_two)
     parts = [slice(start, min(start + size, rows)) for start in range(0, max(rows, 1), size)]
-    if len(parts) < _LEAST_THREADED_CHUNKS or _this_thread.has_one_core:
+    if len(parts) < 2 * _LEAST_CHUNKS_EACH or _this_thread.has_one_core:
         return [work(part) for part in parts]
-    step = math.ceil(len(parts) / _MOST_BATCHES)
-    batches = [parts[start : start + step] for start in range(0, len(parts), step)]
-    done = _pool().map(lambda batch: [work(part) for part in batch], batches)
-    return [result for batch in done for result in batch]
+    team = Team(work, parts)
+    try:
+        with _on_one_core():
+            team.start(min(cores(), len(parts) // _LEAST_CHUNKS_EACH) - 1, _on_one_core)
+            team.work()
+        team.wait()
+    except BaseException as error:
+        team.errors.append(error)
+        team.wait()
+        raise
+    if team.errors:
+        raise team.errors[0]
+    return [team.results[number] for number in range(len(parts))]
 
 
 def gram(block: Callable[[slice], Array], count: int, columns: int, depth: int = 1) -> Array:

@@ -108,7 +108,8 @@ class Problem:
     #: Scales a search's work.
     effort: float = 1.0
     #: Calls a function on each of some independent jobs: on a cluster if there is one, else on
-    #: all cores if the criterion is `concurrent`.
+    #: all cores if the criterion is `concurrent`. If the run is stopped, reading the results
+    #: gives those of the first jobs that ended, and then raises `KeyboardInterrupt`.
     map: Callable[..., Any] = map
     #: What `offer` and `note` have left.
     record: Record = field(default_factory=Record)
@@ -264,7 +265,8 @@ class Problem:
     def branch(self) -> Problem:
         """The same problem for one of several jobs, with a record and a meter of its own."""
         other = self.aside(meter=self.meter.branch())
-        other._memo.update(self._memo)
+        for key, known in self._memo.items():  # a job may go on filling a container
+            other._memo[key] = known.copy() if type(known) in (dict, list, set) else known
         return self._informing(other)
 
     def among(self, candidates: Points) -> Problem:

@@ -7,9 +7,8 @@ changes nothing.
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -25,18 +24,15 @@ Method = Callable[[Problem, list[Selection], np.random.Generator, int], Iterator
 
 @dataclass(frozen=True)
 class _Caller:
-    """The progress bar and the record, which a chain reaches only from the caller's own thread."""
+    """What a chain tells the caller as it goes, if it runs in the caller's process."""
 
-    problem: Problem | None = None
+    process: int | None = None
     show: Callable[[float], object] | None = None
-    thread: tuple[int, int] | None = None
+    #: Each chain's best design, for when Ctrl-C keeps its result from arriving.
+    bests: list[Selection] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type["_Caller"], tuple[()]]:
         return _Caller, ()
-
-    @property
-    def is_here(self) -> bool:
-        return self.thread == (os.getpid(), threading.get_ident())
 
 
 def run_chains(
@@ -47,13 +43,19 @@ def run_chains(
     The best of all is left on offer.
     """
     count = policy.chains(problem.effort)
-    with problem.meter.bar("search", 1.0) as show:
-        caller = _Caller(problem, show, (os.getpid(), threading.get_ident()))
+    found: list[list[Selection]] = []
+    with problem.meter.bar("search", count) as show:
+        caller = _Caller(os.getpid(), show)
         run = partial(_chain, problem, method, starts, usual, caller)
-        found = list(problem.map(run, range(count)))
-    for leaders in found:
-        if leaders:
-            problem.offer(leaders[-1])
+        try:
+            for leaders in problem.map(run, range(count)):
+                found.append(leaders)
+                if leaders:
+                    problem.offer(leaders[-1])
+        except KeyboardInterrupt:
+            for best in caller.bests:
+                problem.offer(best)
+            raise
     return found
 
 
@@ -82,18 +84,19 @@ def _chain(
                 if loss < least:
                     least = loss
                     leaders.append(found)
-            if caller.is_here and caller.show:
-                chains = policy.chains(problem.effort)
-                caller.show((number + policy.LEAST_CHAINS * problem.meter.used / work) / chains)
+            if caller.show and caller.process == os.getpid():
+                # Chains run side by side, and this one stands for those that cannot report.
+                earlier = number - number % policy.LEAST_CHAINS
+                caller.show(earlier + policy.LEAST_CHAINS * min(problem.meter.used / work, 1))
             if problem.meter.used >= work or repeats >= policy.REPEATS * max(problem.effort, 1):
                 break
             problem.meter.check()
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         best = problem.record.best  # a try that was cut short may have left a better one
         if best is not None and best.value is not None:
             leaders.append(best)
-        if caller.is_here and caller.problem and problem.meter.seconds_left() != 0:
-            if leaders:  # it was Ctrl-C, for which the other chains are not awaited
-                caller.problem.offer(leaders[-1])
+        if type(stop) is KeyboardInterrupt:  # Ctrl-C itself, as the meter raises a subclass
             raise
+    finally:
+        caller.bests.extend(leaders[-1:])
     return leaders
