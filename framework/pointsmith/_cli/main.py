@@ -1,5 +1,6 @@
 """The commands. Nothing heavy is imported until one of them runs."""
 
+import io
 import os
 import sys
 import warnings
@@ -116,6 +117,9 @@ def _say(kind: str, text: object) -> None:
 
 def main() -> None:
     """Exit with 0 when done, 2 on bad input, and 1 on anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows has a legacy encoding, which lacks the symbols in the plugins' help.
+        sys.stdout.reconfigure(errors="backslashreplace")
     before = talkative.set(True)  # the summary goes to the same stream
     try:
         with warnings.catch_warnings():

@@ -1,8 +1,9 @@
 """Numba, for the few loops that NumPy cannot express."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from pointsmith._meter import announce
 
@@ -10,8 +11,9 @@ from pointsmith._meter import announce
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """A decorator that compiles a loop with Numba, for work that NumPy cannot express.
 
-    It compiles on first use, and keeps the result on disk if any folder allows it. This imports
-    Numba, so import a module that uses it only when its loops are needed.
+    It compiles on first use, and keeps the result on disk if any folder allows it. A damaged or
+    full cache costs only the time to compile again. This imports Numba, so import a module that
+    uses it only when its loops are needed.
 
     Parameters
     ----------
@@ -37,13 +39,35 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     import numba
 
-    result: Callable[..., Any]
-    try:
-        result = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:
-        result = numba.njit(nogil=True, error_model="numpy")(function)
+    result: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source file
+        result._cache = _forgiving_cache()(function)  # Numba has no public way to choose the class
     _announcer().functions.add(result)
-    return result
+    return cast(Callable[..., Any], result)
+
+
+@cache
+def _forgiving_cache() -> Any:
+    """Numba's cache on disk, whose failures count as misses."""
+    from numba.core.caching import FunctionCache
+
+    class ForgivingCache(FunctionCache):  # type: ignore[misc]
+        def load_overload(self, *arguments: Any) -> Any:
+            return self._or_forget(super().load_overload, *arguments)
+
+        def save_overload(self, *arguments: Any) -> None:
+            self._or_forget(super().save_overload, *arguments)
+
+        def _or_forget(self, method: Callable[..., Any], *arguments: Any) -> Any:
+            try:
+                return method(*arguments)
+            except Exception:  # unpickling a damaged file can raise anything
+                # The index is damaged, or names a file that is damaged or was not replaced.
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+    return ForgivingCache
 
 
 @cache

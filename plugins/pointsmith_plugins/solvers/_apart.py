@@ -15,9 +15,22 @@ from pathlib import Path
 from pointsmith import ConeProgram, ConeResult
 
 _SCRIPT = """
-import pathlib, pickle, sys
+import contextlib, os, pathlib, pickle, shutil, sys, threading, time
+import psutil
+
+answer = pathlib.Path(sys.argv[1])
+
+def end_with_parent():  # which cannot clean up if it is killed
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(int(sys.argv[2]))
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    shutil.rmtree(answer.parent, ignore_errors=True)
+    os._exit(1)
+
+threading.Thread(target=end_with_parent, daemon=True).start()
 solve, program = pickle.load(sys.stdin.buffer)
-pathlib.Path(sys.argv[1]).write_bytes(pickle.dumps(solve(program)))
+answer.write_bytes(pickle.dumps(solve(program)))
 """
 
 
@@ -31,7 +44,7 @@ def solve_apart(solve: Callable[[ConeProgram], ConeResult], program: ConeProgram
         answer = Path(folder, "answer")
         try:
             ended = subprocess.run(
-                [sys.executable, "-P", "-c", _SCRIPT, answer],
+                [sys.executable, "-P", "-c", _SCRIPT, answer, str(os.getpid())],
                 input=pickle.dumps((solve, program)),
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
                 stdout=subprocess.PIPE,
