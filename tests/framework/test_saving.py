@@ -5,6 +5,7 @@ import io
 import os
 import sqlite3
 import stat
+import zipfile
 from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 
@@ -205,9 +206,12 @@ def test_points_cut_short_on_standard_output_are_reported(cli, buffering):
 @posix
 def test_a_full_disk_is_not_blamed_on_the_archive_that_is_unpacked():
     ring = shapely.Point(0, 0).buffer(1, quad_segs=50)
-    gpd.GeoDataFrame(geometry=[ring], crs=32633).to_file("lake.shp.zip")
+    gpd.GeoDataFrame(geometry=[ring], crs=32633).to_file("lake.shp")
+    with zipfile.ZipFile("lake.zip", "w") as archive:
+        for suffix in (".shp", ".shx", ".dbf", ".prj"):
+            archive.write(f"lake{suffix}")
     with disk_with_room(1000), pytest.raises(ps.InputError, match=r"Cannot unpack.*TMPDIR"):
-        ps.create("domain", "polygon", path="lake.shp.zip")
+        ps.create("domain", "polygon", path="lake.zip")
 
 
 @pytest.mark.parametrize(
