@@ -16,6 +16,7 @@ def choose(n, **request):
     return ps.select(n, selector="greedy", effort=0.05, **request).points
 
 
+@pytest.mark.filterwarnings("ignore:Distances are measured on the map")
 @settings(derandomize=True, max_examples=12, deadline=None)
 @given(
     st.integers(-180, 170), st.integers(-80, 70), st.sampled_from([4326, 4674, 3857]), st.booleans()
@@ -69,6 +70,7 @@ def test_existing_points_come_back_as_they_were_given():
     assert design.existing.tolist() == [[-175.3, 4.1]]
 
 
+@pytest.mark.filterwarnings("ignore:Distances are measured on the map")
 def test_a_design_is_reprojected_when_it_is_extended(tmp_path):
     first = ps.select(2, domain=FIELD, selector="greedy")
     first.save(tmp_path / "first.json")
