@@ -5,6 +5,7 @@ change, and restores that. Here a change is either counted, so that the last to 
 applies to the calling thread alone.
 """
 
+import os
 import re
 import sys
 import threading
@@ -37,6 +38,20 @@ class Shared(ContextDecorator):
             self._users -= 1
             if not self._users:
                 self._undo.close()
+
+
+@contextmanager
+def restoring_variables(*names: str) -> Iterator[None]:
+    """Put back these environment variables, which a library sets and leaves set."""
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 class _Diversion(threading.local):

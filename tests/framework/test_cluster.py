@@ -182,6 +182,14 @@ def test_a_local_cluster_leaves_the_environment_as_it_was(monkeypatch):
     assert dict(os.environ) == before
 
 
+def test_local_workers_outlive_a_terminals_ctrl_c(monkeypatch):
+    monkeypatch.setattr(connection, "cores", lambda: 1)
+    with connection.connect("local") as local:
+        (worker,) = local.client.run(os.getpid).values()
+        os.kill(worker, signal.SIGINT)
+        assert local.client.submit(os.getpid).result(timeout=30) == worker
+
+
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as reserved:  # a port of our own, on which nothing listens
         reserved.bind(("127.0.0.1", 0))

@@ -1,9 +1,9 @@
 """Reaching a scheduler."""
 
 import logging
-import os
+import signal
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from pointsmith._io.paths import locate
 from pointsmith._io.sources import suffix
 from pointsmith._machine import cores
 from pointsmith._meter import Meter
-from pointsmith._process import Shared
+from pointsmith._process import Shared, restoring_variables
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request
 
@@ -54,21 +54,12 @@ class Cluster:
 
 
 @Shared
-@contextmanager
-def _restoring_environment() -> Iterator[None]:
-    """Dask sets some variables in this process for its workers to inherit, and leaves them set."""
+def _restoring_environment() -> AbstractContextManager[None]:
+    """Dask sets some variables in this process, for its workers to inherit."""
     import dask.config
 
-    names = [*dask.config.get("distributed.nanny.pre-spawn-environ", {}), "PYTHONHASHSEED"]
-    before = {name: os.environ.get(name) for name in names}
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+    names = dask.config.get("distributed.nanny.pre-spawn-environ", {})
+    return restoring_variables(*names, "PYTHONHASHSEED", "__DASK_PARENT_PID")
 
 
 @contextmanager
@@ -82,7 +73,8 @@ def connect(scheduler: object) -> Iterator[Cluster]:
         ) from None
     with ExitStack() as stack:
         client: Any = scheduler
-        if scheduler == "local":
+        is_local = scheduler == "local"
+        if is_local:
             stack.enter_context(_restoring_environment)
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
@@ -109,4 +101,11 @@ def connect(scheduler: object) -> Iterator[Cluster]:
                 f"Cannot reach a Dask scheduler with workers at {brief(scheduler)}: {error}. "
                 'Check the address and that it is running, or use "local".'
             ) from None
+        if is_local:
+            # A terminal sends Ctrl-C to the workers too, which would die with their best designs.
+            client.run(_ignore_ctrl_c, on_error="ignore")
         yield Cluster(client)
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -17,7 +17,7 @@ from pointsmith._machine import cores
 from pointsmith._meter import Meter, cut_short, halt, lending_token
 from pointsmith._numerics.forks import can_fork, in_forks
 from pointsmith._numerics.threads import Team
-from pointsmith._process import Shared
+from pointsmith._process import Shared, restoring_variables
 from pointsmith._types import Array
 
 T = TypeVar("T")
@@ -41,11 +41,14 @@ _this_thread = _ThisThread()
 def _libraries() -> tuple[list[Any], list[Any]]:
     """The BLAS and OpenMP libraries whose limit is the process's, and those with one a thread."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be found
-    from threadpoolctl import ThreadpoolController
 
+    with restoring_variables("KMP_DUPLICATE_LIB_OK"):  # the import sets it
+        from threadpoolctl import ThreadpoolController
+
+        libraries = ThreadpoolController().lib_controllers
     of_process: list[Any] = []
     of_thread: list[Any] = []
-    for library in ThreadpoolController().lib_controllers:
+    for library in libraries:
         # It depends on the build and the system, so try whether another thread's change shows.
         before = library.num_threads
         other = Team(library.set_num_threads, [2 if before == 1 else 1])
