@@ -6,6 +6,7 @@ import socket
 import tracemalloc
 from contextlib import contextmanager
 from decimal import Decimal
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pointsmith as ps
-from pointsmith._cluster import connection, tasks
+from pointsmith._cluster import connection, remote, tasks
 from pointsmith._cluster.remote import _RemoteScan
 from pointsmith._meter import TimeUp
 from support import MATERN, SQUARE, cloud
@@ -148,6 +149,16 @@ def test_a_killed_worker_does_not_change_the_points(job, sites, monkeypatch):
         found = ps.select(150, domain=sites, scheduler=own, **JOBS[job])
     assert len(changes) > 4
     assert found.indices.tolist() == expected.indices.tolist()
+
+
+def test_an_old_question_that_is_asked_again_applies_no_change_twice(monkeypatch):
+    monkeypatch.setattr("distributed.get_worker", lambda: SimpleNamespace(address="here"))
+    source, part = SimpleNamespace(block=lambda _: ()), SimpleNamespace(start=0)
+    log = [remote._Call(list), *(remote._Call("append", (number,)) for number in range(3))]
+    for length in 4, 2, 4:
+        answer, _ = remote._answer("scan", source, part, remote._Call("copy"), *log[:length])
+        assert answer == list(range(length - 1))
+    remote._forget("scan")
 
 
 @pytest.mark.parametrize("status", ["interrupted", "time limit"])

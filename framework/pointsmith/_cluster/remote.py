@@ -71,7 +71,8 @@ def _answer(
 
     key = scan, part.start
     with _locks.setdefault(key, threading.Lock()), one_blas_thread():
-        if key in _held:
+        # After a worker is lost, the scheduler may repeat a question that the state has passed.
+        if key in _held and _held[key][1] <= len(log):
             state, seen = _held.pop(key)
         else:
             state, seen = start.method(source.block(part)), 0
