@@ -108,14 +108,16 @@ def test_hadamards_argument_covers_interactions_and_two_labels():
     assert 0 <= 19 / 32 - design.bound < 1e-9
 
 
-MIXED = "factors(t={'range': [1, 100], 'log': True}, oil=['A', 'B', 'C'], k={'levels': [1, 2, 5]})"
+LOG = "{'range': [1, 100], 'log': True}"
+MIXED = f"factors(t=[1, 100], u={LOG}, oil=['A', 'B', 'C'], k={{'levels': [1, 2, 5]}})"
 
 
 @pytest.mark.parametrize(
     ("where", "is_used"), [(None, True), ("k < 5 and oil != 'C'", True), ("t < 10", False)]
 )
 def test_factors_are_bounded_at_all_their_levels(where, is_used):
-    request = {"domain": MIXED, "model": "formula('t + I(t**2) + oil + log(k)')", "where": where}
+    model = "formula('t + I(t**2) + u + oil + log(k)')"
+    request = {"domain": MIXED, "model": model, "where": where}
     design = bounded(36, replicates=True, **request)
     assert design.value <= design.bound
     assert (design.efficiency > 0.98) == is_used
@@ -131,6 +133,7 @@ class Noisier(Polynomial):
     "request_",
     [
         {"domain": "interval(1, 2)", "model": "formula('x + log(x)')"},
+        {"domain": f"factors(u={LOG})", "model": "formula('u + I(u**2)')"},
         {"domain": "interval(1, 2)", "model": Noisier(2)},
         {"domain": "ball", "model": "polynomial(2)"},
         {"domain": cube(12), "model": "polynomial(2, prior=1)"},
