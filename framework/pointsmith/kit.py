@@ -5,8 +5,8 @@ A first plugin needs few of them, and often only the checks of its parameters.
 Checking parameters, and telling the user
     `number`, `whole`, `one_of`, `array`, `points`, `require_memory`, `caveat`, `brief`
 Reading what the user gave
-    `read_array`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`, `read_polygons`,
-    `Expression`
+    `read_array`, `read_named`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
+    `read_polygons`, `Expression`
 Writing a kernel
     `Term`, `Covariates`, `not_positive_definite`
 Writing a domain or a model
@@ -50,7 +50,7 @@ from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
 from pointsmith._io.geojson import read_polygons
-from pointsmith._io.numbers import read_array, read_values
+from pointsmith._io.numbers import read_array, read_named, read_values
 from pointsmith._io.shapes import read_shapes
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows, largest
@@ -121,6 +121,7 @@ __all__ = [
     "points",
     "power_function",
     "read_array",
+    "read_named",
     "read_polygons",
     "read_shapes",
     "read_sites",

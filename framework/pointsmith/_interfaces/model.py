@@ -32,6 +32,7 @@ class Model(Plugin, ABC):
         "prior",
         "noise",
         "sites",
+        "site_names",
         "basis",
         "output",
         "for_factors",
@@ -75,6 +76,10 @@ class Model(Plugin, ABC):
 
     def sites(self) -> Points | None:
         """The only places that can be observed, if the model fixes them."""
+        return None
+
+    def site_names(self) -> Sequence[str] | None:
+        """What each of `sites` is called. Tables, readings and results then go by these names."""
         return None
 
     def domain(self) -> Domain | None:

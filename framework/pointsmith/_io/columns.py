@@ -84,7 +84,7 @@ def _guess(table: Table) -> list[int]:
             "polygon(path=...) or lines(path=...), or name the coordinates with columns."
         )
     everything = range(len(table.names))
-    found = [c for c in everything if not _is_label(table, c) and _has_numbers(table, c)]
+    found = [c for c in everything if not is_label(table, c) and _has_numbers(table, c)]
     bands = [column for column in found if is_number(table.names[column])]
     if len(bands) >= max(FEWEST_BANDS, len(found) / 2):
         return bands
@@ -122,7 +122,8 @@ def matching_columns(table: Table, names: Sequence[str]) -> list[int]:
     return found
 
 
-def _is_label(table: Table, column: int) -> bool:
+def is_label(table: Table, column: int) -> bool:
+    """Whether a column's name says that it holds ids."""
     name = table.names[column]
     return bool(_LABEL.fullmatch(name.strip().casefold()) or re.search(r"[a-z]I[Dd]$", name))
 

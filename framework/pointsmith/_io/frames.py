@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,7 @@ def _from_pandas(frame: Any, unnamed_index: bool) -> Table:
             index[name] = frame.index.get_level_values(level)
     columns = [_cells(column) for column in [*data, *index.values()]]
     table = IndexedTable(_SOURCE, [*names, *index], columns, headed=headed, index=tuple(index))
+    table = replace(table, labels=frame.index)
     if shapes is None:
         return sparing_index(table)
     crs = None if shapes.crs is None else read_crs(shapes.crs, _SOURCE)

@@ -66,6 +66,7 @@ def _one_point_a_row(table: Table) -> Table:
         table,
         columns=[[cells[row] for row in rows] for cells in table.columns],
         lines=None if table.lines is None else [table.lines[row] for row in rows],
+        labels=None if table.labels is None else table.labels[rows],
         geometry=shapes,
     )
 

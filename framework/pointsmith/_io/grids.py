@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -79,32 +79,50 @@ def _axis_named(name: str) -> str | None:
     return next(found, None)
 
 
-def read_grid(
-    source: str, variables: dict[str, Variable], chosen: str | None
-) -> tuple[Array, Table | None]:
+#: The values, the sites' places and the sites' names.
+Grid: TypeAlias = tuple[Array, Table | None, list[str] | None]
+
+
+def read_grid(source: str, variables: dict[str, Variable], chosen: str | None) -> Grid:
     """The values with the snapshots first, and the place of each site if the source has them.
 
     The other dimensions keep their order, so a site's number is its place in a flat snapshot.
     """
     field = _field(source, variables, chosen)
     source = f"{source}, variable {field.name}"
-    axes, crs = _spatial_axes(source, field, variables)
+    axes, crs = spatial_axes(source, field, variables)
     time = _snapshot_dimension(source, field, variables, list(axes.values()))
     size = math.prod(field.sizes.values())
     _limits.require_memory(_COPIES * size, f"Reading {source}", "Cut it to a region or a period.")
     values = _checks.array(source, field.read(), missing=True)
     values = np.where(abs(values) > _UNWRITTEN, np.nan, values)
     values = np.moveaxis(values, list(field.sizes).index(time), 0)
-    if not axes:
-        return values, None
     sizes = {name: field.sizes[name] for name in field.long_dimensions if name != time}
+    places = placed_cells(source, axes, sizes, crs) if axes else None
+    return values, places, _station_names(sizes, variables)
+
+
+def _station_names(sizes: dict[str, int], variables: dict[str, Variable]) -> list[str] | None:
+    """The ids along the one dimension that counts the sites: text, or its own whole numbers."""
+    along = [one for one in variables.values() if len(sizes) == 1 and one.sizes == sizes]
+    for variable in along:
+        is_id = variable.name in sizes or variable.text("cf_role") == "timeseries_id"
+        cells = np.asarray(variable.read()) if is_id and variable.axis is None else np.zeros(0)
+        if cells.dtype.kind in "OUSiu" and not np.array_equal(cells, np.arange(len(cells))):
+            return [str(cell) for cell in cells.astype(str)]
+    return None
+
+
+def placed_cells(
+    source: str, axes: dict[str, Variable], sizes: dict[str, int], crs: str | None
+) -> Table:
+    """The place of each cell of a grid of these sizes, the last dimension running fastest."""
     columns = [_spread(source, axis, sizes) for axis in axes.values()]
     if tuple(axes) == _ROTATED and crs is not None:
-        columns = _unrotated(columns, crs)
-        return values, Table(source, list(_GLOBE), columns, crs=WGS84, coordinates=[0, 1])
+        return Table(source, list(_GLOBE), _unrotated(columns, crs), crs=WGS84, coordinates=[0, 1])
     units = _units(source, list(axes.values()), crs)
     columns = [column * unit for column, unit in zip(columns, units, strict=True)]
-    return values, Table(source, list(axes), columns, crs=crs, coordinates=[0, 1])
+    return Table(source, list(axes), columns, crs=crs, coordinates=[0, 1])
 
 
 def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
@@ -117,18 +135,11 @@ def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
 
 def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> Variable:
     """The variable that was chosen, or the only one that could be snapshots."""
-    describing = {
-        name
-        for variable in variables.values()
-        for attribute in ("bounds", "climatology", "coordinates")
-        for name in variable.text(attribute).split()
-    }
     fields = [
         name
         for name, variable in variables.items()
-        if variable.is_numeric
-        and len(variable.long_dimensions) > 1
-        and (name == chosen or not (name in describing or _describes_others(variable)))
+        if len(variable.long_dimensions) > 1
+        and (is_field(variable, variables) or (name == chosen and variable.is_numeric))
     ]
     if not fields:
         raise InputError(
@@ -145,12 +156,20 @@ def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> V
     return variables[chosen or fields[0]]
 
 
-def _describes_others(variable: Variable) -> bool:
+def is_field(variable: Variable, variables: dict[str, Variable]) -> bool:
+    """Whether it holds numbers of its own, and does not describe other variables."""
+    describing = {
+        name
+        for other in variables.values()
+        for attribute in ("bounds", "climatology", "coordinates")
+        for name in other.text(attribute).split()
+    }
     is_bounds = variable.name.endswith(("_bnds", "_bounds"))
-    return variable.is_coordinate or is_bounds or variable.axis in ("lon", "lat")
+    is_place = variable.is_coordinate or variable.axis in _GLOBE
+    return variable.is_numeric and not (is_bounds or is_place or variable.name in describing)
 
 
-def _spatial_axes(
+def spatial_axes(
     source: str, field: Variable, variables: dict[str, Variable]
 ) -> tuple[dict[str, Variable], str | None]:
     """x and y in a projected grid mapping; or else lon and lat; or else rotated or plain axes."""

@@ -10,15 +10,13 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.gaps import GAP_ATTRIBUTES, declared_gaps
-from pointsmith._io.grids import Variable, read_grid
+from pointsmith._io.grids import Grid, Variable, read_grid
 from pointsmith._io.sources import damaged_as_error, require_gis
-from pointsmith._io.table import Table
-from pointsmith._types import Array
 
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 
 
-def read_netcdf(path: Path, variable: str | None) -> tuple[Array, Table | None]:
+def read_netcdf(path: Path, variable: str | None) -> Grid:
     """Snapshots and their places. netCDF4 unpacks the values and masks the gaps."""
     require_gis("netCDF4", f"Reading {path}")
     import netCDF4
@@ -42,6 +40,8 @@ def _stored(name: str, stored: Any) -> Variable:
     attributes = {key: stored.getncattr(key) for key in stored.ncattrs()}
 
     def read() -> Any:
+        if not _is_numeric(stored):
+            return stored[...]
         types = {np.asarray(attributes[key]).dtype for key in GAP_ATTRIBUTES if key in attributes}
         if types <= {stored.dtype} and stored.dtype.itemsize > 1:
             return stored[...]
@@ -62,8 +62,13 @@ def is_xarray(source: object) -> bool:
     return xarray is not None and isinstance(source, xarray.Dataset | xarray.DataArray)
 
 
-def from_xarray(data: Any, variable: str | None) -> tuple[Array, Table | None]:
-    """Snapshots and their places, whether or not the object was decoded when it was opened."""
+def from_xarray(data: Any, variable: str | None) -> Grid:
+    """Snapshots and their places."""
+    return read_grid(*variables_of(data), variable)
+
+
+def variables_of(data: Any) -> tuple[str, dict[str, Variable]]:
+    """What to call the object, and its arrays, whether or not it was decoded when it was opened."""
     xarray = sys.modules["xarray"]
     source = f"The {type(data).__name__}"
     if isinstance(data, xarray.DataArray):
@@ -74,7 +79,7 @@ def from_xarray(data: Any, variable: str | None) -> tuple[Array, Table | None]:
         str(name): _held(str(name), array, name in data.coords, stored[name])
         for name, array in data.variables.items()
     }
-    return read_grid(source, variables, variable)
+    return source, variables
 
 
 def _stored_type(array: Any) -> Any:
@@ -98,6 +103,8 @@ def _held(name: str, array: Any, is_coordinate: bool, stored: Any) -> Variable:
 
     def read() -> Any:
         values = array.to_numpy()
+        if not _is_numeric(array):
+            return values
         gaps = declared_gaps(name, values, attributes, array.dtype if stored is None else stored)
         if stored is None and gaps.any():
             caveat(

@@ -1,9 +1,14 @@
 """Arrays of numbers, such as snapshots or a forward matrix, from any source."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from pointsmith import _checks
 from pointsmith._errors import InputError
+from pointsmith._io.alignment import align, aligned, as_labels, shares_any
 from pointsmith._io.cells import index_names
 from pointsmith._io.frames import is_frame
+from pointsmith._io.labels import labels_of
 from pointsmith._io.mat import load_mat
 from pointsmith._io.npy import load_npy
 from pointsmith._io.paths import input_path, locate
@@ -12,9 +17,16 @@ from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table, is_missing, is_number
 from pointsmith._types import Array
 
+_ARRAY_FILES = (".mat", ".npy")
+
 
 def read_array(
-    name: str, source: object, *, missing: bool = False, variable: str | None = None
+    name: str,
+    source: object,
+    *,
+    missing: bool = False,
+    variable: str | None = None,
+    names: Sequence[str] | None = None,
 ) -> Array:
     """Read a parameter that is an array, from a nested list, an array, a data frame or a file.
 
@@ -30,6 +42,9 @@ def read_array(
         Whether gaps are allowed. They come back as NaN.
     variable : str, optional
         Which of the arrays of a .mat file to read.
+    names : sequence of str, optional
+        If there is an entry for each site, what the sites are called. A source that has labels is
+        then put in their order.
 
     Returns
     -------
@@ -41,7 +56,77 @@ def read_array(
     >>> kit.read_array("prior", [[2, 1], [1, 2]])
     array([[2., 1.],
            [1., 2.]])
+    >>> kit.read_array("noise", {"east": 2, "west": 1}, names=["west", "east"])
+    array([1., 2.])
     """
+    rows = None if names is None else Table("The sites", ["name"], [list(names)])
+    if rows is not None:
+        rows = replace(rows, labels=as_labels(rows.columns[0]))
+    return read_for_rows(name, source, rows, missing=missing, variable=variable)
+
+
+def read_for_rows(
+    name: str,
+    source: object,
+    rows: Table | None,
+    *,
+    missing: bool = False,
+    variable: str | None = None,
+) -> Array:
+    """An array whose labels, down its side or along its top, are put in the order of `rows`."""
+    if not _is_tabular(source):
+        return _untabled(name, aligned(name, source, rows), missing, variable)
+    refuse_variable(name, variable)
+    table = _numbers_in(name, read_table(source), missing)
+    values = table.matrix(range(len(table.names)), missing=missing)
+    if rows is None:
+        return values
+    if table.headed and len(table.names) > 1:
+        header = as_labels(table.names)  # it may as well say what each site's readings are
+        order = align(name, header, rows) if shares_any(header, rows) else None
+        if order is not None:
+            return values[:, order]
+    order = None if table.labels is None else align(name, table.labels, rows)
+    return values if order is None else values[order]
+
+
+def read_named(
+    name: str, source: object, *, variable: str | None = None
+) -> tuple[Array, list[str] | None]:
+    """Read an array as `read_array` does, with the names of its rows.
+
+    Parameters
+    ----------
+    name, source, variable
+        As for `read_array`.
+
+    Returns
+    -------
+    values : Array
+        Floats.
+    names : list of str or None
+        The text of a frame's index or of a table's first column, if there is such.
+
+    Examples
+    --------
+    >>> import pandas
+    >>> kit.read_named("rows", pandas.DataFrame({"a": [1, 2]}, index=["west", "east"]))[1]
+    ['west', 'east']
+    """
+    if not _is_tabular(source):
+        return _untabled(name, source, False, variable), None
+    refuse_variable(name, variable)
+    table = _numbers_in(name, read_table(source), False)
+    is_named = table.labels is not None and (table.labels.dtype.kind != "i" or table.labels.name)
+    names = labels_of(table.labels).tolist() if is_named else None
+    return table.matrix(range(len(table.names))), names
+
+
+def _is_tabular(source: object) -> bool:
+    return is_frame(source) or (is_path(source) and suffix(source) not in _ARRAY_FILES)
+
+
+def _untabled(name: str, source: object, missing: bool, variable: str | None) -> Array:
     if suffix(source) == ".mat":
         path = input_path(source)
         return _checks.array(str(path), load_mat(path, variable), missing=missing)
@@ -49,9 +134,11 @@ def read_array(
     if suffix(source) == ".npy":
         path = input_path(source)
         return _checks.array(str(path), load_npy(path), missing=missing)
-    if not (is_path(source) or is_frame(source)):
-        return _checks.array(name, source, missing=missing)
-    table = read_table(source)
+    return _checks.array(name, source, missing=missing)
+
+
+def _numbers_in(name: str, table: Table, missing: bool) -> Table:
+    """The columns of numbers, with any column of names as their labels."""
     first = table.columns[0][:100]
     worded = not any(map(is_number, first)) and not all(map(is_missing, first))
     labels = len(table.names) > 1 and (worded or not table.names[0])
@@ -65,7 +152,9 @@ def read_array(
     used = [column for column in used[labels:] if table.names[column] not in index]
     if not used:
         raise InputError(f"{table.source} has no column of numbers for {name}. Give it one.")
-    return table.matrix(used, missing=missing)
+    names, columns = [table.names[c] for c in used], [table.columns[c] for c in used]
+    own = as_labels(table.columns[0]) if labels and worded else table.labels
+    return replace(table, names=names, columns=columns, labels=own, geometry=None)
 
 
 def refuse_variable(name: str, variable: str | None) -> None:
@@ -85,7 +174,7 @@ def read_values(name: str, source: object, table: Table | None = None) -> Array:
         The name of a column of `table`, or whatever `read_array` takes. A file wins over a column
         of the same name.
     table : Table, optional
-        The sites' table, as `Sites.table` holds it.
+        The sites' table, as `Sites.table` holds it. Labelled values are matched with its rows.
 
     Returns
     -------
@@ -100,4 +189,4 @@ def read_values(name: str, source: object, table: Table | None = None) -> Array:
     """
     if isinstance(source, str) and table is not None and not locate(source).is_file():
         return table.numbers(table.find(source))
-    return read_array(name, source).ravel()
+    return read_for_rows(name, source, table).ravel()

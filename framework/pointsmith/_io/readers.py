@@ -9,6 +9,7 @@ from pointsmith import _limits
 from pointsmith._errors import InputError
 from pointsmith._io import geojson
 from pointsmith._io.binary import refuse_foreign
+from pointsmith._io.cubes import is_cube, read_cube
 from pointsmith._io.frames import from_frame, is_frame
 from pointsmith._io.mat import read_mat
 from pointsmith._io.npy import from_array, load_npy
@@ -47,6 +48,7 @@ def _read_workbook(path: Path, sheet: str | None = None) -> Table:
 
 
 _FRAME = Format("a data frame", from_frame, shapes=True)
+_CUBE = Format("an xarray raster", read_cube)
 _GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES, shapes=True)
 _PARQUET = Format("Parquet", read_parquet, (*PARQUET, ".geoparquet"), shapes=True)
 #: What a file of any other extension is taken for.
@@ -87,8 +89,15 @@ def read_table(
     return table if form is _TEXT else replace(table, typed=True)
 
 
+def is_table(source: object) -> bool:
+    """Whether `read_table` takes the source."""
+    return is_path(source) or is_frame(source) or geojson.is_geojson(source) or is_cube(source)
+
+
 def format_of(source: Any) -> Format:
     """The format that a source will be read as. No file is opened."""
+    if is_cube(source):
+        return _CUBE
     if is_frame(source):
         return _FRAME
     if geojson.is_geojson(source):

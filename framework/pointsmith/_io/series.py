@@ -10,7 +10,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.cells import index_names
 from pointsmith._io.labels import label_of
-from pointsmith._io.table import Table, is_missing, is_number, read_number
+from pointsmith._io.table import Table, default_names, is_missing, is_number, read_number
 from pointsmith._space.names import axis
 from pointsmith._types import Array, Matrix, Vector
 
@@ -42,8 +42,8 @@ _ROWS_JUDGED = 200
 _WAY_OUT = "If that is data, give the snapshots as an array or a .npy file."
 
 
-def readings_of(table: Table) -> Matrix:
-    """The readings, with NaN for gaps. A caveat names all that is left out."""
+def readings_of(table: Table) -> tuple[Matrix, list[str] | None]:
+    """The readings, with NaN for gaps, and the sites' names. A caveat says what is left out."""
     if table.geometry is not None or {"lon", "lat"} <= set(map(axis, table.names)):
         raise InputError(
             f"{table.source} has coordinates, so its rows look like sites. Give one row for each "
@@ -66,7 +66,10 @@ def readings_of(table: Table) -> Matrix:
             unnamed.append(int(order[-1]))
             break
     _report(table, sorted(labels + [sites[column] for column in unnamed]))
-    return np.delete(values, unnamed, axis=1)
+    names = [table.names[site] for site in np.delete(sites, unnamed)]
+    made_up = [default_names(len(names)), [str(number) for number in range(len(names))]]
+    is_named = table.headed and names not in made_up
+    return np.delete(values, unnamed, axis=1), names if is_named else None
 
 
 def _report(table: Table, left_out: list[int]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral
@@ -92,6 +92,10 @@ class Table:
     ignored: tuple[str, ...] = ()
     #: If rows were left out: which rows of the source are still here.
     kept: Mask | None = None
+    #: A pandas index of the source's rows, those that were left out included.
+    labels: Any = None
+    #: Its eastward and northward columns, if a request's coordinates are other columns.
+    map: tuple[int, int] | None = None
 
     def __len__(self) -> int:
         if self.geometry is not None:
@@ -144,10 +148,32 @@ class Table:
         value = self.columns[column][row]
         return value.item() if isinstance(value, np.generic) else value
 
+    def row_labels(self) -> Any:
+        """The labels of the rows that are here, or None."""
+        return self.labels if self.labels is None or self.kept is None else self.labels[self.kept]
+
     def take(self, rows: Indices) -> "Table":
         """These rows, as plain Python values."""
         columns = [[self.cell(row, c) for row in rows] for c in range(len(self.names))]
-        return Table(self.source, self.names, columns, None, self.headed, self.decimal, self.typed)
+        some = Table(self.source, self.names, columns, None, self.headed, self.decimal, self.typed)
+        is_labelled = self.labels is not None and not counts_rows(self.labels)
+        labels = self.row_labels()[rows] if is_labelled else None
+        return replace(some, labels=labels, map=self.map, crs=self.crs if self.map else None)
+
+    def with_columns(self, more: Mapping[str, Any]) -> "Table":
+        """With these columns, each in place of the first of its name or else at the end."""
+        names, columns = list(self.names), list(self.columns)
+        for name, cells in more.items():
+            if name in names:
+                columns[names.index(name)] = cells
+            else:
+                names.append(name)
+                columns.append(cells)
+        return replace(self, names=names, columns=columns)
+
+    def has(self, name: str) -> bool:
+        """Whether a column has this name, in any letter case."""
+        return bool(self._named(name))
 
     def keeping(self, wanted: Mask) -> "Table":
         """Without the other rows. Those that stay keep their numbers, and their lines."""
@@ -253,6 +279,12 @@ class Table:
                 'points(path=..., decimal=",") or decimal=".".'
             )
         return "."
+
+
+def counts_rows(labels: Any) -> bool:
+    """Whether a pandas index is the default one: 0, 1, 2, ... with no name."""
+    is_whole = labels.dtype.kind in "iu" and labels.name is None
+    return is_whole and np.array_equal(labels, np.arange(len(labels)))
 
 
 def _some(cells: Any, rows: Indices) -> Any:

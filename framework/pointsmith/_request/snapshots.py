@@ -16,7 +16,14 @@ from pointsmith._problem.sites import Sites
 from pointsmith._types import Array, Matrix
 
 
-def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, Sites | None]:
+class Past(tuple[Matrix, Sites | None]):
+    """It unpacks as the values and the sites."""
+
+    #: What the sites are called, if the source says.
+    names: list[str] | None = None
+
+
+def read_snapshots(data: object, variable: str | None = None) -> Past:
     """Read past states of a field, for a model that learns from them.
 
     Parameters
@@ -32,7 +39,8 @@ def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, S
         Shape (snapshots, sites), with NaN for gaps.
     sites : Sites or None
         Where the sites are, if the source says so. Those with no value at all are left out of this
-        domain, and the others keep their numbers.
+        domain, and the others keep their numbers. The pair's attribute `names` has the sites'
+        names, if a header or a coordinate gives them, and is None otherwise.
 
     Examples
     --------
@@ -40,7 +48,7 @@ def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, S
     >>> values.shape, sites
     ((10, 12), None)
     """
-    values, places = _read(data, variable)
+    values, places, names = _read(data, variable)
     if values.ndim < 2 or len(values) < 2 or not values.size:
         raise InputError(
             f"data: expected at least two snapshots as rows, found shape {values.shape}."
@@ -49,14 +57,14 @@ def read_snapshots(data: object, variable: str | None = None) -> tuple[Matrix, S
     present = np.asarray(~np.isnan(values).all(axis=0))
     if not present.any():
         raise InputError("data: every value is missing. Check that it is the right source.")
-    if places is None:
-        return values, None
-    if not present.all():
+    if places is not None and not present.all():
         places = places.keeping(present)
-    return values, Sites(places.matrix([0, 1]), places, [0, 1])
+    past = Past((values, None if places is None else Sites(places.matrix([0, 1]), places, [0, 1])))
+    past.names = names
+    return past
 
 
-def _read(data: object, variable: str | None) -> tuple[Array, Table | None]:
+def _read(data: object, variable: str | None) -> tuple[Array, Table | None, list[str] | None]:
     if is_xarray(data):
         return from_xarray(data, variable)
     if suffix(data) in NETCDF:
@@ -64,11 +72,12 @@ def _read(data: object, variable: str | None) -> tuple[Array, Table | None]:
     if is_frame(data) or (is_path(data) and suffix(data) not in (".npy", ".mat")):
         refuse_variable("data", variable)
         table = from_frame(data, unnamed_index=True) if is_frame(data) else read_table(data)
-        return readings_of(table), None
+        values, names = readings_of(table)
+        return values, None, names
     values = read_array("data", data, missing=True, variable=variable)
     if suffix(data) == ".mat" and values.ndim > 2:
         caveat(
             f"{data}: the first axis of {values.shape} was taken to count the snapshots. "
             "If time is another axis, permute the array."
         )
-    return values, None
+    return values, None, None

@@ -26,14 +26,21 @@ class Noise:
     """The noise of `sites` sites that each give `places`·`times` readings, time running fastest.
 
     `noise` is a variance or the covariance of a site's readings, given once or for each
-    site. With variances, readings i and j at one place have the correlation ρ^|i−j|.
+    site. With variances, readings i and j at one place have the correlation ρ^|i−j|. Labelled
+    variances are matched with the sites' `names`.
     """
 
     def __init__(
-        self, noise: ArrayOrFile, correlation: float, sites: int, times: int, places: int = 1
+        self,
+        noise: ArrayOrFile,
+        correlation: float,
+        sites: int,
+        times: int,
+        places: int = 1,
+        names: list[str] | None = None,
     ) -> None:
         readings = places * times
-        self._values = _read_noise(noise, sites, readings)
+        self._values = _read_noise(noise, sites, readings, names if readings == 1 else None)
         is_covariance = self._values.ndim > 1
         strength = abs(kit.number("correlation", correlation))
         if strength >= 1 or (strength > 0 and is_covariance):
@@ -56,9 +63,11 @@ class Noise:
         return np.multiply.outer(values, self._correlations)
 
 
-def _read_noise(noise: ArrayOrFile, sites: int, readings: int) -> kit.Array:
+def _read_noise(
+    noise: ArrayOrFile, sites: int, readings: int, names: list[str] | None
+) -> kit.Array:
     """An array in one of the four shapes that `Noise` takes."""
-    values = kit.read_array("noise", noise)
+    values = kit.read_array("noise", noise, names=names)
     if values.ndim == 2 and 1 in values.shape:  # a file with one row or one column
         values = values.ravel() if values.size > 1 else values.reshape(())
     if values.shape not in ((), (sites,), (readings, readings), (sites, readings, readings)):

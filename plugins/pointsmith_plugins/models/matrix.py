@@ -24,9 +24,11 @@ class ForwardMatrix(Model):
         correlation: float = 0.0,
         variable: str | None = None,
     ) -> None:
-        blocks = _read_blocks(rows, readings, variable)
+        values, names = kit.read_named("rows", rows, variable=variable)
+        blocks = _as_blocks(values, readings)
         sites, each, unknowns = blocks.shape
-        self._noise = Noise(noise, correlation, sites, each)
+        self._names = names if each == 1 else None
+        self._noise = Noise(noise, correlation, sites, each, names=self._names)
         self._prior = read_prior(prior)
         self._blocks = blocks
         self._basis: Matrix | None = None
@@ -43,6 +45,9 @@ class ForwardMatrix(Model):
     def sites(self) -> Points:
         return numbered(len(self._blocks))
 
+    def site_names(self) -> list[str] | None:
+        return self._names
+
     def noise(self, points: Points) -> kit.Array:
         return self._noise.at(numbers(points))
 
@@ -53,9 +58,8 @@ class ForwardMatrix(Model):
         return self._basis
 
 
-def _read_blocks(rows: ArrayOrFile, readings: int, variable: str | None) -> kit.Array:
+def _as_blocks(blocks: kit.Array, readings: int) -> kit.Array:
     """The matrix as (sites, readings, unknowns)."""
-    blocks = kit.read_array("rows", rows, variable=variable)
     each = kit.whole("readings", readings)
     if blocks.ndim == 2 and blocks.size and len(blocks) % each == 0:
         blocks = blocks.reshape(-1, each, blocks.shape[1])

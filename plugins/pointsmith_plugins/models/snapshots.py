@@ -45,7 +45,8 @@ class Snapshots(Model):
         taper: float | str | None = None,
     ) -> None:
         self._wanted_taper = _read_taper(taper)
-        field, self._domain = kit.read_snapshots(data, variable)
+        past = kit.read_snapshots(data, variable)
+        (field, self._domain), self._names = past, past.names
         self._usable = _usable_sites(field)
         #: The usable sites only, as is all that the taper and the cross-validation see.
         self._field = field[:, self._usable]
@@ -61,7 +62,9 @@ class Snapshots(Model):
         self._variances = deviations[kept] ** 2
         if noise is None:
             noise = _NOISE_SHARE * self._variances.sum() / self._usable.sum()
-        self._noise = Noise(noise, correlation=0.0, sites=field.shape[1], times=1)
+        self._noise = Noise(
+            noise, correlation=0.0, sites=field.shape[1], times=1, names=self._names
+        )
         self._taper: Taper | None = None
         self._awaits_places = taper is not None
 
@@ -120,6 +123,9 @@ class Snapshots(Model):
 
     def sites(self) -> Points:
         return numbered(len(self._modes))
+
+    def site_names(self) -> list[str] | None:
+        return self._names
 
     def domain(self) -> Domain | None:
         return self._domain
