@@ -41,11 +41,8 @@ def sample_rows(size: int, count: int, seed: int = 0) -> Indices:
     return np.sort(np.random.default_rng(seed).choice(size, count, replace=False))
 
 
-def first_occurrences(points: Points) -> Mask:
-    """Which rows differ from every earlier row.
-
-    Each row is hashed to one key. Only rows that share a key are compared in full.
-    """
+def row_keys(points: Points) -> NDArray[np.uint64]:
+    """A hash of each row."""
     keys = np.zeros(len(points), np.uint64)
 
     def mix(part: slice) -> None:
@@ -56,6 +53,15 @@ def first_occurrences(points: Points) -> Mask:
             some ^= some >> np.uint64(32)
 
     in_chunks(mix, len(points), width=2)
+    return keys
+
+
+def first_occurrences(points: Points) -> Mask:
+    """Which rows differ from every earlier row.
+
+    Each row is hashed to one key. Only rows that share a key are compared in full.
+    """
+    keys = row_keys(points)
     shared = _repeated(keys)
     first = np.ones(len(points), bool)
     if len(shared):

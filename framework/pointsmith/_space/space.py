@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from pointsmith._space.names import axes, positions
+from pointsmith._space.names import are_north_east, axes, positions
 from pointsmith._types import Array, Points
 
 #: A summary lists up to this many coordinates in full, and of more the first few and the last.
@@ -58,6 +58,18 @@ class Space:
     def latitude_first(self) -> bool:
         """Whether the axes must be swapped for a map, on which east comes first."""
         return bool(self.names) and axes(self.names)[0] == "lat"
+
+    @property
+    def north_first(self) -> bool:
+        """The same, for a northing or a y as well."""
+        if len(self.names) < 2:
+            return False
+        is_north = self.names[0].casefold() in ("y", "north", "northing")
+        return self.latitude_first or is_north or are_north_east(self.names[:2])
+
+    def east_first(self, points: Points) -> Points:
+        """From our order of axes to a map's, or back."""
+        return points[:, [1, 0, *range(2, points.shape[1])]] if self.north_first else points
 
     def arranged(self, points: Points, names: Sequence[str]) -> Points:
         """Points whose columns are called `names`, in our order if those are our axes."""
