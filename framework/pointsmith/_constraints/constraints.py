@@ -92,9 +92,14 @@ class Constraints:
 
     @property
     def separation(self) -> float:
-        """The shortest chord allowed from a new point to any other point."""
-        spacing = self._find(Spacing)
-        return spacing.chord if spacing else 0.0
+        """The shortest chord allowed from a new point to any other point, in the coordinates."""
+        spacing = self.spacing
+        return spacing.chord if spacing and not spacing.needs_candidates else 0.0
+
+    @property
+    def spacing(self) -> Spacing | None:
+        """The minimum distance, in the coordinates or on a map: a `chord` between `places`."""
+        return self._find(Spacing)
 
     @property
     def costs(self) -> Vector | None:

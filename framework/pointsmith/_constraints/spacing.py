@@ -1,13 +1,14 @@
 """A minimum distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith._constraints.rule import SLACK, Placed, Rule, Tally
 from pointsmith._numerics.farthest import nearest_squared
-from pointsmith._types import Mask, Points
+from pointsmith._types import Indices, Mask, Points
 
 
 def least_gap(placed: Placed) -> float:
@@ -37,7 +38,31 @@ class Spacing(Rule):
         return least_gap(placed) >= self.chord * (1 - SLACK)
 
     def tally(self, candidates: Points) -> "Crowding":
-        return Crowding(candidates, self.chord)
+        return Crowding(self.places(candidates), self.chord)
+
+    def places(self, candidates: Points) -> Points:
+        """The points between which the distance is measured, one for each candidate."""
+        return candidates
+
+
+@dataclass(frozen=True, eq=False)
+class MapSpacing(Spacing):
+    """The distance is one on a map that is not the coordinates."""
+
+    #: Embedded: the candidates' places on the map, and the existing points'.
+    of_candidates: Points
+    of_existing: Points
+
+    needs_candidates = True
+
+    def kept_by(self, placed: Placed) -> bool:
+        return super().kept_by(Placed(self.of_candidates[placed.indices], self.of_existing))
+
+    def places(self, candidates: Points) -> Points:
+        return self.of_candidates
+
+    def subset(self, kept: Indices) -> Self:
+        return replace(self, of_candidates=self.of_candidates[kept])
 
 
 class Crowding(Tally):

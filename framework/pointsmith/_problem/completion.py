@@ -65,7 +65,12 @@ def spread(problem: Problem, chosen: Sequence[int] | Indices = ()) -> Selection:
     """
     picked = [int(index) for index in chosen]
     if not problem.constraints.given and (problem.remote or not problem.constraints.replicates):
-        return _by_sweep(problem, picked)
+        _add_by_sweep(problem, picked)
+        if len(picked) == problem.n:
+            return problem.selection(picked)
+        # A sweep passes over rows that share their coordinates, which only a ledger tells apart.
+        if problem.remote or problem.blocks.size < problem.n:
+            raise too_few_candidates(problem.n, len(picked))
     ledger = _farthest(problem, picked, problem.n, spaced=True)
     if picked and len(ledger.chosen) < problem.n:
         ledger = _farthest(problem, [], problem.n, spaced=True)
@@ -118,16 +123,13 @@ def too_few_candidates(n: int, count: int) -> InfeasibleError:
     )
 
 
-def _by_sweep(problem: Problem, picked: list[int]) -> Selection:
+def _add_by_sweep(problem: Problem, picked: list[int]) -> None:
     """Farthest points with no constraint, which also reaches candidates on a cluster."""
     missing = problem.n - len(picked)
     if missing:
         known = problem.with_existing(problem.selection(picked).points)
         sweep = farthest_sweep(known, missing)
         sweep.run(problem.blocks, missing, lambda rows: picked.extend(rows.indices.tolist()))
-    if len(picked) < problem.n:
-        raise too_few_candidates(problem.n, len(picked))
-    return problem.selection(picked)
 
 
 def _farthest(problem: Problem, start: list[int], target: int, spaced: bool) -> Ledger:

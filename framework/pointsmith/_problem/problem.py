@@ -115,12 +115,26 @@ class Problem:
     record: Record = field(default_factory=Record)
     #: What the keywords `targets` and `importance` set. Criteria read `targets`.
     given_targets: Targets | None = None
+    #: Whether the kernel reads columns besides the coordinates.
+    reads_cells: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def total(self) -> int:
         """The number of existing and new points."""
         return self.n + len(self.existing)
+
+    @property
+    def only_at_rows(self) -> bool:
+        """Whether the criterion must not be asked between the rows of a finite domain.
+
+        It may say so itself, or rest on a kernel that reads their cells or a model that has sites.
+        """
+        if self.criterion.only_at_rows or self.criterion.needs is None:
+            return self.criterion.only_at_rows
+        if self.model is not None:
+            return self.model.sites() is not None and not self.model.anywhere
+        return self.reads_cells
 
     @property
     def remote(self) -> bool:

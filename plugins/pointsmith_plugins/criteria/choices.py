@@ -45,10 +45,10 @@ class Choices:
         #: Who gave the last answer.
         self.engine: str | None = None
         rules = problem.constraints
-        may_recur = rules.replicates and not rules.separation
+        may_recur = rules.replicates and not rules.spacing
         self.upper = np.full(size, float(most) if may_recur else 1.0)
         #: Whether only the number of points is ruled, so that one may stand in for another.
-        self.is_free = rules.costs is None and rules.quotas is None and not rules.separation
+        self.is_free = rules.costs is None and rules.quotas is None and not rules.spacing
         self._rules = [Rows(sparse.csr_array(np.ones((1, size))), fewest, most)]
         if self.is_free:
             return
@@ -57,10 +57,10 @@ class Choices:
             entries = loads.amounts / unit, (loads.accounts, np.arange(size))
             matrix = sparse.csr_array(entries, (len(loads.most), size))
             self._rules.append(Rows(matrix, loads.least / unit, loads.most / unit))
-        if rules.separation:
+        if rules.spacing:
             refuse_large(size, size)
-            points = problem.candidates
-            too_close = cdist(points, points) < rules.separation * (1 - _SLACK)
+            points = rules.spacing.places(problem.candidates)
+            too_close = cdist(points, points) < rules.spacing.chord * (1 - _SLACK)
             self._rules.append(Rows(cliques(problem, points, too_close), most=1.0))
 
     @classmethod

@@ -134,7 +134,7 @@ class _Tree:
             if (room < 0).any() or (offered < rule.least).any():
                 return lower - 1
             upper = np.where(rule.amounts > room[rule.accounts], lower, upper)
-        if problem.constraints.separation and lower.any():
+        if problem.constraints.spacing and lower.any():
             ledger = problem.ledger()
             for index in np.flatnonzero(lower):
                 ledger.add(int(index))

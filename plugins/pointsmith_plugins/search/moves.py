@@ -40,7 +40,9 @@ class Walk(NamedTuple):
     widest: float
     #: The share of near steps that move a point by the wanted place.
     focus: float
+    #: The least squared distance between two points, and the places that it is measured between.
     least_square: float
+    spaced: Points
     #: (rules, candidates): where each candidate's amounts go.
     accounts: kit.Indices
     amounts: Matrix
@@ -80,13 +82,15 @@ def walk_on(
         totals = np.bincount(rule.accounts[design], rule.amounts[design], len(rule.most))
         sums = np.append(sums, totals[used])
         least, most = np.append(least, rule.least[used]), np.append(most, rule.most[used])
+    places, spacing = np.ascontiguousarray(problem.candidates[pool]), problem.constraints.spacing
     return Walk(
         np.searchsorted(pool, moving),
-        np.ascontiguousarray(problem.candidates[pool]),
+        places,
         *lists,
         max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
         _FOCUS if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
-        problem.constraints.separation**2 * (1 - _SLACK),
+        spacing.chord**2 * (1 - _SLACK) if spacing else 0.0,
+        np.ascontiguousarray(spacing.places(problem.candidates)[pool]) if spacing else places,
         accounts,
         amounts,
         sums,
@@ -188,7 +192,7 @@ def _keeps_distance(walk: Walk, slot: int, option: int) -> bool:
         for other in range(len(walk.design)):
             if (
                 other != slot
-                and _square(walk.places, option, walk.design[other]) < walk.least_square
+                and _square(walk.spaced, option, walk.design[other]) < walk.least_square
             ):
                 return False
     return True

@@ -59,9 +59,11 @@ class Patches:
         if len(pool) > _POOL:
             _, near = KDTree(candidates[pool]).query(points[slots], _POOL // (2 * len(slots)))
             pool = pool[np.append(near, self._rng.choice(len(pool), _POOL // 2, replace=False))]
-        separation = problem.constraints.separation
-        if separation:
-            pool = pool[kit.nearest_squared(candidates[pool], others) >= separation**2]
+        spacing = problem.constraints.spacing
+        if spacing and len(design) > _MOVING:  # the candidates are clear of the existing points
+            places = spacing.places(candidates)
+            squares = kit.nearest_squared(places[pool], places[design[order[_MOVING:]]])
+            pool = pool[squares >= spacing.chord**2]
         pool = np.union1d(pool, design[slots])
         return slots, View(pool, fixed, points[slots], centre, felt, next_seed(self._rng))
 

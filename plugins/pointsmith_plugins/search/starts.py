@@ -86,7 +86,8 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
     """
     if moves_freely(problem):
         return problem.project
-    if problem.model is not None or "smooth" not in problem.criterion.capabilities():
+    is_smooth = "smooth" in problem.criterion.capabilities()
+    if problem.only_at_rows or problem.model is not None or not is_smooth:
         return None
     candidates = problem.candidates
     low, high = problem.domain.bounds.T
