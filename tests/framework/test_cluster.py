@@ -225,3 +225,15 @@ def test_workers_read_parquet_as_one_process_does(client, tmp_path, kind):
     there = ps.select(5, domain=path, selector="greedy", scheduler=client)
     assert there.points.tolist() == here.points.tolist()
     assert there.value == pytest.approx(here.value)
+
+
+def test_a_map_beside_the_coordinates_reaches_the_result(client, tmp_path):
+    frame = pd.DataFrame(cloud(300, 4), columns=["x", "y", "slope", "wet"])
+    frame.to_parquet(tmp_path / "plots.parquet")
+    request = {"domain": tmp_path / "plots.parquet", "columns": "slope,wet", "selector": "greedy"}
+    design = ps.select(3, **request, scheduler=client)
+    design.save(tmp_path / "plots.gpkg")
+    places = gpd.read_file(tmp_path / "plots.gpkg").get_coordinates()
+    assert places.to_numpy().tolist() == frame[["x", "y"]].to_numpy()[design.indices].tolist()
+    more = ps.select(3, **request, existing=frame[["x", "y"]][:1], scheduler=client)
+    assert more.existing.tolist() == frame[["slope", "wet"]][:1].to_numpy().tolist()

@@ -62,7 +62,7 @@ def test_outputs_never_replace_an_input_or_leave_a_part(design, monkeypatch):
 def test_a_saved_design_can_be_moved_evaluated_plotted_and_extended(design, tmp_path, monkeypatch):
     design.save("design.json")
     stored = json.loads(Path("design.json").read_text())
-    assert (stored["format_version"], stored["seed"], stored["request"]["kernel"]) == (2, 3, MATERN)
+    assert (stored["format_version"], stored["seed"], stored["request"]["kernel"]) == (3, 3, MATERN)
     assert "pointsmith" in stored["versions"]
     Path("moved").mkdir()
     for name in ("design.json", "sites.csv"):
@@ -106,10 +106,21 @@ def test_format_version_1_opens_whole():
     assert design._sheet().csv().splitlines()[:2] == ["id,x", "007,0.0"]
 
 
+def test_format_version_2_opens_whole():
+    """Its release wrote it, for three instruments at each of two stations."""
+    design = ps.load(ROOT / "tests" / "framework" / "design-v2.json")
+    assert design.to_frame()["kind"].tolist() == ["radar", "radar"]
+    assert (design.indices.tolist(), design.crs) == ([5, 2], "EPSG:28992")
+    assert ps.evaluate(design) == pytest.approx(design.value)
+    request = design._origin.scoring().given()
+    more = ps.select(3, existing=design, **request, selector="greedy")
+    assert sorted(more.indices) == [0, 3, 4]  # row 1 was there before
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 4}, "Upgrade"),
         ({"points": [[1]]}, "damaged"),
         ({"request": 3}, "damaged"),
         ({"format": "x"}, "not a saved design"),

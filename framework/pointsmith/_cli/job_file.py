@@ -87,11 +87,27 @@ def _value(key: str, given: Any, anchored: bool) -> object:
     if key == "cost":
         number = read_number(given, ".")
         return given if number is None else number
+    if key == "min_distance":
+        return _distance(given)
     if key not in ("points", "samples") and not (key in KEYWORDS and KEYWORDS[key].names_file):
         return given
     if isinstance(given, tuple):  # a repeated flag, whose reader tells its items apart as text
         return [_path(text, anchored) for text in given]
     return parse_literal(given) if given.lstrip().startswith("[") else _path(given, anchored)
+
+
+def _distance(text: str) -> object:
+    """200, map=200 or {"map": 200}."""
+    if text.lstrip().startswith("{"):
+        return parse_literal(text)
+    where, _, number = text.rpartition("=")
+    try:
+        distance = float(number)
+    except ValueError:
+        raise InputError(
+            f"--min-distance: expected a number, such as 200 or map=200, found {brief(text)}."
+        ) from None
+    return {where.strip(): distance} if where else distance
 
 
 def _path(text: str, anchored: bool) -> str:

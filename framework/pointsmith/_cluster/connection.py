@@ -36,11 +36,11 @@ class Cluster:
         if suffix(request.domain) not in (".npy", *PARQUET):
             return None
         path = str(request.domain)
-        sites = None if locate(path).is_dir() else remote_sites(self.client, path, request.columns)
+        sites = None if locate(path).is_dir() else remote_sites(self.client, path, request)
         if sites is None:
             caveat(
                 f"{path} was read in this process: the workers read only single files whose "
-                "coordinates are plain columns.",
+                "coordinates are plain columns, and find no points on a map.",
                 warn=False,
             )
             return None

@@ -25,7 +25,8 @@ from pointsmith._io.table import Table
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.sites import Sites
-from pointsmith._request.forms import Columns
+from pointsmith._request.mapping import with_own_map
+from pointsmith._request.request import Request
 from pointsmith._space.names import are_lon_lat
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Matrix, Points
@@ -191,7 +192,9 @@ class RemoteSites(Sites):
 
     def records(self, indices: Indices) -> tuple[Points, Table | None]:
         table = self._remote.table(indices)
-        return self._remote.source.coordinates(table), table.take(np.arange(len(table)))
+        coordinates = self._remote.source.coordinates(table)
+        table = _with_map(table, coordinates, self.names) or table
+        return coordinates, table.take(np.arange(len(table)))
 
     def candidates(self, count: int = 0) -> Points:
         raise CapabilityError(
@@ -205,14 +208,23 @@ class RemoteSites(Sites):
         return np.column_stack([ends.min(0), ends.max(0)])
 
 
-def remote_sites(client: Any, path: object, columns: Columns | None) -> RemoteSites | None:
+def _with_map(table: Table, coordinates: Points, names: list[str]) -> Table | None:
+    return with_own_map(Sites(coordinates, table, list(map(table.find, names))), Request())
+
+
+def remote_sites(client: Any, path: object, request: Request) -> RemoteSites | None:
     """The client reads the file's header, and a few rows to tell which columns are coordinates.
 
     Rows with shapes give None: a few of them do not tell whether the file is sites or a region.
+    So does a map beside the coordinates, if other points must be found on it.
     """
     parts = partitions(input_path(path).resolve(), max(len(client.nthreads()), 1))
     head = replace(parts[0], stop=min(parts[0].stop, _HEAD_ROWS)).table()
     if head.geometry is not None:
         return None
-    names = [head.names[column] for column in coordinate_columns(head, columns)]
-    return RemoteSites(RemoteBlocks(client, parts, _Source(Space(tuple(names)))))
+    names = [head.names[column] for column in coordinate_columns(head, request.columns)]
+    source = _Source(Space(tuple(names)))
+    needs_map = request.existing is not None or request.geographic is not None
+    if needs_map and _with_map(head, source.coordinates(head), names) is not None:
+        return None
+    return RemoteSites(RemoteBlocks(client, parts, source))

@@ -98,6 +98,14 @@ class Composite(Kernel):
         return np.hstack([part.trend(x) for part in self.parts])
 
 
+def field_variables(kernel: Kernel) -> list[str]:
+    """The columns that describe the field, and not only the error of a reading of it."""
+    if isinstance(kernel, Composite):
+        return [name for part in kernel.parts for name in field_variables(part)]
+    is_noise = isinstance(kernel, Term) and "trend" not in kernel.capabilities()
+    return [] if is_noise else kernel.variables()
+
+
 def _is_term(kernel: Kernel) -> bool:
     return isinstance(kernel, Term) or (isinstance(kernel, Composite) and not kernel._covariances)
 

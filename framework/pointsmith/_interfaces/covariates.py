@@ -43,7 +43,8 @@ class Covariates(ABC):
     def __call__(self, points: Points) -> Points:
         """The values at embedded `points`, of shape (len(points), len(factors)).
 
-        A column has the value of the nearest known place.
+        Each site, target and existing point has the cells of its own row, even where several lie
+        at one place. Any other point has those of the nearest site.
         """
 
     @abstractmethod

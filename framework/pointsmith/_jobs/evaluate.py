@@ -18,7 +18,7 @@ from pointsmith._request import forms
 from pointsmith._request.advice import advise_on_existing
 from pointsmith._request.build import scoring_problem
 from pointsmith._request.described import describing_keywords
-from pointsmith._request.places import Listed, is_design, read_embedded
+from pointsmith._request.listed import is_design, of_result
 from pointsmith._request.request import Request
 from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
 from pointsmith._results.design import Design
@@ -95,7 +95,7 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
     design = _as_design(points) if given.domain is None else None
     if design is not None and given.kernel is None and given.model is None:
         points, folder = design, design._origin.folder
-        existing = Listed(design.existing, rows=design._existing_rows)
+        existing = of_result(design).existing
         given = given.over(Request.of({"existing": existing})).over(design._origin.scoring())
     elif design is not None and design._origin.factors:
         # Its points alone would not say what is a category, nor what the ranges are.
@@ -106,11 +106,10 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         if criterion.covers and setting.targets is None:
             advise_on_existing(setting)
         name = name_of("criterion", criterion)
-        _, new = read_embedded("points", points, setting.domain, job.request.columns)
+        new = setting.register.read("points", points).points
         if not len(new):
             raise InputError("points: expected at least one point, found none.")
-        if setting.kernel is not None and setting.covariates is not None:
-            setting.covariates.learn("points", points, new)
+        if setting.kernel is not None:
             setting.kernel.check(new)
         problem = scoring_problem(len(new), setting, criterion, job.meter)
         criterion.check(problem, problem.total)

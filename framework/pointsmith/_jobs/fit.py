@@ -173,7 +173,7 @@ def _without_repeats(points: Points, data: Vector, is_exact: Mask) -> tuple[Poin
 
 
 def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -> Fit:
-    points, covariates = setting.domain.candidates(0), setting.covariates
+    points, covariates = setting.domain.candidates(0), setting.register.covariates
     assert covariates is not None
 
     def ready(kernel: Kernel) -> Kernel:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._inference.power import power_function, variance_at
+from pointsmith._io.alignment import aligned, by_row_number
 from pointsmith._io.numbers import read_values
 from pointsmith._jobs.context import running
 from pointsmith._limits import require_memory
@@ -18,7 +19,6 @@ from pointsmith._numerics.parallel import by_rows, one_blas_thread
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._request import forms
-from pointsmith._request.places import read_points
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_setting
 from pointsmith._results.design import Design
@@ -36,7 +36,7 @@ class Interpolant:
 
     def __init__(self, setting: Setting, points: Points, values: Array) -> None:
         assert setting.kernel is not None
-        self._space, self._covariates = setting.space, setting.covariates
+        self._register = setting.register
         self._kernel, self._points, self._values = setting.kernel, points, values
         self._shape = values.shape[1:]
         self._solve()
@@ -68,13 +68,10 @@ class Interpolant:
     @contextmanager
     def _read(self, x: forms.PointsLike) -> Iterator[Points]:
         """The embedded points. Meanwhile the kernel knows their columns, if it reads any."""
-        space, covariates = self._space, self._covariates
-        assert covariates is not None
-        at = space.embed(read_points("x", x, space))
-        with covariates.knowing("x", x, at):
-            if len(at):
-                self._kernel.check(at)
-            yield at
+        with self._register.knowing("x", x) as rows:
+            if len(rows):
+                self._kernel.check(rows.points)
+            yield rows.points
 
 
 def interpolate(
@@ -119,7 +116,7 @@ def interpolate(
         geographic = points.geographic if geographic is None else geographic
         if scale is None and points._origin.request.get("scale"):
             scaling = points._origin.read_setting().space
-        points = _sites_of(points)
+        points = _sites_of(points, values)
     given = Request(
         domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale
     )
@@ -145,11 +142,13 @@ def interpolate(
         return Interpolant(setting, sites.points[distinct], data[distinct])
 
 
-def _sites_of(design: Design) -> Sites:
-    """With its table's other columns, which a trend may read."""
+def _sites_of(design: Design, values: object) -> Sites:
+    """With its table's other columns, which a trend may read, and the labels that `values` have."""
     table = design._table
     if table is None or not set(design.columns) <= set(table.names):
-        return named_sites(design.points, design.columns)
+        table = named_sites(design.points, design.columns).table
+    table = by_row_number(table, design.indices, values)
+    assert table is not None
     return Sites(design.points, table, [table.names.index(name) for name in design.columns])
 
 
@@ -157,7 +156,7 @@ def _values_at(sites: Sites, values: ArrayLike | str) -> Array:
     if isinstance(values, str):
         data = read_values("values", values, sites.table)
     else:
-        data = _checks.array("values", values)
+        data = _checks.array("values", aligned("values", values, sites.table))
     if data.shape[:1] != (len(sites.points),):
         raise InputError(
             f"values: expected one for each of the {len(sites.points)} points, "

@@ -7,18 +7,21 @@ import numpy as np
 from pointsmith._errors import InputError
 from pointsmith._inference.posterior import as_sets, posterior
 from pointsmith._interfaces.model import Model
-from pointsmith._io.numbers import read_array
+from pointsmith._io.alignment import by_row_number
+from pointsmith._io.numbers import read_for_rows
 from pointsmith._io.paths import reading
+from pointsmith._io.table import Table
 from pointsmith._jobs.context import running
 from pointsmith._plots.scene import Placement
 from pointsmith._problem.sites import Sites
 from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.places import read_embedded
+from pointsmith._request.names import site_names
 from pointsmith._request.request import Request
 from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
 from pointsmith._results.design import Design
 from pointsmith._results.reconstruction import Reconstruction
+from pointsmith._rows.records import Records
 from pointsmith._types import Array, Points
 
 
@@ -39,7 +42,8 @@ def reconstruct(
         A design, which brings its model and domain, or points.
     readings
         One entry or one block for each sensor, a design's existing sensors first. A leading axis
-        holds several sets. NaN or a blank is a missing reading.
+        holds several sets. NaN or a blank is a missing reading. Readings that have labels, as in
+        a Series, a dict or a table, are matched with the sensors' names.
     model
         What the sensors observe, as a spec or a `Model`. By default it is the design's.
     domain, columns, geographic
@@ -80,13 +84,26 @@ def reconstruct(
         except NoDomainError:
             request = replace(request, domain=getattr(sensors, "points", sensors))
             setting = read_setting(request, stand_in=True)
-        _, points = read_embedded("existing", sensors, setting.domain)
+        rows = setting.register.read("existing", sensors)
+        points = rows.points
         problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
-        values = read_array("readings", readings, missing=True)
+        labelled = by_row_number(_labelled(setting, rows), rows.numbers, readings)
+        values = read_for_rows("readings", readings, labelled, missing=True)
         found = posterior(problem.information, points, values)
         sets, _ = as_sets(values, len(points), problem.information.readings)
         inputs = frozenset(job.inputs.read)
-        return Reconstruction(found.mean, found.std, _placement(setting, points, sets), inputs)
+        placement = _placement(setting, points, sets)
+        names = None if placement is None else site_names(setting.model)
+        return Reconstruction(found.mean, found.std, placement, inputs, names)
+
+
+def _labelled(setting: Setting, sensors: Records) -> Table | None:
+    """The sensors' rows, by whose names or index the readings may be labelled."""
+    sites = setting.register.sites
+    if sites is None or sensors.numbers is None or (sensors.numbers < 0).any():
+        return sensors.table
+    places = np.searchsorted(sites.source_rows(np.arange(len(sites))), sensors.numbers)
+    return sites.table and sites.table.take(places)
 
 
 def _placement(setting: Setting, sensors: Points, sets: Array) -> Placement | None:
@@ -98,6 +115,7 @@ def _placement(setting: Setting, sensors: Points, sets: Array) -> Placement | No
     if output is None or len(output[1]) != domain.source_size:
         return None
     reporting = np.asarray(~np.isnan(sets).all(2))
-    rows = domain.source_rows()
+    rows = setting.register.model_sites
+    assert rows is not None
     places = domain.coordinates.copy()
     return Placement(setting.space, places, rows, domain.locate(sensors), reporting)

@@ -23,7 +23,6 @@ from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.described import describing_keywords
-from pointsmith._request.places import read_embedded
 from pointsmith._request.request import Request
 from pointsmith._request.setting import read_criterion
 from pointsmith._request.settings import how_many
@@ -186,7 +185,7 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)
         problem = build_problem(1, setting, criterion, job.meter, job.request, _MESH)
-        _, support = read_embedded("points", points, setting.domain)
+        support = setting.register.read("points", points).points
         mass = np.ones(len(support)) if weights is None else _checks.array("weights", weights)
         if mass.shape != (len(support),) or (mass < 0).any() or not mass.any():
             raise InputError("weights: expected one number of at least 0 a point, not all 0.")
@@ -230,7 +229,9 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         points, table = domain.records(indices)
         embedded = domain.metric.embed(points)
     else:
-        embedded, points, table = domain.points, domain.coordinates.copy(), domain.table
+        sites = origin.setting and origin.setting.register.sites
+        embedded, points = domain.points, domain.coordinates.copy()
+        table = sites.table if sites else domain.table
         indices, weights = domain.source_rows(), np.zeros(len(points))
         weights[problem.rows_of(optimum.indices)] = optimum.weights
 

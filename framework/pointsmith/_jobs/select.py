@@ -54,7 +54,7 @@ def select(
     importance: forms.Importance | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
-    min_distance: float | None = None,
+    min_distance: forms.Distance | None = None,
     cost: forms.Cost | None = None,
     budget: float | None = None,
     quotas: forms.QuotasLike | None = None,
@@ -209,15 +209,17 @@ def _design(
 ) -> Design:
     """The result, in the user's terms."""
     criterion, domain = problem.criterion, problem.domain
-    indices = table = relaxed = existing_rows = None
+    sites, existing = setting.register.sites, setting.existing_rows
+    indices = table = relaxed = existing_table = None
     if isinstance(domain, Sites):
         assert selection.indices is not None
         indices = problem.rows_of(selection.indices)
         points, table = domain.records(indices)
+        if sites is not None and sites.table is not None and sites.table is not domain.table:
+            table = sites.table.take(indices)
         indices = domain.source_rows(indices)
-        if domain.reach_of_twins:
-            found = domain.locate(problem.existing)
-            existing_rows = np.where(found < 0, -1, domain.source_rows(found))
+    if setting.register.by_row and existing.table is not None and len(existing):
+        existing_table = existing.table.take(np.arange(len(existing)))
     if table is None:
         table = with_groups(problem.constraints.quotas, origin.names, points, selection.points)
     if selection.relaxed:
@@ -233,12 +235,13 @@ def _design(
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),
         columns=list(origin.names),
-        existing=setting.existing_as_given.copy(),
+        existing=existing.coordinates.copy(),
         geographic=domain.metric.geographic,
         crs=domain.metric.crs,
         details={**problem.model_details(), **figures, **selection.details},
         measure=relaxed,
-        _existing_rows=existing_rows,
+        _existing_rows=None if existing_table is None else existing.numbers,
+        _existing_table=existing_table,
         _table=table,
         _origin=origin,
     )

@@ -5,7 +5,6 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from pointsmith._plots import layers
@@ -26,7 +25,7 @@ _MOST_UPRIGHT = 16
 _MARGIN = 0.14
 
 
-def draw(figure: Figure, scene: Scene, factors: tuple[Factor, ...]) -> None:
+def draw(figure: layers.Canvas, scene: Scene, factors: tuple[Factor, ...]) -> None:
     """A triangle of panels. The curve takes the corner that they leave free."""
     regression = None
     if scene.weights is None:
@@ -35,8 +34,8 @@ def draw(figure: Figure, scene: Scene, factors: tuple[Factor, ...]) -> None:
     side = max(count - 1, 1)
     beside = regression is not None and side == 1
     grid = figure.add_gridspec(side, side + beside)
-    figure.set_layout_engine("constrained")
-    figure.set_size_inches((9 if beside else 5.5, 5) if side == 1 else (8.5, 8.8))
+    layers.whole(figure).set_layout_engine("constrained")
+    layers.resize(figure, *((9 if beside else 5.5, 5) if side == 1 else (8.5, 8.8)))
     if count == 1:
         _single(figure.add_subplot(grid[0, 0]), scene, factors[0])
     for i, j in combinations(range(count), 2):

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._plots import experiment, plane, sphere, views
-from pointsmith._plots.layers import EXCLUDED
+from pointsmith._plots import experiment, located, plane, sphere, views
+from pointsmith._plots.layers import EXCLUDED, Canvas
 from pointsmith._plots.scene import Scene
 from pointsmith._process import muted_warnings
 from pointsmith._space.factors import FactorSpace
@@ -32,7 +32,12 @@ def scene_figure(scene: Scene) -> Figure:
     """The view that suits the domain, with a title and a legend."""
     figure = _Picture(figsize=(7, 6), layout="compressed")
     with one_blas_thread():
-        _draw_view(figure, scene)
+        if _has_own_map(scene):
+            on_map, in_coordinates = figure.subfigures(1, 2, squeeze=False)[0]
+            located.draw(on_map, scene)
+            _draw_view(in_coordinates, scene)
+        else:
+            _draw_view(figure, scene)
     figure.suptitle(scene.title, parse_math=False)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
@@ -43,9 +48,17 @@ def scene_figure(scene: Scene) -> Figure:
     return figure
 
 
-def _draw_view(figure: Figure, scene: Scene) -> None:
+def _has_own_map(scene: Scene) -> bool:
+    """Two factors of an experiment that are called x and y are in its own view already."""
+    found = scene.setting.register.map
+    if found is None or scene.rows.map is None:
+        return False
+    return found.space.crs is not None or not set(found.space.names) <= set(scene.space.names)
+
+
+def _draw_view(figure: Canvas, scene: Scene) -> None:
     model, dim = scene.setting.model, len(scene.space.names)
-    places = scene.space.embed(scene.points)
+    places = scene.embedded[len(scene.existing) :]
     if model is not None and model.picture(scene.problem.locate(places)) is not None:
         views.beams(figure, scene)
     elif isinstance(scene.space, FactorSpace):

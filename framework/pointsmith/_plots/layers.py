@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection, EllipseCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
@@ -19,6 +19,8 @@ CHOSEN, EXCLUDED, SITE, GROUND = "#d62728", "#b0b0b0", "#dde5ec", "#eef3f7"
 FIELD = "YlGnBu"
 #: The cells along one side of a field's grid: two or three pixels each.
 RASTER = 260
+#: A figure, or the half of one that a view gets beside a map.
+Canvas = Figure | SubFigure
 #: From the user's coordinates to the picture's.
 Flatten = Callable[[Points], Points]
 
@@ -34,6 +36,18 @@ _DISC_WIDTHS = (1 / 150, 1 / 25)
 _MOST_RIMS, _MOST_SHAPES = 1000, 2000
 
 
+def whole(canvas: Canvas) -> Figure:
+    """The figure that a view is drawn on."""
+    figure = canvas.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def resize(canvas: Canvas, width: float, height: float) -> None:
+    """Give a view this size in inches. A map beside it gets the same."""
+    whole(canvas).set_size_inches(width if canvas is whole(canvas) else 2 * width, height)
+
+
 def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
     """Users' names are never read as formulas."""
     axes.set_xlabel(x or "", parse_math=False)
@@ -42,7 +56,7 @@ def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
 
 
 def colour_bar(
-    figure: Figure, artist: ScalarMappable, label: str, axes: Axes | None = None
+    figure: Canvas, artist: ScalarMappable, label: str, axes: Axes | None = None
 ) -> None:
     """Beside the axes, by default the first."""
     bar = figure.colorbar(artist, ax=axes or figure.axes[0], shrink=0.8)
@@ -77,7 +91,7 @@ def image(axes: Axes, x: Vector, y: Vector, values: Matrix, colours: str) -> Col
 
 
 def raster(
-    figure: Figure, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask
+    figure: Canvas, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask
 ) -> None:
     """The field and the exclusions on a grid whose rows are y."""
     axes, field = figure.axes[0], scene.field(embedded[inside])
@@ -106,7 +120,7 @@ def discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: 
     return artist
 
 
-def dots(figure: Figure, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
+def dots(figure: Canvas, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
     """The field at the places of the backdrop."""
     axes, backdrop = figure.axes[0], scene.backdrop
     flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)

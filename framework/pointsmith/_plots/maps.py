@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._interfaces.scaled import Scaled
@@ -54,6 +53,10 @@ class Map:
             self._region(over)
             self._outline(over, colors="black")
 
+    def field_at(self, sites: Sites, rows: Indices, places: Points) -> None:
+        """The criterion's field at some rows of the domain, drawn at other places."""
+        self._draw(sites, rows, places, lambda some: self.scene.field(sites.points[some]), FIELD)
+
     def importance(self, targets: Sites, values: Vector) -> None:
         """How much each target counts."""
         self._sites(targets, lambda rows: ("importance", values[rows]), _IMPORTANCE)
@@ -78,16 +81,21 @@ class Map:
             self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, linewidths=0, label="domain")
 
     def _bar(self, artist: ScalarMappable, label: str) -> None:
-        assert isinstance(self.axes.figure, Figure)
         layers.colour_bar(self.axes.figure, artist, label, self.axes)
 
     def _sites(self, sites: Sites, values: _Values, colours: str) -> None:
         is_own = sites is self.scene.domain
         coordinates = sites.coordinates if is_own else self.scene.space.restore(sites.points)
-        flat = self.flatten(coordinates)
+        self._draw(sites, np.arange(len(coordinates)), coordinates, values, colours)
+
+    def _draw(
+        self, sites: Sites, among: Indices, places: Points, values: _Values, colours: str
+    ) -> None:
+        """The sites `among`, at these places."""
+        flat = self.flatten(places)
         grid = grid_of(flat)
         rows = sample_rows(len(flat), MOST_SITES) if grid is None else grid.sites
-        found, closed = values(rows), self.scene.places(sites, rows).excluded
+        found, closed = values(among[rows]), self.scene.places(sites, among[rows]).excluded
         if grid is not None:
             heights = found[1] if found else np.zeros(len(rows))
             shading = colours if found else SITE

@@ -1,11 +1,12 @@
 """The view of a plane, or of a map in longitude and latitude."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from pointsmith._plots import layers
 from pointsmith._plots.maps import Map
 from pointsmith._plots.scene import Scene
+from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
 #: A map is stretched as at its middle latitude, but no more than at this one.
@@ -18,16 +19,34 @@ _NARROWER_BY = 60
 _TURN = 360.000001
 
 
-def draw(figure: Figure, scene: Scene) -> None:
+def draw(figure: layers.Canvas, scene: Scene) -> None:
     """The points over the field, which covers the targets or else the domain.
 
     Targets that have an importance get a second panel, which shows it.
     """
     space, targets = scene.space, scene.setting.targets
-    order = [1, 0] if space.geographic and space.latitude_first else [0, 1]
     shown = scene.backdrop.coordinates
     if targets is not None:
         shown = np.vstack([shown, scene.places(targets.domain).coordinates])
+    flatten, aspect, shape = layout(space, shown)
+    importance = None if targets is None else targets.importance
+    panels = figure.subplots(1, 1 if importance is None else 2, squeeze=False, sharey=True)[0]
+    maps = [Map(axes, scene, flatten, aspect) for axes in panels]
+    maps[0].field(scene.domain if targets is None else targets.domain)
+    if targets is not None and importance is not None:
+        maps[1].importance(targets.sites, importance)
+    for panel, axes in zip(maps, panels, strict=True):
+        if targets is not None:
+            panel.domain_over_targets(targets.domain)
+        layers.markers(axes, scene, flatten)
+        finish(axes, space, aspect)
+    height = 5 if aspect is None else float(np.clip(1.5 + 5 * shape, 3.6, 7.5))
+    layers.resize(figure, 1 + 6 * len(panels), height)
+
+
+def layout(space: Space, shown: Points) -> tuple[layers.Flatten, float | None, float]:
+    """The way onto the picture, its aspect if it can be to scale, and its height over its width."""
+    order = _order(space)
     west = _western_edge(shown[:, order[0]])
 
     def flatten(points: Points) -> Points:
@@ -38,29 +57,25 @@ def draw(figure: Figure, scene: Scene) -> None:
     (left, low), (right, high) = flat.min(0), flat.max(0)
     aspect = _stretch((low + high) / 2) if space.geographic else 1.0
     shape = aspect * (high - low) / (right - left) if right > left else np.inf
-    to_scale = 1 / _LONGEST_SHAPE < shape < _LONGEST_SHAPE
-    importance = None if targets is None else targets.importance
-    panels = figure.subplots(1, 1 if importance is None else 2, squeeze=False, sharey=True)[0]
-    maps = [Map(axes, scene, flatten, aspect if to_scale else None) for axes in panels]
-    maps[0].field(scene.domain if targets is None else targets.domain)
-    if targets is not None and importance is not None:
-        maps[1].importance(targets.sites, importance)
+    return flatten, aspect if 1 / _LONGEST_SHAPE < shape < _LONGEST_SHAPE else None, shape
+
+
+def finish(axes: Axes, space: Space, aspect: float | None) -> None:
+    """A panel's margins, labels and scale."""
+    axes.use_sticky_edges = False
+    axes.margins(0.03)
+    axes.autoscale_view()
     unit = " (°)" if space.geographic else ""
-    for panel, axes in zip(maps, panels, strict=True):
-        if targets is not None:
-            panel.domain_over_targets(targets.domain)
-        layers.markers(axes, scene, flatten)
-        axes.use_sticky_edges = False
-        axes.margins(0.03)
-        axes.autoscale_view()
-        layers.label_axes(axes, *(space.names[axis] + unit for axis in order))
-        axes.label_outer()
-        if to_scale:
-            axes.set_aspect(aspect)
-        else:
-            axes.set_title("the axes have different scales", fontsize="small")
-    height = float(np.clip(1.5 + 5 * shape, 3.6, 7.5)) if to_scale else 5
-    figure.set_size_inches(1 + 6 * len(panels), height)
+    layers.label_axes(axes, *(space.names[axis] + unit for axis in _order(space)))
+    axes.label_outer()
+    if aspect is None:
+        axes.set_title("the axes have different scales", fontsize="small")
+    else:
+        axes.set_aspect(aspect)
+
+
+def _order(space: Space) -> list[int]:
+    return [1, 0] if space.geographic and space.latitude_first else [0, 1]
 
 
 def _western_edge(longitudes: Vector) -> float:

@@ -11,6 +11,7 @@ from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._request.setting import Setting
+from pointsmith._rows.records import Records
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points, Vector
 
@@ -53,9 +54,13 @@ class Scene:
     points: Points
     existing: Points
     #: The existing points, then the new ones.
-    embedded: Points
+    rows: Records
     #: For a measure, the weight of each of `points`.
     weights: Vector | None = None
+
+    @property
+    def embedded(self) -> Points:
+        return self.rows.points
 
     @property
     def domain(self) -> Domain:

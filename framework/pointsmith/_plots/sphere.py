@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from pointsmith._interfaces.scaled import Scaled
@@ -29,10 +28,10 @@ def sphere_of(scene: Scene) -> tuple[Vector, float] | None:
     return (np.zeros(3), float(norms[0])) if np.ptp(norms) < _ROUNDNESS * norms[0] else None
 
 
-def draw(figure: Figure, scene: Scene, middle: Vector, radius: float) -> None:
+def draw(figure: layers.Canvas, scene: Scene, middle: Vector, radius: float) -> None:
     """The points over the field."""
     axes: Any = figure.add_subplot(projection="mollweide")
-    figure.set_size_inches(8, 4.6)
+    layers.resize(figure, 8, 4.6)
 
     def flatten(points: Points) -> Points:
         x, y, z = (points - middle).T

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from pointsmith._inference.posterior import posterior
 from pointsmith._plots import layers
@@ -21,10 +20,10 @@ _PAIR_MARKER_AREA = 80
 _BEAM_WIDTH, _HEAVIEST_BEAM = 2.5, 5
 
 
-def line(figure: Figure, scene: Scene) -> None:
+def line(figure: layers.Canvas, scene: Scene) -> None:
     """The field or the weights, as heights over the one coordinate."""
     axes, backdrop = figure.subplots(), scene.backdrop
-    figure.set_size_inches(7, 4)
+    layers.resize(figure, 7, 4)
     order = backdrop.coordinates[:, 0].argsort()
     x, field = backdrop.coordinates[order, 0], scene.field(backdrop.embedded)
     if field is not None:
@@ -44,12 +43,12 @@ def _on_the_axis(points: Points) -> Points:
     return np.column_stack([points, np.zeros(len(points))])
 
 
-def pairs(figure: Figure, scene: Scene) -> None:
+def pairs(figure: layers.Canvas, scene: Scene) -> None:
     """One panel for each pair of the first few coordinates."""
     names, backdrop = scene.space.names, scene.backdrop
     count = min(len(names), _MOST_AXES)
     grid = figure.add_gridspec(count - 1, count - 1)
-    figure.set_size_inches(7.5, 7.8)
+    layers.resize(figure, 7.5, 7.8)
     colours = np.where(backdrop.excluded, EXCLUDED, layers.SITE)
     for i, j in combinations(range(count), 2):
         axes = figure.add_subplot(grid[j - 1, i])
@@ -65,7 +64,7 @@ def pairs(figure: Figure, scene: Scene) -> None:
         figure.text(0.97, 0.9, f"the first {count} of {len(names)} coordinates", ha="right")
 
 
-def beams(figure: Figure, scene: Scene) -> None:
+def beams(figure: layers.Canvas, scene: Scene) -> None:
     """The beams, over what they leave unknown."""
     axes, problem, model = figure.subplots(), scene.problem, scene.setting.model
     picture = model.picture(problem.locate(scene.embedded)) if model else None

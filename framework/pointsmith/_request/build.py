@@ -4,6 +4,7 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._constraints.constraints import Constraints
+from pointsmith._constraints.spacing import MapSpacing, Spacing
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.sampling import first_occurrences
@@ -16,12 +17,12 @@ from pointsmith._request.constraints import (
     places_for_quotas,
     read_constraints,
     read_replicates,
-    read_spacing,
 )
 from pointsmith._request.exclusions import avoiding
 from pointsmith._request.latin import read_latin, wants_latin
 from pointsmith._request.request import BUILT_IN, Request
 from pointsmith._request.setting import Setting
+from pointsmith._request.spacing import read_spacing
 from pointsmith._types import Indices, Mask, Points
 
 #: How many candidates stand for a continuous domain, unless n asks for more.
@@ -53,6 +54,7 @@ def scoring_problem(
         kernel=setting.kernel,
         model=setting.model,
         given_targets=setting.targets,
+        reads_cells=bool(setting.register.variables),
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
     )
@@ -82,19 +84,20 @@ def build_problem(
 
 
 def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh: int) -> Problem:
-    domain, spacing = setting.domain, read_spacing(request, setting.space)
-    # With replicates, an existing point closes no place.
-    taken = setting.existing[:0] if read_replicates(request, setting) else setting.existing
-    candidates, rows = _candidates(problem.n, mesh, setting, taken, spacing.chord if spacing else 0)
+    domain, spacing = setting.domain, read_spacing(request, setting)
+    recurs = read_replicates(request, setting)  # so that an existing point closes no place
+    candidates, rows = _candidates(problem.n, mesh, setting, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
     if len(more):
-        is_clear = clear_of(more, taken, domain.extent, spacing.chord if spacing else 0)
+        is_clear = recurs | _clear_of_existing(more, setting, spacing)
         candidates = np.vstack([candidates, more[is_clear & ~setting.exclusions.covers(more)]])
         rows = np.arange(len(candidates))
-    constraints = read_constraints(request, setting, candidates, rows)
+    constraints = read_constraints(request, setting, spacing, candidates, rows)
     if not len(candidates):
         raise too_few_candidates(problem.n, 0)
-    kept = np.flatnonzero(_told_apart(candidates, constraints))
+    register = setting.register
+    identities = candidates if register.map is None else register.identities()[rows]
+    kept = np.flatnonzero(_told_apart(identities, constraints))
     if len(kept) < len(candidates):
         candidates, rows, constraints = candidates[kept], rows[kept], constraints.subset(kept)
     problem = problem.but(
@@ -105,14 +108,28 @@ def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh:
     return problem.but(project=avoiding(domain, setting.exclusions, candidates))
 
 
-def _told_apart(candidates: Points, constraints: Constraints) -> Mask:
-    """The first of each set of rows that have one place and are alike to every constraint."""
+def _told_apart(identities: Points, constraints: Constraints) -> Mask:
+    """The first of each set of rows that are alike, to every constraint too."""
     traits = [rule.traits for rule in constraints.rules if rule.traits is not None]
-    return first_occurrences(np.column_stack([candidates, *traits]) if traits else candidates)
+    return first_occurrences(np.column_stack([identities, *traits]) if traits else identities)
+
+
+def _clear_of_existing(points: Points, setting: Setting, spacing: Spacing | None) -> Mask:
+    """Which of the domain's candidates are no existing point, and keep their distance from all."""
+    if not setting.register.by_row and not isinstance(spacing, MapSpacing):
+        chord = spacing.chord if spacing else 0.0
+        return clear_of(points, setting.existing, setting.domain.extent, chord)
+    clear = ~setting.register.sites_among(setting.existing_rows)
+    if spacing is None:
+        return clear
+    existing = spacing.of_existing if isinstance(spacing, MapSpacing) else setting.existing
+    places = spacing.places(points)
+    is_placed = ~np.isnan(places).any(axis=1)
+    return clear & is_placed & clear_of(np.nan_to_num(places), existing, 0.0, spacing.chord)
 
 
 def _candidates(
-    n: int, mesh: int, setting: Setting, taken: Points, separation: float
+    n: int, mesh: int, setting: Setting, recurs: bool, spacing: Spacing | None
 ) -> tuple[Points, Indices]:
     """The open candidates, and their positions among all the domain's candidates."""
     domain, count = setting.domain, max(mesh, _CANDIDATES_A_POINT * n)
@@ -122,10 +139,9 @@ def _candidates(
             floats = _COPIES * count * domain.dim
             _limits.require_memory(floats, f"{count:,} candidates", "Lower n.")
         points = domain.candidates(count)
-        # Where each row is its own instrument, an existing one takes up its own row alone.
-        by_row = isinstance(domain, Sites) and domain.reach_of_twins > 0
-        open_ = clear_of(points, taken, 0.0 if by_row else domain.extent, separation)
-        open_ &= ~setting.exclusions.covers(points)
+        open_ = ~setting.exclusions.covers(points)
+        if not recurs:
+            open_ &= _clear_of_existing(points, setting, spacing)
         if setting.exclusions.rows is not None:
             open_ &= ~setting.exclusions.rows
         rows = np.flatnonzero(open_)

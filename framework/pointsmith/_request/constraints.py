@@ -16,6 +16,7 @@ from pointsmith._constraints.quotas import LevelQuotas, Quotas
 from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
+from pointsmith._io.alignment import aligned
 from pointsmith._io.labels import case_clashes, label_of, labels_of
 from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
@@ -24,7 +25,6 @@ from pointsmith._request.features import grouped, missed_places
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting
 from pointsmith._space.factors import FactorSpace
-from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points, Vector
 
 _QUOTA_FORM = (
@@ -35,14 +35,6 @@ _QUOTA_FORM = (
 _LARGEST_QUOTA = 2**40
 #: How many groups a message lists.
 _MOST_LISTED = 20
-
-
-def read_spacing(request: Request, space: Space) -> Spacing | None:
-    """It is read before the others, as it decides which places are candidates."""
-    if request.min_distance is None:
-        return None
-    distance = _checks.number("min_distance", request.min_distance, least=0)
-    return Spacing(distance, space.chord(distance)) if distance else None
 
 
 def read_replicates(request: Request, setting: Setting) -> bool:
@@ -58,7 +50,7 @@ def read_replicates(request: Request, setting: Setting) -> bool:
 
 
 def read_constraints(
-    request: Request, setting: Setting, candidates: Points, rows: Indices
+    request: Request, setting: Setting, spacing: Spacing | None, candidates: Points, rows: Indices
 ) -> Constraints:
     """The rules for these candidates, which on a finite domain are these of its rows."""
     if (request.cost is None) != (request.budget is None):
@@ -70,10 +62,10 @@ def read_constraints(
         quotas = replace(quotas, closed_by=_closing(request, setting, replicates))
     if request.cost is not None:
         limit = _checks.number("budget", request.budget, least=0)
-        costs = _read_costs(request.cost, domain, candidates, rows)
+        costs = _read_costs(request.cost, setting, candidates, rows)
         budget = Budget(costs, limit, quotas, replicates)
     distinct = None if replicates else Distinct()
-    rules = (read_spacing(request, setting.space), distinct, quotas, budget)
+    rules = (spacing and spacing.subset(rows), distinct, quotas, budget)
     return Constraints(tuple(rule for rule in rules if rule is not None))
 
 
@@ -102,9 +94,10 @@ def _table_of(domain: Domain) -> Table | None:
     return domain.table if isinstance(domain, Sites) else None
 
 
-def _read_costs(cost: object, domain: Domain, candidates: Points, rows: Indices) -> Vector:
+def _read_costs(cost: object, setting: Setting, candidates: Points, rows: Indices) -> Vector:
+    domain, sites = setting.domain, setting.register.sites
+    table = None if sites is None else sites.table
     if isinstance(cost, str):
-        table = _table_of(domain)
         if table is None:
             raise InputError(f"cost={brief(cost)} names a column, but the domain is not a table.")
         costs = table.numbers(table.find(cost))[rows]
@@ -115,8 +108,11 @@ def _read_costs(cost: object, domain: Domain, candidates: Points, rows: Indices)
             places = domain.metric.restore(candidates)
         costs = _checks.array("cost", cost(places))
     else:
-        costs = _checks.array("cost", cost)
-        if not costs.ndim:
+        in_order = aligned("cost", cost, table)
+        costs = _checks.array("cost", in_order)
+        if in_order is not cost:
+            costs = costs[rows]
+        elif not costs.ndim:
             costs = np.full(len(candidates), costs)
         elif isinstance(domain, Sites) and costs.shape == (domain.source_size,):
             costs = costs[domain.source_rows(rows)]

@@ -96,7 +96,7 @@ class _Rounding:
         if len(setting.existing):  # a repeat of an earlier run stays one, whatever its digits
             gaps, nearest = KDTree(setting.existing).query(setting.space.embed(self.runs))
             repeats = gaps <= _NOISE * problem.domain.extent
-            self.runs[repeats] = setting.existing_as_given[nearest[repeats]]
+            self.runs[repeats] = setting.existing_rows.coordinates[nearest[repeats]]
             self._free[repeats] = False
         self.selection = selection
         self._found = selection.value

@@ -6,23 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, is_lines
-from pointsmith._io.frames import is_frame
-from pointsmith._io.geojson import is_geojson
-from pointsmith._io.sources import is_path
-from pointsmith._problem.sites import SAME_SITE, Sites
-from pointsmith._registry.specs import parse_literal
-from pointsmith._request.places import (
-    as_region,
-    read_points,
-    shapes_domain,
-    space_of,
-)
+from pointsmith._request.mapping import sites_in, unplaced
+from pointsmith._request.marks import is_mask, items_of, marked_rows
+from pointsmith._request.places import as_region, shapes_domain, space_of
+from pointsmith._request.register import Register
+from pointsmith._request.scale import in_space
 from pointsmith._request.systems import region_in
 from pointsmith._space.factors import FactorSpace
-from pointsmith._types import Array, Mask, Points
+from pointsmith._space.scaled import ScaledSpace
+from pointsmith._types import Mask, Points
 
 #: Relative to the domain, how far past a region's boundary a point is put, as that is excluded too.
 _MARGIN = 1e-8
@@ -56,37 +50,29 @@ class Exclusions:
         return Exclusions([*self.regions, region], self.rows)
 
 
-def read_exclusions(exclude: object, domain: Domain) -> Exclusions:
-    """Regions, tables or arrays of sites, row numbers and masks; one of them, or a list."""
-    found = Exclusions([])
-    for item in _items(exclude):
-        if isinstance(item, str) and not item.strip("[]0123456789, "):  # row numbers, from a flag
-            item = parse_literal(item)
-        region = as_region(item) or shapes_domain(item)
+def read_exclusions(exclude: object, register: Register, unscaled: Domain) -> Exclusions:
+    """Regions, tables or arrays of sites, names, row numbers and masks; one of them, or a list."""
+    found, domain, sites = Exclusions([]), register.domain, register.sites
+    for item in items_of(exclude, sites):
+        region = None if is_mask(item, sites) else as_region(item) or shapes_domain(item)
         if region is not None and not region.finite:
-            found = found.with_region(_beside(region, domain))
-        elif isinstance(domain, Sites):
+            inside = None if sites is None else sites_in("exclude", region, sites, register.space)
+            if inside is not None:
+                found = found.with_rows(inside | unplaced("exclude", register.map))
+                continue
+            region = _beside(region, unscaled)
+            if isinstance(domain.metric, ScaledSpace):
+                region = in_space(region, domain.metric)
+            found = found.with_region(region)
+        elif sites is not None:
             listed = item if region is None else region.candidates(0)
-            found = found.with_rows(_excluded_rows(listed, domain))
+            found = found.with_rows(marked_rows(listed, register))
         else:
             raise InputError(
                 "exclude: rows can be excluded from a finite domain only. For a continuous "
                 'domain give regions, such as a GeoJSON file or "ball(center=[0,0], radius=1)".'
             )
     return found
-
-
-def _items(exclude: object) -> list[object]:
-    """A list of numbers or points is one item, and a list that names sources is several."""
-    if exclude is None:
-        return []
-    if isinstance(exclude, list | tuple) and any(map(_is_source, exclude)):
-        return list(exclude)
-    return [exclude]
-
-
-def _is_source(item: object) -> bool:
-    return is_path(item) or is_frame(item) or isinstance(item, Domain) or is_geojson(item)
 
 
 def _beside(region: Domain, domain: Domain) -> Domain:
@@ -104,40 +90,7 @@ def _beside(region: Domain, domain: Domain) -> Domain:
             f"exclude: expected a region of dimension {len(space.names)}, "
             f"found dimension {region.dim}."
         )
-    return region_in("exclude", region, domain, space)
-
-
-def _excluded_rows(item: object, domain: Sites) -> Mask:
-    size = domain.source_size
-    if not (_is_source(item) or hasattr(item, "points")):
-        values = _checks.array("exclude", item)
-        if values.ndim < 2 and np.asarray(item).dtype == bool:
-            return _as_mask(values, size)[domain.source_rows()]
-        if values.ndim < 2:
-            return _numbered(values.ravel(), size)[domain.source_rows()]
-    points = read_points("exclude", item, space_of(domain))
-    if not len(points):
-        return np.zeros(domain.blocks.size, bool)
-    distances = KDTree(domain.metric.embed(points)).query(domain.points)[0]
-    marked = np.asarray(distances <= SAME_SITE * domain.extent)
-    if not marked.any():
-        raise InputError("exclude: none of its points is a site of the domain. Check its columns.")
-    return marked
-
-
-def _as_mask(values: Array, size: int) -> Mask:
-    if values.shape != (size,):
-        raise InputError(f"exclude: a mask needs {size} entries, found {values.size}.")
-    return values > 0
-
-
-def _numbered(values: Array, size: int) -> Mask:
-    wrong = values[(values % 1 != 0) | (values < 0) | (values >= size)]
-    if len(wrong):
-        raise InputError(f"exclude: expected row numbers from 0 to {size - 1}, found {wrong[0]:g}.")
-    marked = np.zeros(size, bool)
-    marked[values.astype(np.intp)] = True
-    return marked
+    return region_in("exclude", region, domain.bounds, space)
 
 
 def avoiding(domain: Domain, exclusions: Exclusions, open_: Points) -> Callable[[Points], Points]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -57,9 +57,11 @@ KernelLike: TypeAlias = Kernel | str | Callable[[Points, Points], ArrayLike]
 #: Names or zero-based positions, in a list or separated by commas.
 Columns: TypeAlias = str | Sequence[str | int]
 #: The name of a column, one number, one for each row, or a function of the points.
-Cost: TypeAlias = str | ArrayLike | Callable[[Points], ArrayLike]
+Cost: TypeAlias = str | ArrayLike | Mapping[Any, float] | Callable[[Points], ArrayLike]
 #: The name of a column, one number for each target, or a function of the points.
-Importance: TypeAlias = str | ArrayLike | Callable[[Points], ArrayLike]
+Importance: TypeAlias = str | ArrayLike | Mapping[Any, float] | Callable[[Points], ArrayLike]
+#: A distance in the coordinates, or {"map": distance}.
+Distance: TypeAlias = float | Mapping[str, float]
 #: A count, or the least and the most.
 Limits: TypeAlias = int | Sequence[int | None]
 #: For one column, the limits of every group, or of some groups by name.

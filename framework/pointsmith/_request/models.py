@@ -9,10 +9,11 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
 from pointsmith._problem.sites import Sites
 from pointsmith._request.globe import Globe
+from pointsmith._request.names import model_order, site_names
 from pointsmith._request.places import read_domain, space_of
 from pointsmith._request.request import Request
 from pointsmith._space.factors import Factor, FactorSpace
-from pointsmith._types import Points
+from pointsmith._types import Indices, Points
 
 #: A sample of this size shows which terms a continuous domain can tell apart.
 _SAMPLE = 4096
@@ -23,20 +24,23 @@ def takes_factors(model: Model | None) -> bool:
     return model is not None and "for_factors" in model.capabilities()
 
 
-def on_places(model: Model, domain: Domain, request: Request) -> Model:
-    """The model, told where its sites are. `domain` has a row for each, and is not yet scaled."""
+def on_places(model: Model, domain: Domain, request: Request, order: Indices) -> Model:
+    """The model, told where its sites are. `domain`, not yet scaled, has those of `order`."""
 
     def places() -> Points | None:
         source = model.domain() if request.domain is None else request.domain
         if source is None:
             return None
-        whole = domain
+        whole, sites = domain, order
         if request.where is not None:  # it limits the sensors, and not the field
             whole = read_domain(source, replace(request, where=None))
         assert isinstance(whole, Sites)
+        if whole is not domain:
+            names = None if request.domain is None else site_names(model)
+            sites = model_order(whole, whole.source_size, names)
         points = whole.candidates()
         found = np.full((whole.source_size, points.shape[1]), np.nan)
-        found[whole.source_rows()] = points
+        found[sites] = points
         return found
 
     return model.placed(places)

@@ -1,20 +1,18 @@
-"""Reading `domain`, and points that go with it."""
+"""Reading `domain`."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
-from numpy.typing import ArrayLike
+from dataclasses import replace
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io import geojson
-from pointsmith._io.columns import coordinate_columns, matching_columns
+from pointsmith._io.columns import split_columns
 from pointsmith._io.frames import is_frame
-from pointsmith._io.geometry import has_shape, kinds_of
+from pointsmith._io.geometry import kinds_of
+from pointsmith._io.pairs import named_pairs
 from pointsmith._io.paths import locate
-from pointsmith._io.readers import read_table
+from pointsmith._io.readers import is_table
 from pointsmith._io.shapes import read_shapes
 from pointsmith._io.sources import is_path, suffix
 from pointsmith._io.table import Table, default_names
@@ -23,28 +21,19 @@ from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec
 from pointsmith._request.forms import Columns
 from pointsmith._request.globe import on_earth
+from pointsmith._request.listed import is_design
+from pointsmith._request.mapping import off_the_map, read_map, with_own_map
 from pointsmith._request.request import Request
 from pointsmith._request.sheets import (
     factor_domain,
-    labelled,
-    read_factors,
-    rows_with_labels,
-    runs_in,
 )
-from pointsmith._request.systems import check_distortion, points_in, target_for
-from pointsmith._request.tables import read_sites
-from pointsmith._request.twins import as_rows
-from pointsmith._space.crs import PRESUMED_WGS84, read_crs
-from pointsmith._space.factors import Factor, FactorSpace
-from pointsmith._space.names import LON_LAT, are_lon_lat, positions
+from pointsmith._request.systems import check_distortion
+from pointsmith._request.tables import sites_of
+from pointsmith._rows.records import Records
 from pointsmith._space.space import Space
-from pointsmith._types import Indices, Points
 
 #: This many candidates of a continuous domain are enough to see that it gives points.
 _TRIAL_CANDIDATES = 16
-#: The fields of `Listed`, as a saved design and as a design name them.
-_LISTED_KEYS = ("points", "columns", "existing", "crs", "indices", "existing_rows")
-_LISTED_ATTRIBUTES = (*_LISTED_KEYS[:-1], "_existing_rows", "_factors")
 _VECTOR_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip", ".geoparquet")
 
 
@@ -53,11 +42,6 @@ def is_spec(source: object) -> bool:
     if not (isinstance(source, str) and looks_like_spec(source)):
         return False
     return "(" in source or not locate(source).exists()
-
-
-def is_design(document: object) -> bool:
-    """Whether a JSON document lists points as a saved design or `--json` does."""
-    return isinstance(document, dict) and "points" in document and "type" not in document
 
 
 def _may_have_shapes(source: object) -> bool:
@@ -79,20 +63,37 @@ def as_region(source: object) -> Domain | None:
 def read_domain(source: object, request: Request) -> Domain:
     """A domain whose points are embedded. Every finite one is a `Sites`."""
     domain, columns = None, request.columns
+    condition = None if request.where is None else Expression(request.where, "where")
     if columns is not None and is_spec(source) and str(source).lstrip().startswith("points"):
         domain = create("domain", source, columns=columns)
-    domain = domain or factor_domain(source) or as_region(source) or _tabled(source, columns)
-    if request.where is not None:
-        domain = _restricted(domain, Expression(request.where, "where"))
-    domain = on_earth(_checked(domain), request.geographic, request.crs)
+    domain = domain or factor_domain(source) or as_region(source)
+    if domain is not None and is_table(source) and _are_attributes(columns, domain):
+        domain = None  # each feature is a site
+    domain = domain or _tabled(source, columns, condition)
+    domain = _checked(domain if condition is None else _restricted(domain, condition))
+    table = with_own_map(domain, request)
+    if table is not None and isinstance(domain, Sites):
+        return off_the_map(domain, table, request)
+    domain = on_earth(domain, request.geographic, request.crs)
     check_distortion(domain)
     return domain
 
 
-def _tabled(source: object, columns: Columns | None) -> Domain:
+def _are_attributes(columns: Columns | None, region: Domain) -> bool:
+    """Whether `columns` names attributes of a region's features.
+
+    Names such as x and y are those of the request's other tables.
+    """
+    features, keys = region.features(), split_columns(columns)
+    if keys is None or not isinstance(features, Table) or named_pairs(list(map(str, keys))):
+        return False
+    return all(isinstance(key, str) and features.has(key) for key in keys)
+
+
+def _tabled(source: object, columns: Columns | None, condition: Expression | None) -> Domain:
     """A table's sites or, if its rows turn out to be polygons or lines, their domain."""
     try:
-        sites = read_sites(source, columns)
+        sites = sites_of(source, columns, None, condition)
     except InputError:
         shaped = shapes_domain(source) if columns is None else None
         if shaped is None:
@@ -150,128 +151,20 @@ def space_of(domain: Domain) -> Space:
     return domain.metric.named(default_names(domain.dim))
 
 
-@dataclass(frozen=True)
-class Listed:
-    """Points that come without a table, and what a design would know besides."""
-
-    points: object
-    columns: object = None
-    existing: object = None
-    crs: object = None
-    #: The rows of a finite domain that `points` and `existing` are, where that is known.
-    rows: ArrayLike | None = None
-    existing_rows: ArrayLike | None = None
-    #: The factors of the design that they come from.
-    factors: tuple[Factor, ...] | None = None
-
-
-def read_points(name: str, source: object, space: Space, columns: Columns | None = None) -> Points:
-    """Points in the user's coordinates, from an array, a design, a data frame or a file.
-
-    For `existing`, a design that extended others brings those too.
-    """
-    return _coordinates(name, _opened(source), space, columns)
-
-
-def read_embedded(
-    name: str, source: object, domain: Domain, columns: Columns | None = None
-) -> tuple[Points, Points]:
-    """The points as `read_points` gives them, and embedded as the rows that they mean."""
-    found, space = _opened(source), space_of(domain)
-    given = _coordinates(name, found, space, columns)
-    embedded = space.embed(given)
-    if isinstance(domain, Sites) and domain.reach_of_twins and len(given):
-        embedded = as_rows(name, embedded, domain, _hint(name, found, len(given)))
-    return given, embedded
-
-
-def _hint(name: str, found: Table | Listed, count: int) -> Indices | Table | None:
-    """What a source says of the rows that its `count` points are. −1 says nothing."""
-    if isinstance(found, Table):
-        return found if len(found) == count else None
-    rows = np.full(count, -1)
-    if found.rows is not None and np.size(found.rows) <= count:
-        rows[count - np.size(found.rows) :] = found.rows
-    if name == "existing" and found.existing_rows is not None:
-        rows[: np.size(found.existing_rows)] = found.existing_rows
-    return rows
-
-
-def _coordinates(name: str, found: Table | Listed, space: Space, columns: Columns | None) -> Points:
-    if isinstance(found, Table):
-        return _from_table(name, found, space, columns)
-    if isinstance(space, FactorSpace):
-        written = rows_with_labels(name, found.points, space)
-        if written is not None:
-            return _from_table(name, written, space, columns)
-    dim = len(found.factors or space.names)
-    points = _checks.points(name, found.points, dim)
-    if name == "existing" and found.existing is not None:
-        points = np.vstack([_checks.points(name, found.existing, dim), points])
-    if found.factors:
-        return _from_table(name, labelled(name, points, found.factors), space, columns)
-    crs = read_crs(found.crs, name) if found.crs else None
-    names = list(map(str, found.columns)) if isinstance(found.columns, list | tuple) else []
-    if crs is None and space.crs is not None and not space.geographic and are_lon_lat(names):
-        crs = PRESUMED_WGS84
-    if crs is not None and target_for(name, crs, space) is not None:
-        return points_in(name, Space(LON_LAT).arranged(points, names), crs, space)
-    if isinstance(found.columns, list | tuple):
-        return space.arranged(points, [str(column) for column in found.columns])
-    return points
-
-
-def table_of(source: object) -> Table | None:
-    """The table that some points came in, if any."""
-    found = _opened(source)
-    return found if isinstance(found, Table) else getattr(source, "_table", None)
-
-
-def _opened(source: object) -> Table | Listed:
-    if isinstance(source, Listed):
-        return source
-    if isinstance(source, str) and source.lstrip().startswith("points("):
-        source = create("domain", source)  # the spec says how its file is to be read
-    if isinstance(source, Sites) and source.table is not None:
-        return replace(source.table, kept=None)
-    if suffix(source) in geojson.SUFFIXES:
-        path, document = geojson.read_json(source)
-        if not is_design(document):
-            return geojson.point_table(path, document)[0]
-        listed = Listed(*map(document.get, _LISTED_KEYS))
-        return replace(listed, factors=read_factors(document.get("factors")))
-    if is_path(source) or is_frame(source):
-        return read_table(source)
-    if geojson.is_geojson(source):
-        return geojson.read_geojson(source)
-    if hasattr(source, "points"):
-        return Listed(*(getattr(source, key, None) for key in _LISTED_ATTRIBUTES))
-    return Listed(source)
-
-
-def _placed(table: Table, space: Space) -> tuple[str | None, list[int]]:
-    """The system of a table's places, if it is known, and their columns, east first."""
-    if table.coordinates is not None:
-        return table.crs, table.coordinates
-    degrees = positions(LON_LAT, table.names)
-    if degrees is not None and not space.geographic and positions(space.names, table.names) is None:
-        return PRESUMED_WGS84, list(degrees)
-    return None, []
-
-
-def _from_table(name: str, table: Table, space: Space, columns: Columns | None) -> Points:
-    """The columns that have the space's names; failing that, those that `columns` names."""
-    if isinstance(space, FactorSpace):
-        return _checks.points(name, runs_in(table, space), len(space.names))
-    if table.geometry is not None and table.coordinates is not None:
-        table = table.keeping(has_shape(table))
-    crs, placed = _placed(table, space)
-    if crs is not None and target_for(name, crs, space) is not None:
-        return points_in(
-            name, _checks.points(name, table.matrix(placed), len(space.names)), crs, space
-        )
-    if columns is not None and table.headed and positions(space.names, table.names) is None:
-        found = coordinate_columns(table, columns)
+def site_records(domain: Domain, request: Request) -> Records | None:
+    """The rows of a finite domain that is held here."""
+    if not isinstance(domain, Sites) or domain.remote:
+        return None
+    table, found = with_own_map(domain, request), None
+    if table is None:
+        table = domain.table
     else:
-        found = matching_columns(table, space.names)
-    return _checks.points(name, table.matrix(found), len(space.names))
+        found = read_map(table, request)
+        table = replace(table, crs=found.space.crs)
+    labels = None if table is None else table.row_labels()
+    # An index that has a name is a column already, and bare whole numbers only count rows.
+    if table and labels is not None and labels.names == [None] and labels.dtype.kind not in "iu":
+        name = "index_label" if table.has("index") else "index"
+        table = table.with_columns({name: labels.to_numpy(object)})
+    numbers = None if domain.source_size == len(domain.points) else domain.source_rows()
+    return Records(domain.coordinates, domain.points, table, found, numbers, space_of(domain).names)

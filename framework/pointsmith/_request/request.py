@@ -158,7 +158,8 @@ class Request:
     )
     exclude: forms.Exclusion | None = _declared(
         Keyword(
-            "Where no new point may go: a region, a table, or row numbers. May be repeated.",
+            "Where no new point may go: a region, a table, a column of 0 and 1, or rows by name "
+            "or number. May be repeated.",
             RELAX,
             repeatable=True,
             names_file=True,
@@ -166,9 +167,12 @@ class Request:
             more="In Python, give several as a list. What is excluded is still covered.",
         )
     )
-    min_distance: float | None = _declared(
+    min_distance: forms.Distance | None = _declared(
         Keyword(
-            "The least distance from each new point to any other point.", flag=float, local=True
+            "The least distance from each new point to any other point; on a map, map=200.",
+            local=True,
+            more='In Python, `{"map": 200}` is a distance on the map of a table whose coordinates '
+            "are other columns.",
         )
     )
     cost: forms.Cost | None = _declared(

@@ -8,10 +8,12 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._expressions.expression import Expression
+from pointsmith._io.alignment import aligned
 from pointsmith._io.columns import coordinate_columns, is_text
 from pointsmith._io.table import Table, default_names, is_missing
 from pointsmith._problem.sites import Sites
-from pointsmith._request.places import is_spec, read_domain, table_of
+from pointsmith._request.listed import table_of
+from pointsmith._request.places import is_spec, read_domain
 from pointsmith._request.request import Request
 from pointsmith._types import Mask, Vector
 
@@ -27,7 +29,10 @@ def read_samples(request: Request, values: object) -> tuple[Sites, Vector]:
         if sites.table is None:
             raise InputError(f"values: the samples have no column {brief(values)}. Give an array.")
         return sites, _computed(values, sites.table)
-    data = _checks.array("values", values, missing=True)
+    in_order = aligned("values", values, sites.table)
+    data = _checks.array("values", in_order, missing=True)
+    if in_order is not values:
+        return sites, data
     if data.shape in ((sites.source_size,), (sites.source_size, 1)):
         return sites, data.ravel()[sites.source_rows()]
     raise InputError(

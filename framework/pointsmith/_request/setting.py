@@ -1,7 +1,9 @@
 """The parts of a request that do not depend on how many points are chosen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,11 +25,13 @@ from pointsmith._request.covariates import TableCovariates
 from pointsmith._request.exclusions import Exclusions, read_exclusions
 from pointsmith._request.kernels import kernel_for, read_kernel
 from pointsmith._request.models import on_factors, on_places, takes_factors
-from pointsmith._request.places import read_domain, read_embedded, space_of
+from pointsmith._request.names import model_order, site_names, with_names
+from pointsmith._request.places import read_domain, site_records, space_of
+from pointsmith._request.register import Register
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space, scale_of
-from pointsmith._request.targets import read_targets
-from pointsmith._request.twins import set_apart
+from pointsmith._request.targets import Aim, read_targets
+from pointsmith._rows.records import Records
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Points
@@ -46,20 +50,32 @@ class NoDomainError(InputError):
 class Setting:
     """The domain, and what goes with it. Points here are embedded."""
 
-    domain: Domain
-    space: Space
-    existing: Points
-    #: The existing points in the user's coordinates, exactly as they were read.
-    existing_as_given: Points
+    #: It reads any further points, such as those to be scored.
+    register: Register
+    existing_rows: Records
     kernel: Kernel | None
     model: Model | None
     #: From embedded points to those that the model takes.
     locate: Callable[[Points], Points]
     exclusions: Exclusions
-    #: What the kernel reads. Points that a job is given must be made known to it.
-    covariates: TableCovariates | None = None
     #: Where the criterion looks, if the request says.
-    targets: Targets | None = None
+    aim: Aim | None = None
+
+    @property
+    def domain(self) -> Domain:
+        return self.register.domain
+
+    @property
+    def space(self) -> Space:
+        return self.register.space
+
+    @property
+    def existing(self) -> Points:
+        return self.existing_rows.points
+
+    @property
+    def targets(self) -> Targets | None:
+        return None if self.aim is None else self.aim.targets
 
 
 def read_setting(request: Request, domain: Domain | None = None, stand_in: bool = False) -> Setting:
@@ -74,45 +90,77 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         variables = (model.variables() or []) if model and takes_factors(model) else None
         with regression_on(variables):
             domain = read_domain(source, request)
-    exclusions = read_exclusions(request.exclude, domain)
     unscaled = domain
     if request.scale is not None:
-        scaled = scale_of(domain, space_of(domain), request.scale)
-        domain = in_space(domain, scaled)
-        regions = [in_space(region, scaled) for region in exclusions.regions]
-        exclusions = Exclusions(regions, exclusions.rows)
-    model_sites = None if model is None or model.anywhere else model.sites()
+        domain = in_space(domain, scale_of(domain, space_of(domain), request.scale))
     kernel = None if request.kernel is None else read_kernel(request.kernel, domain)
-    by_row = kernel is not None and bool(set(kernel.variables()) - set(space_of(domain).names))
-    if (model_sites is not None or by_row) and isinstance(domain, Sites):
-        domain = set_apart(domain)
-    space = space_of(domain)
-    listed = np.zeros((0, len(space.names))) if request.existing is None else request.existing
-    given, existing = read_embedded("existing", listed, domain, request.columns)
+    register = _register(request, domain, kernel, model)
+    domain, covariates = register.domain, register.covariates
+    exclusions = read_exclusions(request.exclude, register, unscaled)
+    listed = np.zeros((0, len(register.space.names)))
+    existing = register.read("existing", listed if request.existing is None else request.existing)
+    _point_out_row_numbers(request.existing, existing, domain)
     locate = _as_given(domain)
-    if model is not None and model_sites is not None:
-        locate = _by_position(domain, _checks.points("The model's sites", model_sites))
-        locate(existing)  # refuses those that are not among the sites
-        model = on_places(model, unscaled, request)
+    if model is not None and register.model_sites is not None:
+        own = _checks.points("The model's sites", model.sites())
+        locate = partial(_on_model, register, own)
+        locate(existing.points)  # refuses those that are not among the sites
+        model = on_places(model, unscaled, request, register.model_sites)
         usable = model.usable()
-        if usable is not None and isinstance(domain, Sites):
-            exclusions = exclusions.with_rows(~usable[domain.source_rows()])
+        if usable is not None:
+            exclusions = exclusions.with_rows(~usable[register.model_sites])
     if model is not None:
         with collecting() as noted:
-            model = on_factors(model, domain, given, locate)
+            model = on_factors(model, domain, existing.coordinates, locate)
         for text in noted:
             hint = " The points stood in for the domain: give one to keep all the terms."
             caveat(text + hint if stand_in else text, warn=stand_in)
-    covariates = None if kernel is None else TableCovariates(domain, kernel.variables())
-    targets = read_targets(request, domain, unscaled, covariates)
+    aim = read_targets(request, register, unscaled)
     if kernel is not None and covariates is not None:
-        covariates.learn("existing", listed, existing)
-        kernel = kernel_for(kernel, domain, existing, covariates)
-        if targets is not None:
+        covariates.places = np.vstack([covariates.places, existing.points])
+        kernel = kernel_for(kernel, domain, existing.points, covariates)
+        if aim is not None:
+            targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
-    return Setting(
-        domain, space, existing, given, kernel, model, locate, exclusions, covariates, targets
-    )
+    return Setting(register, existing, kernel, model, locate, exclusions, aim)
+
+
+def _register(
+    request: Request, domain: Domain, kernel: Kernel | None, model: Model | None
+) -> Register:
+    """The domain's rows, with what the kernel and the model know of each."""
+    sites = site_records(domain, request)
+    covariates = None if kernel is None else TableCovariates(domain, kernel)
+    own = None if model is None or model.anywhere else model.sites()
+    if model is None or own is None:
+        return Register(domain, sites, request.columns, covariates)
+    names, is_given = site_names(model), request.domain is not None
+    order = model_order(domain, len(own), names if is_given else None)
+    domain.candidates(0)  # refuses sites that are on a cluster
+    assert sites is not None
+    if names is not None:
+        table = sites.table or Table("The sites", list(sites.axes), list(sites.coordinates.T))
+        sites = replace(sites, table=with_names(table, [names[site] for site in order]))
+    by_name = names is not None and not is_given and model.domain() is None
+    return Register(domain, sites, request.columns, covariates, order, by_name)
+
+
+def _on_model(register: Register, own: Points, points: Points) -> Points:
+    return own[register.model_sites_at(points)]
+
+
+def _point_out_row_numbers(source: object, existing: Records, domain: Domain) -> None:
+    """`design.indices` is read as coordinates, which is seldom what was meant."""
+    if not isinstance(domain, Sites) or domain.remote or not isinstance(source, list | np.ndarray):
+        return
+    is_flat = len(source) > 0 and all(isinstance(number, Integral) for number in source)
+    could_be_rows = is_flat and min(source) >= 0 and max(source) < domain.source_size
+    is_natural = isinstance(source, list) and existing.coordinates.shape[1] == 1
+    if could_be_rows and not is_natural and not domain.contains(existing.points).all():
+        caveat(
+            f"existing: {brief(list(map(int, source)))} was read as coordinates, but is no site "
+            "and could be row numbers. For rows, give the design or those rows of the table."
+        )
 
 
 def _own_domain(model: Model | None) -> Domain:
@@ -153,30 +201,6 @@ def _as_given(domain: Domain) -> Callable[[Points], Points]:
     return locate
 
 
-def _by_position(domain: Domain, sites: Points) -> Callable[[Points], Points]:
-    """Row i of the domain is the model's site i."""
-    if not isinstance(domain, Sites) or domain.source_size != len(sites):
-        found = f"{domain.source_size:,} rows" if isinstance(domain, Sites) else "a continuous one"
-        raise InputError(
-            f"The model has {len(sites):,} sites, so the domain must list {len(sites):,} rows in "
-            f"the same order, found {found}. Fix the domain or leave it out."
-        )
-    own = sites[domain.source_rows()]
-    listed = Sites(domain.candidates())
-
-    def locate(points: Points) -> Points:
-        found = listed.locate(points)
-        if (found < 0).any():
-            stray = domain.metric.restore(points[found < 0])[0]
-            raise InputError(
-                f"The point {brief(stray.tolist())} is not one of the model's sites. Use their "
-                "coordinates, or their zero-based numbers if there is no domain."
-            )
-        return own[found]
-
-    return locate
-
-
 def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> Criterion:
     """The criterion that was named, or the default for the setting."""
     if given is None:
@@ -196,6 +220,11 @@ def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> C
         raise CapabilityError(
             f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
             f"Leave them out, or choose one of {', '.join(able)}."
+        )
+    if criterion.only_at_rows and not setting.domain.finite:
+        raise CapabilityError(
+            f'The criterion "{name_of("criterion", criterion)}" is defined only at the rows of a '
+            "finite domain. Give a table of sites, or give the domain grid=..."
         )
     return criterion
 

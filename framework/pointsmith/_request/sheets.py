@@ -9,6 +9,7 @@ import numpy as np
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.labels import label_of
+from pointsmith._io.netcdf import is_xarray
 from pointsmith._io.table import Table, read_number
 from pointsmith._registry.create import create
 from pointsmith._space.factors import Factor, FactorSpace
@@ -24,7 +25,7 @@ class FactorTable(dict[str, Any]):
 
 def factor_domain(source: object) -> Domain | None:
     """The domain of a dict of factors. Anything else, GeoJSON included, has none."""
-    if not isinstance(source, Mapping):
+    if not isinstance(source, Mapping) or is_xarray(source):
         return None
     if not isinstance(source, FactorTable):
         if isinstance(source.get("type"), str) or not source:

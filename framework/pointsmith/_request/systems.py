@@ -21,7 +21,7 @@ from pointsmith._space.crs import (
 from pointsmith._space.distortion import map_scales
 from pointsmith._space.globe import RADIUS_KM
 from pointsmith._space.space import Space
-from pointsmith._types import Mask, Points
+from pointsmith._types import Mask, Matrix, Points
 
 if TYPE_CHECKING:
     import pyproj
@@ -46,7 +46,7 @@ def check_distortion(domain: Domain) -> None:
         places = sites[np.r_[spread, sites.argmin(0), sites.argmax(0)]]
     else:
         places = domain.candidates(_PLACES)
-    scales = map_scales(_east_first(places, space), space.crs)
+    scales = map_scales(space.east_first(places), space.crs)
     error = abs(scales - 1).max(initial=0.0)
     if error > _NOTED:
         extremes = " to ".join(dict.fromkeys(f"{s:.2f}" for s in (scales.min(), scales.max())))
@@ -84,20 +84,14 @@ def _shift_is_known(source: str, target: str) -> bool:
     return True
 
 
-def _moved(points: Points, source: str, target: str) -> Points:
+def _moved(points: Points, source: str | None, target: str | None) -> Points:
     """East and north in another system, or inf where it does not reach. Heights stay."""
     moved = np.array(points, dtype=float)
+    if source is None or target is None:
+        return moved
     east, north = _transformer(source, target).transform(*moved[:, :2].T.tolist())
     moved[:, 0], moved[:, 1] = east, north
     return moved
-
-
-def _east_first(points: Points, space: Space) -> Points:
-    """From the space's order of axes to a map's, or back."""
-    first = space.names[0].casefold() if space.names else ""
-    if space.latitude_first or first in ("y", "north", "northing"):
-        return points[:, [1, 0, *range(2, points.shape[1])]]
-    return points
 
 
 def target_for(name: str, crs: str | None, space: Space) -> str | None:
@@ -133,11 +127,11 @@ def points_in(name: str, points: Points, crs: str, space: Space) -> Points:
             f"{name} has points that the domain's crs does not reach. "
             "Check the crs of both, and the order of the coordinates."
         )
-    return _east_first(points, space)
+    return space.east_first(points)
 
 
-def region_in(name: str, region: Domain, domain: Domain, space: Space) -> Domain:
-    """A region in the system and the embedding of the domain, whose space is `space`."""
+def region_in(name: str, region: Domain, bounds: Matrix, space: Space) -> Domain:
+    """A region in the system and the embedding of `space`, in which a domain has these bounds."""
     crs = region.metric.crs
     target = target_for(name, crs, space)
     if is_geographic(crs) or (crs is None and space.geographic):
@@ -146,15 +140,18 @@ def region_in(name: str, region: Domain, domain: Domain, space: Space) -> Domain
         return _Reprojected(region, crs, space, target)
     if space.geographic:
         return on_globe(region)
-    if crs == PRESUMED_WGS84 and not could_be_degrees(domain.bounds.T):
+    if crs == PRESUMED_WGS84 and not could_be_degrees(bounds.T):
         raise _no_system(name)
+    # Shapes are east first, whatever the order of the columns. A spec follows the columns.
+    if region.features() is not None and space.north_first:
+        return _Reprojected(region, None, space, None)
     return region
 
 
 class _Reprojected(Domain):
     """A region seen from another system. Points are taken to it, so its edges stay exact."""
 
-    def __init__(self, region: Domain, crs: str, space: Space, target: str) -> None:
+    def __init__(self, region: Domain, crs: str | None, space: Space, target: str | None) -> None:
         self._flat = region
         self._region = on_globe(region) if is_geographic(crs) else region
         self._crs, self._target = crs, target
@@ -162,7 +159,7 @@ class _Reprojected(Domain):
 
     def _there(self, points: Points) -> tuple[Points, Mask]:
         """Those points that the region's system reaches, embedded by it, and which they are."""
-        given = _east_first(self.metric.restore(points), self.metric)
+        given = self.metric.east_first(self.metric.restore(points))
         moved = _moved(given, self._target, self._crs)
         reached = np.asarray(np.isfinite(moved).all(axis=1))
         return self._region.metric.embed(moved[reached]), reached
@@ -171,7 +168,7 @@ class _Reprojected(Domain):
         """From the region's coordinates to our embedding, with NaN for what is out of reach."""
         moved = _moved(coordinates, self._crs, self._target)
         reached = np.isfinite(moved).all(axis=1)
-        embedded = self.metric.embed(_east_first(moved[reached], self.metric))
+        embedded = self.metric.embed(self.metric.east_first(moved[reached]))
         found = np.full((len(moved), embedded.shape[1]), np.nan)
         found[reached] = embedded
         return found

@@ -8,11 +8,10 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
+from pointsmith._expressions.expression import Expression
 from pointsmith._io.columns import coordinate_columns, passed_over, split_columns
-from pointsmith._io.frames import is_frame
-from pointsmith._io.geojson import is_geojson
 from pointsmith._io.npy import from_array
-from pointsmith._io.readers import read_table
+from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.sources import is_path
 from pointsmith._io.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
@@ -56,7 +55,18 @@ def read_sites(
     """
     if missing is not None:
         _checks.one_of("missing", missing, ("error", "drop"))
-    if _is_table(source):
+    return sites_of(source, columns, missing, None, **options)
+
+
+def sites_of(
+    source: object,
+    columns: Columns | None,
+    missing: str | None,
+    where: Expression | None,
+    **options: Any,
+) -> Sites:
+    """`read_sites`. A row that fails `where` need not have coordinates, and is then left out."""
+    if is_table(source):
         table = read_table(source, **options)
     elif isinstance(source, np.ndarray) and source.dtype.names:
         table = from_array("The array", source)
@@ -73,6 +83,9 @@ def read_sites(
     table = _without_shapeless(table, positions)
     coordinates, labels = read_coordinates(table, positions)
     complete = np.asarray(~np.isnan(coordinates).any(axis=1))
+    if where is not None and not complete.all():
+        wanted = complete | where.holds_in(table)
+        table, coordinates, complete = table.keeping(wanted), coordinates[wanted], complete[wanted]
     if not complete.all():
         if missing != "drop":
             raise _missing_coordinate(source, columns, table, positions, coordinates)
@@ -83,10 +96,6 @@ def read_sites(
         space = factor_space(table, positions, coordinates, labels)
         return Sites(coordinates, table, positions, metric=space)
     return Sites(coordinates, _holding(table, positions, coordinates), positions)
-
-
-def _is_table(source: object) -> bool:
-    return is_path(source) or is_frame(source) or is_geojson(source)
 
 
 def _nan_for_masked(source: object) -> object:
@@ -134,7 +143,7 @@ def _missing_coordinate(
     else:
         spec = f"pointsmith.create('domain', 'points', path=...{named}, missing='drop')"
     way_out = f"Fix the cell, or skip such rows with {spec}."
-    if _is_table(source) or table.headed:
+    if is_table(source) or table.headed:
         return table.no_number(row, positions[place], way_out)
     return InputError(
         f"{table.source}, row {row}, column {positions[place]}: expected a finite number, found "

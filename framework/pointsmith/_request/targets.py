@@ -1,30 +1,31 @@
 """Reading `targets` and `importance`."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.geometry import has_shape
+from pointsmith._io.alignment import aligned
 from pointsmith._io.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import Targets, embedded_sites
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.covariates import TableCovariates
-from pointsmith._request.places import (
-    as_region,
-    read_embedded,
-    shapes_domain,
-    space_of,
-    table_of,
-)
+from pointsmith._request.districts import nodes_of
+from pointsmith._request.mapping import sites_in
+from pointsmith._request.places import as_region, shapes_domain, space_of
+from pointsmith._request.register import Register
 from pointsmith._request.request import Request
 from pointsmith._request.scale import in_space
-from pointsmith._request.systems import region_in
+from pointsmith._request.systems import points_in, region_in
+from pointsmith._rows.records import Records
+from pointsmith._space.crs import is_geographic
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import ScaledSpace
-from pointsmith._types import Points, Vector
+from pointsmith._space.space import Space
+from pointsmith._types import Mask, Points, Vector
 
 #: A region with an importance becomes this many even nodes, whose means are good to about three
 #: digits, and this many more that reach its boundary and count only in a maximum.
@@ -35,27 +36,42 @@ _LEAST, _MOST = 1e-100, 1e100
 _FAR = 10
 
 
-def read_targets(
-    request: Request, domain: Domain, unscaled: Domain, covariates: TableCovariates | None
-) -> Targets | None:
-    """The targets in the embedding of `domain`, which was `unscaled` before `scale` applied."""
-    source, importance = request.targets, request.importance
+@dataclass(frozen=True)
+class Aim:
+    """The targets as criteria get them, and as a saved design keeps them."""
+
+    targets: Targets
+    #: Their rows, if `targets` lists points.
+    rows: Records | None = None
+    #: One for each of those rows, or else of the domain's, zeros included.
+    importance: Vector | None = None
+
+
+def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim | None:
+    """The targets in the domain's embedding. The domain was `unscaled` before `scale` applied."""
+    source, importance, domain = request.targets, request.importance, register.domain
     if source is None:
-        return None if importance is None else _of_domain(domain, importance)
-    region = as_region(source) or shapes_domain(source)
-    if region is not None and not region.finite:
-        region = _beside(region, domain, unscaled)
-        found = Targets(region, given=True)
-        if importance is not None:
-            found = _of_region(region, importance)
-        if covariates is not None:
-            covariates.learn("targets", found.region, found.region)
-    else:
+        return None if importance is None else _of_domain(register, importance)
+    region, sites = as_region(source) or shapes_domain(source), register.sites
+    if region is None or region.finite:
         if region is not None:
             source = region if isinstance(region, Sites) else region.candidates(0)
-        found = _of_points(source, request, domain, covariates)
-    _warn_if_far(found, domain)
-    return found
+        needed = register.covariates.of_field if register.covariates else None
+        aim = _of_rows(register.read("targets", source, needed), importance, domain)
+    elif sites and (inside := sites_in("targets", region, sites, register.space)) is not None:
+        aim = _of_sites_in(inside, register, importance)
+    else:
+        placed = _beside(region, domain, unscaled)
+        aim = Aim(Targets(placed, given=True))
+        if importance is not None and (callable(importance) or region.features() is None):
+            aim = Aim(_of_region(placed, importance))
+        elif importance is not None:
+            aim = Aim(_of_features(region, importance, domain, space_of(unscaled)))
+        if register.covariates is not None and register.covariates.of_field:
+            column = register.covariates.of_field[0]
+            register.matcher.in_coordinates.beside("targets", aim.targets.region, column)
+    _warn_if_far(aim.targets, domain)
+    return aim
 
 
 def _beside(region: Domain, domain: Domain, unscaled: Domain) -> Domain:
@@ -67,35 +83,61 @@ def _beside(region: Domain, domain: Domain, unscaled: Domain) -> Domain:
             f"targets: expected a region of dimension {len(space.names)}, found dimension "
             f"{region.dim}. Give it in the domain's coordinates, {space.describe()}."
         )
-    region = region_in("targets", region, unscaled, space)
+    region = region_in("targets", region, unscaled.bounds, space)
     return in_space(region, domain.metric) if isinstance(domain.metric, ScaledSpace) else region
 
 
-def _of_points(
-    source: object, request: Request, domain: Domain, covariates: TableCovariates | None
-) -> Targets:
-    given, points = read_embedded("targets", source, domain, request.columns)
-    if not len(points):
+def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
+    if not len(rows):
         raise InputError("targets: expected at least one point, found none. Or leave it out.")
-    if covariates is not None:
-        covariates.learn("targets", source, points)
-    if request.importance is None:
-        return Targets(embedded_sites(points, domain), given=True)
-    table = table_of(source) if isinstance(request.importance, str) else None
-    if table is not None and len(table) != len(points) and table.geometry is not None:
-        table = table.keeping(has_shape(table))
-    values = _one_each(_values(request.importance, given, table), len(points))
-    return _weighted(points, values, values, domain)
+    if importance is None:
+        return Aim(Targets(embedded_sites(rows.points, domain), given=True), rows)
+    values = _one_each(_values(importance, rows.coordinates, rows.table), len(rows))
+    return Aim(_weighted(rows.points, values, values, domain), rows, values)
 
 
-def _of_domain(domain: Domain, importance: object) -> Targets:
-    if not isinstance(domain, Sites):
-        return _of_region(domain, importance)
-    values = _values(importance, domain.coordinates, domain.table)
-    if values.shape == (domain.source_size,):  # rows keep their numbers under `where`
-        values = values[domain.source_rows()]
-    values = _one_each(values, len(domain.points))
-    return _weighted(domain.points, values, values, domain)
+def _of_domain(register: Register, importance: object) -> Aim:
+    domain, sites = register.domain, register.sites
+    if sites is None:
+        if callable(importance) or domain.features() is None:
+            return Aim(_of_region(domain, importance))
+        return Aim(_of_features(domain, importance, domain, None))
+    values = _one_each(_values(importance, sites.coordinates, sites.table), len(sites))
+    return Aim(_weighted(domain.candidates(0), values, values, domain), None, values)
+
+
+def _of_sites_in(inside: Mask, register: Register, importance: object) -> Aim:
+    """A region of the map has no coordinates of its own, so the sites in it stand for it."""
+    sites = register.sites
+    assert sites is not None
+    assert sites.table is not None
+    if not inside.any():
+        raise InputError("targets: no site lies in the region. Check its crs, and the domain's.")
+    if importance is not None:
+        importance = _one_each(_values(importance, sites.coordinates, sites.table), len(sites))
+        importance = importance[inside]
+    points = register.domain.candidates(0)[inside]
+    rows = Records(sites.coordinates[inside], points, sites.table.keeping(inside))
+    return _of_rows(rows, importance, register.domain)
+
+
+def _of_features(
+    region: Domain, importance: object, domain: Domain, space: Space | None
+) -> Targets:
+    """Each polygon or line has a weight, which a mean spreads evenly over it.
+
+    The features are brought into `space`, unless they are the domain's own.
+    """
+    features, crs = region.features(), region.metric.crs
+    weights = _one_each(_values(importance, None, features), len(features))
+    if weights.max() < _LEAST:
+        raise _all_zero()
+    in_degrees = is_geographic(crs) or (crs is None and domain.metric.geographic)
+    nodes, owners, shares = nodes_of(features, weights, in_degrees, _EVEN_NODES, _BOUNDARY_NODES)
+    if space is not None:
+        nodes = space.east_first(nodes) if crs is None else points_in("targets", nodes, crs, space)
+    values = weights[owners]
+    return _weighted(domain.metric.embed(nodes), values, values * shares, domain, estimated=True)
 
 
 def _of_region(region: Domain, importance: object) -> Targets:
@@ -111,9 +153,9 @@ def _of_region(region: Domain, importance: object) -> Targets:
     return _weighted(points, values, shares, region, estimated=True)
 
 
-def _values(importance: object, points: Points, table: Table | None) -> Vector:
-    """From a function of the user's points, a column or a list."""
-    if callable(importance):
+def _values(importance: object, points: Points | None, table: Table | None) -> Vector:
+    """From a function of the user's points, a column, labelled values or a list."""
+    if callable(importance) and points is not None:
         try:
             importance = importance(points.copy())
         except Exception as error:
@@ -130,7 +172,11 @@ def _values(importance: object, points: Points, table: Table | None) -> Vector:
                 "table. Give a table, or one number for each target."
             )
         return table.numbers(table.find(importance))
-    return _checks.array("importance", importance)
+    values = _checks.array("importance", aligned("importance", importance, table))
+    kept = None if table is None else table.kept
+    if kept is not None and values.shape == kept.shape:  # rows keep their numbers under `where`
+        return np.asarray(values[kept])
+    return values
 
 
 def _one_each(values: Vector, count: int) -> Vector:
@@ -153,10 +199,14 @@ def _weighted(
     points: Points, importance: Vector, shares: Vector, like: Domain, estimated: bool = False
 ) -> Targets:
     if shares.max() < _LEAST:
-        raise InputError("importance is zero at every target. Give at least one more than that.")
+        raise _all_zero()
     kept = importance >= _LEAST * min(importance.max(), 1.0)
     sites = embedded_sites(points[kept], like)
     return Targets(sites, importance[kept], shares[kept], given=True, estimated=estimated)
+
+
+def _all_zero() -> InputError:
+    return InputError("importance is zero at every target. Give at least one more than that.")
 
 
 def _warn_if_far(targets: Targets, domain: Domain) -> None:

@@ -49,7 +49,7 @@ def _texts(key: str, value: Any) -> list[str | None]:
         return [str(value)]
     if key == "columns" and isinstance(value, list):
         return [",".join(map(str, value))]
-    if key == "quotas" and value is not None:
+    if key in ("quotas", "min_distance") and value is not None:
         return [json.dumps(value, ensure_ascii=False)]
     if key == "domain" and isinstance(value, dict):
         are_factors = "points" not in value and "type" not in value

@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pointsmith._io.paths import PathLike, output_path, write_atomically
-from pointsmith._request.places import Listed
+from pointsmith._io.table import Table
+from pointsmith._request.listed import of_result
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.report import REPORTS, Findings, page
 from pointsmith._results.result import Result
+from pointsmith._rows.stored import stored_table
 from pointsmith._types import Indices, Points, Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: The saved design's format, which docs/files.md describes.
-FORMAT, VERSION = "pointsmith-design", 2
+FORMAT, VERSION = "pointsmith-design", 3
 _SAVED_AS_THEY_ARE = (
     "points",
     "indices",
@@ -63,8 +65,9 @@ class Design(Result):
     existing: Points
     #: The relaxation that the points were rounded from, if any.
     measure: Measure | None = None
-    #: The rows that `existing` are, or −1, if rows at one place observe different things.
+    #: If rows with equal coordinates may differ: which `existing` are, or −1, and their cells.
     _existing_rows: Indices | None = None
+    _existing_table: Table | None = None
 
     @property
     def weights(self) -> Vector | None:
@@ -134,8 +137,7 @@ class Design(Result):
     def _figure(self) -> "Figure":
         """The points over the field that matters."""
         title = f"{len(self.points)} points, {self.criterion} = {self.value:.6g}"
-        listed = Listed(self.points, None, self.existing, None, self.indices, self._existing_rows)
-        return pictures.figure_of(self._origin, self._space, title, self.points, listed)
+        return pictures.figure_of(self._origin, self._space, title, of_result(self))
 
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
@@ -148,9 +150,8 @@ class Design(Result):
             folder = os.path.relpath(origin.folder, target.resolve().parent)
         except ValueError:  # another drive
             folder = str(origin.folder)
-        table = None
-        if self._table:
-            table = {"names": self._table.names, "rows": list(self._sheet().rows())}
+        table = self._table and stored_table(self._table, self._sheet().rows())
+        existing = self._existing_table and stored_table(self._existing_table)
         return {
             "format": FORMAT,
             "format_version": VERSION,
@@ -158,6 +159,7 @@ class Design(Result):
             **{name: getattr(self, name) for name in _SAVED_AS_THEY_ARE},
             "ignored": list(origin.ignored),
             "existing_rows": self._existing_rows,
+            "existing_table": existing,
             "table": table,
             **self._experiment(),
             "measure": self.measure._fields() if self.measure else None,

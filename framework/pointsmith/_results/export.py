@@ -23,9 +23,9 @@ from pointsmith._results.columns import Column, as_text, typed_column
 from pointsmith._results.geopackage import geopackage
 from pointsmith._results.runs import factor_column, run_cells
 from pointsmith._results.workbook import workbook
-from pointsmith._space.crs import WGS84
+from pointsmith._rows.maps import map_of
+from pointsmith._space.crs import PRESUMED_WGS84, WGS84
 from pointsmith._space.factors import Factor, FactorSpace
-from pointsmith._space.names import axis
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
@@ -36,7 +36,6 @@ FORMATS = (".csv", ".json", ".geojson", ".npy", ".gpkg", ".xlsx")
 
 #: A cell that could be taken for several, for a comment, or for one without its outer spaces.
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^(\s|#|%|//)|\s$')
-_NORTH_FIRST = (["y", "x"], ["northing", "easting"])
 
 
 @dataclass(frozen=True)
@@ -131,43 +130,48 @@ class Sheet:
 
     def geojson(self) -> dict[str, Any]:
         """One feature a point, east before north, with the cells as its properties."""
-        places = self._places("GeoJSON")
+        places, space = self._places("GeoJSON")
         columns = _renamed(self.columns(), "GeoJSON", any_case=False)
         features = [
             {
                 "type": "Feature",
-                "geometry": {"type": "Point", "coordinates": place},
+                "geometry": None
+                if np.isnan(place).any()
+                else {"type": "Point", "coordinates": place},
                 "properties": {column.name: column.cells[row] for column in columns},
             }
             for row, place in enumerate(places)
         ]
         document: dict[str, Any] = {"type": "FeatureCollection"}
-        if self.space.crs is not None and self.space.crs != WGS84:
-            document["crs"] = {"type": "name", "properties": {"name": _urn(self.space.crs)}}
-        if not self.space.geographic:
+        if space.crs not in (None, WGS84, PRESUMED_WGS84):
+            document["crs"] = {"type": "name", "properties": {"name": _urn(str(space.crs))}}
+        if not space.geographic:
             document["geographic"] = False
         return document | {"features": features}
 
     def geopackage(self, layer: str) -> bytes:
         """Longitudes and latitudes of no stated system are in WGS 84, as they are in GeoJSON."""
-        crs = self.space.crs
-        if crs is None and self.space.geographic:
-            crs = WGS84
+        places, space = self._places("A GeoPackage")
+        crs = WGS84 if space.crs is None and space.geographic else space.crs
         columns = _renamed(self.columns(), "A GeoPackage", any_case=True)
-        return geopackage(layer, self._places("A GeoPackage"), columns, crs)
+        return geopackage(layer, places, columns, crs)
 
-    def _places(self, form: str) -> Points:
-        """The points as a map wants them, east before north."""
+    def _places(self, form: str) -> tuple[Points, Space]:
+        """Where the points are on a map, east before north, and the space of that map.
+
+        A third coordinate beside those of a map is their height.
+        """
+        found = map_of(self.table)
+        has_height = found is not None and self.space.names[:-1] == found.space.names
+        if found is not None and (not has_height or self._factors):
+            return found.places, found.space
         dim = self.points.shape[1]
         if dim not in (2, 3):
             raise InputError(
                 f"{form} holds points of dimension 2 or 3, and these have {dim}. "
                 "Write .csv, .xlsx, .json or .npy."
             )
-        axes = [axis(name) for name in self.space.names[:2]]
-        if self.space.latitude_first or axes in _NORTH_FIRST:
-            return self.points[:, [1, 0, 2][:dim]]
-        return self.points
+        return self.space.east_first(self.points), found.space if found else self.space
 
     def npy(self) -> bytes:
         """The coordinates, then any weights."""

@@ -33,7 +33,7 @@ def geopackage(layer: str, places: Points, columns: list[Column], crs: str | Non
         with muted_warnings("'crs' was not provided"):
             pyogrio.raw.write(
                 stream,
-                shapely.to_wkb(shapely.points(places)),
+                shapely.to_wkb(np.where(np.isnan(places).any(1), None, shapely.points(places))),
                 [_field(column) for column in columns],
                 names,
                 field_mask=[np.array([cell is None for cell in c.cells]) for c in columns],

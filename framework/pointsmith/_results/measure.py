@@ -12,6 +12,7 @@ import numpy as np
 
 from pointsmith._errors import InputError, PointsmithError
 from pointsmith._numerics.parallel import one_blas_thread
+from pointsmith._request.listed import Listed
 from pointsmith._results import export, pictures, text
 from pointsmith._results.result import Result
 from pointsmith._types import Mask, Vector
@@ -73,8 +74,11 @@ class Measure(Result):
     def _figure(self) -> "Figure":
         """The points that have weight."""
         title = f"total weight {self.weights.sum():.4g}, {self.criterion} = {self.value:.6g}"
-        points, weights = self.points[self._heavy()], self.weights[self._heavy()]
-        return pictures.figure_of(self._origin, self._space, title, points, weights=weights)
+        heavy = np.flatnonzero(self._heavy())
+        table = self._table and self._table.take(heavy)
+        numbers = None if self.indices is None else self.indices[heavy]
+        listed = Listed(self.points[heavy], table=table, numbers=numbers)
+        return pictures.figure_of(self._origin, self._space, title, listed, self.weights[heavy])
 
     def _fields(self) -> dict[str, Any]:
         names = "points weights indices value gap bound relative_gap status criterion columns"

@@ -12,21 +12,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.frames import is_frame
+from pointsmith._io.netcdf import is_xarray
 from pointsmith._io.owning import Loan, borrowed_arrays
 from pointsmith._io.paths import Inputs, reading
 from pointsmith._io.sources import is_path
 from pointsmith._problem.criterion import Criterion
-from pointsmith._problem.sites import Sites, named_sites
+from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.files import files_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
 from pointsmith._request.setting import Setting, read_setting
-from pointsmith._request.sheets import FactorTable, labelled
+from pointsmith._request.sheets import FactorTable
+from pointsmith._results.kept import (
+    LARGEST_ARRAY,
+    kept_sites,
+    kept_targets,
+    sites_from,
+    targets_from,
+)
 from pointsmith._results.sources import sources_of
 from pointsmith._space.crs import read_crs
 from pointsmith._space.factors import Factor, FactorSpace
@@ -34,9 +41,8 @@ from pointsmith._space.factors import Factor, FactorSpace
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
 #: The saved keywords that the criterion's value depends on.
 _SCORING = frozenset(name for name in _SAVED if "evaluate" in KEYWORDS[name].jobs)
-_TARGETING = frozenset({"targets", "importance"})
-#: An array with more numbers than this would make a saved design of several megabytes.
-_LARGEST_ARRAY = 200_000
+#: The keywords whose values are matched with rows by label.
+_BY_LABEL = frozenset({"cost", "exclude", "importance"})
 
 
 @dataclass(frozen=True)
@@ -129,10 +135,13 @@ class Origin:
         found = {key: alive.get(key, self.request.get(key)) for key in keys}
         stored = found.get("domain")
         if isinstance(stored, dict) and stored.get("columns") == self.names and "points" in stored:
-            found["domain"] = self._sites_from(stored)
+            found["domain"] = sites_from(stored, self.factors)
             found["where"] = None  # the sites that were stored are those that met it
         elif isinstance(stored, dict) and self.factors:
             found["domain"] = FactorTable(stored)
+        targets = found.get("targets")
+        if isinstance(targets, dict) and targets.get("columns") == self.names:
+            found["targets"] = targets_from(targets, self.factors)
         return Request.of(found)
 
     def read_setting(self) -> Setting:
@@ -143,29 +152,6 @@ class Origin:
         with reading(self.folder):
             return read_setting(replace(self.scoring(), exclude=self.request.get("exclude")))
 
-    def _sites_from(self, stored: dict[str, Any]) -> Sites:
-        sites = named_sites(_checks.points("domain", stored["points"]), self.names)
-        assert sites.table is not None
-        kept = None
-        if "left_out" in stored:
-            kept = np.ones(len(sites.points) + len(stored["left_out"]), bool)
-            kept[stored["left_out"]] = False
-        table = replace(sites.table, crs=stored.get("crs"), kept=kept)
-        if not self.factors:
-            return Sites(sites.coordinates, table, sites.columns)
-        table = replace(table, columns=labelled("domain", sites.coordinates, self.factors).columns)
-        space = FactorSpace(tuple(self.names), factors=self.factors, keeps_units=True)
-        return Sites(sites.coordinates, table, sites.columns, metric=space)
-
-    def _sites_stored(self, sites: Sites) -> dict[str, object]:
-        """Sites that no file holds, with what `_sites_from` needs to give them their numbers."""
-        stored = {"columns": self.names, "points": self._stored("points", sites.coordinates)}
-        if sites.table and sites.table.crs:
-            stored["crs"] = sites.table.crs
-        if sites.table and sites.table.kept is not None:
-            stored["left_out"] = self._stored("rows", np.flatnonzero(~sites.table.kept))
-        return stored
-
     def storable(self) -> "Origin":
         """With only the values that JSON holds."""
         request, unsaved = {}, dict(self.unsaved)
@@ -175,10 +161,10 @@ class Origin:
                     request[key] = self._stored(key, value)
                 except TypeError:
                     unsaved[key] = f"a Python object ({type(value).__name__})"
-        listed = self._targets_listed() if unsaved.keys() & _TARGETING else {}
-        if listed:
-            request |= listed
-            unsaved = {key: text for key, text in unsaved.items() if key not in _TARGETING}
+        aim = self.setting and self.setting.aim
+        is_kept = isinstance(request.get("targets"), list | dict)  # without its other columns
+        if is_kept and aim and aim.rows is not None and aim.importance is not None:
+            request["importance"] = aim.importance.tolist()
         return replace(
             self, request=request, unsaved=unsaved, setting=None, criterion=None, loans=()
         )
@@ -200,33 +186,12 @@ class Origin:
                 return dict(pickle.loads(self.pickled))
         return {}
 
-    def _targets_listed(self) -> dict[str, object]:
-        """Targets and their importance as numbers, if those say all that the request did."""
-        setting = self.setting
-        if setting is None or setting.targets is None or self.factors:
-            return {}
-        targets, covariates = setting.targets, setting.covariates
-        if (
-            targets.estimated
-            or not targets.domain.finite
-            or (covariates and covariates.has_columns)
-        ):
-            return {}
-        if targets.sites.points.size > _LARGEST_ARRAY:
-            return {}
-        listed = {"targets": setting.space.restore(targets.sites.points).tolist()}
-        if targets.importance is not None:
-            listed["importance"] = targets.importance.tolist()
-        return listed
-
     def _stored(self, key: str, value: object) -> object:
         """The value as JSON holds it. It raises a TypeError if JSON cannot."""
-        sites = self.setting.domain if key == "domain" and self.setting else None
         named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
-        if isinstance(sites, Sites) and not named:
-            if sites.coordinates.size <= _LARGEST_ARRAY:
-                self.require_unchanged({key})
-            return self._sites_stored(sites)
+        as_read = None if named or self.setting is None else self._as_read(key, self.setting)
+        if as_read is not None:
+            return as_read
         if key == "crs":
             return read_crs(value)
         if isinstance(value, Plugin):
@@ -235,9 +200,39 @@ class Origin:
             value = value.parameters()  # factors whose names a spec cannot hold
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):
             return [self._stored(key, item) for item in value]
-        if is_frame(value) or (isinstance(value, np.ndarray) and value.size > _LARGEST_ARRAY):
+        items = value if isinstance(value, list | tuple) and key == "exclude" else [value]
+        is_labelled = key in _BY_LABEL and any(_has_labels(item) for item in items)
+        if is_frame(value) or is_labelled or getattr(value, "size", 0) > LARGEST_ARRAY:
             raise TypeError
         return _json(plain(value))
+
+    def _as_read(self, key: str, setting: Setting) -> object:
+        """Rows, and values for them, as they were matched. None leaves a value as it was."""
+        aim, sites, closed = setting.aim, setting.register.sites, setting.exclusions
+        if key == "domain" and sites is not None:
+            if sites.coordinates.size <= LARGEST_ARRAY:
+                self.require_unchanged({key})
+            weighing = self.request.get("importance") if aim and aim.rows is None else None
+            return kept_sites(setting, [weighing, *_listed(self.request.get("exclude"))])
+        if key == "targets" and aim and aim.rows is not None:
+            self.require_unchanged({key})
+            return kept_targets(setting, aim.rows)
+        if key == "importance" and aim and aim.importance is not None:
+            return self._stored("values", aim.importance)
+        is_in_memory = not all(isinstance(i, str) for i in _listed(self.request.get(key)))
+        if key == "exclude" and sites and is_in_memory and closed.rows is not None:
+            numbers = sites.source_rows(np.flatnonzero(closed.rows))
+            return None if closed.regions else self._stored("rows", numbers)
+        return None
+
+
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _has_labels(value: object) -> bool:
+    """Whether a list of its values would lose what they belong to."""
+    return is_xarray(value) or (hasattr(value, "index") and hasattr(value, "iloc"))
 
 
 def _shared_arrays(value: object) -> Iterator[NDArray[Any]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pointsmith._caveats import collecting
 from pointsmith._errors import PointsmithError, PointsmithWarning
 from pointsmith._io.paths import PathLike, output_path, reading, write_atomically
 from pointsmith._meter import Meter
@@ -16,12 +17,12 @@ from pointsmith._plots.scene import Scene
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.places import Listed, read_embedded
+from pointsmith._request.listed import Listed
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting, read_criterion, read_setting
 from pointsmith._results.origin import Origin
 from pointsmith._space.space import Space
-from pointsmith._types import Points, Vector
+from pointsmith._types import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,16 +32,12 @@ _NOTEBOOK_WIDTH = 560
 
 
 def figure_of(
-    origin: Origin,
-    space: Space,
-    title: str,
-    points: Points,
-    design: Listed | None = None,
-    weights: Vector | None = None,
+    origin: Origin, space: Space, title: str, listed: Listed, weights: Vector | None = None
 ) -> "Figure":
     """On the result's live setting, on its saved request, or failing those on its points alone."""
     from pointsmith._plots.figures import scene_figure
 
+    points = np.asarray(listed.points)
     try:
         setting, criterion = _setting_of(origin)
     except PointsmithError as error:
@@ -48,14 +45,13 @@ def figure_of(
         alone = named_sites(points, space.names)
         setting = read_setting(Request(domain=alone, geographic=space.geographic))
         criterion = read_criterion("minimax", setting)
-    if design is None:
-        existing = setting.existing_as_given
-        embedded = np.vstack([setting.existing, setting.space.embed(points)])
-    else:
-        every, embedded = read_embedded("existing", design, setting.domain)
-        existing = every[: -len(points)]
-    problem = scoring_problem(len(embedded) - len(setting.existing), setting, criterion, Meter())
-    return scene_figure(Scene(setting, problem, title, points, existing, embedded, weights))
+    with collecting():  # what there is to say of these rows was said when they were first read
+        rows = setting.register.read("existing", listed)
+    if listed.existing is None:
+        rows = setting.existing_rows.then(rows)
+    problem = scoring_problem(len(rows) - len(setting.existing), setting, criterion, Meter())
+    existing = rows.coordinates[: -len(points)]
+    return scene_figure(Scene(setting, problem, title, points, existing, rows, weights))
 
 
 def _setting_of(origin: Origin) -> tuple[Setting, Criterion]:

@@ -9,6 +9,7 @@ from pointsmith._io.paths import PathLike
 from pointsmith._io.table import Table
 from pointsmith._results import export, pictures
 from pointsmith._results.origin import Origin
+from pointsmith._rows.maps import map_of
 from pointsmith._space.crs import describe_crs
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.globe import space_named
@@ -111,6 +112,10 @@ class Result(ABC):
         lines = {"factors" if self._factors else "coordinates": self._space.describe()}
         if self._origin.ignored:
             lines["ignored"] = Space(self._origin.ignored).describe()
+        found = map_of(self._table)
+        if found is not None:
+            system = "" if found.space.crs is None else f", in {describe_crs(found.space.crs)}"
+            lines["map"] = f"{', '.join(found.space.names)}{system}"
         if self.crs is not None:
             lines["crs"] = describe_crs(self.crs)
         for keyword in ("where", "scale"):

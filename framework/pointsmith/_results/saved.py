@@ -16,6 +16,7 @@ from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._results.sources import named_files
+from pointsmith._rows.stored import table_from
 from pointsmith._space.crs import read_crs
 
 
@@ -63,6 +64,8 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     """A document of any released version, as today's version would hold it."""
     if content["format_version"] == 1:  # it knew no coordinate systems, and listed no guesses
         content = content | {"format_version": 2, "crs": None, "ignored": [], "existing_rows": None}
+    if content["format_version"] == 2:  # it knew no maps, and kept no cells of existing points
+        content = content | {"format_version": 3, "existing_table": None}
     return content
 
 
@@ -106,28 +109,28 @@ def _design(content: dict[str, Any], path: Path) -> Design:
             crs=crs,
             _origin=origin,
         )
-    rows = content["existing_rows"]
+    rows, cells = content["existing_rows"], content["existing_table"]
+    existing = _checks.points("existing", content["existing"], len(columns))
     return Design(
         **shared,
         argument=None if content.get("argument") is None else str(content["argument"]),
         efficiency=_optional(content["efficiency"]),
         columns=columns,
-        existing=_checks.points("existing", content["existing"], len(columns)),
+        existing=existing,
         geographic=geographic,
         crs=crs,
         details={str(k): float(v) for k, v in content["details"].items() if v is not None},
         measure=measure,
         _existing_rows=None if rows is None else np.array(rows, dtype=np.intp),
+        _existing_table=None if cells is None else _table(cells, path, columns, len(existing)),
         _table=table,
         _origin=origin,
     )
 
 
 def _table(stored: dict[str, Any], path: Path, columns: list[str], count: int) -> Table:
-    cells = [list(column) for column in zip(*stored["rows"], strict=True)]
-    table = Table(str(path), [str(name) for name in stored["names"]], cells)
-    whole = len(cells) == len(table.names) and set(columns) <= set(table.names)
-    if not whole or len(table) != count:
+    table = table_from(stored, str(path), count)
+    if not set(columns) <= set(table.names):
         raise ValueError("its table does not match its points")
     return table
 

@@ -83,7 +83,7 @@ def check_positive_definite(kernel: Kernel, request: Request) -> None:
     rounding = _EIGENVALUE_ROUNDING * np.linalg.norm(matrix, 2)
     if "trend" in kernel.capabilities():  # only the combinations that cancel it count
         domain = Sites(x)
-        terms = kernel.with_covariates(TableCovariates(domain, kernel.variables())).trend(x)
+        terms = kernel.with_covariates(TableCovariates(domain, kernel)).trend(x)
         cancelling = null_space(terms.T)
         matrix = cancelling.T @ matrix @ cancelling
     least = np.linalg.eigvalsh(matrix).min(initial=0.0)

@@ -6,6 +6,7 @@ from pointsmith._inference.information import Information
 from pointsmith._interfaces.model import Model
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._request.models import on_factors
+from pointsmith._request.names import site_names
 from pointsmith._request.places import read_domain
 from pointsmith._types import Array, Points
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
@@ -58,6 +59,12 @@ def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> Non
 def check_prior_and_noise_are_covariances(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
     Information(model, np.asarray, sites).rows(sites[:3])
+
+
+def check_each_site_has_a_name_of_its_own(model: Model, request: Request) -> None:
+    names, sites = site_names(model), model.sites()  # which refuses a list of another length
+    expect(sites is not None or "site_names" not in model.capabilities(), "names need sites")
+    expect(len(set(names or ())) == len(names or ()), "two sites have the same name")
 
 
 def check_preparing_keeps_the_model(model: Model, request: Request) -> None:

@@ -1,0 +1,68 @@
+"""Reading `min_distance`: in the coordinates, or on the map."""
+
+from collections.abc import Mapping
+
+from pointsmith import _checks
+from pointsmith._constraints.spacing import MapSpacing, Spacing
+from pointsmith._errors import InputError, brief
+from pointsmith._io.pairs import named_pairs
+from pointsmith._io.table import default_names
+from pointsmith._request.mapping import unplaced
+from pointsmith._request.request import Request
+from pointsmith._request.setting import Setting
+from pointsmith._space.factors import FactorSpace
+from pointsmith._space.space import Space
+
+
+def read_spacing(request: Request, setting: Setting) -> Spacing | None:
+    """It is read before the others, as it decides which places are candidates.
+
+    One on a map of its own has the places of all the sites.
+    """
+    given, space = request.min_distance, setting.space
+    if given is None:
+        return None
+    if isinstance(given, Mapping) and set(given) != {"map"}:
+        raise InputError(
+            f'min_distance: expected a number, or {{"map": number}}, found {brief(given)}.'
+        )
+    on_map = isinstance(given, Mapping)
+    number = given["map"] if isinstance(given, Mapping) else given
+    distance = _checks.number("min_distance", number, least=0)
+    if not distance:
+        return None
+    if on_map and (setting.register.map is not None or request.scale is not None):
+        return _map_spacing(distance, setting)
+    if on_map and (isinstance(space, FactorSpace) or not _is_a_map(space)):
+        raise _no_map()
+    return Spacing(distance, space.chord(distance))
+
+
+def _is_a_map(space: Space) -> bool:
+    """Unnamed axes may be one, and covariates are not."""
+    is_unnamed = list(space.names) == default_names(len(space.names))
+    return is_unnamed or space.geographic or space.crs is not None or bool(named_pairs(space.names))
+
+
+def _no_map() -> InputError:
+    return InputError(
+        "min_distance: the domain has no map beside its coordinates. Give a table of sites that "
+        "has a geometry or columns such as x and y, or give a plain number."
+    )
+
+
+def _map_spacing(distance: float, setting: Setting) -> MapSpacing:
+    sites, existing = setting.register.sites, setting.existing_rows
+    if sites is None or (sites.map is None and not _is_a_map(setting.space)):
+        raise _no_map()
+    if sites.map is None:  # the coordinates are the map, but are scaled
+        return MapSpacing(distance, distance, sites.coordinates, existing.coordinates)
+    assert existing.map is not None
+    if not existing.map.known.all():
+        raise InputError(
+            f"existing, row {existing.map.known.argmin()}: min_distance needs its place on the "
+            f"map. Give the points as a table with {sites.map.space.describe()} or a geometry."
+        )
+    unplaced("min_distance", sites.map)
+    chord = sites.map.space.chord(distance)
+    return MapSpacing(distance, chord, sites.map.points, existing.map.points)

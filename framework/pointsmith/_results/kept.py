@@ -1,0 +1,115 @@
+"""What a saved design keeps of rows that no file holds: enough to score it again."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pointsmith import _checks
+from pointsmith._errors import InputError
+from pointsmith._io.columns import is_text
+from pointsmith._io.table import Table
+from pointsmith._problem.sites import Sites, named_sites
+from pointsmith._request.listed import Listed
+from pointsmith._request.names import site_names
+from pointsmith._request.setting import Setting
+from pointsmith._request.sheets import labelled
+from pointsmith._rows.records import Records
+from pointsmith._rows.stored import stored_table, table_from
+from pointsmith._space.factors import Factor, FactorSpace
+
+#: An array with more numbers than this would make a saved design of several megabytes.
+LARGEST_ARRAY = 200_000
+
+
+def kept_sites(setting: Setting, named: list[object]) -> dict[str, object]:
+    """The sites, with their numbers and the cells that are read, such as those `named`.
+
+    It raises a TypeError if they are too many.
+    """
+    domain, sites = setting.domain, setting.register.sites
+    assert isinstance(domain, Sites)
+    assert sites is not None
+    columns = [*setting.register.variables, *(name for name in named if isinstance(name, str))]
+    stored = _kept(sites, setting, columns)
+    if domain.table and domain.table.crs and sites.map is None:
+        stored["crs"] = domain.table.crs
+    if domain.table and domain.table.kept is not None:
+        stored["left_out"] = _small(np.flatnonzero(~domain.table.kept)).tolist()
+    return stored
+
+
+def kept_targets(setting: Setting, rows: Records) -> object:
+    """The targets' coordinates, with their rows if more than those is read."""
+    if not setting.register.by_row and not isinstance(setting.space, FactorSpace):
+        return _small(rows.coordinates).tolist()
+    return _kept(rows, setting, setting.register.variables)
+
+
+def _kept(rows: Records, setting: Setting, read: list[str]) -> dict[str, object]:
+    stored: dict[str, object] = {
+        "columns": list(setting.space.names),
+        "points": _small(rows.coordinates).tolist(),
+    }
+    table = rows.table
+    if table is None:
+        return stored
+    columns = [*(table.map or ()), *(table.find(name) for name in read if table.has(name))]
+    names = set(site_names(setting.model) or ())
+    if names:
+        columns += [c for c in range(len(table.names)) if str(table.cell(0, c)) in names]
+    columns = list(dict.fromkeys(columns))
+    if len(rows) * len(columns) > LARGEST_ARRAY:
+        raise TypeError
+    if columns:
+        cells = [table.columns[c] for c in columns]
+        if table.decimal == ",":  # which the file would not say
+            cells = [_with_points(table, c) for c in columns]
+        slim = replace(table, names=[table.names[c] for c in columns], columns=cells)
+        stored["table"] = stored_table(replace(slim, map=table.map and (0, 1)))
+    return stored
+
+
+def _with_points(table: Table, column: int) -> Any:
+    return table.columns[column] if is_text(table, column) else table.numbers(column, missing=True)
+
+
+def _small(values: Any) -> Any:
+    if values.size > LARGEST_ARRAY:
+        raise TypeError
+    return values
+
+
+def sites_from(stored: dict[str, Any], factors: tuple[Factor, ...]) -> Sites:
+    """The inverse of `kept_sites`."""
+    names = stored["columns"]
+    sites = named_sites(_checks.points("domain", stored["points"]), names)
+    assert sites.table is not None
+    kept = None
+    if "left_out" in stored:
+        kept = np.ones(len(sites.points) + len(stored["left_out"]), bool)
+        kept[stored["left_out"]] = False
+    table, space = replace(sites.table, crs=stored.get("crs"), kept=kept), None
+    if factors:
+        table = replace(table, columns=labelled("domain", sites.coordinates, factors).columns)
+        space = FactorSpace(tuple(names), factors=factors, keeps_units=True)
+    more = targets_from(stored, factors).table
+    if more is not None:
+        table = table.with_columns(dict(zip(more.names, more.columns, strict=True)))
+        if more.map is not None:
+            east, north = (table.names.index(more.names[column]) for column in more.map)
+            table = replace(table, map=(east, north), crs=more.crs)
+    return Sites(sites.coordinates, table, sites.columns, metric=space)
+
+
+def targets_from(stored: dict[str, Any], factors: tuple[Factor, ...]) -> Listed:
+    """The inverse of `kept_targets`, for targets that were kept with their rows."""
+    table = None
+    if "table" in stored:
+        try:
+            table = table_from(stored["table"], "The saved design", len(stored["points"]))
+        except (LookupError, TypeError, ValueError, AttributeError):
+            raise InputError(
+                "The saved design's rows are damaged. Give the domain again."
+            ) from None
+    return Listed(stored["points"], stored["columns"], factors=factors, table=table)
