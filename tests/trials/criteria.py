@@ -37,7 +37,7 @@ def maximin(trial):
 
 def energy(trial):
     gaps = _gaps(trial)
-    return lambda rows: (1 / gaps(rows)).sum()
+    return lambda rows: (1 / gaps(rows)).sum() if gaps(rows).all() else np.inf
 
 
 def kriging(summary, trial):
@@ -79,13 +79,12 @@ def kriging(summary, trial):
 def regression(letter, trial):
     """A plane in the coded coordinates, with a prior half of the time."""
     prior = [None, 2.0][trial.rng.integers(2)]
-    trial.keywords["model"] = f"formula('x + y', noise=0.5, prior={prior})"
-    low, high = trial.domain[["x", "y"]].min(), trial.domain[["x", "y"]].max()
+    axes = list(trial.axes)
+    trial.keywords["model"] = f"formula({' + '.join(axes)!r}, noise=0.5, prior={prior})"
+    low, high = trial.domain[axes].min(), trial.domain[axes].max()
 
     def terms(rows):
-        return np.column_stack(
-            [np.ones(len(rows)), 2 * (rows[["x", "y"]] - low) / (high - low) - 1]
-        )
+        return np.column_stack([np.ones(len(rows)), 2 * (rows[axes] - low) / (high - low) - 1])
 
     known, wanted = terms(trial.readings), terms(trial.targets)
     weights, contrast = trial.importance(trial.targets), np.array([0.5, 1, -2])

@@ -1,10 +1,23 @@
 """Each function adds a keyword to a trial, and its meaning. They apply in the order listed."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import sqrtm
+from scipy.spatial.distance import cdist
 
 from support import EARTH_RADIUS
 from trials.trial import KINDS, random_rows
+
+
+def named(trial):
+    trial.sites.index = [f"plot {number}" for number in trial.rng.permutation(len(trial.sites))]
+
+
+def covariates(trial):
+    """The coordinates are not the map, and two plots have the same."""
+    trial.axes, trial.keywords["columns"] = ("slope", "wet"), "slope,wet"
+    first, second = trial.sites.index[:2]
+    trial.sites.loc[second, ["slope", "wet"]] = trial.sites.loc[first, ["slope", "wet"]]
 
 
 def where(trial):
@@ -51,7 +64,11 @@ def existing(trial):
         taken = trial.rng.choice(np.flatnonzero(trial.inside), count, replace=False)
         trial.existing = trial.sites.iloc[taken].reset_index(drop=True)
         trial.open[taken] &= trial.replicates
-    trial.keywords["existing"] = trial.existing
+        if trial.rng.random() < 0.5:  # an old reading, by a worse instrument
+            trial.existing = trial.existing.assign(error=5.0)
+        elif "covariates" in trial.features:  # which only its place identifies
+            trial.keywords["existing"] = trial.existing[["x", "y"]]
+    trial.keywords.setdefault("existing", trial.existing)
 
 
 def targets(trial):
@@ -60,21 +77,25 @@ def targets(trial):
 
 def importance(trial):
     table = trial.sites if trial.given_targets is None else trial.given_targets
-    forms = ["people", table.people.tolist()]
-    trial.keywords["importance"] = forms[trial.rng.integers(len(forms))]
+    trial.keywords["importance"] = trial.any_of(table.people, "people", table.people.tolist())
     trial.importance = lambda rows: rows.people.to_numpy()
 
 
 def exclude(trial):
     closed = np.arange(len(trial.sites)) % 5 == trial.rng.integers(5)
     forms = [closed, np.flatnonzero(closed).tolist(), trial.sites[closed]]
-    trial.keywords["exclude"] = forms[trial.rng.integers(len(forms))]
+    flags = pd.Series(closed.astype(int), trial.sites.index)
+    trial.keywords["exclude"] = trial.any_of(flags, *forms)
     trial.open &= ~closed
 
 
 def min_distance(trial):
     gaps = trial.distances(trial.sites, trial.readings)
-    least = trial.keywords["min_distance"] = float(np.median(gaps) * trial.rng.uniform(0.3, 0.6))
+    on_map = "geographic" not in trial.features and trial.rng.random() < 0.5
+    if on_map:
+        gaps = cdist(trial.sites[["x", "y"]], trial.readings[["x", "y"]])
+    least = float(np.median(gaps) * trial.rng.uniform(0.3, 0.6))
+    trial.keywords["min_distance"] = {"map": least} if on_map else least
     too_close = (gaps < least) & ~np.eye(*gaps.shape, dtype=bool)
     trial.rules.append(lambda choice: not too_close[choice][:, trial.with_existing(choice)].any())
 
@@ -82,8 +103,7 @@ def min_distance(trial):
 def budget(trial):
     prices = trial.sites.price.to_numpy()
     limit = round(trial.n * trial.rng.uniform(1.6, 2.6), 2) + 0.005  # so that no sum ties with it
-    forms = ["price", prices]
-    trial.keywords |= {"cost": forms[trial.rng.integers(len(forms))], "budget": limit}
+    trial.keywords |= {"cost": trial.any_of(trial.sites.price, "price", prices), "budget": limit}
     trial.rules.append(lambda choice: prices[choice].sum() <= limit)
     trial.may_take_fewer = True
 
@@ -106,6 +126,8 @@ def quotas(trial):
 
 
 FEATURES = [
+    named,
+    covariates,
     where,
     scale,
     geographic,
@@ -119,4 +141,4 @@ FEATURES = [
     quotas,
 ]
 #: Pairs that the manual says cannot go together.
-CLASHES = [{scale, geographic}, {replicates, min_distance}]
+CLASHES = [{scale, geographic}, {covariates, geographic}, {replicates, min_distance}]

@@ -20,6 +20,8 @@ def random_rows(rng, count):
             "price": rng.uniform(1, 4, count).round(2),
             "error": rng.choice([0.01, 0.1, 0.5, 2], count),
             "height": rng.normal(size=count),
+            "slope": rng.uniform(0, 4, count),
+            "wet": rng.uniform(10, 13, count),
             "people": rng.uniform(0.3, 3, count),
         }
     )
@@ -47,6 +49,8 @@ class Trial:
     length: object = None
     #: Each says whether a choice is allowed.
     rules: list = field(default_factory=list)
+    #: The coordinates. The map is x and y.
+    axes: tuple = ("x", "y")
     replicates: bool = False
     may_take_fewer: bool = False
 
@@ -56,7 +60,8 @@ class Trial:
         trial = Trial(rng, int(rng.integers(3, 5)), sites, {"domain": sites, "columns": "x,y"})
         trial.inside, trial.open = np.ones((2, len(sites)), bool)
         trial.existing = sites[:0]
-        trial.embed, trial.length = lambda rows: rows[["x", "y"]].to_numpy(), lambda chord: chord
+        trial.embed = lambda rows: rows[list(trial.axes)].to_numpy()
+        trial.length = lambda chord: chord
         trial.importance = lambda rows: np.ones(len(rows))
         return trial
 
@@ -72,6 +77,12 @@ class Trial:
     def readings(self):
         """The sites, then the existing points."""
         return pd.concat([self.sites, self.existing], ignore_index=True)
+
+    def any_of(self, column, *forms):
+        """One of the forms of a column. If rows have names, it may be a shuffled Series."""
+        if "named" in self.features and len(column) == len(self.sites):
+            forms = [*forms, *[column.sample(frac=1, random_state=self.rng)] * len(forms)]
+        return forms[self.rng.integers(len(forms))]
 
     def with_existing(self, choice):
         """The rows of `readings` that a choice is scored on."""

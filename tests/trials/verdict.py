@@ -1,6 +1,7 @@
 """Pointsmith's answers to a trial, beside those of trying every choice."""
 
 import math
+import tempfile
 import warnings
 
 import numpy as np
@@ -51,8 +52,17 @@ def judge(seed):
         choice, sign = design.indices.tolist(), definition.sign
         assert trial.allows(choice), f"{about} broke a constraint"
         assert sign * design.value == pytest.approx(loss(choice), rel=1e-7), about
+        if selector == "auto":
+            for again in design, _reloaded(design):
+                assert ps.evaluate(again) == pytest.approx(design.value, rel=1e-7), about
         best = min(least.values()) if definition.monotone else least[len(choice)]
         _judge_bound(design, selector, definition, best, trial, about)
+
+
+def _reloaded(design):
+    with tempfile.TemporaryDirectory() as folder:
+        design.save(f"{folder}/design.json")
+        return ps.load(f"{folder}/design.json")
 
 
 def _judge_bound(design, selector, definition, best, trial, about):
