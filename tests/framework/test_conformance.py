@@ -177,6 +177,9 @@ CULPRITS = {
             "model", "polynomial", rows=lambda r, _: r / r.sum(0)
         ),
         "prior_and_noise_are_covariances": broken("model", "lidar", prior=lambda p: -p),
+        "each_site_has_a_name_of_its_own": broken(
+            "model", "matrix(rows=[[1], [2]])", site_names=lambda _: ["east", "east"]
+        ),
         "preparing_keeps_the_model": broken(
             "model", "polynomial", on=lambda m, _: ps.create("model", "polynomial(2)")
         ),
@@ -257,6 +260,7 @@ REASONS = {
         "rows_are_one_block_a_site": "rows has shape",
         "rows_depend_on_their_site_alone": "change with the other sites",
         "prior_and_noise_are_covariances": "not positive definite",
+        "each_site_has_a_name_of_its_own": "the same name",
         "preparing_keeps_the_model": "changed the readings",
     },
     "criterion": {
