@@ -189,3 +189,11 @@ def test_the_index_of_a_designs_frame_labels_its_values_and_readings(sites):
     for values in pd.Series(in_order, design.to_frame().index)[::-1], pd.Series(in_order):
         assert ps.reconstruct(design, values).mean == pytest.approx(today, abs=1e-5)
         assert ps.interpolate(design, values, kernel=MATERN)(design) == pytest.approx(in_order)
+
+
+def test_names_serve_in_where_and_for_the_weights_of_a_measure():
+    design = ps.select(2, model=snapshots(), where="name in ['G1', 'G8']", **GREEDY)
+    assert sorted(design.to_frame()["name"]) == ["G1", "G8"]
+    request = {"domain": STATIONS, "model": "polynomial(1)"}
+    by_name = ps.examine(STATIONS, shuffled(WEIGHTS, 0), **request)
+    assert by_name.value == pytest.approx(ps.examine(STATIONS, list(WEIGHTS), **request).value)

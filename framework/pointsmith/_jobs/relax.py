@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, SolverError
 from pointsmith._interfaces.model import Model
+from pointsmith._io.alignment import aligned
 from pointsmith._jobs.context import running
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.blocks import LocalBlocks
@@ -185,7 +186,8 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
         setting = job.setting()
         criterion = read_criterion(job.request.criterion, setting, relaxing=True)
         problem = build_problem(1, setting, criterion, job.meter, job.request, _MESH)
-        support = setting.register.read("points", points).points
+        rows = setting.register.read("points", points)
+        support, weights = rows.points, aligned("weights", weights, rows.table)
         mass = np.ones(len(support)) if weights is None else _checks.array("weights", weights)
         if mass.shape != (len(support),) or (mass < 0).any() or not mass.any():
             raise InputError("weights: expected one number of at least 0 a point, not all 0.")

@@ -179,7 +179,8 @@ def _own_domain(model: Model | None) -> Domain:
         return Sites(sites)
     # Sites that are known by their numbers are written as whole numbers.
     columns = [column if (column % 1).any() else column.astype(np.int64) for column in sites.T]
-    return Sites(sites, Table("The model", list(model.axes), columns), list(range(len(columns))))
+    table, names = Table("The model", list(model.axes), columns), site_names(model)
+    return Sites(sites, with_names(table, names) if names else table, list(range(len(columns))))
 
 
 def _as_given(domain: Domain) -> Callable[[Points], Points]:
