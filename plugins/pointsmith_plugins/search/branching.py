@@ -212,4 +212,7 @@ def _tangents_of(problem: Problem, count: int, start: Vector, loss: float) -> Ta
         tangents = Tangents(problem, count, start)
     except InputError:
         return None
-    return tangents if math.isclose(tangents.loss_at(start), loss, rel_tol=_AGREEMENT) else None
+    relaxed, lighter = (float(tangents.loss_at(start * share)) for share in (1, 1 - _AGREEMENT))
+    # A log determinant may be 0, so allow what the same share of the weights is worth, too.
+    slack = abs(lighter - relaxed) if math.isfinite(lighter) else 0.0
+    return tangents if math.isclose(relaxed, loss, rel_tol=_AGREEMENT, abs_tol=slack) else None
