@@ -181,3 +181,9 @@ def test_the_command_takes_a_distance_on_the_map(cli, tmp_path):
     assert pdist(pd.read_csv("chosen.csv")[["x", "y"]]).min() >= 350
     assert "--min-distance" in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "map=200" in cli("select", "-n", 5, *flags, "--min-distance", "far")[2]
+
+
+def test_an_excluded_place_closes_the_site_there_and_no_neighbour():
+    request = {"domain": PLOTS[:5], "columns": "slope,wet", "where": "y > 5000000", **GREEDY}
+    design = ps.select(3, exclude=PLOTS.geometry[[0, 3]].to_crs(4326), **request)
+    assert sorted(design.indices) == [1, 2, 4]

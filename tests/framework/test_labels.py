@@ -197,3 +197,15 @@ def test_names_serve_in_where_and_for_the_weights_of_a_measure():
     request = {"domain": STATIONS, "model": "polynomial(1)"}
     by_name = ps.examine(STATIONS, shuffled(WEIGHTS, 0), **request)
     assert by_name.value == pytest.approx(ps.examine(STATIONS, list(WEIGHTS), **request).value)
+
+
+def test_any_text_may_be_a_name_and_ids_do_not_overrule_coordinates():
+    names = ["St. Ives", "Ely (north)", "ball", *NAMES[3:]]
+    design = ps.select(6, domain=STATIONS.assign(name=names), exclude=names[:3], **GREEDY)
+    assert sorted(design.indices) == list(range(3, 9))
+    sites = pd.DataFrame({"id": [7, 3, 5], "a": [0.5, 1.5, 2.5], "b": 0.5})
+    old = pd.DataFrame({"id": [7], "u": [2.25], "v": [0.75]})
+    assert ps.select(1, domain=sites, existing=old, **GREEDY).existing.tolist() == [[2.25, 0.75]]
+    assert ps.select(1, domain=sites, existing=old[["id"]], **GREEDY).existing.tolist() == [
+        [0.5, 0.5]
+    ]

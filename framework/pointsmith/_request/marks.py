@@ -11,7 +11,7 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.alignment import align, as_labels, as_series, shares_any
+from pointsmith._io.alignment import align, as_labels, as_series, key_for, shares_any
 from pointsmith._io.frames import is_frame
 from pointsmith._io.labels import labels_of
 from pointsmith._io.paths import locate
@@ -33,18 +33,24 @@ def items_of(exclude: object, sites: Records | None) -> list[object]:
         return []
     is_several = isinstance(exclude, list | tuple) and any(map(_is_source, exclude))
     items = list(exclude) if isinstance(exclude, list | tuple) and is_several else [exclude]
-    table = None if sites is None else sites.table
     words = [
         item
         for item in items
-        if isinstance(item, str) and not (_is_column(item, sites) or _is_file(item) or "(" in item)
+        if isinstance(item, str) and not (_is_column(item, sites) or _is_file(item))
     ]
     numbers = [word for word in words if not word.strip("[]0123456789, ")]  # from a flag
-    names = [word for word in words if word not in numbers and not suffix(word)]
-    if not names or table is None or not shares_any(as_labels(names), table):
-        names = []
-    others = [item for item in items if not (isinstance(item, str) and item in numbers + names)]
+    names = _names_among(sorted(set(words) - set(numbers)), None if sites is None else sites.table)
+    taken = {*numbers, *names}
+    others = [item for item in items if not (isinstance(item, str) and item in taken)]
     return [*others, *map(parse_literal, numbers), *([names] if names else [])]
+
+
+def _names_among(words: list[str], table: Table | None) -> list[str]:
+    """If any word names a row, so do the others, but for those that look like a spec or a path."""
+    if not words or table is None or not shares_any(as_labels(words), table):
+        return []
+    known = set(labels_of(key_for(as_labels(words), table)))
+    return [word for word in words if word in known or not ("(" in word or suffix(word))]
 
 
 def is_mask(item: object, sites: Records | None) -> bool:
@@ -135,10 +141,15 @@ def _listed(item: object, register: Register) -> Mask:
     domain, sites = register.domain, register.sites
     assert isinstance(domain, Sites)
     assert sites is not None
-    rows = register.listed("exclude", opened(item))
-    if not len(rows):
+    found = opened(item)
+    places = register.reader.places_alone("exclude", found)
+    rows = register.listed("exclude", found) if places is None else None
+    if rows is None:
+        assert places is not None
+        marked = register.matcher.on_map.at_any(places.points[places.known], len(sites))
+    elif not len(rows):
         return np.zeros(len(sites), bool)
-    if register.by_row:
+    elif register.by_row:
         marked = register.sites_among(rows)
     else:
         marked = KDTree(rows.points).query(sites.points)[0] <= SAME_SITE * domain.extent

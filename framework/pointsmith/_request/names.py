@@ -119,7 +119,9 @@ def named_rows(
 
 def _lacks_places(table: Table, sites: Records) -> bool:
     has_axes = positions(sites.axes, table.names) is not None
-    return not has_axes and map_columns(table) is None and table.geometry is None
+    could_be_axes = len(table.names) - len(_name_columns(table)) == len(sites.axes)
+    has_map = map_columns(table) is not None or table.geometry is not None
+    return not (has_axes or could_be_axes or has_map)
 
 
 def _rows_by_a_key(name: str, table: Table, own: Table, axes: tuple[str, ...]) -> Indices | None:

@@ -71,6 +71,15 @@ class Reader:
             places = table.matrix(list(map(table.names.index, names)), missing=True)
         return replace(rows, table=table, map=Map(places, self.map.space))
 
+    def places_alone(self, name: str, found: Table | Listed) -> Map | None:
+        """Where some points lie on the domain's map, if they do not have its coordinates."""
+        table = self._on_map(name, found)
+        if table is None or all(map(table.has, self.space.names)):
+            return None
+        assert self.map is not None
+        assert table.map is not None
+        return Map(table.matrix(table.map, missing=True), self.map.space)
+
     def _on_map(self, name: str, found: Table | Listed) -> Table | None:
         """The rows as a table on the domain's map, if there is one and they say where they lie."""
         if self.map is None:

@@ -51,7 +51,7 @@ class Register:
             domain.dim, len(self.variables) + (model_sites is not None)
         )
         matcher = None if sites is None else Matcher(sites)
-        self._reader = Reader(self.space, columns, matcher, by_name)
+        self.reader = Reader(self.space, columns, matcher, by_name)
         if self._is_asked:
             assert sites is not None
             assert isinstance(domain, Sites)
@@ -68,13 +68,13 @@ class Register:
     @property
     def map(self) -> Map | None:
         """Where the sites lie, if the coordinates do not say."""
-        return self._reader.map
+        return self.reader.map
 
     @property
     def matcher(self) -> Matcher:
         """For a finite domain that is held here."""
-        assert self._reader.matcher is not None
-        return self._reader.matcher
+        assert self.reader.matcher is not None
+        return self.reader.matcher
 
     def read(
         self,
@@ -107,8 +107,8 @@ class Register:
 
     def listed(self, name: str, found: Table | Listed, exactly: bool = False) -> Records:
         """The rows as their source gives them, in the domain's terms. They are not entered."""
-        rows = self._reader.read(name, found, exactly)
-        return self._reader.completed(rows) if self.by_row else rows
+        rows = self.reader.read(name, found, exactly)
+        return self.reader.completed(rows) if self.by_row else rows
 
     def _entered(
         self, name: str, rows: Records, needed: Collection[str] | None, exactly: bool

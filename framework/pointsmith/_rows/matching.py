@@ -68,6 +68,12 @@ class Places:
         """How many sites lie at each point: none, one, or two for any more."""
         return np.asarray((self._tree.query(points, [1, 2])[0] <= self.same).sum(axis=1))
 
+    def at_any(self, points: Points, size: int) -> Mask:
+        """Which of all `size` sites lie at any of the points."""
+        marked = np.zeros(size, bool)
+        marked[self._rows] = KDTree(points).query(self._tree.data)[0] <= self.same
+        return marked
+
     def all_at(self, point: Vector) -> Indices:
         """The sites that lie at a point."""
         return self._rows[np.sort(self._tree.query_ball_point(point, self.same)).astype(np.intp)]
