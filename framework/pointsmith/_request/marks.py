@@ -11,7 +11,7 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.alignment import align, as_labels, as_series, key_for, shares_any
+from pointsmith._io.alignment import align, as_labels, as_series, key_for
 from pointsmith._io.frames import is_frame
 from pointsmith._io.labels import labels_of
 from pointsmith._io.paths import locate
@@ -47,9 +47,10 @@ def items_of(exclude: object, sites: Records | None) -> list[object]:
 
 def _names_among(words: list[str], table: Table | None) -> list[str]:
     """If any word names a row, so do the others, but for those that look like a spec or a path."""
-    if not words or table is None or not shares_any(as_labels(words), table):
+    key = key_for(as_labels(words), table) if words and table else None
+    known = set() if key is None else set(labels_of(key))
+    if known.isdisjoint(words):
         return []
-    known = set(labels_of(key_for(as_labels(words), table)))
     return [word for word in words if word in known or not ("(" in word or suffix(word))]
 
 
