@@ -2,6 +2,7 @@
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 
 import pointsmith as ps
@@ -84,3 +85,18 @@ def test_a_trend_costs_the_determinant_no_digits(count):
         exact = float(mpmath.log(-mpmath.det([*rows, [1] * count + [0]])))
     value = ps.evaluate(nodes, domain=NODES, kernel="gaussian + trend('1')", criterion="fekete")
     assert value == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize("trend", ["", " + trend('1')", " + trend('1 + height')"])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_exact_reading_that_repeats_others_adds_nothing(trend, seed):
+    rng = np.random.default_rng(seed)
+    sites = pd.DataFrame(rng.random((12, 3)), columns=["x", "y", "height"])
+    request = {"domain": sites, "kernel": f"gaussian(length_scale=0.5){trend}", "columns": "x,y"}
+    once = pd.concat(
+        [sites[:3], sites[:1].assign(height=5.0)] if "height" in trend else [sites[:3]]
+    )
+    for criterion in "power", "ivar":
+        value = pytest.approx(ps.evaluate(once, criterion=criterion, **request), rel=1e-7)
+        for repeat in sites[1:3], sites[:1].assign(height=7.0):
+            assert ps.evaluate(pd.concat([once, repeat]), criterion=criterion, **request) == value

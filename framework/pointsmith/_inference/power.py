@@ -10,6 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
+from scipy.spatial import KDTree
 
 from pointsmith._errors import InputError
 from pointsmith._inference.series import Beside, converged_series, left_out, unrelated
@@ -17,6 +18,7 @@ from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
 from pointsmith._numerics.parallel import by_rows
+from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._types import Indices, Matrix, Points, Vector
 
 #: Relative to K(x, x), a P² from the kernel matrix is rounding noise below this.
@@ -31,6 +33,8 @@ _MOST_WIDTH = 256
 _LEAST_LEVERAGE = 1e-7
 #: Points of the region at which the precision is judged.
 _PROBES = 64
+#: Relative to their size, points this near to each other are rows at one place.
+_SAME_PLACE = 1e-12
 #: A series that fails on a region this many times as wide as the points may yet converge on them.
 _FAR = 2
 
@@ -202,10 +206,12 @@ class _FromSeries(PowerFunction):
         self._kernel = kernel
         self._features = features
         self._count = len(points)
-        rotation, triangle, order = qr(features(points).T, pivoting=True)
+        # Rounding would leave something of a repeated point, and so add a direction to the span.
+        distinct = np.flatnonzero(first_occurrences(points))
+        rotation, triangle, order = qr(features(points[distinct]).T, pivoting=True)
         sizes = abs(triangle.diagonal())
         rank = int(np.count_nonzero(sizes > _SERIES_RANK_TOLERANCE * sizes[0]))
-        self.used = order[:rank].astype(np.intp)
+        self.used = distinct[order[:rank]]
         self._points = points[self.used]
         self._span = rotation[:, :rank]
         self._rest = rotation[:, rank:]
@@ -422,6 +428,8 @@ def _has_series(kernel: Kernel) -> bool:
 def _by_series(kernel: Kernel, points: Points, probe: Points, scale: float) -> _FromSeries | None:
     """None if the series does not converge at the points and the probe."""
     field = kernel.random_part if isinstance(kernel, WithTrend) else kernel
+    if field.variables() and _share_a_place(points):
+        return None  # their features may repeat one another's, but for rounding
     far = unrelated(field, points, probe, scale)
     features = converged_series(field, np.vstack([points[~far], probe]), len(points))
     if features is None:
@@ -431,6 +439,12 @@ def _by_series(kernel: Kernel, points: Points, probe: Points, scale: float) -> _
     if isinstance(kernel, WithTrend):
         features = partial(kernel.features, features)
     return _FromSeries(kernel, features, points)
+
+
+def _share_a_place(points: Points) -> bool:
+    """Whether two rows differ only in the last digits by which they are told apart."""
+    distinct = points[first_occurrences(points)]
+    return bool(KDTree(distinct).query_pairs(_SAME_PLACE * abs(distinct).max()))
 
 
 def variance_at(kernel: Kernel, points: Points, x: Points) -> Vector:
