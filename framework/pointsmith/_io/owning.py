@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pointsmith._limits import MIB
 
-#: Larger data is borrowed and not copied, since a copy could decide whether a job fits in memory.
-LARGEST_COPY = 64 * MIB
+#: Larger data is borrowed and not copied, since a copy could add over a tenth to a job's memory.
+LARGEST_COPY = 16 * MIB
 
 
 def owned(value: Any) -> Any:
