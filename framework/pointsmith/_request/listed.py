@@ -143,7 +143,8 @@ def coordinates_of(
         if written is not None:
             return _from_table(name, written, space, columns)
     names = found.names
-    table = found.table if positions(space.names, names) is None else None  # chosen by other axes
+    has_other_axes = found.table is not None and positions(space.names, names) is None
+    table = found.table if has_other_axes else None
     if table and (table.map is not None or positions(space.names, table.names) is not None):
         return _from_table(name, table, space, None)
     points = _checks.points(name, found.points, len(found.factors or space.names))
