@@ -76,6 +76,10 @@ class Reader:
         table = self._on_map(name, found)
         if table is None or all(map(table.has, self.space.names)):
             return None
+        return self._places(table)
+
+    def _places(self, table: Table) -> Map:
+        """Those of a table that `_on_map` gave."""
         assert self.map is not None
         assert table.map is not None
         return Map(table.matrix(table.map, missing=True), self.map.space)
@@ -99,13 +103,10 @@ class Reader:
 
     def _with_coordinates(self, name: str, table: Table, exactly: bool) -> Table:
         assert self.matcher is not None
-        assert self.map is not None
-        assert table.map is not None
         lacking = [axis for axis in self.space.names if not table.has(axis)]
         if not lacking:
             return table
-        places = Map(table.matrix(table.map, missing=True), self.map.space)
-        sites = self.matcher.on_map.beside(name, places.points, lacking[0], exactly)
+        sites = self.matcher.on_map.beside(name, self._places(table).points, lacking[0], exactly)
         return table.with_columns(self.matcher.sites.cells(sites, lacking))
 
 
