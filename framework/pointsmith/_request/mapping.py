@@ -59,11 +59,10 @@ def read_map(table: Table, request: Request) -> Map:
     """The table's map, to which `crs` and `geographic` apply."""
     found = map_of(table)
     assert found is not None
-    east, north = found.space.names
-    corners = np.array([np.nanmin(found.places, axis=0), np.nanmax(found.places, axis=0)])
-    extremes = Table(table.source, [east, north], list(corners.T), crs=table.crs)
     if request.geographic is None and request.crs is None and table.crs != PRESUMED_WGS84:
         return found  # degrees that are out of range matter only once the map is used
+    corners = np.array([np.nanmin(found.places, axis=0), np.nanmax(found.places, axis=0)])
+    extremes = Table(table.source, list(found.space.names), list(corners.T), crs=table.crs)
     space = on_earth(Sites(corners, extremes, [0, 1]), request.geographic, request.crs).metric
     if space.geographic and space.crs is None:
         space = replace(space, crs=WGS84)
