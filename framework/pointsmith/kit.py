@@ -49,7 +49,7 @@ from pointsmith._inference.power import PowerFunction, not_positive_definite, po
 from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
-from pointsmith._io.geojson import read_polygons
+from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_named, read_values
 from pointsmith._io.shapes import read_shapes
 from pointsmith._limits import require_memory

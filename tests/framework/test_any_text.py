@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pointsmith as ps
 from pointsmith._expressions.expression import Expression
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._registry.specs import looks_like_spec, parse_literal, parse_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")

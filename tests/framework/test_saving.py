@@ -17,7 +17,7 @@ import pytest
 import shapely
 
 import pointsmith as ps
-from pointsmith._io.paths import write_together
+from pointsmith._io.files.paths import write_together
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links, owners or limits")
 

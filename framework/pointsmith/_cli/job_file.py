@@ -7,9 +7,9 @@ from typing import Any
 from pointsmith import _checks, _limits
 from pointsmith._cli.options import KEYS
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.paths import input_path, locate
-from pointsmith._io.table import read_number
-from pointsmith._io.text import decode
+from pointsmith._io.files.paths import input_path, locate
+from pointsmith._io.formats.text import decode
+from pointsmith._io.tables.table import read_number
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.request import KEYWORDS
 from pointsmith._request.sheets import FactorTable

@@ -12,9 +12,9 @@ from pointsmith._cluster.remote import remote_sites
 from pointsmith._cluster.tasks import on_workers
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.parquet import PARQUET
-from pointsmith._io.paths import locate
-from pointsmith._io.sources import suffix
+from pointsmith._io.files.paths import locate
+from pointsmith._io.files.sources import suffix
+from pointsmith._io.formats.parquet import PARQUET
 from pointsmith._machine import cores
 from pointsmith._meter import Meter
 from pointsmith._process import Shared, restoring_variables

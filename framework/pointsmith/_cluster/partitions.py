@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.arrow import from_arrow
-from pointsmith._io.npy import from_array, open_npy
-from pointsmith._io.parquet import PARQUET, footer_metadata, open_parquet
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.formats.arrow import from_arrow
+from pointsmith._io.formats.npy import from_array, open_npy
+from pointsmith._io.formats.parquet import PARQUET, footer_metadata, open_parquet
+from pointsmith._io.tables.table import Table
 from pointsmith._types import Indices
 
 #: A worker holds a partition whole while it works on it. This keeps that to some 100 MB.

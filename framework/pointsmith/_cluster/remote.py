@@ -19,9 +19,9 @@ from pointsmith import _checks
 from pointsmith._cluster.partitions import Partition, partitions
 from pointsmith._cluster.tasks import gather
 from pointsmith._errors import CapabilityError
-from pointsmith._io.columns import coordinate_columns
-from pointsmith._io.paths import input_path
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import input_path
+from pointsmith._io.tables.columns import coordinate_columns
+from pointsmith._io.tables.table import Table
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.sites import Sites

@@ -21,8 +21,8 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._expressions import syntax
 from pointsmith._expressions.scope import Columns, Scope, Values
-from pointsmith._io.labels import case_clashes
-from pointsmith._io.table import MISSING, Table
+from pointsmith._io.tables.labels import case_clashes
+from pointsmith._io.tables.table import MISSING, Table
 from pointsmith._types import Array, Mask, Vector
 
 #: Enough for a list of a thousand names, and parsed in milliseconds.

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.labels import labels_of
-from pointsmith._io.table import Table, is_missing, is_number
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table, is_missing, is_number
 from pointsmith._types import Array
 
 _CONSTANTS = {"pi": np.pi}

@@ -13,10 +13,10 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.columns import is_label, is_text
-from pointsmith._io.labels import labels_of
-from pointsmith._io.netcdf import is_xarray
-from pointsmith._io.table import Table, counts_rows
+from pointsmith._io.formats.netcdf import is_xarray
+from pointsmith._io.tables.columns import is_label, is_text
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table, counts_rows
 from pointsmith._space.names import positions
 from pointsmith._types import Indices
 

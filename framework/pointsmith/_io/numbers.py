@@ -6,15 +6,15 @@ from dataclasses import replace
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._io.alignment import align, aligned, as_labels, shares_any
-from pointsmith._io.cells import index_names
-from pointsmith._io.frames import is_frame
-from pointsmith._io.labels import labels_of
-from pointsmith._io.mat import load_mat
-from pointsmith._io.npy import load_npy
-from pointsmith._io.paths import input_path, locate
+from pointsmith._io.files.paths import input_path, locate
+from pointsmith._io.files.sources import is_path, suffix
+from pointsmith._io.formats.frames import is_frame
+from pointsmith._io.formats.mat import load_mat
+from pointsmith._io.formats.npy import load_npy
 from pointsmith._io.readers import read_table
-from pointsmith._io.sources import is_path, suffix
-from pointsmith._io.table import Table, is_missing, is_number
+from pointsmith._io.tables.cells import index_names
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table, is_missing, is_number
 from pointsmith._types import Array
 
 _ARRAY_FILES = (".mat", ".npy")

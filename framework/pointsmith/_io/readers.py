@@ -7,21 +7,21 @@ from typing import Any
 
 from pointsmith import _limits
 from pointsmith._errors import InputError
-from pointsmith._io import geojson
-from pointsmith._io.binary import refuse_foreign
 from pointsmith._io.cubes import is_cube, read_cube
-from pointsmith._io.frames import from_frame, is_frame
-from pointsmith._io.mat import read_mat
-from pointsmith._io.npy import from_array, load_npy
-from pointsmith._io.parquet import PARQUET, read_parquet
-from pointsmith._io.paths import input_path, locate
-from pointsmith._io.rasters import read_raster
-from pointsmith._io.sheets import read_sheet
-from pointsmith._io.sources import is_path, suffix
-from pointsmith._io.table import Table
-from pointsmith._io.text import read_text
-from pointsmith._io.vectors import read_kmz, read_vector, read_zipped_shapefile
-from pointsmith._io.wkt import with_wkt
+from pointsmith._io.files.binary import refuse_foreign
+from pointsmith._io.files.paths import input_path, locate
+from pointsmith._io.files.sources import is_path, suffix
+from pointsmith._io.formats import geojson
+from pointsmith._io.formats.frames import from_frame, is_frame
+from pointsmith._io.formats.mat import read_mat
+from pointsmith._io.formats.npy import from_array, load_npy
+from pointsmith._io.formats.parquet import PARQUET, read_parquet
+from pointsmith._io.formats.rasters import read_raster
+from pointsmith._io.formats.sheets import read_sheet
+from pointsmith._io.formats.text import read_text
+from pointsmith._io.formats.vectors import read_kmz, read_vector, read_zipped_shapefile
+from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.wkt import with_wkt
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from pointsmith._io.frames import is_frame
-from pointsmith._io.geojson import SUFFIXES, is_geojson, read_geojson
+from pointsmith._io.files.sources import suffix
+from pointsmith._io.formats.frames import is_frame
+from pointsmith._io.formats.geojson import SUFFIXES, is_geojson, read_geojson
 from pointsmith._io.readers import read_table
-from pointsmith._io.sources import suffix
-from pointsmith._io.table import Table
-from pointsmith._io.wkt import with_wkt
+from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.wkt import with_wkt
 
 
 def read_shapes(source: Any, layer: str | None = None) -> Table:

@@ -9,8 +9,8 @@ from pointsmith import _checks
 from pointsmith._caveats import collecting
 from pointsmith._cluster.connection import Cluster, connect
 from pointsmith._errors import CapabilityError, LimitError, PointsmithWarning
+from pointsmith._io.files.paths import Inputs, reading
 from pointsmith._io.owning import owned
-from pointsmith._io.paths import Inputs, reading
 from pointsmith._meter import Meter, talkative
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem

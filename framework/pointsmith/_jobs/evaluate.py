@@ -7,9 +7,9 @@ from dataclasses import replace
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
-from pointsmith._io.geojson import read_json
-from pointsmith._io.paths import PathLike, reading
-from pointsmith._io.sources import suffix
+from pointsmith._io.files.paths import PathLike, reading
+from pointsmith._io.files.sources import suffix
+from pointsmith._io.formats.geojson import read_json
 from pointsmith._jobs.context import Job, running
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites

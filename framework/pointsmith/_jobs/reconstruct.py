@@ -8,9 +8,9 @@ from pointsmith._errors import InputError
 from pointsmith._inference.posterior import as_sets, posterior
 from pointsmith._interfaces.model import Model
 from pointsmith._io.alignment import by_row_number
+from pointsmith._io.files.paths import reading
 from pointsmith._io.numbers import read_for_rows
-from pointsmith._io.paths import reading
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._jobs.context import running
 from pointsmith._plots.scene import Placement
 from pointsmith._problem.sites import Sites

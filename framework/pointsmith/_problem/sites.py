@@ -10,7 +10,7 @@ from pointsmith._constraints.rule import SLACK
 from pointsmith._errors import InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.table import Table, default_names
+from pointsmith._io.tables.table import Table, default_names
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.sampling import first_occurrences, sample_rows

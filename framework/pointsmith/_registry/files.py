@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pointsmith._interfaces.algebra import Composite
 from pointsmith._interfaces.plugin import Plugin
-from pointsmith._io.paths import reading
+from pointsmith._io.files.paths import reading
 
 #: By the plugin's identity, since it may be frozen, unhashable or equal to another.
 _read: dict[int, set[Path]] = {}

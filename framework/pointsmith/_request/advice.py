@@ -5,7 +5,7 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import brief
 from pointsmith._interfaces.kernel import Kernel
-from pointsmith._io.table import is_missing, is_number
+from pointsmith._io.tables.table import is_missing, is_number
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE

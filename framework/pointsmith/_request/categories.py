@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import LimitError, brief
-from pointsmith._io.columns import is_text
-from pointsmith._io.labels import case_clashes, labels_of
-from pointsmith._io.table import MISSING, Table
+from pointsmith._io.tables.columns import is_text
+from pointsmith._io.tables.labels import case_clashes, labels_of
+from pointsmith._io.tables.table import MISSING, Table
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Points
 

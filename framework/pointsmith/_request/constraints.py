@@ -17,8 +17,8 @@ from pointsmith._constraints.spacing import Spacing
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned
-from pointsmith._io.labels import case_clashes, label_of, labels_of
-from pointsmith._io.table import Table
+from pointsmith._io.tables.labels import case_clashes, label_of, labels_of
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.features import grouped, missed_places

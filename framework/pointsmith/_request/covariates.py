@@ -10,9 +10,9 @@ from pointsmith._interfaces.algebra import field_variables
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
-from pointsmith._io.columns import is_text
-from pointsmith._io.labels import labels_of
-from pointsmith._io.table import Table
+from pointsmith._io.tables.columns import is_text
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._request.places import space_of
 from pointsmith._rows.directory import Directory

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._registry.create import create
 from pointsmith._request.globe import on_globe

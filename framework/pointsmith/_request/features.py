@@ -5,8 +5,8 @@ import numpy as np
 from pointsmith._constraints.features import FeatureQuotas, Features
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.labels import labels_of
-from pointsmith._io.table import Table
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table
 from pointsmith._registry.create import create
 from pointsmith._space.space import Space
 from pointsmith._types import Points

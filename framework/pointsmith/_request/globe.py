@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain, Outline, is_lines
-from pointsmith._io.edges import warn_of_long_edges
-from pointsmith._io.table import Table
+from pointsmith._io.tables.edges import warn_of_long_edges
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._space.crs import (
     PRESUMED_WGS84,

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._io import geojson
-from pointsmith._io.columns import coordinate_columns, matching_columns
-from pointsmith._io.geometry import has_shape
-from pointsmith._io.pairs import named_pairs
+from pointsmith._io.files.sources import suffix
+from pointsmith._io.formats import geojson
 from pointsmith._io.readers import is_table, read_table
-from pointsmith._io.sources import suffix
-from pointsmith._io.table import Table
+from pointsmith._io.tables.columns import coordinate_columns, matching_columns
+from pointsmith._io.tables.geometry import has_shape
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create
 from pointsmith._request.forms import Columns

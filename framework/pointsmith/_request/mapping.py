@@ -7,8 +7,8 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, is_lines
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.table import Table
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._request.globe import on_earth
 from pointsmith._request.request import Request

@@ -12,12 +12,12 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import align, as_labels, as_series, key_for
-from pointsmith._io.frames import is_frame
-from pointsmith._io.labels import labels_of
-from pointsmith._io.paths import locate
+from pointsmith._io.files.paths import locate
+from pointsmith._io.files.sources import suffix
+from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.readers import is_table
-from pointsmith._io.sources import suffix
-from pointsmith._io.table import Table
+from pointsmith._io.tables.labels import labels_of
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.listed import opened

@@ -9,9 +9,9 @@ from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
 from pointsmith._io.alignment import Labels, align, as_labels, key_for, places_among, shares_any
-from pointsmith._io.columns import is_label, is_text
-from pointsmith._io.labels import label_of
-from pointsmith._io.table import Table
+from pointsmith._io.tables.columns import is_label, is_text
+from pointsmith._io.tables.labels import label_of
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._request.listed import Listed
 from pointsmith._rows.maps import map_columns

@@ -6,16 +6,16 @@ from pointsmith import _checks
 from pointsmith._errors import CapabilityError, InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io import geojson
-from pointsmith._io.columns import split_columns
-from pointsmith._io.frames import is_frame
-from pointsmith._io.geometry import kinds_of
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.paths import locate
+from pointsmith._io.files.paths import locate
+from pointsmith._io.files.sources import is_path, suffix
+from pointsmith._io.formats import geojson
+from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.readers import is_table
 from pointsmith._io.shapes import read_shapes
-from pointsmith._io.sources import is_path, suffix
-from pointsmith._io.table import Table, default_names
+from pointsmith._io.tables.columns import split_columns
+from pointsmith._io.tables.geometry import kinds_of
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table, default_names
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._request.forms import Columns
 from pointsmith._request.listed import Listed, coordinates_of, with_places
 from pointsmith._request.mapping import onto_map

@@ -9,7 +9,7 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._problem.sites import Sites
 from pointsmith._request.covariates import TableCovariates

@@ -9,8 +9,8 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._expressions.expression import Expression
 from pointsmith._io.alignment import aligned
-from pointsmith._io.columns import coordinate_columns, is_text
-from pointsmith._io.table import Table, default_names, is_missing
+from pointsmith._io.tables.columns import coordinate_columns, is_text
+from pointsmith._io.tables.table import Table, default_names, is_missing
 from pointsmith._problem.sites import Sites
 from pointsmith._request.listed import table_of
 from pointsmith._request.places import is_spec, read_domain

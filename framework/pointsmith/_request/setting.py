@@ -14,7 +14,7 @@ from pointsmith._errors import CapabilityError, InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._problem.targets import Targets

@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
-from pointsmith._io.labels import label_of
-from pointsmith._io.netcdf import is_xarray
-from pointsmith._io.table import Table, read_number
+from pointsmith._io.formats.netcdf import is_xarray
+from pointsmith._io.tables.labels import label_of
+from pointsmith._io.tables.table import Table, read_number
 from pointsmith._registry.create import create
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.names import positions

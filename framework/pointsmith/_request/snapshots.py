@@ -4,14 +4,14 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
-from pointsmith._io.frames import from_frame, is_frame
-from pointsmith._io.netcdf import NETCDF, from_xarray, is_xarray, read_netcdf
+from pointsmith._io.files.paths import input_path
+from pointsmith._io.files.sources import is_path, suffix
+from pointsmith._io.formats.frames import from_frame, is_frame
+from pointsmith._io.formats.netcdf import NETCDF, from_xarray, is_xarray, read_netcdf
 from pointsmith._io.numbers import read_array, refuse_variable
-from pointsmith._io.paths import input_path
 from pointsmith._io.readers import read_table
-from pointsmith._io.series import readings_of
-from pointsmith._io.sources import is_path, suffix
-from pointsmith._io.table import Table
+from pointsmith._io.tables.series import readings_of
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._types import Array, Matrix
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pointsmith import _checks
 from pointsmith._constraints.spacing import MapSpacing, Spacing
 from pointsmith._errors import InputError, brief
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.table import default_names
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import default_names
 from pointsmith._request.mapping import unplaced
 from pointsmith._request.request import Request
 from pointsmith._request.setting import Setting

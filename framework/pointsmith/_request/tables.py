@@ -9,11 +9,11 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._expressions.expression import Expression
-from pointsmith._io.columns import coordinate_columns, passed_over, split_columns
-from pointsmith._io.npy import from_array
+from pointsmith._io.files.sources import is_path
+from pointsmith._io.formats.npy import from_array
 from pointsmith._io.readers import is_table, read_table
-from pointsmith._io.sources import is_path
-from pointsmith._io.table import Table, default_names, is_number
+from pointsmith._io.tables.columns import coordinate_columns, passed_over, split_columns
+from pointsmith._io.tables.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
 from pointsmith._request.categories import factor_space, model_columns, read_coordinates
 from pointsmith._request.forms import Columns

@@ -9,7 +9,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import Targets, embedded_sites
 from pointsmith._registry.specs import parse_literal

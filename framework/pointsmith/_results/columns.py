@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from pointsmith._io.table import is_missing, read_number, settled_mark
+from pointsmith._io.tables.table import is_missing, read_number, settled_mark
 
 if TYPE_CHECKING:
     import pandas

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pointsmith._io.paths import PathLike
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import PathLike
+from pointsmith._io.tables.table import Table
 from pointsmith._results import export, pictures, text
 from pointsmith._space.space import Space
 

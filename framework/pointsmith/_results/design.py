@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pointsmith._io.paths import PathLike, output_path, write_atomically
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import PathLike, output_path, write_atomically
+from pointsmith._io.tables.table import Table
 from pointsmith._request.listed import of_result
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure

@@ -15,10 +15,10 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.containers import layer_name
-from pointsmith._io.headings import distinct
-from pointsmith._io.paths import PathLike, output_path, write_atomically
-from pointsmith._io.table import Table, is_number, read_number
+from pointsmith._io.files.containers import layer_name
+from pointsmith._io.files.paths import PathLike, output_path, write_atomically
+from pointsmith._io.tables.headings import distinct
+from pointsmith._io.tables.table import Table, is_number, read_number
 from pointsmith._results.columns import Column, as_text, typed_column
 from pointsmith._results.geopackage import geopackage
 from pointsmith._results.runs import factor_column, run_cells

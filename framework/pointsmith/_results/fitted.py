@@ -10,7 +10,7 @@ from pointsmith._fitting.family import parameters_of, plain_parts
 from pointsmith._fitting.variogram import Variogram
 from pointsmith._interfaces.algebra import Multiple, Sum, Term
 from pointsmith._interfaces.kernel import Kernel
-from pointsmith._io.paths import PathLike
+from pointsmith._io.files.paths import PathLike
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._results import pictures, text
 from pointsmith._space.space import Space

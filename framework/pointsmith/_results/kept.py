@@ -7,8 +7,8 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._io.columns import is_text
-from pointsmith._io.table import Table
+from pointsmith._io.tables.columns import is_text
+from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._request.listed import Listed
 from pointsmith._request.names import site_names

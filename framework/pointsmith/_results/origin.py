@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from pointsmith._errors import InputError
 from pointsmith._interfaces.plugin import Plugin
-from pointsmith._io.frames import is_frame
-from pointsmith._io.netcdf import is_xarray
+from pointsmith._io.files.paths import Inputs, reading
+from pointsmith._io.files.sources import is_path
+from pointsmith._io.formats.frames import is_frame
+from pointsmith._io.formats.netcdf import is_xarray
 from pointsmith._io.owning import Loan, borrowed_arrays
-from pointsmith._io.paths import Inputs, reading
-from pointsmith._io.sources import is_path
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of, plain, spec_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from pointsmith._caveats import collecting
 from pointsmith._errors import PointsmithError, PointsmithWarning
-from pointsmith._io.paths import PathLike, output_path, reading, write_atomically
+from pointsmith._io.files.paths import PathLike, output_path, reading, write_atomically
 from pointsmith._meter import Meter
 from pointsmith._plots import PICTURES
 from pointsmith._plots.scene import Scene

@@ -8,7 +8,7 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._inference.posterior import Posterior
-from pointsmith._io.paths import PathLike
+from pointsmith._io.files.paths import PathLike
 from pointsmith._plots.scene import Placement
 from pointsmith._results import pictures
 from pointsmith._types import Vector

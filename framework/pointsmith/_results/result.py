@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pointsmith._io.paths import PathLike
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import PathLike
+from pointsmith._io.tables.table import Table
 from pointsmith._results import export, pictures
 from pointsmith._results.origin import Origin
 from pointsmith._rows.maps import map_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import InputError, PointsmithError, brief
-from pointsmith._io.geojson import read_json
-from pointsmith._io.paths import PathLike
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import PathLike
+from pointsmith._io.formats.geojson import read_json
+from pointsmith._io.tables.table import Table
 from pointsmith._request.sheets import labelled, read_factors
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure

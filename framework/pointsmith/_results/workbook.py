@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from pointsmith._errors import LimitError, brief
-from pointsmith._io.containers import SHEET
+from pointsmith._io.files.containers import SHEET
 from pointsmith._results.columns import Column, as_text
 
 #: Excel's own limits.
@@ -24,7 +24,7 @@ def workbook(columns: list[Column]) -> bytes:
     import openpyxl
     from openpyxl.utils import get_column_letter
 
-    from pointsmith._io.ooxml import begin_sheet, packed
+    from pointsmith._io.formats.ooxml import begin_sheet, packed
 
     _check_size(columns)
     book = openpyxl.Workbook(write_only=True)

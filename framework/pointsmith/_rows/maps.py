@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.geometry import has_shape
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.table import Table
+from pointsmith._io.tables.geometry import has_shape
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import is_geographic
 from pointsmith._space.globe import GlobeSpace
 from pointsmith._space.names import LON_LAT, are_lon_lat

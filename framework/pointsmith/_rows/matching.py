@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.labels import label_of
-from pointsmith._io.table import Table, counts_rows
+from pointsmith._io.tables.labels import label_of
+from pointsmith._io.tables.table import Table, counts_rows
 from pointsmith._numerics.sampling import first_occurrences, sample_rows
 from pointsmith._problem.sites import SAME_SITE
 from pointsmith._rows.records import Records

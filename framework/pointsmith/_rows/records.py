@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pointsmith._io.columns import is_text
-from pointsmith._io.table import Table
+from pointsmith._io.tables.columns import is_text
+from pointsmith._io.tables.table import Table
 from pointsmith._rows.maps import Map, with_map
 from pointsmith._types import Indices, Points
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import read_crs
 
 

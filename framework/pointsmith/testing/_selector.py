@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import CapabilityError
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._jobs.select import select
 from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites

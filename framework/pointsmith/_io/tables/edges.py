@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pointsmith._caveats import caveat
-from pointsmith._io.geometry import single_parts
-from pointsmith._io.table import Table
+from pointsmith._io.tables.geometry import single_parts
+from pointsmith._io.tables.table import Table
 from pointsmith._types import Points
 
 #: In degrees of arc. A straight piece this long strays 2.4 m × tan(latitude) from its geodesic.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import brief
-from pointsmith._io.table import is_missing, read_number
+from pointsmith._io.tables.table import is_missing, read_number
 
 #: More warnings about one column would not be read.
 _MOST_CLASHES = 3

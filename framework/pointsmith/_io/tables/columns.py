@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.notes import FEWEST_BANDS
-from pointsmith._io.pairs import is_plain, named_coordinates, named_pairs
-from pointsmith._io.table import Table, default_names, is_missing, is_number
+from pointsmith._io.tables.notes import FEWEST_BANDS
+from pointsmith._io.tables.pairs import is_plain, named_coordinates, named_pairs
+from pointsmith._io.tables.table import Table, default_names, is_missing, is_number
 from pointsmith._space.names import LON_LAT, are_north_east, positions, reading
 
 _LABEL = re.compile(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._space.names import EVERYDAY, PAIRS, Reading, axes, reading, readings
 
 _PLAIN_NAMES = frozenset(

@@ -9,9 +9,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
-from pointsmith._io.gaps import GAP_ATTRIBUTES, declared_gaps
-from pointsmith._io.grids import Grid, Variable, read_grid
-from pointsmith._io.sources import damaged_as_error, require_gis
+from pointsmith._io.files.sources import damaged_as_error, require_gis
+from pointsmith._io.formats.gaps import GAP_ATTRIBUTES, declared_gaps
+from pointsmith._io.formats.grids import Grid, Variable, read_grid
 
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from pointsmith import _limits
 from pointsmith._errors import InputError, LimitError
-from pointsmith._io.sources import damaged_as_error
+from pointsmith._io.files.sources import damaged_as_error
 
 
 def members(path: Path, suffixes: Collection[str]) -> list[PurePosixPath]:

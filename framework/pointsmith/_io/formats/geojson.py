@@ -12,11 +12,11 @@ import numpy as np
 from pointsmith import _checks, _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.edges import warn_of_long_edges
-from pointsmith._io.geometry import polygons_of, with_geometry
-from pointsmith._io.paths import input_path
-from pointsmith._io.table import Table
-from pointsmith._io.text import decode
+from pointsmith._io.files.paths import input_path
+from pointsmith._io.formats.text import decode
+from pointsmith._io.tables.edges import warn_of_long_edges
+from pointsmith._io.tables.geometry import polygons_of, with_geometry
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import PRESUMED_WGS84, could_be_degrees, is_geographic, read_crs
 from pointsmith._types import Points
 

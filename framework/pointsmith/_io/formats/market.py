@@ -7,9 +7,9 @@ from typing import Any
 
 from pointsmith import _limits
 from pointsmith._errors import InputError, brief
-from pointsmith._io.npy import from_array
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.formats.npy import from_array
+from pointsmith._io.tables.table import Table
 
 _BANNER = re.compile(r"\s*%+MatrixMarket\b", re.IGNORECASE)
 #: An entry's value, by the field that the banner states.

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, LimitError
-from pointsmith._io.layout import arrange
-from pointsmith._io.notes import is_value
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table
-from pointsmith._io.wkt import with_wkt
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.tables.layout import arrange
+from pointsmith._io.tables.notes import is_value
+from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.wkt import with_wkt
 from pointsmith._process import muted_warnings
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 def read_sheet(path: Path, name: str | None = None) -> Table:
     """The sheet of this name, or else the only one that has data."""
-    from pointsmith._io.ooxml import open_values
+    from pointsmith._io.formats.ooxml import open_values
 
     with (
         damaged_as_error(path, "an Excel workbook"),

@@ -8,8 +8,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from pointsmith._errors import InputError, brief
-from pointsmith._io.binary import identify
-from pointsmith._io.sources import require_gis
+from pointsmith._io.files.binary import identify
+from pointsmith._io.files.sources import require_gis
 
 #: The one sheet of a workbook that we write.
 SHEET = "points"

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pointsmith._caveats import caveat
-from pointsmith._io.angles import is_angle
-from pointsmith._io.table import is_missing, is_number, read_number
-from pointsmith._io.wkt import is_wkt
+from pointsmith._io.tables.angles import is_angle
+from pointsmith._io.tables.table import is_missing, is_number, read_number
+from pointsmith._io.tables.wkt import is_wkt
 from pointsmith._types import Vector
 
 Cells = Sequence[object]

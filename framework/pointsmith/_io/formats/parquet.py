@@ -10,10 +10,10 @@ import numpy as np
 
 from pointsmith import _limits
 from pointsmith._errors import InputError
-from pointsmith._io.arrow import counted_index, from_arrow, geometry_columns
-from pointsmith._io.paths import PathLike, input_path, locate
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import PathLike, input_path, locate
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.formats.arrow import counted_index, from_arrow, geometry_columns
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import WGS84
 
 PARQUET = (".parquet", ".pq", ".geoparquet")

@@ -11,8 +11,8 @@ import numpy as np
 from pointsmith import _checks, _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.mappings import mapped_system, metres_in
-from pointsmith._io.table import Table
+from pointsmith._io.formats.mappings import mapped_system, metres_in
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import WGS84, is_geographic, system_of
 from pointsmith._types import Array, Vector
 

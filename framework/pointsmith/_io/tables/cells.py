@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from pointsmith._errors import InputError
-from pointsmith._io.columns import coordinate_columns
-from pointsmith._io.pairs import named_coordinates
-from pointsmith._io.table import Table, is_number
+from pointsmith._io.tables.columns import coordinate_columns
+from pointsmith._io.tables.pairs import named_coordinates
+from pointsmith._io.tables.table import Table, is_number
 
 
 @dataclass(frozen=True)

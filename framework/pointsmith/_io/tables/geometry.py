@@ -7,7 +7,7 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
-from pointsmith._io.table import Table
+from pointsmith._io.tables.table import Table
 from pointsmith._space.crs import is_geographic, system_of
 from pointsmith._space.names import LON_LAT
 from pointsmith._types import Mask

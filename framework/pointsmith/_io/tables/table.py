@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.angles import AngleError, marked_axis, read_angle
+from pointsmith._io.tables.angles import AngleError, marked_axis, read_angle
 from pointsmith._space.names import LON_LAT, reading
 from pointsmith._types import Indices, Mask, Matrix, Vector
 

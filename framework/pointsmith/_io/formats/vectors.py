@@ -15,12 +15,12 @@ from xml.etree import ElementTree
 from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io import binary
-from pointsmith._io.archives import members, unpack
-from pointsmith._io.geometry import with_geometry
-from pointsmith._io.paths import record_input
-from pointsmith._io.sources import damaged_as_error, require_gis
-from pointsmith._io.table import Table
+from pointsmith._io.files import binary
+from pointsmith._io.files.archives import members, unpack
+from pointsmith._io.files.paths import record_input
+from pointsmith._io.files.sources import damaged_as_error, require_gis
+from pointsmith._io.tables.geometry import with_geometry
+from pointsmith._io.tables.table import Table
 from pointsmith._process import muted_warnings
 from pointsmith._space.crs import read_crs
 

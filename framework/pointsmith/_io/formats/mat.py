@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError
-from pointsmith._io.npy import from_array
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.formats.npy import from_array
+from pointsmith._io.tables.table import Table
 
 _KIND = "a MATLAB file"
 _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")

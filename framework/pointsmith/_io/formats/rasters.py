@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, LimitError
-from pointsmith._io.headings import distinct
-from pointsmith._io.paths import record_input
-from pointsmith._io.sources import damaged_as_error, require_gis
-from pointsmith._io.table import Table
+from pointsmith._io.files.paths import record_input
+from pointsmith._io.files.sources import damaged_as_error, require_gis
+from pointsmith._io.tables.headings import distinct
+from pointsmith._io.tables.table import Table
 from pointsmith._process import muted_warnings
 from pointsmith._space.crs import is_geographic, read_crs
 from pointsmith._space.names import LON_LAT

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pointsmith._errors import InputError
-from pointsmith._io.notes import (
+from pointsmith._io.tables.notes import (
     Cells,
     Row,
     are_units,
@@ -14,8 +14,8 @@ from pointsmith._io.notes import (
     is_value,
     without_footnotes,
 )
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.table import Table, default_names, is_missing, is_number
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table, default_names, is_missing, is_number
 from pointsmith._space.names import reading
 
 #: The last rows show what the data look like, since titles and notes stand at the top.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError
-from pointsmith._io.arrow import from_arrow
-from pointsmith._io.cells import IndexedTable, sparing_index, without_decimals
-from pointsmith._io.geometry import with_geometry
-from pointsmith._io.npy import from_array, is_structured
-from pointsmith._io.table import Table, default_names
+from pointsmith._io.formats.arrow import from_arrow
+from pointsmith._io.formats.npy import from_array, is_structured
+from pointsmith._io.tables.cells import IndexedTable, sparing_index, without_decimals
+from pointsmith._io.tables.geometry import with_geometry
+from pointsmith._io.tables.table import Table, default_names
 from pointsmith._space.crs import read_crs
 
 _SOURCE = "The data frame"

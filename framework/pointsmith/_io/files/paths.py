@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pointsmith._errors import InputError, LimitError, brief, suggestion
-from pointsmith._io.containers import check_container
+from pointsmith._io.files.containers import check_container
 from pointsmith._limits import MIB
 
 PathLike = str | os.PathLike[str]

@@ -7,8 +7,8 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, brief
-from pointsmith._io.sources import damaged_as_error
-from pointsmith._io.table import Table, default_names
+from pointsmith._io.files.sources import damaged_as_error
+from pointsmith._io.tables.table import Table, default_names
 
 
 def from_array(source: str, values: Any) -> Table:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.cells import index_names
-from pointsmith._io.labels import label_of
-from pointsmith._io.table import Table, default_names, is_missing, is_number, read_number
+from pointsmith._io.tables.cells import index_names
+from pointsmith._io.tables.labels import label_of
+from pointsmith._io.tables.table import Table, default_names, is_missing, is_number, read_number
 from pointsmith._space.names import axis
 from pointsmith._types import Array, Matrix, Vector
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.geometry import with_geometry
-from pointsmith._io.pairs import named_pairs
-from pointsmith._io.table import Table, is_missing
+from pointsmith._io.tables.geometry import with_geometry
+from pointsmith._io.tables.pairs import named_pairs
+from pointsmith._io.tables.table import Table, is_missing
 from pointsmith._space.crs import read_crs
 
 _SRID = re.compile(r"\s*SRID=(\d{1,9});", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""A table in memory: its header, cells, coordinates and shapes, whatever it was read from."""
