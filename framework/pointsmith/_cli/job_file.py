@@ -61,8 +61,8 @@ def _read_factors(path: Path, values: dict[str, Any]) -> None:
     if not isinstance(table, dict) or isinstance(table.get("type"), str):
         return
     for key, value in table.items():
-        is_setting = key.replace("-", "_") in {"n", "command", *OUTPUTS, *KEYWORDS}
-        if is_setting and not isinstance(value, list | dict):
+        is_scenario = key.replace("-", "_") in {"n", "command", *OUTPUTS, *KEYWORDS}
+        if is_scenario and not isinstance(value, list | dict):
             raise InputError(
                 f"{path}: {key} is below the table of factors, which makes it a factor. "
                 "Move it above the table."

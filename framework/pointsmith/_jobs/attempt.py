@@ -16,7 +16,7 @@ from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 
 DONE = "done"
 
@@ -35,14 +35,14 @@ class Search:
     """All that a selection needs, but for its number of points."""
 
     job: Job
-    setting: Setting
+    scenario: Scenario
     criterion: Criterion
     selector: Selector
 
     def problem(self, n: int) -> Problem:
         """The problem of n points, if the criterion and the selector can take it."""
         job, criterion = self.job, self.criterion
-        problem = build_problem(n, self.setting, criterion, job.meter, job.request)
+        problem = build_problem(n, self.scenario, criterion, job.meter, job.request)
         if job.cluster:
             problem = problem.but(map=partial(job.cluster.map, job.meter))
         elif criterion.concurrent:
@@ -55,7 +55,7 @@ class Search:
         """Select, and check the selection. The time limit is lifted afterwards."""
         selection, reason = _run(self.selector, problem)
         who = name_of("selector", self.selector)
-        return Attempt(problem, guarded(problem, self.setting.exclusions, selection, who), reason)
+        return Attempt(problem, guarded(problem, self.scenario.exclusions, selection, who), reason)
 
 
 def _check_fit(selector: Selector, problem: Problem) -> None:

@@ -17,7 +17,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._registry.blocking import blocking
 from pointsmith._request import settings
 from pointsmith._request.request import KEYWORDS, Request
-from pointsmith._request.setting import Setting, read_setting
+from pointsmith._request.scenario import Scenario, read_scenario
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class Job:
     caveats: list[str]
     cluster: Cluster | None = None
 
-    def setting(self) -> Setting:
+    def scenario(self) -> Scenario:
         """The domain, kernel and model. A cluster's workers read the domain if they can."""
         remote = self.cluster.sites(self.request) if self.cluster else None
         if remote is not None:
             _refuse_local_keywords(self.request)
-        return read_setting(self.request, remote)
+        return read_scenario(self.request, remote)
 
     def status(self, problem: Problem, reason: str) -> str:
         """Why the job stopped, then its caveats. The problem's warnings are raised here."""

@@ -20,7 +20,7 @@ from pointsmith._request.build import scoring_problem
 from pointsmith._request.described import describing_keywords
 from pointsmith._request.listed import is_design, of_result
 from pointsmith._request.request import Request
-from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
+from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load
 
@@ -102,23 +102,23 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         points, folder = design, design._origin.folder
         given = given.over(design._origin.scoring({"domain", "columns", "where"}))
     with reading(folder), running(given, "evaluate") as job:
-        setting, criterion = _setting_for(points, job)
-        if criterion.covers and setting.targets is None:
-            advise_on_existing(setting)
+        scenario, criterion = _scenario_for(points, job)
+        if criterion.covers and scenario.targets is None:
+            advise_on_existing(scenario)
         name = name_of("criterion", criterion)
-        new = setting.register.read("points", points).points
+        new = scenario.register.read("points", points).points
         if not len(new):
             raise InputError("points: expected at least one point, found none.")
-        if setting.kernel is not None:
-            setting.kernel.check(new)
-        problem = scoring_problem(len(new), setting, criterion, job.meter)
+        if scenario.kernel is not None:
+            scenario.kernel.check(new)
+        problem = scoring_problem(len(new), scenario, criterion, job.meter)
         criterion.check(problem, problem.total)
         value = float(criterion.value(problem, problem.with_existing(new)))
         if math.isnan(value):
             raise InputError(f'The criterion "{name}" gave NaN at these points. Check it.')
         criterion.check_value(problem, problem.with_existing(new))
         about = f"{name} of {problem.total} points"
-        if setting.space.geographic:
+        if scenario.space.geographic:
             about += ", on longitude and latitude with distances in km"
         return value, job.status(problem, about)
 
@@ -133,19 +133,19 @@ def _is_saved_design(path: PathLike) -> bool:
     return suffix(path) == ".json" and is_saved(read_json(path)[1])
 
 
-def _setting_for(points: forms.PointsLike, job: Job) -> tuple[Setting, Criterion]:
+def _scenario_for(points: forms.PointsLike, job: Job) -> tuple[Scenario, Criterion]:
     """With no domain, the points stand for one, unless the criterion must look at it."""
     try:
-        setting = job.setting()
+        scenario = job.scenario()
     except NoDomainError:
-        setting = read_setting(replace(job.request, domain=_as_domain(points)), stand_in=True)
+        scenario = read_scenario(replace(job.request, domain=_as_domain(points)), stand_in=True)
     else:
-        return setting, read_criterion(job.request.criterion, setting)
-    criterion = read_criterion(job.request.criterion, setting)
+        return scenario, read_criterion(job.request.criterion, scenario)
+    criterion = read_criterion(job.request.criterion, scenario)
     if criterion.covers and job.request.targets is None:
         name = name_of("criterion", criterion)
         raise InputError(f'The criterion "{name}" looks at a whole domain. Give the domain.')
-    return setting, criterion
+    return scenario, criterion
 
 
 def _as_domain(points: forms.PointsLike) -> forms.DomainLike:

@@ -24,7 +24,7 @@ from pointsmith._request import forms
 from pointsmith._request.kernels import read_kernel
 from pointsmith._request.request import Request
 from pointsmith._request.samples import read_samples, without_gaps
-from pointsmith._request.setting import Setting, read_setting
+from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._results.fitted import Fit
 from pointsmith._space.globe import RADIUS_KM
 from pointsmith._types import Mask, Points, Vector
@@ -112,10 +112,10 @@ def run_fit(
         start = Sum(tuple(summand.kernel for summand in summands))
         sites, data = without_gaps(sites, data, start.variables())
         _check_size(sites, summands)
-        setting = read_setting(replace(request, kernel=start), sites)
+        scenario = read_scenario(replace(request, kernel=start), sites)
         if request.scale is not None:
             caveat("Lengths are in the samples' scaling. Another domain has its own.", warn=False)
-        return _fitted(job, setting, summands, data)
+        return _fitted(job, scenario, summands, data)
 
 
 def _listed(free: object) -> list[str]:
@@ -138,9 +138,9 @@ def _check_size(sites: Sites, summands: list[Summand]) -> None:
         raise InputError("The samples all lie at one place. Give samples from several.")
 
 
-def _residuals(setting: Setting, points: Points, data: Vector, unknowns: int) -> Residuals:
-    assert setting.kernel is not None
-    terms = setting.kernel.trend(points)
+def _residuals(scenario: Scenario, points: Points, data: Vector, unknowns: int) -> Residuals:
+    assert scenario.kernel is not None
+    terms = scenario.kernel.trend(points)
     least = terms.shape[1] + unknowns + 1
     if len(data) < least:
         raise InputError(
@@ -172,17 +172,17 @@ def _without_repeats(points: Points, data: Vector, is_exact: Mask) -> tuple[Poin
     return np.delete(points, exact[repeats], axis=0), np.delete(data, exact[repeats])
 
 
-def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -> Fit:
-    points, covariates = setting.domain.candidates(0), setting.register.covariates
+def _fitted(job: Job, scenario: Scenario, summands: list[Summand], data: Vector) -> Fit:
+    points, covariates = scenario.domain.candidates(0), scenario.register.covariates
     assert covariates is not None
 
     def ready(kernel: Kernel) -> Kernel:
-        placed = kernel.on_globe(RADIUS_KM) if setting.space.geographic else kernel
+        placed = kernel.on_globe(RADIUS_KM) if scenario.space.geographic else kernel
         return placed.with_covariates(covariates)
 
     is_exact = ready(Sum(tuple(own.kernel for own in summands))).reading_variance(points) == 0
     points, data = _without_repeats(points, data, is_exact)
-    residuals = _residuals(setting, points, data, _unknowns(summands))
+    residuals = _residuals(scenario, points, data, _unknowns(summands))
     search = Search(summands, points, residuals, ready)
     estimates, likelihood, covariance, settled = search.run()
     estimates = [replace(own, value=float(f"{own.value:.{_DIGITS}g}")) for own in estimates]
@@ -210,9 +210,9 @@ def _fitted(job: Job, setting: Setting, summands: list[Summand], data: Vector) -
         log_likelihood=likelihood.log,
         loo_errors=errors,
         loo_variances=variances,
-        variogram=variogram(points, setting.space, residuals.values, covariance),
+        variogram=variogram(points, scenario.space, residuals.values, covariance),
         status="; ".join(["done" if settled else "stopped", *(t.rstrip(".") for t in job.caveats)]),
-        _space=setting.space,
+        _space=scenario.space,
         _inputs=frozenset(job.inputs.read),
     )
 

@@ -20,7 +20,7 @@ from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._request import forms
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting, read_setting
+from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._types import Array, Points, Vector
 
@@ -34,10 +34,10 @@ class Interpolant:
     With noise or a trend it is the kriging predictor, and `power` is its standard error.
     """
 
-    def __init__(self, setting: Setting, points: Points, values: Array) -> None:
-        assert setting.kernel is not None
-        self._register = setting.register
-        self._kernel, self._points, self._values = setting.kernel, points, values
+    def __init__(self, scenario: Scenario, points: Points, values: Array) -> None:
+        assert scenario.kernel is not None
+        self._register = scenario.register
+        self._kernel, self._points, self._values = scenario.kernel, points, values
         self._shape = values.shape[1:]
         self._solve()
 
@@ -115,7 +115,7 @@ def interpolate(
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
         if scale is None and points._origin.request.get("scale"):
-            scaling = points._origin.read_setting().space
+            scaling = points._origin.read_scenario().space
         points = _sites_of(points, values)
     given = Request(
         domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale
@@ -123,13 +123,13 @@ def interpolate(
     with running(given, "evaluate") as job:
         request = replace(job.request, model=None, existing=None, where=None)
         scaled = points.measured_by(scaling) if scaling and isinstance(points, Sites) else None
-        setting = read_setting(request, scaled)
-        sites = setting.domain
-        if not isinstance(sites, Sites) or setting.kernel is None:
+        scenario = read_scenario(request, scaled)
+        sites = scenario.domain
+        if not isinstance(sites, Sites) or scenario.kernel is None:
             raise InputError("interpolate needs a finite set of points, and a kernel.")
         data = _values_at(sites, values)
         # Readings with noise may repeat a place, and each of them counts.
-        is_noisy = setting.kernel.reading_variance(sites.points) > 0
+        is_noisy = scenario.kernel.reading_variance(sites.points) > 0
         distinct = first_occurrences(sites.points) | is_noisy
         rows = np.column_stack([sites.points, data.reshape(len(data), -1)])
         contradicting = np.flatnonzero(first_occurrences(rows) & ~distinct)
@@ -139,7 +139,7 @@ def interpolate(
                 "value. Average the values, or remove one."
             )
         require_memory(4 * distinct.sum() ** 2, "Interpolation", "Choose fewer points with select.")
-        return Interpolant(setting, sites.points[distinct], data[distinct])
+        return Interpolant(scenario, sites.points[distinct], data[distinct])
 
 
 def _sites_of(design: Design, values: object) -> Sites:

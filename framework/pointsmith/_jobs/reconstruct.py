@@ -18,7 +18,7 @@ from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem
 from pointsmith._request.names import site_names
 from pointsmith._request.request import Request
-from pointsmith._request.setting import NoDomainError, Setting, read_criterion, read_setting
+from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.reconstruction import Reconstruction
 from pointsmith._rows.records import Records
@@ -80,42 +80,42 @@ def reconstruct(
         if request.model is None:
             raise InputError("reconstruct needs the model that the sensors observe.")
         try:
-            setting = read_setting(request)
+            scenario = read_scenario(request)
         except NoDomainError:
             request = replace(request, domain=getattr(sensors, "points", sensors))
-            setting = read_setting(request, stand_in=True)
-        rows = setting.register.read("existing", sensors)
+            scenario = read_scenario(request, stand_in=True)
+        rows = scenario.register.read("existing", sensors)
         points = rows.points
-        problem = scoring_problem(len(points), setting, read_criterion(None, setting), job.meter)
-        labelled = by_row_number(_labelled(setting, rows), rows.numbers, readings)
+        problem = scoring_problem(len(points), scenario, read_criterion(None, scenario), job.meter)
+        labelled = by_row_number(_labelled(scenario, rows), rows.numbers, readings)
         values = read_for_rows("readings", readings, labelled, missing=True)
         found = posterior(problem.information, points, values)
         sets, _ = as_sets(values, len(points), problem.information.readings)
         inputs = frozenset(job.inputs.read)
-        placement = _placement(setting, points, sets)
-        names = None if placement is None else site_names(setting.model)
+        placement = _placement(scenario, points, sets)
+        names = None if placement is None else site_names(scenario.model)
         return Reconstruction(found.mean, found.std, placement, inputs, names)
 
 
-def _labelled(setting: Setting, sensors: Records) -> Table | None:
+def _labelled(scenario: Scenario, sensors: Records) -> Table | None:
     """The sensors' rows, by whose names or index the readings may be labelled."""
-    sites = setting.register.sites
+    sites = scenario.register.sites
     if sites is None or sensors.numbers is None or (sensors.numbers < 0).any():
         return sensors.table
     places = np.searchsorted(sites.source_rows(np.arange(len(sites))), sensors.numbers)
     return sites.table and sites.table.take(places)
 
 
-def _placement(setting: Setting, sensors: Points, sets: Array) -> Placement | None:
+def _placement(scenario: Scenario, sensors: Points, sets: Array) -> Placement | None:
     """The domain's places, if the model reports a field with one entry for each of its sites."""
-    model, domain = setting.model, setting.domain
+    model, domain = scenario.model, scenario.domain
     if model is None or model.anywhere or model.sites() is None or not isinstance(domain, Sites):
         return None
     output = model.output()
     if output is None or len(output[1]) != domain.source_size:
         return None
     reporting = np.asarray(~np.isnan(sets).all(2))
-    rows = setting.register.model_sites
+    rows = scenario.register.model_sites
     assert rows is not None
     places = domain.coordinates.copy()
-    return Placement(setting.space, places, rows, domain.locate(sensors), reporting)
+    return Placement(scenario.space, places, rows, domain.locate(sensors), reporting)

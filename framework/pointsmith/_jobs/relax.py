@@ -25,7 +25,7 @@ from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.described import describing_keywords
 from pointsmith._request.request import Request
-from pointsmith._request.setting import read_criterion
+from pointsmith._request.scenario import read_criterion
 from pointsmith._request.settings import how_many
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
@@ -117,17 +117,17 @@ def run_relax(n: object, given: Request) -> Measure:
     """`relax`, for a request."""
     n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
     with running(given, "relax") as job:
-        setting = job.setting()
-        criterion = read_criterion(job.request.criterion, setting, relaxing=True)
-        problem = build_problem(n, setting, criterion, job.meter, job.request, _MESH)
-        advise(problem, setting, job.request)
+        scenario = job.scenario()
+        criterion = read_criterion(job.request.criterion, scenario, relaxing=True)
+        problem = build_problem(n, scenario, criterion, job.meter, job.request, _MESH)
+        advise(problem, scenario, job.request)
         optimum, reason = _solve(problem)
         if not optimum.converged:
             gap = optimum.stationarity
             problem.note(f"the solver stopped at a relative gap of {gap:.2g}", warn=True)
         if optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
-        origin = Origin.of(job.request, job.inputs, setting, criterion)
+        origin = Origin.of(job.request, job.inputs, scenario, criterion)
         return measure_of(problem, optimum, origin, job.status(problem, reason))
 
 
@@ -183,10 +183,10 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
     'not optimal'
     """
     with running(Request.of(keywords), "relax") as job:
-        setting = job.setting()
-        criterion = read_criterion(job.request.criterion, setting, relaxing=True)
-        problem = build_problem(1, setting, criterion, job.meter, job.request, _MESH)
-        rows = setting.register.read("points", points)
+        scenario = job.scenario()
+        criterion = read_criterion(job.request.criterion, scenario, relaxing=True)
+        problem = build_problem(1, scenario, criterion, job.meter, job.request, _MESH)
+        rows = scenario.register.read("points", points)
         support, weights = rows.points, aligned("weights", weights, rows.table)
         mass = np.ones(len(support)) if weights is None else _checks.array("weights", weights)
         if mass.shape != (len(support),) or (mass < 0).any() or not mass.any():
@@ -197,7 +197,7 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
         if optimum.converged and optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
         reason = "passes the optimality test" if optimum.converged else "not optimal"
-        origin = Origin.of(job.request, job.inputs, setting, criterion)
+        origin = Origin.of(job.request, job.inputs, scenario, criterion)
         return measure_of(problem, optimum, origin, job.status(problem, reason))
 
 
@@ -231,7 +231,7 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         points, table = domain.records(indices)
         embedded = domain.metric.embed(points)
     else:
-        sites = origin.setting and origin.setting.register.sites
+        sites = origin.scenario and origin.scenario.register.sites
         embedded, points = domain.points, domain.coordinates.copy()
         table = sites.table if sites else domain.table
         indices, weights = domain.source_rows(), np.zeros(len(points))

@@ -27,7 +27,7 @@ from pointsmith._request.decimals import rounded
 from pointsmith._request.described import describing_keywords
 from pointsmith._request.features import with_groups
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting, read_criterion
+from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._request.settings import how_many
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
@@ -145,25 +145,25 @@ def run_select(n: object, given: Request) -> Design:
     n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
     with running(given, "select") as job:
         selector: Selector = create("selector", job.request.selector)
-        setting = job.setting()
-        criterion = read_criterion(job.request.criterion, setting)
-        search = Search(job, setting, criterion, selector)
+        scenario = job.scenario()
+        criterion = read_criterion(job.request.criterion, scenario)
+        search = Search(job, scenario, criterion, selector)
         if job.request.until is None:
             problem = search.problem(n)
-            advise(problem, setting, job.request)
+            advise(problem, scenario, job.request)
             attempt = search.run(problem)
         else:
             attempt = fewest(search, n)
-            advise(attempt.problem, setting, job.request)
+            advise(attempt.problem, scenario, job.request)
         problem, selection, reason = attempt.problem, attempt.selection, attempt.reason
         if job.request.until is None and len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")
-        origin = Origin.of(job.request, job.inputs, setting, criterion, selector=selector)
+        origin = Origin.of(job.request, job.inputs, scenario, criterion, selector=selector)
         origin = replace(origin, n=n)
         hurried = reason != DONE
         # Rounding may cost a little, which a value that only just meets `until` cannot spare.
         plain = hurried or job.request.until is not None
-        selection, points = rounded(problem, setting, selection, job.request.where, plain)
+        selection, points = rounded(problem, scenario, selection, job.request.where, plain)
         if origin.factors and not selector.nested:
             selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
@@ -172,7 +172,7 @@ def run_select(n: object, given: Request) -> Design:
             reason = "interrupted: stopped while proving a bound"
         selection = _with_model_details(problem, selection)
         status = job.status(problem, reason)
-        return _design(problem, setting, selection, points, value, bound, status, origin)
+        return _design(problem, scenario, selection, points, value, bound, status, origin)
 
 
 def _value(problem: Problem, selection: Selection) -> float:
@@ -199,7 +199,7 @@ def _with_model_details(problem: Problem, selection: Selection) -> Selection:
 
 def _design(
     problem: Problem,
-    setting: Setting,
+    scenario: Scenario,
     selection: Selection,
     points: Points,
     value: float,
@@ -209,7 +209,7 @@ def _design(
 ) -> Design:
     """The result, in the user's terms."""
     criterion, domain = problem.criterion, problem.domain
-    sites, existing = setting.register.sites, setting.existing_rows
+    sites, existing = scenario.register.sites, scenario.existing_rows
     indices = table = relaxed = existing_table = None
     if isinstance(domain, Sites):
         assert selection.indices is not None
@@ -218,7 +218,7 @@ def _design(
         if sites is not None and sites.table is not None and sites.table is not domain.table:
             table = sites.table.take(indices)
         indices = domain.source_rows(indices)
-    if setting.register.by_row and existing.table is not None and len(existing):
+    if scenario.register.by_row and existing.table is not None and len(existing):
         existing_table = existing.table.take(np.arange(len(existing)))
     if table is None:
         table = with_groups(problem.constraints.quotas, origin.names, points, selection.points)

@@ -58,9 +58,9 @@ class _Trials:
 
     def _refuse_if_reached(self) -> None:
         search = self._search
-        existing = search.setting.existing
+        existing = search.scenario.existing
         if len(existing):
-            problem = scoring_problem(0, search.setting, search.criterion, search.job.meter)
+            problem = scoring_problem(0, search.scenario, search.criterion, search.job.meter)
             value = search.criterion.value(problem, existing)
             if self._sign * value <= self._sign * self._goal:
                 raise InputError(

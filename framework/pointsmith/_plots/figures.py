@@ -41,7 +41,7 @@ def scene_figure(scene: Scene) -> Figure:
     figure.suptitle(scene.title, parse_math=False)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    exclusions = scene.setting.exclusions
+    exclusions = scene.scenario.exclusions
     if exclusions.regions or (exclusions.rows is not None and exclusions.rows.any()):
         entries["excluded"] = Patch(color=EXCLUDED)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
@@ -50,14 +50,14 @@ def scene_figure(scene: Scene) -> Figure:
 
 def _has_own_map(scene: Scene) -> bool:
     """Two factors of an experiment that are called x and y are in its own view already."""
-    found = scene.setting.register.map
+    found = scene.scenario.register.map
     if found is None or scene.rows.map is None:
         return False
     return found.space.crs is not None or not set(found.space.names) <= set(scene.space.names)
 
 
 def _draw_view(figure: Canvas, scene: Scene) -> None:
-    model, dim = scene.setting.model, len(scene.space.names)
+    model, dim = scene.scenario.model, len(scene.space.names)
     places = scene.embedded[len(scene.existing) :]
     if model is not None and model.picture(scene.problem.locate(places)) is not None:
         views.beams(figure, scene)

@@ -98,7 +98,7 @@ def raster(
     values = np.full(len(embedded), np.nan)
     values[inside] = field[1] if field else 0.0
     mesh = image(axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
-    closed = np.where(scene.setting.exclusions.covers(embedded) & inside, 1.0, np.nan)
+    closed = np.where(scene.scenario.exclusions.covers(embedded) & inside, 1.0, np.nan)
     image(axes, x, y, closed.reshape(len(y), -1), EXCLUDED).set_alpha(0.85)
     if field:
         colour_bar(figure, mesh, field[0])

@@ -12,7 +12,7 @@ from pointsmith._problem.sites import Sites
 
 def draw(figure: layers.Canvas, scene: Scene) -> None:
     """The sites where they lie, each with the field at its coordinates, and the points on them."""
-    sites, own, domain = scene.setting.register.map, scene.rows.map, scene.domain
+    sites, own, domain = scene.scenario.register.map, scene.rows.map, scene.domain
     assert sites is not None
     assert own is not None
     assert isinstance(domain, Sites)

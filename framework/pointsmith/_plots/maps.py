@@ -148,7 +148,7 @@ class Map:
             self._excluded(lines)
 
     def _excluded(self, domain: Domain) -> None:
-        exclusions = self.scene.setting.exclusions
+        exclusions = self.scene.scenario.exclusions
         if not exclusions.regions:
             return
         if is_lines(domain):

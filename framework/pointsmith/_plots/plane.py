@@ -24,7 +24,7 @@ def draw(figure: layers.Canvas, scene: Scene) -> None:
 
     Targets that have an importance get a second panel, which shows it.
     """
-    space, targets = scene.space, scene.setting.targets
+    space, targets = scene.space, scene.scenario.targets
     shown = scene.backdrop.coordinates
     if targets is not None:
         shown = np.vstack([shown, scene.places(targets.domain).coordinates])

@@ -10,7 +10,7 @@ from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._rows.records import Records
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points, Vector
@@ -48,7 +48,7 @@ class Placement:
 class Scene:
     """A design or a measure on its domain."""
 
-    setting: Setting
+    scenario: Scenario
     problem: Problem
     title: str
     points: Points
@@ -64,11 +64,11 @@ class Scene:
 
     @property
     def domain(self) -> Domain:
-        return self.setting.domain
+        return self.scenario.domain
 
     @property
     def space(self) -> Space:
-        return self.setting.space
+        return self.scenario.space
 
     @cached_property
     def backdrop(self) -> Backdrop:
@@ -82,7 +82,7 @@ class Scene:
             embedded = of.points[rows]
         else:
             embedded = of.candidates(_STAND_INS)
-        exclusions = self.setting.exclusions
+        exclusions = self.scenario.exclusions
         if of is not self.domain:
             return Backdrop(self.space.restore(embedded), embedded, np.zeros(len(embedded), bool))
         excluded = exclusions.covers(embedded)

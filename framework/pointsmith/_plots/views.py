@@ -66,7 +66,7 @@ def pairs(figure: layers.Canvas, scene: Scene) -> None:
 
 def beams(figure: layers.Canvas, scene: Scene) -> None:
     """The beams, over what they leave unknown."""
-    axes, problem, model = figure.subplots(), scene.problem, scene.setting.model
+    axes, problem, model = figure.subplots(), scene.problem, scene.scenario.model
     picture = model.picture(problem.locate(scene.embedded)) if model else None
     assert picture is not None
     positions, ends = picture

@@ -10,7 +10,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Matrix, Points
@@ -29,33 +29,33 @@ _PROBES = 32
 _MOST_NAMED = 3
 
 
-def advise(problem: Problem, setting: Setting, request: Request) -> None:
+def advise(problem: Problem, scenario: Scenario, request: Request) -> None:
     """Say what the user would want to know before trusting the chosen points."""
-    advise_on_existing(setting)
+    advise_on_existing(scenario)
     needs = problem.criterion.needs
-    kernel = None if needs is None or setting.model is not None else setting.kernel
+    kernel = None if needs is None or scenario.model is not None else scenario.kernel
     kernel = kernel and kernel.random_part
-    if needs == "model" and setting.model is not None:
-        _text_columns(setting, request)
+    if needs == "model" and scenario.model is not None:
+        _text_columns(scenario, request)
         return
     if request.scale is None:
-        _silent_axes(problem, setting, kernel)
+        _silent_axes(problem, scenario, kernel)
     if kernel is not None:
         _short_length_scale(problem, kernel)
 
 
-def advise_on_existing(setting: Setting) -> None:
+def advise_on_existing(scenario: Scenario) -> None:
     """Swapped coordinates and wrong units both put a point farther off than the domain is wide."""
-    if not len(setting.existing):
+    if not len(scenario.existing):
         return
-    low, high = setting.domain.bounds.T
+    low, high = scenario.domain.bounds.T
     width = np.linalg.norm(high - low)
-    chords = np.linalg.norm(setting.existing - setting.existing.clip(low, high), axis=1)
+    chords = np.linalg.norm(scenario.existing - scenario.existing.clip(low, high), axis=1)
     far = chords > width
     if not far.any() or width == 0:
         return
-    space, worst = setting.space, np.where(far, chords, 0).argmax()
-    place = [float(f"{value:.8g}") for value in space.restore(setting.existing[[worst]])[0]]
+    space, worst = scenario.space, np.where(far, chords, 0).argmax()
+    place = [float(f"{value:.8g}") for value in space.restore(scenario.existing[[worst]])[0]]
     caveat(
         f"{far.sum():,} of the {len(far):,} existing points lie far outside the domain, such as "
         f"{brief(place)}. Check that their columns are {space.describe()}, in the domain's units "
@@ -63,8 +63,8 @@ def advise_on_existing(setting: Setting) -> None:
     )
 
 
-def _silent_axes(problem: Problem, setting: Setting, kernel: Kernel | None) -> None:
-    space = setting.space
+def _silent_axes(problem: Problem, scenario: Scenario, kernel: Kernel | None) -> None:
+    space = scenario.space
     if space.geographic or space.crs is not None:
         return  # the axes of a map share their unit
     sample = problem.domain.sample(_SAMPLE)
@@ -139,9 +139,9 @@ def _units(problem: Problem) -> str:
     return f"in {space.unit}" if space.unit else "in the domain's units"
 
 
-def _text_columns(setting: Setting, request: Request) -> None:
+def _text_columns(scenario: Scenario, request: Request) -> None:
     """A regression sees the numeric columns alone. Text that recurs looks like a factor."""
-    domain, model = setting.domain, setting.model
+    domain, model = scenario.domain, scenario.model
     assert model is not None
     if request.columns is not None or model.sites() is not None or model.variables():
         return

@@ -1,4 +1,4 @@
-"""From a request and its setting to a Problem."""
+"""From a request and its scenario to a Problem."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from pointsmith._request.constraints import (
 from pointsmith._request.exclusions import avoiding
 from pointsmith._request.latin import read_latin, wants_latin
 from pointsmith._request.request import BUILT_IN, Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._request.spacing import read_spacing
 from pointsmith._types import Indices, Mask, Points
 
@@ -37,24 +37,24 @@ _COPIES = 8
 
 
 def scoring_problem(
-    n: int, setting: Setting, criterion: Criterion, meter: Meter, request: Request = BUILT_IN
+    n: int, scenario: Scenario, criterion: Criterion, meter: Meter, request: Request = BUILT_IN
 ) -> Problem:
     """The problem of scoring n given points. It has no candidates."""
-    domain = setting.domain
+    domain = scenario.domain
     problem = Problem(
         n=n,
         domain=domain,
         criterion=criterion,
         solver=create("solver", request.solver),
-        existing=setting.existing,
+        existing=scenario.existing,
         blocks=LocalBlocks(np.zeros((0, domain.dim))),
         meter=meter,
         project=domain.project,
-        locate=setting.locate,
-        kernel=setting.kernel,
-        model=setting.model,
-        given_targets=setting.targets,
-        reads_cells=bool(setting.register.variables),
+        locate=scenario.locate,
+        kernel=scenario.kernel,
+        model=scenario.model,
+        given_targets=scenario.targets,
+        reads_cells=bool(scenario.register.variables),
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
     )
@@ -65,37 +65,42 @@ def scoring_problem(
 
 
 def build_problem(
-    n: int, setting: Setting, criterion: Criterion, meter: Meter, request: Request, mesh: int = MESH
+    n: int,
+    scenario: Scenario,
+    criterion: Criterion,
+    meter: Meter,
+    request: Request,
+    mesh: int = MESH,
 ) -> Problem:
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
-    problem, domain = scoring_problem(n, setting, criterion, meter, request), setting.domain
+    problem, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
     is_latin = wants_latin(request, domain)
     if isinstance(domain, Sites) and domain.remote:
         problem = problem.but(blocks=domain.blocks)
     else:
-        problem = _with_candidates(problem, setting, request, mesh)
+        problem = _with_candidates(problem, scenario, request, mesh)
     if problem.n > problem.blocks.size and not problem.constraints.replicates:
         raise too_few_candidates(problem.n, problem.blocks.size)
     if is_latin:
         rules = problem.constraints
-        latin = read_latin(problem.n, request, setting, rules.quotas)
+        latin = read_latin(problem.n, request, scenario, rules.quotas)
         problem = problem.but(constraints=Constraints((*rules.rules, latin)))
     return problem
 
 
-def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh: int) -> Problem:
-    domain, spacing = setting.domain, read_spacing(request, setting)
-    recurs = read_replicates(request, setting)  # so that an existing point closes no place
-    candidates, rows = _candidates(problem.n, mesh, setting, recurs, spacing)
+def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mesh: int) -> Problem:
+    domain, spacing = scenario.domain, read_spacing(request, scenario)
+    recurs = read_replicates(request, scenario)  # so that an existing point closes no place
+    candidates, rows = _candidates(problem.n, mesh, scenario, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
     if len(more):
-        is_clear = recurs | _clear_of_existing(more, setting, spacing)
-        candidates = np.vstack([candidates, more[is_clear & ~setting.exclusions.covers(more)]])
+        is_clear = recurs | _clear_of_existing(more, scenario, spacing)
+        candidates = np.vstack([candidates, more[is_clear & ~scenario.exclusions.covers(more)]])
         rows = np.arange(len(candidates))
-    constraints = read_constraints(request, setting, spacing, candidates, rows)
+    constraints = read_constraints(request, scenario, spacing, candidates, rows)
     if not len(candidates):
         raise too_few_candidates(problem.n, 0)
-    register = setting.register
+    register = scenario.register
     identities = candidates if register.map is None else register.identities()[rows]
     kept = np.flatnonzero(_told_apart(identities, constraints))
     if len(kept) < len(candidates):
@@ -105,7 +110,7 @@ def _with_candidates(problem: Problem, setting: Setting, request: Request, mesh:
     )
     if domain.finite:
         return problem.but(rows=rows)
-    return problem.but(project=avoiding(domain, setting.exclusions, candidates))
+    return problem.but(project=avoiding(domain, scenario.exclusions, candidates))
 
 
 def _told_apart(identities: Points, constraints: Constraints) -> Mask:
@@ -114,36 +119,36 @@ def _told_apart(identities: Points, constraints: Constraints) -> Mask:
     return first_occurrences(np.column_stack([identities, *traits]) if traits else identities)
 
 
-def _clear_of_existing(points: Points, setting: Setting, spacing: Spacing | None) -> Mask:
+def _clear_of_existing(points: Points, scenario: Scenario, spacing: Spacing | None) -> Mask:
     """Which of the domain's candidates are no existing point, and keep their distance from all."""
-    if not setting.register.by_row and not isinstance(spacing, MapSpacing):
+    if not scenario.register.by_row and not isinstance(spacing, MapSpacing):
         chord = spacing.chord if spacing else 0.0
-        return clear_of(points, setting.existing, setting.domain.extent, chord)
-    clear = ~setting.register.sites_among(setting.existing_rows)
+        return clear_of(points, scenario.existing, scenario.domain.extent, chord)
+    clear = ~scenario.register.sites_among(scenario.existing_rows)
     if spacing is None:
         return clear
-    existing = spacing.of_existing if isinstance(spacing, MapSpacing) else setting.existing
+    existing = spacing.of_existing if isinstance(spacing, MapSpacing) else scenario.existing
     places = spacing.places(points)
     is_placed = ~np.isnan(places).any(axis=1)
     return clear & is_placed & clear_of(np.nan_to_num(places), existing, 0.0, spacing.chord)
 
 
 def _candidates(
-    n: int, mesh: int, setting: Setting, recurs: bool, spacing: Spacing | None
+    n: int, mesh: int, scenario: Scenario, recurs: bool, spacing: Spacing | None
 ) -> tuple[Points, Indices]:
     """The open candidates, and their positions among all the domain's candidates."""
-    domain, count = setting.domain, max(mesh, _CANDIDATES_A_POINT * n)
+    domain, count = scenario.domain, max(mesh, _CANDIDATES_A_POINT * n)
     before = -1
     while True:
         if not domain.finite:
             floats = _COPIES * count * domain.dim
             _limits.require_memory(floats, f"{count:,} candidates", "Lower n.")
         points = domain.candidates(count)
-        open_ = ~setting.exclusions.covers(points)
+        open_ = ~scenario.exclusions.covers(points)
         if not recurs:
-            open_ &= _clear_of_existing(points, setting, spacing)
-        if setting.exclusions.rows is not None:
-            open_ &= ~setting.exclusions.rows
+            open_ &= _clear_of_existing(points, scenario, spacing)
+        if scenario.exclusions.rows is not None:
+            open_ &= ~scenario.exclusions.rows
         rows = np.flatnonzero(open_)
         enough = len(rows) >= max(mesh // 4, 4 * n)
         is_all = domain.finite or (len(points) == before and open_.all())  # such as few levels

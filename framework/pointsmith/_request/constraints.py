@@ -23,7 +23,7 @@ from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.features import grouped, missed_places
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Indices, Points, Vector
 
@@ -37,7 +37,7 @@ _LARGEST_QUOTA = 2**40
 _MOST_LISTED = 20
 
 
-def read_replicates(request: Request, setting: Setting) -> bool:
+def read_replicates(request: Request, scenario: Scenario) -> bool:
     """By default a point may recur in an experiment on factors that has a model."""
     if request.replicates not in (None, True, False):
         raise InputError(f"replicates: expected True or False, found {brief(request.replicates)}.")
@@ -45,33 +45,33 @@ def read_replicates(request: Request, setting: Setting) -> bool:
         raise InputError("replicates and min_distance contradict each other. Leave one out.")
     if request.replicates is not None:
         return bool(request.replicates)
-    on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
-    return on_factors and setting.model is not None and not request.min_distance
+    on_factors = isinstance(scenario.space, FactorSpace) and not scenario.domain.finite
+    return on_factors and scenario.model is not None and not request.min_distance
 
 
 def read_constraints(
-    request: Request, setting: Setting, spacing: Spacing | None, candidates: Points, rows: Indices
+    request: Request, scenario: Scenario, spacing: Spacing | None, candidates: Points, rows: Indices
 ) -> Constraints:
     """The rules for these candidates, which on a finite domain are these of its rows."""
     if (request.cost is None) != (request.budget is None):
         raise InputError("cost and budget go together. Give both, or neither.")
-    domain, replicates = setting.domain, read_replicates(request, setting)
+    domain, replicates = scenario.domain, read_replicates(request, scenario)
     quotas = budget = None
     if request.quotas is not None:
         quotas = _read_quotas(request.quotas, domain, candidates, rows, replicates)
-        quotas = replace(quotas, closed_by=_closing(request, setting, replicates))
+        quotas = replace(quotas, closed_by=_closing(request, scenario, replicates))
     if request.cost is not None:
         limit = _checks.number("budget", request.budget, least=0)
-        costs = _read_costs(request.cost, setting, candidates, rows)
+        costs = _read_costs(request.cost, scenario, candidates, rows)
         budget = Budget(costs, limit, quotas, replicates)
     distinct = None if replicates else Distinct()
     rules = (spacing and spacing.subset(rows), distinct, quotas, budget)
     return Constraints(tuple(rule for rule in rules if rule is not None))
 
 
-def _closing(request: Request, setting: Setting, replicates: bool) -> tuple[str, ...]:
+def _closing(request: Request, scenario: Scenario, replicates: bool) -> tuple[str, ...]:
     """The keywords that may have closed sites before any new point is placed."""
-    has_taken = len(setting.existing) > 0 and not replicates
+    has_taken = len(scenario.existing) > 0 and not replicates
     closing = {
         "where": request.where is not None,
         "exclude": request.exclude is not None,
@@ -94,8 +94,8 @@ def _table_of(domain: Domain) -> Table | None:
     return domain.table if isinstance(domain, Sites) else None
 
 
-def _read_costs(cost: object, setting: Setting, candidates: Points, rows: Indices) -> Vector:
-    domain, sites = setting.domain, setting.register.sites
+def _read_costs(cost: object, scenario: Scenario, candidates: Points, rows: Indices) -> Vector:
+    domain, sites = scenario.domain, scenario.register.sites
     table = None if sites is None else sites.table
     if isinstance(cost, str):
         if table is None:

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from pointsmith._expressions.expression import Expression
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Matrix, Points
@@ -42,17 +42,17 @@ _DIGITS_OF_A_STEP = 11
 
 
 def rounded(
-    problem: Problem, setting: Setting, selection: Selection, where: str | None, hurried: bool
+    problem: Problem, scenario: Scenario, selection: Selection, where: str | None, hurried: bool
 ) -> tuple[Selection, Points]:
     """The selection with short decimals if it is an experiment, and its points in the user's terms.
 
     Those are exact, which `restore` of the embedded points need not be.
     """
-    points = setting.space.restore(selection.points)
-    factors = _factors(problem, setting.space)
+    points = scenario.space.restore(selection.points)
+    factors = _factors(problem, scenario.space)
     if all(factor.levels for factor in factors):
         return selection, points
-    rounding = _Rounding(problem, setting, factors, selection, where)
+    rounding = _Rounding(problem, scenario, factors, selection, where)
     trials = 1 if hurried or problem.total > _MOST_POINTS_TO_HALVE else _TRIALS
     for digits in range(_MOST_DIGITS):
         # Each digit may spend half of what the shorter ones were not allowed.
@@ -78,25 +78,25 @@ class _Rounding:
     def __init__(
         self,
         problem: Problem,
-        setting: Setting,
+        scenario: Scenario,
         factors: tuple[Factor, ...],
         selection: Selection,
         where: str | None,
     ) -> None:
-        self._problem, self._setting, self._factors = problem, setting, factors
-        self._space = FactorSpace(setting.space.names, factors=factors)
+        self._problem, self._scenario, self._factors = problem, scenario, factors
+        self._space = FactorSpace(scenario.space.names, factors=factors)
         self._condition = None if where is None else Expression(where, "where")
         rules = problem.constraints
         self._reach = _NOISE if rules.need_candidates or "latin" in rules.given else _LARGEST_MOVE
         self._low, self._high = np.array([[factor.low, factor.high] for factor in factors]).T
-        points = setting.space.restore(selection.points)
+        points = scenario.space.restore(selection.points)
         self.runs, run_of = np.unique(points, axis=0, return_inverse=True)
         self.run_of = run_of.ravel()
         self._free = np.tile([not factor.levels for factor in factors], (len(self.runs), 1))
-        if len(setting.existing):  # a repeat of an earlier run stays one, whatever its digits
-            gaps, nearest = KDTree(setting.existing).query(setting.space.embed(self.runs))
+        if len(scenario.existing):  # a repeat of an earlier run stays one, whatever its digits
+            gaps, nearest = KDTree(scenario.existing).query(scenario.space.embed(self.runs))
             repeats = gaps <= _NOISE * problem.domain.extent
-            self.runs[repeats] = setting.existing_rows.coordinates[nearest[repeats]]
+            self.runs[repeats] = scenario.existing_rows.coordinates[nearest[repeats]]
             self._free[repeats] = False
         self.selection = selection
         self._found = selection.value
@@ -120,7 +120,7 @@ class _Rounding:
 
     def _take(self, runs: Points, allowance: float) -> bool:
         problem, criterion = self._problem, self._problem.criterion
-        tried = replace(self.selection, points=self._setting.space.embed(runs)[self.run_of])
+        tried = replace(self.selection, points=self._scenario.space.embed(runs)[self.run_of])
         if not problem.admits(tried):
             return False
         if self._found is None:
@@ -224,9 +224,9 @@ class _Rounding:
 
     def _allowed(self, runs: Points) -> Mask:
         """Which runs are in the domain. An inequality gets no slack, as a user would give none."""
-        embedded = self._setting.space.embed(runs)
+        embedded = self._scenario.space.embed(runs)
         allowed = self._problem.domain.contains(embedded)
-        allowed = allowed & ~self._setting.exclusions.covers(embedded)
+        allowed = allowed & ~self._scenario.exclusions.covers(embedded)
         if self._condition is not None:
             for excess, size, is_equality in self._condition.margins(
                 self._space.named_values(runs)

@@ -11,7 +11,7 @@ from pointsmith._errors import InfeasibleError, InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._request.exclusions import Exclusions
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Mask, Matrix, Points
 
@@ -40,9 +40,9 @@ def wants_latin(request: Request, domain: Domain) -> bool:
     return True
 
 
-def read_latin(n: int, request: Request, setting: Setting, quotas: Quotas | None) -> Latin:
+def read_latin(n: int, request: Request, scenario: Scenario, quotas: Quotas | None) -> Latin:
     """The rule for n points. Quotas say which levels occur once more than the others."""
-    domain, space = setting.domain, setting.domain.metric
+    domain, space = scenario.domain, scenario.domain.metric
     centres = ((np.arange(n) + 0.5) / n)[:, None]
     axes = []
     if isinstance(space, FactorSpace):
@@ -55,8 +55,8 @@ def read_latin(n: int, request: Request, setting: Setting, quotas: Quotas | None
     else:
         for number, (low, high) in enumerate(domain.bounds):
             axes.append(_even(n, slice(number, number + 1), low + (high - low) * centres))
-    is_restricted = request.where is not None or bool(setting.exclusions.regions)
-    return Latin(tuple(axes), partial(_is_open, domain, setting.exclusions), is_restricted)
+    is_restricted = request.where is not None or bool(scenario.exclusions.regions)
+    return Latin(tuple(axes), partial(_is_open, domain, scenario.exclusions), is_restricted)
 
 
 def _is_box(domain: Domain) -> bool:

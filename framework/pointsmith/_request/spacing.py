@@ -9,17 +9,17 @@ from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import default_names
 from pointsmith._request.mapping import unplaced
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space
 
 
-def read_spacing(request: Request, setting: Setting) -> Spacing | None:
+def read_spacing(request: Request, scenario: Scenario) -> Spacing | None:
     """It is read before the others, as it decides which places are candidates.
 
     One on a map of its own has the places of all the sites.
     """
-    given, space = request.min_distance, setting.space
+    given, space = request.min_distance, scenario.space
     if given is None:
         return None
     if isinstance(given, Mapping) and set(given) != {"map"}:
@@ -31,8 +31,8 @@ def read_spacing(request: Request, setting: Setting) -> Spacing | None:
     distance = _checks.number("min_distance", number, least=0)
     if not distance:
         return None
-    if on_map and (setting.register.map is not None or request.scale is not None):
-        return _map_spacing(distance, setting)
+    if on_map and (scenario.register.map is not None or request.scale is not None):
+        return _map_spacing(distance, scenario)
     if on_map and (isinstance(space, FactorSpace) or not _is_a_map(space)):
         raise _no_map()
     return Spacing(distance, space.chord(distance))
@@ -51,9 +51,9 @@ def _no_map() -> InputError:
     )
 
 
-def _map_spacing(distance: float, setting: Setting) -> MapSpacing:
-    sites, existing = setting.register.sites, setting.existing_rows
-    if sites is None or (sites.map is None and not _is_a_map(setting.space)):
+def _map_spacing(distance: float, scenario: Scenario) -> MapSpacing:
+    sites, existing = scenario.register.sites, scenario.existing_rows
+    if sites is None or (sites.map is None and not _is_a_map(scenario.space)):
         raise _no_map()
     if sites.map is None:  # the coordinates are the map, but are scaled
         return MapSpacing(distance, distance, sites.coordinates, existing.coordinates)

@@ -12,7 +12,7 @@ from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites, named_sites
 from pointsmith._request.listed import Listed
 from pointsmith._request.names import site_names
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 from pointsmith._request.sheets import labelled
 from pointsmith._rows.records import Records
 from pointsmith._rows.stored import stored_table, table_from
@@ -22,16 +22,16 @@ from pointsmith._space.factors import Factor, FactorSpace
 LARGEST_ARRAY = 200_000
 
 
-def kept_sites(setting: Setting, named: list[object]) -> dict[str, object]:
+def kept_sites(scenario: Scenario, named: list[object]) -> dict[str, object]:
     """The sites, with their numbers and the cells that are read, such as those `named`.
 
     It raises a TypeError if they are too many.
     """
-    domain, sites = setting.domain, setting.register.sites
+    domain, sites = scenario.domain, scenario.register.sites
     assert isinstance(domain, Sites)
     assert sites is not None
-    columns = [*setting.register.variables, *(name for name in named if isinstance(name, str))]
-    stored = _kept(sites, setting, columns)
+    columns = [*scenario.register.variables, *(name for name in named if isinstance(name, str))]
+    stored = _kept(sites, scenario, columns)
     if domain.table and domain.table.crs and sites.map is None:
         stored["crs"] = domain.table.crs
     if domain.table and domain.table.kept is not None:
@@ -39,23 +39,23 @@ def kept_sites(setting: Setting, named: list[object]) -> dict[str, object]:
     return stored
 
 
-def kept_targets(setting: Setting, rows: Records) -> object:
+def kept_targets(scenario: Scenario, rows: Records) -> object:
     """The targets' coordinates, with their rows if more than those is read."""
-    if not setting.register.by_row and not isinstance(setting.space, FactorSpace):
+    if not scenario.register.by_row and not isinstance(scenario.space, FactorSpace):
         return _small(rows.coordinates).tolist()
-    return _kept(rows, setting, setting.register.variables)
+    return _kept(rows, scenario, scenario.register.variables)
 
 
-def _kept(rows: Records, setting: Setting, read: list[str]) -> dict[str, object]:
+def _kept(rows: Records, scenario: Scenario, read: list[str]) -> dict[str, object]:
     stored: dict[str, object] = {
-        "columns": list(setting.space.names),
+        "columns": list(scenario.space.names),
         "points": _small(rows.coordinates).tolist(),
     }
     table = rows.table
     if table is None:
         return stored
     columns = [*(table.map or ()), *(table.find(name) for name in read if table.has(name))]
-    names = set(site_names(setting.model) or ())
+    names = set(site_names(scenario.model) or ())
     if names:
         columns += [c for c in range(len(table.names)) if str(table.cell(0, c)) in names]
     columns = list(dict.fromkeys(columns))

@@ -25,7 +25,7 @@ from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.files import files_of
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.request import KEYWORDS, Request
-from pointsmith._request.setting import Setting, read_setting
+from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._request.sheets import FactorTable
 from pointsmith._results.kept import (
     LARGEST_ARRAY,
@@ -69,7 +69,7 @@ class Origin:
     existing_from: str | None = None
     #: What each file gave.
     sources: dict[str, str] = field(default_factory=dict)
-    setting: Setting | None = None
+    scenario: Scenario | None = None
     criterion: Criterion | None = None
     #: The request's arrays that were too large to copy.
     loans: tuple[Loan, ...] = ()
@@ -79,30 +79,35 @@ class Origin:
 
     @staticmethod
     def of(
-        request: Request, inputs: Inputs, setting: Setting, criterion: Criterion, **others: Plugin
+        request: Request, inputs: Inputs, scenario: Scenario, criterion: Criterion, **others: Plugin
     ) -> "Origin":
         """The origin of a result that has just been computed."""
-        used = {"kernel": setting.kernel, "model": setting.model, "criterion": criterion, **others}
+        used = {
+            "kernel": scenario.kernel,
+            "model": scenario.model,
+            "criterion": criterion,
+            **others,
+        }
         names = {(kind, name_of(kind, plugin)) for kind, plugin in used.items() if plugin}
         for kind, spec in (("domain", request.domain), ("solver", request.solver)):
             if isinstance(spec, str):
                 names.add((kind, spec.partition("(")[0].strip()))
         entries = [entry for entry in registry().entries if (entry.kind, entry.name) in names]
         versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
-        remote = isinstance(setting.domain, Sites) and setting.domain.remote
-        table = setting.domain.table if isinstance(setting.domain, Sites) else None
+        remote = isinstance(scenario.domain, Sites) and scenario.domain.remote
+        table = scenario.domain.table if isinstance(scenario.domain, Sites) else None
         read = inputs.read | files_of(request.given().values())
         return Origin(
             replace(request, scheduler=None).given(),
             inputs.folder.resolve(),
-            list(setting.space.names),
+            list(scenario.space.names),
             versions,
             frozenset(read),
             ignored=() if table is None else table.ignored,
-            factors=setting.space.factors if isinstance(setting.space, FactorSpace) else (),
+            factors=scenario.space.factors if isinstance(scenario.space, FactorSpace) else (),
             existing_from=str(request.existing) if is_path(request.existing) else None,
-            sources=sources_of(request.given(), inputs.folder.resolve(), read, setting),
-            setting=None if remote else setting,
+            sources=sources_of(request.given(), inputs.folder.resolve(), read, scenario),
+            scenario=None if remote else scenario,
             criterion=criterion,
             loans=tuple(
                 Loan.of(key, array)
@@ -144,13 +149,13 @@ class Origin:
             found["targets"] = targets_from(targets, self.factors)
         return Request.of(found)
 
-    def read_setting(self) -> Setting:
-        """The live setting, or the one that the saved request describes."""
-        if self.setting is not None:
+    def read_scenario(self) -> Scenario:
+        """The live scenario, or the one that the saved request describes."""
+        if self.scenario is not None:
             self.require_unchanged()
-            return self.setting
+            return self.scenario
         with reading(self.folder):
-            return read_setting(replace(self.scoring(), exclude=self.request.get("exclude")))
+            return read_scenario(replace(self.scoring(), exclude=self.request.get("exclude")))
 
     def storable(self) -> "Origin":
         """With only the values that JSON holds."""
@@ -161,12 +166,12 @@ class Origin:
                     request[key] = self._stored(key, value)
                 except TypeError:
                     unsaved[key] = f"a Python object ({type(value).__name__})"
-        aim = self.setting and self.setting.aim
+        aim = self.scenario and self.scenario.aim
         is_kept = isinstance(request.get("targets"), list | dict)  # without its other columns
         if is_kept and aim and aim.rows is not None and aim.importance is not None:
             request["importance"] = aim.importance.tolist()
         return replace(
-            self, request=request, unsaved=unsaved, setting=None, criterion=None, loans=()
+            self, request=request, unsaved=unsaved, scenario=None, criterion=None, loans=()
         )
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
@@ -189,7 +194,7 @@ class Origin:
     def _stored(self, key: str, value: object) -> object:
         """The value as JSON holds it. It raises a TypeError if JSON cannot."""
         named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
-        as_read = None if named or self.setting is None else self._as_read(key, self.setting)
+        as_read = None if named or self.scenario is None else self._as_read(key, self.scenario)
         if as_read is not None:
             return as_read
         if key == "crs":
@@ -206,17 +211,17 @@ class Origin:
             raise TypeError
         return _json(plain(value))
 
-    def _as_read(self, key: str, setting: Setting) -> object:
+    def _as_read(self, key: str, scenario: Scenario) -> object:
         """Rows, and values for them, as they were matched. None leaves a value as it was."""
-        aim, sites, closed = setting.aim, setting.register.sites, setting.exclusions
+        aim, sites, closed = scenario.aim, scenario.register.sites, scenario.exclusions
         if key == "domain" and sites is not None:
             if sites.coordinates.size <= LARGEST_ARRAY:
                 self.require_unchanged({key})
             weighing = self.request.get("importance") if aim and aim.rows is None else None
-            return kept_sites(setting, [weighing, *_listed(self.request.get("exclude"))])
+            return kept_sites(scenario, [weighing, *_listed(self.request.get("exclude"))])
         if key == "targets" and aim and aim.rows is not None:
             self.require_unchanged({key})
-            return kept_targets(setting, aim.rows)
+            return kept_targets(scenario, aim.rows)
         if key == "importance" and aim and aim.importance is not None:
             return self._stored("values", aim.importance)
         is_in_memory = not all(isinstance(i, str) for i in _listed(self.request.get(key)))

@@ -19,7 +19,7 @@ from pointsmith._problem.sites import named_sites
 from pointsmith._request.build import scoring_problem
 from pointsmith._request.listed import Listed
 from pointsmith._request.request import Request
-from pointsmith._request.setting import Setting, read_criterion, read_setting
+from pointsmith._request.scenario import Scenario, read_criterion, read_scenario
 from pointsmith._results.origin import Origin
 from pointsmith._space.space import Space
 from pointsmith._types import Vector
@@ -34,32 +34,32 @@ _NOTEBOOK_WIDTH = 560
 def figure_of(
     origin: Origin, space: Space, title: str, listed: Listed, weights: Vector | None = None
 ) -> "Figure":
-    """On the result's live setting, on its saved request, or failing those on its points alone."""
+    """On the result's live scenario, on its saved request, or failing those on its points alone."""
     from pointsmith._plots.figures import scene_figure
 
     points = np.asarray(listed.points)
     try:
-        setting, criterion = _setting_of(origin)
+        scenario, criterion = _scenario_of(origin)
     except PointsmithError as error:
         warnings.warn(f"Only the points are shown. {error}", PointsmithWarning, stacklevel=4)
         alone = named_sites(points, space.names)
-        setting = read_setting(Request(domain=alone, geographic=space.geographic))
-        criterion = read_criterion("minimax", setting)
+        scenario = read_scenario(Request(domain=alone, geographic=space.geographic))
+        criterion = read_criterion("minimax", scenario)
     with collecting():  # what there is to say of these rows was said when they were first read
-        rows = setting.register.read("existing", listed)
+        rows = scenario.register.read("existing", listed)
     if listed.existing is None:
-        rows = setting.existing_rows.then(rows)
-    problem = scoring_problem(len(rows) - len(setting.existing), setting, criterion, Meter())
+        rows = scenario.existing_rows.then(rows)
+    problem = scoring_problem(len(rows) - len(scenario.existing), scenario, criterion, Meter())
     existing = rows.coordinates[: -len(points)]
-    return scene_figure(Scene(setting, problem, title, points, existing, rows, weights))
+    return scene_figure(Scene(scenario, problem, title, points, existing, rows, weights))
 
 
-def _setting_of(origin: Origin) -> tuple[Setting, Criterion]:
-    setting = origin.read_setting()
+def _scenario_of(origin: Origin) -> tuple[Scenario, Criterion]:
+    scenario = origin.read_scenario()
     if origin.criterion is not None:
-        return setting, origin.criterion
+        return scenario, origin.criterion
     with reading(origin.folder):
-        return setting, read_criterion(origin.scoring().criterion, setting)
+        return scenario, read_criterion(origin.scoring().criterion, scenario)
 
 
 def rendered(figure: "Figure", suffix: str) -> bytes:

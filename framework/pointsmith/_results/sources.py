@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pointsmith._problem.sites import Sites
-from pointsmith._request.setting import Setting
+from pointsmith._request.scenario import Scenario
 
 
 def named_files(values: Iterable[object], folder: Path) -> frozenset[Path]:
@@ -19,13 +19,13 @@ def named_files(values: Iterable[object], folder: Path) -> frozenset[Path]:
 
 
 def sources_of(
-    request: Mapping[str, object], folder: Path, read: Iterable[Path], setting: Setting
+    request: Mapping[str, object], folder: Path, read: Iterable[Path], scenario: Scenario
 ) -> dict[str, str]:
     """For each file that was read, by its path from `folder`, what it gave."""
     gave: dict[Path, list[str]] = {path: [] for path in sorted(read)}
     for key, value in request.items():
         for path in named_files([value], folder) & gave.keys():
-            gave[path].append(_role(key, setting))
+            gave[path].append(_role(key, scenario))
     return {
         path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path): (
             "; ".join(roles) or "Settings, or data that a plugin or another file refers to"
@@ -34,14 +34,14 @@ def sources_of(
     }
 
 
-def _role(key: str, setting: Setting) -> str:
-    domain = setting.domain
+def _role(key: str, scenario: Scenario) -> str:
+    domain = scenario.domain
     if key == "domain" and isinstance(domain, Sites):
         rows = f"{domain.blocks.size:,} of its {domain.source_size:,} rows"
-        return f"The candidate sites: {rows}, placed by {setting.space.describe()}"
+        return f"The candidate sites: {rows}, placed by {scenario.space.describe()}"
     roles = {
         "domain": "The shapes in which points may lie",
-        "existing": f"The {len(setting.existing):,} points that were there already",
+        "existing": f"The {len(scenario.existing):,} points that were there already",
         "exclude": "Where no new point may go",
         "targets": "The places that the criterion looks at",
     }

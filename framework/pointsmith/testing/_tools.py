@@ -11,7 +11,7 @@ from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
 from pointsmith._request import request as keywords
 from pointsmith._request.build import build_problem
-from pointsmith._request.setting import read_criterion, read_setting
+from pointsmith._request.scenario import read_criterion, read_scenario
 from pointsmith._types import Array, Points
 
 Request = dict[str, Any]
@@ -57,5 +57,7 @@ def scattered(domain: Domain, count: int) -> Points:
 def problem_of(n: int, request: Request) -> Problem:
     """A problem with few candidates."""
     full = keywords.Request.of(request).over(keywords.BUILT_IN)
-    setting = read_setting(full)
-    return build_problem(n, setting, read_criterion(full.criterion, setting), Meter(), full, _MESH)
+    scenario = read_scenario(full)
+    return build_problem(
+        n, scenario, read_criterion(full.criterion, scenario), Meter(), full, _MESH
+    )

@@ -47,7 +47,7 @@ class NoDomainError(InputError):
 
 
 @dataclass(frozen=True)
-class Setting:
+class Scenario:
     """The domain, and what goes with it. Points here are embedded."""
 
     #: It reads any further points, such as those to be scored.
@@ -78,7 +78,9 @@ class Setting:
         return None if self.aim is None else self.aim.targets
 
 
-def read_setting(request: Request, domain: Domain | None = None, stand_in: bool = False) -> Setting:
+def read_scenario(
+    request: Request, domain: Domain | None = None, stand_in: bool = False
+) -> Scenario:
     """The domain, unless it is given, and the kernel, model and points that go with it.
 
     With `stand_in`, the domain is only the points that are to be scored. Terms that a model drops
@@ -122,7 +124,7 @@ def read_setting(request: Request, domain: Domain | None = None, stand_in: bool 
         if aim is not None:
             targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
-    return Setting(register, existing, kernel, model, locate, exclusions, aim)
+    return Scenario(register, existing, kernel, model, locate, exclusions, aim)
 
 
 def _register(
@@ -202,27 +204,27 @@ def _as_given(domain: Domain) -> Callable[[Points], Points]:
     return locate
 
 
-def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> Criterion:
-    """The criterion that was named, or the default for the setting."""
+def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) -> Criterion:
+    """The criterion that was named, or the default for the scenario."""
     if given is None:
-        given = _default_criterion(setting, relaxing)
+        given = _default_criterion(scenario, relaxing)
     criterion: Criterion = create("criterion", given)
     # A kernel's eigenfunctions can stand in for a model, but not the other way round.
-    has_model = setting.model is not None or setting.kernel is not None
-    available = {"kernel": setting.kernel is not None, "model": has_model}
+    has_model = scenario.model is not None or scenario.kernel is not None
+    available = {"kernel": scenario.kernel is not None, "model": has_model}
     if criterion.needs and not available.get(criterion.needs, has_model):
         example = _EXAMPLES.get(criterion.needs, _EXAMPLES["model"])
         raise CapabilityError(
             f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
             f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
         )
-    if setting.targets is not None and not criterion.takes_targets:
+    if scenario.targets is not None and not criterion.takes_targets:
         able = [name for name, made in registry().working("criterion") if made.takes_targets]
         raise CapabilityError(
             f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
             f"Leave them out, or choose one of {', '.join(able)}."
         )
-    if criterion.only_at_rows and not setting.domain.finite:
+    if criterion.only_at_rows and not scenario.domain.finite:
         raise CapabilityError(
             f'The criterion "{name_of("criterion", criterion)}" is defined only at the rows of a '
             "finite domain. Give a table of sites, or give the domain grid=..."
@@ -230,14 +232,14 @@ def read_criterion(given: object, setting: Setting, relaxing: bool = False) -> C
     return criterion
 
 
-def _default_criterion(setting: Setting, relaxing: bool) -> str:
-    if setting.model is not None and setting.kernel is not None:
+def _default_criterion(scenario: Scenario, relaxing: bool) -> str:
+    if scenario.model is not None and scenario.kernel is not None:
         raise InputError("Both a kernel and a model were given. Name the criterion, or drop one.")
-    if setting.model is not None:
-        return "d-optimal" if setting.model.prior() is None else "a-optimal"
-    if setting.kernel is not None:
+    if scenario.model is not None:
+        return "d-optimal" if scenario.model.prior() is None else "a-optimal"
+    if scenario.kernel is not None:
         if not relaxing:
             return "power"
-        return "ivar" if "reading_variance" in setting.kernel.capabilities() else "d-optimal"
-    on_factors = isinstance(setting.space, FactorSpace) and not setting.domain.finite
-    return "maxpro" if on_factors and not relaxing and setting.targets is None else "minimax"
+        return "ivar" if "reading_variance" in scenario.kernel.capabilities() else "d-optimal"
+    on_factors = isinstance(scenario.space, FactorSpace) and not scenario.domain.finite
+    return "maxpro" if on_factors and not relaxing and scenario.targets is None else "minimax"
