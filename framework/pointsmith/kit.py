@@ -69,8 +69,8 @@ from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import fit_total, gap_among
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
-from pointsmith._request.snapshots import read_snapshots
-from pointsmith._request.tables import read_sites
+from pointsmith._request.lists.snapshots import read_snapshots
+from pointsmith._request.lists.tables import read_sites
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Array, Indices, Loss, Mask
 

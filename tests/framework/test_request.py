@@ -6,7 +6,7 @@ import inspect
 import pytest
 
 import pointsmith as ps
-from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.keywords.request import KEYWORDS, Request
 
 
 def keywords_of(job):

@@ -8,8 +8,8 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith._request.places import read_domain
-from pointsmith._request.request import Request
+from pointsmith._request.inputs.places import read_domain
+from pointsmith._request.keywords.request import Request
 
 ROADS = [[(0, 0), (10, 0), (10, 3)], [(4, -2), (4, 5)], [(0, 0), (2, 0)]]
 NETWORK = shapely.MultiLineString(ROADS)

@@ -11,8 +11,8 @@ from pointsmith._io.files.paths import input_path, locate
 from pointsmith._io.formats.text import decode
 from pointsmith._io.tables.table import read_number
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.request import KEYWORDS
-from pointsmith._request.sheets import FactorTable
+from pointsmith._request.keywords.request import KEYWORDS
+from pointsmith._request.lists.sheets import FactorTable
 
 #: The flags that name a file to write.
 OUTPUTS = ("output", "plot", "report")

@@ -11,8 +11,8 @@ from pointsmith._cli.job_file import from_flags, read_job
 from pointsmith._errors import brief
 from pointsmith._registry.blocking import blocking
 from pointsmith._registry.catalogue import PluginInfo, plugins
-from pointsmith._request import settings
-from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.keywords import settings
+from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._results.text import columns
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import click
 
-from pointsmith._request.request import EVALUATE, KEYWORDS, RELAX, Keyword
+from pointsmith._request.keywords.request import EVALUATE, KEYWORDS, RELAX, Keyword
 
 F = TypeVar("F", bound=Callable[..., None])
 

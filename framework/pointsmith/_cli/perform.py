@@ -18,8 +18,8 @@ from pointsmith._jobs.fit import run_fit
 from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
 from pointsmith._plots import PICTURES
-from pointsmith._request.request import KEYWORDS, Request
-from pointsmith._request.settings import how_many
+from pointsmith._request.keywords.request import KEYWORDS, Request
+from pointsmith._request.keywords.settings import how_many
 from pointsmith._results import export, pictures
 from pointsmith._results.comparison import Comparison
 from pointsmith._results.design import Design

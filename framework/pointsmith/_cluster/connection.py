@@ -18,8 +18,8 @@ from pointsmith._io.formats.parquet import PARQUET
 from pointsmith._machine import cores
 from pointsmith._meter import Meter
 from pointsmith._process import Shared, restoring_variables
-from pointsmith._request.globe import on_earth
-from pointsmith._request.request import Request
+from pointsmith._request.geography.globe import on_earth
+from pointsmith._request.keywords.request import Request
 
 #: Seconds to wait for a scheduler, which is running or not, and for its first worker to start.
 _FOR_SCHEDULER, _FOR_WORKER = 4, 20

@@ -25,8 +25,8 @@ from pointsmith._io.tables.table import Table
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.sites import Sites
-from pointsmith._request.mapping import with_own_map
-from pointsmith._request.request import Request
+from pointsmith._request.geography.mapping import with_own_map
+from pointsmith._request.keywords.request import Request
 from pointsmith._space.names import are_lon_lat
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Matrix, Points

@@ -16,9 +16,9 @@ from pointsmith._jobs.select import run_select
 from pointsmith._problem.selector import Selector
 from pointsmith._registry.create import create, name_of, spec_of
 from pointsmith._relaxation.solver import Solver
-from pointsmith._request.described import describing_keywords
-from pointsmith._request.request import KEYWORDS, Request
-from pointsmith._request.settings import how_many
+from pointsmith._request.keywords.described import describing_keywords
+from pointsmith._request.keywords.request import KEYWORDS, Request
+from pointsmith._request.keywords.settings import how_many
 from pointsmith._results.comparison import Comparison, Trial
 
 #: How many sizes a curve has, if only the largest is given.

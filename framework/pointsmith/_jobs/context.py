@@ -15,8 +15,8 @@ from pointsmith._meter import Meter, talkative
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem
 from pointsmith._registry.blocking import blocking
-from pointsmith._request import settings
-from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.keywords import settings
+from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._request.scenario import Scenario, read_scenario
 
 

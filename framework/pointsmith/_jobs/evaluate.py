@@ -14,12 +14,12 @@ from pointsmith._jobs.context import Job, running
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
-from pointsmith._request import forms
 from pointsmith._request.advice import advise_on_existing
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.described import describing_keywords
-from pointsmith._request.listed import is_design, of_result
-from pointsmith._request.request import Request
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.described import describing_keywords
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.listed import is_design, of_result
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.saved import is_saved, load

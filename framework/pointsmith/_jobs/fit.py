@@ -20,10 +20,10 @@ from pointsmith._jobs.context import Job, running
 from pointsmith._limits import require_memory
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites
-from pointsmith._request import forms
-from pointsmith._request.kernels import read_kernel
-from pointsmith._request.request import Request
-from pointsmith._request.samples import read_samples, without_gaps
+from pointsmith._request.inputs.kernels import read_kernel
+from pointsmith._request.inputs.samples import read_samples, without_gaps
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._results.fitted import Fit
 from pointsmith._space.globe import RADIUS_KM

@@ -18,8 +18,8 @@ from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows, one_blas_thread
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites, named_sites
-from pointsmith._request import forms
-from pointsmith._request.request import Request
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._types import Array, Points, Vector

@@ -14,10 +14,10 @@ from pointsmith._io.tables.table import Table
 from pointsmith._jobs.context import running
 from pointsmith._plots.scene import Placement
 from pointsmith._problem.sites import Sites
-from pointsmith._request import forms
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.names import site_names
-from pointsmith._request.request import Request
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.names import site_names
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.reconstruction import Reconstruction

@@ -20,13 +20,13 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._relaxation.relaxation import Optimum
 from pointsmith._relaxation.solver import Solution, Solver
-from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
-from pointsmith._request.described import describing_keywords
-from pointsmith._request.request import Request
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.described import describing_keywords
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.keywords.settings import how_many
 from pointsmith._request.scenario import read_criterion
-from pointsmith._request.settings import how_many
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points, Vector

@@ -21,14 +21,14 @@ from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._relaxation.solver import Solver
-from pointsmith._request import forms
 from pointsmith._request.advice import advise
 from pointsmith._request.decimals import rounded
-from pointsmith._request.described import describing_keywords
-from pointsmith._request.features import with_groups
-from pointsmith._request.request import Request
+from pointsmith._request.keywords import forms
+from pointsmith._request.keywords.described import describing_keywords
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.keywords.settings import how_many
+from pointsmith._request.rules.features import with_groups
 from pointsmith._request.scenario import Scenario, read_criterion
-from pointsmith._request.settings import how_many
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 from pointsmith._results.runs import in_run_order

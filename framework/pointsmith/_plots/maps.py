@@ -16,7 +16,7 @@ from pointsmith._plots.grids import grid_of
 from pointsmith._plots.layers import EXCLUDED, FIELD, GROUND, SITE
 from pointsmith._plots.scene import MOST_SITES, Scene
 from pointsmith._problem.sites import Sites
-from pointsmith._request.globe import Globe, cut_edges
+from pointsmith._request.geography.globe import Globe, cut_edges
 from pointsmith._types import Array, Indices, Points, Vector
 
 #: A domain that holds fewer of the grid's cells is too thin to show a field.

@@ -9,7 +9,7 @@ from pointsmith._io.tables.table import is_missing, is_number
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE
-from pointsmith._request.request import Request
+from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import ScaledSpace

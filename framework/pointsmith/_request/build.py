@@ -13,16 +13,16 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
-from pointsmith._request.constraints import (
+from pointsmith._request.inputs.exclusions import avoiding
+from pointsmith._request.keywords.request import BUILT_IN, Request
+from pointsmith._request.rules.constraints import (
     places_for_quotas,
     read_constraints,
     read_replicates,
 )
-from pointsmith._request.exclusions import avoiding
-from pointsmith._request.latin import read_latin, wants_latin
-from pointsmith._request.request import BUILT_IN, Request
+from pointsmith._request.rules.latin import read_latin, wants_latin
+from pointsmith._request.rules.spacing import read_spacing
 from pointsmith._request.scenario import Scenario
-from pointsmith._request.spacing import read_spacing
 from pointsmith._types import Indices, Mask, Points
 
 #: How many candidates stand for a continuous domain, unless n asks for more.

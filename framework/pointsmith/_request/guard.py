@@ -9,7 +9,7 @@ from pointsmith._constraints.rule import Placed
 from pointsmith._errors import PluginError
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
-from pointsmith._request.exclusions import Exclusions
+from pointsmith._request.inputs.exclusions import Exclusions
 from pointsmith._types import Indices, Points
 
 

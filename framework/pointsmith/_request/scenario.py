@@ -20,17 +20,17 @@ from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._problem.targets import Targets
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
-from pointsmith._request.categories import regression_on
-from pointsmith._request.covariates import TableCovariates
-from pointsmith._request.exclusions import Exclusions, read_exclusions
-from pointsmith._request.kernels import kernel_for, read_kernel
-from pointsmith._request.models import on_factors, on_places, takes_factors
-from pointsmith._request.names import model_order, site_names, with_names
-from pointsmith._request.places import read_domain, site_records, space_of
-from pointsmith._request.register import Register
-from pointsmith._request.request import Request
-from pointsmith._request.scale import in_space, scale_of
-from pointsmith._request.targets import Aim, read_targets
+from pointsmith._request.inputs.covariates import TableCovariates
+from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
+from pointsmith._request.inputs.kernels import kernel_for, read_kernel
+from pointsmith._request.inputs.models import on_factors, on_places, takes_factors
+from pointsmith._request.inputs.places import read_domain, site_records, space_of
+from pointsmith._request.inputs.register import Register
+from pointsmith._request.inputs.scale import in_space, scale_of
+from pointsmith._request.inputs.targets import Aim, read_targets
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.categories import regression_on
+from pointsmith._request.lists.names import model_order, site_names, with_names
 from pointsmith._rows.records import Records
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space

@@ -5,7 +5,7 @@ import os
 import shlex
 from typing import Any
 
-from pointsmith._request.request import BUILT_IN, KEYWORDS
+from pointsmith._request.keywords.request import BUILT_IN, KEYWORDS
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.table import Table
-from pointsmith._request.listed import of_result
+from pointsmith._request.lists.listed import of_result
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.report import REPORTS, Findings, page

@@ -10,10 +10,10 @@ from pointsmith._errors import InputError
 from pointsmith._io.tables.columns import is_text
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites, named_sites
-from pointsmith._request.listed import Listed
-from pointsmith._request.names import site_names
+from pointsmith._request.lists.listed import Listed
+from pointsmith._request.lists.names import site_names
+from pointsmith._request.lists.sheets import labelled
 from pointsmith._request.scenario import Scenario
-from pointsmith._request.sheets import labelled
 from pointsmith._rows.records import Records
 from pointsmith._rows.stored import stored_table, table_from
 from pointsmith._space.factors import Factor, FactorSpace

@@ -12,7 +12,7 @@ import numpy as np
 
 from pointsmith._errors import InputError, PointsmithError
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._request.listed import Listed
+from pointsmith._request.lists.listed import Listed
 from pointsmith._results import export, pictures, text
 from pointsmith._results.result import Result
 from pointsmith._types import Mask, Vector

@@ -24,9 +24,9 @@ from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.files import files_of
 from pointsmith._registry.registry import PLURALS, registry
-from pointsmith._request.request import KEYWORDS, Request
+from pointsmith._request.keywords.request import KEYWORDS, Request
+from pointsmith._request.lists.sheets import FactorTable
 from pointsmith._request.scenario import Scenario, read_scenario
-from pointsmith._request.sheets import FactorTable
 from pointsmith._results.kept import (
     LARGEST_ARRAY,
     kept_sites,

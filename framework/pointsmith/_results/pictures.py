@@ -17,8 +17,8 @@ from pointsmith._plots.scene import Scene
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._request.build import scoring_problem
-from pointsmith._request.listed import Listed
-from pointsmith._request.request import Request
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.listed import Listed
 from pointsmith._request.scenario import Scenario, read_criterion, read_scenario
 from pointsmith._results.origin import Origin
 from pointsmith._space.space import Space

@@ -11,7 +11,7 @@ from pointsmith._errors import InputError, PointsmithError, brief
 from pointsmith._io.files.paths import PathLike
 from pointsmith._io.formats.geojson import read_json
 from pointsmith._io.tables.table import Table
-from pointsmith._request.sheets import labelled, read_factors
+from pointsmith._request.lists.sheets import labelled, read_factors
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin

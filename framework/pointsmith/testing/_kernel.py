@@ -7,8 +7,8 @@ from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._problem.sites import Sites
-from pointsmith._request.covariates import TableCovariates
-from pointsmith._request.places import read_domain
+from pointsmith._request.inputs.covariates import TableCovariates
+from pointsmith._request.inputs.places import read_domain
 from pointsmith._types import Matrix, Points, Vector
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
 

@@ -5,9 +5,9 @@ import numpy as np
 from pointsmith._inference.information import Information
 from pointsmith._interfaces.model import Model
 from pointsmith._numerics.sampling import sample_rows
-from pointsmith._request.models import on_factors
-from pointsmith._request.names import site_names
-from pointsmith._request.places import read_domain
+from pointsmith._request.inputs.models import on_factors
+from pointsmith._request.inputs.places import read_domain
+from pointsmith._request.lists.names import site_names
 from pointsmith._types import Array, Points
 from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
 

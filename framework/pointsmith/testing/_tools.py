@@ -9,8 +9,8 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._meter import Meter
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.problem import Problem
-from pointsmith._request import request as keywords
 from pointsmith._request.build import build_problem
+from pointsmith._request.keywords import request as keywords
 from pointsmith._request.scenario import read_criterion, read_scenario
 from pointsmith._types import Array, Points
 

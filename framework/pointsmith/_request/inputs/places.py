@@ -19,16 +19,16 @@ from pointsmith._io.tables.table import Table, default_names
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec
-from pointsmith._request.forms import Columns
-from pointsmith._request.globe import on_earth
-from pointsmith._request.listed import is_design
-from pointsmith._request.mapping import off_the_map, read_map, with_own_map
-from pointsmith._request.request import Request
-from pointsmith._request.sheets import (
+from pointsmith._request.geography.globe import on_earth
+from pointsmith._request.geography.mapping import off_the_map, read_map, with_own_map
+from pointsmith._request.geography.systems import check_distortion
+from pointsmith._request.keywords.forms import Columns
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.listed import is_design
+from pointsmith._request.lists.sheets import (
     factor_domain,
 )
-from pointsmith._request.systems import check_distortion
-from pointsmith._request.tables import sites_of
+from pointsmith._request.lists.tables import sites_of
 from pointsmith._rows.records import Records
 from pointsmith._space.space import Space
 

@@ -16,9 +16,9 @@ from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create
-from pointsmith._request.forms import Columns
-from pointsmith._request.sheets import labelled, read_factors, rows_with_labels, runs_in
-from pointsmith._request.systems import points_in, target_for
+from pointsmith._request.geography.systems import points_in, target_for
+from pointsmith._request.keywords.forms import Columns
+from pointsmith._request.lists.sheets import labelled, read_factors, rows_with_labels, runs_in
 from pointsmith._rows.stored import table_from
 from pointsmith._space.crs import PRESUMED_WGS84, read_crs
 from pointsmith._space.factors import Factor, FactorSpace

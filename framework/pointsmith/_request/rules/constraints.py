@@ -21,8 +21,8 @@ from pointsmith._io.tables.labels import case_clashes, label_of, labels_of
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.features import grouped, missed_places
-from pointsmith._request.request import Request
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.rules.features import grouped, missed_places
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Indices, Points, Vector

@@ -13,13 +13,13 @@ from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import Targets, embedded_sites
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.districts import nodes_of
-from pointsmith._request.mapping import sites_in
-from pointsmith._request.places import as_region, shapes_domain, space_of
-from pointsmith._request.register import Register
-from pointsmith._request.request import Request
-from pointsmith._request.scale import in_space
-from pointsmith._request.systems import points_in, region_in
+from pointsmith._request.geography.districts import nodes_of
+from pointsmith._request.geography.mapping import sites_in
+from pointsmith._request.geography.systems import points_in, region_in
+from pointsmith._request.inputs.places import as_region, shapes_domain, space_of
+from pointsmith._request.inputs.register import Register
+from pointsmith._request.inputs.scale import in_space
+from pointsmith._request.keywords.request import Request
 from pointsmith._rows.records import Records
 from pointsmith._space.crs import is_geographic
 from pointsmith._space.factors import FactorSpace

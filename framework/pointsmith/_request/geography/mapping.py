@@ -10,9 +10,9 @@ from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
-from pointsmith._request.globe import on_earth
-from pointsmith._request.request import Request
-from pointsmith._request.systems import points_in, region_in
+from pointsmith._request.geography.globe import on_earth
+from pointsmith._request.geography.systems import points_in, region_in
+from pointsmith._request.keywords.request import Request
 from pointsmith._rows.maps import Map, map_of, mapped, with_map
 from pointsmith._rows.records import Records
 from pointsmith._space.crs import PRESUMED_WGS84, WGS84, is_geographic

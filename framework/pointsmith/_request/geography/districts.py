@@ -6,7 +6,7 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._io.tables.table import Table
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._registry.create import create
-from pointsmith._request.globe import on_globe
+from pointsmith._request.geography.globe import on_globe
 from pointsmith._types import Indices, Points, Vector
 
 #: A feature whose share of the nodes is less than this is small and light, and its middle will do.

@@ -6,11 +6,11 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._io.tables.table import Table
-from pointsmith._request.forms import Columns
-from pointsmith._request.listed import Listed, coordinates_of, with_places
-from pointsmith._request.mapping import onto_map
-from pointsmith._request.names import named_rows
-from pointsmith._request.sheets import labelled
+from pointsmith._request.geography.mapping import onto_map
+from pointsmith._request.keywords.forms import Columns
+from pointsmith._request.lists.listed import Listed, coordinates_of, with_places
+from pointsmith._request.lists.names import named_rows
+from pointsmith._request.lists.sheets import labelled
 from pointsmith._rows.maps import Map
 from pointsmith._rows.matching import Matcher
 from pointsmith._rows.records import Records

@@ -14,7 +14,7 @@ from pointsmith._io.tables.columns import is_text
 from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
-from pointsmith._request.places import space_of
+from pointsmith._request.inputs.places import space_of
 from pointsmith._rows.directory import Directory
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Matrix, Points, Vector

@@ -9,7 +9,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._problem.sites import Sites
-from pointsmith._request.globe import check_edges, on_globe
+from pointsmith._request.geography.globe import check_edges, on_globe
 from pointsmith._space.crs import (
     PRESUMED_WGS84,
     WGS84,

@@ -20,9 +20,9 @@ from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.listed import opened
-from pointsmith._request.names import are_names, sites_named
-from pointsmith._request.register import Register
+from pointsmith._request.inputs.register import Register
+from pointsmith._request.lists.listed import opened
+from pointsmith._request.lists.names import are_names, sites_named
 from pointsmith._rows.records import Records
 from pointsmith._types import Array, Mask
 

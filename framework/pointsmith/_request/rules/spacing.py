@@ -7,8 +7,8 @@ from pointsmith._constraints.spacing import MapSpacing, Spacing
 from pointsmith._errors import InputError, brief
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import default_names
-from pointsmith._request.mapping import unplaced
-from pointsmith._request.request import Request
+from pointsmith._request.geography.mapping import unplaced
+from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.space import Space

@@ -12,7 +12,7 @@ from pointsmith import _checks
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
 from pointsmith._registry.blocking import blocking
 from pointsmith._registry.registry import registry
-from pointsmith._request.request import BUILT_IN, KEYWORDS, Request
+from pointsmith._request.keywords.request import BUILT_IN, KEYWORDS, Request
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
-from pointsmith._request.request import KEYWORDS, Keyword
+from pointsmith._request.keywords.request import KEYWORDS, Keyword
 
 F = TypeVar("F", bound=Callable[..., object])
 

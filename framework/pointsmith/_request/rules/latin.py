@@ -9,8 +9,8 @@ from pointsmith._constraints.latin import Latin, LatinAxis
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._errors import InfeasibleError, InputError, brief
 from pointsmith._interfaces.domain import Domain
-from pointsmith._request.exclusions import Exclusions
-from pointsmith._request.request import Request
+from pointsmith._request.inputs.exclusions import Exclusions
+from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Mask, Matrix, Points

@@ -12,11 +12,11 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._io.tables.table import Table
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._problem.sites import Sites
-from pointsmith._request.covariates import TableCovariates
-from pointsmith._request.forms import Columns
-from pointsmith._request.listed import Listed, opened
-from pointsmith._request.places import space_of
-from pointsmith._request.reader import Reader
+from pointsmith._request.inputs.covariates import TableCovariates
+from pointsmith._request.inputs.places import space_of
+from pointsmith._request.keywords.forms import Columns
+from pointsmith._request.lists.listed import Listed, opened
+from pointsmith._request.lists.reader import Reader
 from pointsmith._rows.directory import Directory, Lookup
 from pointsmith._rows.maps import Map, with_map
 from pointsmith._rows.matching import Match, Matcher

@@ -12,9 +12,9 @@ from pointsmith._io.alignment import aligned
 from pointsmith._io.tables.columns import coordinate_columns, is_text
 from pointsmith._io.tables.table import Table, default_names, is_missing
 from pointsmith._problem.sites import Sites
-from pointsmith._request.listed import table_of
-from pointsmith._request.places import is_spec, read_domain
-from pointsmith._request.request import Request
+from pointsmith._request.inputs.places import is_spec, read_domain
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.listed import table_of
 from pointsmith._types import Mask, Vector
 
 

@@ -13,7 +13,7 @@ from pointsmith._io.tables.columns import is_label, is_text
 from pointsmith._io.tables.labels import label_of
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
-from pointsmith._request.listed import Listed
+from pointsmith._request.lists.listed import Listed
 from pointsmith._rows.maps import map_columns
 from pointsmith._rows.records import Records
 from pointsmith._space.names import positions

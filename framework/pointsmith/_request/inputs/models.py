@@ -8,10 +8,10 @@ import numpy as np
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
 from pointsmith._problem.sites import Sites
-from pointsmith._request.globe import Globe
-from pointsmith._request.names import model_order, site_names
-from pointsmith._request.places import read_domain, space_of
-from pointsmith._request.request import Request
+from pointsmith._request.geography.globe import Globe
+from pointsmith._request.inputs.places import read_domain, space_of
+from pointsmith._request.keywords.request import Request
+from pointsmith._request.lists.names import model_order, site_names
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Indices, Points
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pointsmith._problem.criterion import Criterion
     from pointsmith._problem.selector import Selector
     from pointsmith._relaxation.solver import Solver
-    from pointsmith._request import forms
+    from pointsmith._request.keywords import forms
 
 #: Which functions take a keyword. `select` takes them all, and `relax` all those of `evaluate`.
 SELECT = frozenset({"select"})

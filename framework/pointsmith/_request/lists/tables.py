@@ -15,8 +15,8 @@ from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import coordinate_columns, passed_over, split_columns
 from pointsmith._io.tables.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
-from pointsmith._request.categories import factor_space, model_columns, read_coordinates
-from pointsmith._request.forms import Columns
+from pointsmith._request.keywords.forms import Columns
+from pointsmith._request.lists.categories import factor_space, model_columns, read_coordinates
 from pointsmith._space.names import axis
 from pointsmith._types import Mask, Points
 

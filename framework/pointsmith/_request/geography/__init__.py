@@ -1,0 +1,1 @@
+"""Coordinate systems, the globe, and bringing inputs onto the domain's map."""

@@ -1,0 +1,1 @@
+"""Reading the keywords that make up a scenario: domain, kernel, model, targets and exclusions."""

@@ -1,0 +1,1 @@
+"""Opening a list of points, a table or a sheet, whichever keyword names it."""

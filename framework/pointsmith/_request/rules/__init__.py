@@ -1,0 +1,1 @@
+"""Reading the keywords that constrain the new points together."""
