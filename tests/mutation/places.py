@@ -10,7 +10,7 @@ GROUPS = {
     "bounds": [
         f"{_CORE}/_jobs/bounding.py",
         f"{_PLUGINS}/criteria/**/*_bound.py",
-        f"{_PLUGINS}/criteria/dual.py",
+        f"{_PLUGINS}/criteria/proofs/dual.py",
         f"{_PLUGINS}/criteria/information/bernstein.py",
         f"{_PLUGINS}/criteria/information/duals.py",
         f"{_PLUGINS}/criteria/kernel/spectrum.py",
@@ -19,10 +19,10 @@ GROUPS = {
     "certificates": [
         f"{_CORE}/_relaxation/optimality.py",
         f"{_PLUGINS}/criteria/**/*_proof.py",
-        f"{_PLUGINS}/criteria/certificates.py",
-        f"{_PLUGINS}/criteria/tangents.py",
-        f"{_PLUGINS}/criteria/thresholds.py",
-        f"{_PLUGINS}/search/branching.py",
+        f"{_PLUGINS}/criteria/proofs/certificates.py",
+        f"{_PLUGINS}/criteria/proofs/tangents.py",
+        f"{_PLUGINS}/criteria/proofs/thresholds.py",
+        f"{_PLUGINS}/search/proofs/branching.py",
     ],
     "constraints": [f"{_CORE}/_constraints/*.py"],
     "final check": [f"{_CORE}/_request/guard.py"],

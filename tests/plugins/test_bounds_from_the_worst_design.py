@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from pointsmith_plugins.criteria.covering import minimax_proof
-from pointsmith_plugins.search import branching
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.starts import loss_of, scored
+from pointsmith_plugins.search.proofs import branching
+from pointsmith_plugins.search.starts.designs import loss_of, scored
 from pointsmith_plugins.selectors.exact import _proof
 from support import cloud
 

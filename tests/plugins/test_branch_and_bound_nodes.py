@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.tangents import Tangent
-from pointsmith_plugins.search import branching
-from pointsmith_plugins.search.branching import _Node, _rounded, _Tree, branch_and_bound
+from pointsmith_plugins.criteria.proofs.tangents import Tangent
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.starts import scored
+from pointsmith_plugins.search.proofs import branching
+from pointsmith_plugins.search.proofs.branching import _Node, _rounded, _Tree, branch_and_bound
+from pointsmith_plugins.search.starts.designs import scored
 from support import cloud, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")

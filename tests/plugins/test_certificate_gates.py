@@ -11,7 +11,7 @@ from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.latin import Latin
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._meter import TimeUp
-from pointsmith_plugins.criteria import certificates
+from pointsmith_plugins.criteria.proofs import certificates
 from support import SQUARE, cloud, problem_of
 
 

@@ -14,8 +14,8 @@ from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.distinct import Distinct
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._constraints.rule import Loads
-from pointsmith_plugins.criteria import tangents as module
-from pointsmith_plugins.criteria.tangents import Tangents
+from pointsmith_plugins.criteria.proofs import tangents as module
+from pointsmith_plugins.criteria.proofs.tangents import Tangents
 from support import problem_of
 
 AIM = np.array([2.0, 1.5, 0.9, 0.4, 0.2, -0.5])

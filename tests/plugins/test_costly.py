@@ -99,7 +99,7 @@ def test_a_stopped_relaxation_is_rounded(selector, monkeypatch):
             raise TimeUp
 
     monkeypatch.setattr(ps.Relaxation, "offer", offer_then_stop)
-    monkeypatch.setattr("pointsmith_plugins.search.stopped._GRACE_SECONDS", 60)
+    monkeypatch.setattr("pointsmith_plugins.search.weights.stopped._GRACE_SECONDS", 60)
     design = ps.select(12, selector=selector, **request)
     monkeypatch.undo()
     assert design.status.startswith("time limit reached")

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from pointsmith._meter import Meter, TimeUp
-from pointsmith_plugins.criteria import certificates
+from pointsmith_plugins.criteria.proofs import certificates
 from support import cloud
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")

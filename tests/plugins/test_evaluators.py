@@ -10,8 +10,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.evaluator import LOSS, View
 from pointsmith_plugins.criteria.kernel import variance_evaluator
+from pointsmith_plugins.criteria.scoring.evaluator import LOSS, View
 from support import MATERN, cloud, matern, problem_of, variance
 
 SITES = cloud(150, seed=2)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import pointsmith as ps
 from pointsmith import kit
-from pointsmith_plugins.search.hadamard import hadamard
+from pointsmith_plugins.search.starts.hadamard import hadamard
 
 MIXED = (
     "factors(temp=[150, 200], oil=['A', 'B', 'C'], fans={'levels': [1, 2, 4]}, "

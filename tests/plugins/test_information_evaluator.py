@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.evaluator import LOSS, View
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith_plugins.criteria.scoring.evaluator import LOSS, View
 from support import problem_of
 
 SITES, UNKNOWNS = 40, 5

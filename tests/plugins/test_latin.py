@@ -11,10 +11,10 @@ from scipy.stats import qmc
 import pointsmith as ps
 from pointsmith._constraints.rule import Placed
 from pointsmith.testing._tools import problem_of
-from pointsmith_plugins.criteria.evaluator import LOSS
-from pointsmith_plugins.search import latin
-from pointsmith_plugins.search.lattices import lattices
-from pointsmith_plugins.search.swaps import commit, walk_of
+from pointsmith_plugins.criteria.scoring.evaluator import LOSS
+from pointsmith_plugins.search.annealing.swaps import commit, walk_of
+from pointsmith_plugins.search.drivers import latin
+from pointsmith_plugins.search.starts.lattices import lattices
 from support import cloud
 
 SQUARE, BOX = "box([[0, 1], [0, 1]])", "box([[0, 2], [5, 6], [-1, 0]])"

@@ -13,8 +13,8 @@ from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.distinct import Distinct
 from pointsmith._constraints.quotas import Quotas
-from pointsmith_plugins.criteria import certificates
-from pointsmith_plugins.criteria.certificates import Refuter, RelaxedChoices
+from pointsmith_plugins.criteria.proofs import certificates
+from pointsmith_plugins.criteria.proofs.certificates import Refuter, RelaxedChoices
 from support import cloud, problem_of
 
 COVER, PACKING = 1, -1

@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 
 import pointsmith as ps
 from pointsmith._meter import Meter
-from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import median_bound as median
+from pointsmith_plugins.criteria.proofs import certificates
 from support import cloud, problem_of
 
 SIZE, TARGETS, COUNT = 12, 20, 3

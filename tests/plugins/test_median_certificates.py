@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-from pointsmith_plugins.criteria.choices import Choices
 from pointsmith_plugins.criteria.covering.mean_distance_proof import _costs, _Cuts, median_proof
+from pointsmith_plugins.criteria.proofs.choices import Choices
 from support import cloud, problem_of
 
 SITES, TARGETS = 10 * cloud(8), 10 * cloud(14, seed=1)

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 import pointsmith as ps
 from pointsmith.testing._tools import differences, problem_of
-from pointsmith_plugins.search.rounding import hilbert_order, sum_up
+from pointsmith_plugins.search.weights.rounding import hilbert_order, sum_up
 from support import SQUARE, cloud, data
 
 RNG = np.random.default_rng(0)

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import minimize
 
 import pointsmith as ps
-from pointsmith_plugins.criteria import dual
-from pointsmith_plugins.criteria.dual import RELAXATION, dual_bound
+from pointsmith_plugins.criteria.proofs import dual
+from pointsmith_plugins.criteria.proofs.dual import RELAXATION, dual_bound
 from support import cloud, problem_of
 
 ROWS, COST = 2 * cloud(9, 2, seed=4) - 1, np.linspace(1, 3, 9)

@@ -7,7 +7,7 @@ import pytest
 
 import pointsmith as ps
 from pointsmith_plugins.criteria.information import optimal
-from pointsmith_plugins.search.rounding import apportioned, sum_up
+from pointsmith_plugins.search.weights.rounding import apportioned, sum_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")
 

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from pointsmith._meter import TimeUp
-from pointsmith_plugins.criteria import choices
 from pointsmith_plugins.criteria.covering import minimax_proof
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
+from pointsmith_plugins.criteria.proofs import choices
 from support import cloud, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the domain")

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith_plugins.search.patterns import patterns
+from pointsmith_plugins.search.starts.patterns import patterns
 from support import SQUARE
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from pointsmith import kit
 from pointsmith._constraints.constraints import Constraints
-from pointsmith_plugins.criteria.tangents import Tangents
+from pointsmith_plugins.criteria.proofs.tangents import Tangents
 from support import problem_of
 
 #: The least loss of 6 runs for a quadratic on [−1, 1], whose best weights are on −1, 0 and 1.

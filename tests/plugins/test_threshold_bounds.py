@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import kit
-from pointsmith_plugins.criteria import certificates
 from pointsmith_plugins.criteria.covering import cover_bound as covers
 from pointsmith_plugins.criteria.pairs import packing_bound as packings
+from pointsmith_plugins.criteria.proofs import certificates
 from support import cloud, problem_of
 
 ZERO, INFINITE = kit.Bound(0.0, "nothing"), kit.Bound(math.inf, "nothing")

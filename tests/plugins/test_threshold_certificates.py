@@ -7,8 +7,8 @@ import pytest
 
 import pointsmith as ps
 from pointsmith._meter import TimeUp
-from pointsmith_plugins.criteria.choices import Choices
-from pointsmith_plugins.criteria.thresholds import Question, narrowing
+from pointsmith_plugins.criteria.proofs.choices import Choices
+from pointsmith_plugins.criteria.proofs.thresholds import Question, narrowing
 from support import problem_of
 
 LADDER = np.arange(500.0, 1001.0)

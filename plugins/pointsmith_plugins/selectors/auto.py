@@ -9,19 +9,19 @@ from scipy.spatial import KDTree
 
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing import prepare
-from pointsmith_plugins.search.chains import run_chains
-from pointsmith_plugins.search.clustering import clustering, is_clustering
+from pointsmith_plugins.search.annealing.anneal import prepare
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.experiments import experiment, is_experiment
-from pointsmith_plugins.search.greedy import greedy, has_sweeps
-from pointsmith_plugins.search.hopping import hopping, hopping_work
-from pointsmith_plugins.search.latin import latin_hypercube
-from pointsmith_plugins.search.polish import REPLICATE_GAP
-from pointsmith_plugins.search.rounding import FLOOR, by_criterion
-from pointsmith_plugins.search.rounds import annealing_work, rounds
-from pointsmith_plugins.search.sample import Working, needs_sample
-from pointsmith_plugins.search.starts import moves_freely, scored
+from pointsmith_plugins.search.descent.polish import REPLICATE_GAP
+from pointsmith_plugins.search.drivers.chains import run_chains
+from pointsmith_plugins.search.drivers.clustering import clustering, is_clustering
+from pointsmith_plugins.search.drivers.experiments import experiment, is_experiment
+from pointsmith_plugins.search.drivers.hopping import hopping, hopping_work
+from pointsmith_plugins.search.drivers.latin import latin_hypercube
+from pointsmith_plugins.search.drivers.rounds import annealing_work, rounds
+from pointsmith_plugins.search.drivers.sample import Working, needs_sample
+from pointsmith_plugins.search.starts.designs import moves_freely, scored
+from pointsmith_plugins.search.starts.greedy import greedy, has_sweeps
+from pointsmith_plugins.search.weights.rounding import FLOOR, by_criterion
 
 # Points that were parted to keep them distinct end up within this many gaps of each other.
 _NEAR_GAPS = 20

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pointsmith import CapabilityError, Problem, Selection, Selector
-from pointsmith_plugins.criteria.proving import Progress, Provable
-from pointsmith_plugins.search.branching import branch_and_bound
+from pointsmith_plugins.criteria.proofs.proving import Progress, Provable
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.starts import loss_of, scored
+from pointsmith_plugins.search.proofs.branching import branch_and_bound
+from pointsmith_plugins.search.starts.designs import loss_of, scored
 from pointsmith_plugins.selectors.auto import Auto
 
 # Engines stop at a relative gap of about this, and so may a proof.

@@ -6,8 +6,8 @@ import numpy as np
 
 from pointsmith import Problem, Selection, Selector
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.exchange import exchange, stages
-from pointsmith_plugins.search.starts import first_design, snap
+from pointsmith_plugins.search.descent.exchange import exchange, stages
+from pointsmith_plugins.search.starts.designs import first_design, snap
 
 # The work of the swaps at effort 1: about ten seconds.
 _WORK = 1e7

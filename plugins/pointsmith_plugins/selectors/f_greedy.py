@@ -19,7 +19,7 @@ from pointsmith import (
 )
 from pointsmith_plugins.criteria.kernel.newton_basis import RANK_EXHAUSTED, NewtonBasis
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS, Inputs
-from pointsmith_plugins.search.greedy import exhausted
+from pointsmith_plugins.search.starts.greedy import exhausted
 
 # Relative to the largest error at the start, a smaller one is rounding.
 _MATCHED = 1e-14

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pointsmith import Problem, Selection, Selector
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.greedy import greedy
+from pointsmith_plugins.search.starts.greedy import greedy
 
 
 @dataclass(frozen=True)

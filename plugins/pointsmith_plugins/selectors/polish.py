@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from pointsmith import Problem, Selection, Selector
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.polish import Polisher
-from pointsmith_plugins.search.starts import first_design, out_of_frame, roaming, scored
+from pointsmith_plugins.search.descent.polish import Polisher
+from pointsmith_plugins.search.starts.designs import first_design, out_of_frame, roaming, scored
 
 # At effort 1, about 20 seconds. Most descents converge long before.
 _WORK = 2e7

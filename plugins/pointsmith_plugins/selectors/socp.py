@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pointsmith import Problem, Selection, Selector
-from pointsmith_plugins.search.socp import KERNEL_OR_MODEL, Rounding, in_stages
+from pointsmith_plugins.search.weights.socp import KERNEL_OR_MODEL, Rounding, in_stages
 
 
 @dataclass(frozen=True)

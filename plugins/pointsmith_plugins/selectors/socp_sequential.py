@@ -6,7 +6,7 @@ from functools import partial
 from itertools import dropwhile, pairwise
 
 from pointsmith import InputError, Problem, Selection, Selector, kit
-from pointsmith_plugins.search.socp import KERNEL_OR_MODEL, Rounding, in_stages, stage_of
+from pointsmith_plugins.search.weights.socp import KERNEL_OR_MODEL, Rounding, in_stages, stage_of
 
 # Smaller batches mean more relaxations to solve, and larger ones fewer nested designs.
 _BATCH = 4

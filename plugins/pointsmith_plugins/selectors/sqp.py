@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Problem, Relaxation, Selection, Selector, Solution, Vector, kit
-from pointsmith_plugins.search.exchange import exchange, stages
-from pointsmith_plugins.search.rounding import (
+from pointsmith_plugins.search.descent.exchange import exchange, stages
+from pointsmith_plugins.search.weights.rounding import (
     apportioned,
     best_among,
     by_criterion,
     hilbert_order,
     sum_up,
 )
-from pointsmith_plugins.search.stopped import rounding_if_stopped
-from pointsmith_plugins.search.ties import Ties
+from pointsmith_plugins.search.weights.stopped import rounding_if_stopped
+from pointsmith_plugins.search.weights.ties import Ties
 from pointsmith_plugins.solvers.interior import interior_point
 from pointsmith_plugins.solvers.projected import projected_gradient
 

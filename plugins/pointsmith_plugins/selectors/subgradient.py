@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import CapabilityError, Points, Problem, Selection, Selector, kit
-from pointsmith_plugins.search.starts import roaming, scored, snap
-from pointsmith_plugins.search.subgradient import Run
+from pointsmith_plugins.search.descent.subgradient import Run
+from pointsmith_plugins.search.starts.designs import roaming, scored, snap
 
 # At effort 1, about ten seconds. Where starts are dear there are fewer of them.
 _WORK = 1.2e7

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pointsmith import Problem, Selection, Selector, Tracker, Vector, create, kit
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
-from pointsmith_plugins.search.greedy import extend
+from pointsmith_plugins.search.starts.greedy import extend
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Problem, kit
-from pointsmith_plugins.criteria import certificates
+from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
 
 _ARGUMENT = "the dual of the set cover"

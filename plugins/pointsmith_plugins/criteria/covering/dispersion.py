@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, soft_largest
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.dispersion_evaluator import DispersionEvaluator
 from pointsmith_plugins.criteria.covering.dispersion_measure import (
@@ -20,8 +21,7 @@ from pointsmith_plugins.criteria.covering.dispersion_measure import (
 )
 from pointsmith_plugins.criteria.covering.dispersion_radial import RadialMeasure, uniform_ball
 from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
-from pointsmith_plugins.criteria.dual import dual_bound
-from pointsmith_plugins.criteria.smooth import Differentiable, raised, soft_largest
+from pointsmith_plugins.criteria.proofs.dual import dual_bound
 from pointsmith_plugins.geometry import distances
 
 # Every evaluation visits every node for every point.

@@ -13,7 +13,7 @@ import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.covering.dispersion_measure import LARGEST_Q, Nodes, nearness
-from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator, View
+from pointsmith_plugins.criteria.scoring.evaluator import LOSS, WORK, Evaluator, View
 
 # The table may take 140 MB.
 _MOST_ENTRIES = 17.5e6

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import LimitError, Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.measures import WHOLE_FOR_SPREAD
-from pointsmith_plugins.criteria.smooth import raised
+from pointsmith_plugins.criteria.calculus.objectives import WHOLE_FOR_SPREAD
+from pointsmith_plugins.criteria.calculus.smooth import raised
 from pointsmith_plugins.geometry.distances import Metric, squared_lengths
 
 #: Above this q, the weights of a measure underflow.

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import (
+from pointsmith_plugins.criteria.calculus.smooth import TINY
+from pointsmith_plugins.criteria.scoring.evaluator import (
     LOSS,
     TIE_BREAK,
     WORK,
@@ -25,7 +26,6 @@ from pointsmith_plugins.criteria.evaluator import (
     sum_of_powers,
     thinned,
 )
-from pointsmith_plugins.criteria.smooth import TINY
 
 # Nodes in a block. Smaller boxes prune more, and longer loops vectorise better.
 _BLOCK = 32

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Selection, Tracker, Vector, kit
-from pointsmith_plugins.criteria import certificates
+from pointsmith_plugins.criteria.calculus.smooth import Differentiable, gathered
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
 from pointsmith_plugins.criteria.covering.lazy_gains import refreshed
 from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
-from pointsmith_plugins.criteria.evaluator import Evaluator
-from pointsmith_plugins.criteria.proving import Progress
-from pointsmith_plugins.criteria.smooth import Differentiable, gathered
+from pointsmith_plugins.criteria.proofs import certificates
+from pointsmith_plugins.criteria.proofs.proving import Progress
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry import distances
 
 # A region's mean is taken over this many even nodes for each point, and at least over so many.

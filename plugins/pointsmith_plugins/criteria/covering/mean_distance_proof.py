@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.choices import Choices, Rows, refuse_large
-from pointsmith_plugins.criteria.proving import Progress
+from pointsmith_plugins.criteria.proofs.choices import Choices, Rows, refuse_large
+from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.geometry.distances import between, to_existing
 
 _ARGUMENT = "integer programs of the p-median problem"

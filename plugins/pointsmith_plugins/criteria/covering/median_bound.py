@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
-from pointsmith_plugins.criteria import certificates
+from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
 
 _ARGUMENT = "the Lagrangian dual of the p-median problem"

@@ -8,21 +8,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
-from pointsmith_plugins.criteria import certificates
-from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
-from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
-from pointsmith_plugins.criteria.covering.minimax_proof import Covering
-from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
-from pointsmith_plugins.criteria.evaluator import Evaluator
-from pointsmith_plugins.criteria.proving import Progress
-from pointsmith_plugins.criteria.smooth import (
+from pointsmith_plugins.criteria.calculus.smooth import (
     TINY,
     gathered,
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.thresholds import narrowing
+from pointsmith_plugins.criteria.covering import costs
+from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
+from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
+from pointsmith_plugins.criteria.covering.minimax_proof import Covering
+from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
+from pointsmith_plugins.criteria.proofs import certificates
+from pointsmith_plugins.criteria.proofs.proving import Progress
+from pointsmith_plugins.criteria.proofs.thresholds import narrowing
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 from pointsmith_plugins.geometry.packing import least_radius

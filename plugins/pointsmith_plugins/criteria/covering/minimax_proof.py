@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Points, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.choices import (
+from pointsmith_plugins.criteria.proofs.choices import (
     Choices,
     Rows,
     needless,
     refuse_large,
 )
-from pointsmith_plugins.criteria.thresholds import ANY_GAP, Question
+from pointsmith_plugins.criteria.proofs.thresholds import ANY_GAP, Question
 from pointsmith_plugins.geometry.distances import between, to_existing
 
 # A target with less cover than this is missed. Engines keep a row to 1e-6 or better.

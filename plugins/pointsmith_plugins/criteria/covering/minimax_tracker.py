@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import Points, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import row_norms
 from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.smooth import row_norms
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.peaks import weighted_mesh
 

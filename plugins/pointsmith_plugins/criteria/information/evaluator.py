@@ -16,7 +16,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import (
+from pointsmith_plugins.criteria.calculus.smooth import TINY
+from pointsmith_plugins.criteria.scoring.evaluator import (
     LOSS,
     TIE_BREAK,
     WORK,
@@ -24,7 +25,6 @@ from pointsmith_plugins.criteria.evaluator import (
     View,
     sum_of_powers,
 )
-from pointsmith_plugins.criteria.smooth import TINY
 
 _TRACE, _DETERMINANT, _EIGENVALUE, _LARGEST = range(4)
 _KINDS = {"A": _TRACE, "D": _DETERMINANT, "E": _EIGENVALUE, "G": _LARGEST}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.box_bound import box_bound
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
@@ -20,7 +20,7 @@ from pointsmith_plugins.criteria.information.tracker import (
     EigenvalueTracker,
     TraceTracker,
 )
-from pointsmith_plugins.criteria.smooth import TINY, Differentiable, soft_largest
+from pointsmith_plugins.criteria.proofs.dual import dual_bound
 
 #: A bound is worth a relaxation of its own for up to this many points,
 _MOST_POINTS_TO_RELAX = 500

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.calculus.smooth import TINY, soft_largest
 from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
 from pointsmith_plugins.criteria.information.optimal import Optimal, Trace
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.targets import lookouts, targets
 from pointsmith_plugins.criteria.information.tracker import LargestTracker
-from pointsmith_plugins.criteria.smooth import TINY, soft_largest
+from pointsmith_plugins.criteria.proofs.dual import dual_bound
 from pointsmith_plugins.geometry.peaks import Field, climb, peaks, targets_alone
 
 #: The mean's rows are factored this many nodes at a time, which bounds the memory.

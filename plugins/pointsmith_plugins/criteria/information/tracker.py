@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.smooth import row_norms
+from pointsmith_plugins.criteria.calculus.smooth import row_norms
 
 #: Without a prior, a little information on every unknown ranks the first points.
 _RIDGE = 1e-4

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.fekete_evaluator import FeketeEvaluator
 from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
@@ -21,7 +22,6 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 from pointsmith_plugins.criteria.kernel.trackers import PivotTracker
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
-from pointsmith_plugins.criteria.smooth import TINY, Differentiable
 from pointsmith_plugins.geometry.distances import refuse_repeats
 
 # Relative to the largest eigenvalue, what rounding may have taken from each of the others.

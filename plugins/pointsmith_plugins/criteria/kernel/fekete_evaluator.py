@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pointsmith import Matrix, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import LOSS, WORK, Evaluator, View
+from pointsmith_plugins.criteria.scoring.evaluator import LOSS, WORK, Evaluator, View
 
 # Relative to K(x, x), a noise just above what rounding leaves of a pivot.
 _JITTER = 1e-14

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.certificates import linear_rules
-from pointsmith_plugins.criteria.dual import RELAXATION
-from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.kernel.noisy_bound import (
     relaxed_variance,
     solved_bound,
@@ -24,7 +22,9 @@ from pointsmith_plugins.criteria.kernel.spectrum import group_size, mean_tail
 from pointsmith_plugins.criteria.kernel.trackers import MeanTracker
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
 from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable
-from pointsmith_plugins.criteria.smooth import Differentiable
+from pointsmith_plugins.criteria.proofs.certificates import linear_rules
+from pointsmith_plugins.criteria.proofs.dual import RELAXATION
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 
 # Their coordinates alone take hundreds of megabytes.
 _MOST_NODES = 10_000_000

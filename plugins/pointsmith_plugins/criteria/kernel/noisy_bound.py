@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from pointsmith import Points, Problem, SolverError, Vector, kit
-from pointsmith_plugins.criteria.dual import dual_bound
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.kernel.weighted import (
     MeanVariance,
     OfReadings,
     Variances,
     has_noise,
 )
-from pointsmith_plugins.criteria.smooth import TINY
+from pointsmith_plugins.criteria.proofs.dual import dual_bound
 
 #: The operations in all steps, which take a second or two, and the fewest and most steps.
 _OPERATIONS, _LEAST_STEPS, _MOST_STEPS = 1.8e10, 3, 40

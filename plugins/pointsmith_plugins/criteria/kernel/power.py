@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.dual import RELAXATION
-from pointsmith_plugins.criteria.evaluator import Evaluator
+from pointsmith_plugins.criteria.calculus.smooth import TINY, soft_largest
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.local_bounds import largest_variance
 from pointsmith_plugins.criteria.kernel.noisy_bound import relaxed_variance, steps_allowed
@@ -26,7 +25,8 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 from pointsmith_plugins.criteria.kernel.spectrum import Conditioned, largest_tail, telling_nodes
 from pointsmith_plugins.criteria.kernel.trackers import NormTracker
 from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
-from pointsmith_plugins.criteria.smooth import TINY, soft_largest
+from pointsmith_plugins.criteria.proofs.dual import RELAXATION
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 
 # Meshes, as nodes for each point and the least in all. The value must miss no peak of P. Descent

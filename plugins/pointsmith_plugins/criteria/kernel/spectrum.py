@@ -11,12 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     ROUNDING_PER_ROW,
     power_of,
 )
-from pointsmith_plugins.criteria.smooth import TINY
 
 #: A matrix has this many nodes for each new point, so that its eigenvalues have a long tail.
 _NODES_PER_POINT = 4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import row_norms
 from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
-from pointsmith_plugins.criteria.smooth import row_norms
 
 # The covariance of candidates and nodes is kept whole up to 160 MB.
 _KEPT_FLOATS = 2e7

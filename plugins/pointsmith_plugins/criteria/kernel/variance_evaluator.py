@@ -16,7 +16,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import (
+from pointsmith_plugins.criteria.calculus.smooth import TINY
+from pointsmith_plugins.criteria.scoring.evaluator import (
     LOSS,
     TIE_BREAK,
     WORK,
@@ -29,7 +30,6 @@ from pointsmith_plugins.criteria.evaluator import (
     sum_of_powers,
     thinned,
 )
-from pointsmith_plugins.criteria.smooth import TINY
 
 # Nodes in a block: enough for a fast matrix product, and few enough to be in one neighbourhood.
 _BLOCK = 128

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.evaluator import Evaluator
-from pointsmith_plugins.criteria.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.pairs.sphere_bound import sphere_bound
-from pointsmith_plugins.criteria.smooth import Differentiable, raised, row_norms
-from pointsmith_plugins.criteria.swap_evaluator import SwapEvaluator
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
+from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
 

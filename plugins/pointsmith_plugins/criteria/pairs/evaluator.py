@@ -13,7 +13,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.evaluator import (
+from pointsmith_plugins.criteria.calculus.smooth import TINY
+from pointsmith_plugins.criteria.scoring.evaluator import (
     COMMON_POWERS,
     LOSS,
     WORK,
@@ -21,7 +22,6 @@ from pointsmith_plugins.criteria.evaluator import (
     View,
     sum_of_powers,
 )
-from pointsmith_plugins.criteria.smooth import TINY
 
 # The work of one axis of a distance, of a term with a common or another power, and of a query.
 _AXIS_WORK, _TERM_WORK, _POWER_WORK, _QUERY_WORK = 4e-4, 1.6e-3, 0.012, 2.0

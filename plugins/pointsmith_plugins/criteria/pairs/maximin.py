@@ -11,16 +11,21 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
-from pointsmith_plugins.criteria import certificates
-from pointsmith_plugins.criteria.evaluator import Evaluator
-from pointsmith_plugins.criteria.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.calculus.smooth import (
+    gathered,
+    row_norms,
+    soft_largest,
+    sparse_jacobian,
+)
 from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.pairs.maximin_proof import Packing
 from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
-from pointsmith_plugins.criteria.proving import Progress
-from pointsmith_plugins.criteria.smooth import gathered, row_norms, soft_largest, sparse_jacobian
-from pointsmith_plugins.criteria.swap_evaluator import SwapEvaluator
-from pointsmith_plugins.criteria.thresholds import narrowing
+from pointsmith_plugins.criteria.proofs import certificates
+from pointsmith_plugins.criteria.proofs.proving import Progress
+from pointsmith_plugins.criteria.proofs.thresholds import narrowing
+from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
+from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
 

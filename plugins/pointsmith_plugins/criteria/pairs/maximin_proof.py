@@ -4,14 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Problem, Selection, Vector
-from pointsmith_plugins.criteria.choices import (
+from pointsmith_plugins.criteria.proofs.choices import (
     Choices,
     Rows,
     cliques,
     needless,
     refuse_large,
 )
-from pointsmith_plugins.criteria.thresholds import ANY_GAP, Question
+from pointsmith_plugins.criteria.proofs.thresholds import ANY_GAP, Question
 from pointsmith_plugins.geometry.distances import between, to_existing
 
 

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from pointsmith import InputError, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.cube import PAIR_WORK, cube_of
+from pointsmith_plugins.criteria.calculus.cube import PAIR_WORK, cube_of
 
 # The tables of a value for each pair that one evaluation holds at once.
 _PAIR_TABLES = 6

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.cube import Cube, Product, cube_of
-from pointsmith_plugins.criteria.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.calculus.cube import Cube, Product, cube_of
+from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.projections._shared import PairSums, charge, check_cube
-from pointsmith_plugins.criteria.smooth import Differentiable
-from pointsmith_plugins.criteria.swap_evaluator import SwapEvaluator
+from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
+from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.geometry import distances
 
 # Unit coordinates this close differ by rounding alone. As a floor, it keeps a score finite.

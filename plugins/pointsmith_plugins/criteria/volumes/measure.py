@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Domain, InputError, LimitError, Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.measures import WHOLE_FOR_SPREAD, LazyState
-from pointsmith_plugins.criteria.smooth import TINY
+from pointsmith_plugins.criteria.calculus.objectives import WHOLE_FOR_SPREAD, LazyState
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.volumes.point_measure import PointMeasure
 from pointsmith_plugins.geometry import simplices
 from pointsmith_plugins.geometry.simplices import Bases

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
-from pointsmith_plugins.criteria.smooth import (
+from pointsmith_plugins.criteria.calculus.smooth import (
     Differentiable,
     gathered,
     row_norms,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pointsmith import Matrix, Vector, kit
-from pointsmith_plugins.criteria.measures import LazyState
-from pointsmith_plugins.criteria.smooth import TINY
+from pointsmith_plugins.criteria.calculus.objectives import LazyState
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.volumes.point_measure import PointMeasure
 
 # A Hessian stays as its factor if it has more rows than this and the factor is thin.

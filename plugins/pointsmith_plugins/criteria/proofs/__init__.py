@@ -1,0 +1,1 @@
+"""What the families' bounds and proofs share."""

@@ -1,0 +1,1 @@
+"""Simulated annealing: its one loop, its moves and its cooling schedule."""

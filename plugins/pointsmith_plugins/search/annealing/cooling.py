@@ -1,0 +1,77 @@
+"""How an annealing cools."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pointsmith import Problem
+from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
+
+
+def round_ends() -> Iterator[float]:
+    """Where each round of a chain ends, as a share of its usual work. The later ones double."""
+    return itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1)))
+
+
+def has_pockets(problem: Problem) -> bool:
+    """Whether existing points are so many that each new one fills a gap of its own."""
+    return len(problem.existing) > problem.n
+
+
+class Schedule:
+    """A temperature that falls geometrically while the meter counts `work`.
+
+    A run with few steps for each of its `count` points starts cooler, as it could not mend what
+    heat would undo. `warmth` scales the first temperature.
+    """
+
+    def __init__(self, problem: Problem, work: float, count: int, warmth: float = 1.0) -> None:
+        self._meter, self._count = problem.meter, count
+        self._began, self._work = problem.meter.used, work
+        self.warmth = warmth
+        #: The factor on the share of far steps.
+        self.roving = policy.POCKET_ROVING if has_pockets(problem) else 1.0
+        #: The figures of the loop's `Memory`, which all its calls share.
+        self.figures = np.zeros(LEAST + 1)
+        #: The work between two settings of the temperature.
+        self.stage_work = float(np.clip(work / policy.LEAST_STAGES, *policy.STAGE_LIMITS))
+
+    @property
+    def progress(self) -> float:
+        """The share of the work that is done."""
+        return (self._meter.used - self._began) / self._work
+
+    def when(self, progress: float) -> float:
+        """What the meter shows at that share of the work."""
+        return self._began + progress * self._work
+
+    def affords(self, overhead: float) -> bool:
+        """Whether work that makes no step is small beside the whole."""
+        return overhead <= policy.OVERHEAD_SHARE * self._work / len(set(policy.SHARPENINGS))
+
+    @property
+    def is_hot(self) -> bool:
+        """Whether it is to melt the design, and has the work to find another."""
+        return self.warmth >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
+
+    @property
+    def sweeps(self) -> float:
+        """The steps so far, for each point."""
+        return float(self.figures[STEPS] / self._count)
+
+    @property
+    def sharpening(self) -> float:
+        """The factor on the power of a soft maximum."""
+        factors = policy.SHARPENINGS if self._count <= policy.MANY_POINTS else policy.SHARPER
+        return factors[min(int(self.progress * len(factors)), len(factors) - 1)]
+
+    @property
+    def heat(self) -> float:
+        """The temperature, as a multiple of the mean uphill change."""
+        expected = self.sweeps / self.progress if self.sweeps else 0.0
+        hot = policy.HOT * min(expected / policy.SWEEPS_TO_MELT, 1.0) ** 0.5
+        first = max(self.warmth * hot, policy.COLD)
+        last = policy.COLD * min(self.warmth, 1.0) ** 0.5
+        return float(first * (last / first) ** self.progress)

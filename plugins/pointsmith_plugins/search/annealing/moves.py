@@ -1,0 +1,201 @@
+"""Moves among candidates: which ones a point may try, within the constraints.
+
+The candidates are listed in a few orders that each keep near ones together. A neighbour at any
+scale is then a random offset away in a random list, in any dimension and with no table of pairs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pointsmith import Matrix, Points, Problem, Vector, kit
+from pointsmith_plugins.criteria.scoring.evaluator import nearby_order
+from pointsmith_plugins.search.annealing.metropolis import Moves
+
+# Two neighbours that one order parts are seldom parted by all of this many.
+_ORDERS = 6
+# Offsets reach from the next few entries to this many times the candidates for each point.
+_LEAST_WINDOW = 4.0
+_WINDOW_IN_CELLS = 1.0
+# Of this many draws from a window the nearest is taken, since a list jumps now and then.
+_DRAWS = 2
+# A step draws up to this many times its burst, if the constraints turn draws down.
+_MOST_TRIES = 3
+# The share of far options that lie by a wanted candidate. The rest are anywhere.
+_WANTED_SHARE = 0.7
+# Of many points few bear on a largest value, so this share of the steps goes to those.
+_MANY_POINTS, _FOCUS = 64, 0.5
+# Rounding may put a squared distance this far below its limit, relative to it.
+_SLACK = 1e-12
+
+
+class Walk(NamedTuple):
+    """A set of candidates of a pool, with the sums that the constraints limit."""
+
+    design: kit.Indices
+    places: Points
+    #: (orders, candidates): each list, and each candidate's position in it.
+    lists: kit.Indices
+    positions: kit.Indices
+    widest: float
+    #: The share of near steps that move a point by the wanted place.
+    focus: float
+    #: The least squared distance between two points, and the places that it is measured between.
+    least_square: float
+    spaced: Points
+    #: (rules, candidates): where each candidate's amounts go.
+    accounts: kit.Indices
+    amounts: Matrix
+    #: For each account: its sum, and its limits.
+    sums: Vector
+    least: Vector
+    most: Vector
+
+
+def neighbour_lists(places: Points) -> tuple[kit.Indices, kit.Indices]:
+    """The lists of a `Walk` and the positions in them, from random turns of the places."""
+    rng = np.random.default_rng(0)
+    centred = places - places[0]
+    dim = places.shape[1]
+    turns = [np.linalg.qr(rng.normal(size=(dim, dim)))[0] for _ in range(_ORDERS)]
+    lists = np.array([nearby_order(centred @ turn) for turn in turns])
+    positions = np.empty_like(lists)
+    np.put_along_axis(positions, lists, np.arange(len(places)), axis=1)
+    return lists, positions
+
+
+def walk_on(
+    problem: Problem,
+    pool: kit.Indices,
+    lists: tuple[kit.Indices, kit.Indices],
+    design: kit.Indices,
+    moving: kit.Indices,
+) -> Walk:
+    """The walk of the candidates `moving`, which are a part of `design`, in a sorted pool."""
+    rules = problem.memo("loads", lambda: problem.constraints.loads(problem.blocks.size))
+    accounts = np.zeros((len(rules), len(pool)), np.intp)
+    amounts = np.zeros((len(rules), len(pool)))
+    sums, least, most = np.zeros((3, 0))
+    for row, rule in enumerate(rules):
+        used, numbers = np.unique(rule.accounts[pool], return_inverse=True)
+        accounts[row], amounts[row] = len(sums) + numbers, rule.amounts[pool]
+        totals = np.bincount(rule.accounts[design], rule.amounts[design], len(rule.most))
+        sums = np.append(sums, totals[used])
+        least, most = np.append(least, rule.least[used]), np.append(most, rule.most[used])
+    places, spacing = np.ascontiguousarray(problem.candidates[pool]), problem.constraints.spacing
+    return Walk(
+        np.searchsorted(pool, moving),
+        places,
+        *lists,
+        max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
+        _FOCUS if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
+        spacing.chord**2 * (1 - _SLACK) if spacing else 0.0,
+        np.ascontiguousarray(spacing.places(problem.candidates)[pool]) if spacing else places,
+        accounts,
+        amounts,
+        sums,
+        least,
+        most,
+    )
+
+
+def pick(walk: Walk, wanted: kit.Indices, rng: np.random.Generator) -> int:
+    """The slot of a near step: any, or one of those around a wanted candidate."""
+    if not len(wanted) or rng.random() >= walk.focus:
+        return int(rng.random() * len(walk.design))
+    beside = _near(walk, _near(walk, wanted[0], rng), rng)
+    slot, least = 0, np.inf
+    for other in range(len(walk.design)):
+        square = _square(walk.places, beside, walk.design[other])
+        if square < least:
+            slot, least = other, square
+    return slot
+
+
+def propose(
+    walk: Walk,
+    wanted: kit.Indices,
+    slot: int,
+    is_far: bool,
+    options: kit.Indices,
+    rng: np.random.Generator,
+) -> int:
+    """Fill `options` with distinct candidates that may take the slot, and say how many."""
+    count = 0
+    for _ in range(_MOST_TRIES * len(options)):
+        if not is_far:
+            option = _near(walk, walk.design[slot], rng)
+        elif len(wanted) and rng.random() < _WANTED_SHARE:
+            option = wanted[int(rng.random() * len(wanted))]
+            if count % 2:
+                option = _near(walk, option, rng)
+        else:
+            option = int(rng.random() * len(walk.places))
+        is_new = option != walk.design[slot]
+        for earlier in range(count):
+            is_new &= options[earlier] != option
+        if is_new and _keeps_limits(walk, slot, option) and _keeps_distance(walk, slot, option):
+            options[count] = option
+            count += 1
+            if count == len(options):
+                break
+    return count
+
+
+def commit(walk: Walk, slot: int, option: int) -> None:
+    """Give the slot to a candidate."""
+    leaving = walk.design[slot]
+    for rule in range(len(walk.accounts)):
+        walk.sums[walk.accounts[rule, leaving]] -= walk.amounts[rule, leaving]
+        walk.sums[walk.accounts[rule, option]] += walk.amounts[rule, option]
+    walk.design[slot] = option
+
+
+def _near(walk: Walk, index: int, rng: np.random.Generator) -> int:
+    """A neighbour, at a scale whose logarithm is uniform."""
+    window = _LEAST_WINDOW * (walk.widest / _LEAST_WINDOW) ** rng.random()
+    nearest, least = index, np.inf
+    for _ in range(_DRAWS):
+        order = int(rng.random() * len(walk.lists))
+        offset = 1 + int(rng.random() * window)
+        position = walk.positions[order, index] + (offset if rng.random() < 0.5 else -offset)
+        if 0 <= position < len(walk.places):
+            other = walk.lists[order, position]
+            square = _square(walk.places, index, other)
+            if square < least:
+                nearest, least = other, square
+    return nearest
+
+
+def _square(places: Points, first: int, second: int) -> float:
+    total = 0.0
+    for axis in range(places.shape[1]):
+        total += (places[first, axis] - places[second, axis]) ** 2
+    return total
+
+
+def _keeps_limits(walk: Walk, slot: int, option: int) -> bool:
+    leaving = walk.design[slot]
+    for rule in range(len(walk.accounts)):
+        source, target = walk.accounts[rule, leaving], walk.accounts[rule, option]
+        left = walk.sums[source] - walk.amounts[rule, leaving]
+        reached = walk.amounts[rule, option] + (left if source == target else walk.sums[target])
+        if source == target:
+            left = reached
+        if left < walk.least[source] or reached > walk.most[target]:
+            return False
+    return True
+
+
+def _keeps_distance(walk: Walk, slot: int, option: int) -> bool:
+    if walk.least_square > 0:
+        for other in range(len(walk.design)):
+            if (
+                other != slot
+                and _square(walk.spaced, option, walk.design[other]) < walk.least_square
+            ):
+                return False
+    return True
+
+
+SWAPS = Moves(pick, propose, commit)

@@ -1,0 +1,1 @@
+"""Local search that only goes downhill: on the candidates, and off them."""

@@ -1,0 +1,103 @@
+"""Local search on the candidates: each point in turn gives way to the best one."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pointsmith import Problem, Selection, Tracker, kit
+from pointsmith_plugins.search.starts.designs import scored
+
+# Exchange nearly always settles within a few passes. This ends a cycle that rounding sustains.
+_MOST_PASSES = 50
+# Soft norms first, since they reward a swap that helps anywhere; then the loss itself.
+_SHARPNESSES = (4.0, 16.0, 64.0, math.inf)
+# A sampled step tries as many candidates as take about 3 ms, whatever the criterion costs.
+_WORK_PER_STEP = 3000
+# How many that is: a guess until a step is measured, the fewest worth a step, and the fastest rise.
+_FIRST_WIDTH = 48
+_LEAST_WIDTH = 32
+_MOST_WIDENING = 4
+# A smaller relative gain may be rounding, on which two candidates would swap for ever.
+_LEAST_GAIN = 1e-11
+
+
+def stages(problem: Problem) -> tuple[float, ...]:
+    """The sharpnesses to exchange at. On a kinked loss itself most swaps change nothing."""
+    if problem.criterion.kinked and "tracker" in problem.criterion.capabilities():
+        return _SHARPNESSES
+    return (math.inf,)
+
+
+def exchange(
+    problem: Problem,
+    start: kit.Indices,
+    more: Callable[[], bool],
+    sharpnesses: Sequence[float] = (math.inf,),
+    rng: np.random.Generator | None = None,
+    fixed: int = 0,
+) -> Selection:
+    """The best design met, while `more()`. The first `fixed` points stay.
+
+    A stage ends when no point has moved for a whole pass. A step scores every allowed candidate
+    or, with `rng`, only as many as are cheap: near ones, and random ones.
+    """
+    tracker = problem.criterion.tracker(problem)
+    ledger = problem.ledger(len(start))
+    chosen = start.tolist()
+    for index in chosen:
+        tracker.add(index)
+        ledger.add(index)
+    best = scored(problem, problem.selection(chosen))
+    if len(tracker.points) <= 1:  # taking it out would leave nothing to score against
+        return best
+    movable = len(chosen) - fixed
+    width = _FIRST_WIDTH
+    for sharpness in sharpnesses:
+        tracker.sharpness = sharpness
+        quiet_steps = 0
+        for step in range(_MOST_PASSES * movable):
+            problem.meter.check()
+            slot = fixed + step % movable
+            before = problem.meter.used
+            coming, tried = _swap(tracker, ledger, chosen[slot], rng, width)
+            affordable = tried * _WORK_PER_STEP / (problem.meter.used - before)
+            width = int(np.clip(affordable, _LEAST_WIDTH, _MOST_WIDENING * width))
+            width = min(width, 2 * len(problem.candidates))
+            quiet_steps = quiet_steps + 1 if coming == chosen[slot] else 0
+            chosen[slot] = coming
+            done = quiet_steps >= movable or not more()
+            if done or slot == len(chosen) - 1:
+                best = scored(problem, problem.selection(chosen), best)
+            if done:
+                break
+    return best
+
+
+def _swap(
+    tracker: Tracker, ledger: kit.Ledger, leaving: int, rng: np.random.Generator | None, width: int
+) -> tuple[int, int]:
+    """The candidate that takes the place, and how many were tried."""
+    candidates = tracker.problem.candidates
+    bookkeeping_work = 80 + len(candidates) / 80
+    tracker.problem.meter.spend(bookkeeping_work)
+    tracker.remove(leaving)
+    ledger.remove(leaving)
+    allowed = ledger.allowed()
+    allowed[leaving] = False
+    pool = np.flatnonzero(allowed)
+    if rng is not None and len(pool) > width:
+        half = width // 2
+        away = kit.nearest_squared(candidates, candidates[[leaving]])[pool]
+        nearest = away.argpartition(half)[:half]
+        pool = pool[np.union1d(nearest, rng.choice(len(pool), half))]
+    pool = np.concatenate([[leaving], pool])
+    scores = tracker.scores(pool)
+    slot = int(scores.argmin())
+    least, staying = scores[slot], scores[0]
+    coming = leaving
+    if np.isfinite(least) and least + _LEAST_GAIN * abs(least) < staying:
+        coming = int(pool[slot])
+    tracker.add(coming)
+    ledger.add(coming)
+    return coming, len(pool)

@@ -1,0 +1,252 @@
+"""Descent off the candidates, through ever sharper stand-ins for a kinked loss."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import Matrix, Points, Problem, Selection, kit
+from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.descent.finish import finish
+from pointsmith_plugins.search.starts.designs import moves_freely, scored, snap
+
+#: Relative to the domain, points that the criterion would merge are kept this far apart.
+REPLICATE_GAP = 1e-5
+# Where points may recur, those this near are one. Descent leaves repeats a tenth as far apart.
+_MERGING_GAP = 1e-3
+# Such points are shaken apart, harder each time, since a corner may push them back together.
+_SHAKES = 12
+_SHAKE_GROWTH = 1.5
+
+# A penalty leaves pairs a little short of its aim, so it aims past the minimum distance.
+_OVERSHOOT = 1.001
+# It rises tenfold until the distance holds. Points that return to sites are spaced there anyway.
+_FREE_PENALTIES = 6
+_SNAPPED_PENALTIES = 2
+
+
+class Polisher:
+    """Descent through a rising sharpness. It remembers each stage's best, to drop hopeless runs.
+
+    An iteration costs about one gradient of the criterion's smooth loss, and two projections. If it
+    is `paced`, a stage is cut short once it has done its share of work.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        project: Callable[[Points], Points],
+        more: Callable[[], bool],
+        paced: bool = False,
+    ) -> None:
+        self._problem = problem
+        self._project = project
+        self._allowed = more
+        self._paced = paced
+        #: Whether the points may stay where the descent leaves them.
+        self.free = moves_freely(problem)
+        #: Whether the last stage of the latest run was cut short.
+        self.was_cut = False
+        self._leaders: dict[float, float] = {}  # the least loss so far at each sharpness
+        self._ends: list[tuple[float, float, Selection]] = []  # sharpness, loss, and where it led
+        self._latest = problem.existing
+        self._stage_end = math.inf
+        self._losses: list[float] = []  # at each iteration of the present stage
+        self._loss = self._needed = math.inf  # the latest, and what the stage must get below
+
+    def more(self) -> bool:
+        """Whether there is work left. It is asked once an iteration."""
+        meter = self._problem.meter
+        meter.check()
+        iteration_work = 90 + self._problem.n / 2
+        meter.spend(iteration_work)
+        self._losses.append(self._loss)
+        self.was_cut = meter.used > self._stage_end + policy.overrun(len(self._losses))
+        return not self.was_cut and not self._is_hopeless() and self._allowed()
+
+    def _is_hopeless(self) -> bool:
+        """Whether the loss falls too slowly to get where it must."""
+        if len(self._losses) <= policy.TREND_ITERATIONS:
+            return False
+        gain = self._losses[-1 - policy.TREND_ITERATIONS] - self._loss
+        return self._loss - policy.TREND_REACH * abs(gain) > self._needed
+
+    def _begin_stage(self, needed: float = math.inf) -> None:
+        used = self._problem.meter.used
+        self._losses, self._needed = [], needed
+        self._stage_end = used + policy.stage_work(used) if self._paced else math.inf
+
+    def run(self, points: Points, skip: int = 0) -> Selection | None:
+        """A local optimum, leaving out the `skip` softest stages; None if it is dropped."""
+        *_, found = self.steps(points, skip)
+        return found
+
+    def steps(self, points: Points, skip: int = 0) -> Iterator[Selection | None]:
+        """`run`, with a pause after each stage. A long descent shows its design at the pauses."""
+        criterion = self._problem.criterion
+        self._latest = points
+        try:
+            if criterion.kinked and "smooth" in criterion.capabilities():
+                yield from self._in_stages(points, skip)
+            else:
+                tolerance = policy.SMOOTH_TOLERANCE
+                _, points = self.descend(points, math.inf, tolerance, policy.ITERATIONS)
+                yield self.placed(points)
+        except KeyboardInterrupt:  # the descent so far may well beat the best design
+            self._problem.meter.allow(None)
+            if found := self.placed(self._latest):
+                scored(self._problem, found)
+            raise
+
+    def _in_stages(self, points: Points, skip: int) -> Iterator[Selection | None]:
+        problem = self._problem
+        # The first run is a quick one, so that a low effort already sees a good design.
+        is_first = not self._leaders
+        # Returning to the sites would undo what the sharpest stage gains.
+        sharpnesses = policy.SHARPNESSES if self.free else policy.SHARPNESSES[:-1]
+        passed = []
+        for sharpness in sharpnesses[skip:]:
+            iterations = policy.iterations(sharpness, is_first)
+            leader = self._leaders.get(sharpness, math.inf)
+            needed = leader + policy.lag(sharpness) if self.free else math.inf
+            tolerance = policy.tolerance(sharpness)
+            value, points = self.descend(points, sharpness, tolerance, iterations, needed)
+            self._leaders[sharpness] = min(leader, value)
+            if value > needed:
+                yield None
+                return
+            if self._paced and len(self._losses) >= iterations:
+                self.was_cut = True
+            if known := self._known_end(sharpness, value):
+                yield known
+                return
+            passed.append((sharpness, value))
+            shows = self._paced and (self.was_cut or is_first)
+            yield self.placed(points) if shows else None
+        if self.free and not self.was_cut and kit.is_spaced(problem, points):
+            self._begin_stage()
+            points = finish(problem, points, self.more, policy.FINISH_TOLERANCE)
+        found = self.placed(points)
+        if found is not None and self.free and not self.was_cut:
+            found = scored(problem, found)
+            self._ends += [(sharpness, value, found) for sharpness, value in passed]
+        yield found
+
+    def _known_end(self, sharpness: float, value: float) -> Selection | None:
+        """Where an earlier run ended that had this loss at this stage."""
+        if sharpness < policy.TELLING_SHARPNESS:
+            return None
+        for stage, loss, found in self._ends:
+            if stage == sharpness and abs(loss - value) < policy.SAME_STAGE_LOSS:
+                return found
+        return None
+
+    def placed(self, points: Points) -> Selection | None:
+        """The points as a design that keeps the constraints, if they can be made one."""
+        if self.free:
+            return self._admissible(points)
+        indices = snap(self._problem, points)
+        return None if indices is None else self._problem.selection(indices)
+
+    def perfect(self, best: Selection) -> Selection:
+        """The last digits, for a design that is kept."""
+        problem, points = self._problem, best.points
+        if not self.free:
+            return best
+        if problem.criterion.pieces(problem, problem.with_existing(points)) is not None:
+            self._begin_stage()
+            points = finish(problem, points, self.more, policy.LAST_FINISH_TOLERANCE)
+        else:
+            for sharpness in policy.LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
+                _, points = self.descend(
+                    points, sharpness, policy.LAST_TOLERANCE, policy.LAST_ITERATIONS
+                )
+        found = self._admissible(points)
+        return best if found is None else scored(problem, found, best)
+
+    def descend(
+        self,
+        points: Points,
+        sharpness: float,
+        tolerance: float,
+        iterations: int,
+        needed: float = math.inf,
+    ) -> tuple[float, Points]:
+        """One stage. The minimum distance is a penalty, raised until it holds."""
+        problem = self._problem
+        smooth = problem.criterion.smooth(problem, sharpness)
+        project = problem.constraints.fenced(self._project, points)
+        if project is not self._project:  # the start may lie on the wrong side of a fence
+            points = project(points)
+        # A trial step may be singular; the line search then retreats.
+        with np.errstate(all="ignore"):
+            for weight in self._penalty_weights(smooth, points):
+                self._begin_stage(needed)
+                loss = self._penalised(smooth, weight)
+                value, points = kit.descend(
+                    loss, project, points, problem.spacing, self.more, iterations, tolerance
+                )
+                if not weight or kit.is_spaced(problem, points):
+                    break
+        return value, points
+
+    def _penalty_weights(self, smooth: kit.Loss, points: Points) -> list[float]:
+        """10, 100, … times what the loss changes by as a point moves the minimum distance."""
+        separation = self._problem.constraints.separation
+        if not separation:
+            return [0.0]
+        _, gradient = self._penalised(smooth, 0.0)(points)
+        force = float(np.linalg.norm(gradient, axis=1).mean()) * separation
+        count = _FREE_PENALTIES if self.free else _SNAPPED_PENALTIES
+        return list(force * 10.0 ** np.arange(1, count + 1))
+
+    def _penalised(self, smooth: kit.Loss, weight: float) -> kit.Loss:
+        """The loss as a function of the new points alone, plus `weight` times their overlap."""
+        problem = self._problem
+        fixed = len(problem.existing)
+        distance = _OVERSHOOT * problem.constraints.separation
+
+        def loss(new: Points) -> tuple[float, Matrix]:
+            every = problem.with_existing(new) if fixed else new
+            value, gradient = smooth(every)
+            self._latest = new
+            if weight:
+                overlap_work = 120 + len(every)
+                problem.meter.spend(overlap_work)
+                excess, push = kit.overlap(every, fixed, distance)
+                value = value + weight * excess
+                gradient = gradient + weight * push
+            self._loss = value
+            return value, gradient[fixed:]
+
+        return loss
+
+    def _admissible(self, points: Points) -> Selection | None:
+        """The points with any that met moved apart, or together. None if they break a rule."""
+        problem = self._problem
+        gap = REPLICATE_GAP * problem.domain.extent
+        if problem.constraints.replicates:
+            points = _merged(problem, points)
+            return Selection(points) if kit.is_spaced(problem, points) else None
+        rng = np.random.default_rng(0)
+        for turn in range(_SHAKES):
+            pairs = KDTree(problem.with_existing(points)).query_pairs(gap, output_type="ndarray")
+            later = np.unique(pairs[:, 1]) - len(problem.existing)
+            later = later[later >= 0]
+            if not len(later):
+                break
+            shake = rng.normal(0, gap * _SHAKE_GROWTH**turn, points[later].shape)
+            points = points.copy()
+            points[later] = self._project(points[later] + shake)
+        return Selection(points) if kit.is_spaced(problem, points) else None
+
+
+def _merged(problem: Problem, points: Points) -> Points:
+    """Each point that nearly repeats an earlier or an existing one repeats it exactly."""
+    every = problem.with_existing(points)
+    pairs = KDTree(every).query_pairs(_MERGING_GAP * problem.domain.extent, output_type="ndarray")
+    for first, second in pairs[np.lexsort((-pairs[:, 0], pairs[:, 1]))]:
+        if second >= len(problem.existing):
+            every[second] = every[first]
+    return problem.project(every[len(problem.existing) :])

@@ -1,0 +1,1 @@
+"""What `auto` runs on each kind of domain: chains of restarts."""

@@ -1,0 +1,1 @@
+"""Proofs of optimality that serve any criterion with a convex relaxation."""

@@ -1,0 +1,1 @@
+"""First designs: greedy, random, and regular patterns."""

@@ -1,0 +1,1 @@
+"""From the weights of a relaxation to points."""
