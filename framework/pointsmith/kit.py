@@ -45,7 +45,8 @@ from pointsmith._constraints.ledger import Ledger
 from pointsmith._errors import brief
 from pointsmith._expressions.expression import Expression
 from pointsmith._inference.information import Information
-from pointsmith._inference.power import PowerFunction, not_positive_definite, power_function
+from pointsmith._inference.power import PowerFunction, power_function
+from pointsmith._inference.validity import not_positive_definite
 from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline

@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from pointsmith._errors import InputError, brief
-from pointsmith._inference.power import check_kernel, real_values
 from pointsmith._inference.trend import WithTrend
+from pointsmith._inference.validity import check_kernel, real_values
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
