@@ -1,6 +1,6 @@
 """Moves that keep a Latin hypercube Latin: two points swap their values on one axis.
 
-Designs and options are those of `criteria/scoring/swap_evaluator.py`. Near ranks are swapped more often
+Designs and options are those of `swap_evaluator.py`. Near ranks are swapped more often
 than far ones, as few of the latter are taken once a design has cooled.
 """
 
