@@ -16,6 +16,7 @@ from pointsmith._errors import PointsmithError
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._registry.create import create
 from pointsmith._registry.registry import interface
+from pointsmith.testing._tools import NothingToTry
 
 __all__ = ["Check", "check", "checks"]
 
@@ -45,6 +46,8 @@ class Check:
         try:
             with one_blas_thread():
                 self._test(create(self._kind, self._plugin), dict(self._request))
+        except NothingToTry:
+            return
         except (AssertionError, PointsmithError) as error:
             raise AssertionError(f"{self._kind} check {self.name}: {error}") from error
 

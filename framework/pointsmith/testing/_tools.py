@@ -23,6 +23,16 @@ _MESH = 128
 _POOL = 1000
 
 
+class NothingToTry(Exception):
+    """The plugin lacks what the check is about, or the request does not bring it into play."""
+
+
+def need(condition: object, reason: str) -> None:
+    """Skip the check, for this reason, unless the condition holds."""
+    if not condition:
+        raise NothingToTry(reason)
+
+
 def expect(condition: object, message: str) -> None:
     """An assertion that `python -O` keeps."""
     if not condition:
