@@ -5,8 +5,10 @@
         check()
 
 They need no test runner: a check that fails raises an AssertionError that says what is wrong.
+One that has nothing to try, as when the plugin lacks the method, is skipped.
 """
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -41,18 +43,39 @@ class Check:
     _plugin: object
     _request: dict[str, Any]
 
-    def __call__(self) -> None:
-        """Raise an AssertionError that says what is wrong, if the plugin lacks the property."""
+    def __call__(self, *, on_skip: Callable[[str], object] | None = None) -> None:
+        """Raise an AssertionError that says what is wrong, if the plugin lacks the property.
+
+        If there is nothing to try, `on_skip` gets a line with the check's name and the reason.
+        Without it, a pytest case that has this check as a parameter is skipped, and any other
+        caller goes on.
+        """
         try:
             with one_blas_thread():
                 self._test(create(self._kind, self._plugin), dict(self._request))
-        except NothingToTry:
-            return
+        except NothingToTry as reason:
+            line = f"{self.name}: {reason}"
+            if on_skip is not None:
+                on_skip(line)
+            elif _is_pytest_parameter(self):
+                import_module("pytest").skip(line)
         except (AssertionError, PointsmithError) as error:
             raise AssertionError(f"{self._kind} check {self.name}: {error}") from error
 
     def __str__(self) -> str:
         return self.name
+
+
+def _is_pytest_parameter(check: Check) -> bool:
+    """Whether pytest is running a test that was handed this very check.
+
+    Only such a test may be skipped. One that loops over the checks would lose the rest. pytest
+    has no call that names the running test, so it is read from the hook that runs it.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "pytest_pyfunc_call" and "pyfuncitem" in frame.f_locals:
+            return any(given is check for given in frame.f_locals["pyfuncitem"].funcargs.values())
+    return False
 
 
 def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
@@ -88,7 +111,9 @@ def checks(kind: str, plugin: object, **request: Any) -> list[Check]:
     ]
 
 
-def check(kind: str, plugin: object, **request: Any) -> None:
+def check(
+    kind: str, plugin: object, *, on_skip: Callable[[str], object] | None = None, **request: Any
+) -> None:
     """Run all of `checks`, and report every one that fails.
 
     Parameters
@@ -97,6 +122,8 @@ def check(kind: str, plugin: object, **request: Any) -> None:
         "kernel", "domain", "model", "criterion", "solver" or "selector".
     plugin
         An instance, or a spec.
+    on_skip
+        Called with a line for each check that had nothing to try: its name, and the reason.
     **request
         Keywords of `select`, as for `checks`.
 
@@ -116,11 +143,17 @@ def check(kind: str, plugin: object, **request: Any) -> None:
     >>> testing.check("kernel", Distance())
     Traceback (most recent call last):
     AssertionError: kernel check ...positive...
+
+    A sphere has no volume to check:
+
+    >>> testing.check("domain", "sphere", on_skip=print)
+    neighbours_are_rows: the domain gives no neighbours...
+    volume: the domain gives no volume...
     """
     failures = []
     for one in checks(kind, plugin, **request):
         try:
-            one()
+            one(on_skip=on_skip)
         except AssertionError as error:
             failures.append(str(error))
         except Exception as error:

@@ -6,7 +6,7 @@ from pointsmith import _checks
 from pointsmith._interfaces.domain import Domain
 from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._types import Points
-from pointsmith.testing._tools import Request, expect, expect_close
+from pointsmith.testing._tools import Request, expect, expect_close, given, need
 
 # How many points to ask a domain for.
 _PROBES = 100
@@ -61,8 +61,7 @@ def check_is_bounded(domain: Domain, request: Request) -> None:
 
 
 def check_projection_is_nearest(domain: Domain, request: Request) -> None:
-    if domain.finite:
-        return
+    need(not domain.finite, "the domain is finite")
     points = _around(domain, _PROBES, _MARGIN)
     landed = domain.project(points.copy())
     expect(domain.contains(landed).all(), "project gave points outside the domain")
@@ -76,28 +75,24 @@ def check_projection_is_nearest(domain: Domain, request: Request) -> None:
 
 
 def check_neighbours_are_rows(domain: Domain, request: Request) -> None:
-    if (pairs := domain.neighbours()) is not None:
-        known = np.isin(pairs, np.arange(len(domain.candidates(0)))).all()
-        expect(
-            known and pairs.shape[1:] == (2,), "neighbours must be pairs of rows of the candidates"
-        )
+    pairs = given(domain.neighbours(), "the domain gives no neighbours")
+    known = np.isin(pairs, np.arange(len(domain.candidates(0)))).all()
+    expect(known and pairs.shape[1:] == (2,), "neighbours must be pairs of rows of the candidates")
 
 
 def check_outline_lies_in_the_domain(domain: Domain, request: Request) -> None:
-    outline = None if domain.finite else domain.outline()
-    if outline is None or outline.edges is None:
-        return
-    ends_and_middles = np.vstack([outline.edges[:, 0], outline.edges.mean(1)])
+    need(not domain.finite, "the domain is finite")
+    outline = given(domain.outline(), "the domain gives no outline")
+    edges = given(outline.edges, "the outline has no edges")
+    ends_and_middles = np.vstack([edges[:, 0], edges.mean(1)])
     outside = abs(domain.project(ends_and_middles) - ends_and_middles).max()
     expect(outside <= _OUTLINE_SLACK * domain.extent, "an edge lies outside")
 
 
 def check_volume(domain: Domain, request: Request) -> None:
-    if domain.finite or domain.dim > _MOST_DIMENSIONS_COUNTED:
-        return
-    volume = domain.volume()
-    if volume is None:
-        return
+    need(not domain.finite, "the domain is finite")
+    need(domain.dim <= _MOST_DIMENSIONS_COUNTED, "there are too many dimensions to count points in")
+    volume = given(domain.volume(), "the domain gives no volume")
     share_inside = domain.contains(_around(domain, _DARTS, margin=0.0)).mean()
     counted = share_inside * np.diff(domain.bounds).prod()
     expect_close(volume, counted, _COUNTING_ERROR, "volume disagrees with counting random points")

@@ -1,7 +1,7 @@
 """What the checks share."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pointsmith._request.keywords import request as keywords
 from pointsmith._request.scenario import read_criterion, read_scenario
 from pointsmith._types import Array, Points
 
+T = TypeVar("T")
 Request = dict[str, Any]
 SQUARE = "box(bounds=[[0, 1], [0, 1]])"
 PLANAR = keywords.Request(geographic=False)
@@ -31,6 +32,13 @@ def need(condition: object, reason: str) -> None:
     """Skip the check, for this reason, unless the condition holds."""
     if not condition:
         raise NothingToTry(reason)
+
+
+def given(found: T | None, reason: str) -> T:
+    """What a hook returned. If that is None, skip the check for this reason."""
+    if found is None:
+        raise NothingToTry(reason)
+    return found
 
 
 def expect(condition: object, message: str) -> None:
