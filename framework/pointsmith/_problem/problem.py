@@ -255,7 +255,7 @@ class Problem:
         return "optimum" in self._memo
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, once for this problem and for the plugin instance that `compute` uses.
+        """`compute()`, once for this problem and for the plugin instance whose method asks.
 
         Two plugins may thus choose the same key. Only "optimum" is shared by all.
         """
