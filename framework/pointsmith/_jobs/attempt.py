@@ -31,7 +31,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Search:
+class SelectionTask:
     """All that a selection needs, but for its number of points."""
 
     job: Job

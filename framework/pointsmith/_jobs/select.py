@@ -8,7 +8,7 @@ import numpy as np
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
-from pointsmith._jobs.attempt import DONE, Search
+from pointsmith._jobs.attempt import DONE, SelectionTask
 from pointsmith._jobs.bounding import bound_of
 from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
@@ -147,13 +147,13 @@ def run_select(n: object, given: Request) -> Design:
         selector: Selector = create("selector", job.request.selector)
         scenario = job.scenario()
         criterion = read_criterion(job.request.criterion, scenario)
-        search = Search(job, scenario, criterion, selector)
+        task = SelectionTask(job, scenario, criterion, selector)
         if job.request.until is None:
-            problem = search.problem(n)
+            problem = task.problem(n)
             advise(problem, scenario, job.request)
-            attempt = search.run(problem)
+            attempt = task.run(problem)
         else:
-            attempt = fewest(search, n)
+            attempt = fewest(task, n)
             advise(attempt.problem, scenario, job.request)
         problem, selection, reason = attempt.problem, attempt.selection, attempt.reason
         if job.request.until is None and len(selection.points) < n:

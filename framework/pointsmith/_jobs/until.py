@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from pointsmith import _checks
 from pointsmith._errors import CapabilityError, InfeasibleError, InputError, LimitError
-from pointsmith._jobs.attempt import DONE, Attempt, Search
+from pointsmith._jobs.attempt import DONE, Attempt, SelectionTask
 from pointsmith._registry.create import name_of
 from pointsmith._request.build import scoring_problem
 
@@ -17,9 +17,9 @@ from pointsmith._request.build import scoring_problem
 _QUICK = 0.1
 
 
-def fewest(search: Search, most: int) -> Attempt:
+def fewest(task: SelectionTask, most: int) -> Attempt:
     """The smallest design found that reaches `until`, or else the best of up to `most` points."""
-    trials = _Trials(search)
+    trials = _Trials(task)
     low, high = 0, 1
     while not trials.suffices(high, _QUICK) and high < most:
         low, high = high, min(2 * high, most)
@@ -36,10 +36,10 @@ def fewest(search: Search, most: int) -> Attempt:
 class _Trials:
     """The searches so far."""
 
-    def __init__(self, search: Search) -> None:
-        self._search, criterion = search, search.criterion
+    def __init__(self, task: SelectionTask) -> None:
+        self._task, criterion = task, task.criterion
         self._name = name_of("criterion", criterion)
-        self._goal = _checks.number("until", search.job.request.until)
+        self._goal = _checks.number("until", task.job.request.until)
         self._sign = -1 if criterion.maximize else 1
         if not criterion.monotone:
             raise CapabilityError(
@@ -47,7 +47,7 @@ class _Trials:
                 "is not one. Use compare to see its value for several n."
             )
         self._refuse_if_reached()
-        left = search.job.meter.seconds_left()
+        left = task.job.meter.seconds_left()
         self._deadline = None if left is None else time.monotonic() + left
         self._attempts: list[Attempt] = []
         self._answers: dict[tuple[int, float], bool] = {}
@@ -57,11 +57,11 @@ class _Trials:
         self._reason = DONE
 
     def _refuse_if_reached(self) -> None:
-        search = self._search
-        existing = search.scenario.existing
+        task = self._task
+        existing = task.scenario.existing
         if len(existing):
-            problem = scoring_problem(0, search.scenario, search.criterion, search.job.meter)
-            value = search.criterion.value(problem, existing)
+            problem = scoring_problem(0, task.scenario, task.criterion, task.job.meter)
+            value = task.criterion.value(problem, existing)
             if self._sign * value <= self._sign * self._goal:
                 raise InputError(
                     f"No new point is needed: the existing points alone reach {self._name} = "
@@ -79,19 +79,19 @@ class _Trials:
         return self._answers[count, share]
 
     def _try(self, count: int, share: float) -> bool:
-        search = self._search
+        task = self._task
         if self._deadline is not None:
-            search.job.meter.allow(max(self._deadline - time.monotonic(), 0.0))
+            task.job.meter.allow(max(self._deadline - time.monotonic(), 0.0))
         try:
-            problem = search.problem(count)
-            attempt = search.run(problem.but(effort=share * problem.effort))
+            problem = task.problem(count)
+            attempt = task.run(problem.but(effort=share * problem.effort))
         except (InfeasibleError, LimitError) as refusal:
             is_too_many = self._is_too_many(count, refusal)
             (self._too_many if is_too_many else self._too_few)[count] = refusal
             return is_too_many
         selection = attempt.selection
         if selection.value is None:
-            value = search.criterion.value(attempt.problem, problem.with_existing(selection.points))
+            value = task.criterion.value(attempt.problem, problem.with_existing(selection.points))
             attempt = replace(attempt, selection=replace(selection, value=value))
         self._attempts.append(attempt)
         self._reason = attempt.reason

@@ -29,8 +29,8 @@ _MOST_SEMIDEFINITE = 60
 _MOST_SPREAD_CANDIDATES = 1500
 #: Up to this many candidates, a working set would be no smaller than the whole.
 _WHOLE_IF_SMOOTH = 40
-#: The same for a kinked objective, where each round costs two programs that start from nothing.
-_WHOLE_IF_KINKED = 600
+#: The same for a nonsmooth objective, where each round solves two programs from a cold start.
+_WHOLE_IF_NONSMOOTH = 600
 #: Newton steps in a round while the working set still changes, and once it has settled.
 _ROUGH_STEPS = 3
 _FINAL_STEPS = 30
@@ -95,7 +95,7 @@ class ConicSolver(Solver):
         if relaxation.objective.smooth:
             inner, whole_up_to = self._newton_steps, _WHOLE_IF_SMOOTH
         else:
-            inner, whole_up_to = self._own_program, _WHOLE_IF_KINKED
+            inner, whole_up_to = self._own_program, _WHOLE_IF_NONSMOOTH
         return solve_on_working_set(relaxation, inner, self.tolerance, whole_up_to)
 
     def _check(self, relaxation: Relaxation) -> None:
@@ -140,7 +140,7 @@ class ConicSolver(Solver):
         return x
 
     def _own_program(self, task: Subproblem) -> tuple[Vector, Matrix | None]:
-        """The weights from the objective's program and, for a kinked one, a certificate."""
+        """The weights from the objective's program and, for a nonsmooth one, a certificate."""
         objective = task.objective
         primal = objective.cone_program(task.atoms, task.weights, task.lower, task.upper)
         weights = self._run(primal, task.meter)[: len(task.weights)]

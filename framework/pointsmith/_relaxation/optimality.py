@@ -13,21 +13,21 @@ from pointsmith._numerics.parallel import gram, in_chunks
 from pointsmith._numerics.roots import EPSILON, amplification, gram_root
 from pointsmith._relaxation.cones import ConeProgram, DualProgram
 from pointsmith._relaxation.formulations import Whitened, whitened
-from pointsmith._relaxation.measures import (
-    Determinant,
+from pointsmith._relaxation.matrix_losses import (
+    InverseTrace,
     LargestVariance,
     LeastEigenvalue,
-    Measure,
-    Trace,
+    LogDeterminant,
+    MatrixLoss,
 )
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.spectral import Factored, unit_state
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
 Letter = Literal["A", "D", "E", "G"]
-_MEASURES: dict[str, type[Measure]] = {
-    "A": Trace,
-    "D": Determinant,
+_LOSSES: dict[str, type[MatrixLoss]] = {
+    "A": InverseTrace,
+    "D": LogDeterminant,
     "E": LeastEigenvalue,
     "G": LargestVariance,
 }
@@ -80,13 +80,13 @@ class Optimality(Objective):
     conic = True
 
     def __init__(self, letter: Letter, information: Information, existing: Points) -> None:
-        _checks.one_of("letter", letter, tuple(_MEASURES))
+        _checks.one_of("letter", letter, tuple(_LOSSES))
         self.letter = letter
         self.information = information
-        self._measure = _MEASURES[letter](information)
-        self.smooth = self._measure.smooth
-        self.exponent = self._measure.exponent
-        self.semidefinite_order = self._measure.semidefinite_order()
+        self._loss = _LOSSES[letter](information)
+        self.smooth = self._loss.smooth
+        self.exponent = self._loss.exponent
+        self.semidefinite_order = self._loss.semidefinite_order()
         self.width = min(information.readings, information.size) * information.size
         rows = information.rows(existing).reshape(-1, information.size)
         self._base_root = gram_root(np.vstack([rows, information.base]))
@@ -100,7 +100,7 @@ class Optimality(Objective):
         factored = self._factored(atoms, weights)
         if factored is None:
             return unit_state(np.inf, np.eye(self.information.size))
-        state = self._measure.state(factored, self.barrier, certificate)
+        state = self._loss.state(factored, self.barrier, certificate)
         state.rounding = factored.rounding
         return state
 
@@ -129,15 +129,15 @@ class Optimality(Objective):
         return Factored(root.T, whiten, EPSILON * condition)
 
     def report(self, value: float) -> float:
-        return self._measure.report(value)
+        return self._loss.report(value)
 
     def limit(self, value: float, gap: float) -> float:
-        return max(value - gap, self._measure.floor)
+        return max(value - gap, self._loss.floor)
 
     def margin(self, state: State, fall: float) -> float:
         """If M errs by a share, so do the gradient, a variance, and each factor of det M."""
         share = _ROUNDING_SAFETY * (state.rounding + self.information.rounding)
-        return share * (self._measure.sensitivity(state.value) + fall)
+        return share * (self._loss.sensitivity(state.value) + fall)
 
     def core(self, atoms: Array) -> Indices:
         """Rounds of pivoted QR, each of which spans whatever the remaining atoms span."""
@@ -159,7 +159,7 @@ class Optimality(Objective):
         if self.smooth:
             yield self
             return
-        scale = self._measure.first_barrier(self.at(atoms, weights).value)
+        scale = self._loss.first_barrier(self.at(atoms, weights).value)
         for power in range(1, _STAGES + 1):
             stage = copy.copy(self)
             stage.barrier = scale * _BARRIER_FALL**power
@@ -167,17 +167,17 @@ class Optimality(Objective):
             yield stage
 
     def certificate(self, state: State) -> Matrix | None:
-        return self._measure.certificate(state)
+        return self._loss.certificate(state)
 
     def cone_program(
         self, atoms: Array, weights: Vector, lower: Vector, upper: Vector
     ) -> ConeProgram:
-        return self._measure.cone_program(self._whitened(atoms, weights, lower, upper))
+        return self._loss.cone_program(self._whitened(atoms, weights, lower, upper))
 
     def dual_program(
         self, atoms: Array, weights: Vector, lower: Vector, upper: Vector
     ) -> DualProgram | None:
-        return self._measure.dual_program(self._whitened(atoms, weights, lower, upper))
+        return self._loss.dual_program(self._whitened(atoms, weights, lower, upper))
 
     def _whitened(self, atoms: Array, weights: Vector, lower: Vector, upper: Vector) -> Whitened:
         weight_root = self.information.weight_root

@@ -50,7 +50,7 @@ _SAMPLE_COUNTS = (1024, 8192)
 #: about this cost. It keeps this many candidates for each float of an atom.
 _CORE_COST = 2**27
 _SAMPLE_PER_FLOAT = 4
-#: A sample with no finite value grows by this factor, to reach all the candidates in a few tries.
+#: A sample with no finite value grows by this factor, to reach all the candidates in a few rounds.
 _SAMPLE_GROWTH = 8
 #: The first set's upper bounds sum to this many totals at least, so that weights can move.
 _LEAST_CAPACITY = 1.5

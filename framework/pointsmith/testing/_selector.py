@@ -14,7 +14,7 @@ from pointsmith._results.design import Design
 from pointsmith.testing._tools import SQUARE, Request, expect
 
 _POINTS = np.random.default_rng(0).random((40, 2))
-# The first rows are dear and the last group is small, so a careless selector breaks both rules.
+# The first rows are expensive and the last group is small, so a careless selector breaks both.
 _COSTS = np.linspace(3, 1, len(_POINTS))
 _GROUPS = ["a"] * 30 + ["b"] * 10
 

@@ -24,8 +24,8 @@ from pointsmith_plugins.solvers.projected import projected_gradient
 # A rounded design with less of the relaxed efficiency is repaired, for about five seconds.
 _REPAIR_BELOW = 0.5
 _REPAIR_WORK = 5e6
-# A kinked criterion often has many optima. Above this efficiency it matters little which was found.
-_KINKED_BELOW = 0.95
+# A nonsmooth criterion often has many optima. Above this efficiency, any of them will do.
+_NONSMOOTH_BELOW = 0.95
 # With many unknowns the Hessian has no low rank, but few weights are above zero. A working set
 # pays with more candidates and unknowns than these, unless the design is itself large.
 _MANY_CANDIDATES = 1500
@@ -106,8 +106,8 @@ class Sqp(Selector):
         def more() -> bool:
             return problem.meter.used < end
 
-        kinked = problem.objective.convex and not problem.objective.smooth
-        if self.repair and kinked and _below(_KINKED_BELOW, problem, value, optimum.value):
+        nonsmooth = problem.objective.convex and not problem.objective.smooth
+        if self.repair and nonsmooth and _below(_NONSMOOTH_BELOW, problem, value, optimum.value):
             tied = Ties(relaxation, weights, optimum.state).candidates()
             better = exchange(problem, best_among(problem, tied, more=more), more, stages(problem))
             points = problem.with_existing(better.points)

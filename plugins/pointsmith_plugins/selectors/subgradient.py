@@ -9,7 +9,7 @@ from pointsmith import CapabilityError, Points, Problem, Selection, Selector, ki
 from pointsmith_plugins.search.descent.subgradient import Run
 from pointsmith_plugins.search.starts.designs import roaming, scored, snap
 
-# At effort 1, about ten seconds. Where starts are dear there are fewer of them.
+# At effort 1, about ten seconds. Where starts are expensive there are fewer of them.
 _WORK = 1.2e7
 # In spacings of the points: long enough to rearrange them, too short to pass a neighbour.
 _FIRST_STEP = 0.4

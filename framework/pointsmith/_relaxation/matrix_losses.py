@@ -23,7 +23,7 @@ from pointsmith._relaxation.spectral import (
 from pointsmith._types import Matrix
 
 
-class Measure(ABC):
+class MatrixLoss(ABC):
     """A convex function of M, to be minimised. Members mean what they do in `Objective`."""
 
     smooth: ClassVar[bool] = True
@@ -36,7 +36,7 @@ class Measure(ABC):
 
     @abstractmethod
     def state(self, factored: Factored, barrier: float, certificate: Matrix | None) -> State:
-        """The value and derivatives at a positive definite M. The rest is for a kinked measure."""
+        """The value and derivatives at a positive definite M. The rest is for a nonsmooth loss."""
 
     @abstractmethod
     def report(self, value: float) -> float:
@@ -51,11 +51,11 @@ class Measure(ABC):
         return abs(value)
 
     def first_barrier(self, value: float) -> float:
-        """For a kinked measure, the barrier that blurs a value by about its own size."""
+        """For a nonsmooth loss, the barrier that blurs a value by about its own size."""
         return abs(value)
 
     def dual_program(self, task: Whitened) -> DualProgram | None:
-        """The program that gives a certificate, if the measure needs one."""
+        """The program that gives a certificate, if the loss needs one."""
         return None
 
     def semidefinite_order(self) -> int:
@@ -63,11 +63,11 @@ class Measure(ABC):
         return 0
 
     def certificate(self, state: State) -> Matrix | None:
-        """The dual matrix of a smoothed state, if the measure needs one."""
+        """The dual matrix of a smoothed state, if the loss needs one."""
         return None
 
 
-class Trace(Measure):
+class InverseTrace(MatrixLoss):
     """A-optimality: tr(W M⁻¹). `Information.weighted` gives it any other W."""
 
     exponent = 0.5
@@ -88,7 +88,7 @@ class Trace(Measure):
         return formulations.trace(task)
 
 
-class Determinant(Measure):
+class LogDeterminant(MatrixLoss):
     """D-optimality: −log det M."""
 
     exponent = 1.0
@@ -108,7 +108,7 @@ class Determinant(Measure):
         return formulations.determinant(task)
 
 
-class LeastEigenvalue(Measure):
+class LeastEigenvalue(MatrixLoss):
     """E-optimality: −max{t : M ⪰ tW}. It has a kink wherever that eigenvalue is multiple."""
 
     smooth = False
@@ -137,7 +137,7 @@ class LeastEigenvalue(Measure):
         return (state.axes * state.slopes) @ state.axes.T
 
 
-class LargestVariance(Measure):
+class LargestVariance(MatrixLoss):
     """G-optimality: the largest gᵀM⁻¹g over some rows g. It has a kink wherever two of them tie."""
 
     smooth = False
