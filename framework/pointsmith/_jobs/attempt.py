@@ -63,6 +63,14 @@ def _check_fit(selector: Selector, problem: Problem) -> None:
     missing = selector.needs - problem.criterion.capabilities()
     if missing:
         raise missing_capability(problem.criterion, min(missing), who)
+    inputs = {"kernel": problem.kernel, "model": problem.model}
+    any_of = selector.needs_any_input
+    if any_of and all(inputs.get(name) is None for name in any_of):
+        example = 'kernel="matern(nu=1.5)"' if "kernel" in any_of else 'model="polynomial(2)"'
+        raise CapabilityError(
+            f"{who} needs a {' or a '.join(any_of)}. Give one, such as {example}, or choose "
+            "another selector."
+        )
     wanted = set(problem.constraints.given)
     if problem.constraints.replicates:
         wanted.add("replicates")

@@ -216,7 +216,8 @@ class Problem:
                 self.note(f"this method uses the kernel's eigenfunctions, and ignores {term}", True)
 
     def _eigenfunctions(self, region: Points) -> Model:
-        assert self.kernel is not None
+        if self.kernel is None:
+            raise CapabilityError('This needs a kernel or a model, such as kernel="gaussian".')
         self.note_eigenfunctions()
         kernel = self.kernel.random_part
         closed_form = mercer_terms(kernel, self.total, region)

@@ -1,7 +1,7 @@
 """Selector: how n points are found."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._problem.problem import Problem
@@ -25,6 +25,9 @@ class Selector(Plugin, ABC):
 
     #: Capabilities that the criterion must have.
     needs: ClassVar[frozenset[str]] = frozenset()
+    #: What it works from, whatever the criterion: ("kernel",), ("model",), or both if either will
+    #: do. The framework refuses a request that has none of them.
+    needs_any_input: ClassVar[tuple[Literal["kernel", "model"], ...]] = ()
     #: Which of "min_distance", "budget", "quotas", "replicates" and "latin" it honours. The
     #: framework sees to `existing` and `exclude`, by leaving those places out of the candidates.
     honours: ClassVar[frozenset[str]] = frozenset()

@@ -18,7 +18,7 @@ from pointsmith import (
     kit,
 )
 from pointsmith_plugins.criteria.kernel.newton_basis import RANK_EXHAUSTED, NewtonBasis
-from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS, Inputs
+from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.starts.greedy import exhausted
 
 # Relative to the largest error at the start, a smaller one is rounding.
@@ -38,7 +38,7 @@ class FGreedy(Selector):
 
     honours = ALL_CONSTRAINTS
     nested = True
-    inputs = Inputs(("kernel",), 'f-greedy needs a kernel. Give one, such as "matern(nu=1.5)".')
+    needs_any_input = ("kernel",)
 
     def __post_init__(self) -> None:
         kit.one_of("rule", str(self.rule).replace("/p", "/P"), ("f", "f/P"))
@@ -48,7 +48,6 @@ class FGreedy(Selector):
 
         For N candidates that is O(N·n²) in all.
         """
-        self.inputs.check(problem)
         assert problem.kernel is not None
         if "reading_variance" in problem.kernel.capabilities():
             raise CapabilityError("f-greedy matches values exactly. Give a kernel with no noise.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pointsmith import Problem, Selection, Selector
-from pointsmith_plugins.search.weights.socp import KERNEL_OR_MODEL, Rounding, in_stages
+from pointsmith_plugins.search.weights.socp import Rounding, in_stages
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Socp(Selector):
     rounding: str = "maxima"
     strict: bool = False
 
-    inputs = KERNEL_OR_MODEL
+    needs_any_input = ("kernel", "model")
     honours = frozenset({"replicates"})
 
     def __post_init__(self) -> None:
@@ -27,5 +27,4 @@ class Socp(Selector):
 
     def select(self, problem: Problem) -> Selection:
         problem.note_eigenfunctions()
-        self.inputs.check(problem)
         return in_stages(problem, [problem.n], Rounding(self.rounding, self.strict))

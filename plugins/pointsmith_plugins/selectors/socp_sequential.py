@@ -6,7 +6,7 @@ from functools import partial
 from itertools import dropwhile, pairwise
 
 from pointsmith import InputError, Problem, Selection, Selector, kit
-from pointsmith_plugins.search.weights.socp import KERNEL_OR_MODEL, Rounding, in_stages, stage_of
+from pointsmith_plugins.search.weights.socp import Rounding, in_stages, stage_of
 
 # Smaller batches mean more relaxations to solve, and larger ones fewer nested designs.
 _BATCH = 4
@@ -23,7 +23,7 @@ class SocpSequential(Selector):
     rounding: str = "maxima"
     strict: bool = False
 
-    inputs = KERNEL_OR_MODEL
+    needs_any_input = ("kernel", "model")
     nested = True
     honours = frozenset({"replicates"})
 
@@ -42,7 +42,6 @@ class SocpSequential(Selector):
             raise InputError(
                 f"totals end at {max(totals)}, above n = {problem.n}. Raise n, or cut them."
             )
-        self.inputs.check(problem)
         earlier = [total for total in totals if total < problem.n]
         return in_stages(problem, [*earlier, problem.n], Rounding(self.rounding, self.strict))
 

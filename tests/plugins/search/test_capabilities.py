@@ -56,12 +56,27 @@ def test_dispersion_follows_a_trackers_own_slopes():
     assert design.indices.tolist() == [10, 9, 8]
 
 
+class OnModels(ps.Selector):
+    needs_any_input = ("model",)
+
+    def select(self, problem):
+        return problem.selection(problem.model.rows(problem.candidates).sum(1).argsort()[-3:])
+
+
+def test_a_selector_gets_the_input_that_it_asks_for_and_no_other_will_do():
+    request = {"domain": SITES, "criterion": "minimax", "selector": OnModels()}
+    assert ps.select(3, model="polynomial(1)", **request).indices.tolist() == [8, 9, 10]
+    with pytest.raises(ps.CapabilityError, match="needs a model"):
+        ps.select(3, kernel="gaussian", **request)
+
+
 @pytest.mark.parametrize(
     ("selector", "message"),
     [
-        (f"f-greedy(values={list(range(11))})", "f-greedy needs a kernel"),
-        ("socp", "need a kernel or a model"),
-        ("socp-sequential", "need a kernel or a model"),
+        (f"f-greedy(values={list(range(11))})", '"f-greedy" needs a kernel. Give one'),
+        ("socp", "needs a kernel or a model"),
+        ("socp-sequential", "needs a kernel or a model"),
+        (OnModels(), '"OnModels" needs a model. Give one, such as model='),
     ],
 )
 def test_a_selector_names_the_input_that_it_lacks(selector, message):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pointsmith import InfeasibleError, Problem, Selection, Vector, create, kit
-from pointsmith_plugins.search.declarations import Inputs
 from pointsmith_plugins.search.starts.greedy import extend
 from pointsmith_plugins.search.weights.rounding import (
     FLOOR,
@@ -17,9 +16,6 @@ from pointsmith_plugins.search.weights.rounding import (
 from pointsmith_plugins.search.weights.stopped import rounding_if_stopped
 from pointsmith_plugins.search.weights.ties import Ties
 
-KERNEL_OR_MODEL = Inputs(
-    ("kernel", "model"), 'The socp selectors need a kernel or a model, such as kernel="gaussian".'
-)
 _NOT_UNIQUE = "the relaxed optimum is not unique and its local maxima depend on the solver"
 
 
