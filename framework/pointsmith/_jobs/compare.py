@@ -20,6 +20,7 @@ from pointsmith._request.keywords.described import describing_keywords
 from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._request.keywords.settings import how_many
 from pointsmith._results.comparison import Comparison, Trial
+from pointsmith._results.design import Design
 
 #: How many sizes a curve has, if only the largest is given.
 _CURVE_SIZES = 6
@@ -92,7 +93,8 @@ def run_compare(n: object, given: Request, curve: bool) -> Comparison:
             trials.append(Trial(method, size, None, None, None, seconds, str(error)))
             continue
         seconds = time.perf_counter() - began
-        criterion, share = found.criterion, getattr(found, "efficiency", None)
+        criterion = found.criterion
+        share = found.efficiency if isinstance(found, Design) else None
         trials.append(Trial(method, size, found.value, found.bound, share, seconds, found.status))
         if found.status.startswith("interrupted"):
             break

@@ -13,6 +13,7 @@ from pointsmith._jobs.bounding import bound_of
 from pointsmith._jobs.context import running
 from pointsmith._jobs.relax import measure_of
 from pointsmith._jobs.until import fewest
+from pointsmith._problem.bound import Bound
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.efficiencies import efficiencies
 from pointsmith._problem.problem import Problem
@@ -230,7 +231,7 @@ def _design(
         indices=indices,
         value=value,
         bound=None if bound is None else float(bound),
-        argument=getattr(bound, "argument", None),
+        argument=bound.argument if isinstance(bound, Bound) else None,
         status=reason,
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),

@@ -3,10 +3,14 @@
 import dataclasses
 import inspect
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, cast
 
 from pointsmith._errors import InputError, PluginError, brief, suggestion
 from pointsmith._registry.create import missing_modules
 from pointsmith._registry.registry import Entry, registry
+
+if TYPE_CHECKING:
+    from pointsmith._problem.selector import Selector
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def _describe(entry: Entry) -> PluginInfo:
     except PluginError as error:
         return dataclasses.replace(info, problem=str(error))
     missing = missing_modules(plugin)
+    honours = cast("type[Selector]", plugin).honours if entry.kind == "selector" else frozenset()
     return dataclasses.replace(
         info,
         description=inspect.cleandoc(plugin.__doc__ or ""),
@@ -71,7 +76,7 @@ def _describe(entry: Entry) -> PluginInfo:
             key: None if p.default is p.empty else repr(p.default)
             for key, p in inspect.signature(plugin).parameters.items()
         },
-        capabilities=tuple(sorted(plugin.capabilities() | getattr(plugin, "honours", set()))),
+        capabilities=tuple(sorted(plugin.capabilities() | honours)),
         available=not missing,
         problem=f"needs {', '.join(missing)}, which is not installed" if missing else None,
     )

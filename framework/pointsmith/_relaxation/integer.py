@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith._errors import PointsmithError, SolverError
+from pointsmith._interfaces.plugin import Plugin
 from pointsmith._meter import Meter
 from pointsmith._process import printing_to
 from pointsmith._registry.create import name_of
@@ -45,6 +46,11 @@ class IntegerResult:
 
 
 class _SolvesIntegers(Protocol):
+    """What a program asks of a `Solver`."""
+
+    @property
+    def verbose(self) -> bool: ...
+
     def solve_integers(self, program: "IntegerProgram") -> IntegerResult: ...
 
 
@@ -91,8 +97,10 @@ class IntegerProgram:
         """
         self.meter.check()
         name = name_of("solver", solver)
+        # Any object with `solve_integers` will do here, but only a plugin has `verbose`.
+        is_verbose = isinstance(solver, Plugin) and solver.verbose
         try:
-            with printing_to(sys.stderr if getattr(solver, "verbose", False) else io.StringIO()):
+            with printing_to(sys.stderr if is_verbose else io.StringIO()):
                 result = solver.solve_integers(self)
         except (PointsmithError, MemoryError):
             raise

@@ -66,6 +66,9 @@ class _Solves(Protocol):
     @property
     def tolerance(self) -> float: ...
 
+    @property
+    def scope(self) -> str: ...
+
     def accepts(self, relaxation: Relaxation) -> bool: ...
 
     def solve(self, relaxation: Relaxation) -> Solution: ...
@@ -225,9 +228,9 @@ class Relaxation:
         """Run a solver, and assess what it returns."""
         name = name_of("solver", solver)
         if not solver.accepts(self):
-            scope = getattr(solver, "scope", "")
+            scope = f": {solver.scope}" if solver.scope else ""
             raise CapabilityError(
-                f'The solver "{name}" does not accept this relaxation{scope and f": {scope}"}. '
+                f'The solver "{name}" does not accept this relaxation{scope}. '
                 f"These do: {', '.join(self._willing()) or 'none'}."
             )
         with self.scanning():

@@ -35,6 +35,8 @@ class Solver(Plugin, ABC):
     tolerance: float = 1e-6
     #: What it is limited to, for the error when it does not accept a relaxation.
     scope: ClassVar[str] = ""
+    #: Whether what it prints while it solves a cone or integer program is shown, on standard error.
+    verbose: bool = False
 
     @abstractmethod
     def solve(self, relaxation: Relaxation) -> Solution:
