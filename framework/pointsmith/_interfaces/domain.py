@@ -130,6 +130,13 @@ class Domain(Plugin, ABC):
         """The part that meets the keyword `where`, or None if the domain cannot tell."""
         return None
 
+    def narrowed_factors(self) -> frozenset[str] | None:
+        """If `metric` is a `kit.FactorSpace`, the names of the factors that a condition limits.
+
+        With none, every combination of settings is in the domain. None means that it cannot tell.
+        """
+        return None
+
     def features(self) -> Any:
         """What `kit.read_shapes` gave, if the domain is made of it. Quotas group by its rows."""
         return None

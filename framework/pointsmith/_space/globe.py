@@ -43,6 +43,10 @@ class GlobeSpace(Space):
     unit = "km"
 
     @property
+    def mixes_axes(self) -> bool:
+        return True
+
+    @property
     def _order(self) -> list[int]:
         return [1, 0] if self.latitude_first else [0, 1]
 

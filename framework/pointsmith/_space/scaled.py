@@ -43,6 +43,10 @@ class ScaledSpace(Space):
         return restored
 
     @property
+    def mixes_axes(self) -> bool:
+        return self.whitening is not None
+
+    @property
     def stretches(self) -> Vector:
         """The factors by which `embed` stretches its principal directions."""
         if self.whitening is None:

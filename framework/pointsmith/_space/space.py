@@ -50,6 +50,11 @@ class Space:
         """The derivative of `length`."""
         return 1.0
 
+    @property
+    def mixes_axes(self) -> bool:
+        """Whether an embedded coordinate may depend on several of the user's axes."""
+        return False
+
     def named(self, names: Sequence[str]) -> Self:
         """The same space, with these names for its axes."""
         return replace(self, names=tuple(names))

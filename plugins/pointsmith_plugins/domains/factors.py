@@ -58,10 +58,7 @@ class Factors(Domain):
         ]
         self._ranges = np.flatnonzero([not factor.levels for factor in self._factors])
         self._condition: Condition | None = None
-        #: Whether `where` has cut something away.
-        self.is_restricted = False
-        #: Whether it names a range, and so does more than rule out combinations of levels.
-        self.restricts_ranges = False
+        self._narrowed: frozenset[str] = frozenset()
 
     def parameters(self) -> dict[str, Any]:
         return dict(self._given)
@@ -104,13 +101,16 @@ class Factors(Domain):
         vars(part).pop("_anchors", None)
         named = [i for i in self._ranges if self._factors[i].name in condition.names]
         part._condition = Condition(condition, self._named, np.array(named, np.intp))
-        part.is_restricted, part.restricts_ranges = True, bool(named)
+        part._narrowed = frozenset(self.metric.names).intersection(condition.names)
         if not len(part._anchors.data):
             raise InputError(
                 f"where: no run was found that meets {condition.text!r}. Check its units and "
                 "labels against the factors."
             )
         return part
+
+    def narrowed_factors(self) -> frozenset[str]:
+        return self._narrowed
 
     def _drawn(self, count: int, seed: int, marked: bool = False) -> Points:
         """Even places, with all levels equally likely. If `marked`, they are on the marks."""

@@ -119,9 +119,8 @@ def test_a_domain_is_no_box_if_its_metric_mixes_the_axes():
         box.capabilities = lambda: {"bounds"}
         return module._sides(SimpleNamespace(domain=box))
 
-    assert len(sides(geographic=False)) == 1
-    assert sides(geographic=True) is None
-    assert sides(geographic=False, whitening=np.eye(1)) is None
+    assert len(sides(mixes_axes=False)) == 1
+    assert sides(mixes_axes=True) is None
 
 
 def test_the_bound_waits_for_a_search():

@@ -100,8 +100,7 @@ def _sides(problem: Problem) -> list[tuple[Points, bool]] | None:
             (space.embed_factor(number, np.array(f.levels or (f.low, f.high))), not f.levels)
             for number, f in enumerate(space.factors)
         ]
-    mixes_axes = space.geographic or getattr(space, "whitening", None) is not None
-    if mixes_axes or "bounds" not in domain.capabilities() or not is_box(domain):
+    if space.mixes_axes or "bounds" not in domain.capabilities() or not is_box(domain):
         return None
     return [(ends[:, None], True) for ends in domain.bounds]
 
@@ -110,9 +109,9 @@ def _proved(
     problem: Problem, information: kit.Information, duals: Duals, axes: list[_Axis], powers: Matrix
 ) -> tuple[kit.Bound | None, bool]:
     """The least loss, and whether it takes account of all that `where` says."""
-    domain = problem.domain
-    is_restricted = getattr(domain, "is_restricted", False)
-    if is_restricted and not getattr(domain, "restricts_ranges", True):
+    narrowed, space = problem.domain.narrowed_factors(), problem.domain.metric
+    factors = space.factors if isinstance(space, kit.FactorSpace) else ()
+    if narrowed and all(factor.levels for factor in factors if factor.name in narrowed):
         # The condition may rule out the end levels, so the inner ones count too.
         every = [axis.reduced() if axis.is_range else axis for axis in axes]
         found = _on_grid(problem, information, duals, every, sifted=True)
@@ -125,7 +124,7 @@ def _proved(
         found = _on_grid(problem, information, duals, axes, sifted=False)
     if found is None and has_corners_only:
         found = _on_corners(information, duals, axes, powers)
-    return found, not is_restricted
+    return found, not narrowed
 
 
 def _error(information: kit.Information, axes: list[_Axis]) -> float:

@@ -83,8 +83,8 @@ def _axes(problem: Problem) -> list[tuple[bool, Points]] | None:
     """
     domain, space = problem.targets.domain, problem.domain.metric
     if isinstance(space, kit.FactorSpace):
-        is_restricted = getattr(domain, "is_restricted", True)
-        if is_restricted and not all(factor.levels for factor in space.factors):
+        is_whole = domain.narrowed_factors() == frozenset()
+        if not is_whole and not all(factor.levels for factor in space.factors):
             return None
         return [
             (not f.levels, space.embed_factor(number, np.array(f.levels or (f.low, f.high))))
