@@ -9,6 +9,19 @@ from pointsmith import hookimpl
 from pointsmith_plugins import domains, kernels, models, selectors, solvers
 from pointsmith_plugins.criteria import covering, information, kernel, pairs, projections, volumes
 
+#: The names of the first releases. Users may already have plugins with the names of later ones.
+_RESERVED = {
+    "kernel": "brownian brownian-bridge gaussian inverse-multiquadric matern noise periodic "
+    "spherical spherical-variogram thin-plate trend wendland",
+    "domain": "ball box factors interval lines points polygon simplex sphere",
+    "model": "formula integral lidar matrix nonlinear polynomial snapshots",
+    "criterion": "a-optimal c-optimal d-optimal discrepancy dispersion e-optimal energy fekete "
+    "g-optimal i-optimal ivar maximin maxpro mean-distance minimax power simplex-volume",
+    "solver": "clarabel highs multiplicative newton picos pyomo vertex-exchange",
+    "selector": "auto dispersion exact exchange f-greedy greedy polish socp socp-sequential sqp "
+    "subgradient",
+}
+
 
 def _offered_by(*packages: ModuleType) -> dict[str, str]:
     """The packages' `CLASSES` under their full names, in alphabetical order."""
@@ -48,3 +61,16 @@ def pointsmith_solvers() -> dict[str, str]:
 @hookimpl
 def pointsmith_selectors() -> dict[str, str]:
     return _offered_by(selectors)
+
+
+@hookimpl
+def pointsmith_fallbacks() -> dict[str, set[str]]:
+    offered = {
+        "kernel": pointsmith_kernels(),
+        "domain": pointsmith_domains(),
+        "model": pointsmith_models(),
+        "criterion": pointsmith_criteria(),
+        "solver": pointsmith_solvers(),
+        "selector": pointsmith_selectors(),
+    }
+    return {kind: offered[kind].keys() - _RESERVED[kind].split() for kind in offered}

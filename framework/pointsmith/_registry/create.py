@@ -13,7 +13,7 @@ from pointsmith._interfaces.algebra import Composite
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.owning import owned_array
 from pointsmith._registry.files import noting_files
-from pointsmith._registry.registry import interface, registry
+from pointsmith._registry.registry import Entry, interface, registry
 from pointsmith._registry.specs import parse_spec
 from pointsmith._registry.sums import compound, is_compound
 
@@ -94,13 +94,18 @@ def missing_modules(plugin: Plugin | type[Plugin]) -> list[str]:
     return [module for module in plugin.requires if find_spec(module) is None]
 
 
+def entry_of(kind: str, plugin: object) -> Entry | None:
+    """The entry of an instance's class, if it has one. A blocked one is the last choice."""
+    made = type(plugin)
+    targets = (made, f"{made.__module__}:{made.__qualname__}")
+    found = [e for e in registry().entries if e.kind == kind and e.target in targets]
+    return min(found, key=lambda entry: entry.blocked, default=None)
+
+
 def name_of(kind: str, plugin: object) -> str:
     """The registered name of an instance's class, or else the class's own name."""
-    made = type(plugin)
-    for entry in registry().usable(kind):
-        if entry.target in (made, f"{made.__module__}:{made.__qualname__}"):
-            return entry.name
-    return made.__name__
+    entry = entry_of(kind, plugin)
+    return type(plugin).__name__ if entry is None else entry.name
 
 
 def spec_of(kind: str, plugin: object) -> str | None:
@@ -111,8 +116,8 @@ def spec_of(kind: str, plugin: object) -> str | None:
     if isinstance(plugin, Composite):
         specs = {id(part): spec_of(kind, part) for part in plugin.parts}
         return plugin.written(lambda part: specs[id(part)] or "") if all(specs.values()) else None
-    name = name_of(kind, plugin)
-    if not any(entry.name == name for entry in registry().usable(kind)):
+    entry = entry_of(kind, plugin)
+    if entry is None:
         return None
     if dataclasses.is_dataclass(plugin):
         keys = [field.name for field in dataclasses.fields(plugin) if field.init]
@@ -122,7 +127,7 @@ def spec_of(kind: str, plugin: object) -> str | None:
     else:
         return None
     arguments = ", ".join(f"{key}={plain(value)!r}" for key, value in parameters.items())
-    spec = f"{name}({arguments})"
+    spec = f"{entry.name}({arguments})"
     try:
         parse_spec(spec)
     except InputError:

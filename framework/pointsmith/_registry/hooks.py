@@ -4,7 +4,7 @@ Each hook for a kind returns {name: class}. "module:Class" may stand for the cla
 module is imported only when the plugin is used.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 import pluggy
@@ -45,6 +45,11 @@ def pointsmith_solvers() -> Offer | None:
 @_hookspec
 def pointsmith_selectors() -> Offer | None:
     """Subclasses of Selector, by name."""
+
+
+@_hookspec
+def pointsmith_fallbacks() -> Mapping[str, Collection[str]] | None:
+    """By kind, such as "kernel", those of the package's names that give way to anyone else's."""
 
 
 @_hookspec

@@ -1,7 +1,7 @@
 """What a module of hooks offers, and the slips that would make an offer vanish."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -110,6 +110,9 @@ def _expected_instead(topic: str, value: object) -> str | None:
     """What a value should have been, or None if it has the right form."""
     if topic == "defaults":
         return None
+    if topic == "fallbacks":
+        fits = isinstance(value, Collection) and all(isinstance(name, str) for name in value)
+        return None if fits and not isinstance(value, str) else "a list of names"
     if topic == "presets":
         fits = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
         return None if fits else "a mapping of settings"

@@ -70,6 +70,8 @@ class Entry:
     target: type | str
     package: str
     version: str = ""
+    #: Whether it gives way to another provider's plugin of the same kind and name.
+    is_fallback: bool = False
 
     @property
     def blocked(self) -> bool:
@@ -155,9 +157,15 @@ class Registry:
         offers = read_offers(provider)
         if not offers.answers and not offers.faults:
             return [offers_nothing(point.value, provider)]
+        fallbacks = offers.answers.pop("fallbacks", {})
         for kind, plural in PLURALS.items():
-            for name, target in offers.answers.pop(plural, {}).items():
-                self._claim(Entry(kind, name, target, *origin))
+            offered, yielding = offers.answers.pop(plural, {}), set(fallbacks.pop(kind, ()))
+            for name, target in offered.items():
+                self._claim(Entry(kind, name, target, *origin, name in yielding))
+            if unknown := yielding - offered.keys():
+                offers.faults.append(f'Its fallback "{min(unknown)}" is none of its {plural}.')
+        if fallbacks:
+            offers.faults.append(f'Its fallbacks need kinds as keys, found "{min(fallbacks)}".')
         self._settings += [(topic, origin.package, got) for topic, got in offers.answers.items()]
         return offers.faults
 
@@ -189,7 +197,7 @@ class Registry:
             return
         entry = Entry(kind, name, plugin, f"{plugin.__module__}.{plugin.__qualname__}")
         for other in self.usable(kind):
-            if other.name != name:
+            if other.name != name or other.is_fallback:
                 continue
             if other.package != entry.package:
                 raise PluginError(
@@ -218,8 +226,10 @@ class Registry:
         ]
 
     def usable(self, kind: str) -> list[Entry]:
-        """The entries of a kind that are not blocked."""
-        return [entry for entry in self.entries if entry.kind == kind and not entry.blocked]
+        """The entries of a kind that are not blocked, and need not give way."""
+        free = [entry for entry in self.entries if entry.kind == kind and not entry.blocked]
+        taken = {entry.name for entry in free if not entry.is_fallback}
+        return [entry for entry in free if not (entry.is_fallback and entry.name in taken)]
 
     def working(self, kind: str) -> Iterator[tuple[str, Any]]:
         """The name and class of each plugin of a kind that loads."""

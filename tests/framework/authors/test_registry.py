@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import pointsmith as ps
+from pointsmith._registry.registry import registry
 from pointsmith._registry.specs import parse_spec
+from pointsmith_plugins import kernels
 from support import SQUARE, cloud
 
 KERNEL = """
@@ -95,6 +97,45 @@ def test_a_duplicate_name_names_both_providers_and_can_be_blocked(packages):
         ps.create("kernel", "matern")
     assert ps.create("kernel", "gaussian").epsilon == 1
     assert ps.select(2, domain=cloud(9), kernel="matern(nu=2.5)", block="rival").status == "done"
+
+
+@pytest.fixture
+def later_built_in(packages, monkeypatch):
+    """As if a later release had added the kernel "linear"."""
+    monkeypatch.setitem(kernels.CLASSES, "linear", "wendland:Wendland")
+    registry.cache_clear()
+
+
+def test_a_later_built_in_gives_way_to_a_package(later_built_in, packages, monkeypatch):
+    assert type(ps.create("kernel", "linear")).__name__ == "Wendland"
+    packages("rival", KERNEL % "linear")
+    assert type(ps.create("kernel", "linear")).__name__ == "Cauchy"
+    monkeypatch.setenv("POINTSMITH_BLOCK", "rival:linear")
+    assert type(ps.create("kernel", "linear")).__name__ == "Wendland"
+
+
+def test_a_later_built_in_gives_way_to_a_registered_class(later_built_in):
+    class Mine(ps.Kernel):
+        def matrix(self, x, y):
+            return x @ y.T
+
+    ps.register("linear", Mine)
+    assert isinstance(ps.create("kernel", "linear"), Mine)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ({"kernel": "cauchy"}, "a list of names"),
+        ({"kernels": ["cauchy"]}, 'kinds as keys, found "kernels"'),
+        ({"kernel": ["matern"]}, '"matern" is none of its kernels'),
+    ],
+)
+def test_a_slip_in_the_fallbacks_is_reported(packages, answer, words):
+    hook = f"@ps.hookimpl\ndef pointsmith_fallbacks(): return {answer}"
+    packages("stranger", KERNEL % "cauchy" + hook)
+    with pytest.warns(ps.PointsmithWarning, match=words):
+        ps.create("kernel", "cauchy")
 
 
 def test_an_entry_point_may_name_a_single_class(packages):
