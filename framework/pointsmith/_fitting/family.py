@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._interfaces.algebra import Composite, Multiple, Sum, Term
+from pointsmith._interfaces.algebra import Composite, Multiple, Sum, Term, plain_parts
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.specs import parse_spec
@@ -64,15 +64,6 @@ def parameters_of(kernel: Kernel) -> dict[str, Any]:
     if all(hasattr(kernel, name) for name in names):
         return {name: getattr(kernel, name) for name in names}
     return {}
-
-
-def plain_parts(kernel: Kernel) -> Iterator[Kernel]:
-    """The kernels of which a sum, product or multiple is made."""
-    if not isinstance(kernel, Composite):
-        yield kernel
-        return
-    for part in kernel.parts:
-        yield from plain_parts(part)
 
 
 def _rebuilt(kernel: Kernel, values: dict[Open, float]) -> Kernel:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
@@ -96,6 +96,15 @@ class Composite(Kernel):
 
     def trend(self, x: Points) -> Matrix:
         return np.hstack([part.trend(x) for part in self.parts])
+
+
+def plain_parts(kernel: Kernel) -> Iterator[Kernel]:
+    """The kernels of which a sum, product or multiple is made."""
+    if not isinstance(kernel, Composite):
+        yield kernel
+        return
+    for part in kernel.parts:
+        yield from plain_parts(part)
 
 
 def field_variables(kernel: Kernel) -> list[str]:

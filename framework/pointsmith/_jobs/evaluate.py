@@ -1,13 +1,12 @@
 """Scoring given points."""
 
 import math
-import os
 from dataclasses import replace
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
-from pointsmith._io.files.paths import PathLike, reading
+from pointsmith._io.files.paths import reading
 from pointsmith._io.files.sources import suffix
 from pointsmith._io.formats.geojson import read_json
 from pointsmith._jobs.context import Job, running
@@ -22,7 +21,7 @@ from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.listed import is_design, of_result
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
-from pointsmith._results.saved import is_saved, load
+from pointsmith._results.saved import as_design, with_plugins_of
 
 
 @describing_keywords("evaluate")
@@ -92,7 +91,7 @@ def evaluate(
 def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
     """The value, and a line that describes it."""
     folder = None
-    design = _as_design(points) if given.domain is None else None
+    design = as_design(points) if given.domain is None else None
     if design is not None and given.kernel is None and given.model is None:
         points, folder = design, design._origin.folder
         existing = of_result(design).existing
@@ -101,7 +100,7 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         # Its points alone would not say what is a category, nor what the ranges are.
         points, folder = design, design._origin.folder
         given = given.over(design._origin.scoring({"domain", "columns", "where"}))
-    with reading(folder), running(given, "evaluate") as job:
+    with reading(folder), running(given, "evaluate") as job, with_plugins_of(points):
         scenario, criterion = _scenario_for(points, job)
         if criterion.covers and scenario.targets is None:
             advise_on_existing(scenario)
@@ -121,16 +120,6 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         if scenario.space.geographic:
             about += ", on longitude and latitude with distances in km"
         return value, job.status(problem, about)
-
-
-def _as_design(points: forms.PointsLike) -> Design | None:
-    if isinstance(points, str | os.PathLike) and _is_saved_design(points):
-        return load(points)
-    return points if isinstance(points, Design) else None
-
-
-def _is_saved_design(path: PathLike) -> bool:
-    return suffix(path) == ".json" and is_saved(read_json(path)[1])
 
 
 def _scenario_for(points: forms.PointsLike, job: Job) -> tuple[Scenario, Criterion]:

@@ -22,6 +22,7 @@ from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario, read_scenario
 from pointsmith._results.design import Design
+from pointsmith._results.saved import with_plugins_of
 from pointsmith._types import Array, Points, Vector
 
 #: Values stay accurate on a worse matrix than P² does, so the slower series takes over late.
@@ -111,7 +112,7 @@ def interpolate(
     >>> s([[1.5]]).round(6).tolist(), s.power([[1.5]]).round(6).tolist()
     ([15.0], [0.5])
     """
-    scaling = None
+    scaling, source = None, points
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
         if scale is None and points._origin.request.get("scale"):
@@ -120,7 +121,7 @@ def interpolate(
     given = Request(
         domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale
     )
-    with running(given, "evaluate") as job:
+    with running(given, "evaluate") as job, with_plugins_of(source):
         request = replace(job.request, model=None, existing=None, where=None)
         scaled = points.measured_by(scaling) if scaling and isinstance(points, Sites) else None
         scenario = read_scenario(request, scaled)

@@ -21,6 +21,7 @@ from pointsmith._request.lists.names import site_names
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.reconstruction import Reconstruction
+from pointsmith._results.saved import with_plugins_of
 from pointsmith._rows.records import Records
 from pointsmith._types import Array, Points
 
@@ -75,7 +76,7 @@ def reconstruct(
         given = given.over(sensors._origin.scoring(lacking))
         if model is None:
             folder = sensors._origin.folder
-    with reading(folder), running(given, "evaluate") as job:
+    with reading(folder), running(given, "evaluate") as job, with_plugins_of(sensors):
         request = replace(job.request, kernel=None, existing=None)
         if request.model is None:
             raise InputError("reconstruct needs the model that the sensors observe.")

@@ -1,12 +1,17 @@
-"""Which plugins and packages the user leaves out."""
+"""Which plugins and packages the user leaves out, and which a design insists on."""
 
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeAlias
+
+#: By a plugin's kind and name: its package, or the full name of a class that was registered.
+Providers: TypeAlias = dict[tuple[str, str], str]
 
 _blocked: ContextVar[frozenset[str]] = ContextVar("blocked", default=frozenset())
+_pinned: ContextVar[Providers | None] = ContextVar("pinned", default=None)
 
 
 @contextmanager
@@ -19,6 +24,21 @@ def blocking(names: Iterable[str]) -> Iterator[None]:
         _blocked.reset(token)
 
 
+@contextmanager
+def pinning(providers: Providers) -> Iterator[None]:
+    """For a while, let these names mean only the plugins of these providers."""
+    token = _pinned.set((_pinned.get() or {}) | providers)
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
+
+
+def pinned(kind: str, name: str) -> str | None:
+    """The provider that a name must now come from, if there is one."""
+    return (_pinned.get() or {}).get((kind, name))
+
+
 def is_blocked(package: str, plugin: str | None = None) -> bool:
     """Whether the environment or the request blocks a package, or this plugin of it.
 
@@ -29,11 +49,11 @@ def is_blocked(package: str, plugin: str | None = None) -> bool:
         owner, colon, name = block.partition(":")
         if block == plugin:
             return True
-        if _normalised(owner) == _normalised(package) and (not colon or name.strip() == plugin):
+        if normalised(owner) == normalised(package) and (not colon or name.strip() == plugin):
             return True
     return False
 
 
-def _normalised(package: str) -> str:
+def normalised(package: str) -> str:
     """The name as pip compares it: My_Lab, my.lab and my-lab are one package."""
     return re.sub(r"[-_.]+", "-", package.strip()).lower()

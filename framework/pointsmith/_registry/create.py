@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
-from pointsmith._interfaces.algebra import Composite
+from pointsmith._interfaces.algebra import Composite, plain_parts
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.owning import owned_array
 from pointsmith._registry.files import noting_files
@@ -114,6 +114,9 @@ def spec_of(kind: str, plugin: object) -> str | None:
     A dataclass has them as its fields. Another class may list them in a method `parameters`.
     """
     if isinstance(plugin, Composite):
+        classes = {type(part): name_of(kind, part) for part in plain_parts(plugin)}
+        if len(set(classes.values())) < len(classes):
+            return None  # in a spec, one name cannot mean two packages' plugins
         specs = {id(part): spec_of(kind, part) for part in plugin.parts}
         return plugin.written(lambda part: specs[id(part)] or "") if all(specs.values()) else None
     entry = entry_of(kind, plugin)

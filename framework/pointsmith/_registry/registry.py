@@ -12,7 +12,7 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 from pointsmith._errors import InputError, PluginError, PointsmithWarning, brief, suggestion
-from pointsmith._registry.blocking import is_blocked
+from pointsmith._registry.blocking import is_blocked, normalised, pinned
 from pointsmith._registry.offers import offers_nothing, read_offers
 from pointsmith._registry.specs import NAME
 
@@ -241,6 +241,8 @@ class Registry:
 
     def find(self, kind: str, name: str) -> Entry:
         """The one entry with this name."""
+        if provider := pinned(kind, name):
+            return self._of_provider(kind, name, provider)
         found = [entry for entry in self.usable(kind) if entry.name == name]
         if len(found) == 1:
             return found[0]
@@ -261,6 +263,24 @@ class Registry:
             hint = f" It is a {kinds[0]}."
         raise InputError(
             f"No {kind} is named {brief(name)}.{hint} `pointsmith plugins` lists them all."
+            + "".join(f" {failure}" for failure in self.failures)
+        )
+
+    def _of_provider(self, kind: str, name: str, provider: str) -> Entry:
+        """The entry that a design was made with, whoever else claims its name."""
+        claims = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
+        own = [entry for entry in claims if normalised(entry.package) == normalised(provider)]
+        if is_blocked(provider, name):
+            fault = "is blocked. Take it out of `block` and POINTSMITH_BLOCK"
+        elif own:
+            return own[0]
+        else:
+            fault = "is missing. Install or register it"
+        other = [entry.package for entry in claims if entry not in own]
+        raise InputError(
+            f'The design was made with the {kind} "{name}" from {provider}, which {fault}. To use '
+            f"{f'the one from {other[0]}' if other else f'another {kind}'}, give the design's "
+            f"points alone, with the domain and the {kind}."
             + "".join(f" {failure}" for failure in self.failures)
         )
 

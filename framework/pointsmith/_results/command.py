@@ -5,6 +5,7 @@ import os
 import shlex
 from typing import Any
 
+from pointsmith._registry.registry import registry
 from pointsmith._request.keywords.request import BUILT_IN, KEYWORDS
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points
@@ -21,6 +22,8 @@ def command_of(origin: Origin, existing: Points) -> tuple[str, list[str]]:
     values = stored.request | dict.fromkeys(stored.unsaved)
     if len(existing):
         values["existing"] = origin.existing_from or existing.tolist()
+    if rivals := _rivals(origin):
+        values["block"] = ",".join(rivals)
     lines, missing = [f"pointsmith select -n {origin.n}"], []
     for key in (key for key in KEYWORDS if key in values):
         value, flag = values[key], "--" + key.replace("_", "-")
@@ -34,6 +37,16 @@ def command_of(origin: Origin, existing: Points) -> tuple[str, list[str]]:
                 missing.append(key)
             lines.append(f"{flag} {key.upper() if text is None else _quoted(text)}")
     return " \\\n    ".join(lines), missing
+
+
+def _rivals(origin: Origin) -> list[str]:
+    """The plugins that would take or contest the name of one that the run used."""
+    used = origin.providers or {}
+    return [
+        f"{entry.package}:{entry.name}"
+        for entry in registry().entries
+        if used.get((entry.kind, entry.name)) not in (None, entry.package) and not entry.is_fallback
+    ]
 
 
 def _quoted(text: str) -> str:

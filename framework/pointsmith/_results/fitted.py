@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pointsmith._fitting.family import parameters_of, plain_parts
+from pointsmith._fitting.family import parameters_of
 from pointsmith._fitting.variogram import Variogram
-from pointsmith._interfaces.algebra import Multiple, Sum, Term
+from pointsmith._interfaces.algebra import Multiple, Sum, Term, plain_parts
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._io.files.paths import PathLike
 from pointsmith._registry.create import name_of, plain, spec_of

@@ -3,7 +3,7 @@
 import os
 import pickle
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
@@ -21,8 +21,10 @@ from pointsmith._io.formats.netcdf import is_xarray
 from pointsmith._io.owning import Loan, borrowed_arrays
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites
-from pointsmith._registry.create import name_of, plain, spec_of
+from pointsmith._registry.blocking import Providers, pinning
+from pointsmith._registry.create import plain, spec_of
 from pointsmith._registry.files import files_of
+from pointsmith._registry.providers import entries_in, presumed
 from pointsmith._registry.registry import PLURALS, registry
 from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._request.lists.sheets import FactorTable
@@ -76,23 +78,17 @@ class Origin:
     #: After pickling, the keywords that score the result. They are unpickled only when needed, so
     #: that the result also opens where their classes are not installed.
     pickled: bytes | None = None
+    #: Who provided each plugin. Formats 1 and 2 do not say.
+    providers: Providers | None = None
+    #: The name of a saved design's criterion, which the request lacks if it was the default.
+    scored_by: str | None = None
 
     @staticmethod
     def of(
         request: Request, inputs: Inputs, scenario: Scenario, criterion: Criterion, **others: Plugin
     ) -> "Origin":
         """The origin of a result that has just been computed."""
-        used = {
-            "kernel": scenario.kernel,
-            "model": scenario.model,
-            "criterion": criterion,
-            **others,
-        }
-        names = {(kind, name_of(kind, plugin)) for kind, plugin in used.items() if plugin}
-        for kind, spec in (("domain", request.domain), ("solver", request.solver)):
-            if isinstance(spec, str):
-                names.add((kind, spec.partition("(")[0].strip()))
-        entries = [entry for entry in registry().entries if (entry.kind, entry.name) in names]
+        entries = entries_in({"criterion": criterion, **others} | request.given())
         versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
         remote = isinstance(scenario.domain, Sites) and scenario.domain.remote
         table = scenario.domain.table if isinstance(scenario.domain, Sites) else None
@@ -109,6 +105,7 @@ class Origin:
             sources=sources_of(request.given(), inputs.folder.resolve(), read, scenario),
             scenario=None if remote else scenario,
             criterion=criterion,
+            providers={(entry.kind, entry.name): entry.package for entry in entries},
             loans=tuple(
                 Loan.of(key, array)
                 for key, value in request.given().items()
@@ -116,6 +113,14 @@ class Origin:
                 for array in _shared_arrays(value)
             ),
         )
+
+    def with_its_plugins(self) -> AbstractContextManager[None]:
+        """A context in which the names of the plugins that score it mean what they did."""
+        known = self.providers
+        if known is None:
+            named = {"criterion": self.scored_by} | self.request
+            known = presumed(named, self.versions, self.unsaved)
+        return pinning({key: package for key, package in known.items() if key[0] in _SCORING})
 
     def require_unchanged(self, keys: Collection[str] = _SCORING) -> None:
         """Refuse to go on if the caller has changed an array that these keywords borrowed."""
@@ -154,7 +159,7 @@ class Origin:
         if self.scenario is not None:
             self.require_unchanged()
             return self.scenario
-        with reading(self.folder):
+        with reading(self.folder), self.with_its_plugins():
             return read_scenario(replace(self.scoring(), exclude=self.request.get("exclude")))
 
     def storable(self) -> "Origin":

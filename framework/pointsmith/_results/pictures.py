@@ -58,7 +58,7 @@ def _scenario_of(origin: Origin) -> tuple[Scenario, Criterion]:
     scenario = origin.read_scenario()
     if origin.criterion is not None:
         return scenario, origin.criterion
-    with reading(origin.folder):
+    with reading(origin.folder), origin.with_its_plugins():
         return scenario, read_criterion(origin.scoring().criterion, scenario)
 
 

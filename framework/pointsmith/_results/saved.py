@@ -1,5 +1,7 @@
 """Loading a saved design: JSON, described in docs/files.md."""
 
+import os
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,15 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._errors import InputError, PointsmithError, brief
 from pointsmith._io.files.paths import PathLike
+from pointsmith._io.files.sources import suffix
 from pointsmith._io.formats.geojson import read_json
 from pointsmith._io.tables.table import Table
+from pointsmith._registry.blocking import Providers
 from pointsmith._request.lists.sheets import labelled, read_factors
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
+from pointsmith._results.result import Result
 from pointsmith._results.sources import named_files
 from pointsmith._rows.stored import table_from
 from pointsmith._space.crs import read_crs
@@ -60,6 +65,22 @@ def load(path: PathLike) -> Design:
         raise InputError(f"{found} is damaged: {cause}. Save the design again.") from None
 
 
+def as_design(source: object) -> Design | None:
+    """The design that a source is, or that it is the path of."""
+    if isinstance(source, str | os.PathLike) and suffix(source) == ".json":
+        return load(source) if is_saved(read_json(source)[1]) else None
+    return source if isinstance(source, Design) else None
+
+
+def with_plugins_of(source: object) -> AbstractContextManager[None]:
+    """If the source is a design, a context in which its plugins' names mean what they did."""
+    with suppress(InputError):  # its points may still serve, and their reader says why not
+        result = source if isinstance(source, Result) else as_design(source)
+        if result is not None:
+            return result._origin.with_its_plugins()
+    return nullcontext()
+
+
 def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     """A document of any released version, as today's version would hold it."""
     if content["format_version"] == 1:  # it knew no coordinate systems, and listed no guesses
@@ -89,6 +110,8 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         n=int(content.get("asked_n") or len(content["points"])),
         existing_from=content.get("existing_from") and str(content["existing_from"]),
         sources={str(path): str(gave) for path, gave in content.get("sources", {}).items()},
+        providers=_providers(content.get("plugins")),
+        scored_by=str(content["criterion"]),
     )
     crs = None if content["crs"] is None else read_crs(str(content["crs"]))
     geographic = bool(content["geographic"])
@@ -126,6 +149,12 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         _table=table,
         _origin=origin,
     )
+
+
+def _providers(stored: list[dict[str, Any]] | None) -> Providers | None:
+    if stored is None:
+        return None
+    return {(str(row["kind"]), str(row["name"])): str(row["package"]) for row in stored}
 
 
 def _table(stored: dict[str, Any], path: Path, columns: list[str], count: int) -> Table:
