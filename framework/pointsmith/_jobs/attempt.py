@@ -14,6 +14,7 @@ from pointsmith._problem.selection import Selection
 from pointsmith._problem.selector import Selector
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
+from pointsmith._relaxation.usage import map_recording
 from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
 from pointsmith._request.scenario import Scenario
@@ -44,9 +45,9 @@ class SelectionTask:
         job, criterion = self.job, self.criterion
         problem = build_problem(n, self.scenario, criterion, job.meter, job.request)
         if job.cluster:
-            problem = problem.but(map=partial(job.cluster.map, job.meter))
+            problem = problem.but(map=partial(map_recording, partial(job.cluster.map, job.meter)))
         elif criterion.concurrent:
-            problem = problem.but(map=partial(on_all_cores, job.meter))
+            problem = problem.but(map=partial(map_recording, partial(on_all_cores, job.meter)))
         _check_fit(self.selector, problem)
         criterion.check(problem, problem.total)
         return problem

@@ -20,6 +20,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._relaxation.relaxation import Optimum
 from pointsmith._relaxation.solver import Solution, Solver
+from pointsmith._relaxation.usage import recording
 from pointsmith._request.advice import advise
 from pointsmith._request.build import build_problem
 from pointsmith._request.keywords import forms
@@ -116,7 +117,7 @@ def relax(
 def run_relax(n: object, given: Request) -> Measure:
     """`relax`, for a request."""
     n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
-    with running(given, "relax") as job:
+    with running(given, "relax") as job, recording() as usage:
         scenario = job.scenario()
         criterion = read_criterion(job.request.criterion, scenario, relaxing=True)
         problem = build_problem(n, scenario, criterion, job.meter, job.request, _MESH)
@@ -128,7 +129,7 @@ def run_relax(n: object, given: Request) -> Measure:
         if optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
         origin = Origin.of(job.request, job.inputs, scenario, criterion)
-        return measure_of(problem, optimum, origin, job.status(problem, reason))
+        return measure_of(problem, optimum, origin, job.status(problem, reason), usage.names())
 
 
 def _solve(problem: Problem) -> tuple[Optimum, str]:
@@ -196,6 +197,8 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
         optimum = problem.relaxation().assess(given, _EXAMINED_GAP, "The measure")
         if optimum.converged and optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
+        if keywords.get("solver") is not None:
+            problem.note("the solver was not used: examine only tests the given weights", warn=True)
         reason = "passes the optimality test" if optimum.converged else "not optimal"
         origin = Origin.of(job.request, job.inputs, scenario, criterion)
         return measure_of(problem, optimum, origin, job.status(problem, reason))
@@ -218,7 +221,9 @@ def _is_listed(problem: Problem, origin: Origin) -> bool:
     return problem.domain.finite or (bool(origin.factors) and 0 < runs <= _MESH)
 
 
-def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) -> Measure:
+def measure_of(
+    problem: Problem, optimum: Optimum, origin: Origin, reason: str, solver: str | None = None
+) -> Measure:
     """One weight for each row of a finite domain; from a cluster, only the rows with weight."""
     domain, objective = problem.domain, optimum.objective
     indices, table = None, None
@@ -252,6 +257,7 @@ def measure_of(problem: Problem, optimum: Optimum, origin: Origin, reason: str) 
         bound=optimum.bound,
         relative_gap=optimum.stationarity,
         status=reason,
+        solver=solver,
         indices=indices,
         criterion=objective.criterion,
         columns=list(origin.names),

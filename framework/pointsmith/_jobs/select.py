@@ -22,6 +22,7 @@ from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
 from pointsmith._relaxation.solver import Solver
+from pointsmith._relaxation.usage import recording
 from pointsmith._request.advice import advise
 from pointsmith._request.decimals import rounded
 from pointsmith._request.keywords import forms
@@ -144,7 +145,7 @@ def select(
 def run_select(n: object, given: Request) -> Design:
     """`select`, for a request."""
     n = _checks.whole("n", how_many(n, given), most=_limits.POINTS)
-    with running(given, "select") as job:
+    with running(given, "select") as job, recording() as usage:
         selector: Selector = create("selector", job.request.selector)
         scenario = job.scenario()
         criterion = read_criterion(job.request.criterion, scenario)
@@ -172,8 +173,11 @@ def run_select(n: object, given: Request) -> Design:
         if problem.record.interrupted and not reason.startswith("interrupted"):
             reason = "interrupted: stopped while proving a bound"
         selection = _with_model_details(problem, selection)
-        status = job.status(problem, reason)
-        return _design(problem, scenario, selection, points, value, bound, status, origin)
+        # A default or a preset names a solver for the jobs that need one, and not for all.
+        if given.solver is not None and (unused := usage.why_unused(problem.solver)):
+            problem.note(unused, warn=True)
+        status, solver = job.status(problem, reason), usage.names()
+        return _design(problem, scenario, selection, points, value, bound, status, solver, origin)
 
 
 def _value(problem: Problem, selection: Selection) -> float:
@@ -206,6 +210,7 @@ def _design(
     value: float,
     bound: float | None,
     reason: str,
+    solver: str | None,
     origin: Origin,
 ) -> Design:
     """The result, in the user's terms."""
@@ -224,7 +229,7 @@ def _design(
     if table is None:
         table = with_groups(problem.constraints.quotas, origin.names, points, selection.points)
     if selection.relaxed:
-        relaxed = measure_of(problem, selection.relaxed, origin, "relaxed")
+        relaxed = measure_of(problem, selection.relaxed, origin, "relaxed", solver)
     figures = efficiencies(problem, problem.with_existing(selection.points))
     return Design(
         points=points.copy(),
@@ -233,6 +238,7 @@ def _design(
         bound=None if bound is None else float(bound),
         argument=bound.argument if isinstance(bound, Bound) else None,
         status=reason,
+        solver=solver,
         efficiency=None if bound is None else criterion.efficiency(problem, value, bound),
         criterion=name_of("criterion", criterion),
         columns=list(origin.names),

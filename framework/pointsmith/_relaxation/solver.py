@@ -1,11 +1,13 @@
 """Solver: how a convex relaxation is solved."""
 
+import inspect
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._relaxation.integer import IntegerProgram, IntegerResult
 from pointsmith._relaxation.relaxation import Relaxation, Solution
+from pointsmith._relaxation.usage import recorded
 
 __all__ = ["Solution", "Solver"]
 
@@ -37,6 +39,15 @@ class Solver(Plugin, ABC):
     scope: ClassVar[str] = ""
     #: Whether what it prints while it solves a cone or integer program is shown, on standard error.
     verbose: bool = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Put the calls of each method that solves on record, so that a result can name them."""
+        super().__init_subclass__(**options)
+        for name in ("solve", "solve_cones", "solve_integers"):
+            owner = next((base for base in cls.__mro__ if name in vars(base)), Solver)
+            is_new = owner is cls or not issubclass(owner, Solver)  # its own, or a mixin's
+            if is_new and inspect.isfunction(vars(owner)[name]):
+                setattr(cls, name, recorded(vars(owner)[name]))
 
     @abstractmethod
     def solve(self, relaxation: Relaxation) -> Solution:

@@ -29,6 +29,7 @@ _SAVED_AS_THEY_ARE = (
     "status",
     "efficiency",
     "argument",
+    "solver",
     "criterion",
     "columns",
     "existing",
@@ -90,6 +91,7 @@ class Design(Result):
         lines = {
             "points": f"{len(self.points)}{beside}",
             **self._reading(),
+            **({"solver": self.solver} if self.solver else {}),
             self.criterion: f"{self.value:.8g}",
             "bound": "none proved" if self.bound is None else f"{self.bound:.8g}",
         }
@@ -126,6 +128,7 @@ class Design(Result):
             bound=self.bound,
             efficiency=self.efficiency,
             argument=self.argument,
+            solver=self.solver,
             status=self.status,
             details=self.details,
             reading=self._reading(),

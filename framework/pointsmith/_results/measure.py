@@ -63,6 +63,7 @@ class Measure(Result):
         lines = {
             "weights": f"sum to {self.weights.sum():.6g}, on {heavy} of {len(self.weights)} points",
             **self._reading(),
+            **({"solver": self.solver} if self.solver else {}),
             self.criterion: f"{self.value:.10g}",
             "gap": "none proved" if self.gap is None else f"{self.gap:.2g}",
         }
@@ -81,7 +82,9 @@ class Measure(Result):
         return pictures.figure_of(self._origin, self._space, title, listed, self.weights[heavy])
 
     def _fields(self) -> dict[str, Any]:
-        names = "points weights indices value gap bound relative_gap status criterion columns"
+        names = (
+            "points weights indices value gap bound relative_gap status solver criterion columns"
+        )
         return {name: getattr(self, name) for name in names.split()}
 
     def _document(self, target: Path) -> dict[str, Any]:

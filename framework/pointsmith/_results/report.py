@@ -38,6 +38,7 @@ class Findings:
     bound: float | None
     efficiency: float | None
     argument: str | None
+    solver: str | None
     status: str
     details: Mapping[str, float]
     #: How the domain was read.
@@ -120,6 +121,8 @@ def _quality(findings: Findings) -> list[str]:
             )
     if findings.argument:
         proved += f" The proof is by {findings.argument}."
+    if findings.solver:
+        proved += f" The solver that ran was {findings.solver}."
     parts = [_element("h2", "How good it is"), _element("p", said), _element("p", proved)]
     if findings.details:
         parts.append(_table(text.labelled(*detail) for detail in findings.details.items()))

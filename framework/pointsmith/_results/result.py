@@ -37,6 +37,8 @@ class Result(ABC):
     bound: float | None
     #: Why the search stopped, then any caveats, separated by "; ".
     status: str
+    #: The name of the solver that ran, or None if none did. Several are joined by " and ".
+    solver: str | None = None
     #: What the coordinates are called.
     columns: list[str]
     #: Whether the coordinates are degrees, and distances km.
