@@ -20,7 +20,8 @@ Greedy selection among many candidates, which may be on a cluster
 Relaxing a criterion to weights on the candidates
     `Objective`, `State`, `Curvature`, `Optimality`
 Writing a solver for those weights
-    `solve_on_working_set`, `Subproblem`, `sequential_steps`, `Step`, `fit_total`, `gap_among`
+    `solve_on_working_set`, `Subproblem`, `sequential_steps`, `Step`, `fit_total`, `gap_among`,
+    `engine_warnings`
 Fast loops
     `by_rows`, `in_chunks`, `compiled`, `nearest_squared`, `sample_rows`
 
@@ -69,6 +70,7 @@ from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
 from pointsmith._relaxation.relaxation import fit_total, gap_among
 from pointsmith._relaxation.sequential import Step, sequential_steps
+from pointsmith._relaxation.solver import engine_warnings
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
 from pointsmith._request.lists.snapshots import read_snapshots
 from pointsmith._request.lists.tables import read_sites
@@ -107,6 +109,7 @@ __all__ = [
     "caveat",
     "compiled",
     "descend",
+    "engine_warnings",
     "farthest_sweep",
     "fit_total",
     "gap_among",

@@ -2,9 +2,11 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar
 
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._process import muted_warnings
 from pointsmith._relaxation.integer import IntegerProgram, IntegerResult
 from pointsmith._relaxation.relaxation import Relaxation, Solution
 from pointsmith._relaxation.usage import recorded
@@ -71,3 +73,22 @@ class Solver(Plugin, ABC):
     def solve_integers(self, program: IntegerProgram) -> IntegerResult:
         """Solve a linear or integer program, if possible within `program.meter.seconds_left()`."""
         raise NotImplementedError
+
+
+def engine_warnings(pattern: str = "") -> AbstractContextManager[list[str]]:
+    """Hide and list an engine's warnings. Unlike `catch_warnings`, it leaves other threads alone.
+
+    Parameters
+    ----------
+    pattern
+        A regular expression for the start of the message. By default any will do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with kit.engine_warnings("Unknown option") as complaints:
+    ...     warnings.warn("Unknown option: tol")
+    >>> complaints
+    ['Unknown option: tol']
+    """
+    return muted_warnings(pattern)

@@ -1,12 +1,14 @@
 """The Clarabel backend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, Vector, kit
 from pointsmith_plugins.solvers._apart import solve_apart
+from pointsmith_plugins.solvers._options import LOG, TIME, Options, checked, refusal, unknown
 
 _STATUS: dict[str, kit.ConeStatus] = {
     "Solved": "optimal",
@@ -25,11 +27,37 @@ _LARGE_ORDER = 50
 
 @dataclass(frozen=True)
 class Clarabel(ConicSolver):
-    """Cone programs on Clarabel, an interior-point solver."""
+    """Cone programs on Clarabel, an interior-point solver.
+
+    `options` are Clarabel's settings, such as {"max_iter": 500}.
+    """
+
+    options: Options | None = field(default=None, kw_only=True, hash=False)
 
     requires = ("clarabel",)
     semidefinite = True
     direct_limit = 40_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        reserved = {"time_limit": TIME, "verbose": LOG}
+        object.__setattr__(self, "options", checked(self.options, reserved))
+        if self.options:
+            self._settings()
+
+    def _settings(self) -> Any:
+        import clarabel
+
+        settings = clarabel.DefaultSettings()
+        settings.verbose = self.verbose
+        for key, value in (self.options or {}).items():
+            try:
+                setattr(settings, key, value)
+            except AttributeError:
+                raise refusal("Clarabel", key, value, unknown(key, dir(settings))) from None
+            except (TypeError, OverflowError) as error:
+                raise refusal("Clarabel", key, value, error) from None
+        return settings
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
         order = max(program.semidefinite, default=0)
@@ -65,8 +93,7 @@ class Clarabel(ConicSolver):
         variables = len(program.cost)
         quadratic = sparse.csc_matrix((variables, variables))  # zero, as the cost is linear
 
-        settings = clarabel.DefaultSettings()
-        settings.verbose = self.verbose
+        settings = self._settings()
         seconds = program.meter.seconds_left()
         if seconds is not None:
             settings.time_limit = seconds

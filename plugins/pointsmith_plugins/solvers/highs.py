@@ -1,7 +1,7 @@
 """The HiGHS backend."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,9 @@ from pointsmith import (
     Relaxation,
     Solution,
     Solver,
+    kit,
 )
+from pointsmith_plugins.solvers._options import HIGHS_RESERVED, Options, checked, refusal
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -24,13 +26,26 @@ _ENGINE = "HiGHS"
 # SciPy's statuses.
 _OPTIMAL, _LIMIT = 0, 1
 _NO_SOLUTION = ("The problem is infeasible", "The problem is unbounded or infeasible")
+# SciPy warns of each option that it passes on unread, and in other words of one that HiGHS lacks.
+_PASSED_ON = "Unrecognized options detected.*verbatim"
+_NOT_KNOWN = "Unrecognized options detected"
 
 
 @dataclass(frozen=True)
 class Highs(Solver):
-    """Linear and integer programs on SciPy's HiGHS, for `exact`. It solves no relaxations."""
+    """Linear and integer programs on SciPy's HiGHS, for `exact`. It solves no relaxations.
+
+    `options` are those of HiGHS, such as {"random_seed": 1}. A switch is True or False.
+    """
+
+    options: Options | None = field(default=None, kw_only=True, hash=False)
 
     scope = "it solves linear and integer programs only"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options", checked(self.options, HIGHS_RESERVED))
+        for key, value in (self.options or {}).items():
+            _check_option(key, value)
 
     def accepts(self, relaxation: Relaxation) -> bool:
         return False
@@ -40,9 +55,10 @@ class Highs(Solver):
 
     def solve_integers(self, program: IntegerProgram) -> IntegerResult:
         seconds = program.meter.seconds_left()
-        options = {} if seconds is None else {"time_limit": seconds}
+        options = dict(self.options or {}) | ({} if seconds is None else {"time_limit": seconds})
         is_large_linear = not program.whole.any() and program.matrix.nnz > _MOST_FOR_SIMPLEX
-        found = (_by_interior_point if is_large_linear else _by_branching)(program, options)
+        with kit.engine_warnings(_NOT_KNOWN):  # the options have been checked
+            found = (_by_interior_point if is_large_linear else _by_branching)(program, options)
         bound = found.mip_dual_bound if program.whole.any() else None
         if found.status == _OPTIMAL:
             return IntegerResult("optimal", found.x, bound, _ENGINE)
@@ -54,7 +70,21 @@ class Highs(Solver):
         return IntegerResult("failed", detail=found.message)
 
 
-def _by_branching(program: IntegerProgram, options: dict[str, float]) -> "OptimizeResult":
+def _check_option(key: str, value: object) -> None:
+    """SciPy only warns of a wrong option, and only when it solves, so solve an empty program."""
+    from scipy.optimize import milp
+
+    with kit.engine_warnings() as complaints, kit.engine_warnings(_PASSED_ON):
+        try:
+            milp([1.0], options={key: value})
+        except TypeError:
+            complaints.append("a value of the wrong type")
+    if complaints:
+        reason = complaints[0].removesuffix(" Using default.")
+        raise refusal(_ENGINE, key, value, "no such option" if _NOT_KNOWN in reason else reason)
+
+
+def _by_branching(program: IntegerProgram, options: dict[str, Any]) -> "OptimizeResult":
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     return milp(
@@ -66,7 +96,7 @@ def _by_branching(program: IntegerProgram, options: dict[str, float]) -> "Optimi
     )
 
 
-def _by_interior_point(program: IntegerProgram, options: dict[str, float]) -> "OptimizeResult":
+def _by_interior_point(program: IntegerProgram, options: dict[str, Any]) -> "OptimizeResult":
     from scipy.optimize import linprog
 
     matrix = sparse.vstack([program.matrix, -program.matrix], format="csr")

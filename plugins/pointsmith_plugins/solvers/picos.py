@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pointsmith import (
     kit,
 )
 from pointsmith_plugins.solvers._apart import solve_apart
+from pointsmith_plugins.solvers._options import LOG, PROOF, TIME, Options, checked, refusal, unknown
 from pointsmith_plugins.solvers._turns import in_turn
 
 # Only the problem's status is a verdict on the program. A solution's "infeasible" may describe the
@@ -42,6 +43,13 @@ _LARGE_SYSTEM = 1500
 _INTEGER_ENGINES = ("gurobi", "cplex", "mosek", "glpk")
 # PICOS refuses a gap of zero.
 _NO_GAP = 1e-300
+_RESERVED = {
+    "solver": "Use the solver's parameter engine.",
+    "timelimit": TIME,
+    "verbosity": LOG,
+    **dict.fromkeys(["primals", "apply_solution"], "The solution is needed, so leave it out."),
+    **dict.fromkeys(["rel_bnb_opt_tol", "abs_bnb_opt_tol"], PROOF),
+}
 # PICOS numbers its variables globally, and overwrites CVXOPT's global options.
 _lock = threading.Lock()
 
@@ -65,13 +73,39 @@ class Picos(ConicSolver):
     """Cone programs through PICOS, on CVXOPT or on any other `engine` that PICOS finds.
 
     Integer programs go to `engine`, or in CVXOPT's place to an installed one that takes them.
+    `options` are those of PICOS, such as {"rel_ipm_opt_tol": 1e-9} or {"mosek_params": {...}}.
     """
 
     engine: str = "cvxopt"
+    options: Options | None = field(default=None, kw_only=True, hash=False)
 
     requires = ("picos",)
     semidefinite = True
     direct_limit = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "options", checked(self.options, _RESERVED))
+        for key, value in (self.options or {}).items():
+            _check_option(key, value)
+
+    def _search(self, problem: Any, engine: str, **own: object) -> Any:
+        """PICOS's solution, under the user's options and then these."""
+        import picos
+
+        options = dict(self.options or {})
+        for key, value in options.items():
+            owner = key.partition("_")[0]  # PICOS passes over the options of other engines
+            if owner != engine and owner in picos.solvers.all_solvers():
+                raise refusal("PICOS", key, value, f"the engine is {engine}")
+        if options:
+            options.setdefault("strict_options", True)
+        # With primals=None, a failure comes back as a status and not as an exception.
+        options |= {"primals": None, "verbosity": _VERBOSE if self.verbose else _SILENT}
+        try:
+            return problem.solve(solver=engine, **options | own)
+        except picos.solvers.OptionError as error:
+            raise InputError(f"options: {error} Leave it out, or use another engine.") from None
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
         import picos
@@ -105,7 +139,7 @@ class Picos(ConicSolver):
             return {}
         if self.engine != "cvxopt":
             return {"timelimit": max(math.ceil(seconds), 1)}  # PICOS takes whole seconds
-        limit = _WatchfulLimit(_MOST_ITERATIONS)
+        limit = _WatchfulLimit((self.options or {}).get("max_iterations") or _MOST_ITERATIONS)
         limit.check = program.meter.check
         return {"max_iterations": limit}
 
@@ -132,11 +166,7 @@ class Picos(ConicSolver):
             else:
                 problem.add_constraint(s >= 0)
         problem.set_objective("min", picos.Constant(cvxopt.matrix(program.cost)).T * x)
-        verbosity = _VERBOSE if self.verbose else _SILENT
-        # With primals=None, a failure comes back as a status and not as an exception.
-        found = problem.solve(
-            solver=self.engine, verbosity=verbosity, primals=None, **self._limits(program)
-        )
+        found = self._search(problem, self.engine, **self._limits(program))
         if found.problemStatus in _PROBLEM_STATUS:
             return ConeResult(_PROBLEM_STATUS[found.problemStatus], detail=_words(found))
         if x.value is None or found.primalStatus not in _SOLUTION_STATUS:
@@ -182,10 +212,9 @@ class Picos(ConicSolver):
         problem.add_constraint(times_x(matrix[kept]) <= cvxopt.matrix(most[kept]))
         problem.set_objective("min", times_x(sparse.csr_array(program.cost[None])))
         seconds = program.meter.seconds_left()
-        found = problem.solve(
-            solver=engine,
-            verbosity=_VERBOSE if self.verbose else _SILENT,
-            primals=None,
+        found = self._search(
+            problem,
+            engine,
             duals=False,
             # PICOS reports GLPK's stop at the gap as it does a failure, so GLPK must close the gap.
             rel_bnb_opt_tol=_NO_GAP if engine == "glpk" else max(program.gap, _NO_GAP),
@@ -205,6 +234,18 @@ class Picos(ConicSolver):
         is_late = program.meter.seconds_left() == 0
         is_stopped = is_late or (seconds is not None and found.primalStatus == "premature")
         return IntegerResult("stopped" if is_stopped else "failed", x, None, engine, _words(found))
+
+
+def _check_option(key: str, value: object) -> None:
+    import picos
+
+    options = picos.Options()
+    try:
+        options[key] = value
+    except LookupError:
+        raise refusal("PICOS", key, value, unknown(key, dir(options))) from None
+    except (TypeError, ValueError) as error:
+        raise refusal("PICOS", key, value, error) from None
 
 
 def _words(found: Any) -> str:

@@ -2,14 +2,15 @@
 
 import logging
 import math
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from subprocess import TimeoutExpired
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pointsmith import (
     IntegerResult,
     Vector,
 )
+from pointsmith_plugins.solvers._options import HIGHS_RESERVED, PROOF, Options, checked, refusal
 from pointsmith_plugins.solvers._pyomo_statuses import cone_status, glpk_status, integer_status
 from pointsmith_plugins.solvers._turns import in_turn
 
@@ -52,12 +54,19 @@ class Pyomo(ConicSolver):
     """Cone programs through Pyomo, on POUNCE or on any other `engine` for nonlinear programs.
 
     Integer programs go to `engine` if it takes them, and otherwise to an installed one that does.
+    `options` go to the engine that runs, such as {"max_iter": 500} for POUNCE.
     """
 
     engine: str = "pounce"
+    options: Options | None = field(default=None, kw_only=True, hash=False)
 
     requires = ("pyomo",)
     direct_limit = 2000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        reserved = HIGHS_RESERVED | dict.fromkeys(_GAP_OPTIONS.values(), PROOF)
+        object.__setattr__(self, "options", checked(self.options, reserved))
 
     def solve_cones(self, program: ConeProgram) -> ConeResult:
         if program.semidefinite:
@@ -85,6 +94,22 @@ class Pyomo(ConicSolver):
                 while TempfileManager.context() is not files:
                     TempfileManager.pop()
 
+    def _run_engine(
+        self, engine: "OptSolver", model: "ConcreteModel", **keywords: object
+    ) -> "SolverResults":
+        from pyomo.common.errors import ApplicationError
+
+        try:
+            return engine.solve(model, load_solutions=False, **keywords)
+        except ApplicationError:
+            # Pyomo writes no log file for a process that failed, and its error gives no reason.
+            log = str(vars(engine).get("_log")).splitlines()
+            for key, value in (self.options or {}).items():
+                if said := [line for line in log if re.search(rf"\b{re.escape(key)}\b", line)]:
+                    reason = said[-1].strip().removeprefix("Exception message: ")
+                    raise refusal(self.engine, key, value, reason) from None
+            raise
+
     def _solve(self, program: ConeProgram, log: Path) -> ConeResult:
         from pyomo.opt.solver.shellcmd import SUBPROCESS_TIMEOUT_ABS_ADJUST
 
@@ -94,7 +119,7 @@ class Pyomo(ConicSolver):
         if seconds is not None and self.engine in _IPOPT_LIKE:
             # They are not told of the limit. Pyomo ends their process this long after it.
             seconds -= SUBPROCESS_TIMEOUT_ABS_ADJUST
-        found = engine.solve(model, load_solutions=False, timelimit=seconds, logfile=str(log))
+        found = self._run_engine(engine, model, timelimit=seconds, logfile=str(log))
         # As `_model` writes a cone, its violation is not convex.
         is_local = self.engine in _IPOPT_LIKE and bool(program.second_order)
         status = cone_status(found.solver, is_local)
@@ -118,7 +143,7 @@ class Pyomo(ConicSolver):
             engine.options[_GAP_OPTIONS[name]] = program.gap
         seconds = program.meter.seconds_left()
         limit = None if seconds is None else max(math.ceil(seconds), 1)  # some take no fraction
-        solve = partial(engine.solve, load_solutions=False, timelimit=limit, tee=self.verbose)
+        solve = partial(self._run_engine, engine, timelimit=limit, tee=self.verbose)
         if name == "glpk":
             found = solve(model, logfile=str(log))
             status = glpk_status(log.read_text(errors="replace"), is_linear)
@@ -160,7 +185,25 @@ class Pyomo(ConicSolver):
         if self.engine in _IPOPT_LIKE:
             # Their default loosens each constraint by 1e-8, which is 1e-4 before squaring.
             engine.options["bound_relax_factor"] = 0.0
+        for key, value in (self.options or {}).items():
+            if self.engine.endswith("highs"):
+                _check_highs_option(key, value)
+            engine.options[key] = value
         return engine
+
+
+def _check_highs_option(key: str, value: Any) -> None:
+    """Pyomo drops HiGHS's refusal of an option, and solves without it."""
+    import highspy
+
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    try:
+        is_taken = highs.setOptionValue(key, value) != highspy.HighsStatus.kError
+    except TypeError:
+        is_taken = False
+    if not is_taken:
+        raise refusal("HiGHS", key, value, "no such option, or no such value")
 
 
 @contextmanager
