@@ -1,6 +1,5 @@
 """A kernel with some of its numbers left open."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -56,14 +55,12 @@ class Summand:
 
 def parameters_of(kernel: Kernel) -> dict[str, Any]:
     """The arguments that would build a plain kernel again, or none if they cannot be told."""
-    if dataclasses.is_dataclass(kernel):
-        return {f.name: getattr(kernel, f.name) for f in dataclasses.fields(kernel) if f.init}
-    if callable(listing := getattr(kernel, "parameters", None)):
-        return dict(listing())
-    names = inspect.signature(type(kernel)).parameters
-    if all(hasattr(kernel, name) for name in names):
-        return {name: getattr(kernel, name) for name in names}
-    return {}
+    if (stated := kernel.constructor_arguments()) is not None:
+        return dict(stated)
+    try:  # most classes keep each argument under its own name
+        return {name: getattr(kernel, name) for name in inspect.signature(type(kernel)).parameters}
+    except AttributeError:
+        return {}
 
 
 def _rebuilt(kernel: Kernel, values: dict[Open, float]) -> Kernel:

@@ -40,7 +40,7 @@ class WithTrend(Kernel):
         self._kept = _independent(triangle[: raw.shape[1]])
         triangle = qr(raw[:, self._kept], mode="r")[0][: len(self._kept)] / np.sqrt(len(sample))
         self._transform = solve_triangular(triangle, np.eye(len(triangle)))
-        #: log det FᵀF for the kernel's own terms, less that for the orthonormal ones.
+        #: `trend_log_volume`, under the name by which released criteria read it.
         self.log_volume = 2 * float(np.log(abs(triangle.diagonal())).sum())
         #: For a K that is not definite: points that determine the trend, and its Lagrange basis.
         self._anchors: Points | None = None
@@ -68,6 +68,10 @@ class WithTrend(Kernel):
     @property
     def random_part(self) -> Kernel:
         return self._kernel
+
+    @property
+    def trend_log_volume(self) -> float:
+        return self.log_volume
 
     def capabilities(self) -> frozenset[str]:  # type: ignore[override]
         return self._kernel.capabilities() - {"mercer", "series"} | {"diagonal", "gradient"}

@@ -70,6 +70,14 @@ class Kernel(Plugin, ABC):
         """Itself. A problem's kernel that has a trend gives the covariance about the trend."""
         return self
 
+    @property
+    def trend_log_volume(self) -> float:
+        """What to add to log det FᵀF, where F is `trend`, to get that of the terms as written.
+
+        It is zero but for a problem's kernel, whose terms the framework has made orthonormal.
+        """
+        return 0.0
+
     def variables(self) -> list[str]:
         """The columns that it reads, besides the points."""
         return []

@@ -1,7 +1,10 @@
 """What all six interfaces share."""
 
+import dataclasses
+import inspect
+from contextlib import suppress
 from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 
 class Plugin:
@@ -12,6 +15,20 @@ class Plugin:
 
     #: Modules that must be installed. They are looked for without being imported.
     requires: ClassVar[tuple[str, ...]] = ()
+
+    def constructor_arguments(self) -> dict[str, Any] | None:
+        """The keywords that would build it again, or None. Saved designs and `fit` need them.
+
+        By default they are a dataclass's fields.
+        """
+        if dataclasses.is_dataclass(self):
+            return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+        # Released plugins listed them in a method `parameters`, a name that others use freely.
+        with suppress(Exception):
+            listed = {**cast(Any, self).parameters()}
+            inspect.signature(type(self)).bind(**listed)
+            return listed
+        return None
 
     @classmethod
     @cache  # inner loops ask

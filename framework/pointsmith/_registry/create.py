@@ -1,6 +1,5 @@
 """Building a plugin from a spec, and a spec from a plugin."""
 
-import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -109,10 +108,7 @@ def name_of(kind: str, plugin: object) -> str:
 
 
 def spec_of(kind: str, plugin: object) -> str | None:
-    """A spec that rebuilds a registered plugin, if it knows its parameters as plain values.
-
-    A dataclass has them as its fields. Another class may list them in a method `parameters`.
-    """
+    """A spec that rebuilds a registered plugin, if it knows its parameters as plain values."""
     if isinstance(plugin, Composite):
         classes = {type(part): name_of(kind, part) for part in plain_parts(plugin)}
         if len(set(classes.values())) < len(classes):
@@ -120,14 +116,8 @@ def spec_of(kind: str, plugin: object) -> str | None:
         specs = {id(part): spec_of(kind, part) for part in plugin.parts}
         return plugin.written(lambda part: specs[id(part)] or "") if all(specs.values()) else None
     entry = entry_of(kind, plugin)
-    if entry is None:
-        return None
-    if dataclasses.is_dataclass(plugin):
-        keys = [field.name for field in dataclasses.fields(plugin) if field.init]
-        parameters = {key: getattr(plugin, key) for key in keys}
-    elif callable(listing := getattr(plugin, "parameters", None)):
-        parameters = listing()
-    else:
+    parameters = plugin.constructor_arguments() if isinstance(plugin, Plugin) else None
+    if entry is None or parameters is None:
         return None
     arguments = ", ".join(f"{key}={plain(value)!r}" for key, value in parameters.items())
     spec = f"{entry.name}({arguments})"

@@ -8,7 +8,7 @@ import numpy as np
 
 from pointsmith._fitting.family import parameters_of
 from pointsmith._fitting.variogram import Variogram
-from pointsmith._interfaces.algebra import Multiple, Sum, Term, plain_parts
+from pointsmith._interfaces.algebra import Composite, Multiple, Sum, Term, plain_parts
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._io.files.paths import PathLike
 from pointsmith._registry.create import name_of, plain, spec_of
@@ -126,7 +126,7 @@ class Fit(Sum):
 
 
 def _written(kernel: Kernel) -> str:
-    if hasattr(kernel, "written"):
-        return str(kernel.written(_written))
+    if isinstance(kernel, Composite):
+        return kernel.written(_written)
     listed = ", ".join(f"{key}={plain(value)!r}" for key, value in parameters_of(kernel).items())
     return spec_of("kernel", kernel) or f"{name_of('kernel', kernel)}({listed})"

@@ -22,7 +22,7 @@ from pointsmith._io.owning import Loan, borrowed_arrays
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.blocking import Providers, pinning
-from pointsmith._registry.create import plain, spec_of
+from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.files import files_of
 from pointsmith._registry.providers import entries_in, presumed
 from pointsmith._registry.registry import PLURALS, registry
@@ -206,8 +206,8 @@ class Origin:
             return read_crs(value)
         if isinstance(value, Plugin):
             value = spec_of(key if key in PLURALS else "domain", value) or value
-        if key == "domain" and self.factors and hasattr(value, "parameters"):
-            value = value.parameters()  # factors whose names a spec cannot hold
+        if key == "domain" and isinstance(value, Plugin) and name_of(key, value) == "factors":
+            value = value.constructor_arguments() or value  # names that a spec cannot hold
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):
             return [self._stored(key, item) for item in value]
         items = value if isinstance(value, list | tuple) and key == "exclude" else [value]
