@@ -12,7 +12,6 @@ from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.formats.mat import load_mat
 from pointsmith._io.formats.npy import load_npy
 from pointsmith._io.readers import read_table
-from pointsmith._io.tables.cells import index_names
 from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table, is_missing, is_number
 from pointsmith._types import Array
@@ -148,8 +147,7 @@ def _numbers_in(name: str, table: Table, missing: bool) -> Table:
             "every column as data. Remove the column, or rename it."
         )
     used = [c for c, cells in enumerate(table.columns) if missing or any(v != "" for v in cells)]
-    index = index_names(table)
-    used = [column for column in used[labels:] if table.names[column] not in index]
+    used = [column for column in used[labels:] if table.names[column] not in table.index]
     if not used:
         raise InputError(f"{table.source} has no column of numbers for {name}. Give it one.")
     names, columns = [table.names[c] for c in used], [table.columns[c] for c in used]

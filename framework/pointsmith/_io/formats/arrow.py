@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError, brief
-from pointsmith._io.tables.cells import IndexedTable, sparing_index, without_decimals
+from pointsmith._io.tables.cells import sparing_index, without_decimals
 from pointsmith._io.tables.edges import along_geodesics
 from pointsmith._io.tables.geometry import with_geometry
 from pointsmith._io.tables.table import Table
@@ -58,7 +58,7 @@ def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int =
         index.append(name)
         names.append(name)
         columns.append(steps.start + steps.step * numbers)
-    table = IndexedTable(source, names, columns, index=tuple(index))
+    table = Table(source, names, columns, index=tuple(index))
     if not shaped:
         return sparing_index(table)
     name, shapes = next(iter(shaped.items()))

@@ -10,7 +10,7 @@ import numpy as np
 from pointsmith._errors import InputError
 from pointsmith._io.formats.arrow import from_arrow
 from pointsmith._io.formats.npy import from_array, is_structured
-from pointsmith._io.tables.cells import IndexedTable, sparing_index, without_decimals
+from pointsmith._io.tables.cells import sparing_index, without_decimals
 from pointsmith._io.tables.geometry import with_geometry
 from pointsmith._io.tables.table import Table, default_names
 from pointsmith._space.crs import read_crs
@@ -99,7 +99,7 @@ def _from_pandas(frame: Any, unnamed_index: bool) -> Table:
         if name not in names and (label is not None or unnamed_index):
             index[name] = frame.index.get_level_values(level)
     columns = [_cells(column) for column in [*data, *index.values()]]
-    table = IndexedTable(_SOURCE, [*names, *index], columns, headed=headed, index=tuple(index))
+    table = Table(_SOURCE, [*names, *index], columns, headed=headed, index=tuple(index))
     table = replace(table, labels=frame.index)
     if shapes is None:
         return sparing_index(table)

@@ -1,6 +1,6 @@
 """What typed sources share: their cells as a table holds them, and the index that labels rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 
 from pointsmith._errors import InputError
@@ -9,21 +9,7 @@ from pointsmith._io.tables.pairs import named_coordinates
 from pointsmith._io.tables.table import Table, is_number
 
 
-@dataclass(frozen=True)
-class IndexedTable(Table):
-    """A table that came from pandas, which tells labels from data."""
-
-    #: The names of the columns that were the index. They come last, so the others keep their
-    #: positions.
-    index: tuple[str, ...] = ()
-
-
-def index_names(table: Table) -> tuple[str, ...]:
-    """The columns that the source itself says are labels."""
-    return table.index if isinstance(table, IndexedTable) else ()
-
-
-def sparing_index(table: IndexedTable) -> IndexedTable:
+def sparing_index(table: Table) -> Table:
     """The table with its coordinates settled, if a guess could take its index for one."""
     count = len(table.names) - len(table.index)
     if not (count and len(table)) or table.names[count:] != list(table.index):

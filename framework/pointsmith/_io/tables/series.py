@@ -8,7 +8,6 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.tables.cells import index_names
 from pointsmith._io.tables.labels import label_of
 from pointsmith._io.tables.table import Table, default_names, is_missing, is_number, read_number
 from pointsmith._space.names import axis
@@ -80,7 +79,7 @@ def _report(table: Table, left_out: list[int]) -> None:
     shown = [brief(name) if name else "one with no name" for name in names]
     shown = [text for text in shown if "__index_level_" not in text]
     doubtful = any(
-        is_number(table.cell(0, column)) and name and name not in index_names(table)
+        is_number(table.cell(0, column)) and name and name not in table.index
         for column, name in zip(left_out, names, strict=True)
     )
     if shown:
@@ -184,7 +183,7 @@ def _names_a_summary(label: str) -> bool:
 def _is_label(table: Table, column: int) -> bool:
     """Whether a column is an index, is named as a label or a total, or holds words or dates."""
     name = table.names[column].strip().casefold()
-    if table.names[column] in index_names(table) or (column == 0 and not name):
+    if table.names[column] in table.index or (column == 0 and not name):
         return True
     if _LABEL.fullmatch(name) or _SUMMARY.fullmatch(name):
         return True

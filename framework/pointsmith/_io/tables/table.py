@@ -96,6 +96,8 @@ class Table:
     labels: Any = None
     #: Its eastward and northward columns, if a request's coordinates are other columns.
     map: tuple[int, int] | None = None
+    #: The columns that were a pandas index. They come last, so the others keep their positions.
+    index: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         if self.geometry is not None:
