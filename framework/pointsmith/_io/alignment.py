@@ -4,15 +4,15 @@ Where both sides have labels they are matched by label, and otherwise by positio
 as a pandas Index, which unlabelled input never needs, so pandas is imported late.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
+from pointsmith._io.files.sources import is_instance
 from pointsmith._io.formats.netcdf import is_xarray
 from pointsmith._io.tables.columns import is_label, is_text
 from pointsmith._io.tables.labels import labels_of
@@ -33,28 +33,23 @@ def as_labels(cells: Sequence[object], name: str | None = None) -> Labels:
     return pandas.Index(cells, name=name, tupleize_cols=False)
 
 
-def as_series(values: object) -> Any:
+def as_series(values: Any) -> Any:
     """A Series, a frame of one column, a dict or an xarray as a Series. Anything else is None."""
     if isinstance(values, Mapping) and not is_xarray(values):
         import pandas
 
         return pandas.Series(dict(values))
     if is_xarray(values):
-        array: Any = values
-        has_coordinates = hasattr(array, "to_series") and set(array.dims) <= set(array.indexes)
-        return array.to_series() if has_coordinates and array.ndim else None
-    if _is_pandas(values, "DataFrame") and np.shape(cast(Any, values))[1] == 1:
-        return cast(Any, values).iloc[:, 0]
-    return values if _is_pandas(values, "Series") else None
-
-
-def _is_pandas(values: object, kind: str) -> bool:
-    return isinstance(values, getattr(sys.modules.get("pandas"), kind, ()))
+        has_coordinates = hasattr(values, "to_series") and set(values.dims) <= set(values.indexes)
+        return values.to_series() if has_coordinates and values.ndim else None
+    if is_instance(values, "pandas", "DataFrame") and np.shape(values)[1] == 1:
+        return values.iloc[:, 0]
+    return values if is_instance(values, "pandas", "Series") else None
 
 
 def by_row_number(table: Table | None, numbers: Indices | None, values: Any) -> Table | None:
     """A design's rows, labelled by their numbers if the values are, as `to_frame()` labels them."""
-    if numbers is None or not (_is_pandas(values, "Series") or _is_pandas(values, "DataFrame")):
+    if numbers is None or not is_instance(values, "pandas", "Series", "DataFrame"):
         return table
 
     offered = set(values.index)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pointsmith._io.files.sources import is_like_pandas
 from pointsmith._limits import MIB
 
 #: Larger data is borrowed and not copied, since a copy could add over a tenth to a job's memory.
@@ -30,7 +31,7 @@ def owned_array(value: Any) -> Any:
     if not hasattr(type(value), "__array__"):
         return value
     is_small = _bytes_in(value) <= LARGEST_COPY
-    if _is_pandas_frame(value):
+    if is_like_pandas(value):
         return value.copy(deep=is_small)
     if isinstance(value, np.ndarray):
         return value.copy(order="K") if is_small else value
@@ -61,14 +62,10 @@ def borrowed_arrays(value: Any) -> Iterator[NDArray[Any]]:
     """The arrays that `owned` leaves shared, because they are very large."""
     if not hasattr(type(value), "__array__") or _bytes_in(value) <= LARGEST_COPY:
         return
-    if _is_pandas_frame(value):
+    if is_like_pandas(value):
         yield from (cells.to_numpy() for _, cells in value.items() if _is_numpy(cells))
     elif _is_numpy(value):
         yield np.asarray(value)
-
-
-def _is_pandas_frame(value: object) -> bool:
-    return hasattr(type(value), "iloc") and hasattr(type(value), "columns")
 
 
 def _is_numpy(value: Any) -> bool:
@@ -78,7 +75,7 @@ def _is_numpy(value: Any) -> bool:
 
 
 def _bytes_in(value: Any) -> int:
-    if _is_pandas_frame(value):
+    if is_like_pandas(value):
         return int(value.memory_usage().sum())
     return int(getattr(value, "nbytes", 0))
 

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,16 @@ from pointsmith._errors import InputError, PointsmithError
 def is_path(source: object) -> bool:
     """Whether `source` is text or a path object."""
     return isinstance(source, str | os.PathLike)
+
+
+def is_instance(value: object, module: str, *classes: str) -> bool:
+    """`isinstance`, which imports nothing: a library that was never imported has no instances."""
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in classes)
+
+
+def is_like_pandas(value: object) -> bool:
+    """Whether it is a data frame of pandas, or of a library that copies its interface."""
+    return hasattr(type(value), "iloc") and hasattr(type(value), "columns")
 
 
 def suffix(source: Any) -> str:

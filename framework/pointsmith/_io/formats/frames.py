@@ -1,13 +1,12 @@
 """Data frames: pandas and GeoPandas, Arrow, and through Narwhals Polars and the others."""
 
-import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pointsmith._errors import InputError
+from pointsmith._io.files.sources import is_instance, is_like_pandas
 from pointsmith._io.formats.arrow import from_arrow
 from pointsmith._io.formats.npy import from_array, is_structured
 from pointsmith._io.tables.cells import sparing_index, without_decimals
@@ -16,9 +15,7 @@ from pointsmith._io.tables.table import Table, default_names
 from pointsmith._space.crs import read_crs
 
 _SOURCE = "The data frame"
-_ARROW_CLASSES = {"pyarrow": ("Table", "RecordBatch")}
-_GEO_SERIES = {"geopandas": ("GeoSeries",)}
-_NARWHALS_CLASSES = {
+_THROUGH_NARWHALS = {
     "polars": ("DataFrame", "LazyFrame"),
     "narwhals": ("DataFrame", "LazyFrame"),
     "dask.dataframe": ("DataFrame",),
@@ -31,21 +28,17 @@ def is_frame(source: object) -> bool:
 
     Asking imports nothing.
     """
-    known = _ARROW_CLASSES | _GEO_SERIES | _NARWHALS_CLASSES
-    return _is_one_of(source, known) or _is_like_pandas(source) or is_structured(source)
-
-
-def _is_one_of(source: object, classes: Mapping[str, tuple[str, ...]]) -> bool:
-    """A library that was never imported has no instances."""
-    return any(
-        isinstance(source, getattr(sys.modules.get(module), name, ()))
-        for module, names in classes.items()
-        for name in names
+    return (
+        is_instance(source, "pyarrow", "Table", "RecordBatch")
+        or is_instance(source, "geopandas", "GeoSeries")
+        or _needs_narwhals(source)
+        or is_like_pandas(source)
+        or is_structured(source)
     )
 
 
-def _is_like_pandas(source: object) -> bool:
-    return hasattr(source, "iloc") and hasattr(source, "columns")
+def _needs_narwhals(source: object) -> bool:
+    return any(is_instance(source, module, *names) for module, names in _THROUGH_NARWHALS.items())
 
 
 def from_frame(frame: Any, *, unnamed_index: bool = False) -> Table:
@@ -53,13 +46,13 @@ def from_frame(frame: Any, *, unnamed_index: bool = False) -> Table:
 
     With `unnamed_index`, an index is a column even if it has no name.
     """
-    if _is_one_of(frame, _GEO_SERIES):
+    if is_instance(frame, "geopandas", "GeoSeries"):
         frame = frame.to_frame("geometry")
     if is_structured(frame):
         table = from_array("The array", frame)
-    elif _is_one_of(frame, _ARROW_CLASSES):
+    elif is_instance(frame, "pyarrow", "Table", "RecordBatch"):
         table = from_arrow(_SOURCE, frame)
-    elif _is_one_of(frame, _NARWHALS_CLASSES):
+    elif _needs_narwhals(frame):
         table = _through_narwhals(frame)
     else:
         table = _from_pandas(frame, unnamed_index)

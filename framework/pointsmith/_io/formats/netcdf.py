@@ -9,7 +9,7 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
-from pointsmith._io.files.sources import damaged_as_error, require_gis
+from pointsmith._io.files.sources import damaged_as_error, is_instance, require_gis
 from pointsmith._io.formats.gaps import GAP_ATTRIBUTES, declared_gaps
 from pointsmith._io.formats.grids import Grid, Variable, read_grid
 
@@ -58,8 +58,7 @@ def _is_numeric(array: Any) -> bool:
 
 def is_xarray(source: object) -> bool:
     """Whether `source` is a Dataset or a DataArray. Asking imports nothing."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(source, xarray.Dataset | xarray.DataArray)
+    return is_instance(source, "xarray", "Dataset", "DataArray")
 
 
 def from_xarray(data: Any, variable: str | None) -> Grid:
