@@ -58,9 +58,9 @@ def read_array(
     >>> kit.read_array("noise", {"east": 2, "west": 1}, names=["west", "east"])
     array([1., 2.])
     """
-    rows = None if names is None else Table("The sites", ["name"], [list(names)])
-    if rows is not None:
-        rows = replace(rows, labels=as_labels(rows.columns[0]))
+    rows = None
+    if names is not None:
+        rows = Table("The sites", ["name"], [list(names)], labels=as_labels(list(names)))
     return read_for_rows(name, source, rows, missing=missing, variable=variable)
 
 
@@ -75,8 +75,7 @@ def read_for_rows(
     """An array whose labels, down its side or along its top, are put in the order of `rows`."""
     if not _is_tabular(source):
         return _untabled(name, aligned(name, source, rows), missing, variable)
-    refuse_variable(name, variable)
-    table = _numbers_in(name, read_table(source), missing)
+    table = _numbers_in(name, source, missing, variable)
     values = table.matrix(range(len(table.names)), missing=missing)
     if rows is None:
         return values
@@ -114,8 +113,7 @@ def read_named(
     """
     if not _is_tabular(source):
         return _untabled(name, source, False, variable), None
-    refuse_variable(name, variable)
-    table = _numbers_in(name, read_table(source), False)
+    table = _numbers_in(name, source, False, variable)
     is_named = table.labels is not None and (table.labels.dtype.kind != "i" or table.labels.name)
     names = labels_of(table.labels).tolist() if is_named else None
     return table.matrix(range(len(table.names))), names
@@ -136,8 +134,10 @@ def _untabled(name: str, source: object, missing: bool, variable: str | None) ->
     return _checks.array(name, source, missing=missing)
 
 
-def _numbers_in(name: str, table: Table, missing: bool) -> Table:
+def _numbers_in(name: str, source: object, missing: bool, variable: str | None) -> Table:
     """The columns of numbers, with any column of names as their labels."""
+    refuse_variable(name, variable)
+    table = read_table(source)
     first = table.columns[0][:100]
     worded = not any(map(is_number, first)) and not all(map(is_missing, first))
     labels = len(table.names) > 1 and (worded or not table.names[0])

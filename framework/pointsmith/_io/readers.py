@@ -43,14 +43,10 @@ def _read_npy(path: Path) -> Table:
     return from_array(str(path), load_npy(path))
 
 
-def _read_workbook(path: Path, sheet: str | None = None) -> Table:
-    return read_sheet(path, sheet)
-
-
 _FRAME = Format("a data frame", from_frame, shapes=True)
 _CUBE = Format("an xarray raster", read_cube)
 _GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES, shapes=True)
-_PARQUET = Format("Parquet", read_parquet, (*PARQUET, ".geoparquet"), shapes=True)
+_PARQUET = Format("Parquet", read_parquet, PARQUET, shapes=True)
 #: What a file of any other extension is taken for.
 _TEXT = Format("text", read_text, (), ("encoding", "delimiter", "decimal"), _limits.TEXT_BYTES)
 _FORMATS = (
@@ -58,7 +54,7 @@ _FORMATS = (
     _PARQUET,
     Format("a NumPy array", _read_npy, (".npy",)),
     Format("a MATLAB file", read_mat, (".mat",), ("layer",)),
-    Format("a workbook", _read_workbook, (".xlsx", ".xlsm"), ("sheet",), _limits.TEXT_BYTES),
+    Format("a workbook", read_sheet, (".xlsx", ".xlsm"), ("sheet",), _limits.TEXT_BYTES),
     Format("a shapefile", read_vector, (".shp",), ("layer", "encoding"), shapes=True),
     Format(
         "a zip archive", read_zipped_shapefile, (".zip", ".shz"), ("layer", "encoding"), shapes=True
@@ -84,7 +80,7 @@ def read_table(
     found = _located(source, form, encoded="encoding" in given)
     _refuse_foreign_options(found, form, list(given))
     table = form.read(source if form in (_GEOJSON, _PARQUET) else found, **given)
-    if form in (_FRAME, _PARQUET) and table.geometry is None:
+    if form in (_FRAME, _PARQUET):
         table = with_wkt(table)
     return table if form is _TEXT else replace(table, typed=True)
 

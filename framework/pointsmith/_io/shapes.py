@@ -37,5 +37,4 @@ def read_shapes(source: Any, layer: str | None = None) -> Table:
         return source
     if not is_frame(source) and (is_geojson(source) or suffix(source) in SUFFIXES):
         return read_geojson(source)
-    table = read_table(source) if layer is None else read_table(source, layer=layer)
-    return with_wkt(table) if table.geometry is None else table
+    return with_wkt(read_table(source, layer))

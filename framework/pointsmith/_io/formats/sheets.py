@@ -29,7 +29,7 @@ _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
-def read_sheet(path: Path, name: str | None = None) -> Table:
+def read_sheet(path: Path, sheet: str | None = None) -> Table:
     """The sheet of this name, or else the only one that has data."""
     from pointsmith._io.formats.ooxml import open_values
 
@@ -41,9 +41,9 @@ def read_sheet(path: Path, name: str | None = None) -> Table:
         if sum(part.file_size for part in archive.infolist()) > _limits.TEXT_BYTES:
             raise LimitError(f"{path} unpacks to more than 512 MiB. Save it as Parquet.")
         with closing(open_values(path)) as book:
-            if name is not None:
-                _checks.one_of("sheet", name, book.sheetnames)
-            sheets = {s.title: _sheet_rows(s) for s in book.worksheets if name in (None, s.title)}
+            if sheet is not None:
+                _checks.one_of("sheet", sheet, book.sheetnames)
+            sheets = {s.title: _sheet_rows(s) for s in book.worksheets if sheet in (None, s.title)}
             title = _only_table(path, sheets)
             markup = archive.read(book[title]._worksheet_path)  # type: ignore[attr-defined]
             if _FORMULA.search(markup):

@@ -92,10 +92,10 @@ def polygons_of(table: Table) -> list[Any]:
     """Every single polygon among the shapes, without altitudes. There must be one."""
     import shapely
 
-    if "polygons" not in kinds_of(table):
+    kinds = kinds_of(table)
+    if "polygons" not in kinds:
         raise InputError(f"{table.source} holds no polygon. Give a Polygon or a MultiPolygon.")
-    others = [kind for kind in kinds_of(table) if kind != "polygons"]
-    if others:
+    if others := [kind for kind in kinds if kind != "polygons"]:
         caveat(
             f"{table.source} holds {' and '.join(others)} beside its polygons, and only the "
             "polygons count. To use the others, save them by themselves."

@@ -59,7 +59,7 @@ def named_coordinates(table: Table) -> list[int] | None:
     rivals.sort(key=lambda pair: (pair.rank != best.rank, len({*pair.columns} & {*found})))
     if rivals:
         _settle(table, best, rivals)
-    if any(word in EVERYDAY for word in _bare_words(table, best)):
+    if any(len(read.words) == 1 and read.words[0] in EVERYDAY for read in _readings(table, best)):
         caveat(
             f"{table.source}: {_shown(table, best)} were taken as longitude and latitude. "
             "If they are lengths, name the coordinates with columns and turn geographic off."
@@ -102,8 +102,3 @@ def _readings(table: Table, pair: Pair) -> list[Reading]:
 
 def _all_words(table: Table, pair: Pair) -> set[str]:
     return {word for read in _readings(table, pair) for word in read.words}
-
-
-def _bare_words(table: Table, pair: Pair) -> list[str]:
-    """The names that are a single word."""
-    return [read.words[0] for read in _readings(table, pair) if len(read.words) == 1]
