@@ -7,7 +7,7 @@ from typing import Any
 from pointsmith import _checks, _limits
 from pointsmith._cli.options import KEYS
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._io.files.paths import input_path, locate
+from pointsmith._io.files.paths import input_path, is_file, locate
 from pointsmith._io.formats.text import decode
 from pointsmith._io.tables.table import read_number
 from pointsmith._registry.specs import parse_literal
@@ -16,8 +16,6 @@ from pointsmith._request.lists.sheets import FactorTable
 
 #: The flags that name a file to write.
 OUTPUTS = ("output", "plot", "report")
-#: Longer text is a spec. Asking the system about it as a path could raise.
-_LONGEST_PATH = 254
 
 
 def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
@@ -68,11 +66,6 @@ def _read_factors(path: Path, values: dict[str, Any]) -> None:
                 "Move it above the table."
             )
     values["domain"] = FactorTable(table)
-
-
-def is_file(value: object) -> bool:
-    """Whether a value is the path of a file that exists."""
-    return isinstance(value, str) and len(value) <= _LONGEST_PATH and locate(value).is_file()
 
 
 def from_flags(flags: dict[str, Any], anchored: bool) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import click
 
-from pointsmith._cli.job_file import OUTPUTS, from_flags, is_file, read_job
+from pointsmith._cli.job_file import OUTPUTS, from_flags, read_job
 from pointsmith._cli.options import KEYS
 from pointsmith._cli.stdout import print_whole
 from pointsmith._errors import InputError
-from pointsmith._io.files.paths import input_path, output_path, reading, write_together
+from pointsmith._io.files.paths import input_path, is_file, output_path, reading, write_together
 from pointsmith._jobs.compare import run_compare
 from pointsmith._jobs.evaluate import evaluation
 from pointsmith._jobs.fit import run_fit

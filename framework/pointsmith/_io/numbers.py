@@ -6,7 +6,7 @@ from dataclasses import replace
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._io.alignment import align, aligned, as_labels, shares_any
-from pointsmith._io.files.paths import input_path, locate
+from pointsmith._io.files.paths import input_path, is_file
 from pointsmith._io.files.sources import is_path, suffix
 from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.formats.mat import load_mat
@@ -185,6 +185,6 @@ def read_values(name: str, source: object, table: Table | None = None) -> Array:
     >>> kit.read_values("costs", "cost", kit.read_sites(rows, columns="x").table)
     array([5., 8.])
     """
-    if isinstance(source, str) and table is not None and not locate(source).is_file():
+    if isinstance(source, str) and table is not None and not is_file(source):
         return table.numbers(table.find(source))
     return read_for_rows(name, source, table).ravel()

@@ -58,6 +58,11 @@ def locate(path: PathLike) -> Path:
     return inputs.folder / given
 
 
+def is_file(value: object) -> bool:
+    """Whether a value is text that names a file. `Path.is_file` would raise on a long spec."""
+    return isinstance(value, str) and os.path.isfile(locate(value))  # noqa: PTH113
+
+
 def input_path(path: object, limit: int | None = None) -> Path:
     """An existing file of at most `limit` bytes, recorded so that no output replaces it."""
     if not isinstance(path, str | os.PathLike):
