@@ -1,6 +1,9 @@
-"""What the names of an expression stand for."""
+"""What the names of an expression stand for.
 
-from abc import ABC, abstractmethod
+Each name can be asked for as `numbers`, with NaN for a missing value, or as `labels`, with "" for
+one, whichever its place calls for. `is_text` says whether it holds something other than numbers.
+"""
+
 from collections.abc import Mapping
 from functools import cache
 
@@ -16,23 +19,7 @@ _CONSTANTS = {"pi": np.pi}
 _TRUTHS = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
 
 
-class Scope(ABC):
-    """Each name can be asked for as numbers or as text, whichever its place calls for."""
-
-    @abstractmethod
-    def numbers(self, name: str) -> Array:
-        """With NaN for a missing value."""
-
-    @abstractmethod
-    def labels(self, name: str) -> NDArray[np.str_]:
-        """With "" for a missing value."""
-
-    @abstractmethod
-    def is_text(self, name: str) -> bool:
-        """Whether it holds something other than numbers."""
-
-
-class Values(Scope):
+class Values:
     """Numbers and arrays that broadcast, by name."""
 
     def __init__(self, values: Mapping[str, ArrayLike]) -> None:
@@ -59,24 +46,15 @@ class Values(Scope):
         return self._find(name).dtype.kind not in "fiub"
 
 
-class Columns(Scope):
+class Columns:
     """The columns of a table. Yes and no, or true and false, count as 1 and 0."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
         # A column is read once, however often it is named.
-        self._numbers = cache(self._read_numbers)
-        self._labels = cache(self._read_labels)
-        self._is_text = cache(self._holds_text)
-
-    def numbers(self, name: str) -> Array:
-        return self._numbers(name)
-
-    def labels(self, name: str) -> NDArray[np.str_]:
-        return self._labels(name)
-
-    def is_text(self, name: str) -> bool:
-        return self._is_text(name)
+        self.numbers = cache(self._read_numbers)
+        self.labels = cache(self._read_labels)
+        self.is_text = cache(self._holds_text)
 
     def _is_constant(self, name: str) -> bool:
         return name in _CONSTANTS and name not in self._table.names
@@ -101,3 +79,6 @@ class Columns(Scope):
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             return False
         return not all(is_number(cell) or is_missing(cell) for cell in cells)
+
+
+Scope = Values | Columns
