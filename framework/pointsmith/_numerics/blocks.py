@@ -137,12 +137,9 @@ class Blocks(ABC):
         with self.open(_Plain) as scan:
             return scan.ask("call", function)
 
+    @abstractmethod
     def take(self, indices: Indices) -> Points:
         """The points at these positions."""
-        wanted, back = np.unique(indices, return_inverse=True)
-        parts = self.map(lambda block: block.points[np.isin(block.indices, wanted)])
-        points: Points = np.concatenate(parts)[back]
-        return points
 
 
 class _Plain:
