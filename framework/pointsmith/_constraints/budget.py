@@ -77,7 +77,7 @@ class Budget(Rule):
 class Spending(Tally):
     """A candidate may join if the cheapest way to complete the set with it is within the budget.
 
-    That way is found once for all candidates: each takes the place of the dearest planned one
+    That way is found once for all candidates: each takes the place of the costliest planned one
     that the quotas can do without.
     """
 
@@ -95,11 +95,11 @@ class Spending(Tally):
             return np.zeros_like(open_)
         costs, quotas = self._budget.costs, self._groups.quotas
         planned = quotas.sizes(plan)
-        dearest = np.full(len(planned), -np.inf)
-        np.maximum.at(dearest, quotas.groups[plan], costs[plan])
-        dearest_spare = dearest[planned > self._groups.lacking].max(initial=-np.inf)
+        costliest = np.full(len(planned), -np.inf)
+        np.maximum.at(costliest, quotas.groups[plan], costs[plan])
+        costliest_spare = costliest[planned > self._groups.lacking].max(initial=-np.inf)
         may_grow = planned < self._groups.room
-        saved = np.where(may_grow, np.maximum(dearest, dearest_spare), dearest)
+        saved = np.where(may_grow, np.maximum(costliest, costliest_spare), costliest)
         total = costs[chosen].sum() + costs[plan].sum() - saved[quotas.groups] + costs
         return np.asarray(open_ & (total <= self._budget.limit * (1 + SLACK)))
 

@@ -89,7 +89,7 @@ def descend(
         return value, points
     free, walls, blocked = _split(project, points, gradient, scale)
     unit = scale * float(_lengths(gradient).sum())
-    curvature = _Curvature(points.size)
+    curvature = _InverseHessian(points.size)
     recent = deque([value], maxlen=_PATIENCE + 1)
     for _ in range(iterations):
         if not more():
@@ -115,7 +115,7 @@ def descend(
         else:  # no step gains: forget the curvature and try once more
             if not curvature.steps:
                 break
-            curvature = _Curvature(points.size)
+            curvature = _InverseHessian(points.size)
             continue
         new_free, walls, new_blocked = _split(project, trial, new_gradient, scale)
         # Meeting or leaving a wall is a jump in the gradient that says nothing about curvature.
@@ -148,7 +148,7 @@ def _split(
     return gradient - size * pushed, pushed / (depth + _TINY), blocked
 
 
-class _Curvature:
+class _InverseHessian:
     """L-BFGS's estimate of the inverse Hessian, from recent moves S and changes of gradient Y.
 
     With R the upper triangle of SYᵀ and D its diagonal, each loop of the usual two-loop recursion

@@ -90,7 +90,7 @@ class Residual(ABC):
         return Rows(self.indices[positions], points, scores, self.data(positions))
 
     def top(self, count: int) -> Rows:
-        """The best candidates: `count` of them, or fewer if they are dear to find, but not none."""
+        """The `count` best candidates, or fewer if they are expensive to find, but not none."""
         return self.take(largest(self.scores, count))
 
     def best(self) -> float:
@@ -228,7 +228,7 @@ def _rounds(scan: Scan, sweep: Sweep, size: int, count: int, floor: Floor) -> It
         positions = np.concatenate(batches)
         count -= len(positions)
         if not count and inner.best() >= lowest[0]:
-            # The largest score left is known, which spares the last and dearest update.
+            # The largest score left is known, which spares the last and most expensive update.
             scan.tell("settle", inner.best())
             yield Rows(inner.indices[positions], inner.points[positions])
             return

@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 
 import pointsmith as ps
 from pointsmith import kit
-from pointsmith._numerics.descent import _MEMORY, _Curvature
+from pointsmith._numerics.descent import _MEMORY, _InverseHessian
 from support import SQUARE
 
 
@@ -16,7 +16,7 @@ def test_the_curvature_is_that_of_dense_bfgs_on_the_recent_steps(steps):
     size = 60
     moves = rng.normal(size=(steps, size))
     changes = moves * rng.uniform(1, 9, size)
-    curvature = _Curvature(size)
+    curvature = _InverseHessian(size)
     for move, change in zip(moves, changes, strict=True):
         curvature.learn(move, change)
     dense = np.eye(size) * (moves[-1] @ changes[-1]) / (changes[-1] @ changes[-1])

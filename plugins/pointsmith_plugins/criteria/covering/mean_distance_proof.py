@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.proofs.choices import Choices, Rows, refuse_large
+from pointsmith_plugins.criteria.proofs.choices import Choices, Inequalities, refuse_large
 from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.geometry.distances import between, to_existing
 
@@ -80,8 +80,8 @@ class _Cuts:
         self._keys: list[tuple[int, float]] = []
         self._matrix = sparse.csr_array((0, sum(costs.shape)))
 
-    def rows(self) -> Rows:
-        return Rows(self._matrix, least=np.array([level for _, level in self._keys]))
+    def rows(self) -> Inequalities:
+        return Inequalities(self._matrix, least=np.array([level for _, level in self._keys]))
 
     def add_broken(self, counts: Vector, claimed: Vector) -> bool:
         """Add each target's deepest cut, if it is above the claimed cost. Say whether any was.

@@ -10,12 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Points, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.proofs.choices import (
-    Choices,
-    Rows,
-    needless,
-    refuse_large,
-)
+from pointsmith_plugins.criteria.proofs.choices import Choices, Inequalities, needless, refuse_large
 from pointsmith_plugins.criteria.proofs.thresholds import ANY_GAP, Question
 from pointsmith_plugins.geometry.distances import between, to_existing
 
@@ -95,7 +90,7 @@ class Covering(Question):
             columns = np.arange(self.choices.size)
             if len(covers):
                 covers, columns = self._reduced(covers, columns)
-            rows = Rows(sparse.csr_array(covers), least=1.0)
+            rows = Inequalities(sparse.csr_array(covers), least=1.0)
             cost = np.ones(len(columns))
             n = self.problem.n
             gap = 1 / (2 * n + 2) if self.choices.is_free else ANY_GAP  # under half a point

@@ -26,7 +26,7 @@ _VOLUME_ROUNDING = 1e-12
 _LEAST_MESH = 4096
 
 
-class Targets(NamedTuple):
+class Quadrature(NamedTuple):
     """Places, with weights that sum to 1."""
 
     nodes: Points
@@ -37,17 +37,17 @@ class Targets(NamedTuple):
     is_exact: bool
 
 
-def targets(problem: Problem) -> Targets:
+def targets(problem: Problem) -> Quadrature:
     """All sites; on a box or on factors a product rule, if it is affordable; or else a sample."""
 
-    def made() -> Targets:
+    def made() -> Quadrature:
         if problem.remote:
             raise CapabilityError(
                 "This criterion needs all the sites in one process. Leave out the scheduler."
             )
         domain, shares = problem.targets.domain, problem.targets.shares
         if shares is not None:
-            return Targets(domain.candidates(0), shares / shares.sum(), True, True)
+            return Quadrature(domain.candidates(0), shares / shares.sum(), True, True)
         if domain.finite:
             return _equally(domain.candidates(0), is_complete=True)
         return _product_rule(problem) or _equally(domain.sample(_SAMPLE), is_complete=False)
@@ -72,8 +72,8 @@ def lookouts(problem: Problem, count: int) -> Points:
     return with_corners(problem, mesh(problem, 0, max(count, _LEAST_MESH)))
 
 
-def _equally(nodes: Points, is_complete: bool) -> Targets:
-    return Targets(nodes, np.full(len(nodes), 1 / len(nodes)), is_complete, is_complete)
+def _equally(nodes: Points, is_complete: bool) -> Quadrature:
+    return Quadrature(nodes, np.full(len(nodes), 1 / len(nodes)), is_complete, is_complete)
 
 
 def _axes(problem: Problem) -> list[tuple[bool, Points]] | None:
@@ -114,7 +114,7 @@ def product(parts: list[Points]) -> Points:
     return nodes
 
 
-def _product_rule(problem: Problem) -> Targets | None:
+def _product_rule(problem: Problem) -> Quadrature | None:
     """Every level of each factor, and on each range the shortest Gauss rule that is exact."""
     axes, information = _axes(problem), problem.information
     if axes is None:
@@ -130,7 +130,7 @@ def _product_rule(problem: Problem) -> Targets | None:
         column += values.shape[1]
     nodes = product(parts)
     if any(is_range for is_range, _ in axes):
-        return Targets(nodes, weights, is_complete=False, is_exact=True)
+        return Quadrature(nodes, weights, is_complete=False, is_exact=True)
     return _equally(nodes[problem.targets.domain.contains(nodes)], is_complete=True)
 
 

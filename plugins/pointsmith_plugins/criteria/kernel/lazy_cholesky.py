@@ -89,7 +89,7 @@ class Job:
             kit.require_memory(_MEMORY_OVER_FACTOR * floats, what, "Lower n, or give a scheduler.")
 
 
-class _Factor:
+class _PickedRows:
     """The Cholesky factor L at the points taken, from which any candidate's column follows."""
 
     def __init__(self, job: Job) -> None:
@@ -165,7 +165,7 @@ class LazyCholesky(kit.Residual):
 
     def __init__(self, job: Job, opening: int, block: kit.Rows) -> None:
         super().__init__(block)
-        self._job, self._block, self._factor = job, block, _Factor(job)
+        self._job, self._block, self._factor = job, block, _PickedRows(job)
         self._lowest = lowest_variance(job.known, job.scale)
         self._prior = job.kernel.diagonal(self.points) + job.kernel.reading_variance(self.points)
         self._cells = Cells(job.kernel, self.points, job.total)

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from pointsmith import Problem, Selection, Vector
 from pointsmith_plugins.criteria.proofs.choices import (
     Choices,
-    Rows,
+    Inequalities,
     cliques,
     needless,
     refuse_large,
@@ -50,6 +50,8 @@ class Packing(Question):
             columns, conflicts = columns[~dropped], conflicts[np.ix_(~dropped, ~dropped)]
         if len(columns) < self.choices.fewest:
             return None
-        rows = Rows(cliques(self.problem, self.problem.candidates[columns], conflicts), most=1.0)
+        rows = Inequalities(
+            cliques(self.problem, self.problem.candidates[columns], conflicts), most=1.0
+        )
         cost = np.zeros(len(columns))
         return self.answer(self.choices.solve(cost, rows, columns, whole, ANY_GAP))

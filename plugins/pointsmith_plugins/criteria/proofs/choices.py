@@ -27,7 +27,7 @@ _MOST_DISTANCES = 25_000_000
 _SLACK = 1e-12
 
 
-class Rows(NamedTuple):
+class Inequalities(NamedTuple):
     """least ≤ matrix·x ≤ most. A single limit holds for every row."""
 
     matrix: sparse.csr_array
@@ -49,19 +49,19 @@ class Choices:
         self.upper = np.full(size, float(most) if may_recur else 1.0)
         #: Whether only the number of points is ruled, so that one may stand in for another.
         self.is_free = rules.costs is None and rules.quotas is None and not rules.spacing
-        self._rules = [Rows(sparse.csr_array(np.ones((1, size))), fewest, most)]
+        self._rules = [Inequalities(sparse.csr_array(np.ones((1, size))), fewest, most)]
         if self.is_free:
             return
         for loads in rules.loads(size):
             unit = abs(loads.amounts).max() or 1.0  # an engine's tolerances are absolute
             entries = loads.amounts / unit, (loads.accounts, np.arange(size))
             matrix = sparse.csr_array(entries, (len(loads.most), size))
-            self._rules.append(Rows(matrix, loads.least / unit, loads.most / unit))
+            self._rules.append(Inequalities(matrix, loads.least / unit, loads.most / unit))
         if rules.spacing:
             refuse_large(size, size)
             points = rules.spacing.places(problem.candidates)
             too_close = cdist(points, points) < rules.spacing.chord * (1 - _SLACK)
-            self._rules.append(Rows(cliques(problem, points, too_close), most=1.0))
+            self._rules.append(Inequalities(cliques(problem, points, too_close), most=1.0))
 
     @classmethod
     def up_to_n(cls, problem: Problem) -> "Choices":
@@ -70,7 +70,7 @@ class Choices:
         return cls(problem, rules.fewest if rules.allow_fewer else problem.n, problem.n)
 
     def solve(
-        self, cost: Vector, rows: Rows, columns: kit.Indices, whole: bool, gap: float
+        self, cost: Vector, rows: Inequalities, columns: kit.Indices, whole: bool, gap: float
     ) -> IntegerResult:
         """The least cost under the rules and `rows`, among the candidates `columns`.
 
@@ -119,7 +119,7 @@ class Choices:
                 "Round the costs and the budget to fewer digits."
             )
         signs = sparse.csr_array(2 * counts[None] - 1)
-        self._rules.append(Rows(signs, most=counts.sum() - 1))
+        self._rules.append(Inequalities(signs, most=counts.sum() - 1))
 
     def design(self, counts: Vector) -> Selection:
         """The candidates with these counts, and others if they are too few."""
