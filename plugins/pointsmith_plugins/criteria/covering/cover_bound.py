@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.proofs import certificates
+from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
 
 _ARGUMENT = "the dual of the set cover"
@@ -26,10 +27,7 @@ def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -
     targets, metric = problem.targets, problem.domain.metric
     places = targets.region if targets.importance is None else targets.sites.points
     importance = np.ones(len(places)) if targets.importance is None else targets.importance
-    to_existing = np.full(len(places), np.inf)
-    if len(problem.existing):
-        chords = np.sqrt(kit.nearest_squared(places, problem.existing))
-        to_existing = importance * metric.length(chords)
+    to_existing = importance * distances.to_existing(problem, places)
     rows = np.flatnonzero(to_existing > known)
     if not len(rows):
         return known
