@@ -90,6 +90,9 @@ def problem_of(n, **request):
     """The problem that a selector is handed for this request."""
 
     class Grab(ps.Selector):
+        # The first n candidates must keep whichever of these the request has.
+        honours = frozenset({"min_distance", "budget", "quotas", "replicates"})
+
         def select(self, problem):
             grabbed.append(problem)
             return problem.selection(range(problem.n))

@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-import pointsmith as ps
 from pointsmith._meter import Meter
 from pointsmith_plugins.criteria.covering import median_bound as median
 from pointsmith_plugins.criteria.proofs import certificates
@@ -25,11 +24,6 @@ RULES = {
     "budget": ({"cost": "cost", "budget": 4.0}, COST, 4),
     "quotas": ({"quotas": {"side": {"west": [3, 3]}}}, -1.0 * WEST, -3),
 }
-
-
-@pytest.fixture(autouse=True)
-def any_selector_takes_rules(monkeypatch):
-    monkeypatch.setattr(ps.Selector, "honours", frozenset({"budget", "quotas"}))
 
 
 def solved(rule="plain", seed=0, p=2, count=COUNT):

@@ -16,11 +16,6 @@ ROWS, COST = 2 * cloud(9, 2, seed=4) - 1, np.linspace(1, 3, 9)
 BUDGET = {"cost": COST, "budget": 6.0}
 
 
-@pytest.fixture(autouse=True)
-def any_selector_takes_rules(monkeypatch):
-    monkeypatch.setattr(ps.Selector, "honours", frozenset({"budget", "quotas"}))
-
-
 def posed(criterion="d-optimal", chosen=(0, 1, 2, 3), **request):
     """After a search that chose these rows."""
     model = ps.create("model", "matrix", rows=ROWS)

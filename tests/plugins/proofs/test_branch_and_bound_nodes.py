@@ -11,7 +11,6 @@ import pytest
 
 import pointsmith as ps
 from pointsmith_plugins.criteria.proofs.tangents import Tangent
-from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.proofs import branching
 from pointsmith_plugins.search.proofs.branching import _Node, _rounded, _Tree, branch_and_bound
 from pointsmith_plugins.search.starts.designs import scored
@@ -31,12 +30,6 @@ class Lowest(ps.Criterion):
 
     def value(self, problem, points):
         return float(points[:, 0].min())
-
-
-@pytest.fixture(autouse=True)
-def any_constraint(monkeypatch):
-    """Lets `problem_of` take constraints, which the first n candidates must keep."""
-    monkeypatch.setattr(ps.Selector, "honours", ALL_CONSTRAINTS)
 
 
 def started(start, **request):

@@ -106,8 +106,7 @@ def test_the_criterions_own_search_spares_the_integer_programs():
     assert not question.integer and steps[0].design.points[0, 0] == steps[-1].bound == 500
 
 
-def test_that_search_is_not_used_under_a_constraint(monkeypatch):
-    monkeypatch.setattr(ps.Selector, "honours", frozenset({"min_distance"}))
+def test_that_search_is_not_used_under_a_constraint():
     _, steps = proved(LADDER, 500.0, Lowest(searches=True), min_distance=0.5)
     assert steps[0].design.points[0, 0] == 999
 
