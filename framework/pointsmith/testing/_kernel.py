@@ -1,19 +1,35 @@
 """Checks of kernels."""
 
+import inspect
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.linalg import null_space
 
-from pointsmith._errors import InputError
+from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
-from pointsmith._problem.sites import Sites
+from pointsmith._registry.create import create
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.places import read_domain
+from pointsmith._request.scenario import read_scenario
+from pointsmith._space.globe import RADIUS_KM
 from pointsmith._types import Matrix, Points, Vector
-from pointsmith.testing._tools import PLANAR, SQUARE, Request, expect, expect_close, scattered
+from pointsmith.testing._plugin import ROUNDING, expect_pointwise, need_own, overrides, rebuilt
+from pointsmith.testing._tools import (
+    PLANAR,
+    SQUARE,
+    NothingToTry,
+    Request,
+    expect,
+    expect_close,
+    need,
+    scattered,
+)
 
 # The relative errors allowed.
-_ROUNDING = 1e-9
 _EIGENVALUE_ROUNDING = 1e-10
 _SHIFT_ERROR = 1e-7  # the shift itself rounds the coordinates
 _SLOPE_ERROR = 1e-4  # the reference is a finite difference
@@ -23,6 +39,8 @@ _TERMS = 400
 #: Four times the terms must leave at most this share of the error, which then falls as n^(−1/6).
 _SLOWEST = 0.8
 _SHIFT = 0.3
+#: What `product_with` is tried on, besides the kernel itself.
+_FACTORS = ("gaussian(epsilon=0.7)", "matern")
 # A kernel that is not positive definite may seem so on a few points.
 _POINTS_FOR_EIGENVALUES = 120
 _POINTS_FOR_GRADIENTS = 12
@@ -36,72 +54,86 @@ _LEADING_TERMS = 48
 _SERIES_ROUNDING = 1e-12
 
 
-def _points(kernel: Kernel, request: Request, count: int = 40) -> Points:
-    """Of the request's domain, or of the first usual one on which the kernel is defined."""
+def _ready(kernel: Kernel, request: Request, count: int = 40) -> tuple[Kernel, Points]:
+    """The kernel with its covariates, and points of the request's domain or of a usual one."""
     *others, last = [request["domain"]] if "domain" in request else [SQUARE, "interval", "sphere"]
-    for spec in others:
-        try:
-            kernel.check(points := scattered(read_domain(spec, PLANAR), count))
-        except InputError:
-            continue
-        return points
-    kernel.check(points := scattered(read_domain(last, PLANAR), count))
-    return points
+    for source in others:
+        with suppress(InputError):  # the kernel is not defined there
+            return _on(kernel, source, request, count)
+    return _on(kernel, last, request, count)
+
+
+def _on(kernel: Kernel, source: Any, request: Request, count: int) -> tuple[Kernel, Points]:
+    stated = replace(PLANAR, domain=source, kernel=kernel, columns=request.get("columns"))
+    domain = read_domain(source, stated)
+    try:
+        covariates = TableCovariates(domain, kernel)
+    except InputError:
+        need("domain" in request, "it reads a table's columns, so give such a table as domain")
+        raise
+    if covariates.columns:  # only a whole request enters the cells of each row
+        covariates = read_scenario(stated).register.covariates or covariates
+    ready, points = kernel.with_covariates(covariates), scattered(domain, count)
+    expect(isinstance(ready, Kernel), f"with_covariates must return a Kernel, found {brief(ready)}")
+    ready.check(points)
+    return ready, points
 
 
 def check_matrix_has_an_entry_for_each_pair(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request)
+    kernel, x = _ready(kernel, request)
     whole = kernel.matrix(x, x)
     expect(
         np.shape(whole) == (len(x),) * 2 and np.isfinite(whole).all(),
         "expected a finite (len(x), len(y)) matrix",
     )
     expect_close(
-        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], _ROUNDING, "an entry depends on other points"
+        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], ROUNDING, "an entry depends on other points"
     )
 
 
 def check_leaves_points_unchanged(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request)
+    kernel, x = _ready(kernel, request)
     given = x.copy()
     kernel.matrix(given, given)
     expect(np.array_equal(given, x), "matrix changed its arguments")
 
 
 def check_symmetric(kernel: Kernel, request: Request) -> None:
-    x, y = np.array_split(_points(kernel, request), 2)
-    expect_close(kernel.matrix(x, y), kernel.matrix(y, x).T, _ROUNDING, "K(x, y) is not K(y, x)")
+    kernel, points = _ready(kernel, request)
+    x, y = np.array_split(points, 2)
+    expect_close(kernel.matrix(x, y), kernel.matrix(y, x).T, ROUNDING, "K(x, y) is not K(y, x)")
 
 
 def check_positive_definite(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request, _POINTS_FOR_EIGENVALUES)
+    kernel, x = _ready(kernel, request, _POINTS_FOR_EIGENVALUES)
     matrix = kernel.matrix(x, x)
     if not matrix.any():
         adds = kernel.capabilities() & {"reading_variance", "trend"}
         expect(adds, "the matrix has only the eigenvalue 0, and there is no noise or trend")
-        return
+    need(matrix.any(), "it has no covariance of its own")
     rounding = _EIGENVALUE_ROUNDING * np.linalg.norm(matrix, 2)
     if "trend" in kernel.capabilities():  # only the combinations that cancel it count
-        domain = Sites(x)
-        terms = kernel.with_covariates(TableCovariates(domain, kernel)).trend(x)
-        cancelling = null_space(terms.T)
+        cancelling = null_space(kernel.trend(x).T)
         matrix = cancelling.T @ matrix @ cancelling
     least = np.linalg.eigvalsh(matrix).min(initial=0.0)
     expect(least > -rounding, f"the matrix has the eigenvalue {least:.3g}")
 
 
 def check_diagonal(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request)
+    need_own(kernel, Kernel, "diagonal")
+    kernel, x = _ready(kernel, request)
     expect_close(
         kernel.diagonal(x),
         kernel.matrix(x, x).diagonal(),
-        _ROUNDING,
+        ROUNDING,
         "diagonal is not the matrix's",
     )
 
 
 def check_gradient(kernel: Kernel, request: Request) -> None:
-    x, y = np.array_split(_points(kernel, request, _POINTS_FOR_GRADIENTS), 2)
+    need_own(kernel, Kernel, "gradient")
+    kernel, points = _ready(kernel, request, _POINTS_FOR_GRADIENTS)
+    x, y = np.array_split(points, 2)
     expect_close(
         kernel.gradient(x, y),
         Kernel.gradient(kernel, x, y),
@@ -111,24 +143,21 @@ def check_gradient(kernel: Kernel, request: Request) -> None:
 
 
 def check_stationary(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request)
-    if kernel.stationary:
-        expect_close(
-            kernel.matrix(x + _SHIFT, x + _SHIFT),
-            kernel.matrix(x, x),
-            _SHIFT_ERROR,
-            "a shift changes K",
-        )
+    need(kernel.stationary, "it does not claim to be stationary")
+    kernel, x = _ready(kernel, request)
+    shifted = kernel.matrix(x + _SHIFT, x + _SHIFT)
+    expect_close(shifted, kernel.matrix(x, x), _SHIFT_ERROR, "a shift changes K")
 
 
 def check_series_converge(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request)
+    kernel, x = _ready(kernel, request)
     if (terms := mercer_terms(kernel, _TERMS, x)) is not None:
         expect((np.diff(terms.eigenvalues) <= 0).all(), "the eigenvalues must not rise")
         _expect_approach("Mercer terms", kernel.matrix(x, x), terms.rows(x), terms.eigenvalues)
     if (features := kernel.series(x, _TERMS)) is not None:
         ones = np.ones(features.shape[1])
         _expect_approach("terms of series", kernel.matrix(x, x), features, ones)
+    need(terms is not None or features is not None, "it has no mercer or series on this domain")
 
 
 def _expect_approach(what: str, whole: Matrix, functions: Matrix, weights: Vector) -> None:
@@ -140,17 +169,18 @@ def _expect_approach(what: str, whole: Matrix, functions: Matrix, weights: Vecto
     rest = left(len(weights))
     if abs(rest).max() <= _SERIES_ERROR * abs(whole).max():
         return
-    is_below = np.linalg.eigvalsh(rest)[0] >= -_ROUNDING * abs(whole).max()
+    is_below = np.linalg.eigvalsh(rest)[0] >= -ROUNDING * abs(whole).max()
     is_closing = rest.trace() <= _SLOWEST * left(len(weights) // 4).trace()
-    expect(is_below and is_closing, f"{_TERMS} {what} are not K: off by {abs(rest).max():.3g}")
+    expect(is_below and is_closing, f"the {what} are not K: off by {abs(rest).max():.3g}")
 
 
 def check_series_lack_no_term(kernel: Kernel, request: Request) -> None:
-    x = _points(kernel, request, _POINTS_FOR_TERMS)
+    kernel, x = _ready(kernel, request, _POINTS_FOR_TERMS)
     if (terms := mercer_terms(kernel, _TERMS, x)) is not None:
         _expect_only_a_tail("mercer", kernel.matrix(x, x), terms.rows(x), terms.eigenvalues)
     if (features := kernel.series(x, _TERMS)) is not None:
         _expect_only_a_tail("series", kernel.matrix(x, x), features, np.ones(features.shape[1]))
+    need(terms is not None or features is not None, "it has no mercer or series on this domain")
 
 
 def _expect_only_a_tail(method: str, whole: Matrix, functions: Matrix, weights: Vector) -> None:
@@ -171,4 +201,100 @@ def _expect_only_a_tail(method: str, whole: Matrix, functions: Matrix, weights: 
         left <= _TAIL_FACTOR * last + _SERIES_ROUNDING * norm(whole),
         f"a term of {method} is missing or wrong: {len(weights)} terms leave {left:.3g} of K, "
         f"though the last of them add only {last:.3g}",
+    )
+
+
+def check_expansion_converges(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "expansion")
+    kernel, x = _ready(kernel, request, _POINTS_FOR_TERMS)
+    terms = kernel.expansion(len(x) // 3, x)
+    _expect_approach("terms of expansion", kernel.matrix(x, x), terms.rows(x), terms.eigenvalues)
+
+
+def check_reading_variance(kernel: Kernel, request: Request) -> None:
+    need("reading_variance" in kernel.capabilities(), "it defines no reading_variance")
+    kernel, x = _ready(kernel, request)
+    found = np.asarray(kernel.reading_variance(x))
+    expect(
+        found.shape == (len(x),) and np.isfinite(found).all() and (found >= 0).all(),
+        "expected a finite variance of 0 or more for each point",
+    )
+    expect_pointwise("reading_variance", kernel.reading_variance, x)
+
+
+def check_trend(kernel: Kernel, request: Request) -> None:
+    need("trend" in kernel.capabilities(), "it defines no trend")
+    kernel, x = _ready(kernel, request)
+    terms = np.asarray(kernel.trend(x))
+    expect(
+        terms.ndim == 2 and len(terms) == len(x) and np.isfinite(terms).all(),
+        f"expected a finite (len(x), terms) matrix, found shape {terms.shape}",
+    )
+    expect_pointwise("trend", kernel.trend, x)
+
+
+def check_receives_its_variables(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "variables", "with_covariates")
+    names = kernel.variables()
+    expect(not isinstance(names, str), f"variables must be a list of names, found {brief(names)}")
+    receives = overrides(kernel, Kernel, "with_covariates")
+    expect(receives or not names, "it has variables, but no with_covariates to receive them")
+    _ready(kernel, request)
+
+
+def check_product_with(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "product_with")
+    kernel, x = _ready(kernel, request)
+    others = [kernel, *(create("kernel", spec) for spec in _FACTORS)]
+    products = [(other, kernel.product_with(other)) for other in others]
+    known = [(other, product) for other, product in products if product is not None]
+    need(known, f"product_with gives None for itself and for {' and '.join(_FACTORS)}")
+    for other, product in known:
+        wanted = kernel.matrix(x, x) * other.matrix(x, x)
+        expect_close(product.matrix(x, x), wanted, ROUNDING, "product_with is not the product")
+
+
+def check_refuses_points_one_by_one(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "check")
+    kernel, x = _ready(kernel, request)
+    kernel.check(x[:1])  # a job hands it the sites in blocks, and the existing points apart
+    try:
+        with suppress(InputError):
+            kernel.check(-10 * x)
+    except Exception as error:
+        raise AssertionError(f"check must refuse with an InputError, found {error!r}") from None
+
+
+def check_on_globe(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "on_globe")
+    need(not kernel.variables(), "it reads columns, which bare points on the globe lack")
+    x = RADIUS_KM * scattered(read_domain("sphere", PLANAR), _POINTS_FOR_EIGENVALUES)
+    try:
+        on_globe = kernel.on_globe(RADIUS_KM)
+        expect(isinstance(on_globe, Kernel), f"it must return a Kernel, found {brief(on_globe)}")
+        on_globe.check(x)
+    except InputError as error:
+        raise NothingToTry(f"it refuses the globe: {error}") from None
+    check_positive_definite(on_globe, {"domain": x})
+
+
+def check_shapes_are_parameters(kernel: Kernel, request: Request) -> None:
+    need(kernel.shapes, "it lists no shapes")
+    unknown = set(kernel.shapes) - inspect.signature(type(kernel)).parameters.keys()
+    expect(not unknown, f"shapes lists {sorted(unknown)}, which the constructor does not take")
+
+
+def check_arguments_rebuild_it(kernel: Kernel, request: Request) -> None:
+    again, (kernel, x) = _ready(rebuilt(kernel), request)[0], _ready(kernel, request)
+    found, wanted = (
+        np.column_stack([own.matrix(x, x), own.reading_variance(x), own.trend(x)])
+        for own in (again, kernel)
+    )
+    expect_close(found, wanted, ROUNDING, "constructor_arguments build another kernel")
+
+
+def check_is_its_own_random_part(kernel: Kernel, request: Request) -> None:
+    expect(
+        kernel.random_part is kernel and kernel.trend_log_volume == 0,
+        "random_part and trend_log_volume are the framework's to set, so define only trend",
     )

@@ -57,11 +57,6 @@ def broken(kind, spec, **members):
     return bad
 
 
-def scribble(matrix, x, y):
-    x += 1
-    return matrix
-
-
 def all_weight_on_one(solution, relaxation):
     return ps.Solution(relaxation.total * np.eye(relaxation.size)[0])
 
@@ -139,23 +134,6 @@ class Unseeded(ps.Selector):
 
 
 CULPRITS = {
-    "kernel": {
-        "matrix_has_an_entry_for_each_pair": broken(
-            "kernel", "matern", matrix=lambda k, x, y: k / len(x)
-        ),
-        "leaves_points_unchanged": broken("kernel", "matern", matrix=scribble),
-        "symmetric": broken("kernel", "matern", matrix=lambda k, x, y: k + x[:, :1]),
-        "positive_definite": broken("kernel", "matern", matrix=lambda k, x, y: cdist(x, y)),
-        "diagonal": broken("kernel", "matern", diagonal=lambda d, x: 2 * d),
-        "gradient": broken("kernel", "matern", gradient=lambda g, x, y: -g),
-        "stationary": broken("kernel", "brownian", stationary=True),
-        "series_converge": broken(
-            "kernel",
-            "brownian",
-            mercer=lambda e, *_: ps.Expansion(2 * e.eigenvalues, e.eigenfunctions),
-        ),
-        "series_lack_no_term": with_terms("brownian", lambda terms: np.delete(terms, 13)),
-    },
     "domain": {
         "candidates_are_repeatable_points": broken(
             "domain", "ball", candidates=lambda c, _: Unseeded.rng.permutation(c)
@@ -170,19 +148,6 @@ CULPRITS = {
             "domain", "interval", outline=lambda o: kit.Outline(o.edges + 1)
         ),
         "volume": broken("domain", "ball", volume=lambda v: 2 * v),
-    },
-    "model": {
-        "rows_are_one_block_a_site": broken("model", "polynomial", rows=lambda r, _: r.T),
-        "rows_depend_on_their_site_alone": broken(
-            "model", "polynomial", rows=lambda r, _: r / r.sum(0)
-        ),
-        "prior_and_noise_are_covariances": broken("model", "lidar", prior=lambda p: -p),
-        "each_site_has_a_name_of_its_own": broken(
-            "model", "matrix(rows=[[1], [2]])", site_names=lambda _: ["east", "east"]
-        ),
-        "preparing_keeps_the_model": broken(
-            "model", "polynomial", on=lambda m, _: ps.create("model", "polynomial(2)")
-        ),
     },
     "criterion": {
         "value_is_a_function_of_the_set": broken(
@@ -236,17 +201,6 @@ CULPRITS = {
 
 #: What each check says of its culprit. Any other failure would hide a check that does nothing.
 REASONS = {
-    "kernel": {
-        "matrix_has_an_entry_for_each_pair": "depends on other points",
-        "leaves_points_unchanged": "changed its arguments",
-        "symmetric": "is not K",
-        "positive_definite": "has the eigenvalue -",
-        "diagonal": "diagonal is not",
-        "gradient": "gradient is not",
-        "stationary": "a shift changes",
-        "series_converge": "Mercer terms are not",
-        "series_lack_no_term": "term of mercer is missing",
-    },
     "domain": {
         "candidates_are_repeatable_points": "different candidates",
         "contains_its_own_points": "refuses some points",
@@ -255,13 +209,6 @@ REASONS = {
         "neighbours_are_rows": "pairs of rows",
         "outline_lies_in_the_domain": "lies outside",
         "volume": "volume disagrees",
-    },
-    "model": {
-        "rows_are_one_block_a_site": "rows has shape",
-        "rows_depend_on_their_site_alone": "change with the other sites",
-        "prior_and_noise_are_covariances": "not positive definite",
-        "each_site_has_a_name_of_its_own": "the same name",
-        "preparing_keeps_the_model": "changed the readings",
     },
     "criterion": {
         "value_is_a_function_of_the_set": "order of the points",
