@@ -1,24 +1,18 @@
 """Caveats that come up while a request is read, before there is a problem to note them on."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 from pointsmith._errors import PointsmithWarning
+from pointsmith._process import holding
 
 _noted: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
 
 
-@contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> AbstractContextManager[list[str]]:
     """Gather the caveats of one job, for its result's status."""
-    noted: list[str] = []
-    token = _noted.set(noted)
-    try:
-        yield noted
-    finally:
-        _noted.reset(token)
+    return holding(_noted, [])
 
 
 def caveat(text: str, warn: bool = True) -> None:

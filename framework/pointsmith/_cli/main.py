@@ -12,6 +12,7 @@ from pointsmith._cli import options
 from pointsmith._cli.help import Group
 from pointsmith._errors import InputError, PointsmithError
 from pointsmith._meter import talkative
+from pointsmith._process import holding
 
 
 @click.group(
@@ -120,9 +121,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe on Windows has a legacy encoding, which lacks the symbols in the plugins' help.
         sys.stdout.reconfigure(errors="backslashreplace")
-    before = talkative.set(True)  # the summary goes to the same stream
     try:
-        with warnings.catch_warnings():
+        # News of a wait is always wanted, as the summary goes to the same stream.
+        with holding(talkative, True), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             cli(prog_name="pointsmith")
     except Exception as error:
@@ -131,5 +132,3 @@ def main() -> None:
         unexpected = f"{error!r}. If a plugin of yours failed, POINTSMITH_DEBUG=1 shows where."
         _say("error", error if isinstance(error, PointsmithError) else unexpected)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    finally:
-        talkative.reset(before)

@@ -5,7 +5,7 @@ import secrets
 import shutil
 import stat
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,7 @@ from pathlib import Path
 from pointsmith._errors import InputError, LimitError, brief, suggestion
 from pointsmith._io.files.containers import check_container
 from pointsmith._limits import MIB
+from pointsmith._process import holding
 
 PathLike = str | os.PathLike[str]
 
@@ -34,19 +35,10 @@ class Inputs:
 _inputs: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
 
 
-@contextmanager
-def reading(folder: Path | None = None) -> Iterator[Inputs]:
+def reading(folder: Path | None = None) -> AbstractContextManager[Inputs]:
     """Record the files that are read. An enclosing record gets them too."""
-    outer = _inputs.get()
-    if outer is None:
-        inputs = Inputs(folder or Path.cwd())
-    else:
-        inputs = Inputs(folder or outer.folder, outer.read, outer.outputs)
-    token = _inputs.set(inputs)
-    try:
-        yield inputs
-    finally:
-        _inputs.reset(token)
+    outer = _inputs.get() or Inputs(folder or Path.cwd())
+    return holding(_inputs, Inputs(folder or outer.folder, outer.read, outer.outputs))
 
 
 def locate(path: PathLike) -> Path:
