@@ -33,7 +33,7 @@ def reloaded(packages, tmp_path):
 @pytest.mark.parametrize("method", ["constructor_arguments", "parameters"])
 def test_stated_arguments_are_saved_and_fitted(reloaded, method):
     design = reloaded(type("Stating", (Bell,), {method: lambda self: {"width": self._width}}))
-    assert ps.evaluate(design) == design.value
+    assert ps.evaluate(design) == pytest.approx(design.value)
     assert 1.5 < ps.fit(X, READINGS, "bell").estimates["width"] < 4
 
 

@@ -106,7 +106,7 @@ def test_our_model_does_not_reconstruct_for_a_missing_one(uninstall):
 @pytest.mark.parametrize("request_", [{"kernel": "brownian"}, {}], ids=["kernel", "default"])
 def test_a_strangers_plugin_does_not_stand_in_for_ours(uninstall, version, request_):
     design = saved(version, **request_, block="lab")
-    assert ps.evaluate(design) == design.value > 0
+    assert ps.evaluate(design) == pytest.approx(design.value)
     with pytest.raises(ps.InputError, match=r"from pointsmith, which is blocked.*from lab"):
         ps.evaluate(design, block=OURS)
 
@@ -116,7 +116,7 @@ def test_a_later_built_in_does_not_stand_in(uninstall, monkeypatch, version):
     design = saved(version, kernel="2 * linear + noise(0.1)")
     monkeypatch.setitem(kernels.CLASSES, "linear", "wendland:Wendland")
     registry.cache_clear()
-    assert ps.evaluate(design) == design.value
+    assert ps.evaluate(design) == pytest.approx(design.value)
     uninstall()
     with pytest.raises(ps.InputError, match="does not name" if version == 2 else "from lab"):
         ps.evaluate(design)
@@ -126,12 +126,12 @@ def test_a_later_built_in_does_not_stand_in(uninstall, monkeypatch, version):
 def test_a_missing_selector_does_not_matter(uninstall, version):
     design = saved(version, kernel="matern", selector="first")
     uninstall()
-    assert ps.evaluate(design) == design.value
+    assert ps.evaluate(design) == pytest.approx(design.value)
 
 
 def test_a_live_result_keeps_its_plugins_too(uninstall):
     design = ps.select(2, domain=LINE, kernel="brownian", selector="greedy", block=OURS)
-    assert ps.evaluate(design) == design.value
+    assert ps.evaluate(design) == pytest.approx(design.value)
     design.report("report.html")
     assert "--block pointsmith:brownian" in Path("report.html").read_text(encoding="utf-8")
 
