@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith._plots import layers, plane
-from pointsmith._plots.maps import Map
+from pointsmith._plots.maps import MapPanel
 from pointsmith._plots.scene import Scene
 from pointsmith._problem.sites import Sites
 
@@ -19,7 +19,7 @@ def draw(figure: layers.Canvas, scene: Scene) -> None:
     placed = np.flatnonzero(sites.known)
     flatten, aspect, _ = plane.layout(sites.space, sites.places[placed])
     axes = figure.subplots()
-    Map(axes, scene, flatten, aspect).field_at(domain, placed, sites.places[placed])
+    MapPanel(axes, scene, flatten, aspect).field_at(domain, placed, sites.places[placed])
     existing, points = np.split(own.places, [len(scene.existing)])
     layers.markers(axes, replace(scene, existing=existing, points=points), flatten)
     plane.finish(axes, sites.space, aspect)

@@ -34,7 +34,7 @@ _Values = Callable[[Indices], tuple[str, Vector] | None]
 
 
 @dataclass(frozen=True)
-class Map:
+class MapPanel:
     """Axes, and the way onto them."""
 
     axes: Axes

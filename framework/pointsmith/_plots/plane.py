@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pointsmith._plots import layers
-from pointsmith._plots.maps import Map
+from pointsmith._plots.maps import MapPanel
 from pointsmith._plots.scene import Scene
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
@@ -31,7 +31,7 @@ def draw(figure: layers.Canvas, scene: Scene) -> None:
     flatten, aspect, shape = layout(space, shown)
     importance = None if targets is None else targets.importance
     panels = figure.subplots(1, 1 if importance is None else 2, squeeze=False, sharey=True)[0]
-    maps = [Map(axes, scene, flatten, aspect) for axes in panels]
+    maps = [MapPanel(axes, scene, flatten, aspect) for axes in panels]
     maps[0].field(scene.domain if targets is None else targets.domain)
     if targets is not None and importance is not None:
         maps[1].importance(targets.sites, importance)

@@ -23,7 +23,7 @@ _REACH = 1.5
 _IN_A_CELL = 0.7072
 
 
-class Places:
+class SiteTree:
     """The sites' points, in the coordinates or on the map. Those that are NaN are never found."""
 
     def __init__(self, points: Points, is_map: bool = False) -> None:
@@ -104,15 +104,15 @@ class Matcher:
         self.sites = sites
 
     @cached_property
-    def in_coordinates(self) -> Places:
+    def in_coordinates(self) -> SiteTree:
         """The sites where the criterion sees them."""
-        return Places(self.sites.points)
+        return SiteTree(self.sites.points)
 
     @cached_property
-    def on_map(self) -> Places:
+    def on_map(self) -> SiteTree:
         """The sites where they lie."""
         assert self.sites.map is not None
-        return Places(self.sites.map.points, is_map=True)
+        return SiteTree(self.sites.map.points, is_map=True)
 
     def match(self, rows: Records) -> Match:
         """A row is a site that has its coordinates, unless the map shows it to be elsewhere."""

@@ -11,7 +11,7 @@ from pointsmith._interfaces.kernel import Kernel
 from pointsmith._types import Points
 
 
-class Frame(Protocol):
+class DataFrame(Protocol):
     """A data frame."""
 
     @property
@@ -47,7 +47,7 @@ class HasWkt(Protocol):
 #: A coordinate system: a code such as "EPSG:28992" or 28992, WKT, or an object.
 System: TypeAlias = str | int | HasWkt
 #: An array, a data frame, a design, or the path of a file.
-PointsLike: TypeAlias = ArrayLike | Frame | HasPoints | str | os.PathLike[str]
+PointsLike: TypeAlias = ArrayLike | DataFrame | HasPoints | str | os.PathLike[str]
 #: Those, a region, or a spec.
 DomainLike: TypeAlias = PointsLike | Domain | Geometry | Mapping[str, object]
 #: Regions, points, row numbers or a mask; one of them, or several.
