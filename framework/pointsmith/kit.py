@@ -10,7 +10,7 @@ Reading what the user gave
 Writing a kernel
     `Term`, `Covariates`, `not_positive_definite`
 Writing a domain or a model
-    `Sites`, `Outline`, `Factor`, `FactorSpace`
+    `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
     `Bound`, `power_function`, `PowerFunction`, `Information`
 Writing a selector
@@ -51,6 +51,8 @@ from pointsmith._inference.validity import not_positive_definite
 from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
+from pointsmith._interfaces.embedded import EmbeddedDomain
+from pointsmith._interfaces.grid import box_grid
 from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_named, read_values
 from pointsmith._io.shapes import read_shapes
@@ -75,6 +77,7 @@ from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
 from pointsmith._request.lists.snapshots import read_snapshots
 from pointsmith._request.lists.tables import read_sites
 from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
@@ -83,6 +86,7 @@ __all__ = [
     "ConeStatus",
     "Covariates",
     "Curvature",
+    "EmbeddedDomain",
     "Expression",
     "Factor",
     "FactorSpace",
@@ -91,6 +95,7 @@ __all__ = [
     "Ledger",
     "Loss",
     "Mask",
+    "MetricSpace",
     "Objective",
     "Optimality",
     "Outline",
@@ -104,6 +109,7 @@ __all__ = [
     "Sweep",
     "Term",
     "array",
+    "box_grid",
     "brief",
     "by_rows",
     "caveat",

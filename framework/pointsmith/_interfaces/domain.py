@@ -14,7 +14,7 @@ from pointsmith._space.space import Space
 from pointsmith._types import Array, Indices, Mask, Matrix, Points, Vector
 
 #: How many candidates stand in for a domain that does not know its own projection or bounds.
-_STAND_INS = 4096
+STAND_INS = 4096
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,8 @@ class Domain(Plugin, ABC):
     finite: bool = False
     #: Whether the coordinates are longitude and latitude, unless the request says otherwise.
     geographic: bool = False
-    #: The space that its points are embedded by.
+    #: The space that its points are embedded by. Every method takes and gives embedded points.
+    #: To write a domain in the user's coordinates instead, see `kit.EmbeddedDomain`.
     metric: Space = Space()
 
     @abstractmethod
@@ -113,7 +114,7 @@ class Domain(Plugin, ABC):
             return points
         from scipy.spatial import KDTree
 
-        pool = self.candidates(_STAND_INS)
+        pool = self.candidates(STAND_INS)
         moved = points.copy()
         moved[outside] = pool[KDTree(pool).query(points[outside])[1]]
         return moved
@@ -156,7 +157,7 @@ class Domain(Plugin, ABC):
     @cached_property
     def bounds(self) -> Matrix:
         """(dimension, 2): a box around the domain; by default only around its candidates."""
-        pool = self.candidates(_STAND_INS)
+        pool = self.candidates(STAND_INS)
         return np.array([[column.min(), column.max()] for column in pool.T])
 
     @property

@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 
 from pointsmith._interfaces.domain import Domain, is_lines
+from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._plots import layers
@@ -175,7 +176,7 @@ class MapPanel:
 
     def _outline(self, domain: Domain, colors: str, label: str | None = None) -> None:
         """The edges and the round boundary, taken from the region as the user gave it."""
-        plain = domain.region if isinstance(domain, Globe | Scaled) else domain
+        plain = domain.region if isinstance(domain, Globe | Scaled | EmbeddedDomain) else domain
         outline = plain.outline()
         if outline is None:
             return

@@ -8,6 +8,7 @@ from matplotlib.patheffects import withStroke
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
+from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Points, Vector
 
 #: Sites whose distances from the origin differ by less than this share lie on a sphere.
@@ -18,6 +19,8 @@ _LONGITUDE_SHARE, _LATITUDE_SHARE = 0.997, 0.99
 
 def sphere_of(scene: Scene) -> tuple[Vector, float] | None:
     """The centre and the radius, if the domain is the surface of a ball in 3-D."""
+    if isinstance(scene.space, MetricSpace):
+        return None  # what is round once it is embedded need not be so to the user
     domain = scene.domain.region if isinstance(scene.domain, Scaled) else scene.domain
     outline = (domain.continuum() or domain).outline()
     if scene.domain.dim != 3 or (outline and outline.solid):

@@ -14,6 +14,7 @@ import numpy as np
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Loss, Matrix, Points, Vector
 
@@ -85,7 +86,8 @@ def _units(problem: Problem, ranges: Vector) -> Vector:
     """Lengths along the axes that make the same difference to the criterion."""
     domain, kernel = problem.domain, problem.kernel and problem.kernel.random_part
     sees_distances = problem.criterion.needs is None or problem.constraints.separation > 0
-    if sees_distances or domain.finite or domain.metric.unit or not ranges.all():
+    is_curved = domain.metric.geographic or isinstance(domain.metric, MetricSpace)
+    if sees_distances or domain.finite or is_curved or not ranges.all():
         return np.ones(len(ranges))
     if problem.model is None and kernel is not None and _has_scales(kernel, domain):
         return _kernel_units(kernel, domain.bounds[:, 0], ranges)

@@ -122,7 +122,7 @@ class Sites(Domain):
         table, columns = self.table, self.columns
         if table is None:
             dim = self.coordinates.shape[1]
-            names = list(LON_LAT) if self.geographic else default_names(dim)
+            names = list(self.metric.names or (LON_LAT if self.geographic else default_names(dim)))
             table, columns = Table("the domain", names, list(self.coordinates.T)), list(range(dim))
         wanted = condition.holds_in(table)
         return Sites(self.coordinates[wanted], table.keeping(wanted), columns, None, self.metric)
@@ -161,8 +161,10 @@ class Sites(Domain):
         return None if self._origin is None else self._origin.neighbours()
 
     def continuum(self) -> Domain | None:
-        if self._origin is None or self.points is not self.coordinates:
-            return None  # the origin knows nothing of an embedding
+        if self._origin is None:
+            return None
+        if self.points is not self.coordinates and self.metric is not self._origin.metric:
+            return None  # the origin knows nothing of this embedding
         return self._origin.continuum()
 
 

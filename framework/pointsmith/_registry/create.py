@@ -9,6 +9,8 @@ from typing import Any
 
 from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
 from pointsmith._interfaces.algebra import Composite, plain_parts
+from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.grid import Grid
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.owning import owned_array
 from pointsmith._registry.files import noting_files
@@ -28,6 +30,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
         Text such as "matern(nu=2.5)". An instance is returned as it is.
     **parameters
         More arguments of the plugin, such as arrays and functions. They override the spec's.
+        A continuous domain whose constructor has no `grid` takes one here, as an instance too.
 
     Returns
     -------
@@ -40,7 +43,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     2.5
     """
     if isinstance(spec, interface(kind)):
-        return spec
+        return _on_grid(spec, parameters.get("grid")) if _lacks_grid(type(spec)) else spec
     if not isinstance(spec, str):
         raise InputError(
             f"{kind}: expected a spec such as name(key=value), or an instance of "
@@ -58,7 +61,20 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             f"Install it, or choose another {kind}."
         )
     keywords |= {key: owned_array(value) for key, value in parameters.items()}
-    return _construct(f'{kind} "{name}"', plugin, values, keywords)
+    grid = keywords.pop("grid", None) if _lacks_grid(plugin) else None
+    return _on_grid(_construct(f'{kind} "{name}"', plugin, values, keywords), grid)
+
+
+def _lacks_grid(plugin: type[Plugin]) -> bool:
+    """Whether it is a domain whose constructor would refuse the parameter `grid`."""
+    if not issubclass(plugin, Domain):
+        return False
+    known = inspect.signature(plugin).parameters.values()
+    return not any(p.name == "grid" or p.kind is p.VAR_KEYWORD for p in known)
+
+
+def _on_grid(domain: Any, grid: int | None) -> Any:
+    return domain if grid is None else Grid(domain, grid)
 
 
 def _construct(
@@ -95,7 +111,7 @@ def missing_modules(plugin: Plugin | type[Plugin]) -> list[str]:
 
 def entry_of(kind: str, plugin: object) -> Entry | None:
     """The entry of an instance's class, if it has one. A blocked one is the last choice."""
-    made = type(plugin)
+    made = type(plugin.region if isinstance(plugin, Grid) else plugin)
     targets = (made, f"{made.__module__}:{made.__qualname__}")
     found = [e for e in registry().entries if e.kind == kind and e.target in targets]
     return min(found, key=lambda entry: entry.blocked, default=None)

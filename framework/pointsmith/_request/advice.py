@@ -12,6 +12,7 @@ from pointsmith._problem.targets import REGION_SIZE
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Matrix, Points
 
@@ -67,6 +68,8 @@ def _silent_axes(problem: Problem, scenario: Scenario, kernel: Kernel | None) ->
     space = scenario.space
     if space.geographic or space.crs is not None:
         return  # the axes of a map share their unit
+    if isinstance(space, MetricSpace):
+        return  # it has weighed the axes on purpose
     sample = problem.domain.sample(_SAMPLE)
     ranges = np.ptp(sample, axis=0)
     silent = (ranges > 0) & (ranges < _OF_LONGEST * ranges.max())
@@ -136,6 +139,8 @@ def _units(problem: Problem) -> str:
         return "as a share of a factor's range"
     if isinstance(space, ScaledSpace):
         return "in the scaled units"
+    if isinstance(space, MetricSpace):
+        return "as a chord between embedded points"
     return f"in {space.unit}" if space.unit else "in the domain's units"
 
 

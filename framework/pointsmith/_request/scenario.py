@@ -33,6 +33,7 @@ from pointsmith._request.lists.categories import regression_on
 from pointsmith._request.lists.names import model_order, site_names, with_names
 from pointsmith._rows.records import Records
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
@@ -186,9 +187,10 @@ def _own_domain(model: Model | None) -> Domain:
 
 
 def _as_given(domain: Domain) -> Callable[[Points], Points]:
-    """From embedded points to the user's, with each site's longitude as its row has it."""
+    """From embedded points to the user's, with a site on a seam as its row has it."""
     space = domain.metric
-    if not (space.geographic and isinstance(domain, Sites)) or domain.remote:
+    has_seams = space.geographic or isinstance(space, MetricSpace)
+    if not (has_seams and isinstance(domain, Sites)) or domain.remote:
         return space.restore
     # A place has many longitudes: −180 is 180, and a pole has them all.
     renamed = (abs(space.restore(domain.points) - domain.coordinates) > _SAME_DEGREES).any(1)

@@ -168,6 +168,7 @@ class Design(Result):
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,
             "asked_n": origin.n,
+            "own_distance": origin.has_own_distance,
             "existing_from": origin.existing_from,
             "sources": origin.sources,
             "unsaved": origin.unsaved,

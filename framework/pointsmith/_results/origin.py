@@ -39,6 +39,7 @@ from pointsmith._results.kept import (
 from pointsmith._results.sources import sources_of
 from pointsmith._space.crs import read_crs
 from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.metric import MetricSpace
 
 _SAVED = frozenset(name for name, keyword in KEYWORDS.items() if keyword.saved)
 #: The saved keywords that the criterion's value depends on.
@@ -65,6 +66,8 @@ class Origin:
     ignored: tuple[str, ...] = ()
     #: The axes of an experiment.
     factors: tuple[Factor, ...] = ()
+    #: Whether the domain has a `MetricSpace`, which its points alone would not bring.
+    has_own_distance: bool = False
     #: The n that was asked for, which `until` and a budget make a maximum.
     n: int = 0
     #: The file or spec that the existing points came from, if any.
@@ -101,6 +104,7 @@ class Origin:
             frozenset(read),
             ignored=() if table is None else table.ignored,
             factors=scenario.space.factors if isinstance(scenario.space, FactorSpace) else (),
+            has_own_distance=isinstance(scenario.space, MetricSpace),
             existing_from=str(request.existing) if is_path(request.existing) else None,
             sources=sources_of(request.given(), inputs.folder.resolve(), read, scenario),
             scenario=None if remote else scenario,
@@ -219,7 +223,7 @@ class Origin:
     def _as_read(self, key: str, scenario: Scenario) -> object:
         """Rows, and values for them, as they were matched. None leaves a value as it was."""
         aim, sites, closed = scenario.aim, scenario.register.sites, scenario.exclusions
-        if key == "domain" and sites is not None:
+        if key == "domain" and sites is not None and not self.has_own_distance:
             if sites.coordinates.size <= LARGEST_ARRAY:
                 self.require_unchanged({key})
             weighing = self.request.get("importance") if aim and aim.rows is None else None

@@ -108,6 +108,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     origin = replace(
         origin,
         n=int(content.get("asked_n") or len(content["points"])),
+        has_own_distance=bool(content.get("own_distance")),
         existing_from=content.get("existing_from") and str(content["existing_from"]),
         sources={str(path): str(gave) for path, gave in content.get("sources", {}).items()},
         providers=_providers(content.get("plugins")),

@@ -1,7 +1,8 @@
 """Plain coordinates, and the interface of every other space."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from pointsmith._space.names import are_north_east, axes, positions
@@ -51,13 +52,28 @@ class Space:
         return 1.0
 
     @property
+    def measures_chords(self) -> bool:
+        """Whether a distance is the chord itself, so that `length` need not be called."""
+        return type(self).length is Space.length
+
+    @property
     def mixes_axes(self) -> bool:
-        """Whether an embedded coordinate may depend on several of the user's axes."""
+        """False if each embedded axis is one of the user's, shifted and scaled, or a factor's."""
         return False
 
     def named(self, names: Sequence[str]) -> Self:
         """The same space, with these names for its axes."""
-        return replace(self, names=tuple(names))
+        return self._with(names=tuple(names))
+
+    def in_system(self, crs: str | None) -> Self:
+        """The same space, in this coordinate system."""
+        return self._with(crs=crs)
+
+    def _with(self, **labels: object) -> Self:
+        """`dataclasses.replace` would call the constructor, which a subclass may have changed."""
+        changed = copy(self)
+        vars(changed).update(labels)
+        return changed
 
     @property
     def latitude_first(self) -> bool:

@@ -11,7 +11,6 @@ from pointsmith_plugins.domains._region import (
     RIM_SEED,
     Region,
     along,
-    box_grid,
     unit_sample,
 )
 
@@ -43,7 +42,7 @@ class Aligned(Region):
     def candidates(self, count: int) -> Points:
         if len(self.box) == 1 and not self.finite:
             odd_count = max(count, 2) | 1  # so that the midpoint is a candidate
-            return box_grid(self.box, odd_count)
+            return kit.box_grid(self.box, odd_count)
         return super().candidates(count)
 
     def rim(self, count: int) -> Points:
@@ -63,7 +62,7 @@ class Aligned(Region):
         """All of them, or a sample if they would be more than a third of `count` candidates."""
         dim = len(self.box)
         if dim <= 3 or 2**dim <= count / 3:
-            return box_grid(self.box, 2)
+            return kit.box_grid(self.box, 2)
         return self._scaled(unit_sample(count // 4, dim, RIM_SEED).round())
 
     def _on_faces(self, count: int) -> Points:
@@ -90,7 +89,7 @@ class Aligned(Region):
         if dim > 3:
             return None
         # A corner's number has one bit for each axis, so flipping a bit walks along an edge.
-        corners = box_grid(self.box, 2)
+        corners = kit.box_grid(self.box, 2)
         bits = [1 << axis for axis in range(dim)]
         edges = [(i, i | bit) for i in range(len(corners)) for bit in bits if not i & bit]
         if dim < 3:

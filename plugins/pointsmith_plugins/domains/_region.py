@@ -1,22 +1,17 @@
 """What the continuous domains share: even samples, boundary points, and grids."""
 
-import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pointsmith import Domain, InputError, LimitError, Matrix, Points, kit
+from pointsmith import Domain, InputError, Matrix, Points, kit
 
 # Relative to a domain's size, points this close to it count as inside.
 _TOLERANCE = 1e-12
 # About twenty units in the last place: far from the origin, coordinates resolve nothing finer.
 _RESOLUTION = 4e-15
-# Points. Even in 3-D, their coordinates alone take over a gigabyte.
-_LARGEST_GRID = 50_000_000
-# Floats held for each coordinate while a grid and its neighbours are laid.
-_GRID_FLOATS = 8
 # The golden ratio, and the powers of the plastic number: the steps that fill most evenly.
 _STEPS = {1: [], 2: [0.6180339887498949], 3: [0.7548776662466927, 0.5698402909980532]}
 
@@ -166,22 +161,9 @@ class Region(Domain):
 
     def lay_grid(self, k: int) -> tuple[Points, kit.Indices]:
         """The grid of the bounding box within the domain, and the pairs next to each other."""
-        points = box_grid(self.box, k)
+        points = kit.box_grid(self.box, k)
         kept = self.holds(points)
         return points[kept], axis_neighbours(kept.reshape((k,) * len(self.box)))
-
-
-def box_grid(box: Matrix, k: int) -> Points:
-    """k points an axis, with the last axis running fastest."""
-    dim = len(box)
-    if dim * math.log(k) > math.log(_LARGEST_GRID):
-        raise LimitError(
-            f"grid={k} in dimension {dim} has about 10^{dim * math.log10(k):.0f} points, too many "
-            f"for memory; the limit is {_LARGEST_GRID:,}. Lower it, or leave it out."
-        )
-    kit.require_memory(_GRID_FLOATS * dim * k**dim, f"A grid of {k**dim:,} points", "Lower grid.")
-    axes = np.meshgrid(*(np.linspace(low, high, k) for low, high in box), indexing="ij", copy=False)
-    return np.stack(axes, axis=-1).reshape(-1, dim)
 
 
 def axis_neighbours(kept: kit.Mask) -> kit.Indices:

@@ -16,7 +16,6 @@ from pointsmith_plugins.domains._region import (
     Region,
     along,
     axis_neighbours,
-    box_grid,
     nearest_on_edges,
     unit_sample,
 )
@@ -176,7 +175,7 @@ class Simplex(Region):
         if not self._flat:
             return super().lay_grid(k)
         order = len(self._corners) - 1
-        shares = box_grid(np.tile([0.0, 1.0], (order, 1)), k)
+        shares = kit.box_grid(np.tile([0.0, 1.0], (order, 1)), k)
         kept = shares.sum(1) <= 1 + _SUM_TOLERANCE
         points = self._mixed(np.column_stack([np.zeros(kept.sum()), shares[kept]]))
         return points, axis_neighbours(kept.reshape((k,) * order))

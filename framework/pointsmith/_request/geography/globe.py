@@ -1,7 +1,6 @@
 """A domain in longitude and latitude, as a part of the Earth."""
 
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +23,7 @@ from pointsmith._space.crs import (
 )
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace, is_earthly
+from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Array, Indices, Mask, Points
 
 #: A sample is drawn from this many times as many points, which are even in degrees.
@@ -54,6 +54,10 @@ def on_earth(domain: Domain, geographic: bool | None, crs: object = None) -> Dom
             raise InputError("Factors are no places on a map. Leave out geographic and crs.")
         return domain
     system = _system(domain, crs)
+    if isinstance(domain.metric, MetricSpace):
+        if geographic:
+            raise InputError("The domain has a distance of its own. Leave out geographic.")
+        return _in_system(domain, system)
     if geographic is None:
         geographic = domain.geographic if system is None else is_geographic(system)
     if not geographic:
@@ -110,7 +114,7 @@ def _in_system(domain: Domain, crs: str | None) -> Domain:
     if domain.metric.crs == crs:
         return domain
     labelled = copy(domain)  # the user's own instance stays as it is
-    vars(labelled)["metric"] = replace(domain.metric, crs=crs)
+    vars(labelled)["metric"] = domain.metric.in_system(crs)
     return labelled
 
 

@@ -52,7 +52,7 @@ def off_the_map(sites: Sites, table: Table, request: Request) -> Domain:
     )
     space = read_map(table, request).space
     crs = space.crs if is_led and not space.geographic else None
-    return sites if sites.metric.crs == crs else sites.measured_by(replace(sites.metric, crs=crs))
+    return sites if sites.metric.crs == crs else sites.measured_by(sites.metric.in_system(crs))
 
 
 def read_map(table: Table, request: Request) -> Map:

@@ -8,6 +8,7 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Outline
+from pointsmith._interfaces.embedded import EmbeddedDomain, coordinate_bounds
 from pointsmith._problem.sites import Sites
 from pointsmith._request.geography.globe import check_edges, on_globe
 from pointsmith._space.crs import (
@@ -20,6 +21,7 @@ from pointsmith._space.crs import (
 )
 from pointsmith._space.distortion import map_scales
 from pointsmith._space.globe import RADIUS_KM
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Mask, Matrix, Points
 
@@ -38,7 +40,9 @@ _NOTED, _WARNED = 0.01, 0.05
 def check_distortion(domain: Domain) -> None:
     """Say so if distances on the domain's map are not those on the ground."""
     space = domain.metric
-    if space.crs is None or domain.dim < 2 or not system_of(space.crs).is_projected:
+    if space.crs is None or isinstance(space, MetricSpace):
+        return
+    if domain.dim < 2 or not system_of(space.crs).is_projected:
         return
     if isinstance(domain, Sites):
         sites = domain.points
@@ -128,6 +132,26 @@ def points_in(name: str, points: Points, crs: str, space: Space) -> Points:
             "Check the crs of both, and the order of the coordinates."
         )
     return space.east_first(points)
+
+
+def region_beside(name: str, region: Domain, domain: Domain, space: Space) -> Domain:
+    """A region in the system and the embedding of a domain, whose named space is `space`."""
+    if isinstance(region, EmbeddedDomain):
+        region = region.region  # distances are the domain's
+    elif isinstance(region.metric, MetricSpace):
+        raise InputError(f"{name}: give a region in plain coordinates, such as a box or a ball.")
+    if region.dim != len(space.names):
+        raise InputError(
+            f"{name}: expected a region of dimension {len(space.names)}, found dimension "
+            f"{region.dim}. Give it in the domain's coordinates, {space.describe()}."
+        )
+    if not isinstance(space, MetricSpace):
+        return region_in(name, region, domain.bounds, space)
+    plain = region_in(name, region, coordinate_bounds(domain), Space(space.names, space.crs))
+    try:
+        return EmbeddedDomain(plain, space)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def region_in(name: str, region: Domain, bounds: Matrix, space: Space) -> Domain:

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._request.geography.mapping import sites_in, unplaced
-from pointsmith._request.geography.systems import region_in
+from pointsmith._request.geography.systems import region_beside
 from pointsmith._request.inputs.marks import is_mask, items_of, marked_rows
-from pointsmith._request.inputs.places import as_region, shapes_domain, space_of
+from pointsmith._request.inputs.places import as_region, listed_points, shapes_domain, space_of
 from pointsmith._request.inputs.register import Register
 from pointsmith._request.inputs.scale import in_space
 from pointsmith._space.factors import FactorSpace
@@ -65,7 +65,7 @@ def read_exclusions(exclude: object, register: Register, unscaled: Domain) -> Ex
                 region = in_space(region, domain.metric)
             found = found.with_region(region)
         elif sites is not None:
-            listed = item if region is None else region.candidates(0)
+            listed = item if region is None else listed_points(region)
             found = found.with_rows(marked_rows(listed, register))
         else:
             raise InputError(
@@ -85,12 +85,7 @@ def _beside(region: Domain, domain: Domain) -> Domain:
             "exclude: lines have no width, so they would exclude nothing. Buffer them into "
             "polygons. To leave some lines out of the domain, use where."
         )
-    if region.dim != len(space.names):
-        raise InputError(
-            f"exclude: expected a region of dimension {len(space.names)}, "
-            f"found dimension {region.dim}."
-        )
-    return region_in("exclude", region, domain.bounds, space)
+    return region_beside("exclude", region, domain, space)
 
 
 def avoiding(domain: Domain, exclusions: Exclusions, open_: Points) -> Callable[[Points], Points]:

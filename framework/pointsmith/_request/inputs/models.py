@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.embedded import coordinate_bounds
 from pointsmith._interfaces.model import Model
 from pointsmith._problem.sites import Sites
 from pointsmith._request.geography.globe import Globe
@@ -13,6 +14,7 @@ from pointsmith._request.inputs.places import read_domain, space_of
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.names import model_order, site_names
 from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Indices, Points
 
 #: A sample of this size shows which terms a continuous domain can tell apart.
@@ -59,6 +61,8 @@ def on_factors(
         points = extremes = locate(domain.sample(_SAMPLE))
         if isinstance(domain, Globe):
             extremes = domain.region.bounds.T
+        elif isinstance(space, MetricSpace):
+            extremes = coordinate_bounds(domain).T
         elif not space.geographic:
             extremes = space.restore(domain.bounds.T)
     if isinstance(space, FactorSpace) and not space.keeps_units:

@@ -3,9 +3,12 @@
 from dataclasses import replace
 
 from pointsmith import _checks
+from pointsmith._caveats import caveat
 from pointsmith._errors import CapabilityError, InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.embedded import EmbeddedDomain, coordinate_bounds
+from pointsmith._interfaces.grid import Grid, first_at_each_place
 from pointsmith._io.files.paths import locate
 from pointsmith._io.files.sources import is_path, suffix
 from pointsmith._io.formats import geojson
@@ -30,7 +33,9 @@ from pointsmith._request.lists.sheets import (
 )
 from pointsmith._request.lists.tables import sites_of
 from pointsmith._rows.records import Records
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
+from pointsmith._types import Points
 
 #: This many candidates of a continuous domain are enough to see that it gives points.
 _TRIAL_CANDIDATES = 16
@@ -71,6 +76,9 @@ def read_domain(source: object, request: Request) -> Domain:
         domain = None  # each feature is a site
     domain = domain or _tabled(source, columns, condition)
     domain = _checked(domain if condition is None else _restricted(domain, condition))
+    if isinstance(domain.metric, MetricSpace):
+        unit = f", in {domain.metric.unit}" if domain.metric.unit else ""
+        caveat(f"Distances are {domain.metric.meaning}{unit}.", warn=False)
     table = with_own_map(domain, request)
     if table is not None and isinstance(domain, Sites):
         return off_the_map(domain, table, request)
@@ -129,8 +137,32 @@ def _checked(domain: Domain) -> Domain:
     if not domain.finite:
         _checks.points("The domain's candidates", domain.candidates(_TRIAL_CANDIDATES))
     elif not isinstance(domain, Sites):
-        return Sites(_checks.points("domain", domain.candidates(0)), origin=domain)
+        return _as_sites(domain)
     return domain
+
+
+def _as_sites(domain: Domain) -> Sites:
+    """A finite domain's points, with the exact coordinates that it has for them."""
+    space, points = domain.metric, _checks.points("domain", domain.candidates(0))
+    if not isinstance(space, MetricSpace):
+        return Sites(points, origin=domain)
+    if isinstance(domain, EmbeddedDomain) and isinstance(domain.region, Sites):
+        return domain.region.measured_by(space)
+    if isinstance(domain, EmbeddedDomain):
+        # A grid may hold both ends of a seam, which differ by rounding once they are embedded.
+        places = domain.region.candidates(0)
+        return Sites(
+            places[first_at_each_place(points, domain.extent)], origin=domain, metric=space
+        )
+    places = domain.coordinates if isinstance(domain, Grid) else space.restore(points)
+    return Sites(places, origin=domain, metric=space)
+
+
+def listed_points(domain: Domain) -> Points:
+    """A finite domain that is given as a list of points, in the user's coordinates."""
+    if not isinstance(domain.metric, MetricSpace):
+        return domain.candidates(0)
+    return (domain if isinstance(domain, Sites) else _as_sites(domain)).coordinates
 
 
 def _restricted(domain: Domain, condition: Expression) -> Domain:
@@ -148,7 +180,7 @@ def space_of(domain: Domain) -> Space:
     """The domain's space, with x1, x2, … for axes that have no names."""
     if domain.metric.names:
         return domain.metric
-    return domain.metric.named(default_names(domain.dim))
+    return domain.metric.named(default_names(len(coordinate_bounds(domain))))
 
 
 def site_records(domain: Domain, request: Request) -> Records | None:

@@ -6,6 +6,7 @@ from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._problem.sites import Sites
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import SCALES, ScaledSpace, scaled_space
 from pointsmith._space.space import Space
 
@@ -21,6 +22,8 @@ def scale_of(domain: Domain, space: Space, scale: str) -> ScaledSpace:
             "scale does not apply to longitude and latitude, whose distances are in km. Leave it "
             "out, or turn geographic off (--no-geographic)."
         )
+    if isinstance(space, MetricSpace):
+        raise InputError("scale would replace the domain's own distance. Leave it out.")
     if isinstance(space, FactorSpace) and space.keeps_units:
         raise InputError(
             "scale does not apply to a table with categories. Leave it out, and rescale the "

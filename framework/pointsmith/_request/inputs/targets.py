@@ -15,8 +15,8 @@ from pointsmith._problem.targets import Targets, embedded_sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.geography.districts import nodes_of
 from pointsmith._request.geography.mapping import sites_in
-from pointsmith._request.geography.systems import points_in, region_in
-from pointsmith._request.inputs.places import as_region, shapes_domain, space_of
+from pointsmith._request.geography.systems import points_in, region_beside
+from pointsmith._request.inputs.places import as_region, listed_points, shapes_domain, space_of
 from pointsmith._request.inputs.register import Register
 from pointsmith._request.inputs.scale import in_space
 from pointsmith._request.keywords.request import Request
@@ -55,7 +55,7 @@ def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim 
     region, sites = as_region(source) or shapes_domain(source), register.sites
     if region is None or region.finite:
         if region is not None:
-            source = region if isinstance(region, Sites) else region.candidates(0)
+            source = region if isinstance(region, Sites) else listed_points(region)
         needed = register.covariates.of_field if register.covariates else None
         aim = _of_rows(register.read("targets", source, needed), importance, domain)
     elif sites and (inside := sites_in("targets", region, sites, register.space)) is not None:
@@ -78,12 +78,7 @@ def _beside(region: Domain, domain: Domain, unscaled: Domain) -> Domain:
     space = space_of(unscaled)
     if isinstance(space, FactorSpace) or isinstance(region.metric, FactorSpace):
         raise InputError("targets: regions do not apply to factors. Give a table of settings.")
-    if region.dim != len(space.names):
-        raise InputError(
-            f"targets: expected a region of dimension {len(space.names)}, found dimension "
-            f"{region.dim}. Give it in the domain's coordinates, {space.describe()}."
-        )
-    region = region_in("targets", region, unscaled.bounds, space)
+    region = region_beside("targets", region, unscaled, space)
     return in_space(region, domain.metric) if isinstance(domain.metric, ScaledSpace) else region
 
 

@@ -13,6 +13,7 @@ from pointsmith._request.inputs.exclusions import Exclusions
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Mask, Matrix, Points
 
 #: A domain counts as a box if it holds this many places of its bounds, and as many corners.
@@ -60,7 +61,7 @@ def read_latin(n: int, request: Request, scenario: Scenario, quotas: Quotas | No
 
 
 def _is_box(domain: Domain) -> bool:
-    if domain.metric.geographic:
+    if domain.metric.geographic or isinstance(domain.metric, MetricSpace):
         return False
     unit = np.random.default_rng(0).random((_PROBES, domain.dim))
     unit = np.vstack([unit, unit.round()])

@@ -11,6 +11,7 @@ from pointsmith._request.geography.mapping import unplaced
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
 
 
@@ -31,7 +32,8 @@ def read_spacing(request: Request, scenario: Scenario) -> Spacing | None:
     distance = _checks.number("min_distance", number, least=0)
     if not distance:
         return None
-    if on_map and (scenario.register.map is not None or request.scale is not None):
+    is_remeasured = request.scale is not None or isinstance(space, MetricSpace)
+    if on_map and (scenario.register.map is not None or is_remeasured):
         return _map_spacing(distance, scenario)
     if on_map and (isinstance(space, FactorSpace) or not _is_a_map(space)):
         raise _no_map()
@@ -55,7 +57,7 @@ def _map_spacing(distance: float, scenario: Scenario) -> MapSpacing:
     sites, existing = scenario.register.sites, scenario.existing_rows
     if sites is None or (sites.map is None and not _is_a_map(scenario.space)):
         raise _no_map()
-    if sites.map is None:  # the coordinates are the map, but are scaled
+    if sites.map is None:  # the coordinates are the map, but are measured in another way
         return MapSpacing(distance, distance, sites.coordinates, existing.coordinates)
     assert existing.map is not None
     if not existing.map.known.all():

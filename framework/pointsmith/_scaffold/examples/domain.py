@@ -1,10 +1,15 @@
-"""A domain. `candidates` and `contains` are required; `project` lets points move freely."""
+"""A domain. `candidates` and `contains` are required; `project` lets points move freely.
+
+Its spec also takes `grid`, which is laid over `bounds`. For a distance other than the straight
+line, see `kit.EmbeddedDomain`.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pointsmith import Domain, Points, kit
+from pointsmith import Domain, Matrix, Points, kit
 
 
 @dataclass(frozen=True)
@@ -13,6 +18,10 @@ class Example(Domain):
 
     inner: float = 0.5
     outer: float = 1.0
+
+    @cached_property
+    def bounds(self) -> Matrix:
+        return np.array([[-self.outer, self.outer]] * 2)
 
     def candidates(self, count: int) -> Points:
         steps = np.arange(count)
