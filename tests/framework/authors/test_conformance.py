@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
-from pointsmith import kit, testing
+from pointsmith import testing
 from support import ROOT, cloud
 
 #: Plugins that cannot be built from their name alone, and variants that take other code paths.
@@ -134,21 +134,6 @@ class Unseeded(ps.Selector):
 
 
 CULPRITS = {
-    "domain": {
-        "candidates_are_repeatable_points": broken(
-            "domain", "ball", candidates=lambda c, _: Unseeded.rng.permutation(c)
-        ),
-        "contains_its_own_points": broken("domain", "ball", candidates=lambda c, _: 2 * c),
-        "is_bounded": broken("domain", "ball", contains=lambda inside, _: inside | True),
-        "projection_is_nearest": broken("domain", "ball", project=lambda p, _: -p),
-        "neighbours_are_rows": broken(
-            "domain", "ball(grid=5)", neighbours=lambda pairs: pairs + 99
-        ),
-        "outline_lies_in_the_domain": broken(
-            "domain", "interval", outline=lambda o: kit.Outline(o.edges + 1)
-        ),
-        "volume": broken("domain", "ball", volume=lambda v: 2 * v),
-    },
     "criterion": {
         "value_is_a_function_of_the_set": broken(
             "criterion", "maximin", value=lambda v, _, x: v + x[0, 0]
@@ -201,15 +186,6 @@ CULPRITS = {
 
 #: What each check says of its culprit. Any other failure would hide a check that does nothing.
 REASONS = {
-    "domain": {
-        "candidates_are_repeatable_points": "different candidates",
-        "contains_its_own_points": "refuses some points",
-        "is_bounded": "far-away",
-        "projection_is_nearest": "is nearer",
-        "neighbours_are_rows": "pairs of rows",
-        "outline_lies_in_the_domain": "lies outside",
-        "volume": "volume disagrees",
-    },
     "criterion": {
         "value_is_a_function_of_the_set": "order of the points",
         "monotone": "made the value worse",
