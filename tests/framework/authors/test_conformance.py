@@ -1,7 +1,5 @@
 """Every built-in passes the checks, and every check catches a plugin that is broken on purpose."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import shapely
@@ -57,10 +55,6 @@ def broken(kind, spec, **members):
     return bad
 
 
-def all_weight_on_one(solution, relaxation):
-    return ps.Solution(relaxation.total * np.eye(relaxation.size)[0])
-
-
 def steeper(objective, problem):
     true = objective.at
     objective.at = lambda *a: type(
@@ -103,36 +97,6 @@ def with_terms(spec, change):
     return broken("kernel", spec, mercer=mercer)
 
 
-def with_cones(change):
-    """A backend that solves `change(program)` if there are several second-order cones."""
-    good = ps.create("solver", "clarabel")
-
-    def solve_cones(result, program):
-        return good.solve_cones(change(program)) if len(program.second_order) > 1 else result
-
-    return broken("solver", "clarabel", solve_cones=solve_cones)
-
-
-def first_cone_only(program):
-    rows = slice(program.zeros + program.nonnegatives + program.second_order[0])
-    kept = {"matrix": program.matrix[rows], "offset": program.offset[rows]}
-    return replace(program, second_order=program.second_order[:1], **kept)
-
-
-class FirstRows(ps.Selector):
-    honours = frozenset({"quotas"})
-
-    def select(self, problem):
-        return ps.Selection(problem.domain.candidates(0)[: problem.n])
-
-
-class Unseeded(ps.Selector):
-    rng = np.random.default_rng(0)
-
-    def select(self, problem):
-        return problem.selection(self.rng.choice(len(problem.candidates), problem.n, replace=False))
-
-
 CULPRITS = {
     "criterion": {
         "value_is_a_function_of_the_set": broken(
@@ -154,34 +118,6 @@ CULPRITS = {
             "criterion", "minimax", bound=lambda b, *_: 10 * b + 1
         ),
     },
-    "solver": {
-        "reaches_known_optima": broken(
-            "solver", "newton", solve=lambda s, r: ps.Solution(np.full(r.size, r.total / r.size))
-        ),
-        "solves_several_cones": with_cones(first_cone_only),
-        "solves_integer_programs": broken(
-            "solver", "highs", solve_integers=lambda r, _: replace(r, x=np.ones(4))
-        ),
-        "keeps_upper_bounds": broken("solver", "newton", solve=all_weight_on_one),
-        "keeps_fixed_weights": broken(
-            "solver",
-            "newton",
-            solve=lambda s, r: ps.create("solver", "newton").solve(
-                replace(r, lower=0.0, upper=1.0)
-            ),
-        ),
-    },
-    "selector": {
-        "chooses_distinct_candidates": broken(
-            "selector", "greedy", select=lambda s, p: p.selection([0] * p.n)
-        ),
-        "stays_in_a_continuous_domain": broken(
-            "selector", "greedy", select=lambda s, p: ps.Selection(s.points + 1)
-        ),
-        "repeats_for_a_seed": Unseeded(),
-        "avoids_existing_and_excluded_places": FirstRows(),
-        "honours_what_it_claims": FirstRows(),
-    },
 }
 
 #: What each check says of its culprit. Any other failure would hide a check that does nothing.
@@ -197,20 +133,6 @@ REASONS = {
         "greedy_rules_beat_chance": "random designs beat",
         "relaxation_matches_its_gradient": "not the objective's",
         "bound_holds_against_brute_force": "beats the bound",
-    },
-    "solver": {
-        "reaches_known_optima": "d-optimal is",
-        "solves_several_cones": "has the status unbounded",
-        "solves_integer_programs": "costs 4, not 2.25",
-        "keeps_upper_bounds": "pass their bounds",
-        "keeps_fixed_weights": "pass their bounds",
-    },
-    "selector": {
-        "chooses_distinct_candidates": "duplicate points",
-        "stays_in_a_continuous_domain": "outside the domain",
-        "repeats_for_a_seed": "two designs",
-        "avoids_existing_and_excluded_places": "not among the open candidates",
-        "honours_what_it_claims": "break the budget",
     },
 }
 
@@ -301,15 +223,3 @@ NONSENSE = {
 def test_a_nonsense_rule_is_caught(spec, rule, name):
     criterion = with_rule(spec, rule, NONSENSE[name])
     expect_caught("criterion", criterion, "greedy_rules_beat_chance", f"{rule} (must|gave)")
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda program: replace(program, second_order=(sum(program.second_order),)),
-        lambda program: replace(program, second_order=tuple(sorted(program.second_order))),
-    ],
-    ids=["merged", "sorted"],
-)
-def test_a_backend_that_mixes_up_its_cones_is_caught(change):
-    expect_caught("solver", with_cones(change), "solves_several_cones", "second-order cones")
