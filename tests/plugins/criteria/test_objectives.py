@@ -55,5 +55,5 @@ def test_a_trace_with_another_weight_is_a_small_subclass():
 
 def test_a_conic_solver_takes_any_objectives_own_program():
     solver = "clarabel(formulation='direct')"
-    design = ps.select(2, criterion=OwnProgram(), selector="sqp", solver=solver, **LINE)
-    assert design.bound == pytest.approx(np.log(4), abs=1e-3)
+    measure = ps.relax(2, criterion=OwnProgram(), solver=solver, **LINE)
+    assert measure.bound == pytest.approx(np.log(4), abs=1e-3)
