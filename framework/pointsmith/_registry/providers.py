@@ -73,7 +73,8 @@ def presumed(
     owners = {key: claims[key].intersection(listed) for key in plain}
     if absent and all(owners.values()) and not PLURALS.keys() & set(unsaved):
         # Nothing else explains the absent package, so it claimed a name that another has here.
-        return dict.fromkeys(plain, f"{absent} (or with another plugin from there)")
+        unsure = f"{absent} (or with another of its plugins: the file does not say which)"
+        return dict.fromkeys(plain, unsure)
     found = {key: min(own) if own else absent for key, own in owners.items() if len(own) < 2}
     for entry in entries_in(request):
         if not claims[entry.kind, entry.name]:

@@ -280,7 +280,7 @@ class Registry:
         raise InputError(
             f'The design was made with the {kind} "{name}" from {provider}, which {fault}. To use '
             f"{f'the one from {other[0]}' if other else f'another {kind}'}, give the design's "
-            f"points alone, with the domain and the {kind}."
+            "points alone, as an array or a table, and state the request again."
             + "".join(f" {failure}" for failure in self.failures)
         )
 
