@@ -3,7 +3,6 @@
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._errors import InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.embedded import EmbeddedDomain
@@ -121,9 +120,9 @@ def check_geographic_domain_is_in_degrees(domain: Domain, request: Request) -> N
 
 
 def check_sample_is_repeatable(domain: Domain, request: Request) -> None:
-    first = np.array(domain.sample(_PROBES, seed=1))
+    first = np.array(domain.sample(_PROBES, 1))
     expect(0 < len(first) <= _PROBES, f"sample gave {len(first)} points for at most {_PROBES}")
-    expect(np.array_equal(first, domain.sample(_PROBES, seed=1)), "one seed gave two samples")
+    expect(np.array_equal(first, domain.sample(_PROBES, 1)), "one seed gave two samples")
 
 
 def check_sample_is_even(domain: Domain, request: Request) -> None:
@@ -176,10 +175,11 @@ def check_restricted_keeps_what_meets_the_condition(domain: Domain, request: Req
     limit = float(values.min() + np.ptp(values) / np.e)
     condition = request.get("where", f"{space.names[0]} < {limit!r}")
     try:
-        part = given(domain.restricted(Expression(condition, "where")), "the domain takes no where")
-    except InputError:
+        found = domain.restricted(Expression(condition, "where"))
+    except Exception:  # it may know attributes only, and refuse an axis in any way
         need("where" in request, f"the domain takes no where={condition!r}; give one that it does")
         raise
+    part = given(found, "the domain takes no where")
     expect(domain.contains(part.candidates(_FEW)).all(), "restricted leaves the domain")
     if "where" not in request:
         is_right = np.array_equal(part.contains(points), values < limit)

@@ -19,8 +19,8 @@ def with_changes(good, changes):
     """A copy with some members replaced. A function gets the original's result first."""
 
     def wrapped(name, change):
-        def method(self, *arguments, **keywords):
-            return change(getattr(good, name)(*arguments, **keywords), *arguments)
+        def method(self, *arguments):
+            return change(getattr(good, name)(*arguments), *arguments)
 
         return method
 
@@ -85,11 +85,15 @@ CULPRITS = [
         broken("box([[0, 10], [0, 100]])", geographic=True),
         "latitude from",
     ),
-    ("sample_is_repeatable", broken("ball", sample=lambda s, _: RNG.permutation(s)), "two samples"),
-    ("sample_is_repeatable", broken("ball", sample=lambda s, _: np.vstack([s, s])), "at most 100"),
+    (
+        "sample_is_repeatable",
+        broken("ball", sample=lambda s, *_: RNG.permutation(s)),
+        "two samples",
+    ),
+    ("sample_is_repeatable", broken("ball", sample=lambda s, *_: np.vstack([s, s])), "at most 100"),
     (
         "sample_is_even",
-        broken("ball", sample=lambda s, _: s * np.linalg.norm(s, axis=1, keepdims=True)),
+        broken("ball", sample=lambda s, *_: s * np.linalg.norm(s, axis=1, keepdims=True)),
         "not even",
     ),
     ("projection_is_nearest", broken("ball", project=lambda p, _: -p), "is nearer"),
