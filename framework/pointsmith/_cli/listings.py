@@ -70,8 +70,7 @@ def _with_sources(sources: dict[str, dict[str, Any]]) -> dict[str, tuple[object,
     layers = []
     for source, values in sources.items():
         found |= {key: (value, source) for key, value in values.items() if key not in KEYWORDS}
-        keywords = {key: value for key, value in values.items() if key in KEYWORDS}
-        layers.append(settings.Layer(source, Request.of(keywords)))
+        layers.append(settings.Layer(source, Request.among(values)))
     resolved = settings.resolve(*layers)
     if resolved.preset is not None and resolved.preset.n is not None:
         found = {"n": (resolved.preset.n, resolved.preset.source)} | found

@@ -40,7 +40,7 @@ def perform(command: str, flags: dict[str, Any], job: str | None) -> None:
                 flag = foreign[0].replace("_", "-")
                 raise InputError(f"{path} runs {command}, which has no flag --{flag}.")
             folder, values = path.parent.absolute(), stored | values
-        request = Request.of({key: value for key, value in values.items() if key in KEYWORDS})
+        request = Request.among(values)
         with reading(folder):
             if command == "evaluate":
                 _evaluate(request, values)

@@ -68,24 +68,7 @@ def evaluate(
     >>> ps.evaluate([[2], [7]], criterion="maximin")
     5.0
     """
-    given = Request(
-        domain=domain,
-        kernel=kernel,
-        model=model,
-        criterion=criterion,
-        columns=columns,
-        geographic=geographic,
-        crs=crs,
-        where=where,
-        scale=scale,
-        targets=targets,
-        importance=importance,
-        existing=existing,
-        scheduler=scheduler,
-        preset=preset,
-        block=block,
-    )
-    return evaluation(points, given)[0]
+    return evaluation(points, Request.among(locals()))[0]
 
 
 def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:

@@ -88,10 +88,7 @@ def fit(
     >>> round(ps.fit(x, readings, "gaussian").noise, 2)
     0.01
     """
-    given = Request(
-        kernel=kernel, columns=columns, geographic=geographic, crs=crs, where=where, scale=scale
-    )
-    return run_fit(samples, values, trend, free, given)
+    return run_fit(samples, values, trend, free, Request.among(locals()))
 
 
 def run_fit(

@@ -89,29 +89,7 @@ def relax(
     >>> measure.weights.round(3).tolist()
     [0.333, 0.0, 0.333, 0.0, 0.333]
     """
-    given = Request(
-        domain=domain,
-        kernel=kernel,
-        model=model,
-        criterion=criterion,
-        solver=solver,
-        columns=columns,
-        geographic=geographic,
-        crs=crs,
-        where=where,
-        scale=scale,
-        targets=targets,
-        importance=importance,
-        existing=existing,
-        exclude=exclude,
-        replicates=replicates,
-        time_limit=time_limit,
-        progress=progress,
-        scheduler=scheduler,
-        preset=preset,
-        block=block,
-    )
-    return run_relax(n, given)
+    return run_relax(n, Request.among(locals()))
 
 
 def run_relax(n: object, given: Request) -> Measure:

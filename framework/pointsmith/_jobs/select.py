@@ -108,38 +108,7 @@ def select(
     >>> sorted(runs.points.ravel().tolist())
     [-1.0, 0.0, 1.0]
     """
-    given = Request(
-        domain=domain,
-        kernel=kernel,
-        model=model,
-        criterion=criterion,
-        selector=selector,
-        solver=solver,
-        columns=columns,
-        geographic=geographic,
-        crs=crs,
-        where=where,
-        scale=scale,
-        targets=targets,
-        importance=importance,
-        existing=existing,
-        exclude=exclude,
-        min_distance=min_distance,
-        cost=cost,
-        budget=budget,
-        quotas=quotas,
-        replicates=replicates,
-        latin=latin,
-        until=until,
-        seed=seed,
-        effort=effort,
-        time_limit=time_limit,
-        progress=progress,
-        scheduler=scheduler,
-        preset=preset,
-        block=block,
-    )
-    return run_select(n, given)
+    return run_select(n, Request.among(locals()))
 
 
 def run_select(n: object, given: Request) -> Design:

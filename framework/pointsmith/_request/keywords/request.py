@@ -250,6 +250,11 @@ class Request:
                 )
         return Request(**values)
 
+    @staticmethod
+    def among(values: Mapping[str, Any]) -> Request:
+        """From those of the values that are keywords, such as a function's own arguments."""
+        return Request(**{key: value for key, value in values.items() if key in KEYWORDS})
+
     def given(self) -> dict[str, object]:
         """The keywords that have a value."""
         return {key: value for key, value in vars(self).items() if value is not None}
