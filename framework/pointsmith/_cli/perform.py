@@ -24,7 +24,7 @@ from pointsmith._results import export, pictures
 from pointsmith._results.comparison import Comparison
 from pointsmith._results.design import Design
 from pointsmith._results.measure import Measure
-from pointsmith._results.report import REPORTS
+from pointsmith._results.report import REPORTS, page
 
 Result: TypeAlias = Design | Measure | Comparison
 
@@ -114,7 +114,7 @@ def _run(command: str, n: object, request: Request, plotting: bool) -> Result:
 
 def _content(result: Result, key: str, path: Path) -> bytes:
     if key == "report" and isinstance(result, Design):
-        return result._page()
+        return page(result)
     if key == "plot":
         return pictures.rendered(result.plot(), path.suffix)
     return export.content(path, result._sheet(), result._document)

@@ -12,7 +12,7 @@ from pointsmith._io.tables.table import Table
 from pointsmith._request.lists.listed import of_result
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
-from pointsmith._results.report import REPORTS, Findings, page
+from pointsmith._results.report import REPORTS, page
 from pointsmith._results.result import Result
 from pointsmith._rows.stored import stored_table
 from pointsmith._types import Indices, Points, Vector
@@ -119,23 +119,7 @@ class Design(Result):
         >>> "minimax" in Path("design.html").read_text(encoding="utf-8")
         True
         """
-        write_atomically(output_path(path, REPORTS, self._origin.inputs), self._page())
-
-    def _page(self) -> bytes:
-        findings = Findings(
-            criterion=self.criterion,
-            value=self.value,
-            bound=self.bound,
-            efficiency=self.efficiency,
-            argument=self.argument,
-            solver=self.solver,
-            status=self.status,
-            details=self.details,
-            reading=self._reading(),
-            existing=self.existing,
-            origin=self._origin,
-        )
-        return page(findings, self._sheet(), self._figure)
+        write_atomically(output_path(path, REPORTS, self._origin.inputs), page(self))
 
     def _figure(self) -> "Figure":
         """The points over the field that matters."""

@@ -3,8 +3,7 @@
 import base64
 import html
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from importlib import resources
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -14,11 +13,9 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._registry.registry import registry
 from pointsmith._results import export, pictures, text
 from pointsmith._results.command import command_of
-from pointsmith._results.origin import Origin
-from pointsmith._types import Points
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from pointsmith._results.design import Design
 
 REPORTS = (".html", ".htm")
 #: A longer table makes a browser slow. The page's CSV file has all the rows.
@@ -29,31 +26,14 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CLOSED = 1e-6
 
 
-@dataclass(frozen=True, kw_only=True)
-class Findings:
-    """What a report says of a design, besides its points."""
-
-    criterion: str
-    value: float
-    bound: float | None
-    efficiency: float | None
-    argument: str | None
-    solver: str | None
-    status: str
-    details: Mapping[str, float]
-    #: How the domain was read.
-    reading: Mapping[str, str]
-    existing: Points
-    origin: Origin
-
-
-def page(findings: Findings, sheet: export.Sheet, figure: Callable[[], "Figure"]) -> bytes:
+def page(design: "Design") -> bytes:
     """The whole file."""
-    origin, count = findings.origin, len(sheet.points)
+    sheet = design._sheet()
+    origin, count = design._origin, len(sheet.points)
     noun = "run" if origin.factors else "point"
-    title = f"{count:,} {noun}{'s' if count != 1 else ''}, chosen for {findings.criterion}"
-    if len(findings.existing):
-        title += f", beside {len(findings.existing):,} existing"
+    title = f"{count:,} {noun}{'s' if count != 1 else ''}, chosen for {design.criterion}"
+    if len(design.existing):
+        title += f", beside {len(design.existing):,} existing"
     versions = ", ".join(f"{package} {version}" for package, version in origin.versions.items())
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     parts = [
@@ -62,12 +42,12 @@ def page(findings: Findings, sheet: export.Sheet, figure: Callable[[], "Figure"]
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"{_element('title', title)}<style>{style}</style></head><body>",
         _element("h1", title),
-        pictures.inline(figure(), width=None),
-        *_quality(findings),
-        *_caveats(findings.status),
+        pictures.inline(design._figure(), width=None),
+        *_quality(design),
+        *_caveats(design.status),
         *_points(sheet, noun),
-        *_inputs(findings),
-        *_command(findings),
+        *_inputs(design),
+        *_command(design),
         _element("footer", f"Made with {versions}."),
         "</body></html>",
     ]
@@ -89,20 +69,20 @@ def _table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def _criterion_of(findings: Findings) -> Criterion | type[Criterion] | None:
+def _criterion_of(design: "Design") -> Criterion | type[Criterion] | None:
     """A saved design names its criterion, whose package may not be installed here."""
-    if findings.origin.criterion is not None:
-        return findings.origin.criterion
+    if design._origin.criterion is not None:
+        return design._origin.criterion
     try:
-        made = registry().find("criterion", findings.criterion).load()
+        made = registry().find("criterion", design.criterion).load()
     except PointsmithError:
         return None
     return made if issubclass(made, Criterion) else None
 
 
-def _quality(findings: Findings) -> list[str]:
-    criterion, value, bound = _criterion_of(findings), findings.value, findings.bound
-    said = f"The criterion {findings.criterion} is {value:.6g}."
+def _quality(design: "Design") -> list[str]:
+    criterion, value, bound = _criterion_of(design), design.value, design.bound
+    said = f"The criterion {design.criterion} is {value:.6g}."
     if criterion is not None:
         if criterion.meaning:
             said += f" That is {criterion.meaning}."
@@ -114,18 +94,18 @@ def _quality(findings: Findings) -> list[str]:
     else:
         side = "above" if bound > value else "below"
         proved = f"It is proved that no admissible design has a value {side} {bound:.6g}."
-        if findings.efficiency is not None:
+        if design.efficiency is not None:
             proved += (
-                f" This one is thus at least {text.percentage(findings.efficiency)} as good as the "
+                f" This one is thus at least {text.percentage(design.efficiency)} as good as the "
                 "best. It may be closer: a bound need not be attainable."
             )
-    if findings.argument:
-        proved += f" The proof is by {findings.argument}."
-    if findings.solver:
-        proved += f" The solver that ran was {findings.solver}."
+    if design.argument:
+        proved += f" The proof is by {design.argument}."
+    if design.solver:
+        proved += f" The solver that ran was {design.solver}."
     parts = [_element("h2", "How good it is"), _element("p", said), _element("p", proved)]
-    if findings.details:
-        parts.append(_table(text.labelled(*detail) for detail in findings.details.items()))
+    if design.details:
+        parts.append(_table(text.labelled(*detail) for detail in design.details.items()))
     return parts
 
 
@@ -147,27 +127,27 @@ def _points(sheet: export.Sheet, noun: str) -> list[str]:
     return parts
 
 
-def _inputs(findings: Findings) -> list[str]:
-    origin = findings.origin
+def _inputs(design: "Design") -> list[str]:
+    origin = design._origin
     sources = origin.sources or {path.name: "An input" for path in sorted(origin.inputs)}
     files = _table(sources.items(), ["File", "What it gave"])
     return [
         _element("h2", "What was read"),
         files if sources else _element("p", "No file was read."),
         _element("p", "The domain was taken as follows."),
-        _table(findings.reading.items()),
+        _table(design._reading().items()),
     ]
 
 
-def _command(findings: Findings) -> list[str]:
-    command, missing = command_of(findings.origin, findings.existing)
+def _command(design: "Design") -> list[str]:
+    command, missing = command_of(design._origin, design.existing)
     parts = [_element("h2", "To repeat the run"), _element("pre", command)]
     if missing:
         listed = ", ".join(dict.fromkeys(key.upper() for key in missing))
         said = f"{listed} came from Python, in a form that no flag holds. Give a file or a spec."
         parts.append(_element("p", said))
-    if findings.origin.sources:
+    if design._origin.sources:
         parts.append(_element("p", "Relative paths start in the folder where the run was made."))
-    if not findings.status.startswith("done"):
+    if not design.status.startswith("done"):
         parts.append(_element("p", "This run was cut short, so another may end at other points."))
     return parts
