@@ -80,7 +80,7 @@ def run_compare(n: object, given: Request, curve: bool) -> Comparison:
         for spec in specs:
             create(kind, spec)  # a misspelt name is refused before the work
     trials, errors, criterion = [], [], ""
-    for selector, solver, size in product(_or_default(selectors), _or_default(solvers), sizes):
+    for selector, solver, size in product(selectors or [None], solvers or [None], sizes):
         names = (_name("selector", selector), _name("solver", solver))
         method = " + ".join(filter(None, names))
         request = replace(given, selector=selector, solver=solver)
@@ -107,10 +107,6 @@ def _name(kind: str, method: object) -> str | None:
     if method is None or isinstance(method, str):
         return method
     return spec_of(kind, method) or name_of(kind, method)
-
-
-def _or_default(methods: list[Any]) -> list[Any]:
-    return methods or [None]
 
 
 def _is_constrained(request: Request) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.survey import BlockAtoms, shortlist
 from pointsmith._relaxation.weights import cheapest_fill, fit_total, gap_among, relative_gap
 from pointsmith._types import Array, Indices, Matrix, Vector
+
+if TYPE_CHECKING:
+    from pointsmith._relaxation.solver import Solver
 
 __all__ = ["Optimum", "Relaxation", "Solution", "fit_total", "gap_among"]
 
@@ -58,20 +61,6 @@ class Solution:
     indices: Indices | None = None
     #: A dual matrix for E-optimality, or shares for G. Any such thing gives a valid bound.
     certificate: Matrix | None = None
-
-
-class _Solves(Protocol):
-    """What a relaxation asks of a `Solver`."""
-
-    @property
-    def tolerance(self) -> float: ...
-
-    @property
-    def scope(self) -> str: ...
-
-    def accepts(self, relaxation: Relaxation) -> bool: ...
-
-    def solve(self, relaxation: Relaxation) -> Solution: ...
 
 
 @dataclass(frozen=True)
@@ -224,7 +213,7 @@ class Relaxation:
         least = cheapest_fill(-survey.scores, upper - lower, float(free.sum()))[0]
         return max(float(gradient @ free) - least, 0.0) + state.slack
 
-    def solve(self, solver: _Solves) -> Optimum:
+    def solve(self, solver: Solver) -> Optimum:
         """Run a solver, and assess what it returns."""
         name = name_of("solver", solver)
         if not solver.accepts(self):
