@@ -1,7 +1,5 @@
 """The rows that `exclude` marks: by a mask, a column, their names, numbers or places."""
 
-import os
-import sys
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,8 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import align, as_labels, as_series, key_for
-from pointsmith._io.files.paths import locate
-from pointsmith._io.files.sources import suffix
+from pointsmith._io.files.paths import is_file
+from pointsmith._io.files.sources import is_instance, suffix
 from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.readers import is_table
 from pointsmith._io.tables.labels import labels_of
@@ -36,7 +34,7 @@ def items_of(exclude: object, sites: Records | None) -> list[object]:
     words = [
         item
         for item in items
-        if isinstance(item, str) and not (_is_column(item, sites) or _is_file(item))
+        if isinstance(item, str) and not (_is_column(item, sites) or is_file(item))
     ]
     numbers = [word for word in words if not word.strip("[]0123456789, ")]  # from a flag
     names = _names_among(sorted(set(words) - set(numbers)), None if sites is None else sites.table)
@@ -64,13 +62,9 @@ def _is_source(item: object) -> bool:
     return isinstance(item, Domain) or is_table(item)
 
 
-def _is_file(text: str) -> bool:
-    return os.path.isfile(locate(text))  # noqa: PTH113 - it never raises on a word that is no path
-
-
 def _is_column(item: object, sites: Records | None) -> bool:
     table = None if sites is None else sites.table
-    return isinstance(item, str) and table is not None and table.has(item) and not _is_file(item)
+    return isinstance(item, str) and table is not None and table.has(item) and not is_file(item)
 
 
 def marked_rows(item: object, register: Register) -> Mask:
@@ -127,7 +121,7 @@ def _marked(item: object, domain: Sites, table: Table | None) -> Mask | None:
 def _point_out_labels(item: Any, table: Table | None) -> None:
     """A piece of a frame's index holds labels, which are row numbers only in a default index."""
     labels = None if table is None else table.labels
-    if labels is None or not isinstance(item, sys.modules["pandas"].Index) or labels.has_duplicates:
+    if labels is None or not is_instance(item, "pandas", "Index") or labels.has_duplicates:
         return
     rows = labels.get_indexer(item)
     if (rows >= 0).all() and (rows != item).any():

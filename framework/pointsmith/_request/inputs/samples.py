@@ -41,16 +41,12 @@ def read_samples(request: Request, values: object) -> tuple[Sites, Vector]:
     )
 
 
-def _is_column(text: str, table: Table) -> bool:
-    return text.strip().casefold() in [name.strip().casefold() for name in table.names]
-
-
 def _computed(text: str, table: Table) -> Vector:
-    if _is_column(text, table):
+    if table.has(text):
         return table.numbers(table.find(text), missing=True)
     expression = Expression(text, "values")
     values = np.array(expression.values_in(table))
-    read = [name for name in expression.names if _is_column(name, table)]
+    read = [name for name in expression.names if table.has(name)]
     undefined = ~np.isfinite(values) & _complete(table, read)
     if undefined.any():
         raise InputError(
@@ -65,8 +61,8 @@ def _without_value_columns(request: Request, values: str) -> Request:
     table = table_of(request.domain)
     if table is None or (table.geometry is not None and table.coordinates is None):
         return request
-    names = [values] if _is_column(values, table) else Expression(values, "values").names
-    measured = {table.find(name) for name in names if _is_column(name, table)}
+    names = [values] if table.has(values) else Expression(values, "values").names
+    measured = {table.find(name) for name in names if table.has(name)}
     found = coordinate_columns(table)
     kept = [table.names[column] for column in found if column not in measured]
     return replace(request, columns=kept) if 0 < len(kept) < len(found) else request
@@ -92,7 +88,7 @@ def without_gaps(sites: Sites, values: Vector, variables: list[str]) -> tuple[Si
         dim = sites.coordinates.shape[1]
         names = list(sites.metric.names) or default_names(dim)
         table, columns = Table("The samples", names, list(sites.coordinates.T)), list(range(dim))
-    wanted = np.isfinite(values) & _complete(table, [v for v in variables if _is_column(v, table)])
+    wanted = np.isfinite(values) & _complete(table, [v for v in variables if table.has(v)])
     if wanted.all():
         return sites, values
     if not wanted.any():

@@ -1,7 +1,6 @@
 """The columns of a table as the factors of a regression."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from pointsmith._errors import LimitError, brief
 from pointsmith._io.tables.columns import is_text
 from pointsmith._io.tables.labels import case_clashes, labels_of
 from pointsmith._io.tables.table import MISSING, Table
+from pointsmith._process import holding
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Points
 
@@ -22,14 +22,9 @@ _GAPS = sorted(MISSING - {"none", "-"})
 _variables: ContextVar[list[str] | None] = ContextVar("variables", default=None)
 
 
-@contextmanager
-def regression_on(variables: list[str] | None) -> Iterator[None]:
+def regression_on(variables: list[str] | None) -> AbstractContextManager[object]:
     """Read tables for a regression that names these columns, if any. None is no regression."""
-    token = _variables.set(variables)
-    try:
-        yield
-    finally:
-        _variables.reset(token)
+    return holding(_variables, variables)
 
 
 def model_columns(table: Table) -> list[int] | None:

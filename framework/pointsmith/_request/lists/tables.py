@@ -10,9 +10,9 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._expressions.expression import Expression
 from pointsmith._io.files.sources import is_path
-from pointsmith._io.formats.npy import from_array
 from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import coordinate_columns, passed_over, split_columns
+from pointsmith._io.tables.geometry import has_shape
 from pointsmith._io.tables.table import Table, default_names, is_number
 from pointsmith._problem.sites import Sites
 from pointsmith._request.keywords.forms import Columns
@@ -68,10 +68,8 @@ def sites_of(
     """`read_sites`. A row that fails `where` need not have coordinates, and is then left out."""
     if is_table(source):
         table = read_table(source, **options)
-    elif isinstance(source, np.ndarray) and source.dtype.names:
-        table = from_array("The array", source)
     else:
-        values = _checks.array("domain", _nan_for_masked(source), missing=True)
+        values = _checks.array("domain", source, missing=True)
         if columns is None and not np.isnan(values).any():
             return Sites(_checks.points("domain", values))
         table = _array_table(values)
@@ -98,12 +96,6 @@ def sites_of(
     return Sites(coordinates, _holding(table, positions, coordinates), positions)
 
 
-def _nan_for_masked(source: object) -> object:
-    if isinstance(source, np.ma.MaskedArray) and source.dtype.kind in "fiu":
-        return np.ma.filled(source.astype(np.float64), np.nan)
-    return source
-
-
 def _array_table(values: Points) -> Table:
     """An array that may have gaps, all of whose columns are coordinates."""
     shape = _checks.points("domain", np.nan_to_num(values)).shape
@@ -116,9 +108,7 @@ def _without_shapeless(table: Table, positions: list[int]) -> Table:
     """Features with no geometry are legal in GIS data, and are no sites."""
     if table.geometry is None or not set(positions) & set(table.coordinates or ()):
         return table
-    import shapely
-
-    present = ~(shapely.is_missing(table.geometry) | shapely.is_empty(table.geometry))
+    present = has_shape(table)
     return table if present.all() else _skipping(table, present, "no geometry")
 
 

@@ -18,7 +18,6 @@ from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned
 from pointsmith._io.tables.labels import case_clashes, label_of, labels_of
-from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.keywords.request import Request
@@ -90,10 +89,6 @@ def places_for_quotas(n: int, request: Request, domain: Domain, candidates: Poin
     return missed_places(quotas, n, domain.metric)
 
 
-def _table_of(domain: Domain) -> Table | None:
-    return domain.table if isinstance(domain, Sites) else None
-
-
 def _read_costs(cost: object, scenario: Scenario, candidates: Points, rows: Indices) -> Vector:
     domain, sites = scenario.domain, scenario.register.sites
     table = None if sites is None else sites.table
@@ -134,7 +129,7 @@ def _read_quotas(
     if not isinstance(quotas, Mapping) or len(quotas) != 1:
         raise InputError(f"{_QUOTA_FORM}, for one column, found {brief(quotas)}.")
     ((name, rules),) = quotas.items()
-    table, space = _table_of(domain), domain.metric
+    table, space = domain.table if isinstance(domain, Sites) else None, domain.metric
     if table is not None:
         texts, groups = np.unique(labels_of(table.columns[table.find(name)]), return_inverse=True)
         labels = texts.tolist()
