@@ -258,11 +258,3 @@ def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
     if is_geographic(table.crs) and table is not source:
         warn_of_long_edges(table)
     return shapes, is_geographic(table.crs)
-
-
-def point_table(source: Path, document: Any) -> tuple[Table, list[int]]:
-    """A row for each point, with its properties, and the columns that hold the coordinates."""
-    table = from_document(str(source), document)
-    if table.coordinates is None:
-        raise InputError(f"{source} holds no points. Give Point or MultiPoint features.")
-    return table, table.coordinates

@@ -61,11 +61,6 @@ def is_xarray(source: object) -> bool:
     return is_instance(source, "xarray", "Dataset", "DataArray")
 
 
-def from_xarray(data: Any, variable: str | None) -> Grid:
-    """Snapshots and their places."""
-    return read_grid(*variables_of(data), variable)
-
-
 def variables_of(data: Any) -> tuple[str, dict[str, Variable]]:
     """What to call the object, and its arrays, whether or not it was decoded when it was opened."""
     xarray = sys.modules["xarray"]

@@ -28,9 +28,7 @@ from pointsmith._request.geography.systems import check_distortion
 from pointsmith._request.keywords.forms import Columns
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.listed import is_design
-from pointsmith._request.lists.sheets import (
-    factor_domain,
-)
+from pointsmith._request.lists.sheets import factor_domain
 from pointsmith._request.lists.tables import sites_of
 from pointsmith._rows.records import Records
 from pointsmith._space.metric import MetricSpace

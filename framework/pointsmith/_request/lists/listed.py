@@ -79,9 +79,12 @@ def opened(source: object) -> Table | Listed:
         return replace(source.table, labels=source.table.row_labels(), kept=None)
     if suffix(source) in geojson.SUFFIXES:
         path, document = geojson.read_json(source)
-        if not is_design(document):
-            return geojson.point_table(path, document)[0]
-        return _in_document(str(path), document)
+        if is_design(document):
+            return _in_document(str(path), document)
+        table = geojson.from_document(str(path), document)
+        if table.coordinates is None:
+            raise InputError(f"{path} holds no points. Give Point or MultiPoint features.")
+        return table
     if geojson.is_geojson(source):
         return geojson.read_geojson(source)
     if is_table(source):

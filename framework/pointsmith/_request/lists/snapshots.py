@@ -7,7 +7,8 @@ from pointsmith._errors import InputError
 from pointsmith._io.files.paths import input_path
 from pointsmith._io.files.sources import is_path, suffix
 from pointsmith._io.formats.frames import from_frame, is_frame
-from pointsmith._io.formats.netcdf import NETCDF, from_xarray, is_xarray, read_netcdf
+from pointsmith._io.formats.grids import read_grid
+from pointsmith._io.formats.netcdf import NETCDF, is_xarray, read_netcdf, variables_of
 from pointsmith._io.numbers import read_array, refuse_variable
 from pointsmith._io.readers import read_table
 from pointsmith._io.tables.series import readings_of
@@ -66,7 +67,7 @@ def read_snapshots(data: object, variable: str | None = None) -> Past:
 
 def _read(data: object, variable: str | None) -> tuple[Array, Table | None, list[str] | None]:
     if is_xarray(data):
-        return from_xarray(data, variable)
+        return read_grid(*variables_of(data), variable)
     if suffix(data) in NETCDF:
         return read_netcdf(input_path(data), variable)
     if is_frame(data) or (is_path(data) and suffix(data) not in (".npy", ".mat")):
