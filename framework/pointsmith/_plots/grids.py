@@ -9,7 +9,7 @@ from pointsmith._types import Indices, Matrix, Points, Vector
 #: Fewer sites than this are easier to count as discs.
 _LEAST_CELLS = 200
 #: Sites that fill less of their lattice are only rounded coordinates, and no raster.
-_LEAST_FILL = 0.1
+LEAST_FILL = 0.1
 #: How far from its lattice line a site may lie, in steps. Files round their coordinates.
 _ROUNDING = 0.02
 #: Coordinates that differ by less than this share of their range are one.
@@ -40,18 +40,18 @@ def grid_of(flat: Points) -> Grid | None:
     """The lattice that these places fill, coarsened if it is finer than a picture."""
     if len(flat) < _LEAST_CELLS:
         return None
-    across, up = _lattice(flat[:, 0]), _lattice(flat[:, 1])
+    across, up = (lattice(axis, len(flat)) for axis in flat.T)
     if across is None or up is None:
         return None
     (x, columns), (y, rows) = across, up
-    if len(flat) < _LEAST_FILL * (len(x) - 1) * (len(y) - 1):
+    if len(flat) < LEAST_FILL * (len(x) - 1) * (len(y) - 1):
         return None
     (x, columns), (y, rows) = _coarsened(x, columns), _coarsened(y, rows)
     cells, sites = np.unique(rows * (len(x) - 1) + columns, return_index=True)
     return Grid(x, y, sites, cells)
 
 
-def _lattice(values: Vector) -> tuple[Vector, Indices] | None:
+def lattice(values: Vector, most_steps: float) -> tuple[Vector, Indices] | None:
     """The borders of equal cells that have these values as centres, and the cell of each."""
     levels = np.unique(values)
     # A trip to the sphere and back leaves one level as several.
@@ -60,7 +60,7 @@ def _lattice(values: Vector) -> tuple[Vector, Indices] | None:
         return None
     gaps = np.diff(levels)
     steps = np.round(gaps / gaps.min()).sum()
-    if steps > len(values):
+    if steps > most_steps:
         return None
     step = (levels[-1] - levels[0]) / steps
     places = (values - levels[0]) / step

@@ -65,13 +65,18 @@ def finish(axes: Axes, space: Space, aspect: float | None) -> None:
     axes.use_sticky_edges = False
     axes.margins(0.03)
     axes.autoscale_view()
-    unit = " (°)" if space.geographic else ""
-    layers.label_axes(axes, *(space.names[axis] + unit for axis in _order(space)))
+    label(axes, space)
     axes.label_outer()
     if aspect is None:
         axes.set_title("the axes have different scales", fontsize="small")
     else:
         axes.set_aspect(aspect)
+
+
+def label(axes: Axes, space: Space) -> None:
+    """Name a panel's axes."""
+    unit = " (°)" if space.geographic else ""
+    layers.label_axes(axes, *(space.names[axis] + unit for axis in _order(space)))
 
 
 def _order(space: Space) -> list[int]:

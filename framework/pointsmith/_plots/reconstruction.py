@@ -10,15 +10,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pointsmith._plots import layers, plane
 from pointsmith._plots.figures import _Picture
+from pointsmith._plots.grids import LEAST_FILL, lattice
 from pointsmith._plots.scene import Placement
 from pointsmith._types import Indices, Points, Vector
 
 _LABELS = ("reconstruction", "standard deviation")
 _COLOURS = ("viridis", layers.FIELD)
-#: Places are drawn as an image if they fill this share of the grid that they lie on.
-_LEAST_FILLED = 0.1
-#: A coordinate may be off its grid line by this share of a step, as those in single precision are.
-_OFF_GRID = 0.02
 #: The area that all dots share, and the least and the most for one, in points².
 _INK, _DOT_AREAS = 20_000, (2, 60)
 #: In inches: the figure's width, a map's width, and the least and the most height of a figure.
@@ -70,20 +67,13 @@ def _maps(
     figure: Figure, placement: Placement, fields: tuple[Vector, Vector], sensors: Indices
 ) -> None:
     space = placement.space
-    order = [1, 0] if space.geographic and space.latitude_first else [0, 1]
-    flat, aspect = placement.places[:, order], 1.0
-    if space.geographic:
-        west = plane._western_edge(flat[:, 0])
-        flat[:, 0] = west + (flat[:, 0] - west) % plane._TURN
-        aspect = plane._stretch((flat[:, 1].min() + flat[:, 1].max()) / 2)
-    width, height = np.ptp(flat, axis=0)
-    shape = aspect * height / width if width else np.inf
-    unit = " (°)" if space.geographic else ""
+    flatten, aspect, shape = plane.layout(space, placement.places)
+    flat = flatten(placement.places)
     for axes, values, colours in zip(figure.axes, fields, _COLOURS, strict=True):
         figure.colorbar(_field(axes, flat, values, colours), ax=axes)
         _mark(axes, flat[sensors, 0], flat[sensors, 1])
-        layers.label_axes(axes, *(space.names[axis] + unit for axis in order))
-        if 1 / plane._LONGEST_SHAPE < shape < plane._LONGEST_SHAPE:
+        plane.label(axes, space)
+        if aspect is not None:
             axes.set_aspect(aspect)
             figure.set_size_inches(_WIDTH, float(np.clip(1.3 + _MAP_WIDTH * shape, *_HEIGHTS)))
 
@@ -91,28 +81,14 @@ def _maps(
 def _field(axes: Axes, flat: Points, values: Vector, colours: str) -> ScalarMappable:
     """An image if the places form a grid, and otherwise dots."""
     style: dict[str, Any] = {"cmap": colours, "rasterized": True}
-    across, up = _grid_lines(flat[:, 0]), _grid_lines(flat[:, 1])
+    across, up = (lattice(axis, len(flat) / LEAST_FILL) for axis in flat.T)
     if across and up:
         (x, columns), (y, rows) = across, up
-        distinct = len(np.unique(rows * len(x) + columns)) == len(flat)
-        if distinct and len(flat) >= _LEAST_FILLED * len(x) * len(y):
-            image = np.full((len(y), len(x)), np.nan)
+        shape = len(y) - 1, len(x) - 1
+        is_distinct = len(np.unique(rows * len(x) + columns)) == len(flat)
+        if is_distinct and len(flat) >= LEAST_FILL * shape[0] * shape[1]:
+            image = np.full(shape, np.nan)
             image[rows, columns] = values
-            return axes.pcolormesh(x, y, image, shading="nearest", **style)
+            return axes.pcolormesh(x, y, image, **style)
     area = np.clip(_INK / len(flat), *_DOT_AREAS)
     return axes.scatter(flat[:, 0], flat[:, 1], area, values, **style)
-
-
-def _grid_lines(coordinates: Vector) -> tuple[Vector, Indices] | None:
-    """Evenly spaced lines that hold all the coordinates, and the line of each, if there are any."""
-    distinct = np.unique(coordinates)
-    if len(distinct) < 2:
-        return None
-    gaps = np.diff(distinct)
-    steps = np.round(gaps / gaps.min()).sum()
-    if steps * _LEAST_FILLED > len(coordinates):
-        return None
-    positions = (coordinates - distinct[0]) / np.ptp(distinct) * steps
-    if abs(positions - positions.round()).max() > _OFF_GRID:
-        return None
-    return np.linspace(distinct[0], distinct[-1], int(steps) + 1), positions.round().astype(np.intp)
