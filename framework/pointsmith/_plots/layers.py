@@ -90,18 +90,18 @@ def image(axes: Axes, x: Vector, y: Vector, values: Matrix, colours: str) -> Col
     return axes.pcolormesh(x, y, values, cmap=cmap, shading="auto", rasterized=True)
 
 
-def raster(
-    figure: Canvas, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask
-) -> None:
-    """The field and the exclusions on a grid whose rows are y."""
-    axes, field = figure.axes[0], scene.field(embedded[inside])
-    values = np.full(len(embedded), np.nan)
+def raster(axes: Axes, scene: Scene, x: Vector, y: Vector, embedded: Points, inside: Mask) -> None:
+    """The field on the cells that are `inside`, of a grid whose rows are y."""
+    field, values = scene.field(embedded[inside]), np.full(len(embedded), np.nan)
     values[inside] = field[1] if field else 0.0
     mesh = image(axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
-    closed = np.where(scene.scenario.exclusions.covers(embedded) & inside, 1.0, np.nan)
-    image(axes, x, y, closed.reshape(len(y), -1), EXCLUDED).set_alpha(0.85)
     if field:
-        colour_bar(figure, mesh, field[0])
+        colour_bar(axes.figure, mesh, field[0], axes)
+
+
+def greyed(axes: Axes, x: Vector, y: Vector, excluded: Mask) -> None:
+    """The excluded cells of such a grid."""
+    image(axes, x, y, np.where(excluded, 1.0, np.nan).reshape(len(y), -1), EXCLUDED).set_alpha(0.85)
 
 
 def discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: Any) -> Collection:

@@ -14,7 +14,7 @@ from pointsmith._interfaces.scaled import Scaled
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._plots import layers
 from pointsmith._plots.grids import grid_of
-from pointsmith._plots.layers import EXCLUDED, FIELD, GROUND, SITE
+from pointsmith._plots.layers import EXCLUDED, FIELD, SITE
 from pointsmith._plots.scene import MOST_SITES, Scene
 from pointsmith._problem.sites import Sites
 from pointsmith._request.geography.globe import Globe, cut_edges
@@ -124,12 +124,7 @@ class MapPanel:
         inside = region.contains(embedded)
         if inside.sum() <= _LEAST_CELLS:
             return
-        field = self.scene.field(embedded[inside])
-        values = np.full(len(embedded), np.nan)
-        values[inside] = field[1] if field else 0.0
-        mesh = layers.image(self.axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
-        if field:
-            self._bar(mesh, field[0])
+        layers.raster(self.axes, self.scene, x, y, embedded, inside)
         if region is self.scene.domain:
             self._excluded(region)
 
@@ -159,9 +154,7 @@ class MapPanel:
             self.axes.add_collection(grey)
             return
         x, y, embedded = self._cells(domain)
-        covered = exclusions.covers(embedded) & domain.contains(embedded)
-        values = np.where(covered, 1.0, np.nan).reshape(len(y), -1)
-        layers.image(self.axes, x, y, values, EXCLUDED).set_alpha(0.85)
+        layers.greyed(self.axes, x, y, exclusions.covers(embedded) & domain.contains(embedded))
 
     def _pieces(self, lines: Domain) -> Array:
         outline = lines.outline()
