@@ -19,7 +19,7 @@ _MOST_ALONG = 600
 
 
 @dataclass(frozen=True)
-class Grid:
+class Lattice:
     """A complete or masked lattice, and the sites that are shown on it."""
 
     #: The borders of the columns and of the rows.
@@ -36,7 +36,7 @@ class Grid:
         return image
 
 
-def grid_of(flat: Points) -> Grid | None:
+def grid_of(flat: Points) -> Lattice | None:
     """The lattice that these places fill, coarsened if it is finer than a picture."""
     if len(flat) < _LEAST_CELLS:
         return None
@@ -48,7 +48,7 @@ def grid_of(flat: Points) -> Grid | None:
         return None
     (x, columns), (y, rows) = _coarsened(x, columns), _coarsened(y, rows)
     cells, sites = np.unique(rows * (len(x) - 1) + columns, return_index=True)
-    return Grid(x, y, sites, cells)
+    return Lattice(x, y, sites, cells)
 
 
 def lattice(values: Vector, most_steps: float) -> tuple[Vector, Indices] | None:

@@ -29,7 +29,7 @@ _LARGEST_MOVE = 0.005
 _NOISE = 1e-13
 #: More digits than this are noise themselves.
 _MOST_DIGITS = 14
-#: The values of the criterion for each digit. A larger design, whose values are dear, gets one.
+#: The values of the criterion for each digit. A larger design, being expensive, gets one.
 _TRIALS, _MOST_POINTS_TO_HALVE = 12, 200
 #: Relative to its terms, what is left of an equality that holds in decimals, as 0.1 + 0.2 = 0.3.
 _EQUAL = 1e-15

@@ -80,10 +80,10 @@ def _axis_named(name: str) -> str | None:
 
 
 #: The values, the sites' places and the sites' names.
-Grid: TypeAlias = tuple[Array, Table | None, list[str] | None]
+GriddedSnapshots: TypeAlias = tuple[Array, Table | None, list[str] | None]
 
 
-def read_grid(source: str, variables: dict[str, Variable], chosen: str | None) -> Grid:
+def read_grid(source: str, variables: dict[str, Variable], chosen: str | None) -> GriddedSnapshots:
     """The values with the snapshots first, and the place of each site if the source has them.
 
     The other dimensions keep their order, so a site's number is its place in a flat snapshot.

@@ -11,12 +11,12 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.files.sources import damaged_as_error, is_instance, require_gis
 from pointsmith._io.formats.gaps import GAP_ATTRIBUTES, declared_gaps
-from pointsmith._io.formats.grids import Grid, Variable, read_grid
+from pointsmith._io.formats.grids import GriddedSnapshots, Variable, read_grid
 
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 
 
-def read_netcdf(path: Path, variable: str | None) -> Grid:
+def read_netcdf(path: Path, variable: str | None) -> GriddedSnapshots:
     """Snapshots and their places. netCDF4 unpacks the values and masks the gaps."""
     require_gis("netCDF4", f"Reading {path}")
     import netCDF4

@@ -143,7 +143,7 @@ def _column_work(count: float) -> float:
 
 
 @dataclass
-class _Trial:
+class _BoundsCost:
     """What the bounds have cost since there were `since` points."""
 
     since: int
@@ -172,7 +172,7 @@ class LazyCholesky(kit.Residual):
         self._seen = np.zeros(len(block), np.int32)  # how many points each bound has heard of
         self._width = max(len(block) // _CANDIDATES_PER_EVALUATED, _LEAST_EVALUATED)
         self._pool = self._width  # how many bounds to renew, so that `_width` stay at the top
-        self._trial = _Trial(len(job.taken))
+        self._trial = _BoundsCost(len(job.taken))
         # The whole factor is set aside after the opening, with the number of points that it holds.
         self._opening, self._held = opening, len(job.taken)
         self._whole = job.whole(opening, block) if self._held < opening else None
@@ -183,7 +183,7 @@ class LazyCholesky(kit.Residual):
         self._factor.extend(picks)
         count = len(self._factor.points)
         if not self._bounding and count > self._opening:
-            self._bounding, self._trial = True, _Trial(count)
+            self._bounding, self._trial = True, _BoundsCost(count)
             self.scores = self.scores.copy()
         if self._whole is not None and not self._bounding:
             self._whole.update(picks)
@@ -214,7 +214,7 @@ class LazyCholesky(kit.Residual):
         share = _TRIAL_SHARE if grown else 2 * _TRIAL_SHARE
         if self._trial.spent(count) < share * whole_work:
             return False
-        trial, self._trial = self._trial, _Trial(count)
+        trial, self._trial = self._trial, _BoundsCost(count)
         return trial.forecast(count, total) > _WORTH_GOING_ON * whole_work
 
     def _give_up_bounds(self) -> None:

@@ -38,7 +38,7 @@ _OVERSHOOT, _ITERATIONS, _TOLERANCE, _SHAKE = 1.00001, 500, 1e-12, 0.01
 _PACKING_SIZES = (1.0, 1.25, 2.0)
 
 
-class _Box:
+class _PatternBox:
     """The box that patterns are laid in. On the globe, it is one of longitude and latitude."""
 
     def __init__(self, problem: Problem) -> None:
@@ -116,7 +116,7 @@ class _Box:
 
 def plain(problem: Problem, count: int, rng: np.random.Generator) -> Iterator[Points]:
     """Each pattern as it stands, the most fitting first, cut or filled up to `count` points."""
-    box = _Box(problem)
+    box = _PatternBox(problem)
     for points in box.plain(box.ranked(count)):
         yield fitted(problem, points, count, rng)
 
@@ -127,7 +127,7 @@ def structured(problem: Problem, count: int, rng: np.random.Generator) -> Iterat
     There are none on a domain that fills too little of its box. They may break the constraints,
     and on a finite domain they lie near the sites: `snap` mends both.
     """
-    box = _Box(problem)
+    box = _PatternBox(problem)
     ranked = box.ranked(count)
     while ranked:
         left = list(ranked)
@@ -150,7 +150,7 @@ def packed(problem: Problem, chosen: Sequence[int]) -> Selection:
 
 def _spaced_pattern(problem: Problem) -> Selection | None:
     """n points of a pattern that keep every constraint, if there are such."""
-    box, count = _Box(problem), problem.n
+    box, count = _PatternBox(problem), problem.n
     rng = np.random.default_rng(problem.seed)
     laid = [
         fitted(problem, points, count, rng)
