@@ -1,6 +1,9 @@
-"""A bound that knows its proof."""
+"""A bound that knows its argument, and the steps of a proof."""
 
+from dataclasses import dataclass
 from typing import Self
+
+from pointsmith._problem.selection import Selection
 
 
 class Bound(float):
@@ -32,3 +35,21 @@ class Bound(float):
 
     def __getnewargs__(self) -> tuple[float, str]:  # type: ignore[override]
         return float(self), self.argument
+
+
+@dataclass(frozen=True)
+class ProofStep:
+    """Where a proof stands. `Criterion.optimality_proof` yields one whenever it has news.
+
+    Examples
+    --------
+    >>> kit.ProofStep(kit.Bound(2.0, "a packing")).bound.argument
+    'a packing'
+    """
+
+    #: A limit on the value of every admissible design. At the end it is the best one's value.
+    bound: Bound | None
+    #: An admissible design that may be better than the best so far.
+    design: Selection | None = None
+    #: The engine on whose word the bound rests, if the criterion has not checked it.
+    engine: str | None = None

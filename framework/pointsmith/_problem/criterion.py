@@ -17,7 +17,9 @@ from pointsmith._types import Indices, Loss, Mask, Matrix, Points, Vector
 
 if TYPE_CHECKING:
     from pointsmith._numerics.sweep import Sweep
+    from pointsmith._problem.bound import ProofStep
     from pointsmith._problem.problem import Problem
+    from pointsmith._problem.selection import Selection
     from pointsmith._relaxation.objective import Objective
 
 # Relative to the domain. Near √ε, a forward difference loses as much to rounding as to curvature.
@@ -58,6 +60,7 @@ class Criterion(Plugin, ABC):
         "search",
         "relaxation",
         "bound",
+        "optimality_proof",
         "field",
     )
 
@@ -179,6 +182,14 @@ class Criterion(Plugin, ABC):
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """A proven limit on the value of any `count` new points of the domain, or None."""
+        return None
+
+    def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[ProofStep] | None:
+        """For the selector `exact`: steps from the design `best`, with its value, to the optimum.
+
+        The domain is finite. With None, `exact` uses branch and bound, which suits any criterion
+        but is far slower than a method of the criterion's own.
+        """
         return None
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float | None:

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pointsmith import CapabilityError, Problem, Selection, Selector
-from pointsmith_plugins.criteria.proofs.proving import Progress, Provable
+from pointsmith import CapabilityError, Problem, Selection, Selector, kit
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.proofs.branching import branch_and_bound
 from pointsmith_plugins.search.starts.designs import loss_of, scored
@@ -18,7 +17,8 @@ _CLOSED = 1e-6
 class Exact(Selector):
     """Starts from `auto`, and searches until the design is proved best or time runs out.
 
-    The distance criteria go to integer programs, and others to branch and bound.
+    A criterion may have a proof of its own, as the distance criteria have in integer programs.
+    Others go to branch and bound.
     """
 
     honours = ALL_CONSTRAINTS
@@ -49,9 +49,8 @@ class Exact(Selector):
         return best
 
 
-def _proof(problem: Problem, best: Selection) -> Iterator[Progress]:
-    criterion = problem.criterion
-    own = criterion.proof(problem, best) if isinstance(criterion, Provable) else None
+def _proof(problem: Problem, best: Selection) -> Iterator[kit.ProofStep]:
+    own = problem.criterion.optimality_proof(problem, best)
     return branch_and_bound(problem, best) if own is None else own
 
 

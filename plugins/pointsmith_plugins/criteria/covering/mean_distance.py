@@ -15,7 +15,6 @@ from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proo
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
 from pointsmith_plugins.criteria.proofs import certificates
-from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry import distances
 
@@ -104,7 +103,7 @@ class MeanDistance(Differentiable):
             return None
         return median_bound(problem, count, *_nodes(problem, _all(problem)), self.p, value)
 
-    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+    def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[kit.ProofStep] | None:
         if not problem.targets.domain.finite or problem.constraints.latin:
             return None
         return median_proof(problem, best, self.p)

@@ -13,7 +13,6 @@ from scipy import sparse
 
 from pointsmith import Matrix, Problem, Selection, Vector, kit
 from pointsmith_plugins.criteria.proofs.choices import Choices, Inequalities, refuse_large
-from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.geometry.distances import between, to_existing
 
 _ARGUMENT = "integer programs of the p-median problem"
@@ -29,14 +28,14 @@ _SERVED = 1 - 1e-6
 _LOOSE = 0.1
 
 
-def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[Progress]:
+def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[kit.ProofStep]:
     """Bounds and designs, until they meet."""
     assert best.indices is not None
     choices, criterion = Choices.up_to_n(problem), problem.criterion
     high = criterion.loss(problem, problem.with_existing(best.points))
     low, whole = 0.0, False
     if high == 0:
-        yield Progress(kit.Bound(0.0, "no distance is negative"))
+        yield kit.ProofStep(kit.Bound(0.0, "no distance is negative"))
         return
     unit = high / _MEAN_COST
     cuts = _Cuts(_costs(problem, p, unit))
@@ -51,7 +50,7 @@ def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[Progre
             design = choices.design(found.x[: choices.size])
             high = min(high, criterion.loss(problem, problem.with_existing(design.points)))
         low = max(low, (found.bound or 0.0) * unit / count)
-        yield Progress(kit.Bound(min(low, high), _ARGUMENT), design, found.engine)
+        yield kit.ProofStep(kit.Bound(min(low, high), _ARGUMENT), design, found.engine)
         if found.status != "optimal" or found.x is None:
             problem.meter.check()
             return

@@ -20,7 +20,6 @@ from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
 from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
 from pointsmith_plugins.criteria.proofs import certificates
-from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
 from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry import distances
@@ -170,7 +169,7 @@ class Minimax(Criterion):
             return cover_bound(problem, count, limit, radius)
         return limit
 
-    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+    def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[kit.ProofStep] | None:
         if not problem.targets.domain.finite or problem.constraints.latin:
             return None
         return narrowing(Covering(problem, best), best)

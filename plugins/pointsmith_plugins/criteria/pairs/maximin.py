@@ -21,7 +21,6 @@ from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.pairs.maximin_proof import Packing
 from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
 from pointsmith_plugins.criteria.proofs import certificates
-from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
 from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
@@ -120,7 +119,7 @@ class Maximin(Criterion):
             return None
         return kit.Bound(float(metric.length(np.array(chord))), chord.argument)
 
-    def proof(self, problem: Problem, best: Selection) -> Iterator[Progress] | None:
+    def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[kit.ProofStep] | None:
         return None if problem.constraints.latin else narrowing(Packing(problem, best), best)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:

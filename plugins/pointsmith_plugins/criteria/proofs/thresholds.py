@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from pointsmith import IntegerResult, Problem, Selection, Vector, kit
 from pointsmith_plugins.criteria.proofs.choices import Choices
-from pointsmith_plugins.criteria.proofs.proving import Progress
 
 # A design counts as better if it is so by this share, which is well above rounding.
 _CUT = 1e-7
@@ -47,7 +46,7 @@ class Question(ABC):
         return found.x
 
 
-def narrowing(question: Question, best: Selection) -> Iterator[Progress]:
+def narrowing(question: Question, best: Selection) -> Iterator[kit.ProofStep]:
     """Close the gap between the least possible loss and the best design's.
 
     The first question is whether even a fractional design beats the best, which often settles it.
@@ -60,9 +59,9 @@ def narrowing(question: Question, best: Selection) -> Iterator[Progress]:
     def loss_of(design: Selection) -> float:
         return problem.criterion.loss(problem, problem.with_existing(design.points))
 
-    def state(design: Selection | None = None) -> Progress:
+    def state(design: Selection | None = None) -> kit.ProofStep:
         bound = kit.Bound(sign * min(low, high), question.argument)
-        return Progress(bound, design, engine)
+        return kit.ProofStep(bound, design, engine)
 
     def just_below(loss: float) -> float:
         return loss - _CUT * abs(loss)

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pointsmith import InputError, LimitError, Problem, Selection, Vector, kit
-from pointsmith_plugins.criteria.proofs.proving import Progress
 from pointsmith_plugins.criteria.proofs.tangents import Tangent, Tangents
 from pointsmith_plugins.search.starts.designs import loss_of, scored
 
@@ -46,13 +45,13 @@ class _Node(NamedTuple):
     weights: Vector
 
 
-def branch_and_bound(problem: Problem, best: Selection) -> Iterator[Progress]:
+def branch_and_bound(problem: Problem, best: Selection) -> Iterator[kit.ProofStep]:
     """The state after each node. The lowest bound goes first, so that the gap closes steadily."""
     tree = _Tree(problem, best)
     while tree.waiting:
         problem.meter.check()
         tree.explore(heapq.heappop(tree.waiting))
-        yield Progress(tree.bound(), tree.best)
+        yield kit.ProofStep(tree.bound(), tree.best)
 
 
 class _Tree:
