@@ -92,6 +92,7 @@ def problem_of(n, **request):
     class Grab(ps.Selector):
         # The first n candidates must keep whichever of these the request has.
         honours = frozenset({"min_distance", "budget", "quotas", "replicates"})
+        skips_costly_bounds = True
 
         def select(self, problem):
             grabbed.append(problem)

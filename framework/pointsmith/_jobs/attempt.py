@@ -54,6 +54,7 @@ class SelectionTask:
 
     def run(self, problem: Problem) -> Attempt:
         """Select, and check the selection. The time limit is lifted afterwards."""
+        problem.record.searched = problem.effort > (1 if self.selector.skips_costly_bounds else 0)
         selection, reason = _run(self.selector, problem)
         who = name_of("selector", self.selector)
         return Attempt(problem, guarded(problem, self.scenario.exclusions, selection, who), reason)

@@ -53,7 +53,7 @@ class Record:
     notes: dict[str, bool] = field(default_factory=dict)
     #: Whether the criterion gave out before n points, so that it cannot guide a search either.
     exhausted: bool = False
-    #: Whether a search has run, beside which a costly bound takes little time.
+    #: Whether there is time for the costly bounds, which take about as long as a search.
     searched: bool = False
     #: A limit on the value that the selector has proved, beside any that the criterion knows.
     bound: float | None = None

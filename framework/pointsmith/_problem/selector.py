@@ -35,6 +35,9 @@ class Selector(Plugin, ABC):
     nested: ClassVar[bool] = False
     #: Whether it searches until it has a proof. The plugin checks then set it an easier problem.
     exhaustive: ClassVar[bool] = False
+    #: Whether it is chosen for its speed, which the costly bounds would spoil. They are then
+    #: sought only at an `effort` above 1.
+    skips_costly_bounds: ClassVar[bool] = False
 
     @abstractmethod
     def select(self, problem: Problem) -> Selection:

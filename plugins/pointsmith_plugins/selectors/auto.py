@@ -40,7 +40,6 @@ class Auto(Selector):
     honours = ALL_CONSTRAINTS | {"latin"}
 
     def select(self, problem: Problem) -> Selection:
-        problem.record.searched = problem.effort > 0
         if problem.constraints.latin is not None:
             return latin_hypercube(problem)
         sweeps = has_sweeps(problem)

@@ -26,7 +26,6 @@ class Exchange(Selector):
     honours = ALL_CONSTRAINTS
 
     def select(self, problem: Problem) -> Selection:
-        problem.record.searched = True
         first = first_design(problem, self.start)
         indices = first.indices if first.indices is not None else snap(problem, first.points)
         if indices is None:

@@ -38,6 +38,7 @@ class FGreedy(Selector):
 
     honours = ALL_CONSTRAINTS
     nested = True
+    skips_costly_bounds = True
     needs_any_input = ("kernel",)
 
     def __post_init__(self) -> None:

@@ -16,6 +16,7 @@ class Greedy(Selector):
 
     honours = ALL_CONSTRAINTS
     nested = True
+    skips_costly_bounds = True
 
     def select(self, problem: Problem) -> Selection:
         return greedy(problem)

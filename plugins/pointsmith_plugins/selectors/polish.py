@@ -23,7 +23,6 @@ class Polish(Selector):
     honours = ALL_CONSTRAINTS
 
     def select(self, problem: Problem) -> Selection:
-        problem.record.searched = True
         first = first_design(problem, self.start)
         framed = problem.frame.restated()
         project = roaming(framed)

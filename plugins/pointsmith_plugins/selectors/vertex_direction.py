@@ -21,6 +21,7 @@ class VertexDirection(Selector):
     nodes: int | str | ArrayLike = 4096
 
     honours = ALL_CONSTRAINTS
+    skips_costly_bounds = True
 
     def __post_init__(self) -> None:
         create("criterion", "dispersion", q=self.q, nodes=self.nodes)

@@ -113,3 +113,17 @@ def test_the_selectors_bound_stands_if_the_criterions_fails(error, notes):
 def test_a_fault_in_a_plugins_bound_is_not_hidden():
     with pytest.raises(PluginError, match="broken"):
         bound_of(stating(PluginError("broken")), 5.0, None, False)
+
+
+@pytest.mark.parametrize("criterion", ["minimax", "mean-distance", "maximin"])
+def test_the_bound_is_the_same_whoever_found_the_points(criterion):
+    request = {"n": 6, "domain": cloud(60), "criterion": criterion}
+    quick = ps.select(**request, selector="greedy")
+    patient = ps.select(**request, selector="greedy", effort=2)
+
+    class Given(ps.Selector):
+        def select(self, problem):
+            return problem.selection(quick.indices)
+
+    assert ps.select(**request, selector=Given(), effort=2).bound == patient.bound
+    assert ps.select(**request, selector=Given()).efficiency > (quick.efficiency or 0)
