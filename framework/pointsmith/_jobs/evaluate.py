@@ -79,8 +79,8 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         points, folder = design, design._origin.folder
         existing = of_result(design).existing
         given = given.over(Request.of({"existing": existing})).over(design._origin.scoring())
-    elif design is not None and design._origin.factors:
-        # Its points alone would not say what is a category, nor what the ranges are.
+    elif design is not None and (design._origin.factors or design._origin.has_own_distance):
+        # Its points alone would not say what is a category, a range or a distance.
         points, folder = design, design._origin.folder
         given = given.over(design._origin.scoring({"domain", "columns", "where"}))
     with reading(folder), running(given, "evaluate") as job, with_plugins_of(points):

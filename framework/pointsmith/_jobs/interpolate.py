@@ -96,7 +96,7 @@ def interpolate(
         A spec, a `Kernel`, or the result of `fit`.
     columns, geographic, scale
         As for the domain of `select`. A design that was made with `scale` brings the scaling of
-        its domain.
+        its domain, and one whose domain has a distance of its own brings that.
 
     Returns
     -------
@@ -115,7 +115,9 @@ def interpolate(
     scaling, source = None, points
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
-        if scale is None and points._origin.request.get("scale"):
+        if points._origin.has_own_distance or (
+            scale is None and points._origin.request.get("scale")
+        ):
             scaling = points._origin.read_scenario().space
         points = _sites_of(points, values)
     given = Request(

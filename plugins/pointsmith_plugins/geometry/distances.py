@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Domain, InputError, Matrix, Points, Problem, Tracker, Vector, kit
 
 #: As a share of the domain's extent, a distance below this is rounding error. It is the floor
 #: that keeps inverse distances finite where points coincide.
@@ -18,8 +18,8 @@ class Metric(Protocol):
     """What the criteria use of a domain's metric."""
 
     @property
-    def unit(self) -> str:
-        """Empty where a distance is the chord itself."""
+    def measures_chords(self) -> bool:
+        """Whether a distance is the chord itself."""
 
     def length(self, chord: kit.Array) -> kit.Array:
         """The distance that belongs to a chord."""
@@ -39,9 +39,16 @@ def to_existing(problem: Problem, x: Points) -> Vector:
 
 def squared_lengths(metric: Metric, squared_chords: Matrix) -> Matrix:
     """The squares of the distances that users measure. Plain coordinates need no conversion."""
-    if not metric.unit:
+    if metric.measures_chords:
         return squared_chords
     return np.square(metric.length(np.sqrt(squared_chords)))
+
+
+def axis_count(domain: Domain) -> int:
+    """How many coordinates the user's points have. A globe embeds its two in three."""
+    if not domain.metric.mixes_axes:
+        return domain.dim
+    return int(domain.metric.restore(domain.sample(1)).shape[1])
 
 
 def centre(problem: Problem) -> Points:

@@ -186,3 +186,23 @@ def test_what_cannot_work_is_refused(keywords, words):
 def test_a_domain_that_cannot_be_made_is_refused(make, words):
     with pytest.raises(ps.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("criterion", ["maxpro", "discrepancy"])
+def test_criteria_on_projections_are_refused(criterion):
+    with pytest.raises(ps.InputError, match="own distance"):
+        ps.select(2, domain=DAY, criterion=criterion)
+
+
+def test_dispersion_uses_lengths_that_have_no_unit():
+    day = over("interval(0, 24)", type("Bare", (Clock,), {"unit": ""})())
+    assert ps.evaluate([[1]], domain=day, criterion="dispersion(nodes=[[22]])") == pytest.approx(3)
+
+
+def test_a_design_brings_its_distance_to_a_kernel():
+    design = ps.select(2, domain=HOURS, **QUICK)
+    request = {"kernel": "gaussian", "criterion": "fekete"}
+    assert ps.evaluate(design, **request) == ps.evaluate(design, domain=DAY, **request)
+    curve = ps.interpolate(design, [1, 2], kernel="gaussian")
+    assert curve([[5]]) == pytest.approx(curve([[29]]))
+    assert curve([[5]]) > 0.1

@@ -94,7 +94,7 @@ class Dispersion(Differentiable):
     def _make_nodes(self, problem: Problem) -> Points:
         domain, count = problem.domain, self._node_count
         if count is None:
-            dim = 2 if domain.metric.unit else domain.dim  # longitude and latitude
+            dim = distances.axis_count(domain)
             return domain.metric.embed(kit.points("nodes", self.nodes, dim))
         continuum = domain.continuum() if domain.finite else domain
         if continuum is not None:
@@ -130,7 +130,7 @@ class Dispersion(Differentiable):
                 return value, np.zeros_like(points)
             # The gradient by xᵢ becomes Σ termᵢⱼ·(xᵢ − nodeⱼ).
             terms /= squares
-            if metric.unit:  # a length grows faster than its chord
+            if not metric.measures_chords:
                 terms *= metric.slope(np.sqrt(chords)) * np.sqrt(squares / chords)
             terms *= shares / sums
             return value, terms.sum(1)[:, None] * (points - origin) - terms @ (nodes[part] - origin)

@@ -20,6 +20,11 @@ def check_cube(problem: Problem, count: int, what: str) -> None:
             f"{what} looks along the axes of a cube, and the globe has none. Use minimax or "
             "maximin, or give geographic=False."
         )
+    if isinstance(problem.domain.metric, kit.MetricSpace):
+        raise InputError(
+            f"{what} looks along the axes of a cube, and would ignore the domain's own distance. "
+            "Use minimax or maximin."
+        )
     kit.require_memory(_PAIR_TABLES * count**2, f"{what} of {count:,} points", "Lower n.")
 
 

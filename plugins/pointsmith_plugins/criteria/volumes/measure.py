@@ -14,7 +14,7 @@ from pointsmith import Domain, InputError, LimitError, Matrix, Points, Problem, 
 from pointsmith_plugins.criteria.calculus.objectives import WHOLE_FOR_SPREAD, LazyState
 from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.volumes.point_measure import PointMeasure
-from pointsmith_plugins.geometry import simplices
+from pointsmith_plugins.geometry import distances, simplices
 from pointsmith_plugins.geometry.simplices import Bases
 
 # A candidate stands for the cell around it, whose points are about this share of its width apart.
@@ -45,7 +45,7 @@ class _Tabulated:
 
 def _is_surface(domain: Domain) -> bool:
     outline = domain.outline()
-    return bool(domain.metric.unit) or (outline is not None and not outline.solid)
+    return distances.axis_count(domain) < domain.dim or (outline is not None and not outline.solid)
 
 
 def _spreads(domain: Domain, k: int, delta: float) -> bool:

@@ -85,12 +85,7 @@ class SimplexVolume(Differentiable):
     def _order(self, problem: Problem) -> int:
         """k, checked against the dimension that the domain really spans."""
         domain = problem.domain
-        if self.k is not None:
-            k = self.k
-        elif domain.metric.unit:
-            k = 2  # the globe is a surface
-        else:
-            k = domain.dim
+        k = distances.axis_count(domain) if self.k is None else self.k
         span = problem.memo("span", lambda: _spanned_dimension(problem))
         most = span if problem.blocks.size else domain.dim
         if k > most:
