@@ -177,6 +177,7 @@ def _shared(content: dict[str, Any], dim: int) -> dict[str, Any]:
         "bound": _optional(content["bound"]),
         "status": str(content["status"]),
         "criterion": str(content["criterion"]),
+        "solver": None if content.get("solver") is None else str(content["solver"]),
     }
 
 

@@ -137,3 +137,4 @@ def test_the_summary_the_report_and_the_file_name_the_solver(tmp_path):
     design.save(file := tmp_path / "design.json")
     saved = json.loads(file.read_text("utf-8"))
     assert saved["solver"] == saved["measure"]["solver"] == "clarabel"
+    assert ps.load(file).solver == ps.load(file).measure.solver == "clarabel"
