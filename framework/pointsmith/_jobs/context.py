@@ -18,6 +18,7 @@ from pointsmith._registry.blocking import blocking
 from pointsmith._request.keywords import settings
 from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._request.scenario import Scenario, read_scenario
+from pointsmith._results.saved import with_plugins_of
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def _started(request: Request) -> Iterator[Job]:
         inputs = stack.enter_context(reading())
         caveats = stack.enter_context(collecting())
         stack.enter_context(blocking(settings.names_in(request.block)))
+        stack.enter_context(with_plugins_of(request.existing))
         stack.enter_context(one_blas_thread())
         if request.progress is not None:
             stack.callback(talkative.reset, talkative.set(request.progress))

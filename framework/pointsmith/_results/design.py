@@ -159,6 +159,7 @@ class Design(Result):
             "folder": Path(folder).as_posix(),
             "seed": origin.request.get("seed", 0),
             "versions": origin.versions,
+            "plugins": origin.stored_providers(),
         }
 
     def _sheet(self) -> export.Sheet:

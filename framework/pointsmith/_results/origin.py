@@ -183,6 +183,12 @@ class Origin:
             self, request=request, unsaved=unsaved, scenario=None, criterion=None, loans=()
         )
 
+    def stored_providers(self) -> list[dict[str, str]] | None:
+        """`providers`, as JSON holds them."""
+        if self.providers is None:
+            return None
+        return [{"kind": k, "name": n, "package": p} for (k, n), p in self.providers.items()]
+
     def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
         return self  # nothing changes it, and a result does not hand out its parts
 

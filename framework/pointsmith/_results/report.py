@@ -74,7 +74,8 @@ def _criterion_of(design: "Design") -> Criterion | type[Criterion] | None:
     if design._origin.criterion is not None:
         return design._origin.criterion
     try:
-        made = registry().find("criterion", design.criterion).load()
+        with design._origin.with_its_plugins():
+            made = registry().find("criterion", design.criterion).load()
     except PointsmithError:
         return None
     return made if issubclass(made, Criterion) else None

@@ -3,8 +3,10 @@
 import json
 import shutil
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pointsmith as ps
@@ -85,6 +87,7 @@ def test_our_kernel_does_not_stand_in_for_a_missing_one(uninstall, version):
     for job in (
         lambda: ps.evaluate(design),
         lambda: ps.evaluate("design.json", domain=LINE, kernel="brownian"),
+        lambda: ps.select(1, domain=LINE, kernel="brownian", existing="design.json"),
         lambda: ps.interpolate(design, [1, 2], kernel="brownian"),
     ):
         with pytest.raises(ps.InputError, match=r"from lab.*Install.*points alone"):
@@ -145,3 +148,48 @@ def test_two_plugins_of_one_name_are_not_saved_as_one(uninstall, monkeypatch):
     design = saved(kernel=both)
     with pytest.raises(ps.InputError, match="a file cannot hold"):
         ps.evaluate(design)
+
+
+@dataclass
+class Doubled(ps.Kernel):
+    inner: str
+
+    def matrix(self, x, y):
+        return 2 * ps.create("kernel", self.inner).matrix(x, y)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        lambda: "(2*brownian + matern) * gaussian + trend('1')",
+        lambda: "doubled(inner='matern + brownian')",
+        lambda: ps.create("kernel", "matern") + Doubled("brownian()"),
+        lambda: ps.fit(np.arange(1, 13), np.sin(np.arange(1, 13) / 3), "brownian"),
+    ],
+    ids=["expression", "nested", "instances", "fitted"],
+)
+def test_each_part_keeps_its_package(uninstall, monkeypatch, kernel):
+    ps.register("doubled", Doubled)
+    monkeypatch.setenv("POINTSMITH_BLOCK", OURS)
+    design = saved(kernel=kernel())
+    monkeypatch.delenv("POINTSMITH_BLOCK")
+    assert ps.evaluate(design) == pytest.approx(design.value)
+    design.save("again.json")
+    uninstall()
+    ps.register("doubled", Doubled)
+    with pytest.raises(ps.InputError, match='"brownian" from lab'):
+        ps.evaluate("again.json")
+
+
+def test_another_class_registered_under_the_name_is_refused(uninstall):
+    ps.register("mine", Doubled)
+    design = saved(kernel=Doubled("matern"))
+    registry.cache_clear()
+    ps.register("mine", type("Other", (Doubled,), {}))
+    with pytest.raises(ps.InputError, match=r"from \S+Doubled.*register it.*from \S+Other"):
+        ps.evaluate(design)
+
+
+def test_a_report_explains_the_criterion_that_was_used(uninstall):
+    saved(block=OURS).report("report.html")
+    assert "nothing at all" in Path("report.html").read_text(encoding="utf-8")
