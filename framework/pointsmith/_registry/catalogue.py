@@ -63,6 +63,8 @@ def _describe(entry: Entry) -> PluginInfo:
     info = PluginInfo(entry.kind, entry.name, entry.package, entry.version)
     if entry.blocked:
         return dataclasses.replace(info, problem="blocked")
+    if entry not in registry().usable(entry.kind):
+        return dataclasses.replace(info, problem="another plugin has its name")
     try:
         plugin = registry().find(entry.kind, entry.name).load()
     except PluginError as error:

@@ -99,7 +99,8 @@ def _check_name(kind: str, name: str) -> None:
             f'Expected letters, digits and dashes, such as "my-{kind}", found {brief(name)}.'
         )
     hides_built_ins = _module_name(name) == "pointsmith_plugins"
-    if hides_built_ins or any(entry.name == name for entry in registry().usable(kind)):
+    taken = {entry.name for entry in registry().usable(kind) if not entry.is_fallback}
+    if hides_built_ins or name in taken:
         raise InputError(f'The name "{name}" is taken. Choose another.')
 
 

@@ -110,8 +110,13 @@ def test_a_later_built_in_gives_way_to_a_package(later_built_in, packages, monke
     assert type(ps.create("kernel", "linear")).__name__ == "Wendland"
     packages("rival", KERNEL % "linear")
     assert type(ps.create("kernel", "linear")).__name__ == "Cauchy"
+    assert [info.package for info in ps.plugins("linear") if info.available] == ["rival"]
     monkeypatch.setenv("POINTSMITH_BLOCK", "rival:linear")
     assert type(ps.create("kernel", "linear")).__name__ == "Wendland"
+
+
+def test_a_new_package_may_take_a_later_built_ins_name(later_built_in, cli):
+    assert cli("new-plugin", "kernel", "linear")[0] == 0
 
 
 def test_a_later_built_in_gives_way_to_a_registered_class(later_built_in):
