@@ -60,7 +60,7 @@ class Factors(Domain):
         self._condition: Condition | None = None
         self._narrowed: frozenset[str] = frozenset()
 
-    def parameters(self) -> dict[str, Any]:
+    def constructor_arguments(self) -> dict[str, Any]:
         return dict(self._given)
 
     @cached_property

@@ -12,8 +12,6 @@ class Determinant(OfReadings):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.width, self._total = self.dim, problem.total
-        # The value is for the trend's terms as they were written, and the kernel's are orthonormal.
-        self._log_volume: float = getattr(self.kernel, "log_volume", 0.0)
 
     def atoms(self, points: kit.Array) -> kit.Array:
         return points
@@ -24,7 +22,7 @@ class Determinant(OfReadings):
             return Undefined()
         own, noise = weights[counted], self.kernel.reading_variance(atoms[counted])
         scaling = float((np.log(own) + (own - 1) * np.log(noise)).sum())
-        return _Volume(posterior, -(posterior.log_det + scaling + self._log_volume))
+        return _Volume(posterior, -(posterior.log_det + scaling + self.kernel.trend_log_volume))
 
     def report(self, value: float) -> float:
         return -value
