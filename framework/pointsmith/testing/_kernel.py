@@ -114,6 +114,7 @@ def check_positive_definite(kernel: Kernel, request: Request) -> None:
     rounding = _EIGENVALUE_ROUNDING * np.linalg.norm(matrix, 2)
     if "trend" in kernel.capabilities():  # only the combinations that cancel it count
         cancelling = null_space(kernel.trend(x).T)
+        need(cancelling.size, "no combination of these few points cancels its trend")
         matrix = cancelling.T @ matrix @ cancelling
     least = np.linalg.eigvalsh(matrix).min(initial=0.0)
     expect(least > -rounding, f"the matrix has the eigenvalue {least:.3g}")

@@ -40,3 +40,10 @@ def test_check_tells_which_were_skipped():
     assert testing.check("domain", "sphere", on_skip=sphere.append) is None
     testing.check("domain", "ball", on_skip=ball.append)
     assert "volume: the domain gives no volume" in set(sphere) - set(ball)
+
+
+def test_definiteness_is_not_judged_on_points_that_only_fix_the_trend():
+    skipped = []
+    checks = testing.checks("kernel", "thin-plate", domain=[[0, 0], [2, 0], [0, 3]])
+    next(check for check in checks if check.name == "positive_definite")(on_skip=skipped.append)
+    assert skipped == ["positive_definite: no combination of these few points cancels its trend"]
