@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._space.factors import Factor
 from pointsmith._types import Array, Mask, Matrix, Points, Vector
 
@@ -78,6 +78,7 @@ class Model(Plugin, ABC):
         """The only places that can be observed, if the model fixes them."""
         return None
 
+    @late_default
     def site_names(self) -> Sequence[str] | None:
         """What each of `sites` is called. Tables, readings and results then go by these names."""
         return None

@@ -4,7 +4,32 @@ import dataclasses
 import inspect
 from contextlib import suppress
 from functools import cache
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, TypeVar, cast
+
+T = TypeVar("T")
+
+
+class _LateDefault:
+    """A member that instances inherit, but that a lookup on a subclass does not find."""
+
+    def __init__(self, member: Any) -> None:
+        self._member = member
+
+    def __set_name__(self, interface: type, name: str) -> None:
+        self._interface, self._name = interface, name
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None and owner is not self._interface:
+            raise AttributeError(self._name)
+        return self._member.__get__(instance, owner) if callable(self._member) else self._member
+
+
+def late_default(member: T) -> T:
+    """For a member that an interface gained after a release, when plugins could use its name.
+
+    A dataclass would take a plain one for the default of its own required field of that name.
+    """
+    return cast(T, _LateDefault(member))
 
 
 class Plugin:
@@ -35,6 +60,7 @@ class Plugin:
     def capabilities(cls) -> frozenset[str]:
         """The optional methods that this class overrides."""
         interface = next(base for base in cls.__mro__ if "_optional" in vars(base))
+        member = inspect.getattr_static
         return frozenset(
-            name for name in cls._optional if getattr(cls, name) is not getattr(interface, name)
+            name for name in cls._optional if member(cls, name) is not member(interface, name)
         )

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar
 
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._process import muted_warnings
 from pointsmith._relaxation.integer import IntegerProgram, IntegerResult
 from pointsmith._relaxation.relaxation import Relaxation, Solution
@@ -40,7 +40,7 @@ class Solver(Plugin, ABC):
     #: What it is limited to, for the error when it does not accept a relaxation.
     scope: ClassVar[str] = ""
     #: Whether what it prints while it solves a cone or integer program is shown, on standard error.
-    verbose: bool = False
+    verbose: bool = late_default(False)
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Put the calls of each method that solves on record, so that a result can name them."""

@@ -16,7 +16,7 @@ ROUNDING = 1e-9
 
 def overrides(plugin: Plugin, interface: type, *names: str) -> bool:
     """Whether the plugin has a method of its own for any of these names."""
-    own = ((getattr(type(plugin), name), getattr(interface, name)) for name in names)
+    own = ((getattr(type(plugin), name, None), getattr(interface, name)) for name in names)
     return any(callable(method) and method is not default for method, default in own)
 
 
