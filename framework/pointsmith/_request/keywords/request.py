@@ -46,8 +46,9 @@ class Keyword:
     more: str = ""
 
 
-def _declared(keyword: Keyword) -> Any:
-    return field(default=None, metadata={"keyword": keyword})
+def _declared(help: str, jobs: frozenset[str] = SELECT, **facts: Any) -> Any:
+    """A field of `Request`, with the arguments of its `Keyword`."""
+    return field(default=None, metadata={"keyword": Keyword(help, jobs, **facts)})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,188 +56,146 @@ class Request:
     """The keywords of a call, as given. None leaves a keyword to the configuration."""
 
     domain: forms.DomainLike | None = _declared(
-        Keyword(
-            "Where points may go: a file of sites or of a region, or a spec.",
-            EVALUATE,
-            names_file=True,
-            more="It may also be an array, a data frame, a Shapely geometry or a `Domain`. A "
-            "model that has its own sites needs none.",
-        )
+        "Where points may go: a file of sites or of a region, or a spec.",
+        EVALUATE,
+        names_file=True,
+        more="It may also be an array, a data frame, a Shapely geometry or a `Domain`. A "
+        "model that has its own sites needs none.",
     )
     columns: forms.Columns | None = _declared(
-        Keyword(
-            "The table's coordinates, such as x,y.",
-            EVALUATE,
-            more="A list may hold names or zero-based positions. They are detected if left out.",
-        )
+        "The table's coordinates, such as x,y.",
+        EVALUATE,
+        more="A list may hold names or zero-based positions. They are detected if left out.",
     )
     geographic: bool | None = _declared(
-        Keyword(
-            "Longitude and latitude, with distances in km.",
-            EVALUATE,
-            flag=bool,
-            more="It is detected for GeoJSON, and for columns named lon and lat.",
-        )
+        "Longitude and latitude, with distances in km.",
+        EVALUATE,
+        flag=bool,
+        more="It is detected for GeoJSON, and for columns named lon and lat.",
     )
     crs: forms.System | None = _declared(
-        Keyword(
-            "The coordinate system of a domain that states none.",
-            EVALUATE,
-            local=True,
-            more='It is a code such as "EPSG:28992", WKT, or an object of pyproj.',
-        )
+        "The coordinate system of a domain that states none.",
+        EVALUATE,
+        local=True,
+        more='It is a code such as "EPSG:28992", WKT, or an object of pyproj.',
     )
     where: str | None = _declared(
-        Keyword(
-            "A condition on the domain's columns: \"soil == 'clay'\".",
-            EVALUATE,
-            local=True,
-            more="What fails it is neither chosen nor covered. Rows keep their numbers.",
-        )
+        "A condition on the domain's columns: \"soil == 'clay'\".",
+        EVALUATE,
+        local=True,
+        more="What fails it is neither chosen nor covered. Rows keep their numbers.",
     )
     scale: str | None = _declared(
-        Keyword("range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True)
+        "range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True
     )
     targets: forms.DomainLike | None = _declared(
-        Keyword(
-            "A table, raster or region where the criterion looks.  [default: the domain]",
-            EVALUATE,
-            names_file=True,
-            local=True,
-        )
+        "A table, raster or region where the criterion looks.  [default: the domain]",
+        EVALUATE,
+        names_file=True,
+        local=True,
     )
     importance: forms.Importance | None = _declared(
-        Keyword(
-            "The column that says how much each target counts.",
-            EVALUATE,
-            local=True,
-            more="It may also be one number for each target, or a function of the points.",
-        )
+        "The column that says how much each target counts.",
+        EVALUATE,
+        local=True,
+        more="It may also be one number for each target, or a function of the points.",
     )
     kernel: forms.KernelLike | None = _declared(
-        Keyword(
-            "What is to be interpolated or kriged, as a spec: matern(nu=2.5).",
-            EVALUATE,
-            more="It may also be a `Kernel`, the result of `fit`, or a kernel of scikit-learn.",
-        )
+        "What is to be interpolated or kriged, as a spec: matern(nu=2.5).",
+        EVALUATE,
+        more="It may also be a `Kernel`, the result of `fit`, or a kernel of scikit-learn.",
     )
     model: Model | str | None = _declared(
-        Keyword(
-            "What a sensor or a run observes, as a spec: polynomial(2).",
-            EVALUATE,
-            more="It may also be a `Model`.",
-        )
+        "What a sensor or a run observes, as a spec: polynomial(2).",
+        EVALUATE,
+        more="It may also be a `Model`.",
     )
     criterion: Criterion | str | None = _declared(
-        Keyword(
-            "What is good, as a spec.  [default: from the kernel or model, else minimax]",
-            EVALUATE,
-            more='It may also be a `Criterion`. `plugins("criterion")` lists them.',
-        )
+        "What is good, as a spec.  [default: from the kernel or model, else minimax]",
+        EVALUATE,
+        more='It may also be a `Criterion`. `plugins("criterion")` lists them.',
     )
     selector: Selector | str | None = _declared(
-        Keyword(
-            "How points are found, as a spec.", default="auto", more="It may also be a `Selector`."
-        )
+        "How points are found, as a spec.", default="auto", more="It may also be a `Selector`."
     )
     solver: Solver | str | None = _declared(
-        Keyword(
-            "How weights are found, as a spec.",
-            RELAX,
-            default="newton",
-            more="It may also be a `Solver`.",
-        )
+        "How weights are found, as a spec.",
+        RELAX,
+        default="newton",
+        more="It may also be a `Solver`.",
     )
     existing: forms.PointsLike | None = _declared(
-        Keyword(
-            "A table or saved design of points that are there already.",
-            EVALUATE,
-            names_file=True,
-            saved=False,  # a design holds the points themselves
-            more="It may also be an array or a `Design`. They count in the value, but not in n.",
-        )
+        "A table or saved design of points that are there already.",
+        EVALUATE,
+        names_file=True,
+        saved=False,  # a design holds the points themselves
+        more="It may also be an array or a `Design`. They count in the value, but not in n.",
     )
     exclude: forms.Exclusion | None = _declared(
-        Keyword(
-            "Where no new point may go: a region, a table, a column of 0 and 1, or rows by name "
-            "or number. May be repeated.",
-            RELAX,
-            repeatable=True,
-            names_file=True,
-            local=True,
-            more="In Python, give several as a list. What is excluded is still covered.",
-        )
+        "Where no new point may go: a region, a table, a column of 0 and 1, or rows by name "
+        "or number. May be repeated.",
+        RELAX,
+        repeatable=True,
+        names_file=True,
+        local=True,
+        more="In Python, give several as a list. What is excluded is still covered.",
     )
     min_distance: forms.Distance | None = _declared(
-        Keyword(
-            "The least distance from each new point to any other point; on a map, map=200.",
-            local=True,
-            more='In Python, `{"map": 200}` is a distance on the map of a table whose coordinates '
-            "are other columns.",
-        )
+        "The least distance from each new point to any other point; on a map, map=200.",
+        local=True,
+        more='In Python, `{"map": 200}` is a distance on the map of a table whose coordinates '
+        "are other columns.",
     )
     cost: forms.Cost | None = _declared(
-        Keyword(
-            "The column that holds each site's cost, or one number.",
-            local=True,
-            more="It may also be one number for each row, or a function of the points.",
-        )
+        "The column that holds each site's cost, or one number.",
+        local=True,
+        more="It may also be one number for each row, or a function of the points.",
     )
     budget: float | None = _declared(
-        Keyword("The most that the new points may cost.", flag=float, local=True)
+        "The most that the new points may cost.", flag=float, local=True
     )
     quotas: forms.QuotasLike | None = _declared(
-        Keyword(
-            'The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.',
-            local=True,
-            more='In Python it is a dict. `{"soil": [2, 5]}` limits every group alike, and None '
-            "is no limit.",
-        )
+        'The least and most of each group: \'{"soil": {"clay": [2, 5]}}\'.',
+        local=True,
+        more='In Python it is a dict. `{"soil": [2, 5]}` limits every group alike, and None '
+        "is no limit.",
     )
     replicates: bool | None = _declared(
-        Keyword(
-            "Whether a point may recur.  [default: for factors with a model]",
-            RELAX,
-            flag=bool,
-            local=True,
-        )
+        "Whether a point may recur.  [default: for factors with a model]",
+        RELAX,
+        flag=bool,
+        local=True,
     )
     latin: bool | None = _declared(
-        Keyword(
-            "A Latin hypercube: each of n cells of a range is used once.", flag=bool, local=True
-        )
+        "A Latin hypercube: each of n cells of a range is used once.", flag=bool, local=True
     )
     until: float | None = _declared(
-        Keyword("A value to reach with the fewest points. n is then the most.", flag=float)
+        "A value to reach with the fewest points. n is then the most.", flag=float
     )
     seed: int | None = _declared(
-        Keyword(
-            "Seeds the search.",
-            default=0,
-            flag=int,
-            more="The same request and seed give the same points.",
-        )
+        "Seeds the search.",
+        default=0,
+        flag=int,
+        more="The same request and seed give the same points.",
     )
-    effort: float | None = _declared(Keyword("Scales the search's work.", default=1, flag=float))
+    effort: float | None = _declared("Scales the search's work.", default=1, flag=float)
     time_limit: float | None = _declared(
-        Keyword("Seconds, after which the best so far is returned.", RELAX, flag=float)
+        "Seconds, after which the best so far is returned.", RELAX, flag=float
     )
     progress: bool | None = _declared(
-        Keyword("A progress bar.  [default: on a terminal]", RELAX, flag=bool, saved=False)
+        "A progress bar.  [default: on a terminal]", RELAX, flag=bool, saved=False
     )
     scheduler: forms.Scheduler | None = _declared(
-        Keyword(
-            "A Dask scheduler's address, or local.",
-            EVALUATE,
-            saved=False,
-            more="It may also be a Dask client.",
-        )
+        "A Dask scheduler's address, or local.",
+        EVALUATE,
+        saved=False,
+        more="It may also be a Dask client.",
     )
     preset: str | None = _declared(
-        Keyword("Settings that an installed package supplies.", EVALUATE, saved=False)
+        "Settings that an installed package supplies.", EVALUATE, saved=False
     )
     block: forms.Names | None = _declared(
-        Keyword("Plugins or packages to leave out, separated by commas.", EVALUATE, saved=False)
+        "Plugins or packages to leave out, separated by commas.", EVALUATE, saved=False
     )
 
     @staticmethod
