@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith._constraints.quotas import LevelQuotas
+from pointsmith._lazy import shapely
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
 
@@ -23,8 +24,6 @@ class Features:
     """
 
     def __init__(self, shapes: Any, groups: Indices, space: Space) -> None:
-        import shapely
-
         self.are_lines = not shapely.area(shapes).any()
         sizes = shapely.length(shapes) if self.are_lines else shapely.area(shapes)
         order = np.argsort(sizes, kind="stable")
@@ -38,8 +37,6 @@ class Features:
 
     def group_of(self, points: Points) -> Indices:
         """The group of each embedded point. One that rounding left outside takes the nearest."""
-        import shapely
-
         places = shapely.points(self._space.restore(points))
         if self.are_lines:
             point, shape = self._tree.query(places, "dwithin", _ON_A_LINE * self._extent)
@@ -54,8 +51,6 @@ class Features:
 
     def cell(self, group: int) -> Any:
         """The places that are safely the group's. It is empty if smaller shapes cover them all."""
-        import shapely
-
         if group not in self._cells:
             margin, parts = _MARGIN * self._extent, []
             for number in np.flatnonzero(self._groups == group):
@@ -69,8 +64,6 @@ class Features:
 
     def nearest_in(self, group: int, points: Points) -> Points:
         """The nearest places of the group's cell, or the points themselves if it has none."""
-        import shapely
-
         cell = self.cell(group)
         if cell.is_empty:
             return points

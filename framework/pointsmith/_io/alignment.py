@@ -17,6 +17,7 @@ from pointsmith._io.formats.netcdf import is_xarray
 from pointsmith._io.tables.columns import is_label, is_text
 from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table, counts_rows
+from pointsmith._lazy import pandas
 from pointsmith._space.names import positions
 from pointsmith._types import Indices
 
@@ -28,16 +29,12 @@ _MOST_SUGGESTED = 5000
 
 def as_labels(cells: Sequence[object], name: str | None = None) -> Labels:
     """These cells as labels."""
-    import pandas
-
     return pandas.Index(cells, name=name, tupleize_cols=False)
 
 
 def as_series(values: Any) -> Any:
     """A Series, a frame of one column, a dict or an xarray as a Series. Anything else is None."""
     if isinstance(values, Mapping) and not is_xarray(values):
-        import pandas
-
         return pandas.Series(dict(values))
     if is_xarray(values):
         has_coordinates = hasattr(values, "to_series") and set(values.dims) <= set(values.indexes)
@@ -156,8 +153,6 @@ def _named_columns(labels: Labels, table: Table) -> Labels | None:
     found = positions([str(name) for name in labels.names], table.names)
     if found is None:
         return None
-    import pandas
-
     levels = [table.columns[column] for column in found]
     return as_labels(levels[0]) if _is_flat(labels) else pandas.MultiIndex.from_arrays(levels)
 

@@ -12,6 +12,7 @@ from pointsmith._io.formats.grids import Variable, is_field, placed_cells, spati
 from pointsmith._io.formats.netcdf import is_xarray, variables_of
 from pointsmith._io.tables.headings import distinct
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pandas
 from pointsmith._space.names import axes
 from pointsmith._types import Mask, Matrix
 
@@ -66,8 +67,6 @@ def read_cube(data: Any) -> Table:
 
 def _labels(data: Any, sizes: dict[str, int], has_data: Mask) -> Labels | None:
     """Each cell's entries of the dimensions, by which another raster is matched with it."""
-    import pandas
-
     if not sizes.keys() <= data.indexes.keys():
         return None
     return pandas.MultiIndex.from_product([data.indexes[name] for name in sizes])[has_data]

@@ -6,12 +6,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pointsmith._io.tables.table import is_missing, read_number, settled_mark
-
-if TYPE_CHECKING:
-    import pandas
+from pointsmith._lazy import pandas
 
 #: Digits that a number would lose something of: 007, a telephone number, or more than a float has.
 _IDENTIFIER = re.compile(r"[+-]?0\d.*|\+\d{7,}|-?\d{16,}")
@@ -30,8 +28,6 @@ class Column:
 
     def series(self) -> "pandas.Series":
         """Whole numbers and booleans stay so beside gaps."""
-        import pandas
-
         has_gaps = any(cell is None for cell in self.cells)
         plain = {bool: "bool", int: "int64", float: "float64"}
         nullable = {bool: "boolean", int: "Int64", float: "float64"}

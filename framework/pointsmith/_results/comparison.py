@@ -8,11 +8,11 @@ import numpy as np
 
 from pointsmith._io.files.paths import PathLike
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pandas
 from pointsmith._results import export, pictures, text
 from pointsmith._space.space import Space
 
 if TYPE_CHECKING:
-    import pandas
     from matplotlib.figure import Figure
 
 
@@ -53,8 +53,6 @@ class Comparison:
 
     def to_frame(self) -> "pandas.DataFrame":
         """The table as a pandas DataFrame."""
-        import pandas
-
         return pandas.DataFrame(self._fields())
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pointsmith._io.files.containers import layer_name
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.headings import distinct
 from pointsmith._io.tables.table import Table, is_number, read_number
+from pointsmith._lazy import pandas
 from pointsmith._results.columns import Column, as_text, typed_column
 from pointsmith._results.geopackage import geopackage
 from pointsmith._results.runs import factor_column, run_cells
@@ -28,9 +29,6 @@ from pointsmith._space.crs import PRESUMED_WGS84, WGS84
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
-
-if TYPE_CHECKING:
-    import pandas
 
 FORMATS = (".csv", ".json", ".geojson", ".npy", ".gpkg", ".xlsx")
 
@@ -119,8 +117,6 @@ class Sheet:
 
     def frame(self) -> "pandas.DataFrame":
         """A pandas DataFrame with one row for each point."""
-        import pandas
-
         return pandas.concat([column.series() for column in self.columns()], axis=1)
 
     def csv(self) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import InputError, LimitError
+from pointsmith._lazy import pyogrio, shapely
 from pointsmith._process import muted_warnings
 from pointsmith._results.columns import Column, as_text
 from pointsmith._types import Points
@@ -19,9 +20,6 @@ _VERSION = "1.2"
 
 def geopackage(layer: str, places: Points, columns: list[Column], crs: str | None) -> bytes:
     """One layer of points, east before north. The names must differ in more than letter case."""
-    import pyogrio
-    import shapely
-
     if len(columns) > _MOST_COLUMNS:
         raise LimitError(
             f"A GeoPackage holds {_MOST_COLUMNS:,} columns, and this table has {len(columns):,}. "

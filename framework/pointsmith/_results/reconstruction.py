@@ -9,12 +9,12 @@ import numpy as np
 from pointsmith import _checks
 from pointsmith._inference.posterior import Posterior
 from pointsmith._io.files.paths import PathLike
+from pointsmith._lazy import pandas
 from pointsmith._plots.scene import Placement
 from pointsmith._results import pictures
 from pointsmith._types import Vector
 
 if TYPE_CHECKING:
-    import pandas
     from matplotlib.figure import Figure
 
 
@@ -34,8 +34,6 @@ class Reconstruction(Posterior):
 
         Of several sets of readings, `which` is the one to give, counted from 0.
         """
-        import pandas
-
         mean, std = self._of_set(which)
         return pandas.DataFrame({"mean": mean, "std": std}, index=self._names)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pointsmith._io.files.paths import PathLike
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pandas
 from pointsmith._results import export, pictures
 from pointsmith._results.origin import Origin
 from pointsmith._rows.maps import map_of
@@ -17,7 +18,6 @@ from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
 
 if TYPE_CHECKING:
-    import pandas
     from matplotlib.figure import Figure
 
 

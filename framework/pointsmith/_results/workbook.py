@@ -7,6 +7,7 @@ from typing import Any
 
 from pointsmith._errors import LimitError, brief
 from pointsmith._io.files.containers import SHEET
+from pointsmith._lazy import openpyxl
 from pointsmith._results.columns import Column, as_text
 
 #: Excel's own limits.
@@ -21,7 +22,6 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A
 
 def workbook(columns: list[Column]) -> bytes:
     """One sheet with a header. No cell is a formula, whatever its text starts with."""
-    import openpyxl
     from openpyxl.utils import get_column_letter
 
     from pointsmith._io.formats.ooxml import begin_sheet, packed
@@ -58,15 +58,14 @@ def _check_size(columns: list[Column]) -> None:
 
 
 def _cell(sheet: Any, value: object) -> object:
-    from openpyxl.cell import WriteOnlyCell
-
     if value is None or isinstance(value, bool) or _is_excel_date(value):
         return value
     if _is_excel_number(value):
-        cell = WriteOnlyCell(sheet, repr(value))  # openpyxl would drop a float's 17th digit
+        # openpyxl would drop a float's 17th digit.
+        cell = openpyxl.cell.WriteOnlyCell(sheet, repr(value))
         cell.data_type = "n"
         return cell
-    cell = WriteOnlyCell(sheet, _escaped(as_text(value)))
+    cell = openpyxl.cell.WriteOnlyCell(sheet, _escaped(as_text(value)))
     cell.data_type = "s"
     cell.number_format = "@"  # so that it is still text after someone edits it
     return cell

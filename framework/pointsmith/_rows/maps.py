@@ -9,6 +9,7 @@ from pointsmith._errors import InputError
 from pointsmith._io.tables.geometry import has_shape
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._space.crs import is_geographic
 from pointsmith._space.globe import GlobeSpace
 from pointsmith._space.names import LON_LAT, are_lon_lat
@@ -54,8 +55,6 @@ def map_columns(table: Table) -> tuple[int, int] | None:
 def mapped(table: Table) -> Table | None:
     """The table with `map` set, if it has one. A line or a polygon is at a point of itself."""
     if table.map is None and table.geometry is not None and table.coordinates is None:
-        import shapely
-
         places = np.full((len(table), 2), np.nan)
         shapes = table.geometry[has_shape(table)]
         places[has_shape(table)] = shapely.get_coordinates(shapely.point_on_surface(shapes))

@@ -2,13 +2,10 @@
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING
 
 from pointsmith._errors import InputError, brief
+from pointsmith._lazy import pyproj
 from pointsmith._types import Points
-
-if TYPE_CHECKING:
-    import pyproj
 
 #: Longitude and latitude as GeoJSON and GPS have them.
 WGS84 = "EPSG:4326"
@@ -24,8 +21,6 @@ _NAMELESS = ("unknown", "undefined")
 
 def read_crs(given: object, source: str = "crs") -> str:
     """A system in any form that pyproj takes, as its authority's code or failing that as WKT."""
-    import pyproj
-
     try:
         system = pyproj.CRS.from_user_input(given)
     except (pyproj.exceptions.CRSError, TypeError, ValueError):
@@ -59,8 +54,6 @@ def is_case_of(stated: str, own: str) -> bool:
 @cache
 def system_of(crs: str) -> "pyproj.CRS":
     """What pyproj knows of a system that `read_crs` gave."""
-    import pyproj
-
     return pyproj.CRS.from_user_input(crs)
 
 

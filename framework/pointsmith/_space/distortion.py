@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pointsmith._lazy import pyproj
 from pointsmith._space.crs import system_of
 from pointsmith._types import Points, Vector
 
@@ -16,8 +17,6 @@ def map_scales(points: Points, crs: str) -> Vector:
     is found from geodesics to a step east and a step north. PROJ's own factors would take web
     Mercator's sphere for the ground. Points are east first; those off the map are left out.
     """
-    import pyproj
-
     system = system_of(crs)
     base, geod = system.geodetic_crs, system.get_geod()
     if base is None or geod is None:

@@ -11,6 +11,7 @@ from pointsmith._io.tables.cells import sparing_index, without_decimals
 from pointsmith._io.tables.edges import along_geodesics
 from pointsmith._io.tables.geometry import with_geometry
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pyarrow, pyproj, shapely
 from pointsmith._space.crs import (
     PRESUMED_WGS84,
     WGS84,
@@ -72,9 +73,6 @@ def from_arrow(source: str, data: Any, rows: Indices | None = None, total: int =
 
 def _straightened(place: str, decoded: Any, crs: str, shapes: _Shapes) -> Any:
     """Shapes whose edges are geodesics, as shapes whose edges are straight in degrees."""
-    import pyproj
-    import shapely
-
     in_degrees = is_geographic(crs) and is_in_degrees(crs)
     if not (in_degrees and could_be_degrees(shapely.get_coordinates(decoded))):
         raise InputError(
@@ -87,9 +85,8 @@ def _straightened(place: str, decoded: Any, crs: str, shapes: _Shapes) -> Any:
 
 def _cells(column: Any) -> Any:
     """Whole numbers stay whole even beside gaps."""
-    from pyarrow.types import is_floating, is_integer
-
-    if is_floating(column.type) or (is_integer(column.type) and not column.null_count):
+    is_whole = pyarrow.types.is_integer(column.type) and not column.null_count
+    if is_whole or pyarrow.types.is_floating(column.type):
         return column.to_numpy(zero_copy_only=False)
     return without_decimals(column.to_pylist())
 
@@ -168,8 +165,6 @@ def _system(stated: object, source: str) -> str | None:
 
 def _decoded(place: str, column: Any, encoding: str) -> Any:
     """One Shapely geometry, or None, for each row."""
-    import shapely
-
     values = column.combine_chunks() if hasattr(column, "combine_chunks") else column
     values = getattr(values, "storage", values)
     if encoding not in ("wkb", "wkt", "point", *_NESTED):
@@ -185,17 +180,14 @@ def _decoded(place: str, column: Any, encoding: str) -> Any:
 
 def _native(values: Any, encoding: str) -> Any:
     """Shapes from nested lists of points, which are structs or lists of a fixed size."""
-    import shapely
-    from pyarrow import types
-
     present = values.is_valid().to_numpy(zero_copy_only=False)
     inner, offsets = values.drop_null(), []
-    while types.is_list(inner.type) or types.is_large_list(inner.type):
+    while pyarrow.types.is_list(inner.type) or pyarrow.types.is_large_list(inner.type):
         starts = inner.offsets.to_numpy()
         offsets.append(starts - starts[0])
         inner = inner.flatten()
     # A third number is a height only if it is called z: m is a measure, such as a time.
-    if types.is_struct(inner.type):
+    if pyarrow.types.is_struct(inner.type):
         axes = "xyz" if inner.type.get_field_index("z") >= 0 else "xy"
         places = np.column_stack([inner.field(a).to_numpy(zero_copy_only=False) for a in axes])
     else:

@@ -17,6 +17,7 @@ from pointsmith._io.formats.text import decode
 from pointsmith._io.tables.edges import warn_of_long_edges
 from pointsmith._io.tables.geometry import polygons_of, with_geometry
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._space.crs import PRESUMED_WGS84, could_be_degrees, is_geographic, read_crs
 from pointsmith._types import Points
 
@@ -119,8 +120,6 @@ def _not_geojson(source: str, node: object) -> InputError:
 
 def _shapes(source: str, features: list[_Feature]) -> Any:
     """One Shapely geometry, or None, for each feature."""
-    import shapely
-
     shapes = np.full(len(features), None, dtype=object)
     points = {}
     for row, feature in enumerate(features):
@@ -138,8 +137,6 @@ def _shapes(source: str, features: list[_Feature]) -> Any:
 
 def _shape(place: str, kind: str, coordinates: Any) -> Any:
     """Any geometry but a single point. Lines and polygons lose their altitudes."""
-    import shapely
-
     if kind == "MultiPoint":
         return shapely.multipoints(_positions(place, coordinates))
     if kind == "LineString":
@@ -179,8 +176,6 @@ def _positions(place: str, positions: Any, flat: bool = False) -> Points:
 
 def _system(source: str, document: Any, features: list[_Feature], shapes: Any) -> str | None:
     """The system that is stated; or else degrees, if the document and its numbers allow it."""
-    import shapely
-
     names = {_crs_name(feature.crs) for feature in features if feature.crs}
     try:
         stated = {read_crs(name) for name in names}
@@ -249,8 +244,6 @@ def read_polygons(source: Any) -> tuple[list[list[Points]], bool]:
     >>> polygons[0][0].tolist(), geographic
     ([[0.0, 0.0], [4.0, 0.0], [0.0, 3.0], [0.0, 0.0]], False)
     """
-    import shapely
-
     table = source if isinstance(source, Table) else read_geojson(source)
     rings = [shapely.get_rings(polygon) for polygon in polygons_of(table)]
     shapes = [[shapely.get_coordinates(ring) for ring in own] for own in rings]

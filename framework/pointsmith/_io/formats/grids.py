@@ -13,6 +13,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.formats.mappings import mapped_system, metres_in
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pyproj
 from pointsmith._space.crs import WGS84, is_geographic, system_of
 from pointsmith._types import Array, Vector
 
@@ -127,8 +128,6 @@ def placed_cells(
 
 def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
     """True longitudes and latitudes, from those about a rotated pole."""
-    import pyproj
-
     rlon, rlat = columns
     return list(pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(rlon, rlat))
 

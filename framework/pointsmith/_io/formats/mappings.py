@@ -7,6 +7,7 @@ from typing import Any
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
+from pointsmith._lazy import pyproj
 from pointsmith._space.crs import read_crs
 from pointsmith._space.globe import is_earthly
 
@@ -21,8 +22,6 @@ _LENGTH = re.compile(r"(\d+\.?\d*(?:e[-+]?\d+)?)?\s*(.*?)s?")
 @cache
 def _lengths() -> dict[str, float]:
     """EPSG's units in metres, by name and by symbol."""
-    import pyproj
-
     units = pyproj.get_units_map(auth_name="EPSG", category="linear").values()
     found = {"mile": 1609.344}  # EPSG has several, each with a longer name
     found |= {unit.name.lower(): unit.conv_factor for unit in units}
@@ -43,8 +42,6 @@ def mapped_system(source: str, attributes: Mapping[str, Any], unit: float) -> st
 
     CF gives the false origin in that unit, and pyproj takes it in metres.
     """
-    import pyproj
-
     parameters = dict(attributes)
     try:
         if not {"crs_wkt", "spatial_ref"} & parameters.keys():

@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import scipy
+
 from pointsmith import _limits
 from pointsmith._errors import InputError, brief
 from pointsmith._io.files.sources import damaged_as_error
@@ -26,23 +28,20 @@ def is_market(path: Path, text: str) -> bool:
 
 def read_market(path: Path, text: str) -> Table:
     """The whole matrix, with its zeros and the half that a symmetric one leaves out."""
-    from scipy import sparse
-    from scipy.io import mminfo, mmread
-
     lines = [line.strip() for line in _PLUS.sub("", text).splitlines()]
     content = "".join(f"{line}\n" for line in lines if line).encode()
     with damaged_as_error(path, "a Matrix Market file"):
-        rows, columns, _, layout, field, symmetry = mminfo(io.BytesIO(content))
+        rows, columns, _, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(content))
         _limits.require_memory(_COPIES * rows * columns, f"Reading {path}", "Save a part of it.")
         count = _checked_entries(path, lines, layout, field)
         if layout == "array" and symmetry != "general":  # SciPy would pad a short one with zeros
             expected = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
             if count != expected:
                 raise ValueError(f"expected {expected} entries, found {count}")
-        values = mmread(io.BytesIO(content))
+        values = scipy.io.mmread(io.BytesIO(content))
     if layout == "coordinate" and symmetry != "general":
         _refuse_repeats(path, values)
-    return from_array(str(path), values.toarray() if sparse.issparse(values) else values)
+    return from_array(str(path), values.toarray() if scipy.sparse.issparse(values) else values)
 
 
 def _checked_entries(path: Path, lines: list[str], layout: str, field: str) -> int:

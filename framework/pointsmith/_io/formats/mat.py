@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError
@@ -22,8 +23,6 @@ _WORKSPACE = "__function_workspace__"
 
 def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any:
     """The array called `variable`, or else the only one that is more than a single number."""
-    from scipy import io, sparse
-
     shapes = _shapes(path)
     if variable is None:
         names = [name for name, shape in shapes.items() if max(shape) > 1] or list(shapes)
@@ -35,8 +34,8 @@ def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any
     size = float(np.prod(shapes[variable], dtype=float))
     _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
     with damaged_as_error(path, _KIND):
-        values = io.loadmat(path, variable_names=[variable])[variable]
-    return values.toarray() if sparse.issparse(values) else values
+        values = scipy.io.loadmat(path, variable_names=[variable])[variable]
+    return values.toarray() if scipy.sparse.issparse(values) else values
 
 
 def read_mat(path: Path, layer: str | None = None) -> Table:
@@ -50,10 +49,8 @@ def read_mat(path: Path, layer: str | None = None) -> Table:
 
 def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
     """The arrays of numbers, from their headers."""
-    from scipy import io
-
     with damaged_as_error(path, _KIND):
-        if io.matlab.matfile_version(path)[0] == _HDF5_VERSION:
+        if scipy.io.matlab.matfile_version(path)[0] == _HDF5_VERSION:
             raise InputError(
                 f"{path} is a MATLAB v7.3 file, which is not read. Save it with "
                 "save(filename, '-v7')."
@@ -74,14 +71,12 @@ def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
 
 def _variables(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
     """The name, shape and class of each variable but objects, such as a datetime or a string."""
-    from scipy import io
-
     with suppress(TypeError):  # SciPy fails on an object, whose header has no shape
-        return list(io.whosmat(path))
+        return list(scipy.io.whosmat(path))
     with path.open("rb") as stream:
-        parts = io.matlab.varmats_from_mat(stream)
+        parts = scipy.io.matlab.varmats_from_mat(stream)
     listed = []
     for _, part in parts:
         with suppress(TypeError):
-            listed += io.whosmat(part)
+            listed += scipy.io.whosmat(part)
     return listed

@@ -14,6 +14,7 @@ from pointsmith._io.files.paths import PathLike, input_path, locate
 from pointsmith._io.files.sources import damaged_as_error
 from pointsmith._io.formats.arrow import counted_index, from_arrow, geometry_columns
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pyarrow
 from pointsmith._space.crs import WGS84
 
 PARQUET = (".parquet", ".pq", ".geoparquet")
@@ -45,10 +46,10 @@ def read_parquet(source: PathLike) -> Table:
 
 def open_parquet(path: Path) -> Any:
     """The file, of which only the footer has been read."""
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
     with damaged_as_error(path, "Parquet"):
-        return pyarrow.parquet.ParquetFile(path)
+        return ParquetFile(path)
 
 
 def _read(path: Path) -> Any:
@@ -134,8 +135,6 @@ def _natural_order(path: Path) -> list[str | int]:
 
 def _joined(folder: Path, parts: list[Path]) -> Any:
     """One Arrow table. Folders named key=value give the column `key`."""
-    import pyarrow
-
     tables = [_with_counted_index(_read(part)) for part in parts]
     for part, table in zip(parts, tables, strict=True):
         _require_alike(parts[0], tables[0], part, table)

@@ -14,6 +14,7 @@ from pointsmith._io.tables.layout import arrange
 from pointsmith._io.tables.notes import is_value
 from pointsmith._io.tables.table import Table
 from pointsmith._io.tables.wkt import with_wkt
+from pointsmith._lazy import openpyxl
 from pointsmith._process import muted_warnings
 
 if TYPE_CHECKING:
@@ -119,8 +120,6 @@ def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
 
 def _refuse_uncalculated(path: Path, sheet: Any, awaits_calculation: bool) -> None:
     """A script that writes a formula stores no value with it, or 0 for every one."""
-    import openpyxl
-
     with closing(openpyxl.load_workbook(path, read_only=True)) as book:
         written = book[sheet.title]
         written.reset_dimensions()

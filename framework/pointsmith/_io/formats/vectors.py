@@ -21,6 +21,7 @@ from pointsmith._io.files.paths import record_input
 from pointsmith._io.files.sources import damaged_as_error, require_gis
 from pointsmith._io.tables.geometry import with_geometry
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import pyogrio, shapely
 from pointsmith._process import muted_warnings
 from pointsmith._space.crs import read_crs
 
@@ -83,8 +84,6 @@ def _parts(shapefile: Path) -> dict[str, Path]:
 
 def _read_layer(shown: Path, file: Path, layer: str | None, encoding: str | None) -> Table:
     """A layer of `file`, which users know as `shown`."""
-    import pyogrio
-
     is_kml = file.suffix.lower() == ".kml"
     with damaged_as_error(shown, "GIS data"), _warnings_as_caveats(shown):
         _check_content(shown, file)
@@ -172,9 +171,6 @@ def _features(
     shown: Path, file: str, layer: str, encoding: str | None
 ) -> tuple[Table, Any, str | None]:
     """The attributes, the shapes if the layer has any, and the coordinate system."""
-    import pyogrio
-    import shapely
-
     about = pyogrio.read_info(file, layer=layer, encoding=encoding)
     floats = about["features"] * (_FLOATS_A_FEATURE + len(about["fields"]))
     _limits.require_memory(floats, f"Reading {shown}", "Export a part of it.")

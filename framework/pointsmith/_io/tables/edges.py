@@ -10,6 +10,7 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._io.tables.geometry import single_parts
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._types import Points
 
 #: In degrees of arc. A straight piece this long strays 2.4 m × tan(latitude) from its geodesic.
@@ -22,8 +23,6 @@ def warn_of_long_edges(table: Table) -> None:
 
     One from −180 to 180 is plainly meant to, as on a polar cap, and one along a pole has no length.
     """
-    import shapely
-
     parts = single_parts(table.geometry)
     chains = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
     corners, chain = shapely.get_coordinates(chains, return_index=True)
@@ -41,8 +40,6 @@ def along_geodesics(shapes: Any, geod: Any, oriented: bool) -> Any:
 
     A ring holds the smaller side of the globe or, if the shapes are `oriented`, that on its left.
     """
-    import shapely
-
     west, south, east, north = shapely.bounds(shapes).T
     is_large = np.hypot(east - west, north - south) > _PIECE
     followed = shapes.copy()
@@ -53,8 +50,6 @@ def along_geodesics(shapes: Any, geod: Any, oriented: bool) -> Any:
 
 
 def _followed(part: Any, geod: Any, oriented: bool) -> Any:
-    import shapely
-
     if part.geom_type == "Point":
         return part
     if part.geom_type != "Polygon":
@@ -67,8 +62,6 @@ def _followed(part: Any, geod: Any, oriented: bool) -> Any:
 
 def _traced(chain: Any, geod: Any) -> Points:
     """Close points along a line or a ring. Longitudes run on past the date line."""
-    import shapely
-
     corners = shapely.get_coordinates(chain)
     azimuths, _, lengths = geod.inv(*corners[:-1].T, *corners[1:].T)
     pieces = np.maximum(np.ceil(np.degrees(lengths / geod.a) / _PIECE), 1).astype(int)
@@ -83,8 +76,6 @@ def _traced(chain: Any, geod: Any) -> Points:
 
 def _smaller_side(ring: Any, geod: Any) -> Any:
     """A ring that ends a turn from where it began goes round a pole, and is closed over that."""
-    import shapely
-
     points = _traced(ring, geod)
     lon, lat = points.T
     if abs(lon[-1] - lon[0]) > 180:
@@ -96,7 +87,6 @@ def _smaller_side(ring: Any, geod: Any) -> Any:
 
 def _wrapped(shape: Any) -> Any:
     """With what lies past the date line moved to between −180 and 180."""
-    import shapely
     from shapely.affinity import translate
 
     west, _, east, _ = shape.bounds

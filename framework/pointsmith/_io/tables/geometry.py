@@ -8,6 +8,7 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._space.crs import is_geographic, system_of
 from pointsmith._space.names import LON_LAT
 from pointsmith._types import Mask
@@ -24,8 +25,6 @@ def with_geometry(attributes: Table, shapes: Any, crs: str | None, solid: bool =
     dropped. On a map they are a column z, which is a coordinate only if the points are `solid`,
     geocentric or in no system.
     """
-    import shapely
-
     shapes = np.asarray(shapes, dtype=object)
     table = replace(attributes, geometry=shapes, crs=crs)
     if kinds_of(table) != ["points"]:
@@ -51,8 +50,6 @@ def with_geometry(attributes: Table, shapes: Any, crs: str | None, solid: bool =
 
 
 def _one_point_a_row(table: Table) -> Table:
-    import shapely
-
     assert table.geometry is not None
     present = has_shape(table)
     if (shapely.get_type_id(table.geometry[present]) == shapely.GeometryType.POINT).all():
@@ -73,8 +70,6 @@ def _one_point_a_row(table: Table) -> Table:
 
 def has_shape(table: Table) -> Mask:
     """Which rows have a geometry that is not empty."""
-    import shapely
-
     return np.asarray(~(shapely.is_missing(table.geometry) | shapely.is_empty(table.geometry)))
 
 
@@ -82,16 +77,12 @@ def kinds_of(table: Table) -> list[str]:
     """Which of "points", "lines" and "polygons" the rows hold. A collection is its largest kind."""
     if table.geometry is None:
         return []
-    import shapely
-
     dimensions = shapely.get_dimensions(table.geometry[has_shape(table)])
     return [_KINDS[dimension] for dimension in np.unique(dimensions)]
 
 
 def polygons_of(table: Table) -> list[Any]:
     """Every single polygon among the shapes, without altitudes. There must be one."""
-    import shapely
-
     kinds = kinds_of(table)
     if "polygons" not in kinds:
         raise InputError(f"{table.source} holds no polygon. Give a Polygon or a MultiPolygon.")
@@ -106,8 +97,6 @@ def polygons_of(table: Table) -> list[Any]:
 
 def single_parts(shapes: Any) -> Any:
     """The points, lines and polygons that the shapes are made of, without the empty ones."""
-    import shapely
-
     while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
         shapes = shapely.get_parts(shapes)
     return shapes[shapely.is_geometry(shapes) & ~shapely.is_empty(shapes)]

@@ -9,6 +9,7 @@ from pointsmith._errors import InputError, brief
 from pointsmith._io.tables.geometry import with_geometry
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table, is_missing
+from pointsmith._lazy import shapely
 from pointsmith._space.crs import read_crs
 
 _SRID = re.compile(r"\s*SRID=(\d{1,9});", re.IGNORECASE)
@@ -47,8 +48,6 @@ def with_wkt(table: Table) -> Table:
 
 
 def _parsed(table: Table, column: int) -> Table:
-    import shapely
-
     texts = np.full(len(table), None, dtype=object)
     codes = set()
     for row, cell in enumerate(table.columns[column]):

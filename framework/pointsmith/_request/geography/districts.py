@@ -4,6 +4,7 @@ import numpy as np
 
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._registry.create import create
 from pointsmith._request.geography.globe import on_globe
@@ -21,8 +22,6 @@ def nodes_of(
     About `even` of them are spread over the features: half by weight, for a mean, and half by
     size, for a maximum. Up to `outer` more are corners, which have no share.
     """
-    import shapely
-
     shapes = shapely.force_2d(features.geometry)
     areas = np.nan_to_num(shapely.area(shapes))
     kind = "polygon" if areas.any() else "lines"

@@ -1,7 +1,6 @@
 """The domain's coordinate system: how true it is, and bringing other inputs into it."""
 
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._interfaces.embedded import EmbeddedDomain, coordinate_bounds
+from pointsmith._lazy import pyproj
 from pointsmith._problem.sites import Sites
 from pointsmith._request.geography.globe import check_edges, on_globe
 from pointsmith._space.crs import (
@@ -24,9 +24,6 @@ from pointsmith._space.globe import RADIUS_KM
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Mask, Matrix, Points
-
-if TYPE_CHECKING:
-    import pyproj
 
 #: Edges bend in another system, so an outline is cut into about this many chords.
 _CHORDS = 1000
@@ -64,8 +61,6 @@ def check_distortion(domain: Domain) -> None:
 
 @cache
 def _transformer(source: str, target: str) -> "pyproj.Transformer":
-    import pyproj
-
     try:
         return pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError:
@@ -78,8 +73,6 @@ def _transformer(source: str, target: str) -> "pyproj.Transformer":
 @cache
 def _shift_is_known(source: str, target: str) -> bool:
     """Whether PROJ can relate the datums. If not, it keeps longitude and latitude as they are."""
-    import pyproj
-
     _transformer(source, target)  # refuses systems that have nothing in common
     try:
         pyproj.Transformer.from_crs(source, target, allow_ballpark=False)

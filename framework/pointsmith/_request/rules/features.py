@@ -7,6 +7,7 @@ from pointsmith._constraints.quotas import Quotas
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
 from pointsmith._registry.create import create
 from pointsmith._space.space import Space
 from pointsmith._types import Points
@@ -23,8 +24,6 @@ def grouped(table: Table, name: str, space: Space) -> tuple[list[str], Features]
 
 def missed_places(quotas: FeatureQuotas, n: int, space: Space) -> Points:
     """More candidates, embedded, for the groups that have too few for what they may need."""
-    import shapely
-
     room_elsewhere = np.minimum(quotas.most, n).sum() - np.minimum(quotas.most, n)
     needs = np.minimum(np.maximum(quotas.least, n - room_elsewhere), n)
     sizes, found = quotas.sizes(slice(None)), [np.zeros((0, 2))]
