@@ -55,7 +55,7 @@ from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.grid import box_grid
 from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_named, read_values
-from pointsmith._io.shapes import read_shapes
+from pointsmith._io.readers import read_shapes
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows, largest
 from pointsmith._numerics.compiled import compiled

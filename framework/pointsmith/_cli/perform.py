@@ -9,7 +9,6 @@ import click
 
 from pointsmith._cli.job_file import OUTPUTS, from_flags, read_job
 from pointsmith._cli.options import KEYS
-from pointsmith._cli.stdout import print_whole
 from pointsmith._errors import InputError
 from pointsmith._io.files.paths import input_path, is_file, output_path, reading, write_together
 from pointsmith._jobs.compare import run_compare
@@ -56,9 +55,9 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
     with redirect_stdout(sys.stderr):
         value, about = evaluation(values["points"], request)
     if values.get("json"):
-        print_whole(export.as_json({"value": value, "status": about}) + "\n")
+        _print_whole(export.as_json({"value": value, "status": about}) + "\n")
     else:
-        print_whole(f"{value!r}\n")
+        _print_whole(f"{value!r}\n")
     click.echo(about, err=True)
 
 
@@ -77,7 +76,7 @@ def _fit(request: Request, values: dict[str, Any], inputs: set[Path]) -> None:
         if "plot" in values:
             found.plot(values["plot"])
     text = export.as_json(found._fields()) if values.get("json") else found.spec
-    print_whole(f"{text}\n")
+    _print_whole(f"{text}\n")
     click.echo(found.summary(), err=True)
 
 
@@ -100,9 +99,9 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
         files = {path: _content(result, key, path) for key, path in targets().items()}
     write_together(files)
     if values.get("json"):
-        print_whole(export.as_json(result._fields()) + "\n")
+        _print_whole(export.as_json(result._fields()) + "\n")
     elif "output" not in values:
-        print_whole(result.table() if isinstance(result, Comparison) else result._sheet().csv())
+        _print_whole(result.table() if isinstance(result, Comparison) else result._sheet().csv())
     click.echo(result.summary(), err=True)
 
 
@@ -118,3 +117,24 @@ def _content(result: Result, key: str, path: Path) -> bytes:
     if key == "plot":
         return pictures.rendered(result.plot(), path.suffix)
     return export.content(path, result._sheet(), result._document)
+
+
+def _print_whole(text: str) -> None:
+    """Write all of `text` to standard output as UTF-8, or say why not."""
+    stream = getattr(sys.stdout, "buffer", None)
+    if stream is None:
+        click.echo(text, nl=False)
+        return
+    stream = getattr(stream, "raw", stream)  # what stayed in a buffer would fail again at exit
+    rest = memoryview(text.encode(errors="replace"))
+    try:
+        sys.stdout.flush()
+        while rest:  # a disk that fills up takes a part, and only the next write fails
+            rest = rest[stream.write(rest) :]
+    except BrokenPipeError:
+        raise  # a reader such as `head` has had enough, and click ends quietly
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to standard output: {error.strerror}. What it got is incomplete. "
+            "Send it elsewhere."
+        ) from None

@@ -10,8 +10,7 @@ from pointsmith._errors import InputError
 from pointsmith._io.alignment import Labels
 from pointsmith._io.formats.grids import Variable, is_field, placed_cells, spatial_axes
 from pointsmith._io.formats.netcdf import is_xarray, variables_of
-from pointsmith._io.tables.headings import distinct
-from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.table import Table, distinct
 from pointsmith._lazy import pandas
 from pointsmith._space.names import axes
 from pointsmith._types import Mask, Matrix

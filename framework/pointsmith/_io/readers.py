@@ -122,3 +122,34 @@ def _refuse_foreign_options(source: object, form: Format, given: list[str]) -> N
         f"{subject} is read as {form.name}, to which {foreign[0]} does not apply. "
         f"Leave {foreign[0]} out.{others}"
     )
+
+
+def read_shapes(source: Any, layer: str | None = None) -> Table:
+    """Read points, lines or polygons with their attributes, for a domain that is made of them.
+
+    Parameters
+    ----------
+    source : path, data frame, dict or geometry
+        A GIS file, a table with a column of WKT, a frame, GeoJSON or a Shapely geometry.
+    layer : str, optional
+        Which layer to read, of a file that has several.
+
+    Returns
+    -------
+    Table
+        A row for each feature. Its `geometry` is an array of Shapely shapes, or None if the source
+        has none. `crs` is their coordinate system, and `names` and `columns` hold the attributes.
+
+    Examples
+    --------
+    >>> from shapely import LineString
+    >>> road = kit.read_shapes(LineString([(0, 0), (3, 4)]))
+    >>> len(road), road.geometry[0].length
+    (1, 5.0)
+    """
+    if isinstance(source, Table):
+        return source
+    is_geojson = geojson.is_geojson(source) or suffix(source) in geojson.SUFFIXES
+    if is_geojson and not is_frame(source):
+        return geojson.read_geojson(source)
+    return with_wkt(read_table(source, layer))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith import _checks, _limits
+from pointsmith._constraints.quotas import LevelQuotas
 from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
 from pointsmith._jobs.attempt import DONE, SelectionTask
@@ -29,12 +30,14 @@ from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.described import describing_keywords
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.keywords.settings import how_many
-from pointsmith._request.rules.features import with_groups
+from pointsmith._request.rules.constraints import with_groups
 from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
-from pointsmith._results.runs import in_run_order
-from pointsmith._types import Points
+from pointsmith._types import Indices, Points
+
+#: Keeps the order's random numbers apart from those of the search, which has the same seed.
+_ORDER_STREAM = 0x72756E
 
 
 @describing_keywords("select")
@@ -136,7 +139,7 @@ def run_select(n: object, given: Request) -> Design:
         plain = hurried or job.request.until is not None
         selection, points = rounded(problem, scenario, selection, job.request.where, plain)
         if origin.factors and not selector.nested:
-            selection, points = in_run_order(problem, selection, points)
+            selection, points = _in_run_order(problem, selection, points)
         value = _value(problem, selection)
         bound = bound_of(problem, value, job.request.time_limit, stopped=hurried)
         if problem.record.interrupted and not reason.startswith("interrupted"):
@@ -221,3 +224,22 @@ def _design(
         _table=table,
         _origin=origin,
     )
+
+
+def _in_run_order(
+    problem: Problem, selection: Selection, points: Points
+) -> tuple[Selection, Points]:
+    """The selection and the user's points, shuffled by the seed. Each block stays together."""
+    order = np.random.default_rng([problem.seed, _ORDER_STREAM]).permutation(len(points))
+    order = order[np.argsort(_blocks(problem, selection)[order], kind="stable")]
+    indices = None if selection.indices is None else np.asarray(selection.indices)[order]
+    return replace(selection, points=selection.points[order], indices=indices), points[order]
+
+
+def _blocks(problem: Problem, selection: Selection) -> Indices:
+    quotas = problem.constraints.quotas
+    if quotas is None:
+        return np.zeros(len(selection.points), np.intp)
+    if isinstance(quotas, LevelQuotas):
+        return quotas.group_of(selection.points)
+    return quotas.groups[selection.indices]

@@ -1,6 +1,7 @@
 """Whole figures. They are made without pyplot, so they need no display and leave no state."""
 
 import io
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
@@ -8,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from pointsmith._fitting.variogram import Variogram
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._plots import experiment, located, plane, sphere, views
+from pointsmith._plots import experiment, plane, sphere, views
 from pointsmith._plots.layers import EXCLUDED, Canvas
 from pointsmith._plots.scene import Scene
 from pointsmith._process import muted_warnings
@@ -19,6 +21,8 @@ from pointsmith._space.factors import FactorSpace
 _DPI = 130
 #: Values that span a larger ratio than this get a logarithmic axis.
 _LARGEST_LINEAR_RATIO = 20
+#: The area of the fullest class's marker, in points², and the characters in a line of the title.
+_LARGEST_MARKER, _TITLE_WIDTH = 90, 80
 
 
 class _Picture(Figure):
@@ -34,7 +38,7 @@ def scene_figure(scene: Scene) -> Figure:
     with one_blas_thread():
         if _has_own_map(scene):
             on_map, in_coordinates = figure.subfigures(1, 2, squeeze=False)[0]
-            located.draw(on_map, scene)
+            plane.draw_on_map(on_map, scene)
             _draw_view(in_coordinates, scene)
         else:
             _draw_view(figure, scene)
@@ -101,3 +105,20 @@ def rendered(figure: Figure, suffix: str) -> bytes:
     with muted_warnings("Glyph .* missing"):  # a box is drawn in its place
         figure.savefig(stream, format=suffix.lower().lstrip("."), dpi=_DPI)
     return stream.getvalue()
+
+
+def variogram_figure(variogram: Variogram, title: str, unit: str) -> Figure:
+    """Semivariance against distance. A marker's area shows how many pairs it stands for."""
+    figure = _Picture(figsize=(7, 4.5), layout="compressed")
+    axes = figure.subplots()
+    areas = _LARGEST_MARKER * variogram.pairs / variogram.pairs.max()
+    axes.scatter(variogram.distance, variogram.observed, areas, label="samples")
+    axes.plot(variogram.distance, variogram.fitted, "k-", label="fitted kernel")
+    axes.set_xlabel(f"distance ({unit})" if unit else "distance")
+    axes.set_ylabel("semivariance of the residuals")
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    axes.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize="medium", parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, loc="lower right")
+    return figure

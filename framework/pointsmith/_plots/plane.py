@@ -1,11 +1,14 @@
 """The view of a plane, or of a map in longitude and latitude."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from pointsmith._plots import layers
 from pointsmith._plots.maps import MapPanel
 from pointsmith._plots.scene import Scene
+from pointsmith._problem.sites import Sites
 from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
@@ -93,3 +96,18 @@ def _western_edge(longitudes: Vector) -> float:
 def _stretch(latitude: float) -> float:
     """A degree of latitude over a degree of longitude."""
     return float(1 / np.cos(np.radians(min(abs(latitude), _HIGHEST_LATITUDE))))
+
+
+def draw_on_map(figure: layers.Canvas, scene: Scene) -> None:
+    """For a design that was chosen by covariates: the sites and the points where they lie."""
+    sites, own, domain = scene.scenario.register.map, scene.rows.map, scene.domain
+    assert sites is not None
+    assert own is not None
+    assert isinstance(domain, Sites)
+    placed = np.flatnonzero(sites.known)
+    flatten, aspect, _ = layout(sites.space, sites.places[placed])
+    axes = figure.subplots()
+    MapPanel(axes, scene, flatten, aspect).field_at(domain, placed, sites.places[placed])
+    existing, points = np.split(own.places, [len(scene.existing)])
+    layers.markers(axes, replace(scene, existing=existing, points=points), flatten)
+    finish(axes, sites.space, aspect)

@@ -24,13 +24,18 @@ from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
 from pointsmith._request.inputs.kernels import kernel_for, read_kernel
 from pointsmith._request.inputs.models import on_factors, on_places, takes_factors
-from pointsmith._request.inputs.places import read_domain, site_records, space_of
+from pointsmith._request.inputs.places import (
+    in_space,
+    read_domain,
+    scale_of,
+    site_records,
+    space_of,
+)
 from pointsmith._request.inputs.register import Register
-from pointsmith._request.inputs.scale import in_space, scale_of
 from pointsmith._request.inputs.targets import Aim, read_targets
 from pointsmith._request.keywords.request import Request
-from pointsmith._request.lists.categories import regression_on
 from pointsmith._request.lists.names import model_order, site_names, with_names
+from pointsmith._request.lists.tables import regression_on
 from pointsmith._rows.records import Records
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.metric import MetricSpace

@@ -10,11 +10,15 @@ from typing import Any
 
 from pointsmith._io.tables.table import is_missing, read_number, settled_mark
 from pointsmith._lazy import pandas
+from pointsmith._space.factors import Factor
+from pointsmith._types import Vector
 
 #: Digits that a number would lose something of: 007, a telephone number, or more than a float has.
 _IDENTIFIER = re.compile(r"[+-]?0\d.*|\+\d{7,}|-?\d{16,}")
 _WHOLE = re.compile(r"[+-]?\d+")
 _LARGEST_INTEGER = 2**63 - 1
+#: A larger whole number is easier to read with an exponent, and a sheet would not hold it.
+_LARGEST_WHOLE = 1e15
 
 
 @dataclass(frozen=True)
@@ -97,3 +101,27 @@ def _number_column(name: str, numbers: list[int | float | None]) -> Column:
     if not any(isinstance(number, float) for number in numbers):
         return Column(name, int, numbers)
     return Column(name, float, [None if number is None else float(number) for number in numbers])
+
+
+def factor_column(factor: Factor, values: Vector) -> Column:
+    """Labels as text, and a column of whole numbers as such."""
+    if factor.labels:
+        return Column(factor.name, str, [factor.labels[int(value)] for value in values])
+    if all(map(_is_whole, [*values.tolist(), *factor.levels])):
+        return Column(factor.name, int, [int(value) for value in values])
+    return Column(factor.name, float, values.tolist())
+
+
+def run_cells(factors: Sequence[Factor], point: Vector) -> list[Any]:
+    """One run, as it is written in text."""
+    cells: list[Any] = []
+    for factor, value in zip(factors, point.tolist(), strict=True):
+        if factor.labels:
+            cells.append(factor.labels[int(value)])
+        else:
+            cells.append(int(value) if _is_whole(value) else value)
+    return cells
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value) < _LARGEST_WHOLE and value == int(value)

@@ -17,12 +17,10 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.files.containers import layer_name
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
-from pointsmith._io.tables.headings import distinct
-from pointsmith._io.tables.table import Table, is_number, read_number
+from pointsmith._io.tables.table import Table, distinct, is_number, read_number
 from pointsmith._lazy import pandas
-from pointsmith._results.columns import Column, as_text, typed_column
+from pointsmith._results.columns import Column, as_text, factor_column, run_cells, typed_column
 from pointsmith._results.geopackage import geopackage
-from pointsmith._results.runs import factor_column, run_cells
 from pointsmith._results.workbook import workbook
 from pointsmith._rows.maps import map_of
 from pointsmith._space.crs import PRESUMED_WGS84, WGS84

@@ -109,7 +109,7 @@ class Fit(Sum):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The variogram of the residuals with the fitted curve, also written to `path` if given."""
-        from pointsmith._plots.variogram import variogram_figure
+        from pointsmith._plots.figures import variogram_figure
 
         def make() -> "Figure":
             return variogram_figure(self.variogram, self.spec, self._space.unit)

@@ -16,8 +16,8 @@ from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.sites import Sites
 from pointsmith._request.inputs.models import on_factors, takes_factors
 from pointsmith._request.inputs.places import read_domain, space_of
-from pointsmith._request.lists.categories import regression_on
 from pointsmith._request.lists.names import site_names
+from pointsmith._request.lists.tables import regression_on
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._types import Array, Points
 from pointsmith.testing._plugin import ROUNDING, expect_pointwise, need_own, overrides, rebuilt

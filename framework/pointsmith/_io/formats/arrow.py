@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pointsmith._errors import InputError, brief
-from pointsmith._io.tables.cells import sparing_index, without_decimals
+from pointsmith._io.tables.columns import sparing_index
 from pointsmith._io.tables.edges import along_geodesics
 from pointsmith._io.tables.geometry import with_geometry
-from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.table import Table, without_decimals
 from pointsmith._lazy import pyarrow, pyproj, shapely
 from pointsmith._space.crs import (
     PRESUMED_WGS84,

@@ -9,9 +9,9 @@ from pointsmith._errors import InputError
 from pointsmith._io.files.sources import is_instance, is_like_pandas
 from pointsmith._io.formats.arrow import from_arrow
 from pointsmith._io.formats.npy import from_array, is_structured
-from pointsmith._io.tables.cells import sparing_index, without_decimals
+from pointsmith._io.tables.columns import sparing_index
 from pointsmith._io.tables.geometry import with_geometry
-from pointsmith._io.tables.table import Table, default_names
+from pointsmith._io.tables.table import Table, default_names, without_decimals
 from pointsmith._space.crs import read_crs
 
 _SOURCE = "The data frame"

@@ -2,18 +2,30 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pointsmith._caveats import caveat
-from pointsmith._errors import InputError
+from pointsmith._errors import InputError, brief
 from pointsmith._io.files.sources import damaged_as_error, is_instance, require_gis
-from pointsmith._io.formats.gaps import GAP_ATTRIBUTES, declared_gaps
 from pointsmith._io.formats.grids import GriddedSnapshots, Variable, read_grid
+from pointsmith._types import Array, Mask
 
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
+#: The attributes that should have the type in which the values are stored.
+_GAP_ATTRIBUTES = ("missing_value", "valid_range", "valid_min", "valid_max")
+#: What NetCDF writes where nothing was written. Bytes have no such value: all 256 are data.
+_DEFAULT_FILL = {
+    "i2": 1 - 2**15,
+    "i4": 1 - 2**31,
+    "i8": 2 - 2**63,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
 
 
 def read_netcdf(path: Path, variable: str | None) -> GriddedSnapshots:
@@ -42,12 +54,12 @@ def _stored(name: str, stored: Any) -> Variable:
     def read() -> Any:
         if not _is_numeric(stored):
             return stored[...]
-        types = {np.asarray(attributes[key]).dtype for key in GAP_ATTRIBUTES if key in attributes}
+        types = {np.asarray(attributes[key]).dtype for key in _GAP_ATTRIBUTES if key in attributes}
         if types <= {stored.dtype} and stored.dtype.itemsize > 1:
             return stored[...]
         stored.set_auto_mask(False)
         values = stored[...]
-        return np.ma.array(values, mask=declared_gaps(name, values, attributes, stored.dtype))
+        return np.ma.array(values, mask=_declared_gaps(name, values, attributes, stored.dtype))
 
     return Variable(name, sizes, attributes, _is_numeric(stored), read)
 
@@ -99,7 +111,7 @@ def _held(name: str, array: Any, is_coordinate: bool, stored: Any) -> Variable:
         values = array.to_numpy()
         if not _is_numeric(array):
             return values
-        gaps = declared_gaps(name, values, attributes, array.dtype if stored is None else stored)
+        gaps = _declared_gaps(name, values, attributes, array.dtype if stored is None else stored)
         if stored is None and gaps.any():
             caveat(
                 f"{name} has values outside its valid range. They were kept, as it was not read "
@@ -109,3 +121,43 @@ def _held(name: str, array: Any, is_coordinate: bool, stored: Any) -> Variable:
         return np.ma.array(values, mask=gaps)
 
     return Variable(name, sizes, attributes, _is_numeric(array), read, is_coordinate)
+
+
+def _declared_gaps(name: str, values: Array, attributes: Mapping[str, Any], stored: Any) -> Mask:
+    """Which unpacked `values` are fill values or outside the valid range. `stored` is a dtype.
+
+    xarray ignores valid ranges and the default fill value. netCDF4 ignores, or misreads, an
+    attribute whose type is not the variable's.
+    """
+    scale = np.ravel(attributes.get("scale_factor", 1))[0]
+    offset = np.ravel(attributes.get("add_offset", 0))[0]
+    is_packed = stored.kind != "f" and (scale, offset) != (1, 0)
+    packed = (
+        (np.asarray(values, np.float64) - offset) / scale if (scale, offset) != (1, 0) else values
+    )
+    packed = np.round(packed) if is_packed else packed
+
+    def numbers(key: str, default: Any) -> Array:
+        try:
+            found = np.array(attributes.get(key, default), np.float64).ravel()
+        except ValueError:
+            raise InputError(
+                f"{name}: expected numbers as its {key}, found {brief(attributes[key])}. "
+                "Fix or remove that attribute."
+            ) from None
+        if stored.kind == "f":  # −99.9 in double precision is not −99.9 in single
+            with np.errstate(over="ignore"):
+                return found.astype(stored)
+        if str(attributes.get("_Unsigned")).lower() == "true":
+            return np.where(np.isfinite(found) & (found < 0), found + 256.0**stored.itemsize, found)
+        return found
+
+    fills = numbers("_FillValue", _DEFAULT_FILL.get(stored.str[1:], []))
+    gaps = np.isin(packed, np.concatenate([fills, numbers("missing_value", [])]))
+    for key, end, beyond in (("valid_min", 0, np.less), ("valid_max", -1, np.greater)):
+        key = "valid_range" if "valid_range" in attributes else key
+        if np.size(attributes.get(key, [])):
+            # Whole numbers cannot have a range in floats, so that is one of the unpacked values.
+            is_unpacked = is_packed and np.asarray(attributes[key]).dtype.kind == "f"
+            gaps |= beyond(values if is_unpacked else packed, numbers(key, None)[end])
+    return np.asarray(gaps)

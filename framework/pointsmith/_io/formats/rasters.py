@@ -11,8 +11,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, LimitError
 from pointsmith._io.files.paths import record_input
 from pointsmith._io.files.sources import damaged_as_error, require_gis
-from pointsmith._io.tables.headings import distinct
-from pointsmith._io.tables.table import Table
+from pointsmith._io.tables.table import Table, distinct
 from pointsmith._process import muted_warnings
 from pointsmith._space.crs import is_geographic, read_crs
 from pointsmith._space.names import LON_LAT

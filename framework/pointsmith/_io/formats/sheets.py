@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pointsmith import _checks, _limits
 from pointsmith._errors import InputError, LimitError
 from pointsmith._io.files.sources import damaged_as_error
-from pointsmith._io.tables.layout import arrange
-from pointsmith._io.tables.notes import is_value
+from pointsmith._io.tables.layout import arrange, is_value
 from pointsmith._io.tables.table import Table
 from pointsmith._io.tables.wkt import with_wkt
 from pointsmith._lazy import openpyxl

@@ -13,8 +13,7 @@ from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.formats.market import is_market, read_market
-from pointsmith._io.tables.layout import BODY_ROWS, arrange
-from pointsmith._io.tables.notes import is_value
+from pointsmith._io.tables.layout import BODY_ROWS, arrange, is_value
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table, is_missing, is_number, read_number, settled_mark
 from pointsmith._io.tables.wkt import is_wkt, with_wkt

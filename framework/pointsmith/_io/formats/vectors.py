@@ -4,19 +4,20 @@ GDAL picks a driver by a file's content, and some of its drivers follow referenc
 and to servers. So it is only shown local files that start as their extension promises.
 """
 
+import errno
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+import zipfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
 from pointsmith import _limits
 from pointsmith._caveats import caveat
-from pointsmith._errors import InputError, brief, suggestion
+from pointsmith._errors import InputError, LimitError, brief, suggestion
 from pointsmith._io.files import binary
-from pointsmith._io.files.archives import members, unpack
 from pointsmith._io.files.paths import record_input
 from pointsmith._io.files.sources import damaged_as_error, require_gis
 from pointsmith._io.tables.geometry import with_geometry
@@ -52,7 +53,7 @@ def read_zipped_shapefile(
     """Each shapefile in the archive is a layer."""
     require_gis("pyogrio", f"Reading {path}")
     binary.require_kind(path, binary.ZIPPED_SHAPEFILE)
-    packed = members(path, _SHAPEFILE_PARTS)
+    packed = _members(path, _SHAPEFILE_PARTS)
     stems = [name.with_suffix("") for name in packed if name.suffix.lower() == ".shp"]
     distinct = len({stem.name for stem in stems}) == len(stems)
     layers = {stem.name if distinct else str(stem): stem for stem in stems}
@@ -60,7 +61,7 @@ def read_zipped_shapefile(
     wanted = {
         name: f"layer{name.suffix.lower()}" for name in packed if name.with_suffix("") == stem
     }
-    with unpack(path, wanted) as folder:
+    with _unpacked(path, wanted) as folder:
         return _read_layer(path, folder / "layer.shp", None, encoding)
 
 
@@ -68,10 +69,10 @@ def read_kmz(path: Path, layer: str | None = None) -> Table:
     """The KML document in the archive."""
     require_gis("pyogrio", f"Reading {path}")
     binary.require_kind(path, binary.KMZ)
-    documents = members(path, (".kml",))
+    documents = _members(path, (".kml",))
     if len(documents) != 1:
         raise InputError(f"{path} holds {len(documents)} KML files. Unpack it, and give one.")
-    with unpack(path, {documents[0]: "doc.kml"}) as folder:
+    with _unpacked(path, {documents[0]: "doc.kml"}) as folder:
         return _read_layer(path, folder / "doc.kml", layer, None)
 
 
@@ -208,3 +209,37 @@ def _without_style(table: Table) -> Table:
         if name not in _KML_STYLE and any(cell is not None for cell in table.columns[column])
     ]
     return Table(table.source, [table.names[c] for c in kept], [table.columns[c] for c in kept])
+
+
+def _members(path: Path, suffixes: Collection[str]) -> list[PurePosixPath]:
+    """The files with these extensions, without the hidden twins that macOS adds."""
+    with damaged_as_error(path, "a zip archive"), zipfile.ZipFile(path) as archive:
+        names = map(PurePosixPath, archive.namelist())
+    return [n for n in names if n.suffix.lower() in suffixes and not n.name.startswith("._")]
+
+
+@contextmanager
+def _unpacked(path: Path, names: Mapping[PurePosixPath, str]) -> Iterator[Path]:
+    """A temporary folder with these members, under the new names that they map to."""
+    with ExitStack() as stack:
+        with damaged_as_error(path, "a zip archive"), zipfile.ZipFile(path) as archive:
+            parts = [part for part in archive.infolist() if PurePosixPath(part.filename) in names]
+            if sum(part.file_size for part in parts) > _limits.UNPACKED_BYTES:
+                raise LimitError(
+                    f"{path} unpacks to more than {_limits.UNPACKED_BYTES // _limits.MIB:,} MiB. "
+                    "Unpack it, and give the file that is inside."
+                )
+            try:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pointsmith-"))
+                for part in parts:
+                    target = Path(folder, names[PurePosixPath(part.filename)])
+                    with archive.open(part) as packed, target.open("wb") as unpacked:
+                        shutil.copyfileobj(packed, unpacked)
+            except OSError as error:
+                if error.errno in (None, errno.EINVAL):  # damage: a bad stream, or a bad offset
+                    raise
+                raise InputError(
+                    f"Cannot unpack {path} into a temporary folder: {error.strerror}. "
+                    "Free some space, or set TMPDIR to another folder."
+                ) from None
+        yield Path(folder)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.tables.notes import FEWEST_BANDS
+from pointsmith._io.tables.layout import FEWEST_BANDS
 from pointsmith._io.tables.pairs import is_plain, named_coordinates, named_pairs
 from pointsmith._io.tables.table import Table, default_names, is_missing, is_number
 from pointsmith._space.names import LON_LAT, are_north_east, positions, reading
@@ -161,3 +162,19 @@ def _looks_like_ids(table: Table, column: int, found: list[int]) -> bool:
 
 def _has_fractions(table: Table, column: int) -> bool:
     return bool((table.numbers(column, missing=True) % 1 > 0).any())
+
+
+def sparing_index(table: Table) -> Table:
+    """The table with its coordinates settled, if a guess could take its index for one."""
+    count = len(table.names) - len(table.index)
+    if not (count and len(table)) or table.names[count:] != list(table.index):
+        return table
+    if not any(is_number(cells[0]) for cells in table.columns[count:]):
+        return table
+    data = replace(table, names=table.names[:count], columns=table.columns[:count])
+    try:
+        if named_coordinates(table):
+            return table
+        return replace(table, coordinates=coordinate_columns(data))
+    except InputError:  # raised again if the table is ever asked for its coordinates
+        return table

@@ -305,3 +305,33 @@ def _as_float(cell: Any, decimal: str) -> float:
 def default_names(count: int) -> list[str]:
     """x1, x2, ..."""
     return [f"x{i + 1}" for i in range(count)]
+
+
+def distinct(names: Sequence[str], *, any_case: bool = True) -> list[str]:
+    """The names, with _2, _3, … after those that repeat an earlier one.
+
+    With `any_case`, names that differ only in letter case count as the same.
+    """
+    key = str.casefold if any_case else str
+    given = set(map(key, names))
+    used: set[str] = set()
+    result = []
+    for name in names:
+        new, count = name, 1
+        while key(new) in used or (count > 1 and key(new) in given):
+            count += 1
+            new = f"{name}_{count}"
+        used.add(key(new))
+        result.append(new)
+    return result
+
+
+def without_decimals(cells: list[object]) -> list[object]:
+    """The cells with each Decimal as a float, or as an int if it has no places, as ids do."""
+    if Decimal not in set(map(type, cells)):
+        return cells
+    return [_plain_number(cell) if isinstance(cell, Decimal) else cell for cell in cells]
+
+
+def _plain_number(value: Decimal) -> int | float:
+    return int(value) if value.as_tuple().exponent == 0 else float(value)

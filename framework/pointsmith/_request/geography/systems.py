@@ -17,9 +17,9 @@ from pointsmith._space.crs import (
     could_be_degrees,
     describe_crs,
     is_geographic,
+    map_scales,
     system_of,
 )
-from pointsmith._space.distortion import map_scales
 from pointsmith._space.globe import RADIUS_KM
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space

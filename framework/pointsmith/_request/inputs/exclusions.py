@@ -11,9 +11,14 @@ from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._request.geography.mapping import sites_in, unplaced
 from pointsmith._request.geography.systems import region_beside
 from pointsmith._request.inputs.marks import is_mask, items_of, marked_rows
-from pointsmith._request.inputs.places import as_region, listed_points, shapes_domain, space_of
+from pointsmith._request.inputs.places import (
+    as_region,
+    in_space,
+    listed_points,
+    shapes_domain,
+    space_of,
+)
 from pointsmith._request.inputs.register import Register
-from pointsmith._request.inputs.scale import in_space
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Points

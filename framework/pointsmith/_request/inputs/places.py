@@ -1,4 +1,4 @@
-"""Reading `domain`."""
+"""Reading `domain`, and `scale`, which brings its axes to one scale."""
 
 from dataclasses import replace
 
@@ -9,12 +9,12 @@ from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.embedded import EmbeddedDomain, coordinate_bounds
 from pointsmith._interfaces.grid import Grid, first_at_each_place
+from pointsmith._interfaces.scaled import Scaled
 from pointsmith._io.files.paths import locate
 from pointsmith._io.files.sources import is_path, suffix
 from pointsmith._io.formats import geojson
 from pointsmith._io.formats.frames import is_frame
-from pointsmith._io.readers import is_table
-from pointsmith._io.shapes import read_shapes
+from pointsmith._io.readers import is_table, read_shapes
 from pointsmith._io.tables.columns import split_columns
 from pointsmith._io.tables.geometry import kinds_of
 from pointsmith._io.tables.pairs import named_pairs
@@ -31,13 +31,17 @@ from pointsmith._request.lists.listed import is_design
 from pointsmith._request.lists.sheets import factor_domain
 from pointsmith._request.lists.tables import sites_of
 from pointsmith._rows.records import Records
+from pointsmith._space.factors import FactorSpace
 from pointsmith._space.metric import MetricSpace
+from pointsmith._space.scaled import SCALES, ScaledSpace, scaled_space
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
 #: This many candidates of a continuous domain are enough to see that it gives points.
 _TRIAL_CANDIDATES = 16
 _VECTOR_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip", ".geoparquet")
+#: An even sample of this size gives a continuous domain's deviations to about four digits.
+_SAMPLE = 16_384
 
 
 def is_spec(source: object) -> bool:
@@ -198,3 +202,29 @@ def site_records(domain: Domain, request: Request) -> Records | None:
         table = table.with_columns({name: labels.to_numpy(object)})
     numbers = None if domain.source_size == len(domain.points) else domain.source_rows()
     return Records(domain.coordinates, domain.points, table, found, numbers, space_of(domain).names)
+
+
+def scale_of(domain: Domain, space: Space, scale: str) -> ScaledSpace:
+    """The space that `scale` asks for, from the spread of the whole domain."""
+    _checks.one_of("scale", scale, SCALES)
+    if space.geographic:
+        raise InputError(
+            "scale does not apply to longitude and latitude, whose distances are in km. Leave it "
+            "out, or turn geographic off (--no-geographic)."
+        )
+    if isinstance(space, MetricSpace):
+        raise InputError("scale would replace the domain's own distance. Leave it out.")
+    if isinstance(space, FactorSpace) and space.keeps_units:
+        raise InputError(
+            "scale does not apply to a table with categories. Leave it out, and rescale the "
+            "columns in the table if their units differ."
+        )
+    if isinstance(space, FactorSpace):
+        raise InputError("scale does not apply to factors, whose ranges count alike. Leave it out.")
+    sample = domain.points if isinstance(domain, Sites) else domain.sample(_SAMPLE)
+    return scaled_space(space, scale, sample, domain.bounds)
+
+
+def in_space(domain: Domain, space: ScaledSpace) -> Domain:
+    """The same domain, with its points embedded by `space`."""
+    return domain.measured_by(space) if isinstance(domain, Sites) else Scaled(domain, space)

@@ -10,22 +10,30 @@ from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned
 from pointsmith._io.tables.table import Table
+from pointsmith._lazy import shapely
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import Targets, embedded_sites
+from pointsmith._registry.create import create
 from pointsmith._registry.specs import parse_literal
-from pointsmith._request.geography.districts import nodes_of
+from pointsmith._request.geography.globe import on_globe
 from pointsmith._request.geography.mapping import sites_in
 from pointsmith._request.geography.systems import points_in, region_beside
-from pointsmith._request.inputs.places import as_region, listed_points, shapes_domain, space_of
+from pointsmith._request.inputs.places import (
+    as_region,
+    in_space,
+    listed_points,
+    shapes_domain,
+    space_of,
+)
 from pointsmith._request.inputs.register import Register
-from pointsmith._request.inputs.scale import in_space
 from pointsmith._request.keywords.request import Request
 from pointsmith._rows.records import Records
 from pointsmith._space.crs import is_geographic
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._space.space import Space
-from pointsmith._types import Mask, Points, Vector
+from pointsmith._types import Indices, Mask, Points, Vector
 
 #: A region with an importance becomes this many even nodes, whose means are good to about three
 #: digits, and this many more that reach its boundary and count only in a maximum.
@@ -34,6 +42,8 @@ _EVEN_NODES, _BOUNDARY_NODES = 8192, 2048
 _LEAST, _MOST = 1e-100, 1e100
 #: Targets this many of the domain's widths away from it were probably given in other units.
 _FAR = 10
+#: A feature whose share of the nodes is less than this is small and light, and its middle will do.
+_FEWEST_SPREAD = 12
 
 
 @dataclass(frozen=True)
@@ -128,7 +138,7 @@ def _of_features(
     if weights.max() < _LEAST:
         raise _all_zero()
     in_degrees = is_geographic(crs) or (crs is None and domain.metric.geographic)
-    nodes, owners, shares = nodes_of(features, weights, in_degrees, _EVEN_NODES, _BOUNDARY_NODES)
+    nodes, owners, shares = _nodes_of(features, weights, in_degrees, _EVEN_NODES, _BOUNDARY_NODES)
     if space is not None:
         nodes = space.east_first(nodes) if crs is None else points_in("targets", nodes, crs, space)
     values = weights[owners]
@@ -213,3 +223,35 @@ def _warn_if_far(targets: Targets, domain: Domain) -> None:
             "All the targets lie far outside the domain. Check that their columns are "
             f"{space_of(domain).describe()}, in the domain's units and crs."
         )
+
+
+def _nodes_of(
+    features: Table, weights: Vector, in_degrees: bool, even: int, outer: int
+) -> tuple[Points, Indices, Vector]:
+    """Nodes, east first, with the feature of each and its share of that feature's weight.
+
+    About `even` of them are spread over the features: half by weight, for a mean, and half by
+    size, for a maximum. Up to `outer` more are corners, which have no share.
+    """
+    shapes = shapely.force_2d(features.geometry)
+    areas = np.nan_to_num(shapely.area(shapes))
+    kind = "polygon" if areas.any() else "lines"
+    sizes = areas if areas.any() else np.nan_to_num(shapely.length(shapes))
+    counted = np.flatnonzero((sizes > 0) & (weights > 0))
+    shapes, sizes, weights = shapes[counted], sizes[counted], weights[counted]
+    counts = (even / 2 * (weights / weights.sum() + sizes / sizes.sum())).astype(int)
+    is_small = counts < _FEWEST_SPREAD
+    middles = shapely.centroid(shapes[is_small])
+    is_inside = shapely.intersects(shapes[is_small], middles)
+    middles = np.where(is_inside, middles, shapely.point_on_surface(shapes[is_small]))
+    nodes, owners = [shapely.get_coordinates(middles)], [np.flatnonzero(is_small)]
+    for number in np.flatnonzero(~is_small):
+        region: Domain = create("domain", kind, path=shapes[number])
+        region = on_globe(region) if in_degrees else region
+        nodes.append(region.metric.restore(region.sample(int(counts[number]))))
+        owners.append(np.full(len(nodes[-1]), number))
+    spread = np.concatenate(owners)
+    corners, whose = shapely.get_coordinates(shapely.convex_hull(shapes), return_index=True)
+    some = sample_rows(len(corners), outer)
+    shares = np.concatenate([1 / np.bincount(spread)[spread], np.zeros(len(some))])
+    return np.vstack([*nodes, corners[some]]), counted[np.append(spread, whose[some])], shares

@@ -1,5 +1,7 @@
 """Reading a finite domain from a table or an array."""
 
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -7,20 +9,28 @@ import numpy as np
 
 from pointsmith import _checks
 from pointsmith._caveats import caveat
-from pointsmith._errors import InputError
+from pointsmith._errors import InputError, LimitError, brief
 from pointsmith._expressions.expression import Expression
 from pointsmith._io.files.sources import is_path
 from pointsmith._io.readers import is_table, read_table
-from pointsmith._io.tables.columns import coordinate_columns, passed_over, split_columns
+from pointsmith._io.tables.columns import coordinate_columns, is_text, passed_over, split_columns
 from pointsmith._io.tables.geometry import has_shape
-from pointsmith._io.tables.table import Table, default_names, is_number
+from pointsmith._io.tables.labels import case_clashes, labels_of
+from pointsmith._io.tables.table import MISSING, Table, default_names, is_number
 from pointsmith._problem.sites import Sites
+from pointsmith._process import holding
 from pointsmith._request.keywords.forms import Columns
-from pointsmith._request.lists.categories import factor_space, model_columns, read_coordinates
+from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.names import axis
 from pointsmith._types import Mask, Points
 
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+#: Each label is a coordinate, and this is the limit on the dimension.
+_MOST_LABELS = 1000
+#: "none" is a gap among numbers, but among labels it is a treatment, as "-" is beside "+".
+_GAPS = sorted(MISSING - {"none", "-"})
+
+_variables: ContextVar[list[str] | None] = ContextVar("variables", default=None)
 
 
 def read_sites(
@@ -73,13 +83,13 @@ def sites_of(
         if columns is None and not np.isnan(values).any():
             return Sites(_checks.points("domain", values))
         table = _array_table(values)
-    modelled = model_columns(table) if columns is None else None
+    modelled = _model_columns(table) if columns is None else None
     positions = modelled or coordinate_columns(table, columns)
     if columns is None and modelled is None:
         table = replace(table, ignored=passed_over(table, positions))
     _refuse_summary_row(table)
     table = _without_shapeless(table, positions)
-    coordinates, labels = read_coordinates(table, positions)
+    coordinates, labels = _read_coordinates(table, positions)
     complete = np.asarray(~np.isnan(coordinates).any(axis=1))
     if where is not None and not complete.all():
         wanted = complete | where.holds_in(table)
@@ -91,7 +101,7 @@ def sites_of(
         coordinates = coordinates[complete]
     coordinates = _checks.points(table.source, coordinates)
     if labels:
-        space = factor_space(table, positions, coordinates, labels)
+        space = _factor_space(table, positions, coordinates, labels)
         return Sites(coordinates, table, positions, metric=space)
     return Sites(coordinates, _holding(table, positions, coordinates), positions)
 
@@ -169,3 +179,53 @@ def _refuse_summary_row(table: Table) -> None:
                 f'{table.source}, line {table.lines[-1]}: this "{word}" row looks like a summary '
                 "and not a site. Remove it, or rename it."
             )
+
+
+def regression_on(variables: list[str] | None) -> AbstractContextManager[object]:
+    """Read tables for a regression that names these columns, if any. None is no regression."""
+    return holding(_variables, variables)
+
+
+def _model_columns(table: Table) -> list[int] | None:
+    """The columns that the regression names, in the table's order."""
+    variables = _variables.get()
+    if not variables or not table.headed:
+        return None
+    return sorted({table.find(name) for name in variables})
+
+
+def _read_coordinates(table: Table, positions: list[int]) -> tuple[Points, dict[int, list[str]]]:
+    """The columns with NaN for gaps, and the labels of those that are a regression's categories."""
+    text = [] if _variables.get() is None else [c for c in positions if is_text(table, c)]
+    if not text:
+        return table.matrix(positions, missing=True), {}
+    values, labels = np.full((len(table), len(positions)), np.nan), {}
+    for place, column in enumerate(positions):
+        if column not in text:
+            values[:, place] = table.numbers(column, missing=True)
+            continue
+        cells = labels_of(table.columns[column])
+        present = ~np.isin(np.strings.lower(cells), _GAPS)
+        found, values[present, place] = np.unique(cells[present], return_inverse=True)
+        if len(found) > _MOST_LABELS:
+            raise LimitError(
+                f"{table.source}: {brief(table.names[column])} has {len(found):,} labels, and a "
+                f"category may have {_MOST_LABELS:,}. Leave it out of the model."
+            )
+        labels[column] = found.tolist()
+        for clash in case_clashes(table.names[column], labels[column]):
+            caveat(clash)
+    return values, labels
+
+
+def _factor_space(
+    table: Table, positions: list[int], coordinates: Points, labels: dict[int, list[str]]
+) -> FactorSpace:
+    """The space of a table that has categories."""
+    factors = tuple(
+        Factor.category(table.names[column], labels[column])
+        if column in labels
+        else Factor(table.names[column], float(values.min()), float(values.max()))
+        for column, values in zip(positions, coordinates.T, strict=True)
+    )
+    return FactorSpace(factors=factors, keeps_units=True)
