@@ -16,6 +16,8 @@ from pointsmith._request.lists.sheets import FactorTable
 
 #: The flags that name a file to write.
 OUTPUTS = ("output", "plot", "report")
+#: What a command takes without a flag.
+_ARGUMENTS = {"evaluate": ["points"], "fit": ["samples"]}
 
 
 def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
@@ -30,11 +32,7 @@ def read_job(path: str) -> tuple[Path, str, dict[str, Any]]:
     command = values.pop("command", "select")
     _checks.one_of(f"{found}, command", command, KEYS)
     _read_factors(found, values)
-    known = list(KEYS[command])
-    if command == "evaluate":
-        known.append("points")
-    if command == "fit":
-        known.append("samples")
+    known = [*KEYS[command], *_ARGUMENTS.get(command, ())]
     settings = {key.replace("-", "_"): value for key, value in values.items()}
     for key, value in settings.items():
         if key not in known:

@@ -54,10 +54,8 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
         raise InputError("evaluate needs the key points: the path of a table or a saved design.")
     with redirect_stdout(sys.stderr):
         value, about = evaluation(values["points"], request)
-    if values.get("json"):
-        _print_whole(export.as_json({"value": value, "status": about}) + "\n")
-    else:
-        _print_whole(f"{value!r}\n")
+    text = export.as_json({"value": value, "status": about}) if values.get("json") else repr(value)
+    _print_whole(f"{text}\n")
     click.echo(about, err=True)
 
 
@@ -95,7 +93,10 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
             input_path(value)
     targets()
     with redirect_stdout(sys.stderr):  # a plugin's prints must not end up among the points
-        result = _run(command, n, request, plotting="plot" in values)
+        if command == "compare":
+            result: Result = run_compare(n, request, curve="plot" in values)
+        else:
+            result = run_relax(n, request) if command == "relax" else run_select(n, request)
         files = {path: _content(result, key, path) for key, path in targets().items()}
     write_together(files)
     if values.get("json"):
@@ -103,12 +104,6 @@ def _produce(command: str, request: Request, values: dict[str, Any], inputs: set
     elif "output" not in values:
         _print_whole(result.table() if isinstance(result, Comparison) else result._sheet().csv())
     click.echo(result.summary(), err=True)
-
-
-def _run(command: str, n: object, request: Request, plotting: bool) -> Result:
-    if command == "compare":
-        return run_compare(n, request, curve=plotting)
-    return run_relax(n, request) if command == "relax" else run_select(n, request)
 
 
 def _content(result: Result, key: str, path: Path) -> bytes:

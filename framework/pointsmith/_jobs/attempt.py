@@ -55,7 +55,16 @@ class SelectionTask:
     def run(self, problem: Problem) -> Attempt:
         """Select, and check the selection. The time limit is lifted afterwards."""
         problem.record.searched = problem.effort > (1 if self.selector.skips_costly_bounds else 0)
-        selection, reason = _run(self.selector, problem)
+        reason = DONE
+        try:
+            selection = self.selector.select(problem)
+        except KeyboardInterrupt as stop:
+            cause = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
+            reason = f"{cause}: best design so far"
+        finally:
+            problem.meter.allow(None)
+        if reason != DONE:
+            selection = _best_so_far(problem)
         who = name_of("selector", self.selector)
         return Attempt(problem, guarded(problem, self.scenario.exclusions, selection, who), reason)
 
@@ -82,17 +91,6 @@ def _check_fit(selector: Selector, problem: Problem) -> None:
         raise CapabilityError(
             f"{who} cannot honour {' and '.join(refused)}. These can: {', '.join(able)}."
         )
-
-
-def _run(selector: Selector, problem: Problem) -> tuple[Selection, str]:
-    """The selection, and why the search stopped."""
-    try:
-        return selector.select(problem), DONE
-    except KeyboardInterrupt as stop:
-        reason = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
-    finally:
-        problem.meter.allow(None)
-    return _best_so_far(problem), f"{reason}: best design so far"
 
 
 def _best_so_far(problem: Problem) -> Selection:

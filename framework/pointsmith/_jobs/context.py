@@ -14,6 +14,7 @@ from pointsmith._io.owning import owned
 from pointsmith._meter import Meter, talkative
 from pointsmith._numerics.parallel import one_blas_thread
 from pointsmith._problem.problem import Problem
+from pointsmith._process import holding
 from pointsmith._registry.blocking import blocking
 from pointsmith._request.keywords import settings
 from pointsmith._request.keywords.request import KEYWORDS, Request
@@ -35,8 +36,12 @@ class Job:
     def scenario(self) -> Scenario:
         """The domain, kernel and model. A cluster's workers read the domain if they can."""
         remote = self.cluster.sites(self.request) if self.cluster else None
-        if remote is not None:
-            _refuse_local_keywords(self.request)
+        local = [name for name in self.request.given() if KEYWORDS[name].local]
+        if remote is not None and local:
+            raise CapabilityError(
+                f"{local[0]} needs all the candidates in one process. Leave out the scheduler, or "
+                "filter the file first."
+            )
         return read_scenario(self.request, remote)
 
     def status(self, problem: Problem, reason: str) -> str:
@@ -48,37 +53,23 @@ class Job:
         return "; ".join([reason, *read, *problem.record.notes])
 
 
-def _refuse_local_keywords(request: Request) -> None:
-    local = [name for name in request.given() if KEYWORDS[name].local]
-    if local:
-        raise CapabilityError(
-            f"{local[0]} needs all the candidates in one process. Leave out the scheduler, or "
-            "filter the file first."
-        )
-
-
 @contextmanager
 def running(given: Request, job: str) -> Iterator[Job]:
     """The job that a request describes. `job` names the function whose keywords apply."""
     resolved = settings.resolve(settings.Layer("the call", given))
-    with settings.naming_packages(resolved), _started(resolved.request.for_job(job)) as started:
-        yield started
-
-
-@contextmanager
-def _started(request: Request) -> Iterator[Job]:
-    limit = request.time_limit
-    if limit is not None:
-        limit = _checks.number("time_limit", limit, least=0)
-    meter = Meter(limit, request.progress)
-    with ExitStack() as stack:
+    with settings.naming_packages(resolved), ExitStack() as stack:
+        request = resolved.request.for_job(job)
+        limit = request.time_limit
+        if limit is not None:
+            limit = _checks.number("time_limit", limit, least=0)
+        meter = Meter(limit, request.progress)
         inputs = stack.enter_context(reading())
         caveats = stack.enter_context(collecting())
         stack.enter_context(blocking(settings.names_in(request.block)))
         stack.enter_context(with_plugins_of(request.existing))
         stack.enter_context(one_blas_thread())
         if request.progress is not None:
-            stack.callback(talkative.reset, talkative.set(request.progress))
+            stack.enter_context(holding(talkative, request.progress))
         cluster = None
         if request.scheduler is not None:
             cluster = stack.enter_context(connect(request.scheduler))

@@ -115,10 +115,9 @@ def interpolate(
     scaling, source = None, points
     if isinstance(points, Design):
         geographic = points.geographic if geographic is None else geographic
-        if points._origin.has_own_distance or (
-            scale is None and points._origin.request.get("scale")
-        ):
-            scaling = points._origin.read_scenario().space
+        origin = points._origin
+        if origin.has_own_distance or (scale is None and origin.request.get("scale")):
+            scaling = origin.read_scenario().space
         points = _sites_of(points, values)
     given = Request(
         domain=points, kernel=kernel, columns=columns, geographic=geographic, scale=scale

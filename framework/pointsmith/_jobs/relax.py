@@ -193,12 +193,6 @@ def _led_by(problem: Problem, support: Points) -> Problem:
     return problem
 
 
-def _is_listed(problem: Problem, origin: Origin) -> bool:
-    """Whether the candidates are the whole domain: a finite one, or a small full factorial."""
-    runs = math.prod(len(factor.levels) for factor in origin.factors)  # a range has no levels
-    return problem.domain.finite or (bool(origin.factors) and 0 < runs <= _MESH)
-
-
 def measure_of(
     problem: Problem, optimum: Optimum, origin: Origin, reason: str, solver: str | None = None
 ) -> Measure:
@@ -220,7 +214,9 @@ def measure_of(
         indices, weights = domain.source_rows(), np.zeros(len(points))
         weights[problem.rows_of(optimum.indices)] = optimum.weights
 
-    if not _is_listed(problem, origin):
+    # The candidates are the whole domain if it is finite, or is a small full factorial.
+    runs = math.prod(len(factor.levels) for factor in origin.factors)  # a range has no levels
+    if not (domain.finite or (origin.factors and 0 < runs <= _MESH)):
         claim = "the test" if optimum.bound is None else "the bound"
         reason += f"; {claim} is over these {len(points):,} candidates, not the whole domain"
 

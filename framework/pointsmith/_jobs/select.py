@@ -144,7 +144,10 @@ def run_select(n: object, given: Request) -> Design:
         bound = bound_of(problem, value, job.request.time_limit, stopped=hurried)
         if problem.record.interrupted and not reason.startswith("interrupted"):
             reason = "interrupted: stopped while proving a bound"
-        selection = _with_model_details(problem, selection)
+        if problem.model is not None and "details_at" in problem.model.capabilities():
+            sensors = problem.locate(problem.with_existing(selection.points))
+            details = {**problem.model.details_at(sensors), **selection.details}
+            selection = replace(selection, details=details)
         # A default or a preset names a solver for the jobs that need one, and not for all.
         if given.solver is not None and (unused := usage.why_unused(problem.solver)):
             problem.note(unused, warn=True)
@@ -164,14 +167,6 @@ def _value(problem: Problem, selection: Selection) -> float:
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)
     return float(value)
-
-
-def _with_model_details(problem: Problem, selection: Selection) -> Selection:
-    """With what the model has to say about these sensors."""
-    if problem.model is None or "details_at" not in problem.model.capabilities():
-        return selection
-    figures = problem.model.details_at(problem.locate(problem.with_existing(selection.points)))
-    return replace(selection, details={**figures, **selection.details})
 
 
 def _design(

@@ -50,11 +50,11 @@ def typed_column(name: str, cells: Sequence[Any], typed: bool, decimal: str | No
     if present and all(isinstance(cell, bool) for cell in present):
         return Column(name, bool, cells)
     is_text = all(isinstance(cell, str) for cell in present)
-    if not (typed and is_text):
-        numbers = _numbers(cells, decimal)
-        if numbers is not None:
-            return _number_column(name, numbers)
-    return Column(name, str if is_text else object, cells)
+    numbers = None if typed and is_text else _numbers(cells, decimal)
+    if numbers is None:
+        return Column(name, str if is_text else object, cells)
+    kind = float if any(isinstance(number, float) for number in numbers) else int
+    return Column(name, kind, [None if number is None else kind(number) for number in numbers])
 
 
 def as_text(cell: object) -> str:
@@ -97,12 +97,6 @@ def _number(cell: object, decimal: str | None) -> int | float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def _number_column(name: str, numbers: list[int | float | None]) -> Column:
-    if not any(isinstance(number, float) for number in numbers):
-        return Column(name, int, numbers)
-    return Column(name, float, [None if number is None else float(number) for number in numbers])
-
-
 def factor_column(factor: Factor, values: Vector) -> Column:
     """Labels as text, and a column of whole numbers as such."""
     if factor.labels:
@@ -114,13 +108,9 @@ def factor_column(factor: Factor, values: Vector) -> Column:
 
 def run_cells(factors: Sequence[Factor], point: Vector) -> list[Any]:
     """One run, as it is written in text."""
-    cells: list[Any] = []
-    for factor, value in zip(factors, point.tolist(), strict=True):
-        if factor.labels:
-            cells.append(factor.labels[int(value)])
-        else:
-            cells.append(int(value) if _is_whole(value) else value)
-    return cells
+    numbers = [int(value) if _is_whole(value) else value for value in point.tolist()]
+    pairs = zip(factors, numbers, strict=True)
+    return [factor.labels[int(value)] if factor.labels else value for factor, value in pairs]
 
 
 def _is_whole(value: float) -> bool:

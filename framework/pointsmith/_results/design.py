@@ -139,6 +139,8 @@ class Design(Result):
             folder = str(origin.folder)
         table = self._table and stored_table(self._table, self._sheet().rows())
         existing = self._existing_table and stored_table(self._existing_table)
+        providers = (origin.providers or {}).items()
+        plugins = [{"kind": kind, "name": name, "package": by} for (kind, name), by in providers]
         return {
             "format": FORMAT,
             "format_version": VERSION,
@@ -159,7 +161,7 @@ class Design(Result):
             "folder": Path(folder).as_posix(),
             "seed": origin.request.get("seed", 0),
             "versions": origin.versions,
-            "plugins": origin.stored_providers(),
+            "plugins": None if origin.providers is None else plugins,
         }
 
     def _sheet(self) -> export.Sheet:

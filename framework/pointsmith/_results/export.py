@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,6 @@ import numpy as np
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._io.files.containers import layer_name
-from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.table import Table, distinct, is_number, read_number
 from pointsmith._lazy import pandas
 from pointsmith._results.columns import Column, as_text, factor_column, run_cells, typed_column
@@ -49,12 +48,6 @@ class Sheet:
     def _factors(self) -> tuple[Factor, ...]:
         return self.space.factors if isinstance(self.space, FactorSpace) else ()
 
-    def _is_coordinate(self, name: str) -> bool:
-        """Whether `points` holds the column's numbers. A category's cells are its labels."""
-        return name in self.space.names and not any(
-            factor.labels for factor in self._factors if factor.name == name
-        )
-
     def header(self) -> list[str]:
         """The names of all columns."""
         names = list(self.table.names if self.table else self.space.names)
@@ -76,14 +69,16 @@ class Sheet:
     def _cells(self, table: Table, row: int) -> list[Any]:
         places = map(table.names.index, self.space.names)
         coordinates = dict(zip(places, self.points[row].tolist(), strict=True))
+        categories = {factor.name for factor in self._factors if factor.labels}
         cells = [table.cell(row, column) for column in range(len(table.names))]
         for column, cell in enumerate(cells):
             if column in coordinates:
-                is_written = isinstance(cell, str) and self._is_coordinate(table.names[column])
+                # `points` holds a coordinate's numbers, but a category's cells are its labels.
+                is_written = isinstance(cell, str) and table.names[column] not in categories
                 if is_written and not _reads_as(cell, coordinates[column]):
                     cells[column] = coordinates[column]
-            elif table.decimal == ",":
-                cells[column] = _with_point(cell)
+            elif table.decimal == "," and _has_decimal_comma(cell):
+                cells[column] = cell.replace(".", "").replace(",", ".")
         return cells
 
     def columns(self) -> list[Column]:
@@ -126,16 +121,11 @@ class Sheet:
         """One feature a point, east before north, with the cells as its properties."""
         places, space = self._places("GeoJSON")
         columns = _renamed(self.columns(), "GeoJSON", any_case=False)
-        features = [
-            {
-                "type": "Feature",
-                "geometry": None
-                if np.isnan(place).any()
-                else {"type": "Point", "coordinates": place},
-                "properties": {column.name: column.cells[row] for column in columns},
-            }
-            for row, place in enumerate(places)
-        ]
+        features = []
+        for row, place in enumerate(places):
+            point = None if np.isnan(place).any() else {"type": "Point", "coordinates": place}
+            cells = {column.name: column.cells[row] for column in columns}
+            features.append({"type": "Feature", "geometry": point, "properties": cells})
         document: dict[str, Any] = {"type": "FeatureCollection"}
         if space.crs not in (None, WGS84, PRESUMED_WGS84):
             document["crs"] = {"type": "name", "properties": {"name": _urn(str(space.crs))}}
@@ -199,11 +189,8 @@ def _reads_as(cell: str, value: float) -> bool:
         return False
 
 
-def _with_point(cell: object) -> object:
-    """A number with a decimal comma gets a point. Anything else stays."""
-    if isinstance(cell, str) and "," in cell and read_number(cell, ",") is not None:
-        return cell.replace(".", "").replace(",", ".")
-    return cell
+def _has_decimal_comma(cell: object) -> bool:
+    return isinstance(cell, str) and "," in cell and read_number(cell, ",") is not None
 
 
 def _renamed(columns: list[Column], form: str, any_case: bool) -> list[Column]:
@@ -273,14 +260,3 @@ def content(target: Path, sheet: Sheet, document: Callable[[Path], object]) -> b
         return sheet.geopackage(layer_name(target))
     tree = sheet.geojson() if kind == ".geojson" else document(target)
     return f"{as_json(tree)}\n".encode()
-
-
-def write(
-    path: PathLike,
-    sheet: Sheet,
-    inputs: Collection[Path],
-    document: Callable[[Path], object],
-) -> None:
-    """Write in the format that the extension names, atomically, and never over an input."""
-    target = output_path(path, FORMATS, inputs)
-    write_atomically(target, content(target, sheet, document))

@@ -26,6 +26,7 @@ def geopackage(layer: str, places: Points, columns: list[Column], crs: str | Non
             "Write .csv."
         )
     names = [_storable(column.name) for column in columns]
+    own_columns = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
     stream = io.BytesIO()  # in memory, where no full disk can cut it short
     try:
         with muted_warnings("'crs' was not provided"):
@@ -40,10 +41,7 @@ def geopackage(layer: str, places: Points, columns: list[Column], crs: str | Non
                 geometry_type="Point" if places.shape[1] == 2 else "Point Z",
                 crs=crs,
                 dataset_options={"VERSION": _VERSION},
-                layer_options={
-                    "FID": _unused("fid", names),
-                    "GEOMETRY_NAME": _unused("geom", names),
-                },
+                layer_options=own_columns,
             )
     except (RuntimeError, OSError) as error:
         raise InputError(f"Cannot make a GeoPackage: {error}. Write .geojson or .csv.") from None

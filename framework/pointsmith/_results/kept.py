@@ -62,16 +62,16 @@ def _kept(rows: Records, scenario: Scenario, read: list[str]) -> dict[str, objec
     if len(rows) * len(columns) > LARGEST_ARRAY:
         raise TypeError
     if columns:
-        cells = [table.columns[c] for c in columns]
-        if table.decimal == ",":  # which the file would not say
-            cells = [_with_points(table, c) for c in columns]
+        cells = [_with_points(table, column) for column in columns]
         slim = replace(table, names=[table.names[c] for c in columns], columns=cells)
         stored["table"] = stored_table(replace(slim, map=table.map and (0, 1)))
     return stored
 
 
 def _with_points(table: Table, column: int) -> Any:
-    return table.columns[column] if is_text(table, column) else table.numbers(column, missing=True)
+    """A column without decimal commas, which the saved design would not say that it has."""
+    has_commas = table.decimal == "," and not is_text(table, column)
+    return table.numbers(column, missing=True) if has_commas else table.columns[column]
 
 
 def _small(values: Any) -> Any:

@@ -1,6 +1,5 @@
 """The request that a result came from, alive or as it was saved."""
 
-import os
 import pickle
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, suppress
@@ -92,7 +91,9 @@ class Origin:
     ) -> "Origin":
         """The origin of a result that has just been computed."""
         entries = entries_in({"criterion": criterion, **others} | request.given())
-        versions = {"pointsmith": _own_version()} | {e.package: e.version for e in entries}
+        own = (entry.version for entry in registry().entries if entry.package == "pointsmith")
+        versions = {"pointsmith": next(own, None) or metadata.version("pointsmith")}
+        versions |= {entry.package: entry.version for entry in entries}
         remote = isinstance(scenario.domain, Sites) and scenario.domain.remote
         table = scenario.domain.table if isinstance(scenario.domain, Sites) else None
         read = inputs.read | files_of(request.given().values())
@@ -139,7 +140,10 @@ class Origin:
     def scoring(self, keys: Collection[str] = _SCORING) -> Request:
         """Those keywords that score a design as it was scored when it was made."""
         self.require_unchanged(keys)
-        alive = self._unpickled()
+        alive: dict[str, Any] = {}
+        if self.pickled is not None:
+            with suppress(Exception):  # a class is missing or has changed, so JSON's values serve
+                alive = pickle.loads(self.pickled)
         lost = sorted(self.unsaved.keys() & set(keys) - alive.keys())
         if lost:
             raise InputError(
@@ -183,12 +187,6 @@ class Origin:
             self, request=request, unsaved=unsaved, scenario=None, criterion=None, loans=()
         )
 
-    def stored_providers(self) -> list[dict[str, str]] | None:
-        """`providers`, as JSON holds them."""
-        if self.providers is None:
-            return None
-        return [{"kind": k, "name": n, "package": p} for (k, n), p in self.providers.items()]
-
     def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
         return self  # nothing changes it, and a result does not hand out its parts
 
@@ -200,15 +198,9 @@ class Origin:
                 pickled = pickle.dumps({key: self.request.get(key) for key in _SCORING})
         return vars(self.storable()) | {"pickled": pickled}
 
-    def _unpickled(self) -> dict[str, Any]:
-        if self.pickled is not None:
-            with suppress(Exception):  # a class is missing or has changed, so JSON's values serve
-                return dict(pickle.loads(self.pickled))
-        return {}
-
     def _stored(self, key: str, value: object) -> object:
         """The value as JSON holds it. It raises a TypeError if JSON cannot."""
-        named = isinstance(value, str | os.PathLike) or _has_spec(key, value)
+        named = is_path(value) or (isinstance(value, Plugin) and spec_of(key, value) is not None)
         as_read = None if named or self.scenario is None else self._as_read(key, self.scenario)
         if as_read is not None:
             return as_read
@@ -220,7 +212,7 @@ class Origin:
             value = value.constructor_arguments() or value  # names that a spec cannot hold
         if isinstance(value, list | tuple) and any(isinstance(item, Plugin) for item in value):
             return [self._stored(key, item) for item in value]
-        items = value if isinstance(value, list | tuple) and key == "exclude" else [value]
+        items = _listed(value) if key == "exclude" else [value]
         is_labelled = key in _BY_LABEL and any(_has_labels(item) for item in items)
         if is_frame(value) or is_labelled or getattr(value, "size", 0) > LARGEST_ARRAY:
             raise TypeError
@@ -266,10 +258,6 @@ def _shared_arrays(value: object) -> Iterator[NDArray[Any]]:
         yield from borrowed_arrays(value)
 
 
-def _has_spec(kind: str, value: object) -> bool:
-    return isinstance(value, Plugin) and spec_of(kind, value) is not None
-
-
 def _json(value: object) -> object:
     if isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
@@ -277,8 +265,3 @@ def _json(value: object) -> object:
     elif not isinstance(value, str | int | float | None):
         raise TypeError
     return value
-
-
-def _own_version() -> str:
-    known = [entry.version for entry in registry().entries if entry.package == "pointsmith"]
-    return known[0] if known else metadata.version("pointsmith")

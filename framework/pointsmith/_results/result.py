@@ -1,11 +1,11 @@
 """What a design and a measure share: points in the user's terms, and the ways out for them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pointsmith._io.files.paths import PathLike
+from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.table import Table
 from pointsmith._lazy import pandas
 from pointsmith._results import export, pictures
@@ -13,7 +13,7 @@ from pointsmith._results.origin import Origin
 from pointsmith._rows.maps import map_of
 from pointsmith._space.crs import describe_crs
 from pointsmith._space.factors import Factor, FactorSpace
-from pointsmith._space.globe import space_named
+from pointsmith._space.globe import GlobeSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
 
@@ -81,7 +81,8 @@ class Result(ABC):
         >>> np.load("points.npy").tolist()
         [[5.0], [0.0]]
         """
-        export.write(path, self._sheet(), self._origin.inputs, self._document)
+        sheet, target = self._sheet(), output_path(path, export.FORMATS, self._origin.inputs)
+        write_atomically(target, export.content(target, sheet, self._document))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure of the points on their domain, also saved if a path is given.
@@ -107,7 +108,7 @@ class Result(ABC):
     def _space(self) -> Space:
         if self._factors:
             return FactorSpace(tuple(self.columns), factors=self._factors)
-        return replace(space_named(self.columns, self.geographic), crs=self.crs)
+        return (GlobeSpace if self.geographic else Space)(tuple(self.columns), self.crs)
 
     def _reading(self) -> dict[str, str]:
         """The summary's lines on how the domain was read."""

@@ -1,8 +1,8 @@
 """Loading a saved design: JSON, described in docs/files.md."""
 
 import os
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -104,14 +104,11 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         dict(content["unsaved"]),
         tuple(map(str, content["ignored"])),
         read_factors(content.get("factors")),
-    )
-    origin = replace(
-        origin,
         n=int(content.get("asked_n") or len(content["points"])),
         has_own_distance=bool(content.get("own_distance")),
         existing_from=content.get("existing_from") and str(content["existing_from"]),
         sources={str(path): str(gave) for path, gave in content.get("sources", {}).items()},
-        providers=_providers(content.get("plugins")),
+        providers=_optional(_providers, content.get("plugins")),
         scored_by=str(content["criterion"]),
     )
     crs = None if content["crs"] is None else read_crs(str(content["crs"]))
@@ -126,7 +123,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         measure = Measure(
             **_shared(stored, len(columns)),
             weights=_checks.array("weights", stored["weights"]),
-            gap=_optional(stored["gap"]),
+            gap=_optional(float, stored["gap"]),
             relative_gap=float(stored["relative_gap"]),
             columns=columns,
             geographic=geographic,
@@ -137,8 +134,8 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     existing = _checks.points("existing", content["existing"], len(columns))
     return Design(
         **shared,
-        argument=None if content.get("argument") is None else str(content["argument"]),
-        efficiency=_optional(content["efficiency"]),
+        argument=_optional(str, content.get("argument")),
+        efficiency=_optional(float, content["efficiency"]),
         columns=columns,
         existing=existing,
         geographic=geographic,
@@ -152,9 +149,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
     )
 
 
-def _providers(stored: list[dict[str, Any]] | None) -> Providers | None:
-    if stored is None:
-        return None
+def _providers(stored: list[dict[str, Any]]) -> Providers:
     return {(str(row["kind"]), str(row["name"])): str(row["package"]) for row in stored}
 
 
@@ -174,12 +169,12 @@ def _shared(content: dict[str, Any], dim: int) -> dict[str, Any]:
         "points": points,
         "indices": None if indices is None else np.array(indices, dtype=np.intp),
         "value": float(content["value"]),
-        "bound": _optional(content["bound"]),
+        "bound": _optional(float, content["bound"]),
         "status": str(content["status"]),
         "criterion": str(content["criterion"]),
-        "solver": None if content.get("solver") is None else str(content["solver"]),
+        "solver": _optional(str, content.get("solver")),
     }
 
 
-def _optional(value: Any) -> float | None:
-    return None if value is None else float(value)
+def _optional(kind: Callable[[Any], Any], value: object) -> Any:
+    return None if value is None else kind(value)

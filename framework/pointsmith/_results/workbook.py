@@ -58,7 +58,8 @@ def _check_size(columns: list[Column]) -> None:
 
 
 def _cell(sheet: Any, value: object) -> object:
-    if value is None or isinstance(value, bool) or _is_excel_date(value):
+    is_date = isinstance(value, datetime.date) and value.year >= _FIRST_YEAR
+    if value is None or isinstance(value, bool) or (is_date and not getattr(value, "tzinfo", None)):
         return value
     if _is_excel_number(value):
         # openpyxl would drop a float's 17th digit.
@@ -75,12 +76,6 @@ def _is_excel_number(value: object) -> bool:
     if isinstance(value, int):
         return abs(value) <= _LARGEST_WHOLE
     return isinstance(value, float) and math.isfinite(value)
-
-
-def _is_excel_date(value: object) -> bool:
-    if not isinstance(value, datetime.date):
-        return False
-    return value.year >= _FIRST_YEAR and getattr(value, "tzinfo", None) is None
 
 
 def _escaped(text: str) -> str:

@@ -5,7 +5,6 @@ in km, which keeps every kernel that is valid in 3-D positive definite; distance
 are arcs. Nothing special happens at the date line or the poles.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,8 +95,3 @@ class GlobeSpace(Space):
 
     def describe(self) -> str:
         return f"{super().describe()} (geographic: great-circle distances in km)"
-
-
-def space_named(names: Sequence[str], geographic: bool) -> Space:
-    """The space of a result, from the two facts that it stores."""
-    return (GlobeSpace() if geographic else Space()).named(names)
