@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from pointsmith._plots import layers
 from pointsmith._plots.scene import Scene
+from pointsmith._plots.views import on_the_axis
 from pointsmith._problem.efficiencies import Regression
 from pointsmith._space.factors import Factor
-from pointsmith._types import Array, Points
 
 #: More factors than this would give panels too small to read.
 _MOST_FACTORS = 6
@@ -54,7 +54,8 @@ def _pair(axes: Axes, scene: Scene, columns: list[int], area: float) -> None:
     x, y = scene.backdrop.coordinates[:, columns].T
     axes.scatter(x, y, 6, layers.SITE, rasterized=True)
     layers.markers(axes, scene, lambda points: points[:, columns], area)
-    places, counts = _counted(np.vstack([scene.existing, scene.points])[:, columns])
+    runs = np.vstack([scene.existing, scene.points])[:, columns]
+    places, counts = np.unique(runs, axis=0, return_counts=True)
     repeated = counts > 1
     if scene.weights is None and repeated.sum() <= _MOST_COUNTS:
         for place, times in zip(places[repeated], counts[repeated], strict=True):
@@ -64,20 +65,15 @@ def _pair(axes: Axes, scene: Scene, columns: list[int], area: float) -> None:
     axes.margins(_MARGIN)
 
 
-def _counted(points: Points) -> tuple[Points, Array]:
-    places, counts = np.unique(points, axis=0, return_counts=True)
-    return places, counts.astype(np.float64)
-
-
 def _single(axes: Axes, scene: Scene, factor: Factor) -> None:
     """The number of runs, or the weight, at each setting."""
-    places, heights = _counted(np.vstack([scene.existing, scene.points]))
-    if scene.weights is not None:
-        places, heights = scene.points, scene.weights
-    else:
+    places, heights = scene.points, scene.weights
+    if heights is None:
+        places, counts = np.unique(np.vstack([scene.existing, places]), axis=0, return_counts=True)
+        heights = counts.astype(np.float64)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.vlines(places[:, 0], 0, heights, layers.CHOSEN)
-    layers.markers(axes, scene, lambda points: np.column_stack([points, np.zeros(len(points))]))
+    layers.markers(axes, scene, on_the_axis)
     axes.update_datalim([[factor.low, 0], [factor.high, 0]])
     axes.set_ylabel("runs" if scene.weights is None else "weight")
     _scale(axes, axes.xaxis, factor, shown=True)

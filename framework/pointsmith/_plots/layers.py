@@ -23,6 +23,8 @@ RASTER = 260
 Canvas = Figure | SubFigure
 #: From the user's coordinates to the picture's.
 Flatten = Callable[[Points], Points]
+#: The label of a quantity and its values, or None if there is nothing to show.
+Field = tuple[str, Vector] | None
 
 #: A marker's area in points², up to this many markers. More shrink, a little slower than 1/count.
 _MARKER_AREA, _MOST_FULL_MARKERS, _SHRINK_POWER = 42, 150, 0.7
@@ -55,12 +57,9 @@ def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def colour_bar(
-    figure: Canvas, artist: ScalarMappable, label: str, axes: Axes | None = None
-) -> None:
-    """Beside the axes, by default the first."""
-    bar = figure.colorbar(artist, ax=axes or figure.axes[0], shrink=0.8)
-    bar.set_label(label, parse_math=False)
+def colour_bar(axes: Axes, artist: ScalarMappable, label: str) -> None:
+    """Beside the axes."""
+    axes.figure.colorbar(artist, ax=axes, shrink=0.8).set_label(label, parse_math=False)
 
 
 def markers(axes: Axes, scene: Scene, flatten: Flatten, area: float = _MARKER_AREA) -> None:
@@ -96,7 +95,7 @@ def raster(axes: Axes, scene: Scene, x: Vector, y: Vector, embedded: Points, ins
     values[inside] = field[1] if field else 0.0
     mesh = image(axes, x, y, values.reshape(len(y), -1), FIELD if field else GROUND)
     if field:
-        colour_bar(axes.figure, mesh, field[0], axes)
+        colour_bar(axes, mesh, field[0])
 
 
 def greyed(axes: Axes, x: Vector, y: Vector, excluded: Mask) -> None:
@@ -104,7 +103,18 @@ def greyed(axes: Axes, x: Vector, y: Vector, excluded: Mask) -> None:
     image(axes, x, y, np.where(excluded, 1.0, np.nan).reshape(len(y), -1), EXCLUDED).set_alpha(0.85)
 
 
-def discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: Any) -> Collection:
+def sites(
+    axes: Axes, flat: Points, closed: Mask, aspect: float | None, field: Field, colours: str
+) -> None:
+    """Sites in the colours of a field, if there is one. Those that are `closed` are grey."""
+    style = {"array": field[1][~closed], "cmap": colours} if field else {"color": SITE}
+    artist = _discs(axes, flat, ~closed, aspect, **style)
+    _discs(axes, flat, closed, aspect, color=EXCLUDED)
+    if field:
+        colour_bar(axes, artist, field[0])
+
+
+def _discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: Any) -> Collection:
     """Some of the sites: in discs that just touch, or without an aspect in dots."""
     artist: Collection
     if aspect is None:
@@ -118,19 +128,6 @@ def discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style: 
     artist.set(rasterized=len(flat) > _MOST_SHAPES, edgecolor=rim, linewidth=0.4)
     axes.update_datalim(flat)
     return artist
-
-
-def dots(figure: Canvas, scene: Scene, flatten: Flatten, aspect: float | None) -> None:
-    """The field at the places of the backdrop."""
-    axes, backdrop = figure.axes[0], scene.backdrop
-    flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)
-    open_ = ~backdrop.excluded
-    if field:
-        artist = discs(axes, flat, open_, aspect, array=field[1][open_], cmap=FIELD)
-        colour_bar(figure, artist, field[0])
-    else:
-        discs(axes, flat, open_, aspect, color=SITE)
-    discs(axes, flat, backdrop.excluded, aspect, color=EXCLUDED)
 
 
 def _disc_width(flat: Points, aspect: float) -> float:

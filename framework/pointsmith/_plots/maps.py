@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 
 from pointsmith._interfaces.domain import Domain, is_lines
@@ -30,8 +29,8 @@ _LINE_WIDTH, _CASING_WIDTH = 2.2, 3.2
 _MOST_SITES_ON_TOP = 3000
 _IMPORTANCE, _DOMAIN = "Purples", "#333333"
 
-#: The label of a quantity and its values at some rows of a set of sites, or None for plain sites.
-_Values = Callable[[Indices], tuple[str, Vector] | None]
+#: The field at some rows of a set of sites.
+_Values = Callable[[Indices], layers.Field]
 
 
 @dataclass(frozen=True)
@@ -81,9 +80,6 @@ class MapPanel:
         if not closed.all():
             self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, linewidths=0, label="domain")
 
-    def _bar(self, artist: ScalarMappable, label: str) -> None:
-        layers.colour_bar(self.axes.figure, artist, label, self.axes)
-
     def _sites(self, sites: Sites, values: _Values, colours: str) -> None:
         is_own = sites is self.scene.domain
         coordinates = sites.coordinates if is_own else self.scene.space.restore(sites.points)
@@ -97,18 +93,14 @@ class MapPanel:
         grid = grid_of(flat)
         rows = sample_rows(len(flat), MOST_SITES) if grid is None else grid.sites
         found, closed = values(among[rows]), self.scene.places(sites, among[rows]).excluded
-        if grid is not None:
-            heights = found[1] if found else np.zeros(len(rows))
-            shading = colours if found else SITE
-            artist = layers.image(self.axes, grid.x, grid.y, grid.image(heights), shading)
-            grey = grid.image(np.where(closed, 1.0, np.nan))
-            layers.image(self.axes, grid.x, grid.y, grey, EXCLUDED)
-        else:
-            style = {"array": found[1][~closed], "cmap": colours} if found else {"color": SITE}
-            artist = layers.discs(self.axes, flat[rows], ~closed, self.aspect, **style)
-            layers.discs(self.axes, flat[rows], closed, self.aspect, color=EXCLUDED)
+        if grid is None:
+            layers.sites(self.axes, flat[rows], closed, self.aspect, found, colours)
+            return
+        image = grid.image(found[1] if found else np.zeros(len(rows)))
+        artist = layers.image(self.axes, grid.x, grid.y, image, colours if found else SITE)
+        layers.image(self.axes, grid.x, grid.y, grid.image(np.where(closed, 1.0, np.nan)), EXCLUDED)
         if found:
-            self._bar(artist, found[0])
+            layers.colour_bar(self.axes, artist, found[0])
 
     def _cells(self, region: Domain) -> tuple[Vector, Vector, Points]:
         """A grid over the region: its columns, its rows, and its embedded points row by row."""
@@ -137,7 +129,7 @@ class MapPanel:
         self.axes.add_collection(core)
         if field:
             core.set(array=field[1], cmap=FIELD)
-            self._bar(core, field[0])
+            layers.colour_bar(self.axes, core, field[0])
         else:
             core.set_color(SITE)
         if lines is self.scene.domain:

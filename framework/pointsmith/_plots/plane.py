@@ -58,7 +58,8 @@ def layout(space: Space, shown: Points) -> tuple[layers.Flatten, float | None, f
 
     flat = flatten(shown)
     (left, low), (right, high) = flat.min(0), flat.max(0)
-    aspect = _stretch((low + high) / 2) if space.geographic else 1.0
+    latitude = min(abs(low + high) / 2, _HIGHEST_LATITUDE) if space.geographic else 0.0
+    aspect = float(1 / np.cos(np.radians(latitude)))
     shape = aspect * (high - low) / (right - left) if right > left else np.inf
     return flatten, aspect if 1 / _LONGEST_SHAPE < shape < _LONGEST_SHAPE else None, shape
 
@@ -91,11 +92,6 @@ def _western_edge(longitudes: Vector) -> float:
     if np.ptp(longitudes % 360) < np.ptp(longitudes) - _NARROWER_BY:
         return 0.0
     return float(longitudes.min() + longitudes.max()) / 2 - 180
-
-
-def _stretch(latitude: float) -> float:
-    """A degree of latitude over a degree of longitude."""
-    return float(1 / np.cos(np.radians(min(abs(latitude), _HIGHEST_LATITUDE))))
 
 
 def draw_on_map(figure: layers.Canvas, scene: Scene) -> None:

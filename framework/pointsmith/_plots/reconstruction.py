@@ -39,9 +39,8 @@ def reconstruction_figure(
     if len(names) == 2:
         _maps(figure, placement, (mean, std), sensors)
     else:
-        name, x = (
-            (names[0], placement.places[:, 0]) if len(names) == 1 else ("site", placement.rows)
-        )
+        name = names[0] if len(names) == 1 else "site"
+        x = placement.places[:, 0] if len(names) == 1 else placement.rows
         _curves(panels, name, x, mean, std)
         for axes, values in zip(panels, (mean, std), strict=True):
             _mark(axes, x[sensors], values[sensors])

@@ -41,7 +41,9 @@ def draw(figure: layers.Canvas, scene: Scene, middle: Vector, radius: float) -> 
         return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
 
     if scene.domain.finite:
-        layers.dots(figure, scene, flatten, None)
+        backdrop = scene.backdrop
+        flat, field = flatten(backdrop.coordinates), scene.field(backdrop.embedded)
+        layers.sites(axes, flat, backdrop.excluded, None, field, layers.FIELD)
     else:
         x = np.pi * _LONGITUDE_SHARE * np.linspace(-1, 1, layers.RASTER)
         y = np.pi / 2 * _LATITUDE_SHARE * np.linspace(-1, 1, layers.RASTER // 2)

@@ -28,18 +28,19 @@ def line(figure: layers.Canvas, scene: Scene) -> None:
     x, field = backdrop.coordinates[order, 0], scene.field(backdrop.embedded)
     if field is not None:
         axes.plot(x, field[1][order], color="#225ea8", linewidth=1.2)
-        layers.markers(axes, scene, _on_the_axis)
+        layers.markers(axes, scene, on_the_axis)
     elif scene.weights is not None:
         axes.vlines(scene.points[:, 0], 0, scene.weights, CHOSEN, label="weight")
         if len(scene.existing):
-            axes.plot(*_on_the_axis(scene.existing).T, "k^", label="existing")
+            axes.plot(*on_the_axis(scene.existing).T, "k^", label="existing")
     closed = backdrop.excluded[order].tolist()
     axes.fill_between(x, 0, 1, closed, color=EXCLUDED, transform=axes.get_xaxis_transform())
     axes.set_ylim(bottom=0)
     layers.label_axes(axes, scene.space.names[0], field[0] if field else "weight")
 
 
-def _on_the_axis(points: Points) -> Points:
+def on_the_axis(points: Points) -> Points:
+    """Points of one coordinate, at height zero."""
     return np.column_stack([points, np.zeros(len(points))])
 
 
@@ -75,7 +76,7 @@ def beams(figure: layers.Canvas, scene: Scene) -> None:
         deviations = posterior(problem.information, scene.embedded, None).std
         x, y = positions.T
         shading = axes.tricontourf(x, y, deviations, 16, cmap=layers.FIELD)
-        layers.colour_bar(figure, shading, "posterior standard deviation")
+        layers.colour_bar(axes, shading, "posterior standard deviation")
         widths, label = np.full(len(chosen), _BEAM_WIDTH), "chosen beam"
     else:
         widths, label = _HEAVIEST_BEAM * scene.weights / scene.weights.max(), "weight, by width"
