@@ -46,12 +46,8 @@ class Budget(Rule):
         return bool(self.costs[placed.indices].sum() <= self.limit * (1 + 2 * SLACK))
 
     def loads(self, size: int) -> Loads:
-        return Loads(
-            np.zeros(size, np.intp),
-            self.costs,
-            np.array([-np.inf]),
-            np.array([self.limit * (1 + SLACK)]),
-        )
+        most = np.array([self.limit * (1 + SLACK)])
+        return Loads(np.zeros(size, np.intp), self.costs, np.array([-np.inf]), most)
 
     def tally(self, candidates: Points | None = None) -> "Spending":
         return Spending(self)

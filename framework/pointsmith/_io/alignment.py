@@ -14,7 +14,7 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._io.files.sources import is_instance
 from pointsmith._io.formats.netcdf import is_xarray
-from pointsmith._io.tables.columns import is_label, is_text
+from pointsmith._io.tables.columns import name_columns
 from pointsmith._io.tables.labels import labels_of
 from pointsmith._io.tables.table import Table, counts_rows
 from pointsmith._lazy import pandas
@@ -128,7 +128,7 @@ def places_among(name: str, wanted: Labels, offered: Labels) -> Indices:
     missing = wanted[found < 0].tolist()
     if missing:
         others = (
-            offered.difference(wanted)[:_MOST_SUGGESTED].astype(str) if _is_flat(wanted) else []
+            offered.difference(wanted)[:_MOST_SUGGESTED].astype(str) if wanted.nlevels == 1 else []
         )
         more = f", as are {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(
@@ -149,18 +149,17 @@ def _named_columns(labels: Labels, table: Table) -> Labels | None:
         return None
     if table.labels is not None and set(table.labels.names) == set(labels.names):
         own = table.row_labels()
-        return own if _is_flat(own) else own.reorder_levels(labels.names)
+        return own if own.nlevels == 1 else own.reorder_levels(labels.names)
     found = positions([str(name) for name in labels.names], table.names)
     if found is None:
         return None
     levels = [table.columns[column] for column in found]
-    return as_labels(levels[0]) if _is_flat(labels) else pandas.MultiIndex.from_arrays(levels)
+    return as_labels(levels[0]) if labels.nlevels == 1 else pandas.MultiIndex.from_arrays(levels)
 
 
 def _columns_like(labels: Labels, table: Table) -> list[Labels]:
     """The columns of names or ids. Numbers may be ids only if they are all there."""
-    columns = [c for c in range(len(table.names)) if is_text(table, c) or is_label(table, c)]
-    keys = [as_labels(table.columns[column], table.names[column]) for column in columns]
+    keys = [as_labels(table.columns[c], table.names[c]) for c in name_columns(table)]
     if not _are_numbers(labels):
         return keys
     if counts_rows(labels.sort_values()):  # the index of some shuffled frame
@@ -182,10 +181,6 @@ def _is_reordering(one: Labels, other: Labels) -> bool:
 
 def _are_numbers(labels: Labels) -> bool:
     return labels.dtype.kind in "fiu"
-
-
-def _is_flat(labels: Labels) -> bool:
-    return bool(labels.nlevels == 1)
 
 
 def _texts(labels: Labels) -> Labels:

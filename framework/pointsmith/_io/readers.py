@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from pointsmith import _limits
@@ -39,10 +38,6 @@ class Format:
     shapes: bool = False
 
 
-def _read_npy(path: Path) -> Table:
-    return from_array(str(path), load_npy(path))
-
-
 _FRAME = Format("a data frame", from_frame, shapes=True)
 _CUBE = Format("an xarray raster", read_cube)
 _GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES, shapes=True)
@@ -52,7 +47,7 @@ _TEXT = Format("text", read_text, (), ("encoding", "delimiter", "decimal"), _lim
 _FORMATS = (
     _GEOJSON,
     _PARQUET,
-    Format("a NumPy array", _read_npy, (".npy",)),
+    Format("a NumPy array", lambda path: from_array(str(path), load_npy(path)), (".npy",)),
     Format("a MATLAB file", read_mat, (".mat",), ("layer",)),
     Format("a workbook", read_sheet, (".xlsx", ".xlsm"), ("sheet",), _limits.TEXT_BYTES),
     Format("a shapefile", read_vector, (".shp",), ("layer", "encoding"), shapes=True),
@@ -78,7 +73,13 @@ def read_table(
     options = {"layer": layer, "sheet": sheet, **text_options}
     given = {name: value for name, value in options.items() if value is not None}
     found = _located(source, form, encoded="encoding" in given)
-    _refuse_foreign_options(found, form, list(given))
+    if foreign := [name for name in given if name not in form.options]:
+        subject = found if is_path(found) else "The source"
+        others = f" It takes {', '.join(form.options)}." if form.options else ""
+        raise InputError(
+            f"{subject} is read as {form.name}, to which {foreign[0]} does not apply. "
+            f"Leave {foreign[0]} out.{others}"
+        )
     table = form.read(source if form in (_GEOJSON, _PARQUET) else found, **given)
     if form in (_FRAME, _PARQUET):
         table = with_wkt(table)
@@ -110,18 +111,6 @@ def _located(source: Any, form: Format, encoded: bool) -> Any:
     # A huge file of another kind is told what it is, and not that it is too long for text.
     refuse_foreign(input_path(source), unknown=form is _TEXT and not encoded)
     return input_path(source, form.limit)
-
-
-def _refuse_foreign_options(source: object, form: Format, given: list[str]) -> None:
-    foreign = [name for name in given if name not in form.options]
-    if not foreign:
-        return
-    subject = source if is_path(source) else "The source"
-    others = f" It takes {', '.join(form.options)}." if form.options else ""
-    raise InputError(
-        f"{subject} is read as {form.name}, to which {foreign[0]} does not apply. "
-        f"Leave {foreign[0]} out.{others}"
-    )
 
 
 def read_shapes(source: Any, layer: str | None = None) -> Table:

@@ -102,7 +102,10 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
         raise too_few_candidates(problem.n, 0)
     register = scenario.register
     identities = candidates if register.map is None else register.identities()[rows]
-    kept = np.flatnonzero(_told_apart(identities, constraints))
+    # Keep the first of each set of rows that are alike, to every constraint too.
+    if traits := [rule.traits for rule in constraints.rules if rule.traits is not None]:
+        identities = np.column_stack([identities, *traits])
+    kept = np.flatnonzero(first_occurrences(identities))
     if len(kept) < len(candidates):
         candidates, rows, constraints = candidates[kept], rows[kept], constraints.subset(kept)
     problem = problem.but(
@@ -111,12 +114,6 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     if domain.finite:
         return problem.but(rows=rows)
     return problem.but(project=avoiding(domain, scenario.exclusions, candidates))
-
-
-def _told_apart(identities: Points, constraints: Constraints) -> Mask:
-    """The first of each set of rows that are alike, to every constraint too."""
-    traits = [rule.traits for rule in constraints.rules if rule.traits is not None]
-    return first_occurrences(np.column_stack([identities, *traits]) if traits else identities)
 
 
 def _clear_of_existing(points: Points, scenario: Scenario, spacing: Spacing | None) -> Mask:

@@ -228,8 +228,7 @@ class _Rounding:
         allowed = self._problem.domain.contains(embedded)
         allowed = allowed & ~self._scenario.exclusions.covers(embedded)
         if self._condition is not None:
-            for excess, size, is_equality in self._condition.margins(
-                self._space.named_values(runs)
-            ):
+            margins = self._condition.margins(self._space.named_values(runs))
+            for excess, size, is_equality in margins:
                 allowed &= abs(excess) <= _EQUAL * size if is_equality else excess <= 0
         return np.asarray(allowed)

@@ -176,10 +176,8 @@ class Matcher:
         own, stated = self.sites, pool[:0]
         if rows.numbers is not None:
             stated = pool[own.source_rows(pool) == rows.numbers[row]]
-        elif (
-            rows.table and own.table and not (rows.table.labels is None or own.table.labels is None)
-        ):
+        elif rows.table and own.table and own.table.labels is not None:
             labels = rows.table.row_labels()
-            if not counts_rows(labels):
+            if labels is not None and not counts_rows(labels):
                 stated = pool[own.table.row_labels()[pool].isin([labels[row]])]
         return stated if len(stated) else pool

@@ -86,12 +86,6 @@ def is_geographic(crs: str | None) -> bool:
     return system.is_geographic or any(axis.unit_name == "degree" for axis in system.axis_info)
 
 
-def radius_km(crs: str) -> float | None:
-    """The equatorial radius of the body that a system is on, if it says."""
-    ellipsoid = system_of(crs).ellipsoid
-    return None if ellipsoid is None else ellipsoid.semi_major_metre / 1000
-
-
 def is_in_degrees(crs: str) -> bool:
     """Whether a geographic system counts in degrees. A few old ones count in grads."""
     if crs in (WGS84, PRESUMED_WGS84):

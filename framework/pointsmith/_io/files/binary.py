@@ -162,10 +162,8 @@ def require_kind(path: Path, kind: Kind) -> None:
 
 
 def _by_signature(start: bytes) -> Kind | None:
-    for pattern, kind in _SIGNATURES.items():
-        if re.match(pattern, start, re.DOTALL):
-            return kind
-    return None
+    kinds = (kind for pattern, kind in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL))
+    return next(kinds, None)
 
 
 def _by_members(path: Path) -> Kind:

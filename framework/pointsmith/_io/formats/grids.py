@@ -120,16 +120,12 @@ def placed_cells(
     """The place of each cell of a grid of these sizes, the last dimension running fastest."""
     columns = [_spread(source, axis, sizes) for axis in axes.values()]
     if tuple(axes) == _ROTATED and crs is not None:
-        return Table(source, list(_GLOBE), _unrotated(columns, crs), crs=WGS84, coordinates=[0, 1])
+        unrotate = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform
+        degrees = list(unrotate(columns[0], columns[1]))
+        return Table(source, list(_GLOBE), degrees, crs=WGS84, coordinates=[0, 1])
     units = _units(source, list(axes.values()), crs)
     columns = [column * unit for column, unit in zip(columns, units, strict=True)]
     return Table(source, list(axes), columns, crs=crs, coordinates=[0, 1])
-
-
-def _unrotated(columns: list[Vector], crs: str) -> list[Vector]:
-    """True longitudes and latitudes, from those about a rotated pole."""
-    rlon, rlat = columns
-    return list(pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(rlon, rlat))
 
 
 def _field(source: str, variables: dict[str, Variable], chosen: str | None) -> Variable:

@@ -34,17 +34,12 @@ def read_netcdf(path: Path, variable: str | None) -> GriddedSnapshots:
     import netCDF4
 
     with damaged_as_error(path, "NetCDF"), netCDF4.Dataset(path.resolve()) as file:
-        if file.data_model.startswith("NETCDF3"):
-            _require_whole(path, file)
+        # The library reads zeros past the end of a classic file.
+        sizes = (math.prod(own.shape) * own.dtype.itemsize for own in file.variables.values())
+        if file.data_model.startswith("NETCDF3") and path.stat().st_size < sum(sizes):
+            raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
         variables = {name: _stored(name, stored) for name, stored in file.variables.items()}
         return read_grid(str(path), variables, variable)
-
-
-def _require_whole(path: Path, file: Any) -> None:
-    """The library reads zeros past the end of a classic file."""
-    sizes = [math.prod(stored.shape) * stored.dtype.itemsize for stored in file.variables.values()]
-    if path.stat().st_size < sum(sizes):
-        raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
 
 
 def _stored(name: str, stored: Any) -> Variable:
@@ -131,10 +126,9 @@ def _declared_gaps(name: str, values: Array, attributes: Mapping[str, Any], stor
     """
     scale = np.ravel(attributes.get("scale_factor", 1))[0]
     offset = np.ravel(attributes.get("add_offset", 0))[0]
-    is_packed = stored.kind != "f" and (scale, offset) != (1, 0)
-    packed = (
-        (np.asarray(values, np.float64) - offset) / scale if (scale, offset) != (1, 0) else values
-    )
+    is_scaled = (scale, offset) != (1, 0)
+    is_packed = stored.kind != "f" and is_scaled
+    packed = (np.asarray(values, np.float64) - offset) / scale if is_scaled else values
     packed = np.round(packed) if is_packed else packed
 
     def numbers(key: str, default: Any) -> Array:

@@ -47,7 +47,7 @@ def read_sheet(path: Path, sheet: str | None = None) -> Table:
             title = _only_table(path, sheets)
             markup = archive.read(book[title]._worksheet_path)  # type: ignore[attr-defined]
             if _FORMULA.search(markup):
-                _refuse_uncalculated(path, book[title], _awaits_calculation(archive))
+                _refuse_uncalculated(path, book[title], archive)
         rows = sheets[title]
         for area in _MERGED.findall(markup):
             _fill_down(rows, area.decode())
@@ -111,13 +111,7 @@ def _fill_down(rows: list[_Row], area: str) -> None:
             cells[left - 1] = first[left - 1]
 
 
-def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
-    """Whether the workbook asks to be calculated when it is opened, as those from scripts do."""
-    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-    return any(_NEVER_CALCULATED.search(archive.read(name)) for name in parts)
-
-
-def _refuse_uncalculated(path: Path, sheet: Any, awaits_calculation: bool) -> None:
+def _refuse_uncalculated(path: Path, sheet: Any, archive: zipfile.ZipFile) -> None:
     """A script that writes a formula stores no value with it, or 0 for every one."""
     with closing(openpyxl.load_workbook(path, read_only=True)) as book:
         written = book[sheet.title]
@@ -130,6 +124,9 @@ def _refuse_uncalculated(path: Path, sheet: Any, awaits_calculation: bool) -> No
         ]
     # A formula that gave empty text has no value either, but is marked as text.
     lacking = [cell for cell in results if cell.value is None and cell.data_type == "n"]
+    # A workbook from a script asks to be calculated when it is opened.
+    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    awaits_calculation = any(_NEVER_CALCULATED.search(archive.read(name)) for name in parts)
     if awaits_calculation and all(cell.value == 0 for cell in results):
         lacking = results
     if lacking:

@@ -85,7 +85,6 @@ def _parts(shapefile: Path) -> dict[str, Path]:
 
 def _read_layer(shown: Path, file: Path, layer: str | None, encoding: str | None) -> Table:
     """A layer of `file`, which users know as `shown`."""
-    is_kml = file.suffix.lower() == ".kml"
     with damaged_as_error(shown, "GIS data"), _warnings_as_caveats(shown):
         _check_content(shown, file)
         with _plainly_named(file) as opened:
@@ -95,11 +94,9 @@ def _read_layer(shown: Path, file: Path, layer: str | None, encoding: str | None
             table, shapes, crs = _features(shown, opened, name, encoding)
     if crs is None and file.suffix.lower() == ".shp" and ".prj" in _parts(file):
         caveat(f"{shown}: its .prj file names no known coordinate system. State one with crs.")
-    if is_kml:
+    if file.suffix.lower() == ".kml":
         table = _without_style(table)
-    if shapes is None:
-        return table
-    return with_geometry(table, shapes, crs)
+    return table if shapes is None else with_geometry(table, shapes, crs)
 
 
 def _check_content(shown: Path, file: Path) -> None:
@@ -192,13 +189,9 @@ def _features(
     if key and key.strip("_") != "fid" and key not in names:  # the user's own ids are the key
         names, columns = [key, *names], [ids, *columns]
     shapes = None if packed is None else shapely.from_wkb(packed, on_invalid="fix")
-    return Table(str(shown), names, columns), shapes, _system(shown, meta["crs"])
-
-
-def _system(path: Path, stated: str | None) -> str | None:
-    if not stated or any(name in stated for name in _UNDEFINED):
-        return None
-    return read_crs(stated, str(path))
+    is_stated = meta["crs"] and not any(name in meta["crs"] for name in _UNDEFINED)
+    crs = read_crs(meta["crs"], str(shown)) if is_stated else None
+    return Table(str(shown), names, columns), shapes, crs
 
 
 def _without_style(table: Table) -> Table:

@@ -137,6 +137,11 @@ def is_text(table: Table, column: int) -> bool:
     return not _has_numbers(table, column)
 
 
+def name_columns(table: Table) -> list[int]:
+    """The columns of names or ids."""
+    return [c for c in range(len(table.names)) if is_text(table, c) or is_label(table, c)]
+
+
 def _has_numbers(table: Table, column: int) -> bool:
     top = table.columns[column][:_ROWS_JUDGED]
     if len(top) and all(map(is_number, top)) and not is_missing(top[0]):
@@ -157,11 +162,8 @@ def _looks_like_ids(table: Table, column: int, found: list[int]) -> bool:
         return False
     counts_rows = bool((np.diff(values) == 1).all())
     leads = column == found[0] and len(values) >= 5
-    return counts_rows or (leads and all(_has_fractions(table, c) for c in found[1:]))
-
-
-def _has_fractions(table: Table, column: int) -> bool:
-    return bool((table.numbers(column, missing=True) % 1 > 0).any())
+    have_fractions = ((table.numbers(c, missing=True) % 1 > 0).any() for c in found[1:])
+    return counts_rows or (leads and all(have_fractions))
 
 
 def sparing_index(table: Table) -> Table:

@@ -128,14 +128,10 @@ def _find_header(rows: Sequence[Row], numeric: list[int], width: int) -> tuple[i
         units = worded.pop()
     # Of several rows of words, one that names an axis is the header.
     with_pairs = [index for index in worded if _names_a_pair(rows[index][1])]
-    with_axes = with_pairs or [index for index in worded if _names_an_axis(rows[index][1])]
+    with_axes = with_pairs or [i for i in worded if any(map(reading, map(str, rows[i][1])))]
     index = with_axes[-1] if with_axes else worded[-1]
     start = index + 1
     return (start + 1 if start == units else start), rows[index][1]
-
-
-def _names_an_axis(cells: Cells) -> bool:
-    return any(reading(str(cell)) is not None for cell in cells)
 
 
 def _names_a_pair(cells: Cells) -> bool:
@@ -243,11 +239,8 @@ def heads_bands(source: str, rows: Sequence[Row], start: int) -> bool:
     if not readings or any(_is_sorted(row) for row in readings if len(row) >= FEWEST_BANDS):
         return False
     counts_columns = np.array_equal(bands, np.arange(len(bands)))  # as pandas names them
-    if (
-        len(bands) < len(cells)
-        or counts_columns
-        or all((row < bands.min()).all() for row in readings)
-    ):
+    is_above = all((row < bands.min()).all() for row in readings)
+    if len(bands) < len(cells) or counts_columns or is_above:
         caveat(f"{source}: the sorted numbers on line {line} were taken as a header.", warn=False)
         return True
     caveat(

@@ -24,10 +24,10 @@ _SHORT_LABELS = ("t", "n", "i", "no", "nr", "sample", "run", "frame", "seconds")
 #: And these only beside a year.
 _DATE_PARTS = frozenset({"mm", "mo", "dd", "dy", "hh", "hr"})
 _YEARS = frozenset({"yyyy", "year", "yr"})
-_TOTAL_ROW = re.compile(r"(grand |sub ?)?totals?\b.*")
 _SUMMARY = re.compile(
     r"((grand|row|column|sub) ?)?(totals?|sum|mean|average|avg|median|std|stdev|min|max|all):?"
 )
+_SUMMARY_ROW = re.compile(rf"{_SUMMARY.pattern}|(grand |sub ?)?totals?\b.*")
 #: A pattern marks labels if readings would show it by chance less often than this.
 _CHANCE = 1e-3
 #: Shorter runs of rising or evenly spaced numbers say nothing.
@@ -167,17 +167,13 @@ def _without_named_totals(table: Table) -> Table:
         is_outer = column in (0, len(table.columns) - 1)
         if is_outer or _is_label(table, column):
             for row, cell in enumerate(cells):
-                if isinstance(cell, str) and _names_a_summary(cell.strip().casefold()):
+                if isinstance(cell, str) and _SUMMARY_ROW.fullmatch(cell.strip().casefold()):
                     words[row] = brief(cell)
     if not words:
         return table
     named = ", ".join(dict.fromkeys(words.values()))
     caveat(f"{table.source}: left out the summary rows {named}. {_WAY_OUT}")
     return table.keeping(~np.isin(np.arange(len(table)), list(words)))
-
-
-def _names_a_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(label) or _TOTAL_ROW.fullmatch(label))
 
 
 def _is_label(table: Table, column: int) -> bool:

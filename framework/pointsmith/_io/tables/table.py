@@ -123,10 +123,10 @@ class Table:
     def _named(self, key: str) -> list[int]:
         """The columns of exactly this name, or else those that differ in case or outer spaces."""
         exact = [i for i, name in enumerate(self.names) if name == key]
-        if exact:
-            return exact
         folded = key.strip().casefold()
-        return [i for i, name in enumerate(self.names) if name.strip().casefold() == folded]
+        return exact or [
+            i for i, name in enumerate(self.names) if name.strip().casefold() == folded
+        ]
 
     def listing(self) -> str:
         """The names, for a message."""
@@ -330,8 +330,8 @@ def without_decimals(cells: list[object]) -> list[object]:
     """The cells with each Decimal as a float, or as an int if it has no places, as ids do."""
     if Decimal not in set(map(type, cells)):
         return cells
-    return [_plain_number(cell) if isinstance(cell, Decimal) else cell for cell in cells]
 
+    def plain(value: Decimal) -> int | float:
+        return int(value) if value.as_tuple().exponent == 0 else float(value)
 
-def _plain_number(value: Decimal) -> int | float:
-    return int(value) if value.as_tuple().exponent == 0 else float(value)
+    return [plain(cell) if isinstance(cell, Decimal) else cell for cell in cells]

@@ -72,7 +72,12 @@ def _parsed(table: Table, column: int) -> Table:
     single = shapely.get_num_geometries(shapes) == 1
     single &= shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT
     shapes[single] = shapely.get_geometry(shapes[single], 0)
-    crs = _system(table, codes - {0})  # PostGIS writes 0 for none
+    codes.discard(0)  # PostGIS writes 0 for none
+    if len(codes) > 1:
+        raise InputError(
+            f"{table.source} mixes the SRIDs {min(codes)} and {max(codes)}. Export it in one."
+        )
+    crs = read_crs(f"EPSG:{min(codes)}", f"{table.source}, SRID") if codes else None
     if crs is None and (abs(shapely.get_coordinates(shapes)) <= _DEGREES).all():
         caveat(
             f"{table.source}: its WKT states no coordinate system. If it is in degrees, "
@@ -80,11 +85,3 @@ def _parsed(table: Table, column: int) -> Table:
             warn=False,
         )
     return with_geometry(table, shapes, crs)
-
-
-def _system(table: Table, codes: set[int]) -> str | None:
-    if len(codes) > 1:
-        raise InputError(
-            f"{table.source} mixes the SRIDs {min(codes)} and {max(codes)}. Export it in one."
-        )
-    return read_crs(f"EPSG:{min(codes)}", f"{table.source}, SRID") if codes else None

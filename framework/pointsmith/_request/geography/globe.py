@@ -1,5 +1,6 @@
 """A domain in longitude and latitude, as a part of the Earth."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
@@ -18,8 +19,8 @@ from pointsmith._space.crs import (
     is_case_of,
     is_geographic,
     is_in_degrees,
-    radius_km,
     read_crs,
+    system_of,
 )
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.globe import RADIUS_KM, GlobeSpace, is_earthly
@@ -76,8 +77,8 @@ def _require_earthly_degrees(crs: str) -> None:
         raise InputError(f"{subject} is not in degrees. Leave geographic out.")
     if not is_in_degrees(crs):
         raise InputError(f"{subject} is not in degrees. Reproject it first.")
-    radius = radius_km(crs)
-    if radius is not None and not is_earthly(radius):
+    ellipsoid = system_of(crs).ellipsoid
+    if ellipsoid is not None and not is_earthly(radius := ellipsoid.semi_major_metre / 1000):
         raise InputError(
             f"{subject} is on a body of radius {radius:,.0f} km, and great-circle distances are "
             "the Earth's. Reproject the domain to a map of that body."
@@ -193,11 +194,7 @@ class Globe(Domain):
             return None
         lengths = np.linalg.norm(np.diff(flat.edges, axis=1)[:, 0], axis=1)
         longest = max(_CHORD_DEGREES, lengths.sum() / _MOST_CHORDS)
-        chains = [
-            self.metric.embed(np.linspace(start, end, int(length / longest) + 2))
-            for (start, end), length in zip(flat.edges, lengths, strict=True)
-        ]
-        edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
+        edges = bent_edges(flat.edges, (lengths / longest).astype(int) + 2, self.metric.embed)
         sphere = np.zeros(3), RADIUS_KM
         return Outline(edges, sphere=sphere, solid=False, exact=False, area=self._least_area())
 
@@ -270,3 +267,9 @@ def cut_edges(edges: Array, count: int) -> Array:
     place = np.arange(len(edge)) - np.searchsorted(edge, edge)
     shares = np.column_stack([place, place + 1]) / parts[edge, None]
     return np.asarray(starts[edge, None] + shares[..., None] * spans[edge, None])
+
+
+def bent_edges(edges: Array, counts: Indices, embed: Callable[[Points], Points]) -> Array:
+    """The chords between `counts` even points of each edge, once those are embedded."""
+    chains = [embed(np.linspace(a, b, n)) for (a, b), n in zip(edges, counts, strict=True)]
+    return np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])

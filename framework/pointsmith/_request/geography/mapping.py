@@ -47,9 +47,8 @@ def with_own_map(domain: Domain, request: Request) -> Table | None:
 def off_the_map(sites: Sites, table: Table, request: Request) -> Domain:
     """The sites without the system that is their map's, unless a projected map leads their axes."""
     assert table.map is not None
-    is_led = set(table.map) == set(sites.columns[:_PLANE]) and not isinstance(
-        sites.metric, FactorSpace
-    )
+    has_factors = isinstance(sites.metric, FactorSpace)
+    is_led = set(table.map) == set(sites.columns[:_PLANE]) and not has_factors
     space = read_map(table, request).space
     crs = space.crs if is_led and not space.geographic else None
     return sites if sites.metric.crs == crs else sites.measured_by(sites.metric.in_system(crs))

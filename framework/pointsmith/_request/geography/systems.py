@@ -10,7 +10,7 @@ from pointsmith._interfaces.domain import Domain, Outline
 from pointsmith._interfaces.embedded import EmbeddedDomain, coordinate_bounds
 from pointsmith._lazy import pyproj
 from pointsmith._problem.sites import Sites
-from pointsmith._request.geography.globe import check_edges, on_globe
+from pointsmith._request.geography.globe import bent_edges, check_edges, on_globe
 from pointsmith._space.crs import (
     PRESUMED_WGS84,
     WGS84,
@@ -222,11 +222,7 @@ class _Reprojected(Domain):
             return None
         lengths = np.linalg.norm(flat.edges[:, 1] - flat.edges[:, 0], axis=1)
         counts = (_CHORDS * lengths / lengths.sum()).astype(int) + 2
-        chains = [
-            self._here(np.linspace(start, end, count))
-            for (start, end), count in zip(flat.edges, counts, strict=True)
-        ]
-        edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
+        edges = bent_edges(flat.edges, counts, self._here)
         if not np.isfinite(edges).all():
             return None
         if self.metric.geographic and flat.solid:

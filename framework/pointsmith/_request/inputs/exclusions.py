@@ -9,18 +9,15 @@ from scipy.spatial import KDTree
 from pointsmith._errors import InputError
 from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._request.geography.mapping import sites_in, unplaced
-from pointsmith._request.geography.systems import region_beside
 from pointsmith._request.inputs.marks import is_mask, items_of, marked_rows
 from pointsmith._request.inputs.places import (
     as_region,
-    in_space,
     listed_points,
+    placed_region,
     shapes_domain,
-    space_of,
 )
 from pointsmith._request.inputs.register import Register
 from pointsmith._space.factors import FactorSpace
-from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Points
 
 #: Relative to the domain, how far past a region's boundary a point is put, as that is excluded too.
@@ -50,10 +47,6 @@ class Exclusions:
         """These rows are excluded too."""
         return Exclusions(self.regions, rows if self.rows is None else rows | self.rows)
 
-    def with_region(self, region: Domain) -> "Exclusions":
-        """This region is excluded too."""
-        return Exclusions([*self.regions, region], self.rows)
-
 
 def read_exclusions(exclude: object, register: Register, unscaled: Domain) -> Exclusions:
     """Regions, tables or arrays of sites, names, row numbers and masks; one of them, or a list."""
@@ -65,10 +58,16 @@ def read_exclusions(exclude: object, register: Register, unscaled: Domain) -> Ex
             if inside is not None:
                 found = found.with_rows(inside | unplaced("exclude", register.map))
                 continue
-            region = _beside(region, unscaled)
-            if isinstance(domain.metric, ScaledSpace):
-                region = in_space(region, domain.metric)
-            found = found.with_region(region)
+            if isinstance(domain.metric, FactorSpace):
+                raise InputError(
+                    "exclude: regions do not apply to factors. State the limit with where."
+                )
+            if is_lines(region):
+                raise InputError(
+                    "exclude: lines have no width, so they would exclude nothing. Buffer them into "
+                    "polygons. To leave some lines out of the domain, use where."
+                )
+            found.regions.append(placed_region("exclude", region, domain, unscaled))
         elif sites is not None:
             listed = item if region is None else listed_points(region)
             found = found.with_rows(marked_rows(listed, register))
@@ -78,19 +77,6 @@ def read_exclusions(exclude: object, register: Register, unscaled: Domain) -> Ex
                 'domain give regions, such as a GeoJSON file or "ball(center=[0,0], radius=1)".'
             )
     return found
-
-
-def _beside(region: Domain, domain: Domain) -> Domain:
-    """An excluded region in the domain's embedding."""
-    space = space_of(domain)
-    if isinstance(space, FactorSpace):
-        raise InputError("exclude: regions do not apply to factors. State the limit with where.")
-    if is_lines(region):
-        raise InputError(
-            "exclude: lines have no width, so they would exclude nothing. Buffer them into "
-            "polygons. To leave some lines out of the domain, use where."
-        )
-    return region_beside("exclude", region, domain, space)
 
 
 def avoiding(domain: Domain, exclusions: Exclusions, open_: Points) -> Callable[[Points], Points]:

@@ -34,7 +34,11 @@ def read_kernel(given: object, domain: Domain) -> Kernel:
     if isinstance(given, Kernel | type) or not callable(given):
         kernel: Kernel = create("kernel", given)
         return kernel
-    return _wrapped(given, domain)
+    if hasattr(given, "diag"):
+        noisy = _WithWhiteNoise(given, domain.dim)
+        if noisy.reading_variance(domain.sample(_DOMAIN_SAMPLE)).any():
+            return noisy
+    return _Function(given, domain.dim)
 
 
 def kernel_for(kernel: Kernel, domain: Domain, existing: Points, covariates: Covariates) -> Kernel:
@@ -50,23 +54,11 @@ def kernel_for(kernel: Kernel, domain: Domain, existing: Points, covariates: Cov
     if len(existing):
         kernel.check(existing)
     if "trend" in kernel.capabilities():
-        kernel = WithTrend(
-            kernel,
-            np.vstack(
-                [domain.sample(_TREND_SAMPLE if domain.finite else _CHECKED_CANDIDATES), existing]
-            ),
-        )
+        sample = domain.sample(_TREND_SAMPLE if domain.finite else _CHECKED_CANDIDATES)
+        kernel = WithTrend(kernel, np.vstack([sample, existing]))
     some_existing = existing[sample_rows(len(existing), _EXISTING_SAMPLE)]
     check_kernel(kernel, np.vstack([domain.sample(_DOMAIN_SAMPLE), some_existing]))
     return kernel
-
-
-def _wrapped(function: Callable[..., object], domain: Domain) -> Kernel:
-    if hasattr(function, "diag"):
-        noisy = _WithWhiteNoise(function, domain.dim)
-        if noisy.reading_variance(domain.sample(_DOMAIN_SAMPLE)).any():
-            return noisy
-    return _Function(function, domain.dim)
 
 
 class _Function(Kernel):

@@ -31,11 +31,8 @@ def items_of(exclude: object, sites: Records | None) -> list[object]:
         return []
     is_several = isinstance(exclude, list | tuple) and any(map(_is_source, exclude))
     items = list(exclude) if isinstance(exclude, list | tuple) and is_several else [exclude]
-    words = [
-        item
-        for item in items
-        if isinstance(item, str) and not (_is_column(item, sites) or is_file(item))
-    ]
+    texts = [item for item in items if isinstance(item, str)]
+    words = [text for text in texts if not (_is_column(text, sites) or is_file(text))]
     numbers = [word for word in words if not word.strip("[]0123456789, ")]  # from a flag
     names = _names_among(sorted(set(words) - set(numbers)), None if sites is None else sites.table)
     taken = {*numbers, *names}
@@ -80,7 +77,7 @@ def marked_rows(item: object, register: Register) -> Mask:
             return np.isin(np.arange(len(sites)), named)
     is_values = is_mask(item, sites) or not (_is_source(item) or hasattr(item, "points"))
     marked = _marked(item, domain, sites.table) if is_values else None
-    return _listed(item, register) if marked is None else marked
+    return _listed(item, register, sites) if marked is None else marked
 
 
 def _flags(table: Table, column: int) -> Mask:
@@ -131,18 +128,14 @@ def _point_out_labels(item: Any, table: Table | None) -> None:
         )
 
 
-def _listed(item: object, register: Register) -> Mask:
+def _listed(item: object, register: Register, sites: Records) -> Mask:
     """The sites that some points are. Where rows do not differ, all those at each place."""
-    domain, sites = register.domain, register.sites
+    domain, found = register.domain, opened(item)
     assert isinstance(domain, Sites)
-    assert sites is not None
-    found = opened(item)
     places = register.reader.places_alone("exclude", found)
-    rows = register.listed("exclude", found) if places is None else None
-    if rows is None:
-        assert places is not None
+    if places is not None:
         marked = register.matcher.on_map.at_any(places.points[places.known], len(sites))
-    elif not len(rows):
+    elif not len(rows := register.listed("exclude", found)):
         return np.zeros(len(sites), bool)
     elif register.by_row:
         marked = register.sites_among(rows)

@@ -24,7 +24,7 @@ from pointsmith._registry.create import create
 from pointsmith._registry.specs import looks_like_spec
 from pointsmith._request.geography.globe import on_earth
 from pointsmith._request.geography.mapping import off_the_map, read_map, with_own_map
-from pointsmith._request.geography.systems import check_distortion
+from pointsmith._request.geography.systems import check_distortion, region_beside
 from pointsmith._request.keywords.forms import Columns
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.listed import is_design
@@ -153,10 +153,9 @@ def _as_sites(domain: Domain) -> Sites:
     if isinstance(domain, EmbeddedDomain):
         # A grid may hold both ends of a seam, which differ by rounding once they are embedded.
         places = domain.region.candidates(0)
-        return Sites(
-            places[first_at_each_place(points, domain.extent)], origin=domain, metric=space
-        )
-    places = domain.coordinates if isinstance(domain, Grid) else space.restore(points)
+        places = places[first_at_each_place(points, domain.extent)]
+    else:
+        places = domain.coordinates if isinstance(domain, Grid) else space.restore(points)
     return Sites(places, origin=domain, metric=space)
 
 
@@ -228,3 +227,9 @@ def scale_of(domain: Domain, space: Space, scale: str) -> ScaledSpace:
 def in_space(domain: Domain, space: ScaledSpace) -> Domain:
     """The same domain, with its points embedded by `space`."""
     return domain.measured_by(space) if isinstance(domain, Sites) else Scaled(domain, space)
+
+
+def placed_region(name: str, region: Domain, domain: Domain, unscaled: Domain) -> Domain:
+    """A region in the embedding of a domain, which was `unscaled` before `scale` applied."""
+    region = region_beside(name, region, unscaled, space_of(unscaled))
+    return in_space(region, domain.metric) if isinstance(domain.metric, ScaledSpace) else region

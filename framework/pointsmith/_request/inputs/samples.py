@@ -14,7 +14,7 @@ from pointsmith._io.tables.table import Table, default_names, is_missing
 from pointsmith._problem.sites import Sites
 from pointsmith._request.inputs.places import is_spec, read_domain
 from pointsmith._request.keywords.request import Request
-from pointsmith._request.lists.listed import table_of
+from pointsmith._request.lists.listed import opened
 from pointsmith._types import Mask, Vector
 
 
@@ -58,7 +58,8 @@ def _computed(text: str, table: Table) -> Vector:
 
 def _without_value_columns(request: Request, values: str) -> Request:
     """What was measured is no coordinate, though it may look like one."""
-    table = table_of(request.domain)
+    listed = opened(request.domain)
+    table = listed if isinstance(listed, Table) else listed.table
     if table is None or (table.geometry is not None and table.coordinates is None):
         return request
     names = [values] if table.has(values) else Expression(values, "values").names

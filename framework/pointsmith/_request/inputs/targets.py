@@ -18,11 +18,11 @@ from pointsmith._registry.create import create
 from pointsmith._registry.specs import parse_literal
 from pointsmith._request.geography.globe import on_globe
 from pointsmith._request.geography.mapping import sites_in
-from pointsmith._request.geography.systems import points_in, region_beside
+from pointsmith._request.geography.systems import points_in
 from pointsmith._request.inputs.places import (
     as_region,
-    in_space,
     listed_points,
+    placed_region,
     shapes_domain,
     space_of,
 )
@@ -31,7 +31,6 @@ from pointsmith._request.keywords.request import Request
 from pointsmith._rows.records import Records
 from pointsmith._space.crs import is_geographic
 from pointsmith._space.factors import FactorSpace
-from pointsmith._space.scaled import ScaledSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Mask, Points, Vector
 
@@ -71,7 +70,9 @@ def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim 
     elif sites and (inside := sites_in("targets", region, sites, register.space)) is not None:
         aim = _of_sites_in(inside, register, importance)
     else:
-        placed = _beside(region, domain, unscaled)
+        if isinstance(domain.metric, FactorSpace) or isinstance(region.metric, FactorSpace):
+            raise InputError("targets: regions do not apply to factors. Give a table of settings.")
+        placed = placed_region("targets", region, domain, unscaled)
         aim = Aim(Targets(placed, given=True))
         if importance is not None and (callable(importance) or region.features() is None):
             aim = Aim(_of_region(placed, importance))
@@ -82,14 +83,6 @@ def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim 
             register.matcher.in_coordinates.beside("targets", aim.targets.region, column)
     _warn_if_far(aim.targets, domain)
     return aim
-
-
-def _beside(region: Domain, domain: Domain, unscaled: Domain) -> Domain:
-    space = space_of(unscaled)
-    if isinstance(space, FactorSpace) or isinstance(region.metric, FactorSpace):
-        raise InputError("targets: regions do not apply to factors. Give a table of settings.")
-    region = region_beside("targets", region, unscaled, space)
-    return in_space(region, domain.metric) if isinstance(domain.metric, ScaledSpace) else region
 
 
 def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:

@@ -130,11 +130,8 @@ def _refuse_disagreement(defaults: list[Layer], chosen: Request) -> None:
     for layer in defaults:
         for key, value in layer.request.given().items():
             earlier = first.setdefault(key, layer)
-            if (
-                key not in settled
-                and earlier is not layer
-                and getattr(earlier.request, key) != value
-            ):
+            is_contested = key not in settled and earlier is not layer
+            if is_contested and getattr(earlier.request, key) != value:
                 raise PluginError(
                     f"The {earlier.source} and the {layer.source} disagree on {key}. "
                     f"Set {key} yourself, or block one of the packages."

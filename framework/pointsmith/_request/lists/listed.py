@@ -92,12 +92,6 @@ def opened(source: object) -> Table | Listed:
     return of_result(source) if hasattr(source, "points") else Listed(source)
 
 
-def table_of(source: object) -> Table | None:
-    """The table that some points came in, if any."""
-    found = opened(source)
-    return found if isinstance(found, Table) else found.table
-
-
 def of_result(result: Any) -> Listed:
     """A design, a measure, or anything else that has `points`."""
 
@@ -182,9 +176,8 @@ def _from_table(name: str, table: Table, space: Space, columns: Columns | None) 
         return _checks.points(name, runs_in(table, space), len(space.names))
     crs, placed = _placed(table, space)
     if crs is not None and target_for(name, crs, space) is not None:
-        return points_in(
-            name, _checks.points(name, table.matrix(placed), len(space.names)), crs, space
-        )
+        places = _checks.points(name, table.matrix(placed), len(space.names))
+        return points_in(name, places, crs, space)
     if columns is not None and table.headed and positions(space.names, table.names) is None:
         found = coordinate_columns(table, columns)
     else:

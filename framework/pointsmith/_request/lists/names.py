@@ -8,8 +8,8 @@ from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
-from pointsmith._io.alignment import Labels, align, as_labels, key_for, places_among, shares_any
-from pointsmith._io.tables.columns import is_label, is_text
+from pointsmith._io.alignment import align, as_labels, key_for, places_among, shares_any
+from pointsmith._io.tables.columns import is_text, name_columns
 from pointsmith._io.tables.labels import label_of
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
@@ -38,9 +38,13 @@ def site_names(model: Model | None) -> list[str] | None:
 def model_order(domain: Domain, count: int, names: list[str] | None) -> Indices:
     """Which of a model's `count` sites each of the domain's is: by name, or else by position."""
     table = domain.table if isinstance(domain, Sites) else None
-    order = None if names is None else align("domain", _as_labels(names), table)
+    order = None
+    if names is not None:
+        # The columns of a shuffled frame that had no names are still row numbers.
+        are_numbers = set(names) == set(map(str, range(len(names))))
+        order = align("domain", as_labels(list(map(int, names)) if are_numbers else names), table)
     if isinstance(domain, Sites) and domain.source_size == count:
-        if order is None and names and table and _name_columns(table):
+        if order is None and names and table and name_columns(table):
             caveat(
                 f"No column of the domain has the model's sites, such as {brief(names[0])}, so "
                 "its rows were taken to be in their order.",
@@ -56,12 +60,6 @@ def model_order(domain: Domain, count: int, names: list[str] | None) -> Indices:
     )
 
 
-def _as_labels(names: list[str]) -> Labels:
-    """The columns of a shuffled frame that had no names are still row numbers."""
-    are_numbers = set(names) == set(map(str, range(len(names))))
-    return as_labels(list(map(int, names)) if are_numbers else names)
-
-
 def with_names(table: Table, names: list[str]) -> Table:
     """The table with a name for each row, unless a column has them already."""
     wanted = as_labels(names)
@@ -71,21 +69,14 @@ def with_names(table: Table, names: list[str]) -> Table:
     return table.with_columns({f"site_{NAME}" if table.has(NAME) else NAME: names})
 
 
-def _name_columns(table: Table) -> list[int]:
-    return [c for c in range(len(table.names)) if is_text(table, c) or is_label(table, c)]
-
-
 def are_names(source: object) -> bool:
     """Whether it is a flat list of words."""
     if isinstance(source, str) or not np.iterable(source) or getattr(source, "ndim", 1) != 1:
         return False
-    words = source.tolist() if hasattr(source, "tolist") and _may_hold_text(source) else source
+    may_hold_text = getattr(getattr(source, "dtype", None), "kind", "O") in "OUT"
+    words = source.tolist() if hasattr(source, "tolist") and may_hold_text else source
     is_listed = isinstance(words, list | tuple) and bool(words)
     return is_listed and all(isinstance(word, str) for word in words)
-
-
-def _may_hold_text(source: object) -> bool:
-    return getattr(getattr(source, "dtype", None), "kind", "O") in "OUT"
 
 
 def sites_named(name: str, words: object, table: Table | None) -> Indices | None:
@@ -119,13 +110,13 @@ def named_rows(
 
 def _lacks_places(table: Table, sites: Records) -> bool:
     has_axes = positions(sites.axes, table.names) is not None
-    could_be_axes = len(table.names) - len(_name_columns(table)) == len(sites.axes)
+    could_be_axes = len(table.names) - len(name_columns(table)) == len(sites.axes)
     has_map = map_columns(table) is not None or table.geometry is not None
     return not (has_axes or could_be_axes or has_map)
 
 
 def _rows_by_a_key(name: str, table: Table, own: Table, axes: tuple[str, ...]) -> Indices | None:
-    columns = [c for c in _name_columns(table) if is_text(table, c) or table.names[c] not in axes]
+    columns = [c for c in name_columns(table) if is_text(table, c) or table.names[c] not in axes]
     keys = [as_labels([label_of(cell) for cell in table.columns[c]]) for c in columns]
     if table.labels is not None and table.labels.dtype.kind == "O":
         keys.append(table.row_labels())

@@ -89,17 +89,15 @@ class Reader:
         if self.map is None:
             return None
         table = found if isinstance(found, Table) else found.cells(name)
-        if isinstance(found, Listed) and table is None and self._are_places(found):
-            places = _checks.points(name, found.points)
+        if isinstance(found, Listed) and table is None and len(self.space.names) != 2:
+            if np.asarray(found.points, object).shape[1:] != (2,):
+                return None
+            places = _checks.points(name, found.points)  # two columns that cannot be coordinates
             table = Table(name, list(self.map.space.names), list(places.T), map=(0, 1))
         if table is None or not len(table):
             return None
         table = onto_map(name, table, self.map.space)
         return None if table.map is None else table
-
-    def _are_places(self, found: Listed) -> bool:
-        """Whether a bare array has a map's two columns, and cannot be the coordinates."""
-        return len(self.space.names) != 2 and np.asarray(found.points, object).shape[1:] == (2,)
 
     def _with_coordinates(self, name: str, table: Table, exactly: bool) -> Table:
         assert self.matcher is not None

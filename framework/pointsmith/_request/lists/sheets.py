@@ -61,11 +61,6 @@ def runs_in(table: Table, space: FactorSpace) -> Points:
     return np.column_stack(columns)
 
 
-def _as_text(cell: object) -> str:
-    """Text stays as it is. A date or a gap is named as it is in a table's category."""
-    return str(cell).strip() if isinstance(cell, str | int) else label_of(cell)
-
-
 def _number(text: str) -> object:
     value = read_number(text, ".")
     return text if value is None else value
@@ -73,7 +68,8 @@ def _number(text: str) -> object:
 
 def _positions(table: Table, column: int, factor: Factor) -> Vector:
     cells = [table.cell(row, column) for row in range(len(table))]
-    texts = [_as_text(cell) for cell in cells]
+    # Text stays as it is. A date or a gap is named as it is in a table's category.
+    texts = [str(cell).strip() if isinstance(cell, str | int) else label_of(cell) for cell in cells]
     places = {text: _position(text, factor.labels) for text in set(texts)}
     for row, text in enumerate(texts):
         if places[text] is None:

@@ -26,7 +26,6 @@ from pointsmith._registry.specs import parse_literal
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
-from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points, Vector
 
 _QUOTA_FORM = (
@@ -86,12 +85,25 @@ def _closing(request: Request, scenario: Scenario, replicates: bool) -> tuple[st
 
 
 def places_for_quotas(n: int, request: Request, domain: Domain, candidates: Points) -> Points:
-    """More candidates, for the small features of a continuous domain that quotas name."""
+    """More candidates, embedded, for the features that have too few for what their quotas need."""
     if request.quotas is None or domain.finite or domain.features() is None:
         return candidates[:0]
     quotas = _read_quotas(request.quotas, domain, candidates, np.arange(len(candidates)), False)
     assert isinstance(quotas, FeatureQuotas)
-    return missed_places(quotas, n, domain.metric)
+    room_elsewhere = np.minimum(quotas.most, n).sum() - np.minimum(quotas.most, n)
+    needs = np.minimum(np.maximum(quotas.least, n - room_elsewhere), n)
+    sizes, found = quotas.sizes(slice(None)), [np.zeros((0, 2))]
+    is_short = sizes < np.maximum(_CANDIDATES_A_POINT * needs, 1)
+    for group in np.flatnonzero(is_short & (quotas.most > 0)).tolist():
+        cell = quotas.features.cell(group)
+        if cell.is_empty:
+            continue
+        found.append(shapely.get_coordinates(cell.point_on_surface()))
+        if needs[group]:
+            kind = "lines" if quotas.features.are_lines else "polygon"
+            part: Domain = create("domain", kind, path=cell)
+            found.append(part.candidates(_CANDIDATES_A_POINT * int(needs[group])))
+    return domain.metric.embed(np.vstack(found))
 
 
 def _read_costs(cost: object, scenario: Scenario, candidates: Points, rows: Indices) -> Vector:
@@ -135,14 +147,14 @@ def _read_quotas(
         raise InputError(f"{_QUOTA_FORM}, for one column, found {brief(quotas)}.")
     ((name, rules),) = quotas.items()
     table, space = domain.table if isinstance(domain, Sites) else None, domain.metric
-    if table is not None:
-        texts, groups = np.unique(labels_of(table.columns[table.find(name)]), return_inverse=True)
-        labels = texts.tolist()
-        limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA if replicates else len(table))
-        return Quotas(str(name), labels, groups[rows], *limits, replicates)
-    if domain.features() is not None:
-        labels, features = grouped(domain.features(), name, space)
-        limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA)
+    source = domain.features() if table is None else table
+    if source is not None:
+        texts, groups = np.unique(labels_of(source.columns[source.find(name)]), return_inverse=True)
+        labels, size = texts.tolist(), _LARGEST_QUOTA if replicates or table is None else len(table)
+        limits = _read_all_limits(name, rules, labels, size)
+        if table is not None:
+            return Quotas(str(name), labels, groups[rows], *limits, replicates)
+        features = Features(source.geometry, groups, space)
         groups, group_of = features.group_of(candidates), features.group_of
         return FeatureQuotas(
             str(name), labels, groups, *limits, replicates, group_of=group_of, features=features
@@ -205,30 +217,6 @@ def _read_limits(group: object, limits: object, size: int) -> tuple[int, int]:
     if high is None:
         return least, size
     return least, min(_checks.whole(f"quotas, the most of {group}", high, least=least), size)
-
-
-def grouped(table: Table, name: str, space: Space) -> tuple[list[str], Features]:
-    """The labels in a column, and the features in the groups that those name."""
-    labels, groups = np.unique(labels_of(table.columns[table.find(name)]), return_inverse=True)
-    return labels.tolist(), Features(table.geometry, groups, space)
-
-
-def missed_places(quotas: FeatureQuotas, n: int, space: Space) -> Points:
-    """More candidates, embedded, for the groups that have too few for what they may need."""
-    room_elsewhere = np.minimum(quotas.most, n).sum() - np.minimum(quotas.most, n)
-    needs = np.minimum(np.maximum(quotas.least, n - room_elsewhere), n)
-    sizes, found = quotas.sizes(slice(None)), [np.zeros((0, 2))]
-    is_short = sizes < np.maximum(_CANDIDATES_A_POINT * needs, 1)
-    for group in np.flatnonzero(is_short & (quotas.most > 0)).tolist():
-        cell = quotas.features.cell(group)
-        if cell.is_empty:
-            continue
-        found.append(shapely.get_coordinates(cell.point_on_surface()))
-        if needs[group]:
-            kind = "lines" if quotas.features.are_lines else "polygon"
-            part: Domain = create("domain", kind, path=cell)
-            found.append(part.candidates(_CANDIDATES_A_POINT * int(needs[group])))
-    return space.embed(np.vstack(found))
 
 
 def with_groups(

@@ -50,9 +50,9 @@ def read_latin(n: int, request: Request, scenario: Scenario, quotas: Quotas | No
         for number, (factor, part) in enumerate(zip(space.factors, space.slices, strict=True)):
             levels = np.array(factor.levels)
             axis = _even(n, part, space.embed_factor(number, levels) if len(levels) else centres)
-            axes.append(
-                _within(n, axis, quotas) if quotas and quotas.column == factor.name else axis
-            )
+            if quotas and quotas.column == factor.name:
+                axis = _within(n, axis, quotas)
+            axes.append(axis)
     else:
         for number, (low, high) in enumerate(domain.bounds):
             axes.append(_even(n, slice(number, number + 1), low + (high - low) * centres))
