@@ -57,19 +57,12 @@ def of(command: str) -> Callable[[F], F]:
 
 def _option(key: str, flag: Keyword) -> Callable[[F], F]:
     """A flag that is left out gives None, so that the configuration can fill it in."""
-    names = _names(key, flag)
+    name = key.replace("_", "-")
+    names = [f"--{name}/--no-{name}" if flag.flag is bool else f"--{name}"]
+    if flag is _COMPARED.get(key):
+        names.append(f"--{name}s")
+    names = _SPELLINGS.get(key, names)
     shown = flag.help if flag.default is None else f"{flag.help}  [default: {flag.default}]"
     if flag.flag is bool:
         return click.option(key, *names, is_flag=True, default=None, help=shown)
     return click.option(key, *names, type=flag.flag, multiple=flag.repeatable, help=shown)
-
-
-def _names(key: str, flag: Keyword) -> list[str]:
-    name = key.replace("_", "-")
-    if key in _SPELLINGS:
-        return _SPELLINGS[key]
-    if flag.flag is bool:
-        return [f"--{name}/--no-{name}"]
-    if flag is _COMPARED.get(key):
-        return [f"--{name}", f"--{name}s"]
-    return [f"--{name}"]

@@ -7,13 +7,12 @@ import numpy as np
 
 from pointsmith import _limits
 from pointsmith._errors import InputError
-from pointsmith._io.alignment import Labels
 from pointsmith._io.formats.grids import Variable, is_field, placed_cells, spatial_axes
 from pointsmith._io.formats.netcdf import is_xarray, variables_of
 from pointsmith._io.tables.table import Table, distinct
 from pointsmith._lazy import pandas
 from pointsmith._space.names import axes
-from pointsmith._types import Mask, Matrix
+from pointsmith._types import Matrix
 
 #: A job holds a site's two coordinates about this many times.
 _COPIES = 8
@@ -54,21 +53,17 @@ def read_cube(data: Any) -> Table:
     if not has_data.any():
         raise InputError(f"{source} has no cell with data. Check its values and its mask.")
     cells = placed_cells(source, places, sizes, crs)
+    labels = None  # each cell's entries of the dimensions, by which another raster is matched
+    if sizes.keys() <= data.indexes.keys():
+        labels = pandas.MultiIndex.from_product([data.indexes[name] for name in sizes])[has_data]
     return Table(
         source,
         distinct([*cells.names, *titles]),
         [column[has_data] for column in (*cells.columns, *columns)],
         crs=cells.crs,
         coordinates=[0, 1],
-        labels=_labels(data, sizes, has_data),
+        labels=labels,
     )
-
-
-def _labels(data: Any, sizes: dict[str, int], has_data: Mask) -> Labels | None:
-    """Each cell's entries of the dimensions, by which another raster is matched with it."""
-    if not sizes.keys() <= data.indexes.keys():
-        return None
-    return pandas.MultiIndex.from_product([data.indexes[name] for name in sizes])[has_data]
 
 
 def _bands(field: Variable, sizes: dict[str, int]) -> Matrix:

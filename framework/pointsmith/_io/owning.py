@@ -4,7 +4,6 @@ import copy
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,22 +39,15 @@ def owned_array(value: Any) -> Any:
     return value
 
 
-@dataclass(frozen=True, eq=False)
 class Loan:
     """An array that its owner may still change, and its checksum when the result was made."""
 
-    keyword: str
-    array: NDArray[Any]
-    checksum: int
-
-    @staticmethod
-    def of(keyword: str, array: NDArray[Any]) -> "Loan":
-        """The array as it is now."""
-        return Loan(keyword, array, _checksum(array))
+    def __init__(self, keyword: str, array: NDArray[Any]) -> None:
+        self.keyword, self._array, self._checksum = keyword, array, _checksum(array)
 
     def has_changed(self) -> bool:
         """This reads the whole array."""
-        return _checksum(self.array) != self.checksum
+        return _checksum(self._array) != self._checksum
 
 
 def borrowed_arrays(value: Any) -> Iterator[NDArray[Any]]:

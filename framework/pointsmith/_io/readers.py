@@ -34,14 +34,12 @@ class Format:
     options: tuple[str, ...] = ()
     #: The most bytes of a file.
     limit: int | None = None
-    #: Whether its rows may be polygons or lines.
-    shapes: bool = False
 
 
-_FRAME = Format("a data frame", from_frame, shapes=True)
+_FRAME = Format("a data frame", from_frame)
 _CUBE = Format("an xarray raster", read_cube)
-_GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES, shapes=True)
-_PARQUET = Format("Parquet", read_parquet, PARQUET, shapes=True)
+_GEOJSON = Format("GeoJSON", geojson.read_geojson, geojson.SUFFIXES)
+_PARQUET = Format("Parquet", read_parquet, PARQUET)
 #: What a file of any other extension is taken for.
 _TEXT = Format("text", read_text, (), ("encoding", "delimiter", "decimal"), _limits.TEXT_BYTES)
 _FORMATS = (
@@ -50,14 +48,12 @@ _FORMATS = (
     Format("a NumPy array", lambda path: from_array(str(path), load_npy(path)), (".npy",)),
     Format("a MATLAB file", read_mat, (".mat",), ("layer",)),
     Format("a workbook", read_sheet, (".xlsx", ".xlsm"), ("sheet",), _limits.TEXT_BYTES),
-    Format("a shapefile", read_vector, (".shp",), ("layer", "encoding"), shapes=True),
-    Format(
-        "a zip archive", read_zipped_shapefile, (".zip", ".shz"), ("layer", "encoding"), shapes=True
-    ),
-    Format("a GeoPackage", read_vector, (".gpkg",), ("layer",), shapes=True),
-    Format("FlatGeobuf", read_vector, (".fgb",), ("layer",), shapes=True),
-    Format("KML", read_vector, (".kml",), ("layer",), _limits.TEXT_BYTES, shapes=True),
-    Format("KMZ", read_kmz, (".kmz",), ("layer",), shapes=True),
+    Format("a shapefile", read_vector, (".shp",), ("layer", "encoding")),
+    Format("a zip archive", read_zipped_shapefile, (".zip", ".shz"), ("layer", "encoding")),
+    Format("a GeoPackage", read_vector, (".gpkg",), ("layer",)),
+    Format("FlatGeobuf", read_vector, (".fgb",), ("layer",)),
+    Format("KML", read_vector, (".kml",), ("layer",), _limits.TEXT_BYTES),
+    Format("KMZ", read_kmz, (".kmz",), ("layer",)),
     Format("a raster", read_raster, (".tif", ".tiff")),
 )
 
@@ -69,7 +65,7 @@ def read_table(
 
     An option that is None was not given. One that the format does not have is an error.
     """
-    form = format_of(source)
+    form = _format_of(source)
     options = {"layer": layer, "sheet": sheet, **text_options}
     given = {name: value for name, value in options.items() if value is not None}
     found = _located(source, form, encoded="encoding" in given)
@@ -91,7 +87,7 @@ def is_table(source: object) -> bool:
     return is_path(source) or is_frame(source) or geojson.is_geojson(source) or is_cube(source)
 
 
-def format_of(source: Any) -> Format:
+def _format_of(source: Any) -> Format:
     """The format that a source will be read as. No file is opened."""
     if is_cube(source):
         return _CUBE

@@ -74,7 +74,9 @@ def run_compare(n: object, given: Request, curve: bool) -> Comparison:
     """
     sizes = _sizes(how_many(n, given), curve)
     selectors, solvers = _listed(given.selector), _listed(given.solver)
-    if not selectors and (not solvers or _is_constrained(given)):
+    # A relaxation would drop these constraints.
+    dropped = [k for k in given.given() if KEYWORDS[k].local and "relax" not in KEYWORDS[k].jobs]
+    if not selectors and (not solvers or dropped):
         selectors = ["greedy", "auto"]
     for kind, specs in (("selector", selectors), ("solver", solvers)):
         for spec in specs:
@@ -107,12 +109,6 @@ def _name(kind: str, method: object) -> str | None:
     if method is None or isinstance(method, str):
         return method
     return spec_of(kind, method) or name_of(kind, method)
-
-
-def _is_constrained(request: Request) -> bool:
-    """Whether the request has a constraint that a relaxation would drop."""
-    keywords = (KEYWORDS[name] for name in request.given())
-    return any(keyword.local and "relax" not in keyword.jobs for keyword in keywords)
 
 
 def _sizes(n: object, curve: bool) -> list[int]:

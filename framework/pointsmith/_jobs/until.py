@@ -86,7 +86,9 @@ class _Trials:
             problem = task.problem(count)
             attempt = task.run(problem.but(effort=share * problem.effort))
         except (InfeasibleError, LimitError) as refusal:
-            is_too_many = self._is_too_many(count, refusal)
+            # Where a refusal does not say, it is of too few points unless fewer have had a design.
+            had_fewer = any(len(earlier.selection.points) < count for earlier in self._attempts)
+            is_too_many = isinstance(refusal, LimitError) or refusal._is_too_many or had_fewer
             (self._too_many if is_too_many else self._too_few)[count] = refusal
             return is_too_many
         selection = attempt.selection
@@ -96,12 +98,6 @@ class _Trials:
         self._attempts.append(attempt)
         self._reason = attempt.reason
         return self._loss(attempt) <= 0
-
-    def _is_too_many(self, count: int, refusal: InfeasibleError | LimitError) -> bool:
-        """Where a refusal does not say, it is of too few points unless fewer have had a design."""
-        if isinstance(refusal, LimitError) or refusal._is_too_many:
-            return True
-        return any(len(earlier.selection.points) < count for earlier in self._attempts)
 
     def _refusal(self) -> InputError:
         """Why no count has a design."""

@@ -112,7 +112,7 @@ class Origin:
             criterion=criterion,
             providers={(entry.kind, entry.name): entry.package for entry in entries},
             loans=tuple(
-                Loan.of(key, array)
+                Loan(key, array)
                 for key, value in request.given().items()
                 if key in _SCORING
                 for array in _shared_arrays(value)

@@ -7,7 +7,7 @@ the axis. Units and the like change nothing, and what remains is the name's subj
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -191,11 +191,11 @@ def positions(wanted: Sequence[str], among: Sequence[str]) -> list[int] | None:
 
     The same name is best, and then the same axis. An easting is an x.
     """
-    for keys in (list, _all_folded, axes, _planar_axes):
+    for own, others in zip(_keys(wanted), _keys(among), strict=True):
         places: dict[str, list[int]] = {}
-        for place, key in enumerate(keys(among)):
+        for place, key in enumerate(others):
             places.setdefault(key, []).append(place)
-        found = [places.get(key, []) for key in keys(wanted)]
+        found = [places.get(key, []) for key in own]
         order = [matches[0] for matches in found if len(matches) == 1]
         if len(set(order)) == len(wanted):
             return order
@@ -206,9 +206,9 @@ def _folded(name: str) -> str:
     return name.strip().casefold()
 
 
-def _all_folded(names: Sequence[str]) -> list[str]:
-    return [_folded(name) for name in names]
-
-
-def _planar_axes(names: Sequence[str]) -> list[str]:
-    return [_SAME_AXIS.get(name, name) for name in axes(names)]
+def _keys(names: Sequence[str]) -> Iterator[Sequence[str]]:
+    """Ever looser ways to compare names."""
+    yield names
+    yield [_folded(name) for name in names]
+    yield axes(names)
+    yield [_SAME_AXIS.get(name, name) for name in axes(names)]

@@ -61,7 +61,12 @@ def input_path(path: object, limit: int | None = None) -> Path:
         raise InputError(f"Expected the path of a file, found {brief(path)}.")
     found = locate(path)
     try:
-        _require_file(found)
+        if not found.exists():
+            beside = [own.name for own in found.parent.iterdir()] if found.parent.is_dir() else []
+            hint = suggestion(found.name, beside[:_MOST_NAMES_COMPARED])
+            raise InputError(f"The file {found} does not exist.{hint} Check the path.")
+        if not found.is_file():
+            raise InputError(f"{found} is not a regular file. Give the path of a file.")
         found.open("rb").close()
     except OSError as error:
         raise InputError(f"Cannot read {brief(str(found))}: {error.strerror}.") from None
@@ -80,16 +85,6 @@ def record_input(found: Path) -> None:
         for target in inputs.outputs:
             _refuse_input(target, [found])
         inputs.read.add(found.resolve())
-
-
-def _require_file(path: Path) -> None:
-    if path.is_file():
-        return
-    if path.exists():
-        raise InputError(f"{path} is not a regular file. Give the path of a file.")
-    beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    hint = suggestion(path.name, beside[:_MOST_NAMES_COMPARED])
-    raise InputError(f"The file {path} does not exist.{hint} Check the path.")
 
 
 def output_path(path: PathLike, suffixes: Collection[str], inputs: Collection[Path] = ()) -> Path:

@@ -63,7 +63,11 @@ def _check_header(path: Path, raster: Any) -> None:
 
 def _table(path: Path, raster: Any) -> Table:
     bands = [band for band in raster.indexes if raster.colorinterp[band - 1].name != "alpha"]
-    sites = _cells_with_data(raster, bands)
+    sites = np.zeros(raster.shape, dtype=bool)
+    for band in bands:
+        sites |= _read_band(raster, band)[1]
+    for alpha in set(raster.indexes) - set(bands):
+        sites &= raster.read(alpha) > 0
     count = int(np.count_nonzero(sites))
     if not count:
         raise InputError(f"{path} has no cell with data. Check its nodata value and its mask.")
@@ -87,15 +91,6 @@ def _read_band(raster: Any, band: int) -> tuple[NDArray[Any], Mask]:
         with np.errstate(over="ignore"):
             present &= stored != nodata
     return stored, present
-
-
-def _cells_with_data(raster: Any, bands: list[int]) -> Mask:
-    sites = np.zeros(raster.shape, dtype=bool)
-    for band in bands:
-        sites |= _read_band(raster, band)[1]
-    for alpha in set(raster.indexes) - set(bands):
-        sites &= raster.read(alpha) > 0
-    return sites
 
 
 def _values(raster: Any, band: int, sites: Mask) -> NDArray[Any]:

@@ -59,7 +59,7 @@ def named_coordinates(table: Table) -> list[int] | None:
     rivals.sort(key=lambda pair: (pair.rank != best.rank, len({*pair.columns} & {*found})))
     if rivals:
         _settle(table, best, rivals)
-    if any(len(read.words) == 1 and read.words[0] in EVERYDAY for read in _readings(table, best)):
+    if any(len(words) == 1 and words[0] in EVERYDAY for words in _words(table, best)):
         caveat(
             f"{table.source}: {_shown(table, best)} were taken as longitude and latitude. "
             "If they are lengths, name the coordinates with columns and turn geographic off."
@@ -75,8 +75,8 @@ def named_coordinates(table: Table) -> list[int] | None:
 
 def _settle(table: Table, best: Pair, rivals: list[Pair]) -> None:
     chosen, other = _shown(table, best), _shown(table, rivals[0])
-    in_minutes = any(_MINUTES & _all_words(table, pair) for pair in rivals)
-    if in_minutes and _DEGREES & _all_words(table, best):
+    in_minutes = any(_MINUTES & set(own) for pair in rivals for own in _words(table, pair))
+    if in_minutes and any(_DEGREES & set(own) for own in _words(table, best)):
         raise InputError(
             f"{table.source} seems to have degrees, {chosen}, and their minutes in other columns. "
             "Join them, as in 60°30.5'N, or name the coordinates with columns."
@@ -96,9 +96,5 @@ def _shown(table: Table, pair: Pair) -> str:
     return brief(",".join(table.names[column] for column in pair.columns))
 
 
-def _readings(table: Table, pair: Pair) -> list[Reading]:
-    return [read for column in pair.columns if (read := reading(table.names[column]))]
-
-
-def _all_words(table: Table, pair: Pair) -> set[str]:
-    return {word for read in _readings(table, pair) for word in read.words}
+def _words(table: Table, pair: Pair) -> list[tuple[str, ...]]:
+    return [read.words for column in pair.columns if (read := reading(table.names[column]))]

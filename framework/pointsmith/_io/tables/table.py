@@ -123,10 +123,10 @@ class Table:
     def _named(self, key: str) -> list[int]:
         """The columns of exactly this name, or else those that differ in case or outer spaces."""
         exact = [i for i, name in enumerate(self.names) if name == key]
+        if exact:
+            return exact
         folded = key.strip().casefold()
-        return exact or [
-            i for i, name in enumerate(self.names) if name.strip().casefold() == folded
-        ]
+        return [i for i, name in enumerate(self.names) if name.strip().casefold() == folded]
 
     def listing(self) -> str:
         """The names, for a message."""

@@ -51,20 +51,16 @@ def is_spec(source: object) -> bool:
     return "(" in source or not locate(source).exists()
 
 
-def _may_have_shapes(source: object) -> bool:
-    if suffix(source) in geojson.SUFFIXES:
-        return not is_design(geojson.read_json(source)[1])
-    return suffix(source) in _VECTOR_FILES or geojson.is_geojson(source)
-
-
 def as_region(source: object) -> Domain | None:
     """The domain that an instance, a spec, a geometry or a file of polygons or lines describes."""
-    found: Domain | None = None
     if isinstance(source, Domain) or is_spec(source):
-        found = create("domain", source)
-    elif _may_have_shapes(source):
-        found = _shaped(source, kinds_of(read_shapes(source)))
-    return found
+        found: Domain = create("domain", source)
+        return found
+    if suffix(source) in geojson.SUFFIXES:
+        may_have_shapes = not is_design(geojson.read_json(source)[1])
+    else:
+        may_have_shapes = suffix(source) in _VECTOR_FILES or geojson.is_geojson(source)
+    return _shaped(source, kinds_of(read_shapes(source))) if may_have_shapes else None
 
 
 def read_domain(source: object, request: Request) -> Domain:

@@ -47,9 +47,8 @@ class Register:
         #: The columns that the kernel reads.
         self.variables = covariates.columns if covariates else []
         self._is_asked = bool(self.variables) or model_sites is not None
-        self._directory = Directory.empty(
-            domain.dim, len(self.variables) + (model_sites is not None)
-        )
+        width = len(self.variables) + (model_sites is not None)
+        self._directory = Directory.empty(domain.dim, width)
         matcher = None if sites is None else Matcher(sites)
         self.reader = Reader(self.space, columns, matcher, by_name)
         if self._is_asked:

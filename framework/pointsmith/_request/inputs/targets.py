@@ -73,10 +73,11 @@ def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim 
         if isinstance(domain.metric, FactorSpace) or isinstance(region.metric, FactorSpace):
             raise InputError("targets: regions do not apply to factors. Give a table of settings.")
         placed = placed_region("targets", region, domain, unscaled)
-        aim = Aim(Targets(placed, given=True))
-        if importance is not None and (callable(importance) or region.features() is None):
+        if importance is None:
+            aim = Aim(Targets(placed, given=True))
+        elif callable(importance) or region.features() is None:
             aim = Aim(_of_region(placed, importance))
-        elif importance is not None:
+        else:
             aim = Aim(_of_features(region, importance, domain, space_of(unscaled)))
         if register.covariates is not None and register.covariates.of_field:
             column = register.covariates.of_field[0]
@@ -90,7 +91,7 @@ def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
         raise InputError("targets: expected at least one point, found none. Or leave it out.")
     if importance is None:
         return Aim(Targets(embedded_sites(rows.points, domain), given=True), rows)
-    values = _one_each(_values(importance, rows.coordinates, rows.table), len(rows))
+    values = _importances(importance, rows.coordinates, rows.table, len(rows))
     return Aim(_weighted(rows.points, values, values, domain), rows, values)
 
 
@@ -100,7 +101,7 @@ def _of_domain(register: Register, importance: object) -> Aim:
         if callable(importance) or domain.features() is None:
             return Aim(_of_region(domain, importance))
         return Aim(_of_features(domain, importance, domain, None))
-    values = _one_each(_values(importance, sites.coordinates, sites.table), len(sites))
+    values = _importances(importance, sites.coordinates, sites.table, len(sites))
     return Aim(_weighted(domain.candidates(0), values, values, domain), None, values)
 
 
@@ -112,8 +113,7 @@ def _of_sites_in(inside: Mask, register: Register, importance: object) -> Aim:
     if not inside.any():
         raise InputError("targets: no site lies in the region. Check its crs, and the domain's.")
     if importance is not None:
-        importance = _one_each(_values(importance, sites.coordinates, sites.table), len(sites))
-        importance = importance[inside]
+        importance = _importances(importance, sites.coordinates, sites.table, len(sites))[inside]
     points = register.domain.candidates(0)[inside]
     rows = Records(sites.coordinates[inside], points, sites.table.keeping(inside))
     return _of_rows(rows, importance, register.domain)
@@ -127,7 +127,7 @@ def _of_features(
     The features are brought into `space`, unless they are the domain's own.
     """
     features, crs = region.features(), region.metric.crs
-    weights = _one_each(_values(importance, None, features), len(features))
+    weights = _importances(importance, None, features, len(features))
     if weights.max() < _LEAST:
         raise _all_zero()
     in_degrees = is_geographic(crs) or (crs is None and domain.metric.geographic)
@@ -146,7 +146,7 @@ def _of_region(region: Domain, importance: object) -> Targets:
         )
     even = region.sample(_EVEN_NODES)
     points = np.vstack([even, region.candidates(_BOUNDARY_NODES)])
-    values = _one_each(_values(importance, region.metric.restore(points), None), len(points))
+    values = _importances(importance, region.metric.restore(points), None, len(points))
     shares = np.where(np.arange(len(points)) < len(even), values, 0.0)
     return _weighted(points, values, shares, region, estimated=True)
 
@@ -177,7 +177,8 @@ def _values(importance: object, points: Points | None, table: Table | None) -> V
     return values
 
 
-def _one_each(values: Vector, count: int) -> Vector:
+def _importances(given: object, points: Points | None, table: Table | None, count: int) -> Vector:
+    values = _values(given, points, table)
     if values.shape not in ((count,), (count, 1)):
         raise InputError(
             f"importance: expected one number for each of the {count:,} targets, found shape "

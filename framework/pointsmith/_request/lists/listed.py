@@ -11,7 +11,6 @@ from pointsmith._io.files.sources import suffix
 from pointsmith._io.formats import geojson
 from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import coordinate_columns, matching_columns
-from pointsmith._io.tables.geometry import has_shape
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
@@ -120,13 +119,6 @@ def _in_document(path: str, document: dict[str, Any]) -> Listed:
     if document.get("existing") is None:
         return new
     return replace(new, existing=part("existing", "existing_table", "existing_rows"))
-
-
-def with_places(table: Table) -> Table:
-    """Without the features that have no geometry, which are legal in GIS data and are no points."""
-    if table.geometry is None or table.coordinates is None:
-        return table
-    return table.keeping(has_shape(table))
 
 
 def coordinates_of(

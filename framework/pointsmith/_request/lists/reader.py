@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pointsmith import _checks
+from pointsmith._io.tables.geometry import has_shape
 from pointsmith._io.tables.table import Table
 from pointsmith._request.geography.mapping import onto_map
 from pointsmith._request.keywords.forms import Columns
-from pointsmith._request.lists.listed import Listed, coordinates_of, with_places
+from pointsmith._request.lists.listed import Listed, coordinates_of
 from pointsmith._request.lists.names import named_rows
 from pointsmith._request.lists.sheets import labelled
 from pointsmith._rows.maps import Map
@@ -46,7 +47,9 @@ class Reader:
             found, numbers = named or (found, numbers)
         has_axes = isinstance(found, Table) and all(map(found.has, self.space.names))
         if isinstance(found, Table) and not (has_axes and self.map is not None):
-            found = with_places(found)
+            # Features that have no geometry are legal in GIS data, and are no points.
+            are_points = found.geometry is not None and found.coordinates is not None
+            found = found.keeping(has_shape(found)) if are_points else found
         placed = self._on_map(name, found)
         if placed is not None:
             found = self._with_coordinates(name, placed, exactly)

@@ -101,7 +101,13 @@ def sites_of(
         coordinates = coordinates[complete]
     coordinates = _checks.points(table.source, coordinates)
     if labels:
-        space = _factor_space(table, positions, coordinates, labels)
+        factors = tuple(
+            Factor.category(table.names[column], labels[column])
+            if column in labels
+            else Factor(table.names[column], float(values.min()), float(values.max()))
+            for column, values in zip(positions, coordinates.T, strict=True)
+        )
+        space = FactorSpace(factors=factors, keeps_units=True)
         return Sites(coordinates, table, positions, metric=space)
     return Sites(coordinates, _holding(table, positions, coordinates), positions)
 
@@ -216,16 +222,3 @@ def _read_coordinates(table: Table, positions: list[int]) -> tuple[Points, dict[
         for clash in case_clashes(table.names[column], labels[column]):
             caveat(clash)
     return values, labels
-
-
-def _factor_space(
-    table: Table, positions: list[int], coordinates: Points, labels: dict[int, list[str]]
-) -> FactorSpace:
-    """The space of a table that has categories."""
-    factors = tuple(
-        Factor.category(table.names[column], labels[column])
-        if column in labels
-        else Factor(table.names[column], float(values.min()), float(values.max()))
-        for column, values in zip(positions, coordinates.T, strict=True)
-    )
-    return FactorSpace(factors=factors, keeps_units=True)

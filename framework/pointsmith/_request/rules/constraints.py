@@ -62,7 +62,14 @@ def read_constraints(
     quotas = budget = None
     if request.quotas is not None:
         quotas = _read_quotas(request.quotas, domain, candidates, rows, replicates)
-        quotas = replace(quotas, closed_by=_closing(request, scenario, replicates))
+        has_taken = len(scenario.existing) > 0 and not replicates
+        closing = {
+            "where": request.where is not None,
+            "exclude": request.exclude is not None,
+            "existing": has_taken,
+            "min_distance": has_taken and bool(request.min_distance),
+        }
+        quotas = replace(quotas, closed_by=tuple(key for key, closes in closing.items() if closes))
     if request.cost is not None:
         limit = _checks.number("budget", request.budget, least=0)
         costs = _read_costs(request.cost, scenario, candidates, rows)
@@ -70,18 +77,6 @@ def read_constraints(
     distinct = None if replicates else Distinct()
     rules = (spacing and spacing.subset(rows), distinct, quotas, budget)
     return Constraints(tuple(rule for rule in rules if rule is not None))
-
-
-def _closing(request: Request, scenario: Scenario, replicates: bool) -> tuple[str, ...]:
-    """The keywords that may have closed sites before any new point is placed."""
-    has_taken = len(scenario.existing) > 0 and not replicates
-    closing = {
-        "where": request.where is not None,
-        "exclude": request.exclude is not None,
-        "existing": has_taken,
-        "min_distance": has_taken and bool(request.min_distance),
-    }
-    return tuple(keyword for keyword, closes in closing.items() if closes)
 
 
 def places_for_quotas(n: int, request: Request, domain: Domain, candidates: Points) -> Points:
