@@ -19,10 +19,11 @@ from ._jobs.relax import examine as examine
 from ._jobs.relax import relax as relax
 from ._jobs.select import select as select
 from ._problem.criterion import Criterion as Criterion
-from ._problem.criterion import Tracker as Tracker
 from ._problem.problem import Problem as Problem
+from ._problem.scorer import Scorer as Scorer
 from ._problem.selection import Selection as Selection
 from ._problem.selector import Selector as Selector
+from ._problem.tracker import Tracker as Tracker
 from ._registry.catalogue import plugins as plugins
 from ._registry.create import create as create
 from ._registry.hooks import hookimpl as hookimpl

@@ -12,7 +12,7 @@ Writing a kernel
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
-    `Bound`, `ProofStep`, `power_function`, `PowerFunction`, `Information`
+    `Bound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`, `Information`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -64,6 +64,7 @@ from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
 from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
+from pointsmith._problem.additions import edits
 from pointsmith._problem.bound import Bound, ProofStep
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.sites import Sites, open_places
@@ -116,6 +117,7 @@ __all__ = [
     "caveat",
     "compiled",
     "descend",
+    "edits",
     "engine_warnings",
     "farthest_sweep",
     "fit_total",

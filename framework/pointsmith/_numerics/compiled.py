@@ -1,14 +1,26 @@
 """Numba, for the few loops that NumPy cannot express."""
 
+import hashlib
+import marshal
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from types import FunctionType
 from typing import Any, cast
 
+import numpy as np
+
+from pointsmith._errors import PluginError
 from pointsmith._meter import announce
 
+# Sums may be reordered, which lets them be vectorised. Infinities keep their meaning.
+_LIBERTIES = {"reassoc", "contract", "arcp", "nsz"}
+_DIGEST_BYTES = 6
+# The last version of the format whose bytes do not depend on which objects happen to be shared.
+_PLAIN_MARSHAL = 2
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def compiled(function: Callable[..., Any], with_callees: bool = False) -> Callable[..., Any]:
     """A decorator that compiles a loop with Numba, for work that NumPy cannot express.
 
     It compiles on first use, and keeps the result on disk if any folder allows it. A damaged or
@@ -19,6 +31,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     ----------
     function : callable
         A function of numbers and arrays that Numba's `njit` accepts.
+    with_callees : bool
+        Compile the plain functions that it calls into it, such as those of a `Scorer`. They may
+        then reorder their sums. What Numba refuses becomes a `PluginError`.
 
     Returns
     -------
@@ -37,6 +52,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     >>> float(longest_step.py_func(np.array([0.0, 1.0, 4.0])))
     3.0
     """
+    if with_callees:
+        return _with_callees(cast(FunctionType, function))
     import numba
 
     result: Any = numba.njit(nogil=True, error_model="numpy")(function)
@@ -44,6 +61,62 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         result._cache = _forgiving_cache()(function)  # Numba has no public way to choose the class
     _announcer().functions.add(result)
     return cast(Callable[..., Any], result)
+
+
+def _with_callees(function: FunctionType) -> Callable[..., Any]:
+    """Numba notices changes to the function's own file only, and freezes what the callees read.
+
+    So the name of the kept file carries a digest of all that goes into it.
+    """
+    from numba.core.errors import NumbaError
+
+    digest = hashlib.blake2s(digest_size=_DIGEST_BYTES)
+    _take_in(function, digest.update, set())
+    function.__qualname__ = f"{function.__name__}_{digest.hexdigest()}"
+    made = compiled(function)
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return made(*arguments)
+        except NumbaError as error:
+            raise PluginError(
+                "Numba cannot compile a plugin's function. Mend it, or set compiles = False.\n"
+                f"{error}"
+            ) from error
+
+    return call
+
+
+def _take_in(thing: object, record: Callable[[bytes], None], seen: set[object]) -> None:
+    """Record a constant, or a function with all that it refers to, and let Numba call it."""
+    from numba.extending import is_jitted
+
+    if isinstance(thing, np.ndarray):
+        record(thing.tobytes())
+    elif isinstance(thing, int | float | str | tuple):
+        record(repr(thing).encode())
+    function = cast(Any, thing).py_func if is_jitted(thing) else thing
+    if not isinstance(function, FunctionType) or function in seen:
+        return
+    if function.__module__.partition(".")[0] in ("numpy", "numba"):  # Numba has its own of these
+        return
+    if seen and function is thing:
+        _allow(function)
+    seen.add(function)
+    record(marshal.dumps(function.__code__, _PLAIN_MARSHAL))
+    for name in function.__code__.co_names:
+        _take_in(function.__globals__.get(name), record, seen)
+    for cell in function.__closure__ or ():
+        _take_in(cell.cell_contents, record, seen)
+
+
+@cache
+def _allow(function: FunctionType) -> None:
+    """Let compiled code call a function that stays plain for Python."""
+    from numba.extending import register_jitable
+
+    # A call would count references to each of a state's arrays, which costs more than its work.
+    register_jitable(fastmath=_LIBERTIES, error_model="numpy", forceinline=True)(function)
 
 
 @cache

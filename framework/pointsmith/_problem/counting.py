@@ -1,4 +1,4 @@
-"""Counting the work of criteria and trackers whose authors do not.
+"""Counting the work of criteria and scorers whose authors do not.
 
 Searches run until the meter shows their budget spent, so a call that is never counted would make
 them run longer. Each such call is charged an estimate from the sizes involved, in the meter's
@@ -26,7 +26,7 @@ _VALUES_PER_GRADIENT = 2
 #: A tracker's method starts from the points so far, as a value does.
 _TRACKER_CALL = 130
 #: A candidate's score is taken to look at a few hundred nodes, and at each point.
-_SCORE = 4
+SCORE = 4
 _POINTS_PER_WORK = 20
 #: Adding or removing a point is taken to update one number for each candidate.
 _UPDATES_PER_WORK = 50
@@ -94,7 +94,7 @@ def _gradient_work(problem: Problem, points: Points, *_: object) -> float:
 
 
 def _work_to_score(problem: Problem, count: int) -> float:
-    return _TRACKER_CALL + count * (_SCORE + problem.total / _POINTS_PER_WORK)
+    return _TRACKER_CALL + count * (SCORE + problem.total / _POINTS_PER_WORK)
 
 
 def _scores_work(problem: Problem, indices: Indices, *_: object) -> float:
@@ -108,6 +108,11 @@ def _gains_work(problem: Problem, allowed: Mask, *_: object) -> float:
 def _new_tracker_work(problem: Problem, *_: object) -> float:
     """As if it prepared a score for every candidate."""
     return _work_to_score(problem, problem.blocks.size)
+
+
+def _state_work(problem: Problem, chosen: Indices, *_: object) -> float:
+    """As if it updated a number for each candidate with each point."""
+    return _TRACKER_CALL + len(chosen) * problem.blocks.size / _UPDATES_PER_WORK
 
 
 def _update_work(problem: Problem, *_: object) -> float:
@@ -150,6 +155,12 @@ OF_CRITERIA: Mapping[str, Counter] = {
     "smooth": _count_smooth,
     "pieces": _count_gradient,
     "search": _count_search,
+}
+OF_SCORERS: Mapping[str, Counter] = {
+    "state": _estimating(_state_work),
+    "additions": _estimating(lambda problem, chosen, options: _scores_work(problem, options)),
+    "gains": _estimating(lambda problem, chosen, allowed: _gains_work(problem, allowed)),
+    "slopes": _estimating(lambda problem, chosen, allowed: _gains_work(problem, allowed)),
 }
 OF_TRACKERS: Mapping[str, Counter] = {
     "add": _estimating(_update_work),

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from pointsmith._errors import PointsmithError
 from pointsmith._interfaces.plugin import Plugin
-from pointsmith._numerics.farthest import nearest_squared
 from pointsmith._problem import counting
-from pointsmith._types import Indices, Loss, Mask, Matrix, Points, Vector
+from pointsmith._problem.scorer import Scorer
+from pointsmith._problem.tracker import Tracker, TrackerOfScorer
+from pointsmith._types import Indices, Loss, Matrix, Points, Vector
 
 if TYPE_CHECKING:
     from pointsmith._numerics.sweep import Sweep
@@ -26,13 +27,6 @@ if TYPE_CHECKING:
 _DIFFERENCE_STEP = 1e-7
 # What calling a criterion costs before it does any arithmetic.
 _CALL_WORK = 20
-# With only `value`, each score is a fresh evaluation. Greedy scores all candidates up to this many,
-# which a continuous domain's mesh stays below. More effort raises this and the two numbers below.
-_MOST_TO_RECOMPUTE = 5000
-# Beyond that a step scores a random sample, and then the candidates nearest to the best few of it.
-_SHORTLIST_SAMPLE = 1000
-_SHORTLIST_NEAR = 250
-_SHORTLIST_LEADERS = 4
 
 
 class Criterion(Plugin, ABC):
@@ -52,6 +46,7 @@ class Criterion(Plugin, ABC):
     """
 
     _optional = (
+        "move_scorer",
         "tracker",
         "sweeps",
         "gradient",
@@ -80,7 +75,7 @@ class Criterion(Plugin, ABC):
     concurrent: ClassVar[bool] = False
     #: What the problem must have besides a domain. A kernel can stand in for a model.
     needs: ClassVar[Literal["kernel", "model"] | None] = None
-    #: Whether it and its tracker tell `problem.meter` of all their work, so that a call that
+    #: Whether it and its scorer tell `problem.meter` of all their work, so that a call that
     #: charges nothing was free. Otherwise such a call is charged an estimate.
     counts_work: ClassVar[bool] = False
 
@@ -88,16 +83,23 @@ class Criterion(Plugin, ABC):
         super().__init_subclass__(**options)
         counting.count_calls(cls, Criterion, counting.OF_CRITERIA)
 
+    @classmethod
+    @cache
+    def capabilities(cls) -> frozenset[str]:
+        """The optional methods that this class overrides. A scorer gives a tracker too."""
+        own = super().capabilities()
+        return own | {"tracker"} if "move_scorer" in own else own
+
     @property
     def kinked(self) -> bool:
-        """Whether the loss has kinks, so that `smooth` and trackers heed a sharpness."""
+        """Whether the loss is nonsmooth, so that `smooth` and the scorer heed a sharpness."""
         return "pieces" in self.capabilities()
 
     @property
     def exhaustion(self) -> str | None:
-        """Why its sweeps or its tracker may give out for good, in words for a warning.
+        """Why its sweeps or its scorer may give out for good, in words for a warning.
 
-        With None, a tracker that knows no gain is taken to be undefined on so few points, and
+        With None, a scorer that knows no gain is taken to be undefined on so few points, and
         greedy goes on from the farthest candidate.
         """
         return "the kernel's numerical rank ran out" if self.needs == "kernel" else None
@@ -128,9 +130,14 @@ class Criterion(Plugin, ABC):
     def check_value(self, problem: Problem, points: Points) -> None:
         """Raise an InputError, or leave a note, if the reported value cannot be trusted."""
 
+    def move_scorer(self, problem: Problem) -> Scorer:
+        """The fast form: a new scorer of moves among the candidates. By default it recomputes."""
+        return Scorer(problem)
+
     def tracker(self, problem: Problem) -> Tracker:
-        """A scorer of `problem.candidates` for greedy and exchange. By default it recomputes."""
-        return Tracker(problem)
+        """The older fast form. By default it is an adapter of `move_scorer`."""
+        scorer = self.move_scorer(problem)
+        return Tracker(problem) if type(scorer) is Scorer else TrackerOfScorer(scorer)
 
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[Sweep]:
         """The greedy rule as passes over scores that only fall, which can run in blocks.
@@ -200,115 +207,5 @@ class Criterion(Plugin, ABC):
         return low / high if 0 <= low < high else None
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
-        """A label, and the values at `at` of the quantity that a plot should show."""
+        """A label, and the values at `at` of what a plot shows: the larger, the worse served."""
         return None
-
-
-class Tracker(Plugin):
-    """A growing and shrinking set of `problem.candidates`, besides the existing points.
-
-    Greedy and exchange ask it what each candidate would bring. This class recomputes the criterion
-    for each one. A subclass, returned by `Criterion.tracker`, overrides `scores` with something
-    faster, and `add` and `remove` if it keeps anything up to date.
-
-    Parameters
-    ----------
-    problem
-        The problem whose candidates it scores.
-
-    Examples
-    --------
-    >>> class SumTracker(ps.Tracker):
-    ...     def scores(self, indices):
-    ...         return self.points.sum() + self.problem.candidates[indices].sum(axis=1)
-    >>> class LeastSum(ps.Criterion):
-    ...     def value(self, problem, points):
-    ...         return points.sum()
-    ...     def tracker(self, problem):
-    ...         return SumTracker(problem)
-    >>> ps.select(2, domain=[[7], [1], [9], [2]], criterion=LeastSum(), selector="greedy").value
-    3.0
-    """
-
-    _optional = ("slopes",)
-
-    #: Whether the greedy rule may pick a chosen candidate again, to weight it.
-    repeats: ClassVar[bool] = False
-    #: Exchange sets it. While it is finite, a kinked criterion's `scores` may be a q-norm.
-    sharpness = math.inf
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.chosen: list[int] = []
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        counting.count_calls(cls, Tracker, counting.OF_TRACKERS, holds_problem=True)
-
-    @property
-    def points(self) -> Points:
-        """The existing points, then the chosen ones."""
-        return self.problem.with_existing(self.problem.candidates[self.chosen])
-
-    def add(self, index: int) -> None:
-        """Choose the candidate at this `index` of `problem.candidates`."""
-        self.chosen.append(index)
-
-    def remove(self, index: int) -> None:
-        """Give back the chosen candidate at this `index` of `problem.candidates`."""
-        self.chosen.remove(index)
-
-    def scores(self, indices: Indices) -> Vector:
-        """The loss after adding each of these candidates alone, or numbers in the same order."""
-        points = np.vstack([self.points, self.problem.candidates[:1]])
-        result = np.empty(len(indices))
-        for slot, index in enumerate(indices):
-            self.problem.meter.check()
-            points[-1] = self.problem.candidates[index]
-            result[slot] = self._loss(points)
-        return result
-
-    def gains(self, allowed: Mask) -> Vector:
-        """The greedy rule: how much each allowed candidate would help, and −∞ if unknown."""
-        scores = np.full(len(allowed), np.inf)
-        pool = np.flatnonzero(allowed)
-        scale = max(self.problem.effort, 1.0)
-        recomputes = type(self).scores is Tracker.scores
-        if recomputes and len(pool) > scale * _MOST_TO_RECOMPUTE:
-            self._score_shortlist(pool, scale, scores)
-        else:
-            scores[pool] = self.scores(pool)
-        known = np.isfinite(scores)
-        if not known.any():
-            return np.full(len(scores), -np.inf)
-        return np.where(known, scores[known].max() - scores, -np.inf)
-
-    def _score_shortlist(self, pool: Indices, scale: float, scores: Vector) -> None:
-        """Fill in the scores of a sample of the pool, and of those near the sample's best."""
-        problem = self.problem
-        problem.note(
-            "each greedy step scored a shortlist of the candidates, as the criterion has no tracker"
-        )
-        rng = np.random.default_rng([problem.seed, len(self.chosen)])
-        sample, rest = np.split(rng.permutation(pool), [int(scale * _SHORTLIST_SAMPLE)])
-        scores[sample] = self.scores(sample)
-        leaders = sample[np.argsort(scores[sample], kind="stable")[:_SHORTLIST_LEADERS]]
-        away = nearest_squared(problem.candidates[rest], problem.candidates[leaders])
-        near = rest[np.argsort(away, kind="stable")[: int(scale * _SHORTLIST_NEAR)]]
-        scores[near] = self.scores(near)
-
-    def slopes(self, allowed: Mask) -> Vector | None:
-        """Up to a factor, how fast the loss falls as weight moves to each candidate."""
-        return None
-
-    def _loss(self, points: Points) -> float:
-        # Many criteria are undefined on the first few points, such as a least distance on one.
-        try:
-            with np.errstate(all="ignore"):
-                return self.problem.criterion.loss(self.problem, points)
-        except PointsmithError:
-            raise
-        except (ValueError, ArithmeticError, IndexError):
-            if len(points) >= self.problem.total:
-                raise
-            return math.inf

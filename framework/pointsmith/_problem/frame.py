@@ -13,7 +13,8 @@ import numpy as np
 
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._numerics.blocks import LocalBlocks
-from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.scorer import Scorer
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Loss, Matrix, Points, Vector
@@ -122,7 +123,8 @@ class _Restated(Criterion):
         vars(self).update(maximize=self._criterion.maximize, monotone=self._criterion.monotone)
 
     def capabilities(self) -> frozenset[str]:  # type: ignore[override]
-        return self._criterion.capabilities() & {"tracker", "gradient", "smooth", "pieces"}
+        kept = {"move_scorer", "tracker", "gradient", "smooth", "pieces"}
+        return self._criterion.capabilities() & kept
 
     @property
     def kinked(self) -> bool:
@@ -140,8 +142,8 @@ class _Restated(Criterion):
     def value(self, problem: Problem, points: Points) -> float:
         return self._criterion.value(self._in(problem), self._original.frame.outward(points))
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return self._criterion.tracker(self._in(problem))
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return self._in(problem).scorer()
 
     def smooth(self, problem: Problem, sharpness: float) -> Loss:
         frame = self._original.frame

@@ -14,12 +14,12 @@ from pointsmith._interfaces.plugin import Plugin
 
 
 class Delegate(Plugin):
-    """What a plugin makes anew for each use, such as a tracker. It shares its maker's memos."""
+    """What a plugin makes anew for each use, such as a scorer. It shares its maker's memos."""
 
     _memo_owner: Plugin | None
 
     def __new__(cls, *values: Any, **keywords: Any) -> Self:
-        # Not `problem.criterion`, which may be a sum of several, each with a tracker of its own.
+        # Not `problem.criterion`, which may be a sum of several, each with a scorer of its own.
         made = super().__new__(cls)
         callers = (_owner(frame.f_locals.get("self")) for frame, _ in walk_stack(sys._getframe(1)))
         made._memo_owner = next((owner for owner in callers if owner is not None), None)
@@ -45,7 +45,7 @@ def _owner(thing: object) -> Plugin | None:
     return thing if isinstance(thing, Plugin) else None
 
 
-def owner_of(compute: Callable[[], object], passing: type) -> Hashable:
+def owner_of(compute: Callable[[], object]) -> Hashable:
     """What tells one plugin's computation from another's, whatever key both have chosen.
 
     That is the plugin whose method called `Problem.memo` or, for a plain function, the code of
@@ -60,7 +60,6 @@ def owner_of(compute: Callable[[], object], passing: type) -> Hashable:
     for cell in getattr(function, "__closure__", None) or ():
         with suppress(ValueError):  # a variable that has no value yet
             used.append(cell.cell_contents)
-    used = [None if isinstance(item, passing) else item for item in used]
     plugins = dict.fromkeys(_Identity(own) for own in map(_owner, used) if own is not None)
     constants = [item for item in used if isinstance(item, int | float | str)]
     code = getattr(function, "__code__", None) if _owner(used[0]) is None else None

@@ -17,12 +17,14 @@ from pointsmith._inference.information import Information
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
-from pointsmith._problem.criterion import Criterion, Tracker
+from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.frame import Frame
 from pointsmith._problem.memo import owner_of
+from pointsmith._problem.scorer import Scorer
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE, Targets, embedded_sites, region_of
+from pointsmith._problem.tracker import ScorerOfTracker
 from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.relaxation import Optimum, Relaxation
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
     from pointsmith._meter import Meter
     from pointsmith._relaxation.objective import Objective
     from pointsmith._relaxation.solver import Solver
-    from pointsmith._types import Indices, Points
+    from pointsmith._types import Indices, Points, Vector
 
 T = TypeVar("T")
 #: How many points probe the distance to an even design, to find its spacing.
@@ -117,6 +119,8 @@ class Problem:
     given_targets: Targets | None = None
     #: Whether the kernel reads columns besides the coordinates.
     reads_cells: bool = False
+    #: Whether it is a `part`, made anew for each use, so that the work of its memos counts.
+    _is_part: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -261,11 +265,12 @@ class Problem:
         Two plugins may thus choose the same key. Only "optimum" is shared by all.
         """
         if key != "optimum":
-            key = key, owner_of(compute, passing=Tracker)
+            key = key, owner_of(compute)
         if key not in self._memo:
             before = self.meter.used
             self._memo[key] = compute()
-            self.meter.used = before  # or a search would depend on what was known when it began
+            if not self._is_part:  # or a search would depend on what was known when it began
+                self.meter.used = before
         result: T = self._memo[key]
         return result
 
@@ -312,6 +317,31 @@ class Problem:
             given_targets=targets,
         )
 
+    def part(
+        self,
+        indices: Indices,
+        count: int,
+        existing: Points,
+        targets: tuple[Points, Vector, Vector | None] | None = None,
+    ) -> Problem:
+        """For a scorer: `count` points among these candidates, beside other existing points.
+
+        `targets` are places, their shares in a mean, and their importance in a maximum, if any.
+        """
+        given = self.given_targets
+        if targets is not None:
+            places, shares, importance = targets
+            given = Targets(embedded_sites(places, self.domain), importance, shares, given=True)
+        return self.aside(
+            n=count,
+            existing=existing,
+            blocks=LocalBlocks(self.blocks.take(indices)),
+            constraints=Constraints(),
+            rows=self.rows_of(indices),
+            given_targets=given,
+            _is_part=True,
+        )
+
     def rows_of(self, indices: Indices) -> Indices:
         """The rows of a finite domain that these candidates are."""
         return indices if self.rows is None else self.rows[indices]
@@ -319,6 +349,14 @@ class Problem:
     def with_existing(self, points: Points) -> Points:
         """The existing points, then these."""
         return np.vstack([self.existing, points])
+
+    def scorer(self) -> Scorer:
+        """A new scorer: the criterion's, or an adapter if its class has put a tracker over that."""
+        hooks = {"move_scorer", "tracker"}
+        nearest = next(base for base in type(self.criterion).__mro__ if hooks & vars(base).keys())
+        if "move_scorer" in vars(nearest):
+            return self.criterion.move_scorer(self)
+        return ScorerOfTracker(self)
 
     def ledger(self, target: int | None = None) -> Ledger:
         """An empty set of candidates, to be filled within the constraints."""

@@ -1,4 +1,4 @@
-"""A criterion. Only `value` is required; `tracker` and `gradient` make selectors faster."""
+"""A criterion. Only `value` is required; `move_scorer` and `gradient` make selectors faster."""
 
 from dataclasses import dataclass
 
