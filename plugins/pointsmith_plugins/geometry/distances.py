@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import Domain, InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Domain, InputError, Matrix, Points, Problem, Vector, kit
+from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 
 #: As a share of the domain's extent, a distance below this is rounding error. It is the floor
 #: that keeps inverse distances finite where points coincide.
@@ -112,41 +113,15 @@ def farthest_points(
     yield kit.Sweep(sweep.start, sweep.floor, value=radius if scored else None)
 
 
-def _scan_cost(candidates: Points) -> float:
-    """The work of one pass over the candidates' distances."""
-    return 30 + len(candidates) / 100
+def query_work(points: Points) -> float:
+    """The work of finding the nearest of these points to one place, directly or with a tree."""
+    dim = points.shape[1]
+    direct = points.size / 2500 + len(points) / 1000
+    if dim > MOST_TREE_DIM:
+        return direct
+    return float(min(direct, 0.3 * dim))
 
 
-class FarthestTracker(Tracker):
-    """Greedy takes the candidate farthest from the points so far."""
-
-    #: Whether the first pick is the farthest from the centre, or the nearest to it.
-    outward = True
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        # Each candidate's squared distance to the nearest point, once gains are asked for.
-        self._squares: Vector | None = None
-
-    def add(self, index: int) -> None:
-        super().add(index)
-        if self._squares is not None:
-            candidates = self.problem.candidates
-            to_new = kit.nearest_squared(candidates, candidates[[index]])
-            self._squares = np.minimum(self._squares, to_new)
-
-    def remove(self, index: int) -> None:
-        super().remove(index)
-        self._squares = None
-
-    def gains(self, allowed: kit.Mask) -> Vector:
-        candidates, points = self.problem.candidates, self.points
-        self.problem.meter.spend(_scan_cost(candidates))
-        if not len(points):
-            away = np.sqrt(kit.nearest_squared(candidates, centre(self.problem)))
-            if self.outward:
-                return away
-            return np.asarray(2 * away.max() - away)  # the reverse order, and still positive
-        if self._squares is None:
-            self._squares = kit.nearest_squared(candidates, points)
-        return np.sqrt(self._squares)
+def scan_work(places: Points) -> float:
+    """The work of the distance from every place to one point."""
+    return 20 + len(places) / 100

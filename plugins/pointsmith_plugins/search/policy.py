@@ -3,6 +3,7 @@
 import math
 
 from pointsmith import Problem
+from pointsmith_plugins.search.starts.designs import has_slopes
 
 # How much is searched
 
@@ -116,17 +117,24 @@ SWEEPS_TO_MELT, LEAST_WORK_TO_MELT = 200, 1000
 #: than it has. Heat would undo the first, and hide which pocket is worst.
 MILD_WARMTH = 0.2
 #: Only far steps lead from one pocket to another, so they are this many times as frequent there.
-POCKET_ROVING = 3.0
+FAR_STEPS_IN_GAPS = 3.0
+#: The options of a step: as a rule; in Python or for a model, where many cost little more than one;
+#: and by `value`.
+BURST, WIDE_BURST, VALUE_BURST = 8, 16, 4
+#: The share of far steps: compiled, in Python, and for a model, whose near sites may differ widely.
+FAR_SHARE, PLAIN_FAR_SHARE, MODEL_FAR_SHARE = 0.1, 0.2, 0.5
+#: A state is made afresh before rounding errors add up: after this work, or so many times its own.
+LEAST_LIFETIME, LIFETIME_IN_SETUPS = 25_000, 20
 #: A round too short to melt the design that gained nothing is followed by one so much hotter.
 STUCK_WARMTH = 4.0
 #: A few points among few sites settle in so many sweeps. Through a tracker, whose steps are too
 #: dear for long annealing, many such restarts do better.
 MOST_POINTS_TO_HOP, MOST_SITES_TO_HOP, SWEEPS_TO_SETTLE = 12, 100, 3
-#: Factors on the power of a soft maximum, in equal parts of a round. A soft one guides every point,
+#: The power of a soft maximum, in equal parts of a round. A soft one guides every point,
 #: and a sharp one makes the most of the arrangement.
-SHARPENINGS = (0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 2.0, 4.0)
+SHARPENINGS = (16.0, 16.0, 16.0, 32.0, 32.0, 32.0, 64.0, 128.0)
 #: Among many points the largest value stands out less from a soft norm, which must be sharper.
-MANY_POINTS, SHARPER = 128, (1.0, 2.0, 2.0)
+MANY_POINTS, SHARPER = 128, (32.0, 64.0, 64.0)
 #: The temperature falls in about this many stages, each long enough to repay its call and short
 #: enough to keep a time limit.
 LEAST_STAGES, STAGE_LIMITS = 24, (2500, 50_000)
@@ -145,7 +153,7 @@ FIRST_DESCENT_ROUND, DESCENT_SHARE, SITES_TO_PREFER_DESCENT = 0.1, 0.4, 100
 #: unless the sites are so sparse that returning to them would undo it.
 STARVED_SWEEPS, STARVED_DESCENT_SHARE, SITES_TO_DESCEND = 150, 0.75, 12
 #: A patch is visited a few times only, so one that was left hot would stay so.
-PATCH_WARMTH = 0.04
+PATCH_START = 0.04
 #: Scoring and setting up take at most this share of a round. Shorter rounds are skipped.
 OVERHEAD_SHARE = 0.2
 #: With more points, a step of descent costs as much as hundreds of local steps.
@@ -158,8 +166,8 @@ MOST_POINTS_TO_DESCEND = 200
 VARIANTS, VARIANTS_OF_A_RUN = 3000, (24, 160)
 #: A range changes to an end, to its middle, or (NaN) by a step of up to this share of it.
 RANGE_CHOICES, RANGE_STEP = (0.0, 0.5, 1.0, math.nan, math.nan), 0.3
-#: A pass does this many times the work of setting it up. Other runs' variants are seldom of use.
-PASS_VISIT, FAR_SHARE_OF_VARIANTS = 1.0, 0.1
+#: A pass does this many times the work of setting it up.
+PASS_VISIT = 1.0
 #: Candidates that hold the usual combinations get this share of the work, as their steps are cheap.
 CANDIDATE_SHARE = 0.75
 #: Descent on the ranges takes this share of a round, and at least this work.
@@ -179,12 +187,14 @@ SWAP_HOT, SWAP_COLD = 0.07, 0.004
 FEW_ENTRIES = 40
 #: With fewer steps for each coordinate a round starts cooler, as it could not mend what heat undid.
 SWAP_SWEEPS_TO_MELT = 3000
-#: Factors on the power of a soft maximum, in equal parts of a round.
-SWAP_SHARPENINGS = (0.5, 0.5, 1.0, 1.0, 2.0)
+#: The power of a soft maximum, in equal parts of a round.
+SWAP_SHARPENINGS = (16.0, 16.0, 32.0, 32.0, 64.0)
+#: Changes in so high a power are far apart in size, so the temperature is lower by this factor.
+SOFT_MAXIMUM_COOLING = 0.125
 #: The work of each try at a first design that keeps the other constraints. Most need only one.
 MENDING_WORK = (2e4, 1e5, 5e5, 1.5e6)
-#: For a minimum distance, each try lowers the energy with this exponent, and looks at lattices.
-MENDING_S, MENDING_LATTICES = 32.0, 200
+#: For a minimum distance, each try spreads the points, and looks at this many lattices.
+MENDING_LATTICES = 200
 
 
 def chains(effort: float) -> int:
@@ -200,7 +210,7 @@ def length(effort: float) -> float:
 def usual_work(problem: Problem) -> float:
     """A chain's work at effort 1."""
     work = min(max(WORK_PER_POINT * problem.n, LEAST_WORK), MOST_WORK)
-    if problem.domain.finite or "smooth" not in problem.criterion.capabilities():
+    if problem.domain.finite or not has_slopes(problem):
         return work
     if not problem.criterion.kinked:
         return SMOOTH_SHARE * work

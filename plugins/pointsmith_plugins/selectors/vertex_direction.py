@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import Problem, Selection, Selector, Tracker, Vector, create, kit
+from pointsmith import Problem, Scorer, Selection, Selector, Vector, create, kit
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.starts.greedy import extend
 
@@ -27,7 +27,7 @@ class VertexDirection(Selector):
         create("criterion", "dispersion", q=self.q, nodes=self.nodes)
 
     def select(self, problem: Problem) -> Selection:
-        if "slopes" in problem.criterion.tracker(problem).capabilities():
+        if "slopes" in problem.scorer().capabilities():
             return extend(problem, [], _slopes)
         guide = problem.but(criterion=create("criterion", "dispersion", q=self.q, nodes=self.nodes))
         found = extend(guide, [], _slopes)
@@ -35,5 +35,5 @@ class VertexDirection(Selector):
         return replace(found, details={"dispersion": value})
 
 
-def _slopes(tracker: Tracker, allowed: kit.Mask) -> Vector:
-    return np.asarray(tracker.slopes(allowed))
+def _slopes(scorer: Scorer, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+    return np.asarray(scorer.slopes(chosen, allowed))

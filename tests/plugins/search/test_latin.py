@@ -11,7 +11,6 @@ from scipy.stats import qmc
 import pointsmith as ps
 from pointsmith._constraints.rule import Placed
 from pointsmith.testing._tools import problem_of
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS
 from pointsmith_plugins.search.annealing.swaps import commit, walk_of
 from pointsmith_plugins.search.drivers import latin
 from pointsmith_plugins.search.starts.lattices import lattices
@@ -65,19 +64,17 @@ def test_a_full_factorial_of_labels_has_no_discrepancy():
 def test_a_table_of_pairs_follows_the_value_through_swaps(name, domain):
     problem = problem_of(7, {"domain": domain, "criterion": name, "latin": True})
     problem = problem.but(existing=problem.domain.sample(2))
-    rng, evaluator = np.random.default_rng(0), latin._evaluator(problem)
-    walk = walk_of(latin._admissible(problem, rng), evaluator.cube.levels)
-    state, axes, losses, values = evaluator.state(walk.design), walk.design.shape[1], [], []
-    fixed = problem.existing
+    rng, scorer = np.random.default_rng(0), problem.scorer().column_swaps()
+    walk, scorer.sharpness = walk_of(problem, latin._admissible(problem, rng)), 16.0
+    state, axes, losses, values = scorer.state(walk.given()), walk.design.shape[1], [], []
     for _ in range(20):
         slot, other = rng.choice(7, 2, replace=False)
         option = other * axes + rng.integers(axes)
-        evaluator.move(state, walk.design, slot, option)
+        scorer.move(state, walk.design, slot, option)
         commit(walk, slot, option)
-        evaluator.summarise(state, walk.design)
-        points = np.vstack([fixed, evaluator.points(walk.design)])
+        losses.append(scorer.summarise(state, walk.design))
+        points = problem.with_existing(walk.given())
         value = problem.criterion.value(problem, points)
-        losses.append(state.figures[LOSS])
         nearest = pdist(points)[1:].min()  # the first pair is that of the existing points
         values.append({"maximin": -(nearest**2), "maxpro": value**axes}.get(name, value))
     assert np.corrcoef(losses, values)[0, 1] == pytest.approx(1, abs=1e-10)

@@ -5,24 +5,15 @@ changing a figure changes the points that it returns.
 """
 
 from pointsmith import Points, kit
-from pointsmith_plugins.geometry.near import MOST_TREE_DIM
+from pointsmith_plugins.geometry.distances import query_work
 
 #: The compiled set cover updates this many counters in a unit of work.
 COUNTERS_PER_UNIT = 1000
 
 
-def query(points: Points) -> float:
-    """Finding the nearest of these points to one place, directly or with a tree."""
-    dim = points.shape[1]
-    direct = points.size / 2500 + len(points) / 1000
-    if dim > MOST_TREE_DIM:
-        return direct
-    return float(min(direct, 0.3 * dim))
-
-
 def radius_of_sites(sites: int, points: Points) -> float:
     """The covering radius of a finite domain."""
-    return 30 + sites * query(points)
+    return 30 + sites * query_work(points)
 
 
 def vertices(points: Points, outline: kit.Outline | None) -> float:
@@ -34,12 +25,7 @@ def vertices(points: Points, outline: kit.Outline | None) -> float:
 
 def mesh_loss(nodes: Points, points: Points) -> float:
     """The smooth covering radius over a mesh, with its gradient."""
-    return 80 + len(nodes) * (0.06 + query(points))
-
-
-def distances_to_one(nodes: Points) -> float:
-    """The distance from every node to one point."""
-    return 20 + len(nodes) / 100
+    return 80 + len(nodes) * (0.06 + query_work(points))
 
 
 def minimax_scores(candidates: int, nodes: Points, all_nodes: int) -> float:

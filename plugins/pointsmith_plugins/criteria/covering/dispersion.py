@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, soft_largest
 from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.dispersion_evaluator import DispersionEvaluator
 from pointsmith_plugins.criteria.covering.dispersion_measure import (
     LARGEST_Q,
     DispersionMeasure,
     Nodes,
 )
 from pointsmith_plugins.criteria.covering.dispersion_radial import RadialMeasure, uniform_ball
-from pointsmith_plugins.criteria.covering.dispersion_tracker import DispersionTracker
+from pointsmith_plugins.criteria.covering.dispersion_scorer import DispersionScorer
 from pointsmith_plugins.criteria.proofs.dual import dual_bound
 from pointsmith_plugins.geometry import distances
 
@@ -153,12 +152,8 @@ class Dispersion(Differentiable):
         q = min(self.q, sharpness) if self.kinked else self.q
         return lambda points: self._logarithm(problem, points, q, slopes=True)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return DispersionTracker(problem, self._nodes(problem), self.q)
-
-    def evaluator(self, problem: Problem) -> DispersionEvaluator | None:
-        evaluator = DispersionEvaluator(problem, self._nodes(problem), self.q)
-        return evaluator if evaluator.fits else None
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return DispersionScorer(problem, self._nodes(problem), self.q)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         if self.radial and not problem.targets.given:

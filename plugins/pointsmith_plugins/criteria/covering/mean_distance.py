@@ -2,27 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Selection, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Selection, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, gathered
 from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
-from pointsmith_plugins.criteria.covering.lazy_gains import refreshed
+from pointsmith_plugins.criteria.covering.lazy_gains import LazyGains
 from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
+from pointsmith_plugins.criteria.covering.replacements import NearestNorm
 from pointsmith_plugins.criteria.proofs import certificates
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
+from pointsmith_plugins.criteria.scoring.nearest import Nearest
 from pointsmith_plugins.geometry import distances
 
 # A region's mean is taken over this many even nodes for each point, and at least over so many.
 _NODES_PER_POINT, _LEAST_NODES = 64, 16_384
 # A search sees fewer nodes, but enough for each point that it cannot settle on single ones.
 _DESCENT_NODES = (60, 4096)
-_TRACKER_NODES = (16, 2048)
+_BATCH_NODES = (16, 2048)
 # Higher powers of ordinary distances leave the range of floats, and minimax says nearly the same.
 _MOST_P = 16
 
@@ -88,12 +90,8 @@ class MeanDistance(Differentiable):
 
         return loss
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem, *_nodes(problem, _some(problem, *_TRACKER_NODES)), self.p)
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        """On the globe it ranks moves by chords. Designs are still kept by their true value."""
-        return CoveringEvaluator(problem, *_nodes(problem, _all(problem)), self.p, is_maximum=False)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem, self.p)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         if not problem.targets.domain.finite or not certificates.is_worthwhile(problem):
@@ -127,54 +125,47 @@ def _nodes(problem: Problem, count: int) -> tuple[Points, Vector]:
     return problem.memo(("mean nodes", count), lambda: problem.targets.nodes(count))
 
 
-class _Tracker(Tracker):
-    """Keeps each node's squared distance to the nearest point. A score costs one pass over them.
+class _Scorer(NearestNorm):
+    """An addition costs one pass over a sample of the nodes.
 
     Gains only fall as points are added, so only those that could be the largest are recalculated.
     """
 
-    def __init__(self, problem: Problem, nodes: Points, weights: Vector, p: float) -> None:
+    def __init__(self, problem: Problem, p: float) -> None:
         super().__init__(problem)
-        self._nodes, self._weights, self._p = nodes, weights / len(nodes), p
-        self._now = kit.nearest_squared(nodes, problem.existing)
-        self._limits: Vector | None = None  # each candidate's gain when last calculated
+        self._p, self._lazy = p, LazyGains()
 
-    def add(self, index: int) -> None:
-        super().add(index)
-        self.problem.meter.spend(costs.distances_to_one(self._nodes))
-        to_new = kit.nearest_squared(self._nodes, self.problem.candidates[[index]])
-        self._now = np.minimum(self._now, to_new)
+    def state(self, chosen: kit.Indices) -> Any:
+        return self._state(chosen, *_nodes(self.problem, _all(self.problem)), self._p)
 
-    def remove(self, index: int) -> None:
-        super().remove(index)
-        self.problem.meter.spend(costs.radius_of_sites(len(self._nodes), self.points))
-        self._now, self._limits = kit.nearest_squared(self._nodes, self.points), None
+    @cached_property
+    def _sample(self) -> tuple[Points, Vector, Nearest]:
+        nodes, weights = _nodes(self.problem, _some(self.problem, *_BATCH_NODES))
+        return nodes, weights / len(nodes), Nearest(self.problem, nodes)
 
     def _means(self, squares: Matrix) -> Vector:
         squares = distances.squared_lengths(self.problem.domain.metric, squares)
-        return np.asarray(squares ** (self._p / 2) @ self._weights)
+        return np.asarray(squares ** (self._p / 2) @ self._sample[1])
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        nodes = self._nodes
-        self.problem.meter.spend(costs.minimax_scores(len(indices), nodes, 0))
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        nodes, _, nearest = self._sample
+        now = nearest.squares(chosen)
+        self.problem.meter.spend(costs.minimax_scores(len(options), nodes, 0))
 
         def work(part: Points) -> Vector:
             self.problem.meter.check()
             squares = cdist(part, nodes, "sqeuclidean")
-            return self._means(np.minimum(squares, self._now, out=squares))
+            return self._means(np.minimum(squares, now, out=squares))
 
-        return kit.by_rows(work, self.problem.candidates[indices], len(nodes))
+        return kit.by_rows(work, self.problem.candidates[options], len(nodes))
 
-    def gains(self, allowed: kit.Mask) -> Vector:
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
         """Upper limits, of which the largest among the allowed is exact. Prices need them all."""
-        if not len(self.points):
-            return super().gains(allowed)
-        if self._limits is None or self.problem.constraints.prices is not None:
-            self._limits = np.full(len(allowed), np.inf)
-        before = self._means(self._now[None])[0]
-        return refreshed(
-            self._limits,
-            allowed,
-            exact=lambda batch: np.maximum(before - self.scores(batch), 0.0),
-            may_lead=lambda limit, best: limit > best,
+        if not len(self.points(chosen)):
+            return super().gains(chosen, allowed)
+        if self.problem.constraints.prices is not None:
+            self._lazy.limits = None
+        before = self._means(self._sample[2].squares(chosen)[None])[0]
+        return self._lazy.refreshed(
+            chosen, allowed, lambda batch: np.maximum(before - self.additions(chosen, batch), 0.0)
         )

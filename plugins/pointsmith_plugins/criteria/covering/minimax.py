@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Scorer, Selection, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import (
     TINY,
     gathered,
@@ -16,12 +16,10 @@ from pointsmith_plugins.criteria.calculus.smooth import (
 )
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
-from pointsmith_plugins.criteria.covering.evaluator import CoveringEvaluator
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
-from pointsmith_plugins.criteria.covering.minimax_tracker import MinimaxTracker
+from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 from pointsmith_plugins.geometry.packing import least_radius
@@ -34,19 +32,13 @@ if TYPE_CHECKING:
 _ESTIMATE = "the covering radius is a searched estimate, and the true one may be larger"
 
 
-class _MeshSize(NamedTuple):
-    nodes_per_point: int
-    least_nodes: int
-
-
 class _PeakSearch(NamedTuple):
     most_peaks: int
     rounds: int
 
 
-# The fine mesh has a node in nearly every gap between the points. The others only guide a search.
-_FINE_MESH = _MeshSize(nodes_per_point=100, least_nodes=8192)
-_LOSS_MESH = _MeshSize(nodes_per_point=30, least_nodes=600)
+# A mesh that only guides a search, as nodes for each point and the least in all.
+_LOSS_MESH = (30, 600)
 # A value needs the highest peak accurately. A refined mesh needs many peaks, roughly.
 _PEAKS_FOR_VALUE = _PeakSearch(most_peaks=128, rounds=25)
 _PEAKS_FOR_MESH = _PeakSearch(most_peaks=256, rounds=10)
@@ -56,8 +48,6 @@ _PEAKS_FOR_MESH = _PeakSearch(most_peaks=256, rounds=10)
 _SHARP = 16
 _SHARPNESS_FOR_VERTICES = 32
 _SHARPNESS_FOR_ALL_SITES = 64
-# The annealer lowers this norm of the distances, in which only the farthest nodes count.
-_ANNEALED_P = 32.0
 # Vertices above this share of the radius may become the farthest in one step, so they are pieces.
 _PIECE_SHARE = 0.7
 # Up to this many candidates, compiling the set cover would take longer than exchange needs.
@@ -93,7 +83,7 @@ class Minimax(Criterion):
             if outline is None or not outline.exact:
                 problem.note(_ESTIMATE)
         else:
-            nodes = with_corners(problem, mesh(problem, *_FINE_MESH))
+            nodes = with_corners(problem, mesh(problem, *FINE_MESH))
             _, heights = _peaks(problem, points, nodes, _PEAKS_FOR_VALUE)
             chord = heights.max()
             problem.note(_ESTIMATE)
@@ -102,15 +92,8 @@ class Minimax(Criterion):
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return distances.farthest_points(problem, taken, outward=False, scored=True)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return MinimaxTracker(problem)
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        domain, importance = problem.targets.domain, problem.targets.importance
-        nodes = domain.candidates(0) if domain.finite else mesh(problem, *_FINE_MESH)
-        return CoveringEvaluator(
-            problem, nodes, np.ones(len(nodes)), _ANNEALED_P, is_maximum=True, importance=importance
-        )
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return MinimaxScorer(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ r^q)/q for q = `sharpness`, where r is the distance to the nearest point.
@@ -130,7 +113,7 @@ class Minimax(Criterion):
         finite = problem.targets.domain.finite
         if finite and sharpness >= _SHARPNESS_FOR_ALL_SITES:
             return _mesh_loss(problem, sharpness, problem.targets.region, refine=False)
-        return _mesh_loss(problem, sharpness, mesh(problem, *_FINE_MESH), refine=not finite)
+        return _mesh_loss(problem, sharpness, mesh(problem, *FINE_MESH), refine=not finite)
 
     def pieces(self, problem: Problem, points: Points) -> tuple[Vector, "csr_array"] | None:
         if not has_vertices(problem.targets.domain):
@@ -208,7 +191,9 @@ def _peaks(
     def field(x: Points) -> Vector:
         return np.sqrt(kit.nearest_squared(x, points))
 
-    return peaks(problem, field, nodes, search.most_peaks, search.rounds, costs.query(points))
+    return peaks(
+        problem, field, nodes, search.most_peaks, search.rounds, distances.query_work(points)
+    )
 
 
 def _vertex_loss(problem: Problem, sharpness: float) -> kit.Loss:

@@ -6,9 +6,9 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import InfeasibleError, InputError, Points, Problem, kit
-from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith import InfeasibleError, InputError, Points, Problem, Scorer, kit
 from pointsmith_plugins.criteria.information.optimal import Trace
+from pointsmith_plugins.criteria.information.scorer import InformationScorer
 
 #: A design sees nothing of a direction whose singular value is below this share of the largest.
 _UNSEEN = 1e-12
@@ -114,9 +114,7 @@ class COptimal(Trace):
         is_singular = root is None or np.linalg.cond(root) > _NEARLY_SINGULAR
         return bool(is_singular and value > _SHORT * optimum.value)
 
-    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
-        """Its updates cannot pass through a singular M, and the tracker can."""
+    def move_scorer(self, problem: Problem) -> Scorer:
         information = self._information(problem)
-        if information.has_prior or self._rank(problem) == information.size:
-            return super().evaluator(problem)
-        return None
+        may_be_singular = not information.has_prior and self._rank(problem) < information.size
+        return InformationScorer(problem, information, self.letter, may_be_singular)

@@ -10,16 +10,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from pointsmith import InfeasibleError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.box_bound import box_bound
-from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
+from pointsmith_plugins.criteria.information.scorer import InformationScorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
-from pointsmith_plugins.criteria.information.tracker import (
-    DeterminantTracker,
-    EigenvalueTracker,
-    TraceTracker,
-)
 from pointsmith_plugins.criteria.proofs.dual import dual_bound
 
 #: A bound is worth a relaxation of its own for up to this many points,
@@ -35,7 +30,7 @@ _ROOT_CALL, _ROOT_PER_ENTRY, _ROOT_PRODUCTS_PER_WORK = 250, 0.03, 3000
 class Optimal(Differentiable):
     """A function of the information M. Its methods are given S, where SSᵀ = M⁻¹.
 
-    A subclass gives its value, its loss and its tracker. One that differs from another only in the
+    A subclass gives its value and its loss. One that differs from another only in the
     weight W = GᵀG overrides `_information` alone, to return `problem.information.weighted(G)`.
     """
 
@@ -125,9 +120,8 @@ class Optimal(Differentiable):
 
         return loss
 
-    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
-        evaluator = InformationEvaluator(problem, self._information(problem), self.letter)
-        return evaluator if evaluator.is_accurate else None
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return InformationScorer(problem, self._information(problem), self.letter)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         information = self._information(problem)
@@ -163,9 +157,6 @@ class Trace(Optimal):
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
         spread = weight_root @ inverse
         return float(np.square(spread).sum()), inverse @ spread.T
-
-    def tracker(self, problem: Problem) -> Tracker:
-        return TraceTracker(problem, self._information(problem))
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float | None:
         unseen = self._information(problem).trace_offset  # no design changes it
@@ -210,9 +201,6 @@ class DOptimal(Optimal):
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
         return 2 * float(np.log(abs(inverse.diagonal())).sum()), inverse
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return DeterminantTracker(problem, self._information(problem))
-
     def efficiency(self, problem: Problem, value: float, bound: float) -> float:
         return math.exp(min(value - bound, 0.0) / problem.information.size)
 
@@ -246,6 +234,3 @@ class EOptimal(Optimal):
     def _value_per_loss(self, value: float) -> float:
         """The loss is the value's logarithm."""
         return value
-
-    def tracker(self, problem: Problem) -> Tracker:
-        return EigenvalueTracker(problem, self._information(problem))

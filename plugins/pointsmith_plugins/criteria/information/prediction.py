@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, soft_largest
-from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
 from pointsmith_plugins.criteria.information.optimal import Optimal, Trace
+from pointsmith_plugins.criteria.information.scorer import InformationScorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.information.targets import lookouts, targets
-from pointsmith_plugins.criteria.information.tracker import LargestTracker
 from pointsmith_plugins.criteria.proofs.dual import dual_bound
 from pointsmith_plugins.geometry.peaks import Field, climb, peaks, targets_alone
 
@@ -232,15 +231,9 @@ class GOptimal(_Prediction):
         heights = -2 * np.einsum("nsrk,nrk->nsk", slopes.others @ pulled, slopes.rows @ pulled)
         return _variances(tops, inverse), slopes.fitted(heights).reshape(points.size, -1).T
 
-    def _for_swaps(self, problem: Problem) -> kit.Information:
-        return self._watching(problem, _ROUGH_GRID, _MOST_SWAP_ROWS)
-
-    def tracker(self, problem: Problem) -> Tracker:
-        return LargestTracker(problem, self._for_swaps(problem))
-
-    def evaluator(self, problem: Problem) -> InformationEvaluator | None:
-        evaluator = InformationEvaluator(problem, self._for_swaps(problem), self.letter)
-        return evaluator if evaluator.is_accurate else None
+    def move_scorer(self, problem: Problem) -> Scorer:
+        watching = self._watching(problem, _ROUGH_GRID, _MOST_SWAP_ROWS)
+        return InformationScorer(problem, watching, self.letter)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """Among sites only the solved relaxation gives one: a tangent falls too steeply."""

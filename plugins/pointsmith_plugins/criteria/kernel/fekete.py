@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from pointsmith import Kernel, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Kernel, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable
 from pointsmith_plugins.criteria.kernel import p_greedy
-from pointsmith_plugins.criteria.kernel.fekete_evaluator import FeketeEvaluator
+from pointsmith_plugins.criteria.kernel.fekete_scorer import FeketeScorer
 from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
@@ -19,7 +19,6 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     power_field,
     power_of,
 )
-from pointsmith_plugins.criteria.kernel.trackers import PivotTracker
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
 from pointsmith_plugins.geometry.distances import refuse_repeats
@@ -72,11 +71,8 @@ class Fekete(Differentiable):
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return p_greedy.sweeps(problem, taken, scored=False)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return PivotTracker(problem)
-
-    def evaluator(self, problem: Problem) -> FeketeEvaluator:
-        return FeketeEvaluator(problem)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return FeketeScorer(problem)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         check_relaxable(problem)

@@ -1,9 +1,11 @@
 """The integrated variance: the mean of the squared power function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
+from pointsmith_plugins.criteria.kernel.additions import MeanAdditions
 from pointsmith_plugins.criteria.kernel.noisy_bound import (
     relaxed_variance,
     solved_bound,
@@ -11,20 +13,18 @@ from pointsmith_plugins.criteria.kernel.noisy_bound import (
 )
 from pointsmith_plugins.criteria.kernel.power_function import (
     PRECISE_FOR_DESCENT,
+    batch_nodes,
     check_trend,
     note_if_noise,
     power_field,
     power_of,
     pullback_work,
-    tracker_nodes,
 )
 from pointsmith_plugins.criteria.kernel.spectrum import group_size, mean_tail
-from pointsmith_plugins.criteria.kernel.trackers import MeanTracker
-from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
+from pointsmith_plugins.criteria.kernel.variance_replacements import VarianceNorm
 from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable
 from pointsmith_plugins.criteria.proofs.certificates import linear_rules
 from pointsmith_plugins.criteria.proofs.dual import RELAXATION
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 
 # Their coordinates alone take hundreds of megabytes.
 _MOST_NODES = 10_000_000
@@ -33,7 +33,7 @@ _GRADIENT_NODES = 20_000
 # A search sees fewer nodes, but enough for each point that it cannot settle on single ones.
 _LEAST_DESCENT_NODES = 2048
 _DESCENT_NODES_PER_POINT = 60
-_TRACKER_NODES_PER_POINT = 16
+_BATCH_NODES_PER_POINT = 16
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,8 @@ class IntegratedVariance(Differentiable):
 
         return loss
 
-    def tracker(self, problem: Problem) -> Tracker:
-        count = max(tracker_nodes(problem), _TRACKER_NODES_PER_POINT * problem.total)
-        return MeanTracker(problem, *self._nodes(problem, count))
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        return VarianceEvaluator(problem, *self._all_nodes(problem), power=1.0)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem, self)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         check_relaxable(problem, self._node_count(problem))
@@ -127,3 +123,17 @@ class IntegratedVariance(Differentiable):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
+
+
+class _Scorer(VarianceNorm, MeanAdditions):
+    def __init__(self, problem: Problem, criterion: IntegratedVariance) -> None:
+        super().__init__(problem)
+        self._criterion = criterion
+
+    def _all_nodes(self) -> tuple[Points, Vector]:
+        return self._criterion._all_nodes(self.problem)
+
+    @cached_property
+    def _nodes(self) -> tuple[Points, Vector]:
+        count = max(batch_nodes(self.problem), _BATCH_NODES_PER_POINT * self.problem.total)
+        return self._criterion._nodes(self.problem, count)

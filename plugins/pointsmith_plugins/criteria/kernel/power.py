@@ -3,30 +3,29 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from pointsmith import Criterion, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, soft_largest
 from pointsmith_plugins.criteria.kernel import p_greedy
+from pointsmith_plugins.criteria.kernel.additions import NormAdditions
 from pointsmith_plugins.criteria.kernel.local_bounds import largest_variance
 from pointsmith_plugins.criteria.kernel.noisy_bound import relaxed_variance, steps_allowed
 from pointsmith_plugins.criteria.kernel.power_function import (
     NOISE_MARGIN,
     PRECISE_FOR_DESCENT,
+    batch_nodes,
     check_trend,
     note_if_noise,
     power_field,
     power_of,
     pullback_work,
-    tracker_nodes,
 )
 from pointsmith_plugins.criteria.kernel.spectrum import Conditioned, largest_tail, telling_nodes
-from pointsmith_plugins.criteria.kernel.trackers import NormTracker
-from pointsmith_plugins.criteria.kernel.variance_evaluator import VarianceEvaluator
+from pointsmith_plugins.criteria.kernel.variance_replacements import VarianceNorm
 from pointsmith_plugins.criteria.proofs.dual import RELAXATION
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 
 # Meshes, as nodes for each point and the least in all. The value must miss no peak of P. Descent
@@ -34,11 +33,9 @@ from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_c
 _VALUE_MESH = (60, 4096)
 _SHARP_MESH = (32, 1024)
 _SOFT_MESH = (16, 400)
-_TRACKER_NODES_PER_POINT = 25
+_BATCH_NODES_PER_POINT = 25
 # From this sharpness on the norm rests on the peaks, so they must be among the nodes.
 _SHARP = 32
-# The annealer lowers this norm of P², in which only the highest peaks count.
-_ANNEALED_POWER = 32.0
 # Nodes with less than this share of the top's weight are left out of the gradient. P² alone costs
 # about this share of what a pullback counts for it.
 _LEAST_SHARE, _VARIANCE_SHARE = 1e-5, 0.7
@@ -49,7 +46,7 @@ _DESCENT_ROUNDS = 4
 # P has about one peak for each gap between points, and some more on the boundary.
 _PEAKS_PER_POINT = 4
 _BOUNDARY_PEAKS = 16
-# In more dimensions than this the peaks are too many to find them all, and dearer to climb.
+# In more dimensions than this the peaks are too many to find them all, and costlier to climb.
 _FEW_DIMENSIONS = 3
 _MOST_PEAKS_IN_FEW = 1000
 _MOST_PEAKS_IN_MANY = 100
@@ -103,14 +100,8 @@ class Power(Criterion):
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return p_greedy.sweeps(problem, taken, scored=True)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        nodes, importance = weighted_mesh(problem, _TRACKER_NODES_PER_POINT, tracker_nodes(problem))
-        return NormTracker(problem, nodes, None if importance is None else importance**2)
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        domain, importance = problem.targets.domain, problem.targets.importance
-        nodes = domain.candidates(0) if domain.finite else mesh(problem, *_SHARP_MESH)
-        return VarianceEvaluator(problem, nodes, np.ones(len(nodes)), _ANNEALED_POWER, importance)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """The logarithm of a norm of P over a mesh."""
@@ -160,3 +151,18 @@ class Power(Criterion):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
+
+
+class _Scorer(VarianceNorm, NormAdditions):
+    _is_maximum = True
+
+    def _all_nodes(self) -> tuple[Points, Vector]:
+        domain, importance = self.problem.targets.domain, self.problem.targets.importance
+        nodes = domain.candidates(0) if domain.finite else mesh(self.problem, *_SHARP_MESH)
+        return nodes, np.ones(len(nodes)) if importance is None else importance
+
+    @cached_property
+    def _nodes(self) -> tuple[Points, Vector]:
+        problem = self.problem
+        nodes, importance = weighted_mesh(problem, _BATCH_NODES_PER_POINT, batch_nodes(problem))
+        return nodes, np.ones(len(nodes)) if importance is None else importance**2

@@ -12,10 +12,10 @@ PRECISE_FOR_VALUES = 1e-7
 PRECISE_FOR_DESCENT = 1e-11
 #: `PowerFunction.noise` is cautious. Rounding errors themselves are about this much smaller.
 NOISE_MARGIN = 100
-#: A tracker pays for each pair of a candidate and a node. A finite domain gets more nodes,
+#: A batch pays for each pair of a candidate and a node. A finite domain gets more nodes,
 #: because no descent follows to make up for a coarse mesh.
-FINITE_TRACKER_NODES = 4096
-CONTINUOUS_TRACKER_NODES = 1024
+FINITE_BATCH_NODES = 4096
+CONTINUOUS_BATCH_NODES = 1024
 #: What a factorisation may lose for each row of its matrix, relative to the matrix's size.
 ROUNDING_PER_ROW = 4 * float(np.finfo(float).eps)
 # What setting up a kernel's series costs.
@@ -53,9 +53,9 @@ def pullback_work(power: kit.PowerFunction, nodes: int, dim: int) -> float:
     return 100 + nodes * power.cost * (1.5 + dim / 3)
 
 
-def tracker_nodes(problem: Problem) -> int:
-    """How many nodes a tracker should look at."""
-    return FINITE_TRACKER_NODES if problem.domain.finite else CONTINUOUS_TRACKER_NODES
+def batch_nodes(problem: Problem) -> int:
+    """How many nodes a batch of additions should look at."""
+    return FINITE_BATCH_NODES if problem.domain.finite else CONTINUOUS_BATCH_NODES
 
 
 def power_field(problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:

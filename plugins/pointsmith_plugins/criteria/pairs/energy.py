@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, row_norms
-from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
+from pointsmith_plugins.criteria.pairs.replacements import InversePowers
 from pointsmith_plugins.criteria.pairs.sphere_bound import sphere_bound
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
+from pointsmith_plugins.criteria.scoring.nearest import Farthest
+from pointsmith_plugins.criteria.scoring.pair_sums import PairSums
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
 
@@ -105,14 +106,8 @@ class Energy(Differentiable):
 
         return logarithm
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem, self.s)
-
-    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
-        return PairTable(problem, columns, Term.ENERGY, s=self.s)
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        return PairEvaluator(problem, self.s, is_maximum=False)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem, self.s)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         return VolumeMeasure(problem, 1, -self.s, as_energy=True)
@@ -124,20 +119,24 @@ class Energy(Differentiable):
         return distances.nearest_field(problem, points, at)
 
 
-class _Tracker(distances.FarthestTracker):
-    """A score is the energy that a candidate would add or, for s > 0, its logarithm over s."""
+class _Scorer(InversePowers, PairSums):
+    """An addition is scored by the energy that it adds or, for s > 0, its logarithm over s."""
 
     def __init__(self, problem: Problem, s: float) -> None:
         super().__init__(problem)
         self._s = s
-        self._all: Vector | None = None  # every score, kept for as long as the set only grows
 
-    def _against(self, points: Points, candidates: Points) -> Vector:
-        """The score of each candidate against these points alone."""
+    def state(self, chosen: kit.Indices) -> Any:
+        return self._state(chosen, self._s)
+
+    def column_swaps(self) -> Scorer:
+        return PairTable(self.problem, Term.ENERGY, s=self._s)
+
+    def against(self, places: Points, points: Points) -> Vector:
         problem = self.problem
-        problem.meter.spend(_scores_cost(points, candidates))
+        problem.meter.spend(_scores_cost(points, places))
         if not len(points):
-            return np.zeros(len(candidates))
+            return np.zeros(len(places))
 
         def work(part: Points) -> Vector:
             lengths = distances.between(problem, part, points) / problem.domain.extent
@@ -146,31 +145,13 @@ class _Tracker(distances.FarthestTracker):
                 return np.asarray(np.log(nearness).sum(1))
             return np.log(row_norms(nearness, self._s))
 
-        return kit.by_rows(work, candidates, len(points))
+        return kit.by_rows(work, places, len(points))
 
-    def add(self, index: int) -> None:
-        super().add(index)
-        if self._all is None:
-            return
-        candidates, s = self.problem.candidates, self._s
-        more = self._against(candidates[[index]], candidates)
-        if s == 0:
-            self._all = self._all + more
-        else:
-            self._all = np.logaddexp(s * self._all, s * more) / s
+    def joined(self, first: Vector, second: Vector) -> Vector:
+        s = self._s
+        return first + second if s == 0 else np.asarray(np.logaddexp(s * first, s * second) / s)
 
-    def remove(self, index: int) -> None:
-        super().remove(index)
-        self._all = None  # subtracting would cancel
-
-    def scores(self, indices: kit.Indices) -> Vector:
-        if self._all is not None:
-            return self._all[indices]
-        return self._against(self.points, self.problem.candidates[indices])
-
-    def gains(self, allowed: kit.Mask) -> Vector:
-        if not len(self.points):
-            return super().gains(allowed)
-        if self._all is None:
-            self._all = self._against(self.points, self.problem.candidates)
-        return Tracker.gains(self, allowed)  # from the scores, not from the distances
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        if not len(self.points(chosen)):
+            return Farthest(self.problem).gains(chosen)
+        return super().gains(chosen, allowed)

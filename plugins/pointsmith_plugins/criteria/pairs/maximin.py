@@ -4,27 +4,26 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from pointsmith import Criterion, Matrix, Points, Problem, Selection, Tracker, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Scorer, Selection, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import (
     gathered,
     row_norms,
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.pairs.evaluator import PairEvaluator
 from pointsmith_plugins.criteria.pairs.maximin_proof import Packing
 from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
+from pointsmith_plugins.criteria.pairs.replacements import InversePowers, score_by_ratios
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
-from pointsmith_plugins.criteria.scoring.evaluator import Evaluator
+from pointsmith_plugins.criteria.scoring.nearest import Farthest
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.geometry import distances
 from pointsmith_plugins.geometry.packing import most_distance
 
@@ -33,8 +32,6 @@ if TYPE_CHECKING:
 
 # The smooth loss leaves out pairs whose term is below exp(−16), about 1e-7, of the closest pair's.
 _NEGLIGIBLE_LOG_TERM = 16
-# The annealer lowers the energy with this exponent, in which only the closest pairs count.
-_ANNEALED_S = 32.0
 # Pairs within this ratio of the closest may become the closest in one step, so they are pieces.
 _PIECE_REACH = 1.4
 # Up to this many points, measuring all pairs is faster than building a tree.
@@ -83,14 +80,8 @@ class Maximin(Criterion):
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return distances.farthest_points(problem, taken, outward=True, scored=False)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem)
-
-    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
-        return PairTable(problem, columns, Term.NEAREST, s=_ANNEALED_S)
-
-    def evaluator(self, problem: Problem) -> Evaluator:
-        return PairEvaluator(problem, _ANNEALED_S, is_maximum=True)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ |xᵢ − xⱼ|^(−q))/q for q = `sharpness`, which tends to −log(smallest distance)."""
@@ -169,18 +160,37 @@ def _close_by_tree(points: Points, fixed: int, reach: float) -> kit.Indices:
     return np.asarray(pairs[pairs[:, 1] >= fixed])
 
 
-class _Tracker(distances.FarthestTracker):
-    """A score is a norm of a candidate's inverse squared distances to the points."""
+class _Scorer(InversePowers):
+    """An addition is scored by a norm of its inverse squared distances to the points."""
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        points = self.points
+    score = staticmethod(score_by_ratios)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._farthest = Farthest(problem)
+
+    def state(self, chosen: kit.Indices) -> Any:
+        return self._state(chosen, self.sharpness)
+
+    @staticmethod
+    def summarise(state: Any, chosen: kit.Indices) -> float:
+        return -float(state.gaps.min())
+
+    def column_swaps(self) -> Scorer:
+        return PairTable(self.problem, Term.NEAREST)
+
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        return self._farthest.gains(chosen)
+
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        points = self.points(chosen)
         floor = (distances.COINCIDENT * self.problem.domain.extent) ** 2
-        self.problem.meter.spend(_scores_cost(points, len(indices)))
+        self.problem.meter.spend(_scores_cost(points, len(options)))
         if not len(points):
-            return np.zeros(len(indices))
+            return np.zeros(len(options))
 
         def work(part: Points) -> Vector:
             nearness = 1 / (cdist(part, points, "sqeuclidean") + floor)
             return row_norms(nearness, self.sharpness / 2)
 
-        return kit.by_rows(work, self.problem.candidates[indices], len(points))
+        return kit.by_rows(work, self.problem.candidates[options], len(points))

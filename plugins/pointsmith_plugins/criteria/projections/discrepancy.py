@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import Cube, Product, cube_of
 from pointsmith_plugins.criteria.calculus.objectives import WHOLE_FOR_SPREAD, LazyState
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
-from pointsmith_plugins.criteria.projections._shared import PairSums, charge, check_cube
+from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube
+from pointsmith_plugins.criteria.scoring.pair_sums import PairSums
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.geometry import distances
 
 # The kernel between equal labels, which is also its most on a range; and between unequal ones.
@@ -93,12 +93,8 @@ class Discrepancy(Differentiable):
             slopes[:, axis] += (table * sides / factor).mean(1)
         return value, cube.embedded_slopes(slopes * kernel.is_number / count)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem)
-
-    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
-        kernel = _kernel_of(problem)
-        return PairTable(problem, columns, Term.PRODUCT, kernel.product, means=kernel.means)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         return _Measure(problem)
@@ -107,17 +103,23 @@ class Discrepancy(Differentiable):
         return distances.nearest_field(problem, points, at)
 
 
-class _Tracker(PairSums):
-    """A score is the part of the new value that depends on the candidate."""
+class _Scorer(PairSums):
+    """An addition is scored by the part of the new value that depends on the candidate."""
 
     def against(self, places: Points, points: Points) -> Vector:
-        return np.asarray(_kernel_of(self.problem).product.table(places, points).sum(1))
+        table = _kernel_of(self.problem).product.table
+        return by_pairs(self.problem, lambda x, y: table(x, y).sum(1), places, points)
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        kernel, places = _kernel_of(self.problem), self.places[indices]
-        count = len(self.problem.existing) + len(self.chosen) + 1
-        pairs = 2 * self.sums(indices) + kernel.product.diagonal(places)
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        problem, kernel = self.problem, _kernel_of(self.problem)
+        places = cube_of(problem).unit(problem.candidates[options])
+        count = len(problem.existing) + len(chosen) + 1
+        pairs = 2 * super().additions(chosen, options) + kernel.product.diagonal(places)
         return pairs / count**2 - 2 * kernel.means(places) / count
+
+    def column_swaps(self) -> Scorer:
+        kernel = _kernel_of(self.problem)
+        return PairTable(self.problem, Term.PRODUCT, kernel.product, means=kernel.means)
 
 
 class _Measure(kit.Objective):

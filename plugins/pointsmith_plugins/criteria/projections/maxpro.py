@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import Cube, Product, cube_of
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
-from pointsmith_plugins.criteria.projections._shared import PairSums, charge, check_cube
+from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube
+from pointsmith_plugins.criteria.scoring.pair_sums import PairSums
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
 from pointsmith_plugins.geometry import distances
 
 # Unit coordinates this close differ by rounding alone. As a floor, it keeps a score finite.
@@ -109,11 +109,8 @@ class MaxPro(Differentiable):
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         return lambda points: self._logarithm(problem, points)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem)
-
-    def swaps(self, problem: Problem, columns: Points) -> SwapEvaluator:
-        return PairTable(problem, columns, Term.INVERSE_PRODUCT, _gaps(cube_of(problem)))
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
@@ -137,18 +134,23 @@ def _dimension(cube: Cube) -> int:
     return max(int((~cube.is_flat).sum()), 1)
 
 
-class _Tracker(PairSums):
-    """A score is the logarithm of what a candidate would add to the sum."""
+class _Scorer(PairSums):
+    """An addition is scored by the logarithm of what it adds to the sum."""
 
     def against(self, places: Points, points: Points) -> Vector:
         if not len(points):
             return np.zeros(len(places))
-        logs = -2 * _gaps(self.cube).logs(places, points, _TIE)
-        top = logs.max(1)
-        return np.asarray(top + np.log(np.exp(logs - top[:, None]).sum(1)))
+        gaps = _gaps(cube_of(self.problem))
+
+        def summed(x: Points, y: Points) -> Vector:
+            logs = -2 * gaps.logs(x, y, _TIE)
+            top = logs.max(1)
+            return np.asarray(top + np.log(np.exp(logs - top[:, None]).sum(1)))
+
+        return by_pairs(self.problem, summed, places, points)
 
     def joined(self, first: Vector, second: Vector) -> Vector:
         return np.asarray(np.logaddexp(first, second))
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        return self.sums(indices)
+    def column_swaps(self) -> Scorer:
+        return PairTable(self.problem, Term.INVERSE_PRODUCT, _gaps(cube_of(self.problem)))

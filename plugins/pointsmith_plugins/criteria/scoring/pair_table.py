@@ -1,42 +1,34 @@
 """How a sum over pairs changes when two points swap their values on one axis.
 
 A table of the terms is kept. A swap changes two of its rows, each entry by one axis's part, so an
-option costs O(n). Designs and options are those of `swap_evaluator.py`.
+option costs O(n).
 """
 
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.calculus.cube import PAIR_WORK, Product
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith_plugins.criteria.calculus.cube import PAIR_WORK, Product, cube_of
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.scoring.evaluator import (
-    COMMON_POWERS,
-    LOSS,
-    WORK,
-    sum_of_powers,
-)
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
+from pointsmith_plugins.criteria.scoring.powers import COMMON_POWERS, sum_of_powers
 
 # For each point, the work of scoring a swap: by products, by a common power and by any other.
 _PRODUCT_WORK, _COMMON_WORK, _POWER_WORK = 1.5e-3, 3e-3, 0.04
 # The work of a score besides that.
 _CALL_WORK = 0.4
-# A move costs as much as this many scores, and a state serves this many times its own cost.
-_MOVE_IN_SCORES, _LIFE_IN_SETUPS = 4, 20
+# A move costs as much as this many scores.
+_MOVE_IN_SCORES = 4
 # The tables that a state and its making hold at once.
 _TABLES = 5
 # Relative to the unit, the least squared distance. It keeps the term of a repeated point finite.
 _LEAST_SQUARE = 1e-8
 # Far below any gap. It keeps a point's ratio with itself finite, until that is overwritten.
 _LEAST_FACTOR = 1e-100
-# Above this exponent the changes in the loss grow with it, so the search must be that much cooler.
-_MILD_S = 4.0
 # A sum that has fallen to this share of its size has lost digits, and is added up afresh.
 _CANCELLED = 1e-3
 # In `sums`: the sum, and the largest that it has been since it was added up.
@@ -56,8 +48,6 @@ class Term(IntEnum):
 
 
 class _State(NamedTuple):
-    figures: Vector
-    wanted: kit.Indices
     term: int
     #: (axes, points): the new points, then the existing ones.
     points: Matrix
@@ -125,7 +115,6 @@ def _ratios(state: _State, a: int, b: int, axis: int) -> tuple[float, float]:
 def _change(state: _State, a: int, b: int, axis: int) -> float:
     """The change in the sum over the pairs."""
     _swapped_rows(state, a, b, axis)
-    state.figures[WORK] += state.work
     state.weights[a] = state.weights[b] = 0.0
     change = 0.0
     for side in range(2):
@@ -145,9 +134,9 @@ def _is_positive(state: _State) -> bool:
     return state.term != Term.PRODUCT and state.power > 0
 
 
-def _score(
+def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
+) -> float:
     for k in range(len(options)):
         other, axis = divmod(options[k], len(state.points))
         changes[k] = np.inf
@@ -155,13 +144,13 @@ def _score(
             changes[k] = _change(state, slot, other, axis)
             if _is_positive(state):
                 changes[k] = math.log(max(1 + changes[k] / state.sums[_SUM], TINY))
+    return len(options) * state.work
 
 
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
+def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
     other, axis = divmod(option, len(state.points))
     a, b, pairs, singles = slot, other, state.pairs, state.singles
     state.sums[_SUM] += _change(state, a, b, axis)
-    state.figures[WORK] += (_MOVE_IN_SCORES - 1) * state.work
     if state.term == Term.PRODUCT:
         own, mean = _ratios(state, a, b, axis)
         state.rows[0, a], state.rows[1, b] = pairs[a, a] * own, pairs[b, b] / own
@@ -176,6 +165,7 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
         pairs[j, a], pairs[j, b] = state.rows[0, j], state.rows[1, j]
     for j in range(len(state.weights)):
         pairs[a, j], pairs[b, j] = state.rows[0, j], state.rows[1, j]
+    return _MOVE_IN_SCORES * state.work
 
 
 def _add_up(state: _State) -> None:
@@ -190,15 +180,13 @@ def _add_up(state: _State) -> None:
             total += state.pairs[j, j] / 2 - len(state.weights) * state.singles[j]
     state.weights[:count] = 1.0
     state.sums[_SUM] = state.sums[_PEAK] = total
-    state.figures[WORK] += count * state.work / 4
 
 
-def _summarise(state: _State, chosen: kit.Indices) -> None:
+def summarise(state: _State, chosen: kit.Indices) -> float:
     sums = state.sums
     if sums[_PEAK] == np.inf or (_is_positive(state) and sums[_SUM] < _CANCELLED * sums[_PEAK]):
         _add_up(state)
     sums[_PEAK] = max(sums[_PEAK], sums[_SUM])
-    state.figures[LOSS] = sums[_SUM]
     if state.term == Term.NEAREST:
         closest = np.inf
         for i in range(len(state.pairs)):
@@ -208,40 +196,40 @@ def _summarise(state: _State, chosen: kit.Indices) -> None:
                     least = min(least, np.inf if j == i else state.pairs[i, j])
                 state.singles[i] = least
             closest = min(closest, state.singles[i])
-        state.figures[LOSS] = -closest
+        return -closest
+    return float(sums[_SUM])
 
 
-class PairTable(SwapEvaluator):
+class PairTable(Scorer):
     """For a sum over pairs: of distance^−s, or of a `product`, which may have `means`."""
 
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
+    score = staticmethod(score)
+    move = staticmethod(move)
+    summarise = staticmethod(summarise)
+    compiles = True
 
     def __init__(
         self,
         problem: Problem,
-        columns: Points,
         term: Term,
         product: Product | None = None,
         s: float = 2.0,
         means: Callable[[Points], Vector] | None = None,
     ) -> None:
-        super().__init__(problem, columns)
+        super().__init__(problem)
+        self.cube = cube_of(problem)
         what = f"A Latin hypercube of {problem.n:,} points"
         kit.require_memory(_TABLES * problem.n * problem.total, what, "Lower n.")
         self.term, self._product, self._s, self._means = term, product, s, means
-        self.coolness = _MILD_S / max(s, _MILD_S)
-        self._setup = problem.n * problem.total * len(self.cube.parts) * PAIR_WORK
-        self.lifetime = max(self.lifetime, _LIFE_IN_SETUPS * self._setup)
         # The first state sets the unit of the terms, so that the losses of all compare.
         self._unit: float | None = None
 
-    def state(self, ranks: kit.Indices) -> _State:
-        count, product = len(ranks), self._product
-        points = np.vstack([self.points(ranks), self.problem.existing])
+    def state(self, chosen: Any) -> _State:
+        count, product = len(chosen), self._product
+        points = np.vstack([chosen, self.problem.existing])
+        self.problem.meter.spend(count * len(points) * len(self.cube.parts) * PAIR_WORK)
         unit, singles = self.cube.unit(points), np.full(count, -np.inf)
-        power = self._s / 2 * (self.sharpening if self.term == Term.NEAREST else 1.0)
+        power = (self.sharpness if self.term == Term.NEAREST else self._s) / 2
         work = _PRODUCT_WORK
         if product is None:
             pairs = cdist(points[:count], points, "sqeuclidean")
@@ -258,8 +246,6 @@ class PairTable(SwapEvaluator):
             self._unit = self._unit or float(logs.max())
             pairs = np.exp(logs - self._unit)
         return _State(
-            np.array([self._setup, 0.0]),
-            np.zeros(0, np.intp),
             int(self.term),
             unit.T.copy(),
             np.array([product.base, product.rim, product.slope, product.caps]),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pointsmith import InputError, Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import (
     Differentiable,
     gathered,
@@ -14,6 +14,7 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     soft_largest,
     sparse_jacobian,
 )
+from pointsmith_plugins.criteria.scoring.nearest import Farthest
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.criteria.volumes.squared_measure import SquaredVolumes
 from pointsmith_plugins.geometry import distances, simplices
@@ -161,8 +162,8 @@ class SimplexVolume(Differentiable):
         slopes = found.slopes[smallest] * -volumes[:, None, None]
         return -volumes, sparse_jacobian(len(points), found.corners[smallest], slopes)
 
-    def tracker(self, problem: Problem) -> Tracker:
-        return _Tracker(problem, self._order(problem), self._power)
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return _Scorer(problem, self._order(problem), self._power)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         k = self._order(problem)
@@ -180,7 +181,7 @@ def _spanned_dimension(problem: Problem) -> int:
     return int(np.linalg.matrix_rank(region - region[0], rtol=_RANK_TOLERANCE))
 
 
-class _Tracker(distances.FarthestTracker):
+class _Scorer(Scorer):
     """Scores come from the simplices that a candidate would add; at first, of lower dimension."""
 
     def __init__(self, problem: Problem, k: int, power: float) -> None:
@@ -188,11 +189,11 @@ class _Tracker(distances.FarthestTracker):
         self._k = k
         self._power = power
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        points, size = self.points, self.problem.domain.extent
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        points, size = self.points(chosen), self.problem.domain.extent
         bases = simplices.subsets(len(points), min(self._k, len(points)))
         power = max(self._power, -self.sharpness)
-        self.problem.meter.spend(_scores_cost(len(indices), bases, points.shape[1]))
+        self.problem.meter.spend(_scores_cost(len(options), bases, points.shape[1]))
 
         def work(part: Points) -> Vector:
             self.problem.meter.check()
@@ -206,9 +207,9 @@ class _Tracker(distances.FarthestTracker):
                 return np.log(row_norms(1 / volumes, -power))
             return np.asarray(-np.log(volumes).mean(1))
 
-        return kit.by_rows(work, self.problem.candidates[indices], len(bases) * points.shape[1])
+        return kit.by_rows(work, self.problem.candidates[options], len(bases) * points.shape[1])
 
-    def gains(self, allowed: kit.Mask) -> Vector:
-        if not len(self.points):
-            return super().gains(allowed)
-        return Tracker.gains(self, allowed)  # from the scores, not from the distances
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        if not len(self.points(chosen)):
+            return Farthest(self.problem).gains(chosen)
+        return super().gains(chosen, allowed)

@@ -1,150 +1,125 @@
 """Simulated annealing on the candidates: of the whole design, or of one patch after another."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from pointsmith import Problem, Selection, kit
-from pointsmith_plugins.criteria.scoring.evaluator import (
-    LOSS,
-    WORK,
-    Evaluator,
-    Incremental,
-    View,
-    rough_pool,
-)
+from pointsmith import Problem, Scorer, Selection, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import moves
+from pointsmith_plugins.search.annealing.by_additions import ByAdditions
 from pointsmith_plugins.search.annealing.cooling import Schedule
-from pointsmith_plugins.search.annealing.metropolis import LEAST, Memory, loop_for
-from pointsmith_plugins.search.annealing.patches import Patches
-from pointsmith_plugins.search.annealing.tracked import Tracked
+from pointsmith_plugins.search.annealing.metropolis import LEAST, LOSS, Memory, Moves, loop_for
+from pointsmith_plugins.search.annealing.parts import Patches, rough_part
 from pointsmith_plugins.search.starts.designs import scored
 
 
-def evaluator_of(problem: Problem) -> Evaluator:
-    """The criterion's own, or else one around its tracker."""
-    criterion = problem.criterion
-    own = criterion.evaluator(problem) if isinstance(criterion, Incremental) else None
-    return own or Tracked(problem)
+def swap_scorer(problem: Problem) -> Scorer:
+    """The criterion's own scorer or, if that cannot replace a point, one around its additions."""
+    own = problem.scorer()
+    return own if own.replaces else ByAdditions(own.problem)
 
 
 def cool(
-    evaluator: Evaluator,
-    loop: Callable[..., None],
+    scorer: Scorer,
+    kind: Moves,
     walk: Any,
-    start: Callable[[kit.Indices], Any],
     schedule: Schedule,
     rng: np.random.Generator,
-    end: float = np.inf,
+    end: Callable[[], float] = lambda: math.inf,
 ) -> tuple[kit.Indices, Any]:
-    """Run the loop to the schedule's end, or until the meter shows `end`.
+    """Run the loop to the schedule's end, or until the meter shows `end()`.
 
-    Returns the best design met, and the last state.
+    That is asked once the first state is made. Returns the best design met, and the last state.
     """
-    meter = evaluator.problem.meter
-    far_share = 1 - (1 - evaluator.far_share) ** schedule.roving
-    evaluator.sharpening = schedule.sharpening
+    meter, loop = scorer.problem.meter, loop_for(kind, cast(Any, type(scorer)))
+    burst, far_share = schedule.burst(scorer), schedule.far_share(scorer)
     memory = Memory(schedule.figures, walk.design.copy(), np.full(len(walk.design), -np.inf))
-    memory.figures[LEAST] = np.inf
-    state, counted = start(walk.design), 0.0
-    may_sharpen = evaluator.problem.criterion.kinked and schedule.affords(state.figures[WORK])
+    memory.figures[LOSS], memory.figures[LEAST] = 0.0, np.inf
+    finish = None
     while True:
-        until = state.figures[WORK] + max(min(schedule.stage_work, end - meter.used), 1.0)
-        loop(walk, state, memory, schedule.heat, evaluator.burst, far_share, until, rng)
-        meter.spend(state.figures[WORK] - counted)
-        counted = state.figures[WORK]
-        if schedule.progress >= 1 or meter.used >= end or meter.seconds_left() == 0:
-            return memory.best, state
-        is_blunt = may_sharpen and evaluator.sharpening != schedule.sharpening
-        if is_blunt or counted >= evaluator.lifetime:
-            evaluator.sharpening = schedule.sharpening
-            state, counted = start(walk.design), 0.0
+        began, scorer.sharpness = meter.used, schedule.sharpness
+        state = scorer.state(walk.given())
+        wanted, setup = scorer.wanted(state), meter.used - began
+        finish = finish or end()
+        may_sharpen = scorer.problem.criterion.kinked and schedule.affords(setup)
+        stale = meter.used + max(policy.LEAST_LIFETIME, policy.LIFETIME_IN_SETUPS * setup)
+        while meter.used < stale and not (may_sharpen and scorer.sharpness != schedule.sharpness):
+            work = max(min(schedule.stage_work, finish - meter.used), 1.0)
+            settings = schedule.temperature, burst, far_share, work
+            told = None if scorer.compiles else meter
+            meter.spend(math.ceil(loop(walk, state, wanted, memory, *settings, told, rng)))
+            if schedule.progress >= 1 or meter.used >= finish or meter.seconds_left() == 0:
+                return memory.best, state
+
+
+def visit(problem: Problem, share: float) -> Callable[[], float]:
+    """The `end` of a visit that does `share` times the work of setting it up, from now on."""
+    meter, began = problem.meter, problem.meter.used
+    return lambda: meter.used + share * (meter.used - began)
 
 
 def prepare(problem: Problem) -> None:
     """Compile the loop and build the tables, once for all chains."""
-    evaluator = evaluator_of(problem)
-    if evaluator.compiles and problem.record.best and problem.record.best.indices is not None:
-        before = problem.meter.used
-        design = problem.record.best.indices
-        annealed(problem, design, Schedule(problem, 1.0, len(design)), np.random.default_rng(0))
+    best = problem.record.best
+    if swap_scorer(problem).compiles and best and best.indices is not None:
+        before, schedule = problem.meter.used, Schedule(problem, 1.0, len(best.indices))
+        annealed(problem, best.indices, schedule, np.random.default_rng(0))
         problem.meter.used = before
 
 
 def annealed(
-    problem: Problem,
-    design: kit.Indices,
-    schedule: Schedule,
-    rng: np.random.Generator,
+    problem: Problem, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
 ) -> Selection:
     """The best design that the schedule's work finds from this one."""
     if len(design) + len(problem.existing) < 2:  # taking it out would leave nothing to score
         return problem.selection(design)
-    evaluator = evaluator_of(problem)
-    loop = loop_for(moves.SWAPS, type(evaluator))
-    design = _roughly(evaluator, loop, design, schedule, rng)
-    if evaluator.needs_patches:
-        return _by_patches(evaluator, loop, design, schedule, rng)
-    pool = np.arange(problem.blocks.size)
-    lists = problem.memo("neighbour lists", lambda: moves.neighbour_lists(problem.candidates))
-    walk = moves.walk_on(problem, pool, lists, design, design)
-    start = evaluator.on(View(pool, problem.existing))
-    best, _ = cool(evaluator, loop, walk, start, schedule, rng)
+    scorer = swap_scorer(problem)
+    design = _roughly(scorer, design, schedule, rng)
+    if scorer.too_large:
+        return problem.selection(_by_patches(scorer, design, schedule, rng))
+    lists = problem.memo("neighbour lists", lambda: moves.neighbour_lists(scorer.positions()))
+    walk = moves.walk_on(scorer, np.arange(problem.blocks.size), design, design, lists)
+    best, _ = cool(scorer, moves.SWAPS, walk, schedule, rng)
     return problem.selection(best)
 
 
 def _roughly(
-    evaluator: Evaluator,
-    loop: Callable[..., None],
-    design: kit.Indices,
-    schedule: Schedule,
-    rng: np.random.Generator,
+    scorer: Scorer, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
 ) -> kit.Indices:
     """The hot part of the schedule, on an even subset of the sites if they are dense."""
-    problem = evaluator.problem
     count = max(policy.ROUGH_PER_POINT * len(design), policy.LEAST_ROUGH)
-    is_dense = problem.blocks.size > 2 * count and count <= policy.MOST_ROUGH
-    if not (evaluator.has_nodes and is_dense and schedule.is_hot):
+    is_dense = scorer.problem.blocks.size > 2 * count and count <= policy.MOST_ROUGH
+    if not (scorer.scans_targets and is_dense and schedule.is_hot):
         return design
-    even = rough_pool(problem, count)
-    view = View(np.union1d(even, design), problem.existing, node_count=count)
-    lists = moves.neighbour_lists(problem.candidates[view.pool])
-    walk = moves.walk_on(problem, view.pool, lists, design, design)
-    cool(
-        evaluator, loop, walk, evaluator.on(view), schedule, rng, schedule.when(policy.ROUGH_SHARE)
-    )
-    return view.pool[walk.design]
+    pool, part = rough_part(scorer.problem, design, count)
+    walk, end = moves.walk_on(scorer, pool, design, design), schedule.when(policy.ROUGH_SHARE)
+    cool(swap_scorer(part), moves.SWAPS, walk, schedule, rng, lambda: end)
+    return pool[walk.design]
 
 
 def _by_patches(
-    evaluator: Evaluator,
-    loop: Callable[..., None],
-    design: kit.Indices,
-    schedule: Schedule,
-    rng: np.random.Generator,
-) -> Selection:
+    scorer: Scorer, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
+) -> kit.Indices:
     """All patches share one temperature, so together they are one annealing of the whole."""
-    problem, design = evaluator.problem, design.copy()
-    meter = problem.meter
-    patches = Patches(problem, len(design), rng)
-    schedule.warmth = min(schedule.warmth, policy.PATCH_WARMTH)
+    problem, design = scorer.problem, design.copy()
+    meter, patches = problem.meter, Patches(scorer, len(design), rng)
+    schedule.start = min(schedule.start, policy.PATCH_START)
     kept, next_check = None, 0.0
     while schedule.progress < 1 and meter.seconds_left() != 0:
         settling = schedule.progress > 1 - policy.SETTLING_SHARE
-        before = meter.used
-        slots, view = patches.next(design, worst_first=settling and problem.criterion.kinked)
-        lists = moves.neighbour_lists(problem.candidates[view.pool])
-        walk = moves.walk_on(problem, view.pool, lists, design, design[slots])
-        start = evaluator.on(view)
-        end = meter.used + policy.PATCH_VISIT * (meter.used - before)
-        best, state = cool(evaluator, loop, walk, start, schedule, rng, end)
-        design[slots] = view.pool[best if settling else walk.design]
-        loss = schedule.figures[LEAST] if settling else state.figures[LOSS]
-        patches.report(slots, loss, view.pool[state.wanted[0]])
+        end = visit(problem, policy.PATCH_VISIT)
+        slots, pool, part = patches.next(design, settling and problem.criterion.kinked)
+        walk, local = moves.walk_on(scorer, pool, design, design[slots]), swap_scorer(part)
+        best, state = cool(local, moves.SWAPS, walk, schedule, rng, end)
+        design[slots] = pool[best if settling else walk.design]
+        patches.report(
+            slots, schedule.figures[LEAST if settling else LOSS], pool[local.wanted(state)]
+        )
         if settling and meter.used >= next_check:  # a patch may miss harm that it does farther off
             before = meter.used
             kept = scored(problem, problem.selection(design), kept)
             next_check = meter.used + (meter.used - before) / policy.OVERHEAD_SHARE
-    return scored(problem, problem.selection(design), kept)
+    return np.asarray(scored(problem, problem.selection(design), kept).indices)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pointsmith import Problem
+from pointsmith import Problem, Scorer
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
 
@@ -30,9 +30,8 @@ class Schedule:
     def __init__(self, problem: Problem, work: float, count: int, warmth: float = 1.0) -> None:
         self._meter, self._count = problem.meter, count
         self._began, self._work = problem.meter.used, work
-        self.warmth = warmth
-        #: The factor on the share of far steps.
-        self.roving = policy.POCKET_ROVING if has_pockets(problem) else 1.0
+        self.start = warmth
+        self._far_steps = policy.FAR_STEPS_IN_GAPS if has_pockets(problem) else 1.0
         #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.
@@ -42,6 +41,20 @@ class Schedule:
     def progress(self) -> float:
         """The share of the work that is done."""
         return (self._meter.used - self._began) / self._work
+
+    def burst(self, scorer: Scorer) -> int:
+        """The options of a step. They share the cost of taking the point out."""
+        if scorer.compiles:
+            return policy.WIDE_BURST if scorer.problem.criterion.needs == "model" else policy.BURST
+        has_fast_form = "tracker" in scorer.problem.criterion.capabilities()
+        return policy.WIDE_BURST if has_fast_form else policy.VALUE_BURST
+
+    def far_share(self, scorer: Scorer) -> float:
+        """The share of steps that look far from the point. Others try its neighbours."""
+        usual = policy.FAR_SHARE if scorer.compiles else policy.PLAIN_FAR_SHARE
+        if scorer.compiles and scorer.problem.criterion.needs == "model":
+            usual = policy.MODEL_FAR_SHARE
+        return float(1 - (1 - usual) ** self._far_steps)
 
     def when(self, progress: float) -> float:
         """What the meter shows at that share of the work."""
@@ -54,7 +67,7 @@ class Schedule:
     @property
     def is_hot(self) -> bool:
         """Whether it is to melt the design, and has the work to find another."""
-        return self.warmth >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
+        return self.start >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
 
     @property
     def sweeps(self) -> float:
@@ -62,16 +75,16 @@ class Schedule:
         return float(self.figures[STEPS] / self._count)
 
     @property
-    def sharpening(self) -> float:
-        """The factor on the power of a soft maximum."""
+    def sharpness(self) -> float:
+        """The power of a soft maximum."""
         factors = policy.SHARPENINGS if self._count <= policy.MANY_POINTS else policy.SHARPER
         return factors[min(int(self.progress * len(factors)), len(factors) - 1)]
 
     @property
-    def heat(self) -> float:
-        """The temperature, as a multiple of the mean uphill change."""
+    def temperature(self) -> float:
+        """As a multiple of the mean uphill change."""
         expected = self.sweeps / self.progress if self.sweeps else 0.0
         hot = policy.HOT * min(expected / policy.SWEEPS_TO_MELT, 1.0) ** 0.5
-        first = max(self.warmth * hot, policy.COLD)
-        last = policy.COLD * min(self.warmth, 1.0) ** 0.5
+        first = max(self.start * hot, policy.COLD)
+        last = policy.COLD * min(self.start, 1.0) ** 0.5
         return float(first * (last / first) ** self.progress)

@@ -1,4 +1,4 @@
-"""The one inner loop of the local search, for any kind of move and any evaluator.
+"""The one inner loop of the local search, for any kind of move and any scorer.
 
 A step scores a few options for one point, and takes the best if it is downhill, or uphill with
 the probability exp(−change/T). No unit of the loss is assumed: T is a multiple of the mean of the
@@ -15,11 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pointsmith import Vector, kit
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS, WORK, Evaluator
-from pointsmith_plugins.search.annealing.compiling import compiled_with_callees
 
-#: In `Memory.figures`: the steps so far, the uphill changes seen, their mean, and the least loss.
-STEPS, SEEN, MEAN, LEAST = range(4)
+#: In `Memory.figures`: the steps so far, the uphill changes seen, their mean, the present
+#: loss, and the least.
+STEPS, SEEN, MEAN, LOSS, LEAST = range(5)
 # The mean is over about this many changes. One counts as at most so many times the mean, since a
 # single one may be a hundred powers of ten above the rest.
 _REMEMBERED, _MOST_RATIO = 300, 10
@@ -27,6 +26,8 @@ _REMEMBERED, _MOST_RATIO = 300, 10
 _CONTESTANTS = 4
 # The work of drawing an option: in compiled code, and in Python.
 _COMPILED_DRAW, _PLAIN_DRAW = 0.14, 12.0
+# For a scorer that does not count: the work of an option, and of a call in Python.
+_OPTION_WORK, _PLAIN_CALL = 4.0, 40.0
 
 
 class Memory(NamedTuple):
@@ -40,7 +41,7 @@ class Memory(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """A kind of move. What an option means is between these and the evaluator."""
+    """A kind of move. What an option means is between these and the scorer."""
 
     #: (walk, wanted, rng): the slot of a near step.
     pick: Callable[..., int]
@@ -51,41 +52,52 @@ class Moves(NamedTuple):
 
 
 @cache
-def loop_for(moves: Moves, evaluator: type[Evaluator]) -> Callable[..., None]:
+def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
     """The loop around their functions."""
     pick, propose, commit = moves
-    score, move, summarise = evaluator.score, evaluator.move, evaluator.summarise
-    draw_work = _COMPILED_DRAW if evaluator.compiles else _PLAIN_DRAW
+    score, move, summarise = scorer.score, scorer.move, scorer.summarise
+    summarises = "summarise" in scorer.capabilities()
+    draw_work, call_work = (_COMPILED_DRAW, 0.0) if scorer.compiles else (_PLAIN_DRAW, _PLAIN_CALL)
+    charged = _nothing_charged if scorer.compiles else _charged
 
     def steps(
         walk: Any,
         state: Any,
+        wanted: kit.Indices,
         memory: Memory,
-        heat: float,
+        temperature: float,
         burst: int,
         far_share: float,
         work: float,
+        meter: Any,
         rng: np.random.Generator,
-    ) -> None:
-        """Go on until the state has counted `work`, with T at `heat` times the mean change."""
+    ) -> float:
+        """Do about this much work, with T at `temperature` times the mean change.
+
+        Returns the work that the meter has not been told of.
+        """
         options = np.empty(burst, np.intp)
         changes = np.empty(burst)
-        has_moved = True
+        usual, done, has_moved = call_work + _OPTION_WORK * burst, 0.0, True
+        work += charged(meter)
         while True:
             if has_moved:
-                summarise(state, walk.design)
-                _keep_if_best(state.figures[LOSS], walk.design, memory)
+                if summarises:
+                    memory.figures[LOSS] = summarise(state, walk.design)
+                _keep_if_best(walk.design, memory)
                 has_moved = False
-            if state.figures[WORK] >= work:
-                return
+            if done + charged(meter) >= work:
+                return done
             memory.figures[STEPS] += 1
-            state.figures[WORK] += draw_work * burst
+            done += draw_work * burst
             is_far = rng.random() < far_share
-            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, state.wanted, rng)
-            count = propose(walk, state.wanted, slot, is_far, options, rng)
+            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, wanted, rng)
+            count = propose(walk, wanted, slot, is_far, options, rng)
             change, option = np.inf, 0
             if count:
-                score(state, walk.design, slot, options[:count], changes)
+                done += _or(
+                    score(state, walk.design, slot, options[:count], changes[:count]), usual
+                )
             for k in range(count):
                 if changes[k] < change:
                     change, option = changes[k], options[k]
@@ -93,12 +105,28 @@ def loop_for(moves: Moves, evaluator: type[Evaluator]) -> Callable[..., None]:
                 memory.missed[slot] = change
             elif 0 < change < np.inf:
                 _add_to_mean(change, memory.figures)
-            if change <= -math.log(1 - rng.random()) * heat * memory.figures[MEAN]:
-                move(state, walk.design, slot, option)
+            if change <= -math.log(1 - rng.random()) * temperature * memory.figures[MEAN]:
+                done += _or(move(state, walk.design, slot, option), usual)
                 commit(walk, slot, option)
+                memory.figures[LOSS] += change
                 has_moved = True
 
-    return compiled_with_callees(steps) if evaluator.compiles else steps
+    return kit.compiled(steps, with_callees=True) if scorer.compiles else steps
+
+
+def _charged(meter: Any) -> float:
+    """Plain Python tells the meter of its work as it goes, and may be slow enough to overrun."""
+    return math.inf if meter.seconds_left() == 0 else float(meter.used)
+
+
+def _nothing_charged(meter: None) -> float:
+    return 0.0
+
+
+def _or(work: float | None, estimate: float) -> float:
+    if work is None:
+        return estimate
+    return work
 
 
 def _least_missed(missed: Vector, rng: np.random.Generator) -> int:
@@ -117,8 +145,8 @@ def _add_to_mean(change: float, figures: Vector) -> None:
     figures[MEAN] += (change - figures[MEAN]) / min(figures[SEEN], _REMEMBERED)
 
 
-def _keep_if_best(loss: float, design: kit.Indices, memory: Memory) -> None:
-    if loss < memory.figures[LEAST]:
-        memory.figures[LEAST] = loss
+def _keep_if_best(design: kit.Indices, memory: Memory) -> None:
+    if memory.figures[LOSS] < memory.figures[LEAST]:
+        memory.figures[LEAST] = memory.figures[LOSS]
         for entry in range(design.size):
             memory.best.flat[entry] = design.flat[entry]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pointsmith import Matrix, Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.scoring.evaluator import nearby_order
+from pointsmith import Matrix, Points, Scorer, Vector, kit
+from pointsmith_plugins.geometry.orders import nearby_order
 from pointsmith_plugins.search.annealing.metropolis import Moves
 
 # Two neighbours that one order parts are seldom parted by all of this many.
@@ -51,6 +51,10 @@ class Walk(NamedTuple):
     least: Vector
     most: Vector
 
+    def given(self) -> kit.Indices:
+        """The design, as a scorer's `state` takes it."""
+        return self.design.copy()
+
 
 def neighbour_lists(places: Points) -> tuple[kit.Indices, kit.Indices]:
     """The lists of a `Walk` and the positions in them, from random turns of the places."""
@@ -65,13 +69,14 @@ def neighbour_lists(places: Points) -> tuple[kit.Indices, kit.Indices]:
 
 
 def walk_on(
-    problem: Problem,
+    scorer: Scorer,
     pool: kit.Indices,
-    lists: tuple[kit.Indices, kit.Indices],
     design: kit.Indices,
     moving: kit.Indices,
+    lists: tuple[kit.Indices, kit.Indices] | None = None,
 ) -> Walk:
     """The walk of the candidates `moving`, which are a part of `design`, in a sorted pool."""
+    problem = scorer.problem
     rules = problem.memo("loads", lambda: problem.constraints.loads(problem.blocks.size))
     accounts = np.zeros((len(rules), len(pool)), np.intp)
     amounts = np.zeros((len(rules), len(pool)))
@@ -82,11 +87,11 @@ def walk_on(
         totals = np.bincount(rule.accounts[design], rule.amounts[design], len(rule.most))
         sums = np.append(sums, totals[used])
         least, most = np.append(least, rule.least[used]), np.append(most, rule.most[used])
-    places, spacing = np.ascontiguousarray(problem.candidates[pool]), problem.constraints.spacing
+    places, spacing = np.ascontiguousarray(scorer.positions()[pool]), problem.constraints.spacing
     return Walk(
         np.searchsorted(pool, moving),
         places,
-        *lists,
+        *(lists or neighbour_lists(places)),
         max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
         _FOCUS if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
         spacing.chord**2 * (1 - _SLACK) if spacing else 0.0,

@@ -1,17 +1,17 @@
 """Moves that keep a Latin hypercube Latin: two points swap their values on one axis.
 
-Designs and options are those of `swap_evaluator.py`. Near ranks are swapped more often
-than far ones, as few of the latter are taken once a design has cooled.
+A design is an (n, axes) array of ranks: each column is a permutation, and indexes that axis's
+sorted values. An option is `other · axes + axis`. Near ranks are swapped more often than far ones,
+as few of the latter are taken once a design has cooled.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pointsmith import Points, Problem, Vector, kit
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS, WORK
-from pointsmith_plugins.criteria.scoring.swap_evaluator import SwapEvaluator
+from pointsmith import Points, Problem, Scorer, Vector, kit
+from pointsmith_plugins.criteria.calculus.cube import cube_of
 from pointsmith_plugins.search.annealing.metropolis import Moves
 
 
@@ -23,12 +23,24 @@ class Ranks(NamedTuple):
     holders: kit.Indices
     #: For each axis, how many ranks share a value. Closer ones would seldom change anything.
     strides: Vector
+    #: The sorted values of each embedded coordinate, and the axis that it belongs to.
+    columns: Points
+    axis_of: kit.Indices
+
+    def given(self) -> Points:
+        """The new points, as a scorer's `state` takes them."""
+        return np.take_along_axis(self.columns, self.design[:, self.axis_of], axis=0)
 
 
-def walk_of(ranks: kit.Indices, levels: kit.Indices) -> Ranks:
-    """The walk from a copy of a design, whose axes have so many levels, or 0 for a range."""
-    strides = np.where(levels > 0, np.maximum(len(ranks) / np.maximum(levels, 2), 1.0), 1.0)
-    return Ranks(np.array(ranks, order="C"), np.ascontiguousarray(ranks.argsort(0)), strides)
+def walk_of(problem: Problem, ranks: kit.Indices) -> Ranks:
+    """The walk from a copy of a design."""
+    latin, cube = problem.constraints.latin, cube_of(problem)
+    assert latin is not None
+    columns = problem.memo("cells", lambda: np.hstack([a.column(problem.n) for a in latin.axes]))
+    axis_of = np.repeat(np.arange(len(cube.parts)), [part.stop - part.start for part in cube.parts])
+    strides = np.where(cube.levels > 0, np.maximum(len(ranks) / np.maximum(cube.levels, 2), 1.0), 1)
+    holders = np.ascontiguousarray(ranks.argsort(0))
+    return Ranks(np.array(ranks, order="C"), holders, strides, columns, axis_of)
 
 
 def pick(walk: Ranks, wanted: kit.Indices, rng: np.random.Generator) -> int:
@@ -74,70 +86,47 @@ _SINGULAR = 1e300
 _STEP_WORK = 25
 
 
-class _State(NamedTuple):
-    figures: Vector
-    wanted: kit.Indices
-    evaluator: "ByValue"
-    points: Points
-    #: The loss after each option that was scored last.
-    losses: dict[int, float]
+class ByValue(Scorer):
+    """For any loss of the new points, which is computed afresh for each swap that is allowed.
 
-
-def _swapped(state: _State, slot: int, option: int) -> Points:
-    parts = state.evaluator.cube.parts
-    other, axis = divmod(int(option), len(parts))
-    points = state.points.copy()
-    points[[slot, other], parts[axis]] = points[[other, slot], parts[axis]]
-    return points
-
-
-def _score(
-    state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
-    evaluator, meter = state.evaluator, state.evaluator.problem.meter
-    before = meter.used
-    state.losses.clear()
-    for k, option in enumerate(options):
-        points, changes[k] = _swapped(state, slot, option), np.inf
-        if not np.array_equal(points[slot], state.points[slot]) and evaluator.allows(points):
-            state.losses[option] = min(evaluator.loss(points), _SINGULAR)
-            change = state.losses[option] - float(state.figures[LOSS])
-            changes[k] = np.inf if change > _SINGULAR / 2 else change
-    # The loop charges what the state has counted.
-    state.figures[WORK] += meter.used - before + _STEP_WORK
-    meter.used = before
-    if meter.seconds_left() == 0:
-        state.figures[WORK] += evaluator.lifetime
-
-
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
-    state.points[:] = _swapped(state, slot, option)
-    state.figures[LOSS] = state.losses[option]
-
-
-def _summarise(state: _State, chosen: kit.Indices) -> None:
-    """A move has left the loss already."""
-
-
-class ByValue(SwapEvaluator):
-    """For any loss of the new points, which is computed afresh for each swap that is allowed."""
-
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
-    compiles = False
+    It is its own state.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        columns: Points,
         loss: Callable[[Points], float],
         allows: Callable[[Points], bool] = lambda points: True,
     ) -> None:
-        super().__init__(problem, columns)
-        self.loss, self.allows = loss, allows
+        super().__init__(problem)
+        self._loss, self._allows, self._parts = loss, allows, cube_of(problem).parts
+        #: The points and the loss after each option that was scored last.
+        self._scored: dict[int, tuple[Points, float]] = {}
 
-    def state(self, ranks: kit.Indices) -> _State:
-        points = self.points(ranks)
-        figures = np.array([0.0, min(self.loss(points), _SINGULAR)])
-        return _State(figures, np.zeros(0, np.intp), self, points, {})
+    def state(self, chosen: Any) -> "ByValue":
+        self._points, self._present = chosen, min(self._loss(chosen), _SINGULAR)
+        return self
+
+    @staticmethod
+    def score(
+        state: "ByValue", chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
+    ) -> float:
+        state._scored.clear()
+        for k, option in enumerate(options.tolist()):
+            other, axis = divmod(option, len(state._parts))
+            points, part, changes[k] = state._points.copy(), state._parts[axis], np.inf
+            points[[slot, other], part] = points[[other, slot], part]
+            if not np.array_equal(points[slot], state._points[slot]) and state._allows(points):
+                loss = min(state._loss(points), _SINGULAR)
+                state._scored[option], change = (points, loss), loss - state._present
+                changes[k] = np.inf if change > _SINGULAR / 2 else change
+        return _STEP_WORK
+
+    @staticmethod
+    def move(state: "ByValue", chosen: kit.Indices, slot: int, option: int) -> float:
+        state._points, state._present = state._scored[option]
+        return 0.0
+
+    @staticmethod
+    def summarise(state: "ByValue", chosen: kit.Indices) -> float:
+        return state._present

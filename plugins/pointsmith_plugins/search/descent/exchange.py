@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from pointsmith import Problem, Selection, Tracker, kit
+from pointsmith import Points, Problem, Scorer, Selection, kit
 from pointsmith_plugins.search.starts.designs import scored
 
 # Exchange nearly always settles within a few passes. This ends a cycle that rounding sustains.
@@ -42,25 +43,27 @@ def exchange(
     A stage ends when no point has moved for a whole pass. A step scores every allowed candidate
     or, with `rng`, only as many as are cheap: near ones, and random ones.
     """
-    tracker = problem.criterion.tracker(problem)
+    scorer = problem.scorer()
+    swap = partial(_swap, scorer, scorer.positions())
     ledger = problem.ledger(len(start))
     chosen = start.tolist()
     for index in chosen:
-        tracker.add(index)
         ledger.add(index)
     best = scored(problem, problem.selection(chosen))
-    if len(tracker.points) <= 1:  # taking it out would leave nothing to score against
+    if (
+        len(chosen) + len(problem.existing) <= 1
+    ):  # taking it out would leave nothing to score against
         return best
     movable = len(chosen) - fixed
     width = _FIRST_WIDTH
     for sharpness in sharpnesses:
-        tracker.sharpness = sharpness
+        scorer.sharpness = sharpness
         quiet_steps = 0
         for step in range(_MOST_PASSES * movable):
             problem.meter.check()
             slot = fixed + step % movable
             before = problem.meter.used
-            coming, tried = _swap(tracker, ledger, chosen[slot], rng, width)
+            coming, tried = swap(ledger, np.array(chosen), slot, rng, width)
             affordable = tried * _WORK_PER_STEP / (problem.meter.used - before)
             width = int(np.clip(affordable, _LEAST_WIDTH, _MOST_WIDENING * width))
             width = min(width, 2 * len(problem.candidates))
@@ -75,29 +78,32 @@ def exchange(
 
 
 def _swap(
-    tracker: Tracker, ledger: kit.Ledger, leaving: int, rng: np.random.Generator | None, width: int
+    scorer: Scorer,
+    positions: Points,
+    ledger: kit.Ledger,
+    chosen: kit.Indices,
+    slot: int,
+    rng: np.random.Generator | None,
+    width: int,
 ) -> tuple[int, int]:
     """The candidate that takes the place, and how many were tried."""
-    candidates = tracker.problem.candidates
-    bookkeeping_work = 80 + len(candidates) / 80
-    tracker.problem.meter.spend(bookkeeping_work)
-    tracker.remove(leaving)
+    leaving = int(chosen[slot])
+    bookkeeping_work = 80 + len(positions) / 80
+    scorer.problem.meter.spend(bookkeeping_work)
     ledger.remove(leaving)
     allowed = ledger.allowed()
     allowed[leaving] = False
     pool = np.flatnonzero(allowed)
     if rng is not None and len(pool) > width:
         half = width // 2
-        away = kit.nearest_squared(candidates, candidates[[leaving]])[pool]
+        away = kit.nearest_squared(positions, positions[[leaving]])[pool]
         nearest = away.argpartition(half)[:half]
         pool = pool[np.union1d(nearest, rng.choice(len(pool), half))]
     pool = np.concatenate([[leaving], pool])
-    scores = tracker.scores(pool)
-    slot = int(scores.argmin())
-    least, staying = scores[slot], scores[0]
+    scores = scorer.additions(np.delete(chosen, slot), pool)
+    least, staying = scores.min(), scores[0]
     coming = leaving
     if np.isfinite(least) and least + _LEAST_GAIN * abs(least) < staying:
-        coming = int(pool[slot])
-    tracker.add(coming)
+        coming = int(pool[scores.argmin()])
     ledger.add(coming)
     return coming, len(pool)

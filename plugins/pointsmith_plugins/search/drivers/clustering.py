@@ -12,7 +12,7 @@ import numpy as np
 
 from pointsmith import Points, Problem, Selection, kit
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.anneal import annealed, evaluator_of
+from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import Schedule
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.drivers.hopping import hopping
@@ -43,7 +43,7 @@ def is_clustering(problem: Problem) -> bool:
     if not targets.domain.finite or targets.estimated or problem.criterion.kinked:
         return False
     has_choice = len(_places(problem)) >= _LEAST_PLACES_PER_POINT * problem.n
-    return has_choice and problem.n > _MOST_POINTS_TO_HOP and evaluator_of(problem).compiles
+    return has_choice and problem.n > _MOST_POINTS_TO_HOP and swap_scorer(problem).compiles
 
 
 def clustering(

@@ -6,13 +6,11 @@ candidates. The one annealing loop then moves each run among its own variants.
 
 import numpy as np
 
-from pointsmith import Points, Problem, Selection, kit
-from pointsmith_plugins.criteria.scoring.evaluator import View
+from pointsmith import Points, Problem, Scorer, Selection, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import moves
-from pointsmith_plugins.search.annealing.anneal import cool, evaluator_of
+from pointsmith_plugins.search.annealing.anneal import cool, swap_scorer, visit
 from pointsmith_plugins.search.annealing.cooling import Schedule
-from pointsmith_plugins.search.annealing.metropolis import loop_for
 from pointsmith_plugins.search.starts.designs import scored
 
 # What a pass costs to set up: a part for the calls, and parts for each coordinate and each term.
@@ -21,26 +19,28 @@ _PASS_WORK, _COORDINATE_WORK, _TERM_WORK = 1500, 0.06, 0.02
 _ORDERS = 2
 
 
+class AmongVariants(Schedule):
+    """Other runs' variants are seldom of use, so few steps are far ones."""
+
+    def far_share(self, scorer: Scorer) -> float:
+        return policy.FAR_SHARE
+
+
 def exchanged(
-    problem: Problem, points: Points, schedule: Schedule, rng: np.random.Generator
+    problem: Problem, points: Points, schedule: AmongVariants, rng: np.random.Generator
 ) -> Selection:
     """The best design that the schedule's work finds from these points."""
     meter, best = problem.meter, None
     while best is None or (schedule.progress < 1 and meter.seconds_left() != 0):
-        before = meter.used
+        end = visit(problem, policy.PASS_VISIT)
         pool, owners, design = _variants(problem, points, rng)
         terms = problem.information.size if problem.criterion.needs == "model" else 0
         meter.spend(_PASS_WORK + pool.size * _COORDINATE_WORK + len(pool) * terms * _TERM_WORK)
-        near = problem.among(pool)
-        evaluator = evaluator_of(near)
-        evaluator.far_share = policy.FAR_SHARE_OF_VARIANTS
+        scorer = swap_scorer(problem.among(pool))
         lists = np.array([np.lexsort((rng.random(len(pool)), owners)) for _ in range(_ORDERS)])
         every = np.arange(len(pool))
-        walk = moves.walk_on(near, every, (lists, lists.argsort(1)), design, design)
-        start = evaluator.on(View(every, problem.existing))
-        end = meter.used + policy.PASS_VISIT * (meter.used - before)
-        loop = loop_for(moves.SWAPS, type(evaluator))
-        found, _ = cool(evaluator, loop, walk, start, schedule, rng, end)
+        walk = moves.walk_on(scorer, every, design, design, (lists, lists.argsort(1)))
+        found, _ = cool(scorer, moves.SWAPS, walk, schedule, rng, end)
         best = scored(problem, Selection(pool[found]), best)
         points = pool[walk.design]
     return best

@@ -11,7 +11,7 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.anneal import annealed
 from pointsmith_plugins.search.annealing.cooling import Schedule, round_ends
 from pointsmith_plugins.search.descent.polish import Polisher
-from pointsmith_plugins.search.drivers.coordinates import exchanged, pooled
+from pointsmith_plugins.search.drivers.coordinates import AmongVariants, exchanged, pooled
 from pointsmith_plugins.search.drivers.hopping import hopping
 from pointsmith_plugins.search.drivers.rounds import annealing_work
 from pointsmith_plugins.search.starts.designs import loss_of, scored
@@ -86,7 +86,7 @@ def _annealed(
         points = annealed(problem.among(pool), design, schedule, rng).points
         warmth = policy.MILD_WARMTH
     rest = max(finish - problem.meter.used, 1.0)
-    return exchanged(problem, points, Schedule(problem, rest, len(points), warmth), rng)
+    return exchanged(problem, points, AmongVariants(problem, rest, len(points), warmth), rng)
 
 
 def _polished(problem: Problem, design: Selection, finish: float) -> Selection:

@@ -10,13 +10,18 @@ from functools import partial
 
 import numpy as np
 
-from pointsmith import Points, Problem, Selection
-from pointsmith_plugins.criteria.pairs.maximin import Maximin
-from pointsmith_plugins.criteria.scoring.evaluator import Incremental
+from pointsmith import Points, Problem, Selection, create
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.descent.exchange import exchange
 from pointsmith_plugins.search.descent.polish import Polisher
-from pointsmith_plugins.search.starts.designs import fitted, loss_of, next_seed, scored, snap
+from pointsmith_plugins.search.starts.designs import (
+    fitted,
+    has_slopes,
+    loss_of,
+    next_seed,
+    scored,
+    snap,
+)
 from pointsmith_plugins.search.starts.structured import plain, structured
 
 _Tries = Iterator[Selection | None]
@@ -25,11 +30,11 @@ _Tries = Iterator[Selection | None]
 def hopping_work(problem: Problem) -> float:
     """The work that the effort scales.
 
-    A kinked criterion with no evaluator pays dearly for each try, and a low effort would buy too
+    A kinked criterion that is not compiled pays much for each try, and a low effort would buy too
     few to leave a poor basin. Its work therefore falls only as the square root of the effort.
     """
     work, criterion = policy.usual_work(problem), problem.criterion
-    if criterion.kinked and not isinstance(criterion, Incremental) and 0 < problem.effort < 1:
+    if criterion.kinked and 0 < problem.effort < 1 and not problem.scorer().compiles:
         return work / math.sqrt(problem.effort)
     return work
 
@@ -97,7 +102,8 @@ class _Chain:
         """Spread a pattern or the best design by distances alone, for O(n log n) a step."""
         problem = self._problem
         points = self._pattern() if from_pattern else self._best.points
-        spreader = Polisher(problem.aside(criterion=Maximin()), problem.project, lambda: True)
+        spread = problem.aside(criterion=create("criterion", "maximin"))
+        spreader = Polisher(spread, problem.project, lambda: True)
         _, points = spreader.descend(
             points, policy.EVENING_SHARPNESS, 0.0, policy.EVENING_ITERATIONS
         )
@@ -141,7 +147,7 @@ class _Chain:
         there is reported at once. Any other is weak evidence, and many count as one.
         """
         problem, before = self._problem, self._best
-        if "smooth" not in problem.criterion.capabilities():
+        if not has_slopes(problem):
             points = self._exchanged(points)  # differences make descent too dear to go far
         found = None
         for found in self._polisher.steps(points, skip):

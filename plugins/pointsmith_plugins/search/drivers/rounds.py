@@ -12,7 +12,7 @@ import numpy as np
 
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.anneal import annealed, evaluator_of
+from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import Schedule, has_pockets, round_ends
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import loss_of, roaming, scored, snap
@@ -22,7 +22,7 @@ from pointsmith_plugins.search.starts.structured import plain, structured
 
 def annealing_work(problem: Problem) -> float:
     """A chain's work at effort 1."""
-    if not evaluator_of(problem).compiles:
+    if not swap_scorer(problem).compiles:
         per_point, least, most = policy.TRACKED_ANNEALING
     elif problem.criterion.kinked:
         per_point, least, most = policy.KINKED_ANNEALING
@@ -97,7 +97,7 @@ class _Chain:
         self._keep(found)
         self._is_starved = schedule.sweeps * self._usual / work < policy.STARVED_SWEEPS
         self._sweep_work = work / max(schedule.sweeps, 1.0)
-        is_small = problem.n <= policy.MOST_POINTS_TO_HOP and not evaluator_of(problem).compiles
+        is_small = problem.n <= policy.MOST_POINTS_TO_HOP and not swap_scorer(problem).compiles
         self._is_hopping = is_small and problem.blocks.size <= policy.MOST_SITES_TO_HOP
         self._is_stuck = self.best is before and schedule.sweeps < policy.SWEEPS_TO_MELT
         if self.best is not before:

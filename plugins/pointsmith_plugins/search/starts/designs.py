@@ -23,6 +23,11 @@ def moves_freely(problem: Problem) -> bool:
     return not problem.domain.finite and not problem.constraints.need_candidates
 
 
+def has_slopes(problem: Problem) -> bool:
+    """Whether the criterion gives a gradient, so that descent needs no finite differences."""
+    return bool({"smooth", "gradient"} & problem.criterion.capabilities())
+
+
 def next_seed(rng: np.random.Generator) -> int:
     """A seed for another generator. It fits in the 32 bits that Numba's takes."""
     return int(rng.integers(2**31))
@@ -86,8 +91,7 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
     """
     if moves_freely(problem):
         return problem.project
-    is_smooth = "smooth" in problem.criterion.capabilities()
-    if problem.only_at_rows or problem.model is not None or not is_smooth:
+    if problem.only_at_rows or problem.model is not None or not has_slopes(problem):
         return None
     candidates = problem.candidates
     low, high = problem.domain.bounds.T

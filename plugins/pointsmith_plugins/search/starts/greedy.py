@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from pointsmith import Points, Problem, Selection, Tracker, Vector, kit
+from pointsmith import Points, Problem, Scorer, Selection, Vector, kit
 from pointsmith_plugins.search.starts.structured import packed
 
-#: What the next point maximises among the allowed candidates.
-Rule = Callable[[Tracker, kit.Mask], Vector]
+#: What the next point maximises, given those chosen, among the allowed candidates.
+Rule = Callable[[Scorer, kit.Indices, kit.Mask], Vector]
 
 # A rule that weights a point by picking it again might otherwise never reach n distinct ones.
 _REPEATS_PER_POINT = 4
@@ -18,7 +19,7 @@ _REPEATS_PER_POINT = 4
 def greedy(problem: Problem) -> Selection:
     """By sweeps where the criterion has them and no constraint ties the points together.
 
-    Otherwise each of the n steps asks the criterion's tracker about every allowed candidate.
+    Otherwise each of the n steps asks the criterion's scorer about every allowed candidate.
     """
     is_free = not (problem.constraints.given or problem.constraints.replicates)
     if has_sweeps(problem) and is_free:
@@ -74,18 +75,18 @@ def exhausted(problem: Problem, chosen: list[int], cause: str | None) -> Selecti
     return result
 
 
-def _gains(tracker: Tracker, allowed: kit.Mask) -> Vector:
-    return tracker.gains(allowed)
+def _gains(scorer: Scorer, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+    return scorer.gains(chosen, allowed)
 
 
-def _for_the_price(rule: Rule, prices: Vector, tracker: Tracker, allowed: kit.Mask) -> Vector:
-    return rule(tracker, allowed) / prices
+def _for_the_price(rule: Rule, prices: Vector, *arguments: Any) -> Vector:
+    return rule(*arguments) / prices
 
 
 def extend(problem: Problem, start: Sequence[int], rule: Rule = _gains) -> Selection:
     """`start`, then greedy points within the constraints.
 
-    Under a budget a few dear points may beat many cheap ones, so three rules compete: as many as
+    Under a budget a few costly points may beat many cheap ones, so three rules compete: as many as
     it can buy, the largest gain first, and the largest gain for its cost first.
     """
     constraints, criterion = problem.constraints, problem.criterion
@@ -118,15 +119,14 @@ def _fill(
 ) -> tuple[list[int], bool]:
     """Up to n candidates, leaving the means for `target`; and whether the rule gave out."""
     criterion = problem.criterion
-    tracker = criterion.tracker(problem)
+    scorer, taken = problem.scorer(), np.array(start, np.intp)
     ledger = problem.ledger(target)
     for index in start:
-        tracker.add(index)
         ledger.add(index)
-    # A repeat only weights the tracker. With replicates it is a point, which the ledger must allow.
-    may_repeat = tracker.repeats and not problem.constraints.replicates
+    # A repeat only weights the scorer. With replicates it is a point, which the ledger must allow.
+    may_repeat = scorer.repeats and not problem.constraints.replicates
     repeats_left = _REPEATS_PER_POINT * problem.n if may_repeat else 0
-    # The default tracker knows no gain wherever the value is undefined, which need not last.
+    # The default scorer knows no gain wherever the value is undefined, which need not last.
     can_give_out = criterion.exhaustion is not None and "tracker" in criterion.capabilities()
     # After a time limit an offer is completed to n points, so it must leave the means for them.
     may_offer = target == problem.n or not problem.constraints.allow_fewer
@@ -138,15 +138,15 @@ def _fill(
             problem.meter.check()
             if repeats_left:
                 allowed[ledger.chosen] = True
-            gains = np.where(allowed, rule(tracker, allowed), -np.inf)
+            gains = np.where(allowed, rule(scorer, taken, allowed), -np.inf)
             index = int(gains.argmax())
             if gains[index] == -np.inf:
                 if can_give_out:
                     return ledger.chosen, True
                 # A criterion may be undefined on the first few points.
-                away = kit.nearest_squared(problem.candidates, tracker.points)
+                away = kit.nearest_squared(scorer.problem.candidates, scorer.points(taken))
                 index = int(np.where(ledger.allowed(), away, -1.0).argmax())
-            tracker.add(index)
+            taken = np.append(taken, index)
             if index in ledger.chosen and not problem.constraints.replicates:
                 repeats_left -= 1
                 continue

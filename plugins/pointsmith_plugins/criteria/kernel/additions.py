@@ -1,8 +1,10 @@
-"""Scores of candidates for the criteria on a kernel, from the Newton basis."""
+"""The batch path of the criteria on a kernel, from the Newton basis."""
+
+from functools import cached_property
 
 import numpy as np
 
-from pointsmith import Matrix, Points, Problem, Tracker, Vector, kit
+from pointsmith import Matrix, Points, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import row_norms
 from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
 
@@ -17,75 +19,86 @@ _RANDOM_SHORTLIST = 384
 _UNCERTAIN_SHORTLIST = 128
 
 
-class PivotTracker(Tracker):
+class PivotAdditions(Scorer):
     """A candidate multiplies the determinant of the kernel matrix by its P²."""
 
-    def __init__(self, problem: Problem, nodes: Points | None = None) -> None:
-        super().__init__(problem)
-        self.basis = NewtonBasis(problem, problem.existing[:0] if nodes is None else nodes)
+    _held = np.zeros(0, np.intp)
 
-    def add(self, index: int) -> None:
-        super().add(index)
-        self.basis.add(index)
+    @cached_property
+    def _nodes(self) -> tuple[Points, Vector]:
+        """The nodes that a batch looks at, and the factor on P² at each."""
+        return self.problem.existing[:0], np.zeros(0)
 
-    def remove(self, index: int) -> None:
-        super().remove(index)
-        self.basis.remove(index)
+    @cached_property
+    def _basis(self) -> NewtonBasis:
+        return NewtonBasis(self.problem, self._nodes[0])
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        lookup_work = 10 + len(indices) / 100
+    def _basis_of(self, chosen: kit.Indices) -> NewtonBasis:
+        for index, sign in kit.edits(self._held, chosen):
+            self._edit(index, sign)
+        self._held = chosen
+        return self._basis
+
+    def _edit(self, index: int, sign: int) -> Vector | None:
+        """Add or remove a point. Returns the new basis function, if there is one."""
+        if sign > 0:
+            return self._basis.add(index)
+        self._basis.remove(index)
+        return None
+
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        basis, lookup_work = self._basis_of(chosen), 10 + len(options) / 100
         self.problem.meter.spend(lookup_work)
-        variance = self.basis.pivots(indices)
-        return np.where(variance > self.basis.noise, -variance, np.inf)
+        variance = basis.pivots(options)
+        return np.where(variance > basis.noise, -variance, np.inf)
 
-    def gains(self, allowed: kit.Mask) -> Vector:
-        variance = self.basis.pivots(slice(len(allowed)))
-        return np.where(variance > self.basis.noise, variance, -np.inf)
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        basis = self._basis_of(chosen)
+        variance = basis.pivots(slice(len(allowed)))
+        return np.where(variance > basis.noise, variance, -np.inf)
 
 
-class NormTracker(PivotTracker):
+class NormAdditions(PivotAdditions):
     """Scores are a norm over the nodes of the P² that would be left.
 
     With C the covariance left, a candidate c leaves P²(x) − C(c, x)² / P²(c) at the node x.
     """
 
-    def __init__(self, problem: Problem, nodes: Points, weights: Vector | None = None) -> None:
-        super().__init__(problem, nodes)
-        #: The factor on P² at each node.
-        self._weights = np.ones(len(nodes)) if weights is None else weights
+    @property
+    def _weights(self) -> Vector:
+        return self._nodes[1]
 
     def _norm(self) -> float:
         return self.sharpness / 2
 
-    def gains(self, allowed: kit.Mask) -> Vector:
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
         """With targets, the fall in P² at the worst one. Were it a candidate, that is P-greedy."""
-        pivots = super().gains(allowed)
+        pivots, basis = super().gains(chosen, allowed), self._basis
         if not self.problem.targets.given:
             return pivots
-        basis = self.basis
         worst = basis.nodes.start + (self._weights * basis.variance[basis.nodes]).argmax()
         shared = basis.covariance(np.array([worst]), slice(len(allowed)))[0]
         return np.where(pivots > 0, shared**2 / np.maximum(pivots, basis.noise), -np.inf)
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        basis = self.basis
+    def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
+        basis = self._basis_of(chosen)
         now = basis.variance[basis.nodes]
-        rank = len(self.problem.existing) + len(self.chosen)
+        rank = len(self.problem.existing) + len(chosen)
         work_per_pair = 0.012 + rank / 3e4
-        self.problem.meter.spend(80 + len(indices) * len(now) * work_per_pair)
+        self.problem.meter.spend(80 + len(options) * len(now) * work_per_pair)
 
         def work(part: slice) -> Vector:
-            left = np.square(basis.covariance(indices[part], basis.nodes))
-            left /= -np.maximum(basis.pivots(indices[part])[:, None], basis.noise)
+            left = np.square(basis.covariance(options[part], basis.nodes))
+            left /= -np.maximum(basis.pivots(options[part])[:, None], basis.noise)
             left += now
             left *= self._weights
             return row_norms(np.maximum(left, 0.0, out=left), self._norm())
 
-        scores = np.concatenate(kit.in_chunks(work, len(indices), len(now)))
-        return np.where(basis.pivots(indices) > basis.noise, scores, np.inf)
+        scores = np.concatenate(kit.in_chunks(work, len(options), len(now)))
+        return np.where(basis.pivots(options) > basis.noise, scores, np.inf)
 
 
-class MeanTracker(NormTracker):
+class MeanAdditions(NormAdditions):
     """Greedy takes the largest fall in the mean of P², which is |C(c, ·)|² / P²(c).
 
     The covariance C of candidates and nodes is kept as it once was. A new basis function u lowers
@@ -97,12 +110,13 @@ class MeanTracker(NormTracker):
     def _norm(self) -> float:
         return 1.0
 
-    def add(self, index: int) -> None:
-        self.chosen.append(index)
-        row = self.basis.add(index)
+    def _edit(self, index: int, sign: int) -> None:
+        row = super()._edit(index, sign)
+        if sign < 0:
+            self._kept = None
         if self._kept is None or row is None:
             return
-        count, nodes = len(self._kept), self.basis.nodes
+        count, nodes = len(self._kept), self._basis.nodes
         roots = np.sqrt(self._weights)
         own, others = row[:count], row[nodes] * roots
         product = kit.by_rows(
@@ -116,12 +130,8 @@ class MeanTracker(NormTracker):
         if self._squares.max() < _LEAST_LEFT * self._first_square:
             self._kept = None
 
-    def remove(self, index: int) -> None:
-        super().remove(index)
-        self._kept = None
-
     def _keep(self, count: int) -> None:
-        basis = self.basis
+        basis = self._basis
         width = basis.nodes.stop - basis.nodes.start
         kept, roots = np.empty((count, width)), np.sqrt(self._weights)
 
@@ -136,15 +146,14 @@ class MeanTracker(NormTracker):
         self._kept = kept
         self.problem.meter.spend(kept.size / 100)
 
-    def gains(self, allowed: kit.Mask) -> Vector:
-        basis = self.basis
-        pivots = PivotTracker.gains(self, allowed)
+    def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        pivots, basis = PivotAdditions.gains(self, chosen, allowed), self._basis
         now = self._weights * basis.variance[basis.nodes]
         if len(allowed) * len(now) > _KEPT_FLOATS:
             self.problem.note("each greedy step scored a shortlist of the candidates")
             shortlist = self._shortlist(allowed, pivots)
             gains = np.full(len(allowed), -np.inf)
-            gains[shortlist] = now.sum() - self.scores(shortlist)
+            gains[shortlist] = now.sum() - self.additions(chosen, shortlist)
             return gains
         if self._kept is None:
             self._keep(len(allowed))
@@ -153,6 +162,6 @@ class MeanTracker(NormTracker):
 
     def _shortlist(self, allowed: kit.Mask, pivots: Vector) -> kit.Indices:
         pool = np.flatnonzero(allowed)
-        drawn = pool[kit.sample_rows(len(pool), _RANDOM_SHORTLIST, seed=len(self.chosen))]
+        drawn = pool[kit.sample_rows(len(pool), _RANDOM_SHORTLIST, seed=len(self._held))]
         uncertain = pool[np.argsort(-pivots[pool], kind="stable")[:_UNCERTAIN_SHORTLIST]]
         return np.union1d(drawn, uncertain)

@@ -1,4 +1,4 @@
-"""An evaluator's changes and losses against the criterion's definition, along random moves.
+"""A scorer's changes and losses against the criterion's definition, along random moves.
 
 The functions run as plain Python here. test_annealing.py runs them compiled.
 """
@@ -10,35 +10,35 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.kernel import variance_evaluator
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS, View
+from pointsmith_plugins.criteria.kernel import variance_replacements
 from support import MATERN, cloud, matern, problem_of, variance
 
 SITES = cloud(150, seed=2)
 
 
-def assert_follows(problem, smooth, scale=lambda state: 1.0, moves=12):
+def assert_follows(problem, smooth, scale=lambda state: 1.0, moves=12, sharpness=32.0):
     """Changes are those of `smooth(points)`, and the losses rank designs as the criterion does."""
-    evaluator = problem.criterion.evaluator(problem)
+    scorer = problem.scorer()
+    scorer.sharpness = sharpness
     rng, candidates = np.random.default_rng(0), problem.candidates
     chosen = rng.choice(len(candidates), problem.n, replace=False)
-    state = evaluator.on(View(np.arange(len(candidates)), problem.existing))(chosen)
-    losses = []
+    state = scorer.state(chosen.copy())
+    losses, running = [], 0.0
     for _ in range(moves):
-        evaluator.summarise(state, chosen)
+        own = scorer.summarise(state, chosen) if "summarise" in scorer.capabilities() else running
         points = problem.with_existing(candidates[chosen])
-        losses.append((problem.criterion.loss(problem, points), state.figures[LOSS]))
+        losses.append((problem.criterion.loss(problem, points), own))
         slot = int(rng.integers(problem.n))
         options = rng.choice(np.setdiff1d(range(len(candidates)), chosen), 3, replace=False)
         changes = np.empty(3)
-        evaluator.score(state, chosen, slot, options, changes)
+        scorer.score(state, chosen, slot, options, changes)
         for option, change in zip(options, changes, strict=True):
             moved = points.copy()
             moved[len(problem.existing) + slot] = candidates[option]
             expected = (smooth(moved) - smooth(points)) * scale(state)
             assert change == pytest.approx(expected, rel=1e-5, abs=1e-7)
-        evaluator.move(state, chosen, slot, options[0])
-        chosen[slot] = options[0]
+        scorer.move(state, chosen, slot, options[0])
+        chosen[slot], running = options[0], running + changes[0]
     for (true, own), (other_true, other_own) in itertools.pairwise(losses):
         if abs(true - other_true) > 0.01 * abs(true):
             assert (true < other_true) == (own < other_own)
@@ -52,9 +52,9 @@ def log_norm(values, power):
 class TestEachFamily:
     @pytest.mark.parametrize(("name", "power"), [("power", 32), ("ivar", 1)])
     def test_kernel_variance(self, name, power, existing, monkeypatch):
-        monkeypatch.setattr(variance_evaluator, "_FELT", 0.0)  # leave no block out
-        monkeypatch.setattr(variance_evaluator, "_UNFELT", 0.0)
-        monkeypatch.setattr(variance_evaluator, "_LEAST_FOR_SINGLE", 2.0)
+        monkeypatch.setattr(variance_replacements, "_FELT", 0.0)  # leave no block out
+        monkeypatch.setattr(variance_replacements, "_UNFELT", 0.0)
+        monkeypatch.setattr(variance_replacements, "_LEAST_FOR_SINGLE", 2.0)
         problem = problem_of(6, domain=SITES, kernel=MATERN, criterion=name, existing=existing)
         assert_follows(problem, lambda x: log_norm(variance(matern, x, SITES), power))
 
@@ -74,9 +74,9 @@ class TestEachFamily:
 
     @pytest.mark.parametrize("name", ["power", "ivar", "minimax", "mean-distance", "dispersion"])
     def test_weighted_targets(self, name, existing, monkeypatch):
-        monkeypatch.setattr(variance_evaluator, "_FELT", 0.0)
-        monkeypatch.setattr(variance_evaluator, "_UNFELT", 0.0)
-        monkeypatch.setattr(variance_evaluator, "_LEAST_FOR_SINGLE", 2.0)
+        monkeypatch.setattr(variance_replacements, "_FELT", 0.0)
+        monkeypatch.setattr(variance_replacements, "_UNFELT", 0.0)
+        monkeypatch.setattr(variance_replacements, "_LEAST_FOR_SINGLE", 2.0)
         nodes, w = cloud(40, seed=7), np.linspace(0.5, 3, 40)
         smooth = {
             "power": lambda x: log_norm(w**2 * variance(matern, x, nodes), 32),
@@ -98,13 +98,16 @@ class TestEachFamily:
 
     def test_smallest_distance(self, existing):
         problem = problem_of(4, domain=SITES, criterion="maximin", existing=existing)
-        evaluator = problem.criterion.evaluator(problem)
-        chosen, rng = np.arange(4), np.random.default_rng(0)
-        state = evaluator.on(View(np.arange(len(SITES)), problem.existing))(chosen)
+        scorer, chosen, rng = problem.scorer(), np.arange(4), np.random.default_rng(0)
+        scorer.sharpness = 16.0
+        state, changes = scorer.state(chosen.copy()), np.empty(1)
         for option in range(4, 40):
             slot = int(rng.integers(4))
-            evaluator.move(state, chosen, slot, option)
+            others = problem.with_existing(SITES[np.delete(chosen, slot)])
+            before, after = cdist(SITES[[chosen[slot], option]], others) ** -2
+            scorer.score(state, chosen, slot, np.array([option]), changes)
+            assert changes[0] == pytest.approx(log_norm(after, 8) - log_norm(before, 8))
+            scorer.move(state, chosen, slot, option)
             chosen[slot] = option
-            evaluator.summarise(state, chosen)
             gaps = np.sort(cdist(SITES[chosen], problem.with_existing(SITES[chosen])))[:, 1]
-            assert -state.figures[LOSS] == pytest.approx(gaps.min() ** 2)
+            assert -scorer.summarise(state, chosen) == pytest.approx(gaps.min() ** 2)

@@ -6,33 +6,21 @@ its cost does not grow with the size of the design.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import Matrix, Points, Problem, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.scoring.evaluator import (
-    LOSS,
-    TIE_BREAK,
-    WORK,
-    Evaluator,
-    View,
-    blocked_order,
-    squared_importance,
-    sum_of_powers,
-    thinned,
-)
+from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_powers
+from pointsmith_plugins.geometry.orders import blocked_order
 
 # Nodes in a block. Smaller boxes prune more, and longer loops vectorise better.
 _BLOCK = 32
 # Blocks in a group, whose own box spares most of them a look.
 _GROUP = 32
-# In `figures`: the sum over all blocks.
-_TOTAL = 2
 # In place of a slot: the nearest point is a fixed one.
 _FIXED = -1
 # The work of one axis of a box's distance, of a node's, of a node's power, and of a tree's query.
@@ -56,7 +44,8 @@ class _Tables(NamedTuple):
 
 
 class _State(NamedTuple):
-    figures: Vector
+    #: One number each: the sum over all blocks, and the candidate by the worst node.
+    total: Vector
     wanted: kit.Indices
     tables: _Tables
     #: (blocks, block): squared distances to the nearest and the next point, and the nearest's slot.
@@ -87,8 +76,8 @@ def _to_box(boxes: kit.Array, box: int, places: Points, index: int) -> float:
     return total
 
 
-def _list_blocks(state: _State, index: int, tops: Vector, count: int) -> int:
-    """Add to the list the blocks that are within their top of a candidate. Returns its length."""
+def _list_blocks(state: _State, index: int, tops: Vector, count: int) -> tuple[int, float]:
+    """List the blocks within their top of a candidate. Returns the list's length, and the work."""
     tables = state.tables
     boxes, group_boxes, places = tables.boxes, tables.group_boxes, tables.places
     measured = len(group_boxes)
@@ -99,8 +88,7 @@ def _list_blocks(state: _State, index: int, tops: Vector, count: int) -> int:
                 if _to_box(boxes, block, places, index) <= tops[block]:
                     state.listed[count] = block
                     count += 1
-    state.figures[WORK] += measured * places.shape[1] * _BOX_WORK
-    return count
+    return count, measured * places.shape[1] * _BOX_WORK
 
 
 def _measure(nodes: kit.Array, block: int, places: Points, index: int, squares: Vector) -> None:
@@ -112,9 +100,9 @@ def _measure(nodes: kit.Array, block: int, places: Points, index: int, squares: 
             squares[x] += (nodes[block, axis, x] - coordinate) ** 2
 
 
-def _score(
+def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
+) -> float:
     """Blocks that the point serves are summed afresh, since its absence may dwarf all the rest."""
     tables, squares, factors = state.tables, state.squares, state.tables.factors
     nodes, places, first, second, owner = (
@@ -124,12 +112,13 @@ def _score(
         state.second,
         state.owner,
     )
-    served = _list_blocks(state, chosen[slot], state.first_top, 0)
-    total = rest = state.figures[_TOTAL]
+    served, work = _list_blocks(state, chosen[slot], state.first_top, 0)
+    total = rest = state.total[0]
     for entry in range(served):
         rest -= state.sums[state.listed[entry]]
     for k in range(len(options)):
-        count = _list_blocks(state, options[k], state.first_top, served)
+        count, listing = _list_blocks(state, options[k], state.first_top, served)
+        work += listing
         after = max(rest, 0.0)
         for entry in range(count):
             block = state.listed[entry]
@@ -142,15 +131,16 @@ def _score(
                 without = second[block, x] if owner[block, x] == slot else first[block, x]
                 squares[x] = min(squares[x], without) * factors[block, x]
             after += sum_of_powers(squares, tables.weights[block], state.unit, state.power)
-            state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
+            work += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
         changes[k] = math.log((max(after, 0.0) + TINY) / (total + TINY)) / state.power
+    return work
 
 
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
+def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
     nodes, places, squares = state.tables.nodes, state.tables.places, state.squares
     old = chosen[slot]
-    by_old = _list_blocks(state, old, state.second_top, 0)
-    listed = _list_blocks(state, option, state.second_top, by_old)
+    by_old, work = _list_blocks(state, old, state.second_top, 0)
+    listed, listing = _list_blocks(state, option, state.second_top, by_old)
     # How far these nodes are from the new place, and how far each may now be from its second point.
     count, span, reach = 0, 0.0, 0.0
     for entry in range(listed):
@@ -174,18 +164,19 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
             near[found] = other
             found += 1
     for entry in range(count):
-        _reassign(state, chosen, option, near[:found], state.listed[entry])
+        work += _reassign(state, chosen, option, near[:found], state.listed[entry])
     chosen[slot] = old
-    state.figures[WORK] += (len(chosen) + count * found) * places.shape[1] * _BOX_WORK
+    boxes = (len(chosen) + count * found) * places.shape[1] + len(state.sums)
+    return float(work + listing + boxes * _BOX_WORK)
 
 
-def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, block: int) -> None:
-    """Find a block's two nearest points anew, among the slots that are near."""
+def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, block: int) -> float:
+    """Find a block's two nearest points anew, among the slots that are near. Returns the work."""
     tables, squares = state.tables, state.squares
     nodes, places = tables.nodes, tables.places
     first, second, owner = state.first[block], state.second[block], state.owner[block]
     _measure(nodes, block, places, new, squares)
-    reach = state.second_top[block]
+    reach, work = state.second_top[block], _BLOCK * 4 * _NODE_WORK
     for x in range(len(squares)):
         reach = max(reach, squares[x])  # a node's two nearest are still within that
         first[x], second[x], owner[x] = tables.to_fixed[block, x], np.inf, _FIXED
@@ -196,7 +187,7 @@ def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, b
                 owner[x] = slot if squares[x] < first[x] else owner[x]
                 second[x] = min(second[x], max(squares[x], first[x]))
                 first[x] = min(first[x], squares[x])
-            state.figures[WORK] += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
+            work += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
     first_top = second_top = peak = 0.0
     for x in range(len(squares)):
         squares[x] = first[x] * tables.factors[block, x]
@@ -206,57 +197,41 @@ def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, b
     state.group_top[block // _GROUP] = max(state.group_top[block // _GROUP], second_top)
     state.peaks[block] = peak
     state.sums[block] = sum_of_powers(squares, tables.weights[block], state.unit, state.power)
-    state.figures[WORK] += _BLOCK * 4 * _NODE_WORK
+    return work
 
 
-def _summarise(state: _State, chosen: kit.Indices) -> None:
+def summarise(state: _State, chosen: kit.Indices) -> float:
     sums, tops = state.sums, state.peaks
     total, top, worst = 0.0, 0.0, 0
     for block in range(len(sums)):
         total += sums[block]
         if tops[block] > top:
             top, worst = tops[block], block
-    state.wanted[0] = state.tables.nearby[worst]
+    state.total[0], state.wanted[0] = total, state.tables.nearby[worst]
     loss = math.log(state.unit) + math.log(total + TINY) / state.power
-    state.figures[LOSS] = math.log(top + TINY) + TIE_BREAK * loss if state.is_maximum else loss
-    state.figures[_TOTAL] = total
-    state.figures[WORK] += len(sums) * _BOX_WORK
+    return math.log(top + TINY) + TIE_BREAK * loss if state.is_maximum else loss
 
 
-class CoveringEvaluator(Evaluator):
-    """For the weighted mean over the nodes of distance^p, or with a high p for the largest."""
+class NearestNorm(Scorer):
+    """For the weighted mean over the nodes of distance^p, or with a high p for the largest.
 
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
-    has_nodes = True
-    lifetime = math.inf  # nothing is updated by differences
+    On the globe it ranks moves by chords. Designs are still kept by their true value.
+    """
 
-    def __init__(
-        self,
-        problem: Problem,
-        nodes: Points,
-        weights: Vector,
-        p: float,
-        is_maximum: bool,
-        importance: Vector | None = None,
-    ) -> None:
-        super().__init__(problem)
-        self._importance = importance
-        self._nodes, self._weights = nodes, weights
-        self._power, self._is_maximum = p / 2, is_maximum
+    score = staticmethod(score)
+    move = staticmethod(move)
+    summarise = staticmethod(summarise)
+    compiles = True
+    scans_targets = True
+    _is_maximum = False
 
-    def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
-        if self._is_maximum:
-            weights = np.ones(len(nodes))
-        factors = squared_importance(self._nodes, self._importance, nodes)
-        make = partial(_tables, self.problem, view, nodes, weights, factors)
-        return partial(
-            self._state, self.problem.memo("covering", make) if view.is_whole else make()
-        )
+    def wanted(self, state: _State) -> kit.Indices:
+        return state.wanted
 
-    def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
+    def _state(self, chosen: kit.Indices, nodes: Points, weights: Vector, p: float) -> _State:
+        """For a maximum, the weights are the nodes' importance."""
+        problem, is_maximum, power = self.problem, self._is_maximum, p / 2
+        tables = problem.memo("blocks", partial(_tables, problem, nodes, weights, is_maximum))
         points = tables.places[chosen]
         nodes = tables.nodes.swapaxes(1, 2).reshape(-1, points.shape[1])
         _, slots = KDTree(points).query(nodes, [1, 2])
@@ -268,10 +243,10 @@ class CoveringEvaluator(Evaluator):
         second = np.minimum(following, np.maximum(nearest, to_fixed)).reshape(-1, _BLOCK)
         weighted = first * tables.factors
         unit = max(float(weighted.max()), TINY)
-        power = self._power * (self.sharpening if self._is_maximum else 1.0)
         sums = (tables.weights * (weighted / unit) ** power).sum(1)
+        problem.meter.spend(len(nodes) * _QUERY_WORK)
         return _State(
-            np.array([len(nodes) * _QUERY_WORK, 0.0, 0.0]),
+            np.zeros(1),
             np.zeros(1, np.intp),
             tables,
             first,
@@ -286,13 +261,14 @@ class CoveringEvaluator(Evaluator):
             np.empty(_BLOCK),
             unit,
             power,
-            self._is_maximum,
+            is_maximum,
         )
 
 
-def _tables(
-    problem: Problem, view: View, nodes: Points, weights: Vector, factors: Vector
-) -> _Tables:
+def _tables(problem: Problem, nodes: Points, weights: Vector, is_maximum: bool) -> _Tables:
+    factors = np.ones(len(nodes))
+    if is_maximum:
+        factors, weights = np.square(weights / weights.max()), factors
     grouped = blocked_order(nodes, _BLOCK * _GROUP)
     groups = np.split(grouped, range(_BLOCK * _GROUP, len(grouped), _BLOCK * _GROUP))
     order = np.concatenate([group[blocked_order(nodes[group], _BLOCK)] for group in groups])
@@ -300,14 +276,14 @@ def _tables(
     weights = np.pad(weights[order], (0, filling))
     nodes = nodes[np.pad(order, (0, filling), "edge")]
     blocks = nodes.reshape(-1, _BLOCK, nodes.shape[1])
-    places = np.ascontiguousarray(problem.candidates[view.pool])
+    places = np.ascontiguousarray(problem.candidates)
     return _Tables(
         places,
         blocks.swapaxes(1, 2).copy(),
         _boxes(nodes, _BLOCK),
         _boxes(nodes, _BLOCK * _GROUP),
         weights.reshape(-1, _BLOCK),
-        kit.nearest_squared(nodes, view.fixed).reshape(-1, _BLOCK),
+        kit.nearest_squared(nodes, problem.existing).reshape(-1, _BLOCK),
         np.pad(factors[order], (0, filling)).reshape(-1, _BLOCK),
         np.asarray(KDTree(places).query(blocks.mean(1))[1]),
     )

@@ -1,6 +1,6 @@
 """How a norm of P² changes when one point moves.
 
-Let C be the covariance that the fixed points leave, G the inverse of its matrix on the moving
+Let C be the covariance that the existing points leave, G the inverse of its matrix on the new
 points, noise included, and U = G·C(X, ·) their cardinal functions. Taking point i out adds
 Uᵢ²/Gᵢᵢ to P², and putting c in takes off C⁻(c, ·)²/(P⁻²(c) + noise), where ⁻ marks the set without
 i. An option costs n products for each node, but only in the blocks of nodes that feel the point.
@@ -8,28 +8,17 @@ A move changes U by rank two.
 """
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith import Matrix, Points, Problem, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.scoring.evaluator import (
-    LOSS,
-    TIE_BREAK,
-    WORK,
-    Evaluator,
-    View,
-    blocked_order,
-    in_blocks,
-    nearby_order,
-    squared_importance,
-    sum_of_powers,
-    thinned,
-)
+from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_powers
+from pointsmith_plugins.geometry.orders import blocked_order
 
 # Nodes in a block: enough for a fast matrix product, and few enough to be in one neighbourhood.
 _BLOCK = 128
@@ -41,12 +30,9 @@ _UNFELT = 5e-5
 _JITTER = 1e-10
 # Where P²/K is above this, single precision ranks the moves, and the tables fit a core's cache.
 _LEAST_FOR_SINGLE, _MOST_PROBES = 0.05, 400
-# One view holds up to 130 MB of covariances, and this many points. Patches are faster beyond.
+# A state holds up to 130 MB of covariances, and this many points. Patches are faster beyond.
 _MOST_ENTRIES = 16e6
 _MOST_POINTS = 64
-# A patch looks at this many nodes. For a maximum, they are the highest of a few times as many.
-_PATCH_NODES = 1024
-_SCREENED_NODES = 6144
 
 # The work of a kernel's entry, of a product in a large or a small matrix product, of a node's
 # power, and of NumPy's calls in setting up.
@@ -54,7 +40,7 @@ _ENTRY_WORK, _LARGE_PRODUCT, _PRODUCT, _NODE_WORK, _SETUP_WORK = 0.008, 4e-5, 6e
 
 
 class _Tables(NamedTuple):
-    """What a view's designs share. Columns are the pool and the nodes, in blocks."""
+    """What all designs share. Columns are the candidates and the nodes, in blocks."""
 
     #: (candidates, blocks, block).
     covariance: kit.Array
@@ -72,7 +58,6 @@ class _Tables(NamedTuple):
 
 
 class _State(NamedTuple):
-    figures: Vector
     wanted: kit.Indices
     tables: _Tables
     inverse: Matrix
@@ -99,9 +84,9 @@ def _without(state: _State, chosen: kit.Indices, slot: int, option: int, row: Ve
     return float(max(state.variance[block, place], 0.0) + regained + tables.noise[option])
 
 
-def _score(
+def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
+) -> float:
     tables, count = state.tables, len(options)
     rows = np.empty((count, len(chosen)), state.cardinal.dtype)
     pivots = np.empty(count)
@@ -116,6 +101,7 @@ def _score(
         is_far |= state.cardinal[block, slot, place] ** 2 * scale < _FELT * state.unit
         changes[k] = 0.0
     total = unchanged = 0.0
+    work = 0.5 + state.variance.size * _NODE_WORK / 2
     for block in range(len(state.sums)):
         total += state.sums[block]
         felt = 0
@@ -134,13 +120,13 @@ def _score(
                 left[x] = regained[x] - (covariance[x] - explained[k, x]) ** 2 * pivots[k]
                 left[x] *= factors[x]
             changes[k] += sum_of_powers(left, tables.weights[block], state.unit, state.power)
-        state.figures[WORK] += count * _BLOCK * (len(chosen) * _PRODUCT + _NODE_WORK)
+        work += count * _BLOCK * (len(chosen) * _PRODUCT + _NODE_WORK)
     for k in range(count):
         changes[k] = math.log(max(changes[k] + unchanged, TINY) / total) / state.power
-    state.figures[WORK] += 0.5 + state.variance.size * _NODE_WORK / 2
+    return work
 
 
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
+def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
     tables, inverse, count = state.tables, state.inverse, len(chosen)
     precision = state.cardinal.dtype
     row = np.empty(count, precision)
@@ -175,12 +161,12 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
             updated += 1
             for x in range(_BLOCK):
                 cardinal[j, x] -= first * old[x] + second * new[x]
-    state.figures[WORK] += 1 + state.variance.size * (count * _PRODUCT + 3 * _NODE_WORK)
-    state.figures[WORK] += 3 * updated * _BLOCK * _PRODUCT
+    per_node = count * _PRODUCT + 3 * _NODE_WORK
+    return 1 + state.variance.size * per_node + 3 * updated * _BLOCK * _PRODUCT
 
 
-def _summarise(state: _State, chosen: kit.Indices) -> None:
-    """Bring the sums, the loss and the wanted candidate up to date with the variance."""
+def summarise(state: _State, chosen: kit.Indices) -> float:
+    """Bring the sums and the wanted candidate up to date with the variance."""
     weights, factors, variance = state.tables.weights, state.tables.factors, np.empty(_BLOCK)
     total, top = 0.0, TINY
     for block in range(len(state.sums)):
@@ -196,71 +182,34 @@ def _summarise(state: _State, chosen: kit.Indices) -> None:
                 top = variance[x]
                 state.wanted[0] = state.tables.nearest[block * _BLOCK + x]
     soft = math.log(state.unit) + math.log(max(total, TINY)) / state.power
-    state.figures[LOSS] = soft if state.power == 1 else math.log(top) + TIE_BREAK * soft
+    return soft if state.power == 1 else math.log(top) + TIE_BREAK * soft
 
 
-class VarianceEvaluator(Evaluator):
-    """For the mean of P² over the nodes, or with a high `power` for its largest value."""
+class VarianceNorm(Scorer, ABC):
+    """For the mean of P² over the nodes, or for a soft form of its largest value."""
 
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
+    score = staticmethod(score)
+    move = staticmethod(move)
+    summarise = staticmethod(summarise)
+    compiles = True
+    scans_targets = True
+    _is_maximum = False
 
-    has_nodes = True
-
-    def __init__(
-        self,
-        problem: Problem,
-        nodes: Points,
-        weights: Vector,
-        power: float,
-        importance: Vector | None = None,
-    ) -> None:
-        super().__init__(problem)
-        self._importance = importance
-        self._nodes, self._weights, self._power = nodes, weights, power
+    @abstractmethod
+    def _all_nodes(self) -> tuple[Points, Vector]:
+        """The nodes, with their weights in a mean or their importance in a maximum."""
 
     @property
-    def needs_patches(self) -> bool:
-        size = self.problem.blocks.size
-        return self.problem.n > _MOST_POINTS or size * max(size, len(self._nodes)) > _MOST_ENTRIES
+    def too_large(self) -> bool:
+        size, nodes = self.problem.blocks.size, len(self._all_nodes()[0])
+        return self.problem.n > _MOST_POINTS or size * max(size, nodes) > _MOST_ENTRIES
 
-    def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        nodes, weights = thinned(self.problem, view, self._nodes, self._weights)
-        factors = squared_importance(self._nodes, self._importance, nodes)
-        if view.centre is not None:
-            kept = self._in_patch(view, factors)
-            nodes, weights, factors = nodes[kept], weights[kept], factors[kept]
-        if self._power > 1:
-            weights = np.ones(len(nodes))
-        make = partial(_tables, self.problem, view, nodes, weights, factors)
-        return partial(
-            self._state, self.problem.memo("variance", make) if view.is_whole else make()
-        )
+    def wanted(self, state: _State) -> kit.Indices:
+        return state.wanted
 
-    def _in_patch(self, view: View, factors: Vector) -> kit.Indices:
-        """The nodes in a patch or, if they are many, a sample of them."""
-        assert view.centre is not None and view.moving is not None and self.problem.kernel
-        squares = kit.nearest_squared(self._nodes, view.centre[None])
-        kept = np.flatnonzero(squares <= max(view.reach**2, squares.min()))
-        self.problem.meter.spend(len(squares) * _ENTRY_WORK)
-        if len(kept) <= _PATCH_NODES:
-            return kept
-        within, kept = kept, kept[kit.sample_rows(len(kept), _SCREENED_NODES, view.seed)]
-        nodes = self._nodes[kept]
-        if self._power == 1:
-            return kept[nearby_order(nodes)[:: math.ceil(len(nodes) / _PATCH_NODES)]]
-        every = np.vstack([view.fixed, view.moving])
-        power = kit.power_function(self.problem.kernel, every, nodes, precise_below=-1)
-        self.problem.meter.spend(len(nodes) * power.cost)
-        highest = kept[np.argsort(-factors[kept] * power.variance(nodes), kind="stable")]
-        # The others, and those by the pool, keep a point from leaving a place that it serves well.
-        others = highest[_PATCH_NODES // 2 :: 2 * len(nodes) // _PATCH_NODES]
-        _, by_pool = KDTree(self._nodes[within]).query(self.problem.candidates[view.pool])
-        return np.union1d(np.append(highest[: _PATCH_NODES // 2], others), within[by_pool])
-
-    def _state(self, tables: _Tables, chosen: kit.Indices) -> _State:
-        count = len(chosen)
+    def state(self, chosen: kit.Indices) -> _State:
+        make = partial(_tables, self.problem, *self._all_nodes(), self._is_maximum)
+        tables, count = self.problem.memo("covariance", make), len(chosen)
         rows = tables.covariance[chosen].reshape(count, -1).astype(float)
         matrix = rows[:, tables.columns[chosen]] + np.diag(tables.noise[chosen])
         values, axes = np.linalg.eigh(matrix)
@@ -271,30 +220,34 @@ class VarianceEvaluator(Evaluator):
         cardinal = cardinal.astype(tables.covariance.dtype, order="C")
         at_nodes = np.maximum(variance, tables.noise.min() * _JITTER) * tables.factors
         at_nodes = at_nodes[tables.weights > 0]
-        unit = float(at_nodes.mean() if self._power == 1 else at_nodes.max())
-        sums = np.zeros(len(variance))
-        work = _SETUP_WORK / 2 + rows.size * (2 * count * _LARGE_PRODUCT + _ENTRY_WORK / 2)
-        figures, wanted = np.array([work, 0.0]), np.zeros(1, np.intp)
-        inverse = root @ root.T
-        power = 1.0 if self._power == 1 else self._power * self.sharpening
-        return _State(figures, wanted, tables, inverse, cardinal, variance, sums, unit, power)
+        unit = float(at_nodes.max() if self._is_maximum else at_nodes.mean())
+        sums, wanted = np.zeros(len(variance)), np.zeros(1, np.intp)
+        per_entry = 2 * count * _LARGE_PRODUCT + _ENTRY_WORK / 2
+        self.problem.meter.spend(_SETUP_WORK / 2 + rows.size * per_entry)
+        power = self.sharpness if self._is_maximum else 1.0
+        return _State(wanted, tables, root @ root.T, cardinal, variance, sums, unit, power)
 
 
-def _tables(
-    problem: Problem, view: View, nodes: Points, weights: Vector, factors: Vector
-) -> _Tables:
-    """It costs the pool times the columns, in entries of the kernel and in fixed points."""
-    kernel, pool = problem.kernel, problem.candidates[view.pool]
+def _in_blocks(values: Vector) -> Matrix:
+    """With zeros to fill the last block."""
+    return np.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
+
+
+def _tables(problem: Problem, nodes: Points, weights: Vector, is_maximum: bool) -> _Tables:
+    """It costs the candidates times the columns, in the kernel's entries and existing points."""
+    kernel, pool, factors = problem.kernel, problem.candidates, np.ones(len(nodes))
     assert kernel is not None
+    if is_maximum:
+        factors, weights = np.square(weights / weights.max()), factors
     places, numbers = np.unique(np.vstack([pool, nodes]), axis=0, return_inverse=True)
     order = blocked_order(places, _BLOCK)
     places, numbers = places[order], order.argsort()[numbers]
     weights = np.bincount(numbers[len(pool) :], weights / weights.sum(), len(places)).astype(float)
     columns, largest = numbers[: len(pool)], np.zeros(len(places))
     np.maximum.at(largest, numbers[len(pool) :], factors)
-    known = kit.power_function(kernel, view.fixed, places, precise_below=-1).newton(places)
+    known = kit.power_function(kernel, problem.existing, places, precise_below=-1).newton(places)
     prior = kernel.diagonal(places)
-    is_coarse = problem.memo("coarse", lambda: _typical_variance(problem) > _LEAST_FOR_SINGLE)
+    is_coarse = _typical_variance(problem) > _LEAST_FOR_SINGLE
     shape = len(pool), len(places) + -len(places) % _BLOCK
     covariance = np.zeros(shape, np.float32 if is_coarse else np.float64)
 
@@ -306,12 +259,12 @@ def _tables(
 
     kit.in_chunks(fill, len(pool), len(places))
     per_entry = _ENTRY_WORK + known.shape[1] * _LARGE_PRODUCT
-    problem.meter.spend(_SETUP_WORK + (len(pool) + len(view.fixed)) * len(places) * per_entry)
+    problem.meter.spend(_SETUP_WORK + (len(pool) + len(problem.existing)) * len(places) * per_entry)
     return _Tables(
         covariance.reshape(len(pool), -1, _BLOCK),
-        in_blocks(prior - np.square(known).sum(1), _BLOCK),
-        in_blocks(weights, _BLOCK),
-        in_blocks(largest, _BLOCK),
+        _in_blocks(prior - np.square(known).sum(1)),
+        _in_blocks(weights),
+        _in_blocks(largest),
         columns,
         kernel.reading_variance(pool) + _JITTER * prior.max(),
         np.asarray(KDTree(pool).query(places)[1]),
@@ -320,7 +273,7 @@ def _tables(
 
 
 def _typical_variance(problem: Problem) -> float:
-    """The median pivot of a random design, over the largest. It is 0 if that is dear to find."""
+    """The median pivot of a random design, over the largest. It is 0 if that is slow to find."""
     assert problem.kernel is not None
     count = min(problem.total, _MOST_PROBES)
     points = problem.candidates[kit.sample_rows(problem.blocks.size, count)]

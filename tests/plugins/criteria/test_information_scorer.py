@@ -1,11 +1,10 @@
-"""The evaluator of the information criteria, as plain Python, against their definitions."""
+"""The scorer of the information criteria, as plain Python, against their definitions."""
 
 import numpy as np
 import pytest
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.information.evaluator import InformationEvaluator
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS, View
+from pointsmith_plugins.criteria.information.scorer import InformationScorer
 from support import problem_of
 
 SITES, UNKNOWNS = 40, 5
@@ -25,28 +24,26 @@ def covariance(rows, prior=None):
     return np.linalg.inv(flat.T @ flat + np.eye(UNKNOWNS) * (1 / prior if prior else 0))
 
 
-def assert_follows(evaluator, view, count, loss):
+def assert_follows(scorer, count, loss):
     """Along random moves, in which a candidate may be chosen several times."""
-    rng = np.random.default_rng(0)
+    rng, scorer.sharpness = np.random.default_rng(0), 32.0
     chosen = np.arange(count)
     chosen[-1] = chosen[0]
-    state = evaluator.on(view)(chosen)
+    state = scorer.state(chosen.copy())
     for _ in range(10):
-        evaluator.summarise(state, chosen)
+        scorer.summarise(state, chosen)
         slot, changes = int(rng.integers(count)), np.empty(3)
-        options = np.append(rng.choice(np.setdiff1d(range(len(view.pool)), chosen), 2), chosen[0])
-        evaluator.score(state, chosen, slot, options, changes)
+        others = np.setdiff1d(range(scorer.problem.blocks.size), chosen)
+        options = np.append(rng.choice(others, 2), chosen[0])
+        scorer.score(state, chosen, slot, options, changes)
         for option, change in zip(options, changes, strict=True):
             moved = np.where(np.arange(count) == slot, option, chosen)
-            expected = loss(view.pool[moved]) - loss(view.pool[chosen])
-            assert change == pytest.approx(expected, abs=1e-7)
-        evaluator.move(state, chosen, slot, options[0])
+            assert change == pytest.approx(loss(moved) - loss(chosen), abs=1e-7)
+        scorer.move(state, chosen, slot, options[0])
         chosen[slot] = options[0]
-    evaluator.summarise(state, chosen)
-    fresh = evaluator.on(view)(chosen)
-    evaluator.summarise(fresh, chosen)
-    assert state.figures[LOSS] == pytest.approx(fresh.figures[LOSS], abs=1e-7)
-    return state, view.pool[chosen]
+    summary = scorer.summarise(state, chosen)
+    assert summary == pytest.approx(scorer.summarise(scorer.state(chosen.copy()), chosen), abs=1e-7)
+    return summary, chosen
 
 
 @pytest.mark.parametrize("name", DEFINITIONS)
@@ -56,14 +53,15 @@ def test_changes_are_the_definition(name, readings, prior, n):
     model = ps.create("model", "matrix", rows=rows, prior=prior)
     problem = problem_of(n, model=model, criterion=name)
 
-    def variances(chosen):
-        return np.linalg.eigvalsh(covariance(rows[[0, *chosen]], prior))
+    pool = np.arange(3, SITES, 2)
 
-    view = View(np.arange(3, SITES, 2), problem.candidates[:1])
-    evaluator = problem.criterion.evaluator(problem)
-    state, chosen = assert_follows(evaluator, view, n, lambda c: DEFINITIONS[name](variances(c)))
+    def variances(chosen):
+        return np.linalg.eigvalsh(covariance(rows[[0, *pool[chosen]]], prior))
+
+    part = problem.part(pool, n, problem.candidates[:1], None)
+    summary, chosen = assert_follows(part.scorer(), n, lambda c: DEFINITIONS[name](variances(c)))
     if name == "e-optimal":
-        assert state.figures[LOSS] == pytest.approx(np.log(variances(chosen).max()), abs=1e-3)
+        assert summary == pytest.approx(np.log(variances(chosen).max()), abs=1e-3)
 
 
 @pytest.mark.parametrize(("readings", "prior", "n"), [(1, None, 7), (3, 2.0, 3)])
@@ -78,9 +76,7 @@ def test_changes_of_the_largest_variance_are_those_of_its_soft_norm(readings, pr
             / 32
         )
 
-    assert_follows(
-        problem.criterion.evaluator(problem), View(np.arange(SITES), problem.existing), n, loss
-    )
+    assert_follows(problem.scorer(), n, loss)
 
 
 def test_any_weight():
@@ -88,11 +84,9 @@ def test_any_weight():
     problem = problem_of(8, model=ps.create("model", "matrix", rows=rows), criterion="a-optimal")
     information = problem.information
     weighted = information.weighted(information.rows(problem.candidates[:2])[:, 0])
-    view = View(np.arange(SITES), problem.existing)
     targets = rows[:2, 0]
     assert_follows(
-        InformationEvaluator(problem, weighted, "A"),
-        view,
+        InformationScorer(problem, weighted, "A"),
         8,
         lambda chosen: np.log(np.trace(targets @ covariance(rows[chosen]) @ targets.T)),
     )
@@ -101,18 +95,16 @@ def test_any_weight():
 @pytest.mark.parametrize("name", DEFINITIONS)
 def test_a_singular_design_is_left_and_never_entered(name):
     problem = problem_of(5, model=ps.create("model", "matrix", rows=rows_of(1)), criterion=name)
-    evaluator = problem.criterion.evaluator(problem)
-    start = evaluator.on(View(np.arange(SITES), problem.existing))
-    changes, losses = np.empty(1), []
+    scorer, changes, losses = problem.scorer(), np.empty(1), []
+    scorer.sharpness = 32.0
     for chosen, option, expected in (([0, 1, 2, 3, 3], 4, -1), ([0, 1, 2, 3, 4], 3, np.inf)):
-        state = start(np.array(chosen))
-        evaluator.summarise(state, np.array(chosen))
-        evaluator.score(state, np.array(chosen), 4, np.array([option]), changes)
+        state = scorer.state(np.array(chosen))
+        losses.append(scorer.summarise(state, np.array(chosen)))
+        scorer.score(state, np.array(chosen), 4, np.array([option]), changes)
         assert changes[0] < expected or changes[0] == expected == np.inf
-        losses.append(state.figures[LOSS])
     assert losses[0] > losses[1]
 
 
-def test_a_prior_too_vague_for_the_updates_is_left_to_the_tracker():
+def test_a_prior_too_vague_for_the_updates_is_left_to_additions():
     problem = problem_of(2, model=ps.create("model", "matrix", rows=rows_of(1), prior=1e12))
-    assert problem.criterion.evaluator(problem) is None
+    assert not problem.scorer().replaces

@@ -1,24 +1,23 @@
 """How the determinant of the kernel matrix changes when one point moves.
 
-Let C be the covariance that the fixed points leave, and LLᵀ its matrix on the moving points, noise
+Let C be the covariance that the existing points leave, and LLᵀ its matrix on the new points, noise
 included. With z = L⁻¹C(X, c) and w = L⁻¹eᵢ, putting c in the place of point i multiplies the
 determinant by |w|²·(C(c, c) − |z|²) + (w·z)². An option costs n²/2. A move factors the matrix
 afresh, at n³/6, since updates of its inverse would lose all the digits of a smooth kernel.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pointsmith import Matrix, Problem, Vector, kit
-from pointsmith_plugins.criteria.scoring.evaluator import LOSS, WORK, Evaluator, View
+from pointsmith_plugins.criteria.kernel.additions import PivotAdditions
 
 # Relative to K(x, x), a noise just above what rounding leaves of a pivot.
 _JITTER = 1e-14
-# One view holds up to 140 MB of covariances, and this many points. Patches are faster beyond.
+# A state holds up to 140 MB of covariances, and this many points. Patches are faster beyond.
 _MOST_CANDIDATES, _MOST_POINTS = 4200, 100
 # The wanted candidates are this many with the largest P², of a sample of this many.
 _WANTED, _SCREENED = 16, 1024
@@ -28,18 +27,17 @@ _ENTRY_WORK, _LARGE_PRODUCT, _PRODUCT, _LOOK_UP, _SETUP_WORK = 0.008, 4e-5, 4e-4
 
 
 class _State(NamedTuple):
-    figures: Vector
     wanted: kit.Indices
-    #: C on the pool, and each candidate's noise.
+    #: C on the candidates, and their noise.
     covariance: Matrix
     noise: Vector
     #: L, in the lower triangle.
     factor: Matrix
 
 
-def _score(
+def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
+) -> float:
     count, last, factor = len(chosen), len(options), state.factor
     solved = np.empty((last + 1, count))  # each option's z, and then w
     for i in range(count):
@@ -54,7 +52,7 @@ def _score(
         left = state.covariance[options[k], options[k]] - _product(solved[k], solved[k], count)
         left = max(left, 0.0) + state.noise[options[k]]
         changes[k] = -math.log(own * left + _product(solved[k], solved[last], count) ** 2)
-    state.figures[WORK] += solved.size * (count * _PRODUCT / 2 + 2 * _LOOK_UP)
+    return solved.size * (count * _PRODUCT / 2 + 2 * _LOOK_UP)
 
 
 def _product(first: Vector, second: Vector, count: int) -> float:
@@ -64,12 +62,14 @@ def _product(first: Vector, second: Vector, count: int) -> float:
     return total
 
 
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
-    """The rows of L above the slot stay. A zero pivot marks where `_summarise` must begin."""
+def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
+    """The rows of L above the slot stay. A zero pivot marks where `summarise` must begin."""
     state.factor[slot, slot] = 0.0
+    count = len(chosen)
+    return (count**3 - slot**3) * _PRODUCT / 6 + (count**2 - slot**2) * 1.5 * _LOOK_UP
 
 
-def _summarise(state: _State, chosen: kit.Indices) -> None:
+def summarise(state: _State, chosen: kit.Indices) -> float:
     factor, loss, is_stale = state.factor, 0.0, False
     for i in range(len(chosen)):
         is_stale |= factor[i, i] == 0
@@ -79,45 +79,43 @@ def _summarise(state: _State, chosen: kit.Indices) -> None:
                 factor[i, j] = (row[chosen[j]] - _product(factor[i], factor[j], j)) / factor[j, j]
             left = row[chosen[i]] - _product(factor[i], factor[i], i)
             factor[i, i] = math.sqrt(max(left, 0.0) + state.noise[chosen[i]])
-            state.figures[WORK] += i * (i * _PRODUCT / 2 + 3 * _LOOK_UP)
         loss -= 2 * math.log(factor[i, i])
-    state.figures[LOSS] = loss
+    return loss
 
 
-class FeketeEvaluator(Evaluator):
+class FeketeScorer(PivotAdditions):
     """For −log det."""
 
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
+    score = staticmethod(score)
+    move = staticmethod(move)
+    summarise = staticmethod(summarise)
+    compiles = True
 
     @property
-    def needs_patches(self) -> bool:
+    def too_large(self) -> bool:
         return self.problem.n > _MOST_POINTS or self.problem.blocks.size > _MOST_CANDIDATES
 
-    def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        tables = partial(_tables, self.problem, view)
-        is_whole = view.centre is None and len(view.pool) == self.problem.blocks.size
-        return partial(_state, *(self.problem.memo("covariance", tables) if is_whole else tables()))
+    def wanted(self, state: _State) -> kit.Indices:
+        return state.wanted
+
+    def state(self, chosen: kit.Indices) -> _State:
+        covariance, noise = self.problem.memo("covariance", partial(_tables, self.problem))
+        screened = kit.sample_rows(len(noise), _SCREENED, seed=int(chosen.sum()))
+        rows = covariance[chosen]
+        values, axes = np.linalg.eigh(rows[:, chosen] + np.diag(noise[chosen]))
+        newton = (axes / np.sqrt(np.maximum(values, noise.min()))).T @ rows[:, screened]
+        variance = covariance.diagonal()[screened] - np.square(newton).sum(0)
+        wanted = screened[np.argsort(-variance, kind="stable")[:_WANTED]]
+        work = _SETUP_WORK + (rows.size + newton.size) * _LOOK_UP + len(chosen) ** 3 * 4 * _PRODUCT
+        self.problem.meter.spend(work)
+        return _State(wanted, covariance, noise, np.zeros((len(chosen), len(chosen))))
 
 
-def _state(covariance: Matrix, noise: Vector, chosen: kit.Indices) -> _State:
-    screened = kit.sample_rows(len(noise), _SCREENED, seed=int(chosen.sum()))
-    rows = covariance[chosen]
-    values, axes = np.linalg.eigh(rows[:, chosen] + np.diag(noise[chosen]))
-    newton = (axes / np.sqrt(np.maximum(values, noise.min()))).T @ rows[:, screened]
-    variance = covariance.diagonal()[screened] - np.square(newton).sum(0)
-    wanted = screened[np.argsort(-variance, kind="stable")[:_WANTED]]
-    work = _SETUP_WORK + (rows.size + newton.size) * _LOOK_UP + len(chosen) ** 3 * 4 * _PRODUCT
-    factor = np.zeros((len(chosen), len(chosen)))
-    return _State(np.array([work, 0.0]), wanted, covariance, noise, factor)
-
-
-def _tables(problem: Problem, view: View) -> tuple[Matrix, Vector]:
-    """C on the pool, and the noise. It costs the pool squared, in entries of the kernel."""
-    kernel, pool = problem.kernel, problem.candidates[view.pool]
+def _tables(problem: Problem) -> tuple[Matrix, Vector]:
+    """C, and the noise. It costs the candidates squared, in entries of the kernel."""
+    kernel, pool = problem.kernel, problem.candidates
     assert kernel is not None
-    known = kit.power_function(kernel, view.fixed, pool, precise_below=-1).newton(pool)
+    known = kit.power_function(kernel, problem.existing, pool, precise_below=-1).newton(pool)
     covariance = np.empty((len(pool), len(pool)))
 
     def fill(part: slice) -> None:
@@ -127,5 +125,7 @@ def _tables(problem: Problem, view: View) -> tuple[Matrix, Vector]:
 
     kit.in_chunks(fill, len(pool), len(pool))
     per_entry = _ENTRY_WORK + known.shape[1] * _LARGE_PRODUCT
-    problem.meter.spend(2 * _SETUP_WORK + (len(pool) + len(view.fixed)) * len(pool) * per_entry)
+    problem.meter.spend(
+        2 * _SETUP_WORK + (len(pool) + len(problem.existing)) * len(pool) * per_entry
+    )
     return covariance, kernel.reading_variance(pool) + _JITTER * kernel.diagonal(pool).max()

@@ -9,22 +9,15 @@ target, and the state keeps the diagonal of GCGᵀ.
 """
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from pointsmith import Matrix, Problem, Vector, kit
+from pointsmith import Matrix, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.scoring.evaluator import (
-    LOSS,
-    TIE_BREAK,
-    WORK,
-    Evaluator,
-    View,
-    sum_of_powers,
-)
+from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_powers
 
 _TRACE, _DETERMINANT, _EIGENVALUE, _LARGEST = range(4)
 _KINDS = {"A": _TRACE, "D": _DETERMINANT, "E": _EIGENVALUE, "G": _LARGEST}
@@ -40,7 +33,7 @@ _WHITENING_SAMPLE = 1024
 _SINGULAR = 1e-8
 # A state of such a design is given this much instead, and ranks below all others by this loss.
 _RIDGE, _RIDGE_PENALTY = 1e-4, 1e4
-# If a design must leave directions to a prior weaker than this, its tracker does better.
+# If a design must leave directions to a prior weaker than this, additions do better.
 _WEAKEST_PRIOR = 1e-6
 # A swap that keeps less than this share of det M would spoil the inverse, and is never a good one.
 _LEAST_RATIO = 1e-6
@@ -56,12 +49,10 @@ _EIGEN_PRODUCT = 2e-3
 
 
 class _State(NamedTuple):
-    figures: Vector
     wanted: kit.Indices
     kind: int
-    #: (candidates, readings, size) for the whole problem, and the pool's places in it.
+    #: (candidates, readings, size).
     rows: kit.Array
-    pool: kit.Indices
     #: [C, CGᵀ], or C alone for the determinant.
     inverse: Matrix
     #: GCGᵀ, for the eigenvalue alone.
@@ -71,6 +62,9 @@ class _State(NamedTuple):
     #: One number: log det C, the trace, or the logarithm of a soft norm.
     level: Vector
     penalty: float
+    #: The work of a swap with its new loss: for an option, and for a move with its summary.
+    work: float
+    move_work: float
 
 
 def _products(state: _State, leaving: int, options: kit.Indices) -> Matrix:
@@ -78,14 +72,17 @@ def _products(state: _State, leaving: int, options: kit.Indices) -> Matrix:
     _, depth, size = state.rows.shape
     stacked = np.empty(((len(options) + 1) * depth, size))
     for k in range(len(options) + 1):
-        site = state.pool[options[k] if k < len(options) else leaving]
+        site = options[k] if k < len(options) else leaving
         for reading in range(depth):
             for i in range(size):
                 stacked[k * depth + reading, i] = state.rows[site, reading, i]
     products = np.empty((len(stacked), state.inverse.shape[1]))
     np.dot(stacked, state.inverse, products)
-    state.figures[WORK] += 2 * _CALL_WORK + products.size * size * _PRODUCT
     return products
+
+
+def _products_work(state: _State, products: Matrix) -> float:
+    return 2 * _CALL_WORK + products.size * len(state.inverse) * _PRODUCT
 
 
 def _swap(
@@ -102,7 +99,7 @@ def _swap(
     ratio = 1.0
     for step in range(2 * depth):
         adding, reading = step < depth, step % depth
-        site = state.pool[option if adding else leaving]
+        site = option if adding else leaving
         source = (k * depth if adding else len(products) - depth) + reading
         for i in range(gains.shape[1]):
             gains[step, i] = products[source, i]
@@ -117,7 +114,6 @@ def _swap(
             for i in range(gains.shape[1]):
                 gains[step, i] -= overlap * gains[earlier, i]
         ratio *= max(pivots[step] if adding else -pivots[step], 0.0)
-    state.figures[WORK] += _OPTION_WORK + gains.size * (depth + 1) * _LOOP_PRODUCT
     return ratio
 
 
@@ -163,8 +159,6 @@ def _log_norm(state: _State, gains: Matrix, pivots: Vector, squarings: int) -> f
             for i in range(width):
                 for j in range(width):
                     matrix[i, j] = square[i, j] * scale
-    per_entry = width * _LARGE_PRODUCT + 2 * _LOOP_PRODUCT
-    state.figures[WORK] += (squarings + 1) * (_CALL_WORK + matrix.size * per_entry)
     return result
 
 
@@ -180,14 +174,13 @@ def _variance_norm(state: _State, gains: Matrix, pivots: Vector) -> float:
     top = TINY
     for i in range(len(now)):
         top = max(top, after[i])
-    state.figures[WORK] += len(now) * (len(pivots) + 6) * _LOOP_PRODUCT
     total = sum_of_powers(after, state.variances[2], top, _VARIANCE_POWER)
     return math.log(top) + math.log(total) / _VARIANCE_POWER
 
 
-def _score(
+def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
-) -> None:
+) -> float:
     _, depth, size = state.rows.shape
     products = _products(state, chosen[slot], options)
     gains, pivots = np.empty((2 * depth, products.shape[1])), np.empty(2 * depth)
@@ -204,9 +197,10 @@ def _score(
             changes[k] = _variance_norm(state, gains, pivots) - state.level[0]
         else:
             changes[k] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS) - state.level[0]
+    return _products_work(state, products) + len(options) * state.work
 
 
-def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
+def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
     _, depth, size = state.rows.shape
     options = np.empty(1, np.intp)
     options[0] = option
@@ -223,10 +217,11 @@ def _move(state: _State, chosen: kit.Indices, slot: int, option: int) -> None:
             state.variances[0, i] = state.variances[1, i]
     _update(state.inverse, gains, pivots, 0)
     _update(state.posterior, gains, pivots, size)
-    state.figures[WORK] += 2 * depth * (state.inverse.size + state.posterior.size) * _LOOP_PRODUCT
+    updates = 2 * depth * (state.inverse.size + state.posterior.size) * _LOOP_PRODUCT
+    return float(_products_work(state, products) + updates + state.move_work)
 
 
-def _summarise(state: _State, chosen: kit.Indices) -> None:
+def summarise(state: _State, chosen: kit.Indices) -> float:
     if state.kind == _DETERMINANT:
         loss = state.level[0]
     elif state.kind == _TRACE:
@@ -238,7 +233,7 @@ def _summarise(state: _State, chosen: kit.Indices) -> None:
         gains, pivots = np.empty((0, 0)), np.empty(0)
         state.level[0] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS)
         loss = _log_norm(state, gains, pivots, _SHARP_SQUARINGS)
-    state.figures[LOSS] = loss + state.penalty
+    return float(loss + state.penalty)
 
 
 class _Whitened(NamedTuple):
@@ -247,9 +242,9 @@ class _Whitened(NamedTuple):
     #: From the rows of `Information` to the rows here.
     transform: Matrix
     rows: kit.Array
-    #: The prior's information.
-    prior: Matrix
-    #: Its least eigenvalue, if there is a prior.
+    #: The information of the prior and the existing points.
+    base: Matrix
+    #: The least eigenvalue of the prior's, if there is one.
     weakest: float
 
 
@@ -265,49 +260,48 @@ def _whitened(problem: Problem, information: kit.Information) -> _Whitened:
     transform = lapack.dtrtri(root)[0]
     whitened = (rows.reshape(-1, size) @ transform).reshape(rows.shape)
     problem.meter.spend(_SETUP_WORK + 2 * rows.size * size * _PRODUCT)
-    prior = transform.T @ information.base @ transform
-    return _Whitened(transform, whitened, prior, float(np.linalg.norm(root, 2)) ** -2)
+    fixed = known @ transform
+    base = transform.T @ information.base @ transform + fixed.T @ fixed
+    return _Whitened(transform, whitened, base, float(np.linalg.norm(root, 2)) ** -2)
 
 
-class InformationEvaluator(Evaluator):
+class Replacements(Scorer):
     """For the criterion of this letter, with the weight of `information`."""
 
-    score = staticmethod(_score)
-    move = staticmethod(_move)
-    summarise = staticmethod(_summarise)
-    burst = 16
-    far_share = 0.5  # a site's worth lies in its rows, which near sites need not share
+    score = staticmethod(score)
+    move = staticmethod(move)
+    summarise = staticmethod(summarise)
+    compiles = True
 
     def __init__(self, problem: Problem, information: kit.Information, letter: str) -> None:
         super().__init__(problem)
         self._information, self._kind = information, _KINDS[letter]
+        self._rng = np.random.default_rng(0)
+
+    @cached_property
+    def _whitened(self) -> _Whitened:
+        problem, information = self.problem, self._information
         key = "whitened rows", information.size
-        self._whitened = problem.memo(key, lambda: _whitened(problem, information))
-        weight = information.weight_root @ self._whitened.transform
-        self._weight = weight[:0] if self._kind == _DETERMINANT else weight
+        return problem.memo(key, lambda: _whitened(problem, information))
+
+    @cached_property
+    def _weight(self) -> Matrix:
+        weight = self._information.weight_root @ self._whitened.transform
+        return weight[:0] if self._kind == _DETERMINANT else weight
 
     @property
-    def is_accurate(self) -> bool:
+    def replaces(self) -> bool:
         """False if the readings are too few to see all unknowns, and far outweigh the prior."""
         _, depth, size = self._whitened.rows.shape
-        if self.problem.total * depth >= size:
-            return True
-        return self._whitened.weakest > _WEAKEST_PRIOR
+        return self.problem.total * depth >= size or self._whitened.weakest > _WEAKEST_PRIOR
 
-    def on(self, view: View) -> Callable[[kit.Indices], _State]:
-        transform, prior = self._whitened.transform, self._whitened.prior
-        fixed = self._information.rows(view.fixed).reshape(-1, len(prior)) @ transform
-        base = prior + fixed.T @ fixed
-        self.problem.meter.spend(_SETUP_WORK / 4 + 3 * fixed.size * len(prior) * _PRODUCT)
-        pool = np.ascontiguousarray(view.pool, np.intp)
-        rng = np.random.default_rng(view.seed)
-        return lambda chosen: self._state(base, pool, chosen, rng)
+    def wanted(self, state: _State) -> kit.Indices:
+        return state.wanted
 
-    def _state(
-        self, base: Matrix, pool: kit.Indices, chosen: kit.Indices, rng: np.random.Generator
-    ) -> _State:
-        rows, size, kind = self._whitened.rows, len(base), self._kind
-        own = rows[pool[chosen]].reshape(-1, size)
+    def state(self, chosen: kit.Indices) -> _State:
+        rows, base, kind = self._whitened.rows, self._whitened.base, self._kind
+        size = len(base)
+        own = rows[chosen].reshape(-1, size)
         values, axes = np.linalg.eigh(base + own.T @ own)
         is_lost = values < _SINGULAR * max(values[-1], 1.0)
         values[is_lost] += _RIDGE
@@ -319,22 +313,34 @@ class InformationEvaluator(Evaluator):
         level = -np.log(values).sum() if kind == _DETERMINANT else variances[0].sum()
 
         site_work = rows[0].size * (inverse.shape[1] * _LARGE_PRODUCT + 8 * _LOOP_PRODUCT)
-        count = min(math.ceil(_SCREENING_WORK / (site_work + _OPTION_WORK)), len(pool))
-        screened = rng.choice(len(pool), count, replace=False)
-        wanted = screened[_of_most_gain(rows[pool[screened]], inverse)]
+        count = min(math.ceil(_SCREENING_WORK / (site_work + _OPTION_WORK)), len(rows))
+        screened = self._rng.choice(len(rows), count, replace=False)
         work = _SETUP_WORK + size**3 * _EIGEN_PRODUCT + own.size * size * _PRODUCT
+        self.problem.meter.spend(work + count * (site_work + _OPTION_WORK))
         return _State(
-            figures=np.array([work + count * (site_work + _OPTION_WORK), 0.0]),
-            wanted=wanted,
-            kind=kind,
-            rows=rows,
-            pool=pool,
-            inverse=inverse,
-            posterior=self._weight @ weighted if kind == _EIGENVALUE else np.zeros((0, 0)),
-            variances=variances,
-            level=np.array([level]),
-            penalty=_RIDGE_PENALTY if is_lost.any() else 0.0,
+            screened[_of_most_gain(rows[screened], inverse)],
+            kind,
+            rows,
+            inverse,
+            self._weight @ weighted if kind == _EIGENVALUE else np.zeros((0, 0)),
+            variances,
+            np.array([level]),
+            _RIDGE_PENALTY if is_lost.any() else 0.0,
+            *_swap_work(kind, rows.shape[1], size, len(self._weight)),
         )
+
+
+def _swap_work(kind: int, depth: int, size: int, width: int) -> tuple[float, float]:
+    """The work of an option's swap with its loss, and of a move's with its summary."""
+    swap = _OPTION_WORK + 2 * depth * (size + width) * (depth + 1) * _LOOP_PRODUCT
+    if kind == _LARGEST:
+        norm = width * (2 * depth + 6) * _LOOP_PRODUCT
+        return swap + norm, swap + 2 * norm
+    if kind == _EIGENVALUE:
+        squaring = _CALL_WORK + width**2 * (width * _LARGE_PRODUCT + 2 * _LOOP_PRODUCT)
+        soft = swap + (_SOFT_SQUARINGS + 1) * squaring
+        return soft, soft + (_SHARP_SQUARINGS + 1) * squaring
+    return swap, swap
 
 
 def _of_most_gain(rows: kit.Array, inverse: Matrix) -> kit.Indices:

@@ -1,12 +1,13 @@
-"""Scores of candidates for the criteria on an information matrix."""
+"""The batch path of the criteria on an information matrix."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
-from pointsmith import Matrix, Problem, Tracker, Vector, kit
+from pointsmith import Matrix, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import row_norms
 
 #: Without a prior, a little information on every unknown ranks the first points.
@@ -43,7 +44,7 @@ _EIGENVALUE_ENTRIES_PER_WORK = 12
 _VARIANCES_PER_WORK = 60
 
 
-class InformationTracker(Tracker, ABC):
+class Additions(ABC):
     """How much each candidate would add to the information M of the chosen ones.
 
     With C = M⁻¹ = SSᵀ and W the weight of the trace, a single row a lowers the trace by
@@ -53,7 +54,8 @@ class InformationTracker(Tracker, ABC):
     """
 
     def __init__(self, problem: Problem, information: kit.Information) -> None:
-        super().__init__(problem)
+        self.problem = problem
+        self._chosen: list[int] = []
         self._information = information
         #: A root of W with no more rows than columns.
         self._trace_root = information.weight_root
@@ -94,15 +96,16 @@ class InformationTracker(Tracker, ABC):
         """The rows W½Ca, from the rows Sᵀa and (W½S)ᵀ."""
         return whitened @ spread
 
-    def add(self, index: int) -> None:
-        self._change(index, 1.0)
-        super().add(index)
+    def follow(self, chosen: kit.Indices) -> None:
+        """Make this the design that candidates are added to."""
+        for index, sign in kit.edits(np.array(self._chosen, np.intp), chosen):
+            if self._kept is not None:
+                self._kept = self._updated(self._kept, index, sign)
+            (self._chosen.append if sign > 0 else self._chosen.remove)(index)
+            self._root = None
 
-    def remove(self, index: int) -> None:
-        self._change(index, -1.0)
-        super().remove(index)
-
-    def scores(self, indices: kit.Indices) -> Vector:
+    def scores(self, indices: kit.Indices, sharpness: float) -> Vector:
+        """Numbers in the order of the loss after adding each candidate alone."""
         count, depth, size = self._rows.shape
         if depth > 1:
             return self._by_blocks(self._block_scores, indices)
@@ -118,7 +121,7 @@ class InformationTracker(Tracker, ABC):
         """S, from a QR of the chosen rows beneath the base, which never squares the condition."""
         if self._root is None:
             size = len(self._base)
-            rows = self._rows[self.chosen].reshape(-1, size)
+            rows = self._rows[self._chosen].reshape(-1, size)
             per_entry = _FACTOR_PER_ENTRY + size / _FACTOR_PRODUCTS_PER_WORK
             self.problem.meter.spend(_FACTOR_CALL + (len(rows) + size) * size * per_entry)
             triangle: Matrix | None = self._base
@@ -128,12 +131,6 @@ class InformationTracker(Tracker, ABC):
                 triangle = np.triu(lapack.dtpqrt(0, min(size, _QR_BLOCK), self._base, rows)[0])
             self._root = lapack.dtrtri(triangle)[0]
         return self._root
-
-    def _change(self, index: int, sign: float) -> None:
-        """Prepare for a candidate to be added (sign 1) or removed (sign −1)."""
-        if self._kept is not None:
-            self._kept = self._updated(self._kept, index, sign)
-        self._root = None
 
     def _updated(self, kept: Matrix, index: int, sign: float) -> Matrix | None:
         """The sizes after the change, in place, or None if they are no longer accurate.
@@ -197,7 +194,7 @@ class InformationTracker(Tracker, ABC):
         return triangle, fall, spread
 
 
-class TraceTracker(InformationTracker):
+class TraceAdditions(Additions):
     """A score is the change in tr(WC)."""
 
     def _row_scores(self, variance: Vector, fall: Vector) -> Vector:
@@ -208,7 +205,7 @@ class TraceTracker(InformationTracker):
         return np.asarray(-np.square(fall).sum((1, 2)))
 
 
-class DeterminantTracker(InformationTracker):
+class DeterminantAdditions(Additions):
     """A score is the change in log det C."""
 
     def _weighted(self, whitened: Matrix, spread: Matrix) -> Matrix:
@@ -223,50 +220,42 @@ class DeterminantTracker(InformationTracker):
         return np.asarray(-2 * np.log(abs(triangle.diagonal(0, 1, 2))).sum(1))
 
 
-class EigenvalueTracker(TraceTracker):
+class EigenvalueAdditions(TraceAdditions):
     """A score is the largest eigenvalue of the posterior, at O(size³) a candidate.
 
     While the sharpness is low, the scores are the trace's.
     """
 
-    def scores(self, indices: kit.Indices) -> Vector:
-        if self.sharpness <= _MOST_SHARPNESS_FOR_TRACE:
-            return super().scores(indices)
+    def scores(self, indices: kit.Indices, sharpness: float) -> Vector:
+        if sharpness <= _MOST_SHARPNESS_FOR_TRACE:
+            return super().scores(indices, sharpness)
         extra_work = self._information.size**2 / _EIGENVALUE_ENTRIES_PER_WORK
-        return self._by_blocks(self._largest_eigenvalues, indices, extra_work)
+        return self._by_blocks(partial(self._largest_eigenvalues, sharpness), indices, extra_work)
 
-    def _largest_eigenvalues(self, rows: kit.Array) -> Vector:
+    def _largest_eigenvalues(self, sharpness: float, rows: kit.Array) -> Vector:
         _, fall, spread = self._lowered(rows)
         values = np.linalg.eigvalsh(spread @ spread.T - fall.swapaxes(1, 2) @ fall)
         # One site often cannot move a multiple eigenvalue. The trace then breaks the tie.
-        weight = max(1 / self.sharpness, _TIE_WEIGHT)
+        weight = max(1 / sharpness, _TIE_WEIGHT)
         return np.asarray(values[:, -1] + weight * values.sum(1))
 
 
-class LargestTracker(TraceTracker):
+class LargestAdditions(TraceAdditions):
     """A score is a norm of the variances of the weight's rows, at O(rows · size) a candidate.
 
-    The greedy rule, and the scores while the sharpness is low, go by their sum: the largest
-    variance is hardly moved by one site, until all directions are seen.
+    While the sharpness is low, the scores are the trace's.
     """
 
-    def gains(self, allowed: kit.Mask) -> Vector:
-        sharpness, self.sharpness = self.sharpness, 1.0
-        try:
-            return super().gains(allowed)
-        finally:
-            self.sharpness = sharpness
-
-    def scores(self, indices: kit.Indices) -> Vector:
-        if self.sharpness <= _MOST_SHARPNESS_FOR_TRACE:
-            return super().scores(indices)
+    def scores(self, indices: kit.Indices, sharpness: float) -> Vector:
+        if sharpness <= _MOST_SHARPNESS_FOR_TRACE:
+            return super().scores(indices, sharpness)
         watched = len(self._information.weight_root) * self._rows.shape[1]
         self._inverse()  # now, and not in each thread
         self.problem.meter.spend(_BLOCKS_CALL + len(indices) * watched / _VARIANCES_PER_WORK)
-        return kit.by_rows(self._norms, self._rows[indices], watched)
+        return kit.by_rows(partial(self._norms, sharpness), self._rows[indices], watched)
 
-    def _norms(self, rows: kit.Array) -> Vector:
+    def _norms(self, sharpness: float, rows: kit.Array) -> Vector:
         _, fall, spread = self._lowered(rows)
         left = (np.square(spread).sum(1) - np.square(fall).sum(1)).clip(0)
         ties = _TIE_WEIGHT * left.mean(1)
-        return np.asarray(row_norms(left, self.sharpness) + ties)
+        return np.asarray(row_norms(left, sharpness) + ties)

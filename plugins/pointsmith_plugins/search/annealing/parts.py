@@ -1,0 +1,153 @@
+"""Smaller problems that stand for a large one.
+
+A rough part has an even subset of the candidates and of the targets. In a patch, a few neighbouring
+points move while the rest are held.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pointsmith import Points, Problem, Scorer, Vector, kit
+from pointsmith_plugins.geometry.orders import even_subset, nearby_order
+from pointsmith_plugins.geometry.peaks import mesh
+from pointsmith_plugins.search.starts.designs import next_seed
+
+# The points that move. They must have room to rearrange, and a step's cost grows as their square.
+_MOVING = 24
+# They change the criterion as far out as this many points lie, which is about one more ring.
+_FELT = 56
+# What is felt there depends on the points up to here, existing ones included.
+_HELD = 110
+_MOST_HELD = 400
+# The most candidates of a patch: half are the nearest to its points, and half are random.
+_POOL = 512
+# What a patch costs to find, with its lists of neighbours: a part for the calls, and for each site.
+_PATCH_WORK, _WORK_PER_SITE = 1200, 0.03
+# A patch looks at this many targets. For a maximum, they are the worst of a few times as many.
+_PATCH_NODES, _SCREENED_NODES = 1024, 6144
+# The work of a distance to the centre, and of a point's part in the criterion's field at a place.
+_DISTANCE_WORK, _FIELD_WORK = 0.008, 0.016
+# The nodes that stand for a region, for each point and the least in all.
+_REGION_NODES = (64, 8192)
+
+#: Places, their shares in a mean, and their importance in a maximum.
+_Nodes = tuple[Points, Vector, Vector | None]
+
+
+def _nodes(problem: Problem) -> _Nodes:
+    targets = problem.targets
+    if targets.domain.finite:
+        places = targets.sites.points
+        shares = np.ones(len(places)) if targets.shares is None else targets.shares
+        return places, shares, targets.importance
+    if problem.criterion.kinked:  # a maximum tends to lie on the boundary
+        places = mesh(problem, *_REGION_NODES)
+        return places, np.ones(len(places)), None
+    per_point, least = _REGION_NODES
+    count = max(per_point * problem.total, least)
+    return *problem.memo("nodes of parts", lambda: targets.nodes(count)), None
+
+
+def _some(nodes: _Nodes, kept: kit.Indices) -> _Nodes:
+    places, shares, importance = nodes
+    return places[kept], shares[kept], None if importance is None else importance[kept]
+
+
+def rough_part(problem: Problem, design: kit.Indices, count: int) -> tuple[kit.Indices, Problem]:
+    """About `count` candidates, and their problem. A target has the shares of those around it."""
+
+    def thinned() -> tuple[kit.Indices, _Nodes]:
+        nodes, even = _nodes(problem), even_subset(problem.candidates, count)
+        if len(nodes[0]) <= count:
+            return even, nodes
+        is_same = np.array_equal(nodes[0], problem.candidates)
+        places, _, importance = _some(nodes, even if is_same else even_subset(nodes[0], count))
+        shares = np.bincount(KDTree(places).query(nodes[0])[1], nodes[1], len(places))
+        return even, (places, shares.astype(float), importance)
+
+    even, nodes = problem.memo("rough part", thinned)
+    pool = np.union1d(even, design)
+    return pool, problem.part(pool, len(design), problem.existing, nodes)
+
+
+class Patches:
+    """Visits every point in turn or, for a criterion that is a maximum, the worst places first."""
+
+    def __init__(self, scorer: Scorer, count: int, rng: np.random.Generator) -> None:
+        self._problem, self._rng = scorer.problem, rng
+        self._nodes = _nodes(scorer.problem) if scorer.scans_targets else None
+        self._visits = rng.random(count)
+        #: For each slot, the loss of its latest patch and the candidate that was wanted there.
+        self._losses = np.full(count, np.inf)
+        self._wanted = np.full(count, -1)
+
+    def report(self, slots: kit.Indices, loss: float, wanted: kit.Indices) -> None:
+        """Record how a visit ended."""
+        self._visits[slots] += 1
+        self._losses[slots], self._wanted[slots] = loss, wanted[0] if len(wanted) else -1
+
+    def next(
+        self, design: kit.Indices, worst_first: bool
+    ) -> tuple[kit.Indices, kit.Indices, Problem]:
+        """The slots that move next, the candidates that they may take, and their problem."""
+        problem, candidates = self._problem, self._problem.candidates
+        problem.meter.spend(_PATCH_WORK + _WORK_PER_SITE * len(candidates))
+        points = candidates[design]
+        slot = int(self._losses.argmax() if worst_first else self._visits.argmin())
+        at_worst = worst_first and self._wanted[slot] >= 0
+        centre = candidates[self._wanted[slot]] if at_worst else points[slot]
+        away = _distances(points, centre)
+        order = away.argsort(kind="stable")
+        self._losses[slot] = -np.inf  # in case it lies outside its own patch
+        ranked = np.append(away[order], np.inf)
+        moving, felt, held = ranked[np.minimum([_MOVING, _FELT, _HELD], len(design))]
+        slots = order[:_MOVING]
+
+        others = problem.with_existing(points[order[_MOVING:]])
+        to_others = _distances(others, centre)
+        nearest = to_others.argsort(kind="stable")[:_MOST_HELD]
+        fixed = others[nearest[to_others[nearest] < held]]
+
+        pool = np.flatnonzero(_distances(candidates, centre) < moving)
+        if len(pool) > _POOL:
+            _, near = KDTree(candidates[pool]).query(points[slots], _POOL // (2 * len(slots)))
+            pool = pool[np.append(near, self._rng.choice(len(pool), _POOL // 2, replace=False))]
+        spacing = problem.constraints.spacing
+        if spacing and len(design) > _MOVING:  # the candidates are clear of the existing points
+            places = spacing.places(candidates)
+            squares = kit.nearest_squared(places[pool], places[design[order[_MOVING:]]])
+            pool = pool[squares >= spacing.chord**2]
+        pool = np.union1d(pool, design[slots])
+        every = np.vstack([fixed, points[slots]])
+        nodes = self._nodes and _some(self._nodes, self._targets(centre, felt, every, pool))
+        return slots, pool, problem.part(pool, len(slots), fixed, nodes)
+
+    def _targets(
+        self, centre: Vector, reach: float, points: Points, pool: kit.Indices
+    ) -> kit.Indices:
+        """Those within reach or, if they are many, a sample of them."""
+        assert self._nodes is not None
+        problem, (places, shares, importance) = self._problem, self._nodes
+        problem.meter.spend(len(places) * _DISTANCE_WORK)
+        away = np.where(shares > 0, _distances(places, centre), np.inf)
+        within = np.flatnonzero(away <= max(reach, away.min()))
+        if len(within) <= _PATCH_NODES:
+            return within
+        kept = within[kit.sample_rows(len(within), _SCREENED_NODES, next_seed(self._rng))]
+        criterion = problem.criterion
+        field = criterion.field(problem, points, places[kept]) if criterion.kinked else None
+        if field is None:
+            return kept[nearby_order(places[kept])[:: math.ceil(len(kept) / _PATCH_NODES)]]
+        problem.meter.spend(len(kept) * len(points) * _FIELD_WORK)
+        heights = field[1] if importance is None else field[1] * importance[kept]
+        worst = kept[np.argsort(-heights, kind="stable")]
+        # The others, and those by the pool, keep a point from leaving a place that it serves well.
+        others = worst[_PATCH_NODES // 2 :: 2 * len(kept) // _PATCH_NODES]
+        _, by_pool = KDTree(places[within]).query(problem.candidates[pool])
+        return np.union1d(np.append(worst[: _PATCH_NODES // 2], others), within[by_pool])
+
+
+def _distances(points: Points, centre: Vector) -> Vector:
+    return np.sqrt(kit.nearest_squared(points, centre[None]))
