@@ -1,21 +1,28 @@
 """Checks of criteria."""
 
+from contextlib import suppress
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pointsmith._jobs.select import select
+from pointsmith._numerics.blocks import Rows
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
+from pointsmith._problem.scorer import Scorer
 from pointsmith._types import Loss, Points
-from pointsmith.testing import _tracker
+from pointsmith.testing import _scorer, _tracker
 from pointsmith.testing._tools import (
     SQUARE,
     Request,
     differences,
     expect,
     expect_close,
+    given,
+    need,
     problem_of,
     scattered,
 )
@@ -26,6 +33,7 @@ _FEW_SITES = 10
 _TRACKER_SITES = 30
 _GREEDY_SITES = 120  # enough that random designs share few of them
 _BRUTE_FORCE_SITES = 9  # 126 sets
+_SEARCH_WORK, _EFFORT = 2e4, 0.01
 _SHARPNESSES = (4.0, 64.0)  # a blunt loss and a sharp one
 
 # Steps of central differences. A sharp loss bends quickly, and needs the shorter one.
@@ -40,21 +48,31 @@ _WEIGHT_SLOPE_ERROR = 1e-4  # objectives are smoother in the weights than in the
 _PIECE_ERROR = 1e-3  # pieces may sit at peaks that were found by a search
 _PIECE_SLOPE_ERROR = 1e-2
 
+_NO_BATCH = "the criterion scores no additions of its own"
 _NOT_THE_BEST = "the best score is not the best value"
+
+
+def _request(criterion: Criterion, request: Request, sites: int | None) -> Request:
+    """A request with what the criterion needs; with `sites`, on so many points of the domain."""
+    needed = {"kernel": "matern(nu=2.5, length_scale=0.5)", "model": "polynomial(degree=1)"}
+    full = {"domain": SQUARE, "criterion": criterion} | request
+    if criterion.needs and not full.keys() & needed:
+        full[criterion.needs] = needed[criterion.needs]
+    if sites and not (domain := problem_of(_COUNT, full).domain).finite:
+        full["domain"] = scattered(domain, sites)
+    return full
 
 
 def _trial(
     criterion: Criterion, request: Request, sites: int | None = None
 ) -> tuple[Problem, Points]:
-    """A problem and some points; with `sites`, on that many points of the domain."""
-    needed = {"kernel": "matern(nu=2.5, length_scale=0.5)", "model": "polynomial(degree=1)"}
-    given = {"domain": SQUARE, "criterion": criterion} | request
-    if criterion.needs and not given.keys() & needed:
-        given[criterion.needs] = needed[criterion.needs]
-    problem = problem_of(_COUNT, given)
-    if sites and not problem.domain.finite:
-        problem = problem_of(_COUNT, given | {"domain": scattered(problem.domain, sites)})
+    """That problem, and some points."""
+    problem = problem_of(_COUNT, _request(criterion, request, sites))
     return problem, scattered(problem.domain, _COUNT)
+
+
+def _need_hook(criterion: Criterion, name: str) -> None:
+    need(name in criterion.capabilities(), f"the criterion has no {name}")
 
 
 def check_value_is_a_function_of_the_set(criterion: Criterion, request: Request) -> None:
@@ -71,28 +89,27 @@ def check_value_is_a_function_of_the_set(criterion: Criterion, request: Request)
 
 def check_monotone(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    if criterion.monotone:
-        loss = criterion.loss(problem, points)
-        for extra in problem.candidates[:_FEW_SITES]:
-            more = criterion.loss(problem, np.vstack([points, extra]))
-            expect(more <= loss + _ROUNDING * abs(loss), "one more point made the value worse")
+    need(criterion.monotone, "the criterion is not monotone")
+    loss = criterion.loss(problem, points)
+    for extra in problem.candidates[:_FEW_SITES]:
+        more = criterion.loss(problem, np.vstack([points, extra]))
+        expect(more <= loss + _ROUNDING * abs(loss), "one more point made the value worse")
 
 
 def check_gradient(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    if "gradient" in criterion.capabilities() and not problem.domain.finite:
-        wanted = differences(
-            lambda x: criterion.value(problem, x), points, _STEP * problem.domain.extent
-        )
-        expect_close(
-            criterion.gradient(problem, points), wanted, _SLOPE_ERROR, "gradient is not the value's"
-        )
+    _need_hook(criterion, "gradient")
+    need(not problem.domain.finite, "the domain is finite")
+    step = _STEP * problem.domain.extent
+    wanted = differences(lambda x: criterion.value(problem, x), points, step)
+    found = criterion.gradient(problem, points)
+    expect_close(found, wanted, _SLOPE_ERROR, "gradient is not the value's")
 
 
 def check_smooth_loss_matches_its_gradient(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    if "smooth" not in criterion.capabilities() or problem.domain.finite:
-        return
+    _need_hook(criterion, "smooth")
+    need(not problem.domain.finite, "the domain is finite")
     for sharpness in _SHARPNESSES:
         _expect_own_gradient(criterion.smooth(problem, sharpness), problem, points)
 
@@ -105,10 +122,7 @@ def _expect_own_gradient(loss: Loss, problem: Problem, points: Points) -> None:
 
 def check_pieces_top_out_at_the_loss(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
-    pieces = criterion.pieces(problem, points)
-    if pieces is None:
-        return
-    values, jacobian = pieces
+    values, jacobian = given(criterion.pieces(problem, points), "the criterion gives no pieces")
     loss = criterion.loss(problem, points)
     expect_close(values.max(), loss, _PIECE_ERROR, "the largest piece is not the loss")
     slopes = sparse.csr_array(jacobian).toarray()[values.argmax()].reshape(points.shape)
@@ -125,8 +139,88 @@ def _tracker_trial(criterion: Criterion, request: Request, sites: int) -> Proble
     return problem.narrowed(np.sort(sample_rows(problem.blocks.size, sites)))
 
 
+def _scorer_of(problem: Problem, hook: str) -> Scorer:
+    scorer = problem.scorer()
+    need(hook in scorer.capabilities(), f"the criterion has no scorer with {hook}")
+    need(scorer.replaces or hook == "positions", "the scorer does not replace points here")
+    return scorer
+
+
+def check_scorer_follows_the_loss(criterion: Criterion, request: Request) -> None:
+    problem = _tracker_trial(criterion, request, _TRACKER_SITES)
+    built = _tracker.with_first_as_existing(problem, 1)
+    for one, where in ((problem, ""), (built, "with existing points, ")):
+        scorer = _scorer_of(one, "score")
+        message = f"{where}score does not rank the options as the loss does"
+        _scorer.expect_changes_follow(scorer, _scorer.replacements(scorer), message)
+
+
+def check_summary_ranks_designs(criterion: Criterion, request: Request) -> None:
+    scorer = _scorer_of(_tracker_trial(criterion, request, _TRACKER_SITES), "summarise")
+    losses, summaries = np.array([(s.losses[0], s.summary) for s in _scorer.replacements(scorer)]).T
+    _scorer.expect_same_order(scorer, losses, summaries, "summarise does not follow the loss")
+
+
+def check_wanted_are_candidates(criterion: Criterion, request: Request) -> None:
+    scorer = _scorer_of(_tracker_trial(criterion, request, _TRACKER_SITES), "wanted")
+    for step in _scorer.replacements(scorer):
+        is_known = np.isin(step.wanted, np.arange(scorer.problem.blocks.size))
+        expect(step.wanted.dtype == np.intp and is_known.all(), "wanted must number candidates")
+
+
+def check_positions_have_a_row_each(criterion: Criterion, request: Request) -> None:
+    scorer = _scorer_of(_tracker_trial(criterion, request, _TRACKER_SITES), "positions")
+    rows = scorer.positions()
+    is_table = rows.ndim == 2 and len(rows) == scorer.problem.blocks.size
+    expect(is_table and np.isfinite(rows).all(), "expected a finite row for each candidate")
+
+
+def check_column_swaps_follow_the_loss(criterion: Criterion, request: Request) -> None:
+    problem, points = _trial(criterion, request | {"domain": SQUARE})
+    scorer = given(problem.scorer().column_swaps(), "the criterion scores no swaps of columns")
+    message = "score does not rank the swaps as the loss does"
+    _scorer.expect_changes_follow(scorer, _scorer.column_swaps(scorer, points), message)
+
+
+def check_scorer_compiles(criterion: Criterion, request: Request) -> None:
+    full = _request(criterion, request, _TRACKER_SITES)
+    need(_scorer_of(problem_of(_COUNT, full), "score").compiles, "the scorer is plain Python")
+    full.update(selector="auto", effort=_EFFORT)
+    select(_COUNT, **full)
+
+
+def check_sweeps_pick_and_value_rightly(criterion: Criterion, request: Request) -> None:
+    _need_hook(criterion, "sweeps")
+    problem, chosen = _trial(criterion, request, _TRACKER_SITES)[0], list[int]()
+
+    def taken() -> Points:
+        return problem.with_existing(problem.candidates[chosen])
+
+    def emit(rows: Rows) -> None:
+        chosen.extend(rows.indices)
+
+    for sweep in criterion.sweeps(problem, taken):
+        left = sweep.run(problem.blocks, _COUNT - len(chosen), emit)
+        expect(len(set(chosen)) == len(chosen), "the sweeps picked a candidate twice")
+        if len(chosen) == _COUNT:
+            stated, value = sweep.value and sweep.value(left), criterion.value(problem, taken())
+            expect_close(stated or value, value, _PIECE_ERROR, "the sweep's value is another")
+            return
+
+
+def check_search_gives_better_designs(criterion: Criterion, request: Request) -> None:
+    problem, start = _trial(criterion, request, _GREEDY_SITES)[0], np.arange(_COUNT)
+    found = list(criterion.search(problem, start, _SEARCH_WORK, 0))
+    need(found, "the criterion has no search, or it found nothing")
+    for indices in found:
+        expect(len(set(indices)) == len(indices) == _COUNT, f"expected {_COUNT} distinct indices")
+    before = _tracker.loss_of(problem, start)
+    expect(_tracker.loss_of(problem, found[-1]) <= before, "the search ended worse than it began")
+
+
 def check_tracker_finds_the_best_candidate(criterion: Criterion, request: Request) -> None:
     problem = _trial(criterion, request, sites=_TRACKER_SITES)[0]
+    need("additions" in problem.scorer().capabilities(), _NO_BATCH)
     tracker = _tracker.tracking(problem, range(_COUNT))
     others = np.arange(_COUNT, min(problem.blocks.size, _TRACKER_SITES))
     tracker.scores(others)  # anything that this caches must not outlive the removal
@@ -136,51 +230,74 @@ def check_tracker_finds_the_best_candidate(criterion: Criterion, request: Reques
 
 
 def check_tracker_counts_existing_points(criterion: Criterion, request: Request) -> None:
-    if "tracker" not in criterion.capabilities():
-        return
     problem = _tracker_trial(criterion, request, _TRACKER_SITES)
-    for count in range(1, _COUNT):
+    has_batch, rules = "additions" in problem.scorer().capabilities(), _tracker.rules_of(problem)
+    need(has_batch or rules, _NO_BATCH)
+    for count in range(1, _COUNT if has_batch else 1):
         built = _tracker.with_first_as_existing(problem, count)
         chosen = list(range(built.n - 1))
         others = np.arange(len(chosen), built.blocks.size)
         tracker = _tracker.tracking(built, chosen)
         message = f"with existing points, {_NOT_THE_BEST}"
         _tracker.expect_best_score(built, tracker, chosen, others, message)
-    for rule in _tracker.rules_of(criterion.tracker(problem)):
+    for rule in rules:
         _tracker.expect_rule_sees_existing(problem, rule, _COUNT - 2)
 
 
 def check_greedy_rules_beat_chance(criterion: Criterion, request: Request) -> None:
-    if "tracker" not in criterion.capabilities():
-        return
     problem = _tracker_trial(criterion, request, _GREEDY_SITES)
-    for rule in _tracker.rules_of(criterion.tracker(problem)):
+    need(_tracker.rules_of(problem), "the criterion has no greedy rule of its own")
+    for rule in _tracker.rules_of(problem):
         _tracker.expect_rule_beats_chance(problem, rule)
 
 
 def check_relaxation_matches_its_gradient(criterion: Criterion, request: Request) -> None:
     problem = _trial(criterion, request, sites=_FEW_SITES)[0]
-    try:
-        objective = criterion.relaxation(problem)
-    except ValueError:  # these parameters are defined for point sets only
-        return
-    if objective is not None and objective.smooth:
-        atoms = objective.atoms(problem.candidates[:_FEW_SITES])
-        weights = np.linspace(0.5, 1.5, len(atoms)) * _COUNT / len(atoms)
-        way = np.linspace(-1, 1, len(atoms))  # it keeps the total
-        wanted = differences(
-            lambda t: objective.at(atoms, weights + t * way).value, np.zeros(1), _STEP
-        )
-        found = objective.at(atoms, weights).gradient(atoms) @ way
-        expect_close(found, wanted[0], _WEIGHT_SLOPE_ERROR, "the gradient is not the objective's")
+    found = None
+    with suppress(ValueError):  # these parameters are defined for point sets only
+        found = criterion.relaxation(problem)
+    objective = given(found, "the criterion gives no relaxation")
+    need(objective.smooth, "the relaxation is nonsmooth")
+    atoms = objective.atoms(problem.candidates[:_FEW_SITES])
+    weights = np.linspace(0.5, 1.5, len(atoms)) * _COUNT / len(atoms)
+    way = np.linspace(-1, 1, len(atoms))  # it keeps the total
+    wanted = differences(lambda t: objective.at(atoms, weights + t * way).value, np.zeros(1), _STEP)
+    slope = objective.at(atoms, weights).gradient(atoms) @ way
+    expect_close(slope, wanted[0], _WEIGHT_SLOPE_ERROR, "the gradient is not the objective's")
+
+
+def _expect_unbeaten(problem: Problem, bounds: list[Any]) -> None:
+    sets = combinations(range(min(problem.blocks.size, _BRUTE_FORCE_SITES)), _COUNT)
+    best = min(_tracker.loss_of(problem, chosen) for chosen in sets)
+    for bound in bounds:
+        least = -bound if problem.criterion.maximize else bound
+        expect(least <= best + _BOUND_SLACK * abs(best), f"a design beats the bound {bound:.6g}")
 
 
 def check_bound_holds_against_brute_force(criterion: Criterion, request: Request) -> None:
     problem = _trial(criterion, request, sites=_BRUTE_FORCE_SITES)[0]
-    bound = criterion.bound(problem, _COUNT)
-    if bound is None:
-        return
-    sets = combinations(problem.candidates[:_BRUTE_FORCE_SITES], _COUNT)
-    best = min(criterion.loss(problem, np.array(points)) for points in sets)
-    least_loss = -bound if criterion.maximize else bound
-    expect(least_loss <= best + _BOUND_SLACK * abs(best), f"a design beats the bound {bound:.6g}")
+    _expect_unbeaten(problem, [given(criterion.bound(problem, _COUNT), "there is no bound")])
+
+
+def check_proof_holds_against_brute_force(criterion: Criterion, request: Request) -> None:
+    problem = _tracker_trial(criterion, request, _BRUTE_FORCE_SITES)
+    value = criterion.value(problem, problem.with_existing(problem.candidates[:_COUNT]))
+    proof = criterion.optimality_proof(problem, problem.selection(range(_COUNT), value=value))
+    steps = list(given(proof, "the criterion has no proof of its own"))
+    for design in (step.design for step in steps if step.design is not None):
+        expect(len(design.points) == _COUNT and problem.admits(design), "a design breaks a rule")
+    _expect_unbeaten(problem, [step.bound for step in steps if step.bound is not None])
+
+
+def check_efficiency_is_a_share(criterion: Criterion, request: Request) -> None:
+    problem, points = _trial(criterion, request, sites=_BRUTE_FORCE_SITES)
+    bound = given(criterion.bound(problem, _COUNT), "there is no bound")
+    share = criterion.efficiency(problem, criterion.value(problem, points), bound)
+    expect(share is None or 0 <= share <= 1 + _ROUNDING, f"expected 0 to 1, found {share}")
+
+
+def check_field_has_a_value_at_each_place(criterion: Criterion, request: Request) -> None:
+    problem, points = _trial(criterion, request)
+    places = problem.candidates[:_FEW_SITES]
+    _, values = given(criterion.field(problem, points, places), "the criterion gives no field")
+    expect(np.shape(values) == (len(places),), f"found the shape {np.shape(values)}")

@@ -1,17 +1,18 @@
-"""What the checks of criteria ask of a tracker.
+"""What the checks of criteria ask of additions, as a tracker gives them.
 
 `scores` must rank candidates as the value does. `gains` and `slopes` are greedy rules, which need
 not: P-greedy takes the largest P, and not the largest fall of P. They are judged by their designs.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from pointsmith._problem.criterion import Tracker
 from pointsmith._problem.problem import Problem
+from pointsmith._problem.tracker import Tracker
 from pointsmith._types import Indices, Mask, Vector
-from pointsmith.testing._tools import expect, expect_close
+from pointsmith.testing._tools import expect, expect_close, need
 
 #: Updates gather rounding, which may reorder near ties.
 _TRACKER_ERROR = 1e-5
@@ -41,7 +42,8 @@ def with_first_as_existing(problem: Problem, count: int) -> Problem:
     return rest.but(n=problem.n - count, existing=problem.with_existing(problem.candidates[:count]))
 
 
-def _loss(problem: Problem, chosen: Iterable[int]) -> float:
+def loss_of(problem: Problem, chosen: Iterable[int]) -> float:
+    """The true loss of these candidates."""
     return problem.criterion.loss(problem, problem.with_existing(problem.candidates[list(chosen)]))
 
 
@@ -51,21 +53,20 @@ def expect_best_score(
     """Of the `others`, the one with the least score must give the least loss."""
     scores = tracker.scores(others)
     expect(np.shape(scores) == others.shape, "scores must give one number for each index")
-    losses = np.array([_loss(problem, [*chosen, index]) for index in others])
+    losses = np.array([loss_of(problem, [*chosen, index]) for index in others])
     found, best = losses[np.argmin(scores)], losses.min()
     if found != best:  # both may be infinite
         expect_close(found, best, _TRACKER_ERROR, message)
 
 
-def rules_of(tracker: Tracker) -> list[str]:
-    """The greedy rules that a tracker defines for itself."""
-    own = ("gains", "slopes")
-    return [rule for rule in own if getattr(type(tracker), rule) is not getattr(Tracker, rule)]
+def rules_of(problem: Problem) -> list[str]:
+    """The greedy rules that the criterion defines for itself."""
+    return sorted(problem.scorer().capabilities() & {"gains", "slopes"})
 
 
 def _ask(tracker: Tracker, rule: str, allowed: Mask) -> Vector:
     """The rule's numbers, with −∞ for the candidates that are not allowed."""
-    numbers = getattr(tracker, rule)(allowed.copy())
+    numbers: Any = (tracker.gains if rule == "gains" else tracker.slopes)(allowed.copy())
     expect(
         np.shape(numbers) == allowed.shape,
         f"{rule} must give one number for each candidate, allowed or not: expected the shape "
@@ -92,14 +93,13 @@ def expect_rule_sees_existing(problem: Problem, rule: str, count: int) -> None:
 def expect_rule_beats_chance(problem: Problem, rule: str) -> None:
     """Designs that follow the rule from a random first point must beat most random designs."""
     size, rng = problem.blocks.size, np.random.default_rng(0)
-    if size <= 2 * problem.n:  # too little choice to tell skill from luck
-        return
+    need(size > 2 * problem.n, "there are too few candidates to tell skill from luck")
     pools = [rng.permutation(size)[:_CANDIDATES_A_DESIGN] for _ in range(_DESIGNS)]
     drawn = [rng.permutation(size)[: problem.n] for _ in range(_RANDOM_DESIGNS)]
-    chance = np.array([_loss(problem, chosen) for chosen in drawn])
+    chance = np.array([loss_of(problem, chosen) for chosen in drawn])
 
     def beaten(way: str | None) -> float:
-        losses = np.array([_loss(problem, _follow(problem, way, pool)) for pool in pools])
+        losses = np.array([loss_of(problem, _follow(problem, way, pool)) for pool in pools])
         return float(np.mean(chance < losses[:, None]) + np.mean(chance == losses[:, None]) / 2)
 
     share = beaten(rule)

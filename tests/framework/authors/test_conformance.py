@@ -1,12 +1,14 @@
 """Every built-in passes the checks, and every check catches a plugin that is broken on purpose."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
-from pointsmith import testing
+from pointsmith import kit, testing
 from support import ROOT, cloud
 
 #: Plugins that cannot be built from their name alone, and variants that take other code paths.
@@ -97,6 +99,50 @@ def with_terms(spec, change):
     return broken("kernel", spec, mercer=mercer)
 
 
+def with_scorer(spec, **members):
+    """A criterion whose scorer has some members replaced, as in `broken`."""
+
+    def spoilt(scorer, _):
+        def wrapped(name, change):
+            true = getattr(type(scorer), name)
+            if name in {"score", "move", "summarise"}:
+                return staticmethod(lambda *arguments: change(true, *arguments))
+            return lambda self, *arguments: change(true(self, *arguments))
+
+        changes = {name: wrapped(name, new) for name, new in members.items()}
+        scorer.__class__ = type("Spoilt", (type(scorer),), changes)
+        return scorer
+
+    return broken("criterion", spec, move_scorer=spoilt)
+
+
+def negated(score, state, chosen, slot, options, changes):
+    score(state, chosen, slot, options, changes)
+    changes *= -1
+
+
+def forgetting_moves(swaps):
+    swaps.move = lambda *_: 0.0
+    return swaps
+
+
+class PlainOnly(ps.Scorer):
+    """It is right, but its state is nothing that Numba takes."""
+
+    compiles = True
+
+    def state(self, chosen):
+        return self.problem
+
+    @staticmethod
+    def score(problem, chosen, slot, options, changes):
+        changes[:] = problem.n
+
+
+def misvalued(sweeps, *_):
+    return [dataclasses.replace(sweep, value=lambda _: 1e3) for sweep in sweeps]
+
+
 CULPRITS = {
     "criterion": {
         "value_is_a_function_of_the_set": broken(
@@ -114,6 +160,23 @@ CULPRITS = {
         "tracker_counts_existing_points": broken("criterion", "energy", tracker=forgetful),
         "greedy_rules_beat_chance": with_rule("energy", "gains", lambda _, a: np.ones(len(a))),
         "relaxation_matches_its_gradient": broken("criterion", "d-optimal", relaxation=steeper),
+        "scorer_follows_the_loss": with_scorer("energy", score=negated),
+        "summary_ranks_designs": with_scorer("maximin", summarise=lambda f, *a: -f(*a)),
+        "wanted_are_candidates": with_scorer("minimax", wanted=lambda found: found + 1000),
+        "positions_have_a_row_each": with_scorer("energy", positions=lambda rows: rows[1:]),
+        "column_swaps_follow_the_loss": with_scorer("energy", column_swaps=forgetting_moves),
+        "scorer_compiles": broken("criterion", "energy", move_scorer=lambda _, p: PlainOnly(p)),
+        "sweeps_pick_and_value_rightly": broken("criterion", "minimax", sweeps=misvalued),
+        "search_gives_better_designs": broken(
+            "criterion", "energy", search=lambda *_: [np.zeros(5, int)]
+        ),
+        "proof_holds_against_brute_force": broken(
+            "criterion", "maximin", optimality_proof=lambda *_: [kit.ProofStep(bound=1e-3)]
+        ),
+        "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
+        "field_has_a_value_at_each_place": broken(
+            "criterion", "minimax", field=lambda found, *_: (found[0], found[1][1:])
+        ),
         "bound_holds_against_brute_force": broken(
             "criterion", "minimax", bound=lambda b, *_: 10 * b + 1
         ),
@@ -132,6 +195,17 @@ REASONS = {
         "tracker_counts_existing_points": "with existing points",
         "greedy_rules_beat_chance": "random designs beat",
         "relaxation_matches_its_gradient": "not the objective's",
+        "scorer_follows_the_loss": "does not rank the options",
+        "summary_ranks_designs": "does not follow the loss",
+        "wanted_are_candidates": "must number candidates",
+        "positions_have_a_row_each": "a finite row for each",
+        "column_swaps_follow_the_loss": "after a move",
+        "scorer_compiles": "compile",
+        "sweeps_pick_and_value_rightly": "value is another",
+        "search_gives_better_designs": "distinct indices",
+        "proof_holds_against_brute_force": "beats the bound",
+        "efficiency_is_a_share": "expected 0 to 1",
+        "field_has_a_value_at_each_place": "found the shape",
         "bound_holds_against_brute_force": "beats the bound",
     },
 }
