@@ -20,6 +20,7 @@ for module in (
     "continuous_bounds",
     "experiments",
     "search",
+    "outside",
     "scaling",
     "sizing",
     "limits",

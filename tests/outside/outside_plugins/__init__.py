@@ -1,0 +1,1 @@
+"""Plugins as a stranger would write them: from the guide, and with public names alone."""
