@@ -71,9 +71,9 @@ from pointsmith._problem.sites import Sites, open_places
 from pointsmith._relaxation.cones import ConeStatus
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
-from pointsmith._relaxation.relaxation import fit_total, gap_among
 from pointsmith._relaxation.sequential import Step, sequential_steps
 from pointsmith._relaxation.solver import engine_warnings
+from pointsmith._relaxation.weights import fit_total, gap_among
 from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
 from pointsmith._request.lists.snapshots import read_snapshots
 from pointsmith._request.lists.tables import read_sites

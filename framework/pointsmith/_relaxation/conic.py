@@ -100,7 +100,7 @@ class ConicSolver(Solver):
 
     def _check(self, relaxation: Relaxation) -> None:
         """Refuse a program that does not exist, or that the backend would not finish."""
-        objective = relaxation.objective
+        objective, name = relaxation.objective, name_of("solver", self)
         if self.formulation == "direct":
             if not objective.conic:
                 raise CapabilityError(
@@ -109,13 +109,12 @@ class ConicSolver(Solver):
                 )
             size = relaxation.size * objective.width
             if size > self.direct_limit:
-                name = name_of("solver", self)
                 raise LimitError(
                     f"The direct formulation would have {size:,} rows × unknowns, and {name} "
                     f'handles {self.direct_limit:,}. Use {name}(formulation="sequential"), '
                     "or newton."
                 )
-        who = f'The solver "{name_of("solver", self)}"'
+        who = f'The solver "{name}"'
         relaxation.refuse_spread(_MOST_SPREAD_CANDIDATES, who, "the solver newton")
         if objective.semidefinite_order > _MOST_SEMIDEFINITE:
             raise LimitError(

@@ -5,12 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pointsmith._numerics.roots import gram_root
 from pointsmith._relaxation.cones import Affine, Builder, ConeProgram, DualProgram, stack
 from pointsmith._types import Array, Indices, Matrix, Vector
-
-#: After whitening M₀ is at most I, so an eigenvalue below this is rounding noise.
-_RANK_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -28,27 +24,6 @@ class Whitened:
     weights: Vector
     lower: Vector
     upper: Vector
-
-
-def whitened(
-    base_root: Matrix,
-    weight_root: Matrix,
-    atoms: Array,
-    weights: Vector,
-    lower: Vector,
-    upper: Vector,
-) -> Whitened:
-    """Whiten by M halfway between these weights and equal ones, where every atom counts."""
-    even = (weights + weights.mean()) / 2
-    rows = (atoms * np.sqrt(even)[:, None, None]).reshape(-1, atoms.shape[2])
-    triangle = gram_root(np.vstack([rows, base_root]))
-    axes: Matrix = np.asarray(np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]))
-    base = base_root @ axes
-    values, vectors = np.linalg.eigh(base.T @ base)
-    base_rows = (vectors * np.sqrt(values.clip(0))).T[values > _RANK_TOLERANCE]
-    root = weight_root @ axes
-    root = root / np.linalg.norm(root, 2)
-    return Whitened(atoms @ axes, base_rows, root, axes, weights, lower, upper)
 
 
 def _admissible_weights(builder: Builder, task: Whitened) -> Affine:

@@ -9,11 +9,12 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import sparse
 
-from pointsmith._errors import PointsmithError, SolverError
+from pointsmith._errors import SolverError
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._meter import Meter
 from pointsmith._process import printing_to
 from pointsmith._registry.create import name_of
+from pointsmith._relaxation.usage import blaming
 from pointsmith._types import Mask, Vector
 
 #: Engines keep a row, and a whole number, to 1e-5 or better. An answer past this is wrong.
@@ -99,13 +100,8 @@ class IntegerProgram:
         name = name_of("solver", solver)
         # Any object with `solve_integers` will do here, but only a plugin has `verbose`.
         is_verbose = isinstance(solver, Plugin) and solver.verbose
-        try:
-            with printing_to(sys.stderr if is_verbose else io.StringIO()):
-                result = solver.solve_integers(self)
-        except (PointsmithError, MemoryError):
-            raise
-        except Exception as error:
-            raise SolverError(f'The solver "{name}" failed: {error!r}. Try another.') from error
+        with blaming(name), printing_to(sys.stderr if is_verbose else io.StringIO()):
+            result = solver.solve_integers(self)
         if result.status in ("optimal", "infeasible") and self.meter.seconds_left() == 0:
             result = replace(result, status="stopped", bound=None)
         x, bound = self._solution(result.x), result.bound

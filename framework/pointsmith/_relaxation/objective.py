@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
@@ -92,22 +93,18 @@ class Curvature:
         return solve
 
 
-def _cholesky(matrix: Matrix, diagonal: Vector) -> tuple[Matrix, bool]:
-    """Of matrix + diag(diagonal), shifted further if rounding has made it indefinite."""
+def _cholesky(matrix: Matrix, diagonal: Vector) -> Any:
+    """`cho_factor` of matrix + diag(diagonal), shifted further if rounding made it indefinite."""
     shift = 0.0
     while True:
         shifted = matrix.copy()
         shifted.flat[:: len(matrix) + 1] += diagonal + shift * abs(matrix.diagonal())
         try:
-            factors: tuple[Matrix, bool] = cho_factor(
-                shifted.T, overwrite_a=True, check_finite=False
-            )
+            return cho_factor(shifted.T, overwrite_a=True, check_finite=False)
         except np.linalg.LinAlgError:
             if shift > 1:
                 raise
             shift = max(_SHIFT_GROWTH * shift, _FIRST_SHIFT)
-        else:
-            return factors
 
 
 class State(ABC):
@@ -137,7 +134,7 @@ class State(ABC):
 
     #: To be minimised; infinite where it is undefined.
     value: float
-    #: How far below `value` the plane of `gradient` passes, where the objective has a kink.
+    #: How far below `value` the plane of `gradient` passes, where the objective is nonsmooth.
     slack = 0.0
     #: The relative rounding error of the value and the gradient, if the objective estimates it.
     rounding = 0.0
@@ -235,7 +232,7 @@ class Objective(ABC):
         weights : Vector
             Shape (len(atoms),).
         certificate : Matrix, optional
-            For an objective that is not smooth, what chooses the gradient at a kink.
+            For an objective that is not smooth, what chooses among the subgradients.
         """
 
     def among(self, atoms: Array, weights: Vector, some: Indices) -> Callable[[Vector], State]:

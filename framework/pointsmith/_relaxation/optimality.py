@@ -11,31 +11,27 @@ from pointsmith import _checks
 from pointsmith._inference.information import Information
 from pointsmith._numerics.parallel import gram, in_chunks
 from pointsmith._numerics.roots import EPSILON, amplification, gram_root
+from pointsmith._relaxation import matrix_losses
 from pointsmith._relaxation.cones import ConeProgram, DualProgram
-from pointsmith._relaxation.formulations import Whitened, whitened
-from pointsmith._relaxation.matrix_losses import (
-    InverseTrace,
-    LargestVariance,
-    LeastEigenvalue,
-    LogDeterminant,
-    MatrixLoss,
-)
+from pointsmith._relaxation.formulations import Whitened
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.spectral import Factored, unit_state
 from pointsmith._types import Array, Indices, Matrix, Points, Vector
 
 Letter = Literal["A", "D", "E", "G"]
-_LOSSES: dict[str, type[MatrixLoss]] = {
-    "A": InverseTrace,
-    "D": LogDeterminant,
-    "E": LeastEigenvalue,
-    "G": LargestVariance,
+_LOSSES: dict[str, type[matrix_losses.MatrixLoss]] = {
+    "A": matrix_losses.InverseTrace,
+    "D": matrix_losses.LogDeterminant,
+    "E": matrix_losses.LeastEigenvalue,
+    "G": matrix_losses.LargestVariance,
 }
 
 #: Forming M squares the condition. Up to this one, ten digits are left, and it is the faster way.
 _MOST_CONDITION_TO_SQUARE = 1e3
 #: Without a prior, M is singular if its root has this condition: under three digits would be left.
 _SINGULAR_CONDITION = 1e13
+#: After whitening M₀ is at most I, so an eigenvalue below this is rounding noise.
+_RANK_TOLERANCE = 1e-14
 #: Errors are estimated by their typical size, and a bound allows for this many times as much.
 _ROUNDING_SAFETY = 16
 #: A core spans the unknowns twice over, so that no single candidate is indispensable.
@@ -86,7 +82,7 @@ class Optimality(Objective):
         self._loss = _LOSSES[letter](information)
         self.smooth = self._loss.smooth
         self.exponent = self._loss.exponent
-        self.semidefinite_order = self._loss.semidefinite_order()
+        self.semidefinite_order = self._loss.semidefinite_blocks * information.size
         self.width = min(information.readings, information.size) * information.size
         rows = information.rows(existing).reshape(-1, information.size)
         self._base_root = gram_root(np.vstack([rows, information.base]))
@@ -177,8 +173,18 @@ class Optimality(Objective):
     def dual_program(
         self, atoms: Array, weights: Vector, lower: Vector, upper: Vector
     ) -> DualProgram | None:
-        return self._loss.dual_program(self._whitened(atoms, weights, lower, upper))
+        dual = self._loss.dual_program
+        return None if dual is None else dual(self._whitened(atoms, weights, lower, upper))
 
     def _whitened(self, atoms: Array, weights: Vector, lower: Vector, upper: Vector) -> Whitened:
-        weight_root = self.information.weight_root
-        return whitened(self._base_root, weight_root, atoms, weights, lower, upper)
+        """Whiten by M halfway between these weights and equal ones, where every atom counts."""
+        even = (weights + weights.mean()) / 2
+        rows = (atoms * np.sqrt(even)[:, None, None]).reshape(-1, atoms.shape[2])
+        triangle = gram_root(np.vstack([rows, self._base_root]))
+        axes: Matrix = np.asarray(np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]))
+        base = self._base_root @ axes
+        values, vectors = np.linalg.eigh(base.T @ base)
+        base_rows = (vectors * np.sqrt(values.clip(0))).T[values > _RANK_TOLERANCE]
+        root = self.information.weight_root @ axes
+        root = root / np.linalg.norm(root, 2)
+        return Whitened(atoms @ axes, base_rows, root, axes, weights, lower, upper)

@@ -11,13 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pointsmith._errors import (
-    CapabilityError,
-    InfeasibleError,
-    LimitError,
-    PointsmithError,
-    SolverError,
-)
+from pointsmith._errors import CapabilityError, InfeasibleError, LimitError, SolverError
 from pointsmith._limits import require_memory
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import Blocks, Rows, Scan
@@ -25,13 +19,12 @@ from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.objective import Objective, State
 from pointsmith._relaxation.survey import BlockAtoms, shortlist
-from pointsmith._relaxation.weights import cheapest_fill, fit_total, gap_among, relative_gap
+from pointsmith._relaxation.usage import blaming
+from pointsmith._relaxation.weights import cheapest_fill, fit_total, relative_gap
 from pointsmith._types import Array, Indices, Matrix, Vector
 
 if TYPE_CHECKING:
     from pointsmith._relaxation.solver import Solver
-
-__all__ = ["Optimum", "Relaxation", "Solution", "fit_total", "gap_among"]
 
 #: How far rounding may put the total outside the sums of the bounds.
 _TOTAL_TOLERANCE = 1e-9
@@ -119,15 +112,12 @@ class Relaxation:
     _offered: list[tuple[float, Solution]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        lower = np.broadcast_to(self.lower, self.size)
-        upper = np.broadcast_to(self.upper, self.size)
-        least = self._sum(self.lower) - _TOTAL_TOLERANCE
-        most = self._sum(self.upper) + _TOTAL_TOLERANCE
+        least, most = self._sum(self.lower), self._sum(self.upper)
         crossed = np.any(self.lower > self.upper) or np.any(np.less(self.lower, 0))
-        if crossed or not least <= self.total <= most:
+        if crossed or not least - _TOTAL_TOLERANCE <= self.total <= most + _TOTAL_TOLERANCE:
             raise InfeasibleError(
                 f"The relaxation is infeasible: weights between their bounds sum to between "
-                f"{lower.sum():g} and {upper.sum():g}, and must sum to {self.total:g}. "
+                f"{least:g} and {most:g}, and must sum to {self.total:g}. "
                 "Lower n, or add candidates."
             )
 
@@ -223,12 +213,8 @@ class Relaxation:
                 f"These do: {', '.join(self._willing()) or 'none'}."
             )
         with self.scanning():
-            try:
+            with blaming(name):
                 solution = solver.solve(self)
-            except (PointsmithError, MemoryError):
-                raise
-            except Exception as error:
-                raise SolverError(f'The solver "{name}" failed: {error!r}. Try another.') from error
             return self.assess(solution, solver.tolerance, f'The solver "{name}"')
 
     def offer(

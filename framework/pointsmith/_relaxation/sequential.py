@@ -54,7 +54,6 @@ class Step:
     weights: Vector
     lower: Vector
     upper: Vector
-    #: The most that the linear term alone can gain.
     gap: float
 
 
@@ -103,6 +102,7 @@ def sequential_steps(
     total = float(weights.sum())
     free = task.upper > task.lower
     movable = atoms if free.all() else atoms[free]
+    lower, upper = task.lower[free], task.upper[free]
     state = task.objective.at(atoms, weights)
     for _ in range(steps):
         task.offer(weights, state.value)
@@ -111,14 +111,8 @@ def sequential_steps(
         gap = gap_among(gradient, weights, task.lower, task.upper)
         if gap <= task.tolerance:
             break
-        step = Step(
-            gradient=gradient[free],
-            curvature=state.curvature(movable),
-            weights=weights[free],
-            lower=task.lower[free],
-            upper=task.upper[free],
-            gap=gap * float(abs(gradient) @ weights),
-        )
+        fall = gap * float(abs(gradient) @ weights)
+        step = Step(gradient[free], state.curvature(movable), weights[free], lower, upper, fall)
         target = weights.copy()
         target[free] = solve(step)
         del step  # its Hessian is large, and must not outlive the step
@@ -137,8 +131,7 @@ def _line_search(
     task: Subproblem, weights: Vector, value: float, direction: Vector, slope: float
 ) -> tuple[Vector, State] | None:
     """The weights and state after the longest step that gains enough, or None if none does."""
-    downhill = slope < 0
-    if not downhill:
+    if not slope < 0:
         return None
     noise = _VALUE_NOISE * abs(value)
     for length in _LENGTHS:

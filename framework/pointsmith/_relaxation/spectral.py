@@ -18,10 +18,6 @@ _HESSIAN_COPIES = 4
 _ROWS_PER_COLUMN = 8
 #: An eigenvalue of the Hessian below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-12
-#: Variances within this share of the largest count as one multiple eigenvalue.
-_TIE_TOLERANCE = 1e-6
-#: The barrier's root can be tiny, so it is found to a relative accuracy near the least possible.
-_ROOT_TOLERANCE = 1e-15
 
 
 class Factored(NamedTuple):
@@ -133,75 +129,3 @@ class TraceState(SpectralState):
 
     def _pairs(self, turned: Matrix) -> Matrix:
         return np.asarray(2 * (turned @ turned.T) * ((turned * self.slopes) @ turned.T))
-
-
-class _BarrierState(SpectralState):
-    """The barrier's Hessian, less the part that re-optimising t takes back."""
-
-    def __init__(
-        self, value: float, axes: Matrix, slopes: Vector, bends: Matrix, variances: Vector
-    ) -> None:
-        super().__init__(value, axes, slopes, bends)
-        self.variances = variances
-
-    def _factor(self, atoms: Array) -> Matrix:
-        factor = super()._factor(atoms)
-        a, b = np.triu_indices(len(self.slopes))
-        along = np.where(a == b, self.slopes[a] * self.variances[a], 0.0)
-        along /= np.linalg.norm(along)
-        return np.asarray(factor - np.outer(factor @ along, along))
-
-    def curvature(self, atoms: Array) -> Curvature:
-        factor = self._factor(atoms)
-        return Curvature(factor @ factor.T)
-
-
-def smoothed_least(axes: Matrix, variances: Vector, barrier: float) -> State:
-    """min over t of −t − μ log det(M − tW), whose dual matrix is μ(M − tW)⁻¹.
-
-    With t = (1 − s)/(the largest variance), the best s is the root of a falling function.
-    """
-    from scipy.optimize import brentq
-
-    top = variances.max()
-    share = variances / top
-
-    def slack(s: float) -> Vector:
-        """1 − t·variance, in a form that stays accurate when it is tiny."""
-        return np.asarray((1 - share) + s * share)
-
-    def derivative(s: float) -> float:
-        return barrier * float((variances / slack(s)).sum()) - 1
-
-    # The largest variance alone puts the root at `low`, and the others move it up.
-    low = barrier * top
-    high = 2 * len(share) * low + 2
-    s = brentq(derivative, low / 2, high, xtol=TINY, rtol=_ROOT_TOLERANCE)
-    log_determinant = np.log(slack(s)).sum() - 2 * np.linalg.slogdet(axes)[1]
-    value = float((s - 1) / top - barrier * log_determinant)
-    inverse = 1 / slack(s)
-    bends = barrier * np.outer(inverse, inverse)
-    return _BarrierState(value, axes, barrier * inverse, bends, variances)
-
-
-def certified_least(
-    axes: Matrix, variances: Vector, factored: Factored, root: Matrix, certificate: Matrix | None
-) -> State:
-    """Any Z ⪰ 0 with ⟨Z, W⟩ = 1 gives the plane t ≤ ⟨Z, M⟩, which may pass above these weights.
-
-    Z is the certificate, made symmetric, positive and of that size, so the plane holds whatever a
-    solver gave. With no certificate, Z spreads evenly over the least eigenvalue's directions.
-    """
-    least = 1 / float(variances.max())
-    if certificate is None or np.shape(certificate) != factored.factor.shape:
-        directions = axes[:, variances > variances.max() * (1 - _TIE_TOLERANCE)]
-    else:
-        # In axes where M is the identity, Z's small eigenvalues are the ones that do not matter.
-        white = np.nan_to_num(factored.factor.T @ certificate @ factored.factor)
-        values, vectors = np.linalg.eigh(white + white.T)
-        directions = factored.whiten @ vectors * np.sqrt(values.clip(TINY))
-    directions = directions / np.linalg.norm(root @ directions)
-    count = directions.shape[1]
-    state = SpectralState(-least, directions, np.ones(count), np.zeros((count, count)))
-    state.slack = max(float(np.square(factored.factor.T @ directions).sum()) - least, 0.0)
-    return state

@@ -32,17 +32,12 @@ class BlockAtoms:
         fits = len(block) * objective.width <= _KEPT_FLOATS
         self._kept = objective.atoms(block.points) if fits else None
 
-    def gradient(self, state: State) -> Vector:
-        """The gradient at every candidate of the block."""
-        objective = self._objective
-        if self._kept is not None:
-            return by_rows(state.gradient, self._kept, objective.width)
-        points = self._block.points
-        return by_rows(lambda p: state.gradient(objective.atoms(p)), points, objective.width)
-
     def survey(self, state: State, steepest: int, drawn: int, below: float) -> Rows:
         """The block's shortlist, with −gradient as the scores."""
-        block = self._block
-        scores = -self.gradient(state)
+        block, atoms, width = self._block, self._objective.atoms, self._objective.width
+        if self._kept is not None:
+            scores = -by_rows(state.gradient, self._kept, width)
+        else:
+            scores = -by_rows(lambda part: state.gradient(atoms(part)), block.points, width)
         found = Rows(block.indices, block.points, scores)
         return found[shortlist(block.indices, scores, steepest, drawn, below)]

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial, wraps
 from typing import Any
 
+from pointsmith._errors import PointsmithError, SolverError
+from pointsmith._process import holding
 from pointsmith._registry.create import name_of
 
 
@@ -47,11 +49,10 @@ _usage: ContextVar[Usage | None] = ContextVar("usage", default=None)
 def recording() -> Iterator[Usage]:
     """Gather the calls that this thread makes in the block. They count for an outer job too."""
     outer, usage = _usage.get() or Usage(), Usage()
-    token = _usage.set(usage)
     try:
-        yield usage
+        with holding(_usage, usage):
+            yield usage
     finally:
-        _usage.reset(token)
         outer.add(usage)
 
 
@@ -61,21 +62,30 @@ def recorded(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def call(self: object, *given: Any, **named: Any) -> Any:
         usage = _usage.get() or Usage()
-        token = _usage.set(None)  # another solver that this one calls is a part of it
         try:
-            result = method(self, *given, **named)
+            with holding(_usage, None):  # another solver that this one calls is a part of it
+                result = method(self, *given, **named)
         except Exception as error:
             usage.errors[type(self)] = str(error).rstrip(".") or type(error).__name__
             raise
         except KeyboardInterrupt:
             usage.ran[type(self)] = self
             raise
-        finally:
-            _usage.reset(token)
         usage.ran[type(self)] = self
         return result
 
     return call
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Report whatever a solver did not expect as an error that names it."""
+    try:
+        yield
+    except (PointsmithError, MemoryError):
+        raise
+    except Exception as error:
+        raise SolverError(f'The solver "{name}" failed: {error!r}. Try another.') from error
 
 
 def map_recording(

@@ -101,10 +101,8 @@ class Subproblem:
     weights: Vector
     lower: Vector
     upper: Vector
-    #: The relative gap that is good enough for now.
     tolerance: float
     meter: Meter
-    #: Takes admissible weights and their value, in case the time limit ends the work.
     offer: Callable[[Vector, float], None] = lambda weights, value: None
 
 
