@@ -151,22 +151,19 @@ class RemoteBlocks(Blocks):
         wanted, back = np.unique(indices, return_inverse=True)
         cuts = [wanted[(wanted >= part.start) & (wanted < part.stop)] for part in self.parts]
         reads = [
-            partial(part.table, rows, columns)
+            self.client.submit(partial(part.table, rows, columns), pure=False)
             for part, rows in zip(self.parts, cuts, strict=True)
             if len(rows)
         ]
-        tables: list[Table] = gather(
-            self.client, [self.client.submit(r, pure=False) for r in reads]
-        )
+        tables: list[Table] = gather(self.client, reads)
         by_column = zip(*(table.columns for table in tables), strict=True)
         return replace(tables[0], columns=[_joined(pieces, back) for pieces in by_column])
 
     def take(self, indices: Indices) -> Points:
+        source = self.source
         if not len(indices):
-            return self.source.metric.embed(np.zeros((0, len(self.source.names))))
-        return self.source.metric.embed(
-            self.source.coordinates(self.table(indices, self.source.names))
-        )
+            return source.metric.embed(np.zeros((0, len(source.names))))
+        return source.metric.embed(source.coordinates(self.table(indices, source.names)))
 
 
 def _joined(pieces: tuple[Any, ...], order: Indices) -> Any:

@@ -158,7 +158,8 @@ class Search:
                     logs[i] = np.log(noise if summand.is_noise else (1 - noise) / fields)
             tried[tuple(logs)] = self._score(logs)
             for i, (summand, position) in enumerate(self._unknowns):
-                if position is None or summand.opens[position].name in self._shapes(summand):
+                shapes = {name for key in summand.opens for name in key.kernel.shapes}
+                if position is None or summand.opens[position].name in shapes:
                     continue
                 scan = np.tile(logs, (2 * _SCANNED + 1, 1))
                 scan[1:, i] = [*lengths, *-lengths]
@@ -167,10 +168,6 @@ class Search:
                 logs = scan[np.argmax(scores)]
         ranked = sorted((row for row in tried if np.isfinite(tried[row])), key=lambda r: -tried[r])
         return [np.array(r) for r in ranked[: 1 if len(self._points) > _MANY_SAMPLES else _CLIMBS]]
-
-    @staticmethod
-    def _shapes(summand: Summand) -> set[str]:
-        return {name for key in summand.opens for name in key.kernel.shapes}
 
     def _climb(self, start: Vector) -> tuple[float, Vector, bool]:
         worst = _PENALTY - self._score(start)

@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+from pointsmith._process import holding
 
 #: By a plugin's kind and name: its package, or the full name of a class that was registered.
 Providers: TypeAlias = dict[tuple[str, str], str]
@@ -14,24 +16,14 @@ _blocked: ContextVar[frozenset[str]] = ContextVar("blocked", default=frozenset()
 _pinned: ContextVar[Providers | None] = ContextVar("pinned", default=None)
 
 
-@contextmanager
-def blocking(names: Iterable[str]) -> Iterator[None]:
+def blocking(names: Iterable[str]) -> AbstractContextManager[Any]:
     """Block more names for a while."""
-    token = _blocked.set(_blocked.get() | set(names))
-    try:
-        yield
-    finally:
-        _blocked.reset(token)
+    return holding(_blocked, _blocked.get() | set(names))
 
 
-@contextmanager
-def pinning(providers: Providers) -> Iterator[None]:
+def pinning(providers: Providers) -> AbstractContextManager[Any]:
     """For a while, let these names mean only the plugins of these providers."""
-    token = _pinned.set((_pinned.get() or {}) | providers)
-    try:
-        yield
-    finally:
-        _pinned.reset(token)
+    return holding(_pinned, (_pinned.get() or {}) | providers)
 
 
 def pinned(kind: str, name: str) -> str | None:

@@ -1,8 +1,7 @@
 """Describing the plugins."""
 
-import dataclasses
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, cast
 
 from pointsmith._errors import InputError, PluginError, brief, suggestion
@@ -62,16 +61,16 @@ def plugins(name: str | None = None) -> list[PluginInfo]:
 def _describe(entry: Entry) -> PluginInfo:
     info = PluginInfo(entry.kind, entry.name, entry.package, entry.version)
     if entry.blocked:
-        return dataclasses.replace(info, problem="blocked")
+        return replace(info, problem="blocked")
     if entry not in registry().usable(entry.kind):
-        return dataclasses.replace(info, problem="another plugin has its name")
+        return replace(info, problem="another plugin has its name")
     try:
         plugin = registry().find(entry.kind, entry.name).load()
     except PluginError as error:
-        return dataclasses.replace(info, problem=str(error))
+        return replace(info, problem=str(error))
     missing = missing_modules(plugin)
     honours = cast("type[Selector]", plugin).honours if entry.kind == "selector" else frozenset()
-    return dataclasses.replace(
+    return replace(
         info,
         description=inspect.cleandoc(plugin.__doc__ or ""),
         parameters={

@@ -6,10 +6,11 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any
 
 from pointsmith._errors import InputError, PluginError, PointsmithWarning, brief, suggestion
 from pointsmith._registry.blocking import is_blocked, normalised, pinned
@@ -43,15 +44,9 @@ def _kind_of(plugin: object) -> str | None:
     return next((kind for kind in PLURALS if issubclass(plugin, interface(kind))), None)
 
 
-class _Origin(NamedTuple):
-    """The installed package that an entry point belongs to."""
-
-    package: str
-    version: str
-
-
-def _origin(point: metadata.EntryPoint) -> _Origin:
-    return _Origin(point.dist.name, point.dist.version) if point.dist else _Origin("?", "")
+def _origin(point: metadata.EntryPoint) -> tuple[str, str]:
+    """The installed package that an entry point belongs to, and its version."""
+    return (point.dist.name, point.dist.version) if point.dist else ("?", "")
 
 
 def _being_imported() -> set[str]:
@@ -132,7 +127,7 @@ class Registry:
 
     def _read(self, point: metadata.EntryPoint) -> None:
         """Turn a package's failure into a warning, so that the others still work."""
-        package = _origin(point).package
+        package, _ = _origin(point)
         if is_blocked(package):
             self._held_back.append(point)
             return
@@ -148,11 +143,11 @@ class Registry:
 
     def _take(self, point: metadata.EntryPoint, provider: object) -> list[str]:
         """Take in a plugin's class or a module of hooks. Returns what is wrong with it."""
-        origin = _origin(point)
+        package, version = _origin(point)
         if isinstance(provider, type) and (kind := _kind_of(provider)):
             if not NAME.fullmatch(point.name):
                 return [f'Its entry point needs a name such as "my-{kind}", found "{point.name}".']
-            self._claim(Entry(kind, point.name, provider, *origin))
+            self._claim(Entry(kind, point.name, provider, package, version))
             return []
         offers = read_offers(provider)
         if not offers.answers and not offers.faults:
@@ -161,12 +156,12 @@ class Registry:
         for kind, plural in PLURALS.items():
             offered, yielding = offers.answers.pop(plural, {}), set(fallbacks.pop(kind, ()))
             for name, target in offered.items():
-                self._claim(Entry(kind, name, target, *origin, name in yielding))
+                self._claim(Entry(kind, name, target, package, version, name in yielding))
             if unknown := yielding - offered.keys():
                 offers.faults.append(f'Its fallback "{min(unknown)}" is none of its {plural}.')
         if fallbacks:
             offers.faults.append(f'Its fallbacks need kinds as keys, found "{min(fallbacks)}".')
-        self._settings += [(topic, origin.package, got) for topic, got in offers.answers.items()]
+        self._settings += [(topic, package, got) for topic, got in offers.answers.items()]
         return offers.faults
 
     def _claim(self, entry: Entry) -> None:
@@ -185,11 +180,13 @@ class Registry:
 
     def add(self, kind: str, name: str, plugin: type) -> None:
         """Register a class. It replaces an earlier definition of itself, and no other."""
-        origin = self._importing_package()
-        if origin is not None:
-            self._claim(Entry(kind, name, plugin, *origin))
+        unfinished = tuple(f"{module}." for module in _being_imported())
+        # Entry points whose module, or a parent of it, is being imported.
+        if importing := [p for p in self._points if f"{p.module}.".startswith(unfinished)]:
+            package, version = _origin(importing[0])
+            self._claim(Entry(kind, name, plugin, package, version))
             self._report(
-                origin.package,
+                package,
                 f'It calls register("{name}", ...) while its entry point is imported, but register '
                 f"is for scripts. Return the class from the hook pointsmith_{PLURALS[kind]}, or "
                 "give it an entry point of its own.",
@@ -206,12 +203,6 @@ class Registry:
                 )
             self._entries.remove(other)
         self._claim(entry)
-
-    def _importing_package(self) -> _Origin | None:
-        """The package whose entry point's module, or a parent of it, is being imported."""
-        unfinished = tuple(f"{module}." for module in _being_imported())
-        found = (point for point in self._points if f"{point.module}.".startswith(unfinished))
-        return next(map(_origin, found), None)
 
     def settings(self, which: str) -> list[tuple[str, dict[str, Any]]]:
         """Each package's "presets" or "defaults". Every request starts by asking for them."""
@@ -234,10 +225,8 @@ class Registry:
     def working(self, kind: str) -> Iterator[tuple[str, Any]]:
         """The name and class of each plugin of a kind that loads."""
         for entry in self.usable(kind):
-            try:
+            with suppress(PluginError):
                 yield entry.name, entry.load()
-            except PluginError:
-                continue
 
     def find(self, kind: str, name: str) -> Entry:
         """The one entry with this name."""

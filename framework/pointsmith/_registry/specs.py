@@ -76,20 +76,17 @@ def _check_length(text: str) -> None:
 
 def _tree(source: str) -> ast.expr | None:
     """The syntax tree of an expression, or None if it is not one."""
+    if "\\" in source:  # quote Windows paths so that Python finds no tab or new line in them
+        source = _QUOTED.sub(_as_typed, source)
     try:
         with muted_warnings():
-            return ast.parse(_with_typed_paths(source), mode="eval").body
+            return ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep() from None
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
             raise _too_deep() from None
         return None
-
-
-def _with_typed_paths(source: str) -> str:
-    """With each Windows path quoted so that Python finds no tab or new line in it."""
-    return _QUOTED.sub(_as_typed, source) if "\\" in source else source
 
 
 def _as_typed(quoted: re.Match[str]) -> str:
