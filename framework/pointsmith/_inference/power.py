@@ -13,7 +13,7 @@ from scipy.linalg import lapack, qr, solve_triangular
 from scipy.spatial import KDTree
 
 from pointsmith._errors import InputError
-from pointsmith._inference.series import Beside, converged_series, left_out, unrelated
+from pointsmith._inference.series import beside, converged_series, left_out, unrelated
 from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
@@ -348,9 +348,8 @@ class _Kriging(PowerFunction):
 
 
 def _triangular(lower: Matrix, right: Matrix, transposed: bool) -> Matrix:
-    return np.asarray(
-        solve_triangular(lower, right, lower=True, trans=int(transposed), check_finite=False)
-    )
+    solved = solve_triangular(lower, right, lower=True, trans=int(transposed), check_finite=False)
+    return np.asarray(solved)
 
 
 def power_function(
@@ -429,7 +428,7 @@ def _by_series(kernel: Kernel, points: Points, probe: Points, scale: float) -> _
     if features is None:
         return None
     if far.any():
-        features = Beside(features, _FromMatrix(field, points[far]).newton, scale)
+        features = partial(beside, features, _FromMatrix(field, points[far]).newton, scale)
     if isinstance(kernel, WithTrend):
         features = partial(kernel.features, features)
     return _FromSeries(kernel, features, points)
@@ -447,9 +446,8 @@ def variance_at(kernel: Kernel, points: Points, x: Points) -> Vector:
         kernel = kernel.for_values()
 
     def variance(known: _FromMatrix | _FromSeries, at: Points) -> Vector:
-        return (_UnknownMean(kernel, known) if isinstance(kernel, WithTrend) else known).variance(
-            at
-        )
+        whole = _UnknownMean(kernel, known) if isinstance(kernel, WithTrend) else known
+        return whole.variance(at)
 
     plain = _FromMatrix(kernel, points)
     found = variance(plain, x)

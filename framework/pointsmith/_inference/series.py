@@ -1,6 +1,7 @@
 """A kernel's series, cut to the terms that matter on a domain."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -33,21 +34,16 @@ def unrelated(kernel: Kernel, points: Points, probe: Points, scale: float) -> Ma
     return np.asarray(far)
 
 
-class Beside:
+def beside(
+    near: Callable[[Points], Matrix], far: Callable[[Points], Matrix], scale: float, x: Points
+) -> Matrix:
     """Features for the domain, and others for points so far off that no series reaches them."""
-
-    def __init__(
-        self, near: Callable[[Points], Matrix], far: Callable[[Points], Matrix], scale: float
-    ) -> None:
-        self._near, self._far, self._scale = near, far, scale
-
-    def __call__(self, x: Points) -> Matrix:
-        own = self._far(x)
-        near = np.square(own).sum(1) < _NO_COVARIANCE * self._scale
-        series = self._near(x[near])
-        terms = np.zeros((len(x), series.shape[1]))
-        terms[near] = series
-        return np.hstack([own, terms])
+    own = far(x)
+    is_near = np.square(own).sum(1) < _NO_COVARIANCE * scale
+    series = near(x[is_near])
+    terms = np.zeros((len(x), series.shape[1]))
+    terms[is_near] = series
+    return np.hstack([own, terms])
 
 
 def converged_series(kernel: Kernel, at: Points, least: int) -> Callable[[Points], Matrix] | None:
@@ -65,7 +61,7 @@ def converged_series(kernel: Kernel, at: Points, least: int) -> Callable[[Points
             np.square(terms).sum(1), kernel.diagonal(at), rtol=_SERIES_TOLERANCE, atol=0
         )
         if whole and needed <= min(_MOST_SHARE_NEEDED * count, _MOST_TERMS):
-            return _Features(kernel, origin, max(needed, least) + _SPARE_TERMS)
+            return partial(_features, kernel, origin, max(needed, least) + _SPARE_TERMS)
         count *= 2
     return None
 
@@ -77,15 +73,8 @@ def left_out(kernel: Kernel, x: Points, features: Matrix) -> Vector:
     return np.where(rest > _SERIES_TOLERANCE * whole, rest, 0.0)
 
 
-class _Features:
-    """The first terms of a kernel's series about an origin. Unlike a closure, it pickles."""
-
-    def __init__(self, kernel: Kernel, origin: Vector, count: int) -> None:
-        self._kernel = kernel
-        self._origin = origin
-        self._count = count
-
-    def __call__(self, x: Points) -> Matrix:
-        terms = self._kernel.series(x - self._origin, self._count)
-        assert terms is not None
-        return terms
+def _features(kernel: Kernel, origin: Vector, count: int, x: Points) -> Matrix:
+    """The first terms of a kernel's series about an origin. Unlike a closure, a partial pickles."""
+    terms = kernel.series(x - origin, count)
+    assert terms is not None
+    return terms

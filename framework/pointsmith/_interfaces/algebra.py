@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
@@ -13,9 +13,8 @@ from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.kernel import Kernel
-from pointsmith._interfaces.mercer import mercer_terms
+from pointsmith._interfaces.mercer import mercer_terms, summed_series
 from pointsmith._interfaces.model import Expansion
-from pointsmith._interfaces.shared_terms import summed_series
 from pointsmith._types import Array, Matrix, Points, Vector
 
 #: What a part adds to a sum besides covariance. A product has no place for them.
@@ -98,21 +97,18 @@ class Composite(Kernel):
         return np.hstack([part.trend(x) for part in self.parts])
 
 
-def plain_parts(kernel: Kernel) -> Iterator[Kernel]:
+def plain_parts(kernel: Kernel) -> list[Kernel]:
     """The kernels of which a sum, product or multiple is made."""
     if not isinstance(kernel, Composite):
-        yield kernel
-        return
-    for part in kernel.parts:
-        yield from plain_parts(part)
+        return [kernel]
+    return [plain for part in kernel.parts for plain in plain_parts(part)]
 
 
 def field_variables(kernel: Kernel) -> list[str]:
     """The columns that describe the field, and not only the error of a reading of it."""
-    if isinstance(kernel, Composite):
-        return [name for part in kernel.parts for name in field_variables(part)]
-    is_noise = isinstance(kernel, Term) and "trend" not in kernel.capabilities()
-    return [] if is_noise else kernel.variables()
+    parts = plain_parts(kernel)
+    fields = [own for own in parts if not isinstance(own, Term) or "trend" in own.capabilities()]
+    return [name for own in fields for name in own.variables()]
 
 
 def _is_term(kernel: Kernel) -> bool:
