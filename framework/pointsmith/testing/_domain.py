@@ -1,5 +1,7 @@
 """Checks of domains, and of the spaces that they hold as `metric`."""
 
+import math
+
 import numpy as np
 
 from pointsmith import _checks
@@ -147,12 +149,8 @@ def check_projection_is_nearest(domain: Domain, request: Request) -> None:
         check_projection_is_nearest(domain.region, request)
         return
     nearest = np.sqrt(nearest_squared(points, domain.candidates(_MANY)))
-    expect(
-        (
-            np.linalg.norm(landed - points, axis=1) <= nearest + _PROJECTION_SLACK * domain.extent
-        ).all(),
-        "a candidate is nearer than the projection",
-    )
+    ways, slack = np.linalg.norm(landed - points, axis=1), _PROJECTION_SLACK * domain.extent
+    expect((ways <= nearest + slack).all(), "a candidate is nearer than the projection")
 
 
 def check_nearest_boundary(domain: Domain, request: Request) -> None:
@@ -172,7 +170,7 @@ def check_nearest_boundary(domain: Domain, request: Request) -> None:
 def check_restricted_keeps_what_meets_the_condition(domain: Domain, request: Request) -> None:
     space, points = space_of(domain), scattered(domain, _FEW)
     values = space.restore(points)[:, 0]
-    limit = float(values.min() + np.ptp(values) / np.e)
+    limit = float(values.min() + np.ptp(values) / math.e)
     condition = request.get("where", f"{space.names[0]} < {limit!r}")
     try:
         found = domain.restricted(Expression(condition, "where"))

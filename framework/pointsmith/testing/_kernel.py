@@ -82,13 +82,10 @@ def _on(kernel: Kernel, source: Any, request: Request, count: int) -> tuple[Kern
 def check_matrix_has_an_entry_for_each_pair(kernel: Kernel, request: Request) -> None:
     kernel, x = _ready(kernel, request)
     whole = kernel.matrix(x, x)
-    expect(
-        np.shape(whole) == (len(x),) * 2 and np.isfinite(whole).all(),
-        "expected a finite (len(x), len(y)) matrix",
-    )
-    expect_close(
-        kernel.matrix(x[:1], x[3:9]), whole[:1, 3:9], ROUNDING, "an entry depends on other points"
-    )
+    is_full = np.shape(whole) == (len(x),) * 2 and np.isfinite(whole).all()
+    expect(is_full, "expected a finite (len(x), len(y)) matrix")
+    strip = kernel.matrix(x[:1], x[3:9])
+    expect_close(strip, whole[:1, 3:9], ROUNDING, "an entry depends on other points")
 
 
 def check_leaves_points_unchanged(kernel: Kernel, request: Request) -> None:
@@ -123,24 +120,16 @@ def check_positive_definite(kernel: Kernel, request: Request) -> None:
 def check_diagonal(kernel: Kernel, request: Request) -> None:
     need_own(kernel, Kernel, "diagonal")
     kernel, x = _ready(kernel, request)
-    expect_close(
-        kernel.diagonal(x),
-        kernel.matrix(x, x).diagonal(),
-        ROUNDING,
-        "diagonal is not the matrix's",
-    )
+    wanted = kernel.matrix(x, x).diagonal()
+    expect_close(kernel.diagonal(x), wanted, ROUNDING, "diagonal is not the matrix's")
 
 
 def check_gradient(kernel: Kernel, request: Request) -> None:
     need_own(kernel, Kernel, "gradient")
     kernel, points = _ready(kernel, request, _POINTS_FOR_GRADIENTS)
     x, y = np.array_split(points, 2)
-    expect_close(
-        kernel.gradient(x, y),
-        Kernel.gradient(kernel, x, y),
-        _SLOPE_ERROR,
-        "gradient is not the matrix's",
-    )
+    wanted = Kernel.gradient(kernel, x, y)
+    expect_close(kernel.gradient(x, y), wanted, _SLOPE_ERROR, "gradient is not the matrix's")
 
 
 def check_stationary(kernel: Kernel, request: Request) -> None:

@@ -28,6 +28,7 @@ from pointsmith.testing._tools import (
     Request,
     expect,
     expect_close,
+    given,
     need,
     scattered,
 )
@@ -53,15 +54,13 @@ def _with_sites(model: Model, request: Request) -> tuple[Model, Points]:
     if own is not None:
         if overrides(model, Model, "placed"):
             source = request.get("domain", model.domain())
-            model = model.placed(lambda: own if source is None else _places(source))
+            model = model.placed(
+                lambda: own if source is None else read_domain(source, PLANAR).candidates(0)
+            )
         return model, own[sample_rows(len(own), _MOST_OWN_SITES)]
     domain = _domain(model, request)
     sites = domain.metric.restore(scattered(domain, _DOMAIN_SITES))
     return on_factors(model, domain, sites, domain.metric.restore), sites
-
-
-def _places(source: object) -> Points:
-    return read_domain(source, PLANAR).candidates(0)
 
 
 def _factors(model: Model, request: Request) -> tuple[Factor, ...]:
@@ -114,12 +113,8 @@ def check_each_site_has_a_name_of_its_own(model: Model, request: Request) -> Non
 def check_preparing_keeps_the_model(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
     need_own(model, Model, "on")
-    expect_close(
-        _forward(model.on(sites), sites[:5]),
-        _forward(model, sites[:5]),
-        _BASIS_ERROR,
-        "on() changed the readings",
-    )
+    found, wanted = _forward(model.on(sites), sites[:5]), _forward(model, sites[:5])
+    expect_close(found, wanted, _BASIS_ERROR, "on() changed the readings")
 
 
 def check_sites_are_described_row_for_row(model: Model, request: Request) -> None:
@@ -147,8 +142,7 @@ def check_rows_exist_between_the_sites(model: Model, request: Request) -> None:
 
 def check_basis_fits_the_rows(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
-    if (basis := model.basis()) is None:
-        raise NothingToTry("it has no basis")
+    basis = given(model.basis(), "it has no basis")
     columns = np.shape(model.rows(sites[:1]))[-1]
     expect(np.shape(basis)[1:] == (columns,), f"basis must have {columns} columns, as rows does")
 
@@ -167,8 +161,7 @@ def check_noise_and_offset_depend_on_their_site_alone(model: Model, request: Req
 
 def check_output_fits_the_unknowns(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
-    if (output := model.output()) is None:
-        raise NothingToTry("it has no output")
+    output = given(model.output(), "it has no output")
     found, unknowns = [np.shape(part) for part in output], _unknowns(model, sites)
     wanted = [(len(output[1]), unknowns), (len(output[1]),)]
     expect(found == wanted, f"output must have the shapes {wanted}, found {found}")
@@ -207,8 +200,7 @@ def check_powers_bound_the_rows(model: Model, request: Request) -> None:
     """The rows must be sums of the monomials that `powers` allows, along its finite axes."""
     need_own(model, Model, "powers")
     model, sites = _with_sites(model, request)
-    if (powers := model.powers(sites.shape[1])) is None:
-        raise NothingToTry("powers gives None")
+    powers = given(model.powers(sites.shape[1]), "powers gives None")
     expect(np.shape(powers)[1:] == sites.shape[1:], "powers must have a column for each axis")
     expect_close(model.noise(sites[:1]), model.noise(sites[-1:]), ROUNDING, "the noise varies")
     finite = np.isfinite(powers).all(0)
@@ -230,8 +222,7 @@ def check_powers_bound_the_rows(model: Model, request: Request) -> None:
 
 def check_picture(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
-    if (picture := model.picture(sites)) is None:
-        raise NothingToTry("it has no picture")
+    picture = given(model.picture(sites), "it has no picture")
     found = [np.shape(part) for part in picture]
     wanted = [(_unknowns(model, sites), 2), (len(sites), 2, 2)]
     expect(found == wanted, f"picture must have the shapes {wanted}, found {found}")
