@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pointsmith import ConeProgram, ConeResult, ConicSolver, Vector, kit
-from pointsmith_plugins.solvers._apart import solve_apart
 from pointsmith_plugins.solvers._options import LOG, TIME, Options, checked, refusal, unknown
+from pointsmith_plugins.solvers._time_limit import solve_apart
 
 _STATUS: dict[str, kit.ConeStatus] = {
     "Solved": "optimal",

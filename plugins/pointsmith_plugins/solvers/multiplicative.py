@@ -26,9 +26,7 @@ class Multiplicative(FirstOrder):
             kit.number("exponent", self.exponent, above=0)
 
     def step(self, task: kit.Subproblem, gradient: Vector) -> Vector:
-        power = self.exponent
-        if power is None:
-            power = task.objective.exponent or 1.0
+        power = self.exponent or task.objective.exponent or 1.0
         potential = (gradient / gradient.min()).clip(0)  # relative to the largest
         raised = np.maximum(task.weights * potential**power, task.lower + _LEAST_WEIGHT)
         total = float(task.weights.sum())

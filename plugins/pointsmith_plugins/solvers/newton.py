@@ -1,12 +1,11 @@
 """The default solver."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pointsmith import Matrix, Relaxation, Solution, Solver, Vector, kit
-from pointsmith_plugins.solvers.interior import interior_point
+from pointsmith_plugins.solvers.interior import Evaluation, interior_point
 
 # Solve this many times finer than asked. The last digits are cheap, and they clear the noise from
 # the weights.
@@ -42,17 +41,11 @@ class Newton(Solver):
 
 def _solve(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
     """The best weights on a working set, and a certificate if the objective is not smooth."""
-    objective = task.objective
-    if not objective.smooth:
-        return _solve_in_stages(task)
-    blend = _COLD_START if objective.convex else _NEAR_START
-    return _minimise(task, objective, task.weights, blend), None
-
-
-def _solve_in_stages(task: kit.Subproblem) -> tuple[Vector, Matrix | None]:
-    """Minimise ever closer smooth approximations, and keep the one with the least true gap."""
-    objective = task.objective
-    weights = task.weights
+    objective, weights = task.objective, task.weights
+    if objective.smooth:
+        blend = _COLD_START if objective.convex else _NEAR_START
+        return _minimise(task, objective, weights, blend), None
+    # Minimise ever closer smooth approximations, and keep the one with the least true gap.
     best_gap = np.inf
     best: tuple[Vector, Matrix | None] = weights, None
     blend = _COLD_START
@@ -80,7 +73,7 @@ def _minimise(task: kit.Subproblem, stage: kit.Objective, start: Vector, blend: 
     atoms = task.atoms if free.all() else task.atoms[free]
     lower, upper = task.lower[free], task.upper[free]
 
-    def evaluate(w: Vector) -> tuple[float, Callable[[], Vector], Callable[[], kit.Curvature]]:
+    def evaluate(w: Vector) -> Evaluation:
         task.meter.check()
         weights[free] = w
         state = stage.at(task.atoms, weights.copy())

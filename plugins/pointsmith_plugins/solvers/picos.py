@@ -1,6 +1,5 @@
 """The PICOS backend."""
 
-import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,9 +17,8 @@ from pointsmith import (
     IntegerResult,
     kit,
 )
-from pointsmith_plugins.solvers._apart import solve_apart
 from pointsmith_plugins.solvers._options import LOG, PROOF, TIME, Options, checked, refusal, unknown
-from pointsmith_plugins.solvers._turns import in_turn
+from pointsmith_plugins.solvers._time_limit import in_turn, solve_apart, whole_seconds
 
 # Only the problem's status is a verdict on the program. A solution's "infeasible" may describe the
 # last point of a stopped run, as GLPK's does.
@@ -134,11 +132,11 @@ class Picos(ConicSolver):
 
     def _limits(self, program: ConeProgram) -> dict[str, int]:
         """The options that make the engine keep the time limit."""
-        seconds = program.meter.seconds_left()
+        seconds = whole_seconds(program)
         if seconds is None:
             return {}
         if self.engine != "cvxopt":
-            return {"timelimit": max(math.ceil(seconds), 1)}  # PICOS takes whole seconds
+            return {"timelimit": seconds}
         limit = _WatchfulLimit((self.options or {}).get("max_iterations") or _MOST_ITERATIONS)
         limit.check = program.meter.check
         return {"max_iterations": limit}
@@ -151,11 +149,7 @@ class Picos(ConicSolver):
         x = picos.RealVariable("x", len(program.cost))
         for kind, rows in program.cones():
             program.meter.check()
-            block = program.matrix[rows].tocoo()
-            matrix = cvxopt.spmatrix(
-                block.data, block.row.tolist(), block.col.tolist(), block.shape
-            )
-            s = picos.Constant(matrix) * x + cvxopt.matrix(program.offset[rows])
+            s = _constant(program.matrix[rows]) * x + cvxopt.matrix(program.offset[rows])
             if kind == "semidefinite":
                 order = round(len(s) ** 0.5)
                 problem.add_constraint(s.reshaped((order, order)).hermitianized >> 0)
@@ -196,11 +190,7 @@ class Picos(ConicSolver):
         variables = [(kind(f"x{at[0]}", len(at), lower=0), at) for kind, at in parts]
 
         def times_x(matrix: sparse.csr_array) -> Any:
-            terms = []
-            for variable, columns in variables:
-                own = matrix[:, columns].tocoo()
-                block = cvxopt.spmatrix(own.data, own.row.tolist(), own.col.tolist(), own.shape)
-                terms.append(picos.Constant(block) * variable)
+            terms = [_constant(matrix[:, columns]) * variable for variable, columns in variables]
             return picos.sum(terms) if len(terms) > 1 else terms[0]
 
         # Every limit becomes a row of matrix·x ≤ most.
@@ -211,7 +201,7 @@ class Picos(ConicSolver):
         problem = picos.Problem()
         problem.add_constraint(times_x(matrix[kept]) <= cvxopt.matrix(most[kept]))
         problem.set_objective("min", times_x(sparse.csr_array(program.cost[None])))
-        seconds = program.meter.seconds_left()
+        seconds = whole_seconds(program)
         found = self._search(
             problem,
             engine,
@@ -219,7 +209,7 @@ class Picos(ConicSolver):
             # PICOS reports GLPK's stop at the gap as it does a failure, so GLPK must close the gap.
             rel_bnb_opt_tol=_NO_GAP if engine == "glpk" else max(program.gap, _NO_GAP),
             abs_bnb_opt_tol=_NO_GAP,
-            timelimit=None if seconds is None else max(math.ceil(seconds), 1),
+            timelimit=seconds,
         )
         # The cost is bounded below, so the program is never unbounded.
         if found.problemStatus in ("infeasible", "infeasible or unbounded"):
@@ -234,6 +224,14 @@ class Picos(ConicSolver):
         is_late = program.meter.seconds_left() == 0
         is_stopped = is_late or (seconds is not None and found.primalStatus == "premature")
         return IntegerResult("stopped" if is_stopped else "failed", x, None, engine, _words(found))
+
+
+def _constant(matrix: sparse.csr_array) -> Any:
+    import cvxopt
+    import picos
+
+    own = matrix.tocoo()
+    return picos.Constant(cvxopt.spmatrix(own.data, own.row.tolist(), own.col.tolist(), own.shape))
 
 
 def _check_option(key: str, value: object) -> None:

@@ -26,7 +26,7 @@ from pointsmith import (
 )
 from pointsmith_plugins.solvers._options import HIGHS_RESERVED, PROOF, Options, checked, refusal
 from pointsmith_plugins.solvers._pyomo_statuses import cone_status, glpk_status, integer_status
-from pointsmith_plugins.solvers._turns import in_turn
+from pointsmith_plugins.solvers._time_limit import in_turn, whole_seconds
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -141,14 +141,12 @@ class Pyomo(ConicSolver):
             return IntegerResult("infeasible", engine=name)
         if name in _GAP_OPTIONS and not is_linear:  # SCIP would stop short of a linear optimum
             engine.options[_GAP_OPTIONS[name]] = program.gap
-        seconds = program.meter.seconds_left()
-        limit = None if seconds is None else max(math.ceil(seconds), 1)  # some take no fraction
-        solve = partial(self._run_engine, engine, timelimit=limit, tee=self.verbose)
+        solve = partial(self._run_engine, engine, model, timelimit=whole_seconds(program))
         if name == "glpk":
-            found = solve(model, logfile=str(log))
+            found = solve(tee=self.verbose, logfile=str(log))
             status = glpk_status(log.read_text(errors="replace"), is_linear)
         else:
-            found = solve(model)
+            found = solve(tee=self.verbose)
             status = integer_status(found.solver)
         word = str(found.solver.termination_condition)
         if status in ("infeasible", "failed"):

@@ -108,7 +108,7 @@ in_forks(lambda job: (job and print(os.getpid(), flush=True), time.sleep(600)), 
     "solver": """
 import threading, time, psutil
 from pointsmith._meter import Meter
-from pointsmith_plugins.solvers._apart import solve_apart
+from pointsmith_plugins.solvers._time_limit import solve_apart
 
 class Seconds:
     meter = Meter(600)

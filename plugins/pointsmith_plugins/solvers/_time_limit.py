@@ -1,19 +1,20 @@
-"""Solving a program in a process of its own, which can be ended at the time limit.
+"""Keeping the time limit with engines that would not keep it themselves."""
 
-An engine looks at the clock between iterations at best, and on a large program its set-up or one
-iteration takes seconds. Starting a process takes about one, so only such programs come here.
-"""
-
+import math
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from pointsmith import ConeProgram, ConeResult
+from pointsmith import ConeProgram, ConeResult, IntegerProgram
 
+#: A job that waits for its turn looks at its time limit this often.
+_POLL_SECONDS = 0.05
 _SCRIPT = """
 import contextlib, os, pathlib, pickle, shutil, sys, threading, time
 import psutil
@@ -34,8 +35,29 @@ answer.write_bytes(pickle.dumps(solve(program)))
 """
 
 
+def whole_seconds(program: ConeProgram | IntegerProgram) -> int | None:
+    """The time that is left, for an engine that takes no fraction."""
+    seconds = program.meter.seconds_left()
+    return None if seconds is None else max(math.ceil(seconds), 1)
+
+
+@contextmanager
+def in_turn(lock: threading.Lock, program: ConeProgram | IntegerProgram) -> Iterator[None]:
+    """Hold the lock of a library that has global state, unless the time limit passes first."""
+    while not lock.acquire(timeout=_POLL_SECONDS):
+        program.meter.check()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def solve_apart(solve: Callable[[ConeProgram], ConeResult], program: ConeProgram) -> ConeResult:
-    """`solve(program)`, in another process if there is a time limit to keep."""
+    """`solve(program)`, in another process if there is a time limit to keep.
+
+    An engine looks at the clock between iterations at best, and on a large program its set-up or
+    one iteration takes seconds. Starting a process takes about one, so it suits only those.
+    """
     seconds = program.meter.seconds_left()
     has_interpreter = sys.executable and not getattr(sys, "frozen", False)
     if seconds is None or not has_interpreter:
