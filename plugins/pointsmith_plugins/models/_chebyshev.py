@@ -20,10 +20,8 @@ def tensor(axes: list[Vector]) -> Points:
 
 def midpoints(box: Matrix, counts: list[int]) -> Points:
     """The centres of the cells of a grid."""
-    axes = []
-    for (low, high), count in zip(box, counts, strict=True):
-        axes.append(low + (high - low) * (np.arange(count) + 0.5) / count)
-    return tensor(axes)
+    sides = zip(box, counts, strict=True)
+    return tensor([low + (high - low) * (np.arange(n) + 0.5) / n for (low, high), n in sides])
 
 
 def nodes_per_axis(c: float, mesh: int, dim: int) -> int:

@@ -6,20 +6,23 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import InputError, Matrix, Points, kit
+from pointsmith import InputError, Matrix, Model, Points, kit
 
 #: Numbers, or the file that holds them.
 ArrayOrFile: TypeAlias = ArrayLike | PathLike[str]
 
 
-def read_prior(prior: ArrayOrFile | None) -> kit.Array | None:
-    """A variance, a diagonal or a matrix, also from a file."""
-    if prior is None:
-        return None
-    values = kit.read_array("prior", prior)
-    if values.ndim == 2 and 1 in values.shape:  # a file with one row or one column
-        return values.ravel()
-    return values
+class WithPrior(Model):
+    """A model that takes a prior: a variance, a diagonal or a matrix, also from a file."""
+
+    def __init__(self, prior: ArrayOrFile | None) -> None:
+        values = None if prior is None else kit.read_array("prior", prior)
+        if values is not None and values.ndim == 2 and 1 in values.shape:
+            values = values.ravel()  # a file with one row or one column
+        self._prior = values
+
+    def prior(self) -> kit.Array | None:
+        return self._prior
 
 
 class Noise:

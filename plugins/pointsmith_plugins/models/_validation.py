@@ -40,12 +40,8 @@ def cross_validated_error(
 def posterior_trace(rows: Matrix, variances: Vector, noise: Vector) -> float:
     """tr (Λ⁻¹ + rowsᵀN⁻¹rows)⁻¹ for diagonal Λ and N, as a sum of positive terms."""
     deviations = np.sqrt(variances)
-    _, values, right = np.linalg.svd(rows * deviations / np.sqrt(noise)[:, None], _is_wide(rows))
+    is_wide = len(rows) < len(variances)  # only the full SVD then has all the right vectors
+    _, values, right = np.linalg.svd(rows * deviations / np.sqrt(noise)[:, None], is_wide)
     shrinkage = np.ones(len(variances))
     shrinkage[: len(values)] = 1 / (1 + values**2)
     return float(shrinkage @ np.square(right) @ variances)
-
-
-def _is_wide(matrix: Matrix) -> bool:
-    """Whether only the full SVD has all the right singular vectors."""
-    return bool(matrix.shape[0] < matrix.shape[1])

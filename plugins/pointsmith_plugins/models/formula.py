@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import replace
 
 from pointsmith import InputError, Matrix, Model, Points, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
 from pointsmith_plugins.models._terms import Category, Computed, Part, Power, Terms, position
 from pointsmith_plugins.models._wilkinson import Atom, has_dot, read_terms
 
@@ -15,7 +15,7 @@ from pointsmith_plugins.models._wilkinson import Atom, has_dot, read_terms
 _FAR_FROM_ZERO = 1e6
 
 
-class Formula(Model):
+class Formula(WithPrior):
     """A regression in Wilkinson's notation, such as 'temp*time + catalyst + I(temp**2)'.
 
     Numeric factors are coded to [−1, 1], and categories sum to zero. An expression, such as
@@ -30,7 +30,7 @@ class Formula(Model):
         #: With a dot, the terms are known only once the factors are.
         self._atoms = None if has_dot(terms) else read_terms(terms, [])
         self._noise = kit.number("noise", noise, above=0)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
         self._terms: Terms | None = None
 
     def variables(self) -> list[str] | None:
@@ -63,9 +63,6 @@ class Formula(Model):
 
     def noise(self, points: Points) -> float:
         return self._noise
-
-    def prior(self) -> kit.Array | None:
-        return self._prior
 
 
 def _part(atom: Atom, factors: Sequence[kit.Factor], points: Points) -> Part:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -14,7 +14,6 @@ from pointsmith import (
     InputError,
     LimitError,
     Matrix,
-    Model,
     Points,
     PointsmithError,
     PointsmithWarning,
@@ -26,8 +25,7 @@ from pointsmith_plugins.models._chebyshev import (
     nodes_per_axis,
     relative_error,
 )
-from pointsmith_plugins.models._integrand import Integrand
-from pointsmith_plugins.models._noise import ArrayOrFile, Noise, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, WithPrior
 
 # The SVD of f at the nodes takes cubic time. The search for a tolerance stops at this many nodes
 # in all, or on one axis. A user's `c` may ask for twice as many in all.
@@ -50,10 +48,12 @@ _MARGIN = 1e-6
 # Floats held for each value of f while it is evaluated, and for each cell of a mesh.
 _FLOATS_A_VALUE = 4
 _FLOATS_A_CELL = 50
+# In characters. A formula is evaluated at millions of nodes, so a longer one should be a function.
+_LONGEST = 500
 _UNIT = ((0.0, 1.0),)
 
 
-class Integral(Model):
+class Integral(WithPrior):
     """A sensor at x reads ∫ f(x, y) θ(y) dy, or ∫ f(x, y, t) θ(y) dy at each of `times`.
 
     `f` is a formula such as "exp(-(x-y)**2)", or a function of arrays that broadcast; in several
@@ -81,7 +81,9 @@ class Integral(Model):
     ) -> None:
         if not (isinstance(f, str) or callable(f)):
             raise InputError(f"f: expected a formula or a function, found {f!r}.")
-        self._f: Callable[..., ArrayLike] = Integrand(f) if isinstance(f, str) else f
+        if isinstance(f, str):
+            f = partial(_evaluate, kit.Expression(f, "f", _LONGEST))
+        self._f = f
         self._times = None if times is None else kit.array("times", times).ravel().tolist()
         if self._times == []:
             raise InputError("times: expected at least one.")
@@ -93,7 +95,7 @@ class Integral(Model):
         self._sites = _mesh("mesh", outer, mesh)
         self._inputs = _mesh("input_mesh", inner, mesh if input_mesh is None else input_mesh)
         self._noise = Noise(noise, correlation, len(self._sites), self._readings)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
         self._cell = np.diff(inner).prod() / len(self._inputs)
 
         if c is None:
@@ -167,10 +169,8 @@ class Integral(Model):
         across = y.T if y.shape[1] == 1 else y[None]
         try:
             with np.errstate(all="ignore"):
-                if self._times is None:
-                    slices = [np.broadcast_to(self._f(down, across), shape)]
-                else:
-                    slices = [np.broadcast_to(self._f(down, across, t), shape) for t in self._times]
+                times = [()] if self._times is None else [(t,) for t in self._times]
+                slices = [np.broadcast_to(self._f(down, across, *t), shape) for t in times]
         except PointsmithError:
             raise
         except Exception as error:
@@ -202,11 +202,19 @@ class Integral(Model):
         _, nearest_sites = self._site_tree.query(points)
         return self._noise.at(nearest_sites)
 
-    def prior(self) -> kit.Array | None:
-        return self._prior
-
     def details(self) -> dict[str, float]:
         return {"chebyshev_nodes": len(self._core), "approximation_error": self._error}
+
+
+def _evaluate(f: kit.Expression, x: kit.Array, y: kit.Array, t: float | None = None) -> kit.Array:
+    """x and y broadcast. In several dimensions, a third axis holds x1, x2, … and y1, y2, …"""
+    names: dict[str, kit.Array | float] = {} if t is None else {"t": t}
+    for letter, value in (("x", x), ("y", y)):
+        if value.ndim == 2:
+            names[letter] = names[f"{letter}1"] = value
+        else:
+            names |= {f"{letter}{axis + 1}": value[..., axis] for axis in range(value.shape[-1])}
+    return f(names)
 
 
 def _box(name: str, bounds: ArrayLike) -> Matrix:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pointsmith import InputError, LimitError, Matrix, Model, Points, kit
+from pointsmith import InputError, LimitError, Matrix, Points, kit
 from pointsmith_plugins.models._chebyshev import (
     Chebyshev,
     midpoints,
@@ -12,7 +12,7 @@ from pointsmith_plugins.models._chebyshev import (
     relative_error,
     tensor,
 )
-from pointsmith_plugins.models._noise import ArrayOrFile, Noise, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, WithPrior
 
 _SQUARE = np.array([[-1.0, 1.0], [-1.0, 1.0]])
 _AREA = 4
@@ -31,7 +31,7 @@ _PLACES = 1
 _INPUTS = -1
 
 
-class Lidar(Model):
+class Lidar(WithPrior):
     """Beams from the centre of [−1, 1]² read a concentration that drifts and diffuses.
 
     θ is the initial state on a `grid`×`grid` mesh. A site is the angle of a sector in degrees,
@@ -82,7 +82,7 @@ class Lidar(Model):
         diffusion_rates = mu * np.pi**2 * np.square(self._modes).sum(1) / 4
         self._decay = np.exp(-np.outer(instants, wind_rate + diffusion_rates))
         self._noise = Noise(noise, correlation, sectors, times, radii)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
 
         # Each side's interpolation nodes. There are none when f is exact.
         self._nodes: dict[int, Chebyshev] = {}
@@ -124,9 +124,6 @@ class Lidar(Model):
     def noise(self, points: Points) -> kit.Array:
         sectors = (points[:, 0] * self._sectors / _FULL_TURN).astype(np.intp)
         return self._noise.at(sectors)
-
-    def prior(self) -> kit.Array | None:
-        return self._prior
 
     def picture(self, points: Points) -> tuple[Points, kit.Array]:
         return self._inputs, self._beams(points, np.array([0.0, 1.0]))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pointsmith import InputError, Matrix, Model, Points, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, Noise, numbered, numbers, read_prior
+from pointsmith import InputError, Matrix, Points, kit
+from pointsmith_plugins.models._noise import ArrayOrFile, Noise, WithPrior, numbered, numbers
 
 
-class ForwardMatrix(Model):
+class ForwardMatrix(WithPrior):
     """Readings = rows·θ + noise. `rows` has one row a site, or `readings` consecutive ones.
 
     A 3-D array holds one block a site. `noise` and `prior` are variances or covariances.
@@ -29,7 +29,7 @@ class ForwardMatrix(Model):
         sites, each, unknowns = blocks.shape
         self._names = names if each == 1 else None
         self._noise = Noise(noise, correlation, sites, each, names=self._names)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
         self._blocks = blocks
         self._basis: Matrix | None = None
         if prior is not None and 2 * sites * each < unknowns:
@@ -50,9 +50,6 @@ class ForwardMatrix(Model):
 
     def noise(self, points: Points) -> kit.Array:
         return self._noise.at(numbers(points))
-
-    def prior(self) -> kit.Array | None:
-        return self._prior
 
     def basis(self) -> Matrix | None:
         return self._basis

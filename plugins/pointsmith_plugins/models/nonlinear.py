@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import InfeasibleError, InputError, Matrix, Model, Points, Vector, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
 from pointsmith_plugins.models._terms import independent, listing, natural, position, variables_of
 
 #: The least and the largest mean of each family.
@@ -28,7 +28,7 @@ _TINY, _EPSILON = 1e-200, float(np.finfo(float).eps)
 _ROUNDING = 1e-12
 
 
-class Nonlinear(Model):
+class Nonlinear(WithPrior):
     """A local design for a mean such as 'V*x/(K + x)', at a guess of its `parameters`.
 
     `mean` may also be a function whose arguments are named after factors and parameters. Factors
@@ -61,7 +61,7 @@ class Nonlinear(Model):
         self._variables = [name for name in names if name not in self._guess]
         self._family = family
         self._noise = kit.number("noise", noise, above=0)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
         self._inputs: dict[str, tuple[int, kit.Factor]] = {}
         self._steps: dict[str, float] = {}
 
@@ -172,9 +172,6 @@ class Nonlinear(Model):
         if self._family == "binomial":
             variance *= np.maximum(1 - mean, _EPSILON)
         return self._noise * variance
-
-    def prior(self) -> kit.Array | None:
-        return self._prior
 
 
 def _arguments(function: Callable[..., Any], guess: dict[str, float]) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, read_prior
+from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
 from pointsmith_plugins.models._terms import Category, Part, Power, Terms, independent
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
@@ -29,7 +29,7 @@ def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
     return raised
 
 
-class Polynomial(Model):
+class Polynomial(WithPrior):
     """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …
 
     On factors, and beside categories, numbers are coded to [−1, 1]. There and on mixtures, aliased
@@ -41,7 +41,7 @@ class Polynomial(Model):
     ) -> None:
         self._degree = kit.whole("degree", degree, least=0, most=_HIGHEST_DEGREE)
         self._noise = kit.number("noise", noise, above=0)
-        self._prior = read_prior(prior)
+        super().__init__(prior)
         self._factors: Sequence[kit.Factor] = ()
         #: Set for factors and mixtures.
         self._terms: Terms | None = None
@@ -96,9 +96,6 @@ class Polynomial(Model):
 
     def noise(self, points: Points) -> float:
         return self._noise
-
-    def prior(self) -> kit.Array | None:
-        return self._prior
 
     def powers(self, dim: int) -> Matrix | None:
         if type(self) is not Polynomial:  # a subclass may change the rows or the noise

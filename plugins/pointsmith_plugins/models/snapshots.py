@@ -78,7 +78,12 @@ class Snapshots(Model):
         return np.broadcast_to(self._noise.at(sites).ravel(), sites.shape)
 
     def placed(self, places: Callable[[], Points | None]) -> Model:
-        self._report_gaps()
+        if missing := int(np.isnan(self._field).sum()):
+            kit.caveat(
+                f"The snapshots lack {missing:,} of {self._field.size:,} readings, and the prior "
+                "comes from the others.",
+                warn=False,
+            )
         if self._wanted_taper is None:
             return self
         found = places()
@@ -106,15 +111,6 @@ class Snapshots(Model):
         if np.isinf(distance):
             kit.caveat("Cross-validation chose no taper.", warn=False)
         return distance
-
-    def _report_gaps(self) -> None:
-        missing = int(np.isnan(self._field).sum())
-        if missing:
-            kit.caveat(
-                f"The snapshots lack {missing:,} of {self._field.size:,} readings, and the prior "
-                "comes from the others.",
-                warn=False,
-            )
 
     def rows(self, points: Points) -> Matrix:
         if self._awaits_places:
