@@ -12,8 +12,6 @@ from pointsmith import Matrix, Points, Vector, kit
 
 # Relative to the size of its terms, what rounding may leave of an inequality and of an equality.
 _INEQUALITY_SLACK, _EQUALITY_SLACK = 4e-16, 1e-13
-# What the errors of the slopes add up to, over a walk along an equality.
-_DRIFT = 1e-6
 # A projection aims this far inside an inequality, so that rounding leaves it on the right side.
 _AIM = 2e-15
 # A curved limit is made linear this many times at most, and a flat one twice for its last digits.
@@ -46,10 +44,6 @@ class Condition:
         size = np.column_stack([np.broadcast_to(m.size, len(unit)) for m in margins])
         return excess, np.nan_to_num(size, posinf=0.0), np.array([m.is_equality for m in margins])
 
-    def nearly_holds(self, unit: Points) -> kit.Mask:
-        """Which places meet it, but for the drift of many steps along its equalities."""
-        return self.holds(unit, _DRIFT)
-
     def holds(self, unit: Points, equality_slack: float = _EQUALITY_SLACK) -> kit.Mask:
         """Which places meet it."""
         excess, size, is_equality = self._excesses(unit)
@@ -63,9 +57,8 @@ class Condition:
         count = len(self.movable)
         shifts = _STEP * np.eye(unit.shape[1])[self.movable]
         near = (unit[:, None] + np.vstack([shifts, -shifts])).clip(0, 1)
-        excess = self._excesses(near.reshape(-1, unit.shape[1]))[0].reshape(
-            len(unit), 2 * count, -1
-        )
+        excess = self._excesses(near.reshape(-1, unit.shape[1]))[0]
+        excess = excess.reshape(len(unit), 2 * count, -1)
         runs = (near[:, :count] - near[:, count:]).sum(2)
         with np.errstate(invalid="ignore", over="ignore"):
             slopes = (excess[:, :count] - excess[:, count:]) / runs[:, :, None]

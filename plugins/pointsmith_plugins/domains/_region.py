@@ -14,8 +14,6 @@ _TOLERANCE = 1e-12
 _RESOLUTION = 4e-15
 # The golden ratio, and the powers of the plastic number: the steps that fill most evenly.
 _STEPS = {1: [], 2: [0.6180339887498949], 3: [0.7548776662466927, 0.5698402909980532]}
-
-
 # √2 − 1, an irrational step unrelated to those above. It shuffles a lattice evenly.
 _SHUFFLE_STEP = 0.41421356237309503
 # The first coordinate lies near the middle of its cell, yet differs from seed to seed.

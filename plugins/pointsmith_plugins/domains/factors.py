@@ -24,6 +24,8 @@ _MARK_SEED, _INNER_SEED, _FIRST_SAMPLE_SEED = 1, 2, 3
 _MOST_OVERSAMPLING = 32
 # Failing that, places wander within the condition, for this many steps for each range.
 _STEPS_PER_RANGE = 12
+# What the errors of the slopes add up to, over such a walk along an equality.
+_DRIFT = 1e-6
 # Places that stand in where a projection finds none, and the draws that seek a first one.
 _ANCHORS, _LAST_DRAWS = 2048, 2**17
 # Candidates that agree to this many decimals differ by rounding alone.
@@ -123,9 +125,7 @@ class Factors(Domain):
     def _grid(self, count: int, marked: bool = False) -> Points | None:
         """All combinations of the levels or of the marks, if there are no more than `count`."""
         taken = self._marks if marked else [own for own in self._levels if own is not None]
-        if len(taken) < len(self._factors):
-            return None
-        if math.prod(map(len, taken)) > count:
+        if len(taken) < len(self._factors) or math.prod(map(len, taken)) > count:
             return None
         return np.stack(np.meshgrid(*taken, indexing="ij"), -1).reshape(-1, len(taken))
 
@@ -191,7 +191,7 @@ class Factors(Domain):
             low, high = np.nan_to_num([ends[0].max(1), ends[1].min(1)], posinf=0.0, neginf=0.0)
             tried = unit.copy()
             tried[:, moving] += ways * (low + (high - low) * rng.random(count))[:, None]
-            met = condition.nearly_holds(tried)
+            met = condition.holds(tried, _DRIFT)
             unit[met] = tried[met]
         unit, met = condition.nearest(unit)
         return np.asarray(unit[met])
@@ -210,9 +210,9 @@ class Factors(Domain):
     def contains(self, points: Points) -> kit.Mask:
         unit = self._unit(points).clip(0, 1)
         inside = (abs(self._embedded(unit) - points) <= _SLACK).all(1)
-        return np.asarray(
-            inside if self._condition is None else inside & self._condition.holds(unit)
-        )
+        if self._condition is not None:
+            inside &= self._condition.holds(unit)
+        return np.asarray(inside)
 
     def outline(self) -> kit.Outline | None:
         return self._cube.outline() if self._cube else None

@@ -1,14 +1,13 @@
 """Roads, streams and other lines, in the plane or on the globe."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import shapely
 
-from pointsmith import InputError, Matrix, Points, kit
+from pointsmith import InputError, Points, kit
 from pointsmith_plugins.domains._region import unit_sample
 from pointsmith_plugins.domains._shapes import Shapes
 
@@ -33,24 +32,11 @@ class Lines(Shapes):
         table = kit.read_shapes(self.path, self.layer)
         # The union cuts lines where they cross, and counts a stretch that two share once.
         network = shapely.line_merge(shapely.union_all(_lines_of(table)))
-        vars(self).update(
-            geographic=_in_degrees(table.crs),
-            metric=replace(self.metric, crs=table.crs),
-            _stretches=shapely.get_parts(network),
-            _table=table,
-        )
+        self._keep(table, network, _in_degrees(table.crs))
         super().__post_init__()
 
-    @cached_property
-    def _edges(self) -> kit.Array:
-        """(count, 2, 2): the straight pieces of positive length, in their order along the lines."""
-        vertices, stretch = shapely.get_coordinates(vars(self)["_stretches"], return_index=True)
-        edges = np.stack([vertices[:-1], vertices[1:]], axis=1)[stretch[:-1] == stretch[1:]]
-        return np.asarray(edges[(edges[:, 0] != edges[:, 1]).any(1)])
-
-    @cached_property
-    def box(self) -> Matrix:
-        return np.column_stack([self._edges.min((0, 1)), self._edges.max((0, 1))])
+    def _chains(self) -> Any:
+        return shapely.get_parts(self._shape)
 
     def holds(self, points: Points) -> kit.Mask:
         gaps = np.linalg.norm(self.project(points) - points, axis=1)
@@ -71,7 +57,7 @@ class Lines(Shapes):
         vertices = np.unique(self._edges.reshape(-1, 2), axis=0)
         if len(vertices) <= count // 4:
             return vertices
-        tips = shapely.get_point(vars(self)["_stretches"][:, None], [0, -1])
+        tips = shapely.get_point(self._chains()[:, None], [0, -1])
         return np.unique(shapely.get_coordinates(tips), axis=0)
 
     def project(self, points: Points) -> Points:

@@ -1,13 +1,13 @@
 """Regions of the plane or of the globe, with holes."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import shapely
 
-from pointsmith import InputError, Matrix, Points, kit
+from pointsmith import InputError, Points, kit
 from pointsmith_plugins.domains._region import along, unit_sample
 from pointsmith_plugins.domains._shapes import Shapes
 
@@ -54,29 +54,12 @@ class Polygon(Shapes):
             [_valid(shapely.Polygon(rings[0], rings[1:])) for rings in shapes]
         )
         shapely.prepare(shape)
-        vars(self).update(
-            geographic=geographic,
-            metric=replace(self.metric, crs=table.crs),
-            _geometry=shape,
-            _table=table,
-        )
+        self._keep(table, shape, geographic)
         super().__post_init__()
 
-    @property
-    def _shape(self) -> shapely.Geometry:
-        return vars(self)["_geometry"]
-
-    @cached_property
-    def box(self) -> Matrix:
-        return np.reshape(self._shape.bounds, (2, 2)).T
-
-    @cached_property
-    def _edges(self) -> kit.Array:
-        """(count, 2, 2): the edges of positive length. Each has the inside on its left."""
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self._shape)))
-        chains = map(shapely.get_coordinates, rings)
-        edges = np.concatenate([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
-        return np.asarray(edges[(edges[:, 0] != edges[:, 1]).any(1)])
+    def _chains(self) -> Any:
+        """Each has the inside on its left."""
+        return shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self._shape)))
 
     def holds(self, points: Points) -> kit.Mask:
         return np.asarray(shapely.intersects_xy(self._shape, points[:, 0], points[:, 1]))

@@ -22,7 +22,7 @@ class Brownian(Kernel):
         return x[:, 0].copy()
 
     def gradient(self, x: Points, y: Points) -> kit.Array:
-        # At the kink x = y, this is the mean of the slopes on its two sides.
+        # At x = y, this is the mean of the slopes on its two sides.
         return np.heaviside(y.T - x, 0.5)[None]
 
     def mercer(self, count: int, region: Points) -> Expansion:

@@ -28,7 +28,7 @@ class BrownianBridge(Kernel):
         return x[:, 0] * (1 - x[:, 0] / self.length)
 
     def gradient(self, x: Points, y: Points) -> kit.Array:
-        # At the kink x = y, this is the mean of the slopes on its two sides.
+        # At x = y, this is the mean of the slopes on its two sides.
         return np.asarray(np.heaviside(y.T - x, 0.5) - y.T / self.length)[None]
 
     def mercer(self, count: int, region: Points) -> Expansion:

@@ -31,7 +31,7 @@ class SphericalVariogram(Kernel):
 
     def gradient(self, x: Points, y: Points) -> kit.Array:
         r = np.minimum(cdist(x, y) / self.range, 1.0)
-        # At the kink x = y, zero is the mean of the slopes on its sides.
+        # At x = y, zero is the mean of the slopes on its sides.
         slopes = np.divide(1.5 * (r * r - 1), r, out=np.zeros_like(r), where=r > 0)
         return np.asarray((x.T[:, :, None] - y.T[:, None, :]) * (slopes / self.range**2))
 
