@@ -40,7 +40,7 @@ def without_move(move):
 #: The changes to the policy that leave each part out.
 PARTS = {
     **{move: without_move(move) for move in policy.LATE_ODDS},
-    "pockets": {"POCKET_PASSES": 0},
+    "gaps": {"GAP_PASSES": 0},
     "wander": {"WANDER": 0.0},
     "dropping": {"LEAST_LAG": np.inf},
 }

@@ -39,7 +39,7 @@ class Tracker(Delegate):
 
     #: Whether the greedy rule may pick a chosen candidate again, to weight it.
     repeats: ClassVar[bool] = False
-    #: Exchange sets it. While it is finite, a kinked criterion's `scores` may be a q-norm.
+    #: Exchange sets it. While it is finite, a nonsmooth criterion's `scores` may be a q-norm.
     sharpness = math.inf
 
     def __init__(self, problem: Problem) -> None:

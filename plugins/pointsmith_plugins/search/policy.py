@@ -27,8 +27,8 @@ SMOOTH_SHARE = 0.55
 ROW_SHARE = 0.25
 #: A kernel's losses vary less from one optimum to the next than distances do, so fewer tries do.
 KERNEL_SHARE = 0.7
-#: The best optimum of a kinked loss often has a small basin, so repeats count only after this work.
-LEAST_KINKED_WORK = 5e5
+#: A nonsmooth loss's best optimum often has a small basin, so repeats count only after this work.
+LEAST_NONSMOOTH_WORK = 5e5
 #: A chain ends once this many tries, times the effort above 1, have ended at its best value.
 REPEATS = 5
 #: Two tries end at the same value if they differ by less than this share of it.
@@ -46,7 +46,7 @@ EARLY_ODDS = {"pattern": 5.0, "scatter": 3.0, "relocate": 1.5, "exchange": 0.5}
 LATE_ODDS = {"pattern": 2.0, "scatter": 1.0, "relocate": 4.0, "exchange": 1.0}
 #: A chain seeks for so many tries, or until it has done this share of its usual work.
 EARLY_TRIES, EARLY_SHARE = 30, 0.4
-#: How many of the softest stages a move may skip. Those would undo a hop, and melt a pattern.
+#: How many of the softest stages a move may skip. Those would undo a hop, or a pattern.
 SKIPS = {
     "pattern": (1, 2),
     "scatter": (0, 1),
@@ -59,9 +59,9 @@ NUDGE = 0.02
 MEAN_RELOCATED = 1.5
 #: A pass of exchange is cut short after this work. Its norm is soft enough to feel every gap.
 EXCHANGE_WORK, EXCHANGE_SHARPNESS = 6e4, 16.0
-#: Existing points leave pockets, between which the new ones settle in about so many passes.
-POCKET_PASSES = 8
-#: Small designs with a kinked loss have many close optima, so hops wander among those this near.
+#: Existing points leave gaps, between which the new ones settle in about so many passes.
+GAP_PASSES = 8
+#: Small designs with a nonsmooth loss have many close optima, so hops wander among those this near.
 WANDER, MOST_POINTS_TO_WANDER = 0.02, 40
 #: Before their last digits, two tries found one optimum if they differ by less than this share.
 SAME_OPTIMUM = 1e-5
@@ -78,7 +78,7 @@ SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
 #: For a design that is kept, if the criterion has no pieces for an exact finish.
 LAST_SHARPNESSES = (1024.0, 16384.0)
 #: A try need only be good enough to rank. A design that is kept gets every digit.
-SMOOTH_TOLERANCE, KINKED_TOLERANCE, FINISH_TOLERANCE = 1e-6, 4e-5, 1e-4
+SMOOTH_TOLERANCE, NONSMOOTH_TOLERANCE, FINISH_TOLERANCE = 1e-6, 4e-5, 1e-4
 LAST_TOLERANCE, LAST_FINISH_TOLERANCE = 1e-13, 1e-11
 #: The most iterations of a stage: in a chain's first try, in later ones, and for a kept design.
 QUICK_ITERATIONS, ITERATIONS, LAST_ITERATIONS = 60, 250, 1000
@@ -97,7 +97,7 @@ TELLING_SHARPNESS, SAME_STAGE_LOSS = 64.0, 1e-5
 
 #: A chain's work at effort 1, for each point and within limits, where the loop is compiled. With
 #: less, a worst-case criterion varies by nearly 1% from seed to seed.
-KINKED_ANNEALING = (36_000, 5e5, 2.5e6)
+NONSMOOTH_ANNEALING = (36_000, 5e5, 2.5e6)
 #: The same for a smooth criterion, whose optima differ less.
 SMOOTH_ANNEALING = (16_500, 2.75e5, 1.375e6)
 #: The same through a tracker, whose steps cost ten to a hundred times as much.
@@ -108,15 +108,15 @@ ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
 #: A chain ends after this many rounds in a row, times the effort above 1, that gained nothing with
 #: so many steps for each point.
 IDLE_ROUNDS, THOROUGH_SWEEPS = 3, 1000
-#: The first and the last temperature, as multiples of the mean uphill change. The first melts an
+#: The first and the last temperature, as multiples of the mean uphill change. The first undoes an
 #: arrangement, and little is gained below the last.
 HOT, COLD = 0.6, 0.07
-#: A melted design needs this many steps for each point to set again, and at least this work.
-SWEEPS_TO_MELT, LEAST_WORK_TO_MELT = 200, 1000
-#: For a design that descent has just arranged, or that fills pockets among more existing points
-#: than it has. Heat would undo the first, and hide which pocket is worst.
-MILD_WARMTH = 0.2
-#: Only far steps lead from one pocket to another, so they are this many times as frequent there.
+#: A reheated design needs this many steps for each point to set again, and at least this work.
+SWEEPS_TO_REHEAT, LEAST_WORK_TO_REHEAT = 200, 1000
+#: For a design that descent has just arranged, or that fills gaps among more existing points
+#: than it has. Heat would undo the first, and hide which gap is worst.
+MILD_HEAT = 0.2
+#: Only far steps lead from one gap to another, so they are this many times as frequent there.
 FAR_STEPS_IN_GAPS = 3.0
 #: The options of a step: as a rule; in Python or for a model, where many cost little more than one;
 #: and by `value`.
@@ -125,10 +125,10 @@ BURST, WIDE_BURST, VALUE_BURST = 8, 16, 4
 FAR_SHARE, PLAIN_FAR_SHARE, MODEL_FAR_SHARE = 0.1, 0.2, 0.5
 #: A state is made afresh before rounding errors add up: after this work, or so many times its own.
 LEAST_LIFETIME, LIFETIME_IN_SETUPS = 25_000, 20
-#: A round too short to melt the design that gained nothing is followed by one so much hotter.
-STUCK_WARMTH = 4.0
+#: A round too short to reheat the design that gained nothing is followed by one so much hotter.
+STUCK_HEAT = 4.0
 #: A few points among few sites settle in so many sweeps. Through a tracker, whose steps are too
-#: dear for long annealing, many such restarts do better.
+#: expensive for long annealing, many such restarts do better.
 MOST_POINTS_TO_HOP, MOST_SITES_TO_HOP, SWEEPS_TO_SETTLE = 12, 100, 3
 #: The power of a soft maximum, in equal parts of a round. A soft one guides every point,
 #: and a sharp one makes the most of the arrangement.
@@ -186,7 +186,7 @@ SWAP_HOT, SWAP_COLD = 0.07, 0.004
 #: With fewer coordinates than this no swap is small, and it takes more heat to leave an optimum.
 FEW_ENTRIES = 40
 #: With fewer steps for each coordinate a round starts cooler, as it could not mend what heat undid.
-SWAP_SWEEPS_TO_MELT = 3000
+SWAP_SWEEPS_TO_REHEAT = 3000
 #: The power of a soft maximum, in equal parts of a round.
 SWAP_SHARPENINGS = (16.0, 16.0, 32.0, 32.0, 64.0)
 #: Changes in so high a power are far apart in size, so the temperature is lower by this factor.
@@ -223,7 +223,7 @@ def usual_work(problem: Problem) -> float:
 
 def may_stop(problem: Problem) -> bool:
     """Whether a chain of free points has searched long enough for its repeats to count."""
-    return not problem.criterion.kinked or problem.meter.used >= LEAST_KINKED_WORK
+    return not problem.criterion.kinked or problem.meter.used >= LEAST_NONSMOOTH_WORK
 
 
 def sample_size(problem: Problem) -> int:
@@ -255,7 +255,7 @@ def overrun(iteration: int) -> float:
     return OVERRUN if iteration <= LEARNING_ITERATIONS else 0.0
 
 
-def is_dear(problem: Problem) -> bool:
+def is_expensive(problem: Problem) -> bool:
     """Whether a chain can afford too few steps of descent on the criterion itself."""
     return problem.criterion.needs == "kernel" and problem.total > MOST_POINTS_TO_FACTOR
 
@@ -267,7 +267,7 @@ def iterations(sharpness: float, is_first: bool) -> int:
 
 def tolerance(sharpness: float) -> float:
     """A sharper loss falls in smaller steps. Past a telling sharpness, the finish does the rest."""
-    return KINKED_TOLERANCE / math.sqrt(min(sharpness, TELLING_SHARPNESS))
+    return NONSMOOTH_TOLERANCE / math.sqrt(min(sharpness, TELLING_SHARPNESS))
 
 
 def lag(sharpness: float) -> float:

@@ -22,7 +22,7 @@ from pointsmith import Matrix, Problem, Vector, kit
 _ENTERING, _WHOLE = 40, 150
 # A step is taken if the objective rises by no more than this many times what was foreseen.
 _TRUST, _MOST_HALVINGS = 4, 12
-# A kinked objective is smoothed by up to this many stages, after which Newton's steps get short.
+# A nonsmooth objective is smoothed by up to this many stages, after which Newton's steps get short.
 _STAGES = 7
 # Weights this near to a limit are at it, but for the programs' tolerance.
 _AT_LIMIT = 1e-7

@@ -15,7 +15,7 @@ def round_ends() -> Iterator[float]:
     return itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1)))
 
 
-def has_pockets(problem: Problem) -> bool:
+def fills_gaps(problem: Problem) -> bool:
     """Whether existing points are so many that each new one fills a gap of its own."""
     return len(problem.existing) > problem.n
 
@@ -24,14 +24,14 @@ class Schedule:
     """A temperature that falls geometrically while the meter counts `work`.
 
     A run with few steps for each of its `count` points starts cooler, as it could not mend what
-    heat would undo. `warmth` scales the first temperature.
+    heat would undo. `heat` scales the first temperature.
     """
 
-    def __init__(self, problem: Problem, work: float, count: int, warmth: float = 1.0) -> None:
+    def __init__(self, problem: Problem, work: float, count: int, heat: float = 1.0) -> None:
         self._meter, self._count = problem.meter, count
         self._began, self._work = problem.meter.used, work
-        self.start = warmth
-        self._far_steps = policy.FAR_STEPS_IN_GAPS if has_pockets(problem) else 1.0
+        self.start = heat
+        self._far_steps = policy.FAR_STEPS_IN_GAPS if fills_gaps(problem) else 1.0
         #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.
@@ -66,8 +66,8 @@ class Schedule:
 
     @property
     def is_hot(self) -> bool:
-        """Whether it is to melt the design, and has the work to find another."""
-        return self.start >= 1 and self._work >= policy.LEAST_WORK_TO_MELT * self._count
+        """Whether it is to reheat the design, and has the work to find another."""
+        return self.start >= 1 and self._work >= policy.LEAST_WORK_TO_REHEAT * self._count
 
     @property
     def sweeps(self) -> float:
@@ -84,7 +84,7 @@ class Schedule:
     def temperature(self) -> float:
         """As a multiple of the mean uphill change."""
         expected = self.sweeps / self.progress if self.sweeps else 0.0
-        hot = policy.HOT * min(expected / policy.SWEEPS_TO_MELT, 1.0) ** 0.5
+        hot = policy.HOT * min(expected / policy.SWEEPS_TO_REHEAT, 1.0) ** 0.5
         first = max(self.start * hot, policy.COLD)
         last = policy.COLD * min(self.start, 1.0) ** 0.5
         return float(first * (last / first) ** self.progress)

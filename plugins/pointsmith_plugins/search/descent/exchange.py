@@ -24,7 +24,7 @@ _LEAST_GAIN = 1e-11
 
 
 def stages(problem: Problem) -> tuple[float, ...]:
-    """The sharpnesses to exchange at. On a kinked loss itself most swaps change nothing."""
+    """The sharpnesses to exchange at. On a nonsmooth loss itself most swaps change nothing."""
     if problem.criterion.kinked and "tracker" in problem.criterion.capabilities():
         return _SHARPNESSES
     return (math.inf,)

@@ -1,4 +1,4 @@
-"""Descent off the candidates, through ever sharper stand-ins for a kinked loss."""
+"""Descent off the candidates, through ever sharper stand-ins for a nonsmooth loss."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -79,14 +79,14 @@ def _annealed(
 ) -> Selection:
     """Among the candidates if they hold the usual combinations, and then by coordinates."""
     marks = math.prod(len(f.labels) or min(len(f.levels) or _MARKS, _MARKS) for f in space.factors)
-    warmth, finish = 1.0, problem.meter.used + work
+    heat, finish = 1.0, problem.meter.used + work
     if marks <= 2 * problem.blocks.size:
         pool, design, _ = pooled(problem, points, problem.candidates)
         schedule = Schedule(problem, policy.CANDIDATE_SHARE * work, len(points))
         points = annealed(problem.among(pool), design, schedule, rng).points
-        warmth = policy.MILD_WARMTH
+        heat = policy.MILD_HEAT
     rest = max(finish - problem.meter.used, 1.0)
-    return exchanged(problem, points, AmongVariants(problem, rest, len(points), warmth), rng)
+    return exchanged(problem, points, AmongVariants(problem, rest, len(points), heat), rng)
 
 
 def _polished(problem: Problem, design: Selection, finish: float) -> Selection:

@@ -30,8 +30,8 @@ _Tries = Iterator[Selection | None]
 def hopping_work(problem: Problem) -> float:
     """The work that the effort scales.
 
-    A kinked criterion that is not compiled pays much for each try, and a low effort would buy too
-    few to leave a poor basin. Its work therefore falls only as the square root of the effort.
+    A nonsmooth criterion that is not compiled pays much for each restart, and a low effort would
+    buy too few to leave a poor basin. Its work therefore falls only as the root of the effort.
     """
     work, criterion = policy.usual_work(problem), problem.criterion
     if criterion.kinked and 0 < problem.effort < 1 and not problem.scorer().compiles:
@@ -44,7 +44,7 @@ def hopping(
 ) -> _Tries:
     """The design of each try. Chain 0 opens with the given starts, and odd ones with a pattern."""
     chain = _Chain(problem, min(starts, key=partial(loss_of, problem)), rng)
-    if policy.is_dear(problem):
+    if policy.is_expensive(problem):
         yield from chain.evened(from_pattern=number > 0)
     elif number == 0:
         for start in starts:
@@ -79,7 +79,7 @@ class _Chain:
         self._staleness = 0
 
     def opening(self) -> _Tries:
-        """Descend from the best plain pattern or, among existing points, from the best pockets."""
+        """Descend from the best plain pattern or, among existing points, from the best gaps."""
         problem = self._problem
         leader = None
         for tried, points in enumerate(plain(problem, self._count, self._rng), 1):
@@ -94,9 +94,7 @@ class _Chain:
             if not len(problem.existing):
                 yield from self.attempt(self._jittered(leader[1]), skip=2)
         if len(problem.existing):
-            yield from self.attempt(
-                self._exchanged(self._best.points, policy.POCKET_PASSES), skip=2
-            )
+            yield from self.attempt(self._exchanged(self._best.points, policy.GAP_PASSES), skip=2)
 
     def evened(self, from_pattern: bool) -> _Tries:
         """Spread a pattern or the best design by distances alone, for O(n log n) a step."""
@@ -148,7 +146,7 @@ class _Chain:
         """
         problem, before = self._problem, self._best
         if not has_slopes(problem):
-            points = self._exchanged(points)  # differences make descent too dear to go far
+            points = self._exchanged(points)  # differences make descent too expensive to go far
         found = None
         for found in self._polisher.steps(points, skip):
             if found is not None:

@@ -120,10 +120,10 @@ def _usual_work(problem: Problem) -> float:
 class _Cooling(Schedule):
     """Swaps differ far more in size than moves to a neighbour do, so they need less heat."""
 
-    def __init__(self, scorer: Scorer, work: float, warmth: float) -> None:
+    def __init__(self, scorer: Scorer, work: float, heat: float) -> None:
         problem = scorer.problem
         entries = problem.n * len(cube_of(problem).parts)
-        super().__init__(problem, work, entries, warmth)
+        super().__init__(problem, work, entries, heat)
         self._factor = max(policy.FEW_ENTRIES / entries, 1.0) ** 2
         if problem.criterion.kinked and not isinstance(scorer, ByValue):
             self._factor *= policy.SOFT_MAXIMUM_COOLING
@@ -142,7 +142,7 @@ class _Cooling(Schedule):
     @property
     def temperature(self) -> float:
         expected = self.sweeps / self.progress if self.sweeps else 0.0
-        hot = policy.SWAP_HOT * math.sqrt(min(expected / policy.SWAP_SWEEPS_TO_MELT, 1.0))
+        hot = policy.SWAP_HOT * math.sqrt(min(expected / policy.SWAP_SWEEPS_TO_REHEAT, 1.0))
         first = max(self.start * hot, policy.SWAP_COLD)
         return float(self._factor * first * (policy.SWAP_COLD / first) ** self.progress)
 
@@ -152,10 +152,10 @@ def _annealed(
     ranks: kit.Indices,
     work: float,
     rng: np.random.Generator,
-    warmth: float = 1.0,
+    heat: float = 1.0,
 ) -> kit.Indices:
     walk = walk_of(scorer.problem, ranks)
-    return cool(scorer, COLUMN_SWAPS, walk, _Cooling(scorer, work, warmth), rng)[0]
+    return cool(scorer, COLUMN_SWAPS, walk, _Cooling(scorer, work, heat), rng)[0]
 
 
 def _rounds(
@@ -181,13 +181,13 @@ def _rounds(
     for end in round_ends():
         if end > max(policy.length(problem.effort), policy.ROUND_ENDS[0]):
             return
-        before, warmth = best, 1.0
+        before, heat = best, 1.0
         if number % 2 and end < 1:
             halfway = (meter.used + end * usual) / 2
             while meter.used < halfway:
                 meter.check()
                 if gains(next(patterns)):
-                    warmth = policy.MILD_WARMTH
+                    heat = policy.MILD_HEAT
         if meter.used < end * usual:
-            gains(_annealed(scorer, ranks, end * usual - meter.used, rng, warmth))
+            gains(_annealed(scorer, ranks, end * usual - meter.used, rng, heat))
         yield None if best is before else best

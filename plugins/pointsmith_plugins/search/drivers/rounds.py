@@ -13,7 +13,7 @@ import numpy as np
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
-from pointsmith_plugins.search.annealing.cooling import Schedule, has_pockets, round_ends
+from pointsmith_plugins.search.annealing.cooling import Schedule, fills_gaps, round_ends
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import loss_of, roaming, scored, snap
 from pointsmith_plugins.search.starts.greedy import extend
@@ -25,7 +25,7 @@ def annealing_work(problem: Problem) -> float:
     if not swap_scorer(problem).compiles:
         per_point, least, most = policy.TRACKED_ANNEALING
     elif problem.criterion.kinked:
-        per_point, least, most = policy.KINKED_ANNEALING
+        per_point, least, most = policy.NONSMOOTH_ANNEALING
     else:
         per_point, least, most = policy.SMOOTH_ANNEALING
     return min(max(per_point * problem.n, least), most)
@@ -63,7 +63,7 @@ class _Chain:
         self._scoring = problem.meter.used
         #: How many thorough rounds in a row have gained nothing.
         self.idle_rounds = 0
-        self._is_stuck = False  # a round too short to melt the design gained nothing
+        self._is_stuck = False  # a round too short to reheat the design gained nothing
         self._is_hopping = False  # restarts suit it better than annealing
         self._sweep_work = 0.0  # that of one step for each point
         self._is_starved = False  # even the longest round would be too short for that
@@ -86,11 +86,11 @@ class _Chain:
             self._hop(finish)
             return
         start = descended or self.best
-        warmth = policy.STUCK_WARMTH if self._is_stuck and end < policy.FIRST_DESCENT_ROUND else 1.0
-        if descended is not None or has_pockets(problem):
-            warmth = policy.MILD_WARMTH
+        heat = policy.STUCK_HEAT if self._is_stuck and end < policy.FIRST_DESCENT_ROUND else 1.0
+        if descended is not None or fills_gaps(problem):
+            heat = policy.MILD_HEAT
         assert start.indices is not None
-        schedule = Schedule(problem, work, len(start.indices), warmth)
+        schedule = Schedule(problem, work, len(start.indices), heat)
         found = annealed(problem, start.indices, schedule, self._rng)
         if found.indices is not None and len(found.indices) < problem.n:
             found = extend(problem, found.indices.tolist())  # swaps may have freed some money
@@ -99,7 +99,7 @@ class _Chain:
         self._sweep_work = work / max(schedule.sweeps, 1.0)
         is_small = problem.n <= policy.MOST_POINTS_TO_HOP and not swap_scorer(problem).compiles
         self._is_hopping = is_small and problem.blocks.size <= policy.MOST_SITES_TO_HOP
-        self._is_stuck = self.best is before and schedule.sweeps < policy.SWEEPS_TO_MELT
+        self._is_stuck = self.best is before and schedule.sweeps < policy.SWEEPS_TO_REHEAT
         if self.best is not before:
             self.idle_rounds = 0
         elif schedule.sweeps >= policy.THOROUGH_SWEEPS:
@@ -115,7 +115,7 @@ class _Chain:
             indices = snap(problem, points)
             if indices is not None:
                 work = policy.SWEEPS_TO_SETTLE * self._sweep_work
-                schedule = Schedule(problem, work, len(points), policy.MILD_WARMTH)
+                schedule = Schedule(problem, work, len(points), policy.MILD_HEAT)
                 self._keep(annealed(problem, indices, schedule, rng))
 
     def _keep(self, found: Selection) -> None:
