@@ -81,8 +81,9 @@ def terminal(cli, install, monkeypatch):
 
 
 @pytest.mark.parametrize("page", sorted(DOCS.glob("tutorials/*.md")), ids=lambda page: page.stem)
-def test_a_tutorial_runs_from_an_empty_folder(page, terminal):
+def test_a_tutorial_runs_from_an_empty_folder(page, terminal, monkeypatch):
     assert not list(Path.cwd().iterdir())
+    monkeypatch.syspath_prepend(Path.cwd())  # as in a Python session that starts there
     text, namespace = page.read_text("utf-8"), {}
     for language, code in BLOCK.findall(text):
         if language == "console":
