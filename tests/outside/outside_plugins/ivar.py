@@ -54,8 +54,8 @@ class Explained(ps.Scorer):
         if len(problem.existing):
             c -= newton(sites) @ newton(sites).T
             across -= newton(sites) @ newton(nodes).T
-        across = np.float32(across * np.sqrt(weights / len(nodes)))
-        c.flat[:: len(c) + 1] += kernel.reading_variance(sites) + 1e-6
+        across *= np.sqrt(weights / len(nodes))
+        c.flat[:: len(c) + 1] += kernel.reading_variance(sites) + 1e-9
         w = across @ across.T
         return c, w, c.diagonal().copy(), w.diagonal().copy()
 
@@ -76,4 +76,4 @@ class Explained(ps.Scorer):
 
 def part(matrix, rows, columns):
     entries = rows.reshape(-1, 1) * len(matrix) + columns
-    return matrix.ravel()[entries.ravel()].reshape(entries.shape).astype(np.float64)
+    return matrix.ravel()[entries.ravel()].reshape(entries.shape)
