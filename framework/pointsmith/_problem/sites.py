@@ -57,6 +57,8 @@ class Sites(Domain):
     finite = True
     #: Whether the points stay with the workers of a cluster.
     remote = False
+    #: If rows at one place were set apart, the farthest that any was moved.
+    reach_of_twins = 0.0
 
     def __init__(
         self,

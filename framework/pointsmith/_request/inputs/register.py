@@ -225,4 +225,5 @@ def _at(sites: Sites, addresses: Points) -> Sites:
     moved = copy(sites)
     vars(moved).pop("tree", None)
     moved.points, moved.blocks = addresses, LocalBlocks(addresses)
+    moved.reach_of_twins = float(abs(addresses - sites.points).max())
     return moved
