@@ -43,18 +43,18 @@ class Explained(ps.Scorer):
     C is the covariance of readings, and W[a, b] the mean over the nodes x of C(a, x)·C(b, x).
     """
 
-    compiles = True
-    too_large = property(lambda self: self.problem.blocks.size > 6000)
+    compiles, too_large = True, property(lambda self: self.problem.blocks.size > 6000)
 
     def tables(self):
         problem, (nodes, weights) = self.problem, nodes_of(self.problem, 512)
         kernel, sites = problem.kernel, problem.candidates
         newton = kit.power_function(kernel, problem.existing, nodes, precise_below=-1).newton
-        c, across = (kernel.matrix(sites, x) for x in (sites, nodes))
-        if len(problem.existing):
-            c -= newton(sites) @ newton(sites).T
-            across -= newton(sites) @ newton(nodes).T
-        across *= np.sqrt(weights / len(nodes))
+
+        def covariance(x):
+            known = newton(x).T
+            return kit.by_rows(lambda y: kernel.matrix(y, x) - newton(y) @ known, sites, len(x))
+
+        c, across = covariance(sites), covariance(nodes) * np.sqrt(weights / len(nodes))
         c.flat[:: len(c) + 1] += kernel.reading_variance(sites) + 1e-9
         w = across @ across.T
         return c, w, c.diagonal().copy(), w.diagonal().copy()
