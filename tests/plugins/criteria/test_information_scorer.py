@@ -59,7 +59,8 @@ def test_changes_are_the_definition(name, readings, prior, n):
         return np.linalg.eigvalsh(covariance(rows[[0, *pool[chosen]]], prior))
 
     part = problem.part(pool, n, problem.candidates[:1], None)
-    summary, chosen = assert_follows(part.scorer(), n, lambda c: DEFINITIONS[name](variances(c)))
+    scorer = InformationScorer(part, part.information, name[0].upper())
+    summary, chosen = assert_follows(scorer, n, lambda c: DEFINITIONS[name](variances(c)))
     if name == "e-optimal":
         assert summary == pytest.approx(np.log(variances(chosen).max()), abs=1e-3)
 

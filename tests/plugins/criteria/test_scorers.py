@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.kernel import variance_replacements
+from pointsmith_plugins.criteria.kernel import ivar, variance_replacements
 from support import MATERN, cloud, matern, problem_of, variance
 
 SITES = cloud(150, seed=2)
@@ -55,6 +55,7 @@ class TestEachFamily:
         monkeypatch.setattr(variance_replacements, "_FELT", 0.0)  # leave no block out
         monkeypatch.setattr(variance_replacements, "_UNFELT", 0.0)
         monkeypatch.setattr(variance_replacements, "_LEAST_FOR_SINGLE", 2.0)
+        monkeypatch.setattr(ivar, "keeps_digits", lambda *_: False)  # test_readings.py has the rest
         problem = problem_of(6, domain=SITES, kernel=MATERN, criterion=name, existing=existing)
         assert_follows(problem, lambda x: log_norm(variance(matern, x, SITES), power))
 
@@ -77,6 +78,7 @@ class TestEachFamily:
         monkeypatch.setattr(variance_replacements, "_FELT", 0.0)
         monkeypatch.setattr(variance_replacements, "_UNFELT", 0.0)
         monkeypatch.setattr(variance_replacements, "_LEAST_FOR_SINGLE", 2.0)
+        monkeypatch.setattr(ivar, "keeps_digits", lambda *_: False)  # test_readings.py has the rest
         nodes, w = cloud(40, seed=7), np.linspace(0.5, 3, 40)
         smooth = {
             "power": lambda x: log_norm(w**2 * variance(matern, x, nodes), 32),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pointsmith import InfeasibleError, InputError, Points, Problem, Scorer, kit
 from pointsmith_plugins.criteria.information.optimal import Trace
-from pointsmith_plugins.criteria.information.scorer import InformationScorer
+from pointsmith_plugins.criteria.information.scorer import trace_scorer
 
 #: A design sees nothing of a direction whose singular value is below this share of the largest.
 _UNSEEN = 1e-12
@@ -117,4 +117,4 @@ class COptimal(Trace):
     def move_scorer(self, problem: Problem) -> Scorer:
         information = self._information(problem)
         may_be_singular = not information.has_prior and self._rank(problem) < information.size
-        return InformationScorer(problem, information, self.letter, may_be_singular)
+        return trace_scorer(problem, information, may_be_singular)

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.box_bound import box_bound
-from pointsmith_plugins.criteria.information.scorer import InformationScorer
+from pointsmith_plugins.criteria.information.scorer import InformationScorer, trace_scorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.proofs.dual import dual_bound
 
@@ -157,6 +157,9 @@ class Trace(Optimal):
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
         spread = weight_root @ inverse
         return float(np.square(spread).sum()), inverse @ spread.T
+
+    def move_scorer(self, problem: Problem) -> Scorer:
+        return trace_scorer(problem, self._information(problem))
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float | None:
         unseen = self._information(problem).trace_offset  # no design changes it

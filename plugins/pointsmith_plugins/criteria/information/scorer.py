@@ -2,9 +2,13 @@
 
 from functools import cached_property
 
-from pointsmith import Problem, Vector, kit
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pointsmith import Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.information import additions as batches
 from pointsmith_plugins.criteria.information.replacements import Replacements
+from pointsmith_plugins.criteria.scoring import readings
 
 _BATCHES: dict[str, type[batches.TraceAdditions | batches.DeterminantAdditions]] = {
     "A": batches.TraceAdditions,
@@ -12,6 +16,8 @@ _BATCHES: dict[str, type[batches.TraceAdditions | batches.DeterminantAdditions]]
     "E": batches.EigenvalueAdditions,
     "G": batches.LargestAdditions,
 }
+# The work of a product in a large matrix product.
+_PRODUCT = 5e-5
 
 
 class InformationScorer(Replacements):
@@ -47,3 +53,39 @@ class InformationScorer(Replacements):
             return super().gains(chosen, allowed)
         finally:
             self.sharpness = sharpness
+
+
+class TraceReadings(readings.Readings):
+    """For tr(WM⁻¹) with a prior. With SSᵀ = M⁻¹ of the existing points, C = (AS)(AS)ᵀ."""
+
+    def __init__(self, problem: Problem, information: kit.Information) -> None:
+        super().__init__(problem)
+        self._information = information
+
+    def _make_tables(self) -> readings.Tables:
+        problem, information = self.problem, self._information
+        rows, goals = information.rows(problem.candidates)[:, 0], information.weight_root
+        goals = goals[goals.any(1)]
+        if len(problem.existing):
+            root = information.root(information.rows(problem.existing))
+            rows, goals = (solve_triangular(root, x.T, trans=1).T for x in (rows, goals))
+        problem.meter.spend(rows.size * (len(rows) + information.size) * _PRODUCT)
+        return readings.tables_of(problem, rows @ rows.T, np.ones(len(rows)), rows @ goals.T)
+
+
+def trace_scorer(
+    problem: Problem, information: kit.Information, may_be_singular: bool = False
+) -> Scorer:
+    """On the side of the readings if they are fewer than the unknowns, and else on theirs."""
+    sites, size = problem.blocks.size, information.size
+
+    def keeps_digits() -> bool:
+        """The noise is 1, and no pivot is below it."""
+        variances = np.square(information.rows(problem.candidates)).sum(2)
+        return bool(variances.max() * readings.LEAST_PIVOT < 1)
+
+    is_cheaper = information.has_prior and information.readings == 1 and problem.n < size
+    fits = sites <= readings.MOST_CANDIDATES and 2 * sites**2 * size <= readings.MOST_PRODUCTS
+    if is_cheaper and fits and not problem.remote and problem.memo("keeps digits", keeps_digits):
+        return TraceReadings(problem, information)
+    return InformationScorer(problem, information, "A", may_be_singular)

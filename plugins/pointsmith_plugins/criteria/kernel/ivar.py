@@ -1,11 +1,16 @@
 """The integrated variance: the mean of the squared power function."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.kernel.additions import MeanAdditions
+from pointsmith_plugins.criteria.kernel.mean_readings import (
+    MeanReadings,
+    affordable_nodes,
+    keeps_digits,
+)
 from pointsmith_plugins.criteria.kernel.noisy_bound import (
     relaxed_variance,
     solved_bound,
@@ -100,7 +105,15 @@ class IntegratedVariance(Differentiable):
         return loss
 
     def move_scorer(self, problem: Problem) -> Scorer:
+        nodes = partial(self._nodes, problem)
+        count = affordable_nodes(problem, self._node_count(problem))
+        if count and self._suits_readings(problem):
+            return MeanReadings(problem, nodes, count)
         return _Scorer(problem, self)
+
+    def _suits_readings(self, problem: Problem) -> bool:
+        nodes = partial(self._nodes, problem)
+        return problem.memo("keeps digits", lambda: keeps_digits(problem, nodes))
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         check_relaxable(problem, self._node_count(problem))
@@ -126,9 +139,16 @@ class IntegratedVariance(Differentiable):
 
 
 class _Scorer(VarianceNorm, MeanAdditions):
+    """For a P² that is too small for `MeanReadings`, and for greedy on too many candidates."""
+
     def __init__(self, problem: Problem, criterion: IntegratedVariance) -> None:
         super().__init__(problem)
         self._criterion = criterion
+
+    @property
+    def too_large(self) -> bool:
+        """Also if a smaller problem would get `MeanReadings`, whose scores cost far less."""
+        return super().too_large or self._criterion._suits_readings(self.problem)
 
     def _all_nodes(self) -> tuple[Points, Vector]:
         return self._criterion._all_nodes(self.problem)
