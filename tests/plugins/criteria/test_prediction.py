@@ -141,3 +141,18 @@ def test_the_largest_variance_is_found_in_four_dimensions():
 
     own, at = terms(design.points), terms(grid)
     assert design.value >= 0.999 * (at * np.linalg.solve(own @ own.T, at)).sum(0).max()
+
+
+@pytest.mark.parametrize("selector", ["greedy", "auto"])
+@pytest.mark.parametrize("criterion", ["i-optimal", "g-optimal"])
+def test_a_label_that_no_target_has_still_gets_a_run(criterion, selector):
+    design = ps.select(
+        6,
+        domain={"a": [0, 1], "c": ["p", "q", "r"]},
+        model="formula('a + c')",
+        criterion=criterion,
+        targets=[[0.2, "q"], [0.9, "q"], [0.5, "p"]],
+        selector=selector,
+        effort=0.02,
+    )
+    assert design.value < 1

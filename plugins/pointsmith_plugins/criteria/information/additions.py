@@ -53,8 +53,11 @@ class Additions(ABC):
     and updated by rank one at O(size) each. A site with several rows needs a small QR instead.
     """
 
-    def __init__(self, problem: Problem, information: kit.Information) -> None:
+    def __init__(
+        self, problem: Problem, information: kit.Information, may_be_singular: bool
+    ) -> None:
         self.problem = problem
+        self._needs_rank = not (information.has_prior or may_be_singular)
         self._chosen: list[int] = []
         self._information = information
         #: A root of W with no more rows than columns.
@@ -115,7 +118,11 @@ class Additions(ABC):
             self._error = np.zeros(2)
         sizes = self._sizes(self._rows[indices]) if self._kept is None else self._kept[indices]
         variance, fall = sizes.clip(0).T
-        return self._row_scores(variance, fall)
+        scores, raises_rank = self._row_scores(variance, fall), variance > 1 / _RIDGE
+        if self._needs_rank and raises_rank.any():
+            # The weight may ignore a direction, but the value is infinite until all are seen.
+            scores[~raises_rank] = np.inf
+        return scores
 
     def _inverse(self) -> Matrix:
         """S, from a QR of the chosen rows beneath the base, which never squares the condition."""

@@ -39,7 +39,7 @@ class InformationScorer(Replacements):
 
     @cached_property
     def _batch(self) -> batches.Additions:
-        return _BATCHES[self._letter](self.problem, self._information)
+        return _BATCHES[self._letter](self.problem, self._information, self._may_be_singular)
 
     def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
         self._batch.follow(chosen)
