@@ -118,6 +118,8 @@ class Information:
         self.unseen_variances: Vector = np.zeros(self.parameters)
         #: That of each such direction, or NaN if they differ.
         self.unseen_variance = 0.0
+        #: If there are such directions: the prior's root, and an orthonormal basis of the others.
+        self._seen: tuple[Array, Matrix] | None = None
         if prior is None:
             self._orthonormalise(basis, region)
         else:
@@ -159,6 +161,7 @@ class Information:
             seen = seen[:, : basis.shape[1]]
             self.spread = root @ directions if full else root[:, None] * directions
             if len(seen) < count:
+                self._seen = root, directions
                 self.unseen_variances = variances_outside(root, directions)
                 self.trace_offset = float(self.unseen_variances.sum())
                 isotropic = not full and np.ptp(root) == 0
@@ -222,6 +225,18 @@ class Information:
         other = self.watching(np.asarray(np.linalg.qr(padded, mode="r")))
         other.trace_offset = trace_offset
         return other
+
+    def for_goals(self, goals: Matrix) -> "Information":
+        """`weighted`, for the sum of the variances of goals·θ, with a row for each goal.
+
+        The part of the goals that no site sees keeps its prior variance, which is the offset.
+        """
+        unseen = 0.0
+        if self._seen is not None:
+            root, directions = self._seen
+            whitened = goals @ root if root.ndim == 2 else goals * root
+            unseen = float(np.square(whitened - whitened @ directions @ directions.T).sum())
+        return self.weighted(goals @ self.spread, unseen)
 
     def watching(self, rows: Matrix) -> "Information":
         """This form with `rows` as its `weight_root`, for the largest of their variances."""

@@ -32,8 +32,8 @@ class ForwardMatrix(WithPrior):
         super().__init__(prior)
         self._blocks = blocks
         self._basis: Matrix | None = None
-        if prior is not None and 2 * sites * each < unknowns:
-            # The readings see only the span of the rows, which is under half the size. Work there.
+        if prior is not None and sites * each < unknowns:
+            # The readings see only the span of the rows, which is smaller. Work there.
             # The rows themselves are the basis: to factor them before the prior has scaled them
             # would lose the unknowns with small entries.
             self._basis = blocks.reshape(-1, unknowns).T

@@ -134,3 +134,38 @@ def test_a_reconstruction_on_raw_map_coordinates():
     std = np.array([float(covariance[i, i]) ** 0.5 for i in range(10)])
     assert found.std == pytest.approx(std, rel=1e-6, abs=0)
     assert (abs(found.mean - [float(entry) for entry in mean]) < 1e-6 * std).all()
+
+
+@pytest.mark.parametrize("kind", ["one variance", "variances", "covariance"])
+def test_goals_keep_the_prior_variance_that_no_site_sees(kind):
+    rng = np.random.default_rng(0)
+    rows, goals, root = rng.normal(size=(12, 20)), rng.normal(size=(2, 20)), rng.random((20, 20))
+    prior = {"one variance": 2.0, "variances": root[0], "covariance": root @ root.T}[kind]
+    full = prior if np.ndim(prior) == 2 else np.eye(20) * prior
+    design = ps.select(
+        3,
+        model=ps.create("model", "matrix", rows=rows, prior=prior),
+        criterion=ps.create("criterion", "c-optimal", c=goals),
+        selector="greedy",
+    )
+    seen = rows[design.indices]
+    posterior = np.linalg.inv(np.linalg.inv(full) + seen.T @ seen)
+    assert design.value == pytest.approx(np.trace(goals @ posterior @ goals.T))
+
+
+def test_a_goal_on_a_fine_mesh_is_the_problem_in_the_unknowns_that_matter():
+    """The covariance of 50,000 unknowns would take 20 GB."""
+    cells, sites = np.linspace(0, 1, 50_000), np.linspace(0, 1, 20)[:, None]
+    fine = np.exp(-np.square((np.vstack([sites, [0.4]]) - cells) / 0.08)) / len(cells) ** 0.5
+    found = [
+        ps.select(
+            4,
+            model=ps.create("model", "matrix", rows=matrix[:-1], prior=1, noise=1e-3),
+            criterion=ps.create("criterion", "c-optimal", c=matrix[-1]),
+            effort=0.02,
+        )
+        for matrix in (fine, np.linalg.qr(fine.T, mode="r").T)
+    ]
+    assert found[0].value == pytest.approx(found[1].value)
+    assert found[0].bound == pytest.approx(found[1].bound, rel=1e-3)
+    assert found[0].bound > 0.5 * found[0].value

@@ -51,9 +51,7 @@ class COptimal(Trace):
                 f"c: expected {information.parameters} numbers in a row, one for each of the "
                 f"model's unknowns, found {rows.shape[1]}."
             )
-        if information.size < information.parameters:  # c may reach what no site sees
-            information = information.unreduced()
-        return information.weighted(rows @ information.spread)
+        return information.for_goals(rows)
 
     def _rank(self, problem: Problem) -> int:
         information = self._information(problem)
