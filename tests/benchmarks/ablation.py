@@ -1,71 +1,90 @@
-"""What each part of the search on free points is worth, on requests that are not the records.
+"""What each operator and rule of `auto` is worth, on requests that it was not tuned on.
 
     python tests/benchmarks/ablation.py [effort] [seeds] [part ...]
 
 Each row leaves one part out, at the same counted work, and gives the percentage by which the
-designs get worse. It is no part of `make bench`, as it has no target.
+designs of the requests that use it get worse. It is no part of `make bench`, as it has no target.
 """
 
 import sys
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
 import pointsmith as ps
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import loop
+from pointsmith_plugins.search.annealing import anneal
+from pointsmith_plugins.search.descent import polish
+from pointsmith_plugins.search.operators import annealing, descending, opening
 
-TRIANGLE = "simplex([[0,0],[1,0],[0.3,0.8]])"
-OBLONG = "box([[0,1.6],[0,1]])"
-SAMPLED = np.random.default_rng(0).random((20, 2)) * [1.6, 1]
+RNG = np.random.default_rng(8)
+OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", RNG.random((20, 2)) * [1.6, 1]
+SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
+PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
+MATERN = {"kernel": "matern(1.5, 0.4)"}
 REQUESTS = {
-    "cover 43": {"n": 43, "domain": OBLONG},
-    "cover among 20": {"n": 10, "domain": OBLONG, "existing": SAMPLED},
-    "pack 70": {"n": 70, "domain": OBLONG, "criterion": "maximin"},
-    "pack triangle": {"n": 33, "domain": TRIANGLE, "criterion": "maximin"},
-    "pack cube": {"n": 40, "domain": "box([[0,1],[0,1],[0,1]])", "criterion": "maximin"},
-    "power among 20": {
-        "n": 12,
-        "domain": OBLONG,
-        "existing": SAMPLED,
-        "kernel": "matern(1.5, 0.4)",
-    },
-    "triangles": {"n": 10, "domain": "ball", "criterion": "simplex-volume(k=2)"},
+    "cover": (43, {"domain": OBLONG}),
+    "infill": (10, {"domain": OBLONG, "existing": SAMPLED}),
+    "pack": (33, {"domain": "simplex([[0,0],[1,0],[0.3,0.8]])", "criterion": "maximin"}),
+    "triangles": (10, {"domain": "ball", "criterion": "simplex-volume(k=2)"}),
+    "centres": (
+        40,
+        {"domain": f"box({[[0, 12]] * 5})", "targets": SKEWED, "criterion": "mean-distance"},
+    ),
+    "rows": (50, {"domain": SKEWED, "criterion": "ivar", "kernel": "gaussian(length_scale=4)"}),
+    "dense": (60, {"domain": DENSE, **MATERN}),
+    "sites": (25, {"domain": DENSE[:1500]}),
+    "budget": (60, {**PRICED, "criterion": "ivar", "kernel": "matern(1.5, 0.4) + noise(0.1)"}),
+    "latin": (64, {"domain": OBLONG, "latin": True, "criterion": "maximin"}),
 }
+FREE, FINITE = ("cover", "infill", "pack", "triangles"), ("rows", "dense", "sites")
 
 
-def without_move(move):
-    return {name: getattr(policy, name) | {move: 0.0} for name in ("EARLY_ODDS", "LATE_ODDS")}
+def without(name):
+    kept = tuple(operator for operator in loop.OPERATORS if operator.__name__ != name)
+    assert len(kept) < len(loop.OPERATORS)
+    return patch.object(loop, "OPERATORS", kept)
 
 
-#: The changes to the policy that leave each part out.
+#: How to leave each part out, and the requests that it bears on.
 PARTS = {
-    **{move: without_move(move) for move in policy.LATE_ODDS},
-    "gaps": {"GAP_PASSES": 0},
-    "wander": {"WANDER": 0.0},
-    "dropping": {"LEAST_LAG": np.inf},
+    **{
+        name: (without(name), FREE)
+        for name in ("FromPattern", "FromScratch", "Relocate", "Exchange")
+    },
+    "OnTargets": (without("OnTargets"), ["centres"]),
+    "BetweenSites": (without("BetweenSites"), FINITE),
+    "OwnSearch": (without("OwnSearch"), ["sites"]),
+    "Refill": (without("Refill"), ["budget"]),
+    "Lattices": (without("Lattices"), ["latin"]),
+    "reward": (patch.object(loop, "_REWARD", 0.0), FREE + FINITE),
+    "centres": (patch.object(opening, "seeks_centres", lambda _: False), ["centres", "rows"]),
+    "wander": (patch.object(descending, "_WANDER", 0.0), FREE),
+    "dropping": (patch.object(polish, "_LAG", np.inf), FREE),
+    "thinning": (patch.object(anneal, "_ROUGH_PER_POINT", 10**6), FINITE),
+    "mild heat": (patch.object(annealing, "MILD_HEAT", 1.0), FINITE),
 }
 
 
-def log_losses(effort, seeds):
-    """For each request, the mean over the seeds."""
-    means = []
-    for request in REQUESTS.values():
-        sign = -1 if ps.create("criterion", request.get("criterion", "minimax")).maximize else 1
-        values = [ps.select(**request, effort=effort, seed=seed).value for seed in range(seeds)]
-        means.append(sign * np.log(values).mean())
-    return np.array(means)
+def log_loss(name, effort, seeds):
+    """The mean over the seeds."""
+    n, request = REQUESTS[name]
+    sign = -1 if ps.create("criterion", request.get("criterion", "minimax")).maximize else 1
+    values = [ps.select(n, **request, effort=effort, seed=seed).value for seed in range(seeds)]
+    return sign * np.log(values).mean()
 
 
 def main(effort=1.0, seeds=4, *parts):
-    whole = log_losses(float(effort), int(seeds))
-    print("| Without | " + " | ".join(REQUESTS) + " | Mean |\n" + "|---" * (len(whole) + 2) + "|")
+    whole, settings = cache(log_loss), (float(effort), int(seeds))
+    print("| Without | Mean | Each request |\n|---|---|---|")
     for part in parts or PARTS:
-        with patch.multiple(policy, **PARTS[part]):
-            worse = 100 * (log_losses(float(effort), int(seeds)) - whole)
-        print(
-            f"| {part} | " + " | ".join(f"{x:+.2f}" for x in [*worse, worse.mean()]) + " |",
-            flush=True,
-        )
+        change, names = PARTS[part]
+        before = np.array([whole(name, *settings) for name in names])
+        with change:
+            worse = 100 * (np.array([log_loss(name, *settings) for name in names]) - before)
+        each = ", ".join(f"{name} {x:+.2f}" for name, x in zip(names, worse, strict=True))
+        print(f"| {part} | {worse.mean():+.2f} | {each} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,21 +8,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
-from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.anneal import prepare
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.descent.polish import REPLICATE_GAP
-from pointsmith_plugins.search.drivers.chains import run_chains
-from pointsmith_plugins.search.drivers.clustering import clustering, is_clustering
-from pointsmith_plugins.search.drivers.experiments import experiment, is_experiment
-from pointsmith_plugins.search.drivers.hopping import hopping, hopping_work
-from pointsmith_plugins.search.drivers.latin import latin_hypercube
-from pointsmith_plugins.search.drivers.rounds import annealing_work, rounds
-from pointsmith_plugins.search.drivers.sample import Working, needs_sample
+from pointsmith_plugins.search.loop import search
+from pointsmith_plugins.search.operators.annealing import OnFactors
+from pointsmith_plugins.search.operators.latin import latin_start
+from pointsmith_plugins.search.sample import Working, is_sampled, needs_sample
 from pointsmith_plugins.search.starts.designs import moves_freely, scored
 from pointsmith_plugins.search.starts.greedy import greedy, has_sweeps
 from pointsmith_plugins.search.weights.rounding import FLOOR, by_criterion
 
+# Up to this many sets of candidates, trying them all is as quick as a search.
+_FEW_SETS = 2000
+# Up to these sizes the relaxation is solved in a moment, and its rounding is a start.
+_MOST_UNKNOWNS_TO_RELAX, _MOST_POINTS_TO_RELAX = 60, 300
 # Points that were parted to keep them distinct end up within this many gaps of each other.
 _NEAR_GAPS = 20
 
@@ -41,7 +40,11 @@ class Auto(Selector):
 
     def select(self, problem: Problem) -> Selection:
         if problem.constraints.latin is not None:
-            return latin_hypercube(problem)
+            start = scored(problem, latin_start(problem))
+            if problem.effort:
+                search(problem, [start])
+                problem.meter.check()
+            return problem.record.best or start
         sweeps = has_sweeps(problem)
         best = None
         if sweeps or not problem.remote:
@@ -49,7 +52,7 @@ class Auto(Selector):
             if not problem.effort or problem.record.exhausted:
                 return best
             best = scored(problem, best)
-        elif problem.blocks.size > policy.sample_size(problem):
+        elif is_sampled(problem):
             problem.note("greedy ran on a sample, as this criterion has no sweep for the workers")
         # A sample starts only from what a cluster could have given too.
         first = best if sweeps or not needs_sample(problem) else None
@@ -66,6 +69,8 @@ class Auto(Selector):
             for found in working.finalists(chains, starts):
                 best = scored(problem, working.outward(found), best)
         assert best is not None
+        if working.is_whole:
+            problem.record.bound = working.problem.record.bound
         _note_replicates(problem, best)
         return best
 
@@ -75,11 +80,11 @@ def _weights(problem: Problem) -> _Weights | None:
     criterion = problem.criterion
     if criterion.needs != "model" or "relaxation" not in criterion.capabilities():
         return None
-    if problem.constraints.given or problem.n > policy.MOST_POINTS_TO_RELAX:
+    if problem.constraints.given or problem.n > _MOST_POINTS_TO_RELAX:
         return None
-    if is_experiment(problem):  # symmetric candidates have many optima, which are slow to find
+    if OnFactors.applies(problem):  # symmetric candidates have many optima, which are slow to find
         return None
-    if problem.information.size > policy.MOST_UNKNOWNS_TO_RELAX or not problem.objective.smooth:
+    if problem.information.size > _MOST_UNKNOWNS_TO_RELAX or not problem.objective.smooth:
         return None
     try:
         optimum = problem.optimum()
@@ -111,17 +116,8 @@ def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     size = problem.blocks.size
     recurs = problem.constraints.replicates
     sets = (math.comb(size + count - 1 if recurs else size, count) for count in counts)
-    if is_experiment(problem):
-        prepare(problem)
-        return run_chains(problem, experiment, starts, annealing_work(problem))
-    if is_clustering(problem):
-        prepare(problem)
-        return run_chains(problem, clustering, starts, annealing_work(problem))
-    if moves_freely(problem):
-        return run_chains(problem, hopping, starts, hopping_work(problem))
-    if any(total > policy.FEW_SETS for total in accumulate(sets)):
-        prepare(problem)
-        return run_chains(problem, rounds, starts, annealing_work(problem))
+    if moves_freely(problem) or any(total > _FEW_SETS for total in accumulate(sets)):
+        return search(problem, starts)
     subsets = combinations_with_replacement if recurs else combinations
     for count in counts:
         for indices in subsets(range(size), count):

@@ -12,7 +12,7 @@ import pointsmith as ps
 from pointsmith._constraints.rule import Placed
 from pointsmith.testing._tools import problem_of
 from pointsmith_plugins.search.annealing.swaps import commit, walk_of
-from pointsmith_plugins.search.drivers import latin
+from pointsmith_plugins.search.operators import latin
 from pointsmith_plugins.search.starts.lattices import lattices
 from support import cloud
 
@@ -130,7 +130,7 @@ def test_other_constraints_are_kept():
     ],
 )
 def test_refusals(more, words, monkeypatch):
-    monkeypatch.setattr(latin.policy, "MENDING_WORK", (2e4,))
+    monkeypatch.setattr(latin, "MENDING_WORK", (2e4,))
     with pytest.raises(ps.PointsmithError, match=words):
         ps.select(6, **{"domain": SQUARE} | QUICK | more)
 

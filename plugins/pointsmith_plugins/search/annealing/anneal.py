@@ -15,6 +15,16 @@ from pointsmith_plugins.search.annealing.metropolis import LEAST, LOSS, Memory, 
 from pointsmith_plugins.search.annealing.parts import Patches, rough_part
 from pointsmith_plugins.search.starts.designs import scored
 
+# A state is made afresh before rounding errors add up: after so many times the work of making it.
+_LIFETIME = 20
+# Dense sites are thinned to this many for each point, in this first share of a hot round. That
+# tells arrangements apart at a fraction of the cost.
+_ROUGH_PER_POINT, _ROUGH_SHARE = 24, 0.4
+# A patch is visited a few times only, so one that was left hot would stay so.
+_PATCH_HEAT = 0.04
+# In this last share of a round, a patch ends at its best design and not at its last.
+_SETTLING_SHARE = 0.25
+
 
 def swap_scorer(problem: Problem) -> Scorer:
     """The criterion's own scorer or, if that cannot replace a point, one around its additions."""
@@ -35,7 +45,7 @@ def cool(
     That is asked once the first state is made. Returns the best design met, and the last state.
     """
     meter, loop = scorer.problem.meter, loop_for(kind, cast(Any, type(scorer)))
-    burst, far_share = schedule.burst(scorer), schedule.far_share(scorer)
+    burst, far_share = schedule.burst(scorer), schedule.far_share()
     memory = Memory(schedule.figures, walk.design.copy(), np.full(len(walk.design), -np.inf))
     memory.figures[LOSS], memory.figures[LEAST] = 0.0, np.inf
     finish = None
@@ -45,7 +55,7 @@ def cool(
         wanted, setup = scorer.wanted(state), meter.used - began
         finish = finish or end()
         may_sharpen = scorer.problem.criterion.kinked and schedule.affords(setup)
-        stale = meter.used + max(policy.LEAST_LIFETIME, policy.LIFETIME_IN_SETUPS * setup)
+        stale = meter.used + _LIFETIME * max(setup, 1000)
         while meter.used < stale and not (may_sharpen and scorer.sharpness != schedule.sharpness):
             work = max(min(schedule.stage_work, finish - meter.used), 1.0)
             settings = schedule.temperature, burst, far_share, work
@@ -59,15 +69,6 @@ def visit(problem: Problem, share: float) -> Callable[[], float]:
     """The `end` of a visit that does `share` times the work of setting it up, from now on."""
     meter, began = problem.meter, problem.meter.used
     return lambda: meter.used + share * (meter.used - began)
-
-
-def prepare(problem: Problem) -> None:
-    """Compile the loop and build the tables, once for all chains."""
-    best = problem.record.best
-    if swap_scorer(problem).compiles and best and best.indices is not None:
-        before, schedule = problem.meter.used, Schedule(problem, 1.0, len(best.indices))
-        annealed(problem, best.indices, schedule, np.random.default_rng(0))
-        problem.meter.used = before
 
 
 def annealed(
@@ -90,12 +91,12 @@ def _roughly(
     scorer: Scorer, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
 ) -> kit.Indices:
     """The hot part of the schedule, on an even subset of the sites if they are dense."""
-    count = max(policy.ROUGH_PER_POINT * len(design), policy.LEAST_ROUGH)
-    is_dense = scorer.problem.blocks.size > 2 * count and count <= policy.MOST_ROUGH
+    count = _ROUGH_PER_POINT * max(len(design), 16)
+    is_dense = scorer.problem.blocks.size > 2 * count and len(design) <= 100
     if not (scorer.scans_targets and is_dense and schedule.is_hot):
         return design
     pool, part = rough_part(scorer.problem, design, count)
-    walk, end = moves.walk_on(scorer, pool, design, design), schedule.when(policy.ROUGH_SHARE)
+    walk, end = moves.walk_on(scorer, pool, design, design), schedule.when(_ROUGH_SHARE)
     cool(swap_scorer(part), moves.SWAPS, walk, schedule, rng, lambda: end)
     return pool[walk.design]
 
@@ -106,11 +107,11 @@ def _by_patches(
     """All patches share one temperature, so together they are one annealing of the whole."""
     problem, design = scorer.problem, design.copy()
     meter, patches = problem.meter, Patches(scorer, len(design), rng)
-    schedule.start = min(schedule.start, policy.PATCH_START)
+    schedule.start = min(schedule.start, _PATCH_HEAT)
     kept, next_check = None, 0.0
     while schedule.progress < 1 and meter.seconds_left() != 0:
-        settling = schedule.progress > 1 - policy.SETTLING_SHARE
-        end = visit(problem, policy.PATCH_VISIT)
+        settling = schedule.progress > 1 - _SETTLING_SHARE
+        end = visit(problem, 2)
         slots, pool, part = patches.next(design, settling and problem.criterion.kinked)
         walk, local = moves.walk_on(scorer, pool, design, design[slots]), swap_scorer(part)
         best, state = cool(local, moves.SWAPS, walk, schedule, rng, end)

@@ -1,7 +1,4 @@
-"""How an annealing cools."""
-
-import itertools
-from collections.abc import Iterator
+"""The one cooling schedule."""
 
 import numpy as np
 
@@ -9,10 +6,22 @@ from pointsmith import Problem, Scorer
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
 
-
-def round_ends() -> Iterator[float]:
-    """Where each round of a chain ends, as a share of its usual work. The later ones double."""
-    return itertools.chain(policy.ROUND_ENDS, (2.0**power for power in itertools.count(1)))
+# The first and the last temperature, as multiples of the mean uphill change. The first undoes an
+# arrangement, and little is gained below the last.
+_HOT, _COLD = 0.6, 0.07
+# A reheated design needs this many steps for each point to set again.
+_SWEEPS_TO_REHEAT = 200
+#: For a design that has just been arranged, or that fills gaps among more existing points than it
+#: has. Heat would undo the first, and hide which gap is worst.
+MILD_HEAT = 0.2
+# The options of a step, which share the cost of taking the point out, and the share of far steps.
+_BURST, _FAR_SHARE = 8, 0.1
+# The power of a soft maximum, in equal parts of a round. A soft one guides every point, and a sharp
+# one makes the most of the arrangement. Among many points the largest value stands out less.
+_SHARPENINGS = (16.0, 16.0, 16.0, 32.0, 32.0, 32.0, 64.0, 128.0)
+_MANY_POINTS = 128
+# The temperature falls in about this many stages.
+_STAGES = 24
 
 
 def fills_gaps(problem: Problem) -> bool:
@@ -24,18 +33,21 @@ class Schedule:
     """A temperature that falls geometrically while the meter counts `work`.
 
     A run with few steps for each of its `count` points starts cooler, as it could not mend what
-    heat would undo. `heat` scales the first temperature.
+    heat would undo. `heat` scales the first temperature, and `scale` all of them.
     """
 
-    def __init__(self, problem: Problem, work: float, count: int, heat: float = 1.0) -> None:
-        self._meter, self._count = problem.meter, count
-        self._began, self._work = problem.meter.used, work
+    def __init__(
+        self, problem: Problem, work: float, count: int, heat: float = 1.0, scale: float = 1.0
+    ) -> None:
+        self._problem, self._meter, self._count = problem, problem.meter, count
+        self._began, self._work, self._scale = problem.meter.used, work, scale
         self.start = heat
-        self._far_steps = policy.FAR_STEPS_IN_GAPS if fills_gaps(problem) else 1.0
+        #: Whether all options are near ones, and whether a step has only one.
+        self.stays_near = self.is_single = False
         #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
-        #: The work between two settings of the temperature.
-        self.stage_work = float(np.clip(work / policy.LEAST_STAGES, *policy.STAGE_LIMITS))
+        #: Long enough to repay a call of the loop, and short enough to keep a time limit.
+        self.stage_work = float(np.clip(work / _STAGES, 2500, 50_000))
 
     @property
     def progress(self) -> float:
@@ -43,18 +55,23 @@ class Schedule:
         return (self._meter.used - self._began) / self._work
 
     def burst(self, scorer: Scorer) -> int:
-        """The options of a step. They share the cost of taking the point out."""
-        if scorer.compiles:
-            return policy.WIDE_BURST if scorer.problem.criterion.needs == "model" else policy.BURST
-        has_fast_form = "tracker" in scorer.problem.criterion.capabilities()
-        return policy.WIDE_BURST if has_fast_form else policy.VALUE_BURST
+        """The options of a step. In Python or for a model, many cost little more than one."""
+        criterion = self._problem.criterion
+        if self.is_single:
+            return 1
+        if "tracker" not in criterion.capabilities():
+            return _BURST // 2
+        return _BURST if scorer.compiles and criterion.needs != "model" else 2 * _BURST
 
-    def far_share(self, scorer: Scorer) -> float:
-        """The share of steps that look far from the point. Others try its neighbours."""
-        usual = policy.FAR_SHARE if scorer.compiles else policy.PLAIN_FAR_SHARE
-        if scorer.compiles and scorer.problem.criterion.needs == "model":
-            usual = policy.MODEL_FAR_SHARE
-        return float(1 - (1 - usual) ** self._far_steps)
+    def far_share(self) -> float:
+        """The share of steps that look far from the point. Others try its neighbours.
+
+        Only far steps lead from one gap to another, and a model's near sites may differ widely.
+        """
+        if self.is_single:
+            return 0.0
+        is_rugged = self._problem.criterion.needs == "model" or fills_gaps(self._problem)
+        return _FAR_SHARE * (4 if is_rugged and not self.stays_near else 1)
 
     def when(self, progress: float) -> float:
         """What the meter shows at that share of the work."""
@@ -62,12 +79,12 @@ class Schedule:
 
     def affords(self, overhead: float) -> bool:
         """Whether work that makes no step is small beside the whole."""
-        return overhead <= policy.OVERHEAD_SHARE * self._work / len(set(policy.SHARPENINGS))
+        return overhead <= policy.OVERHEAD_SHARE * self._work / len(set(_SHARPENINGS))
 
     @property
     def is_hot(self) -> bool:
         """Whether it is to reheat the design, and has the work to find another."""
-        return self.start >= 1 and self._work >= policy.LEAST_WORK_TO_REHEAT * self._count
+        return self.start >= 1 and self._work >= 5 * _SWEEPS_TO_REHEAT * self._count
 
     @property
     def sweeps(self) -> float:
@@ -77,14 +94,13 @@ class Schedule:
     @property
     def sharpness(self) -> float:
         """The power of a soft maximum."""
-        factors = policy.SHARPENINGS if self._count <= policy.MANY_POINTS else policy.SHARPER
-        return factors[min(int(self.progress * len(factors)), len(factors) - 1)]
+        power = _SHARPENINGS[min(int(self.progress * len(_SHARPENINGS)), len(_SHARPENINGS) - 1)]
+        return min(2 * power, 64.0) if self._problem.n > _MANY_POINTS else power
 
     @property
     def temperature(self) -> float:
         """As a multiple of the mean uphill change."""
         expected = self.sweeps / self.progress if self.sweeps else 0.0
-        hot = policy.HOT * min(expected / policy.SWEEPS_TO_REHEAT, 1.0) ** 0.5
-        first = max(self.start * hot, policy.COLD)
-        last = policy.COLD * min(self.start, 1.0) ** 0.5
-        return float(first * (last / first) ** self.progress)
+        first = max(self.start * _HOT * min(expected / _SWEEPS_TO_REHEAT, 1.0) ** 0.5, _COLD)
+        last = _COLD * min(self.start, 1.0) ** 0.5
+        return float(self._scale * first * (last / first) ** self.progress)

@@ -43,6 +43,15 @@ def walk_of(problem: Problem, ranks: kit.Indices) -> Ranks:
     return Ranks(np.array(ranks, order="C"), holders, strides, columns, axis_of)
 
 
+def ranks_of(problem: Problem, points: Points) -> kit.Indices:
+    """The ranks of a Latin hypercube's points. Those with equal values take their ranks in turn."""
+    ranks = np.zeros((len(points), len(cube_of(problem).parts)), np.intp)
+    columns = walk_of(problem, ranks).columns
+    for axis, part in enumerate(cube_of(problem).parts):
+        ranks[np.lexsort(points[:, part].T), axis] = np.lexsort(columns[:, part].T)
+    return ranks
+
+
 def pick(walk: Ranks, wanted: kit.Indices, rng: np.random.Generator) -> int:
     """Any point."""
     return int(rng.random() * len(walk.design))

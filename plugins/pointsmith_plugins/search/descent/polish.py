@@ -1,7 +1,7 @@
 """Descent off the candidates, through ever sharper stand-ins for a nonsmooth loss."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,43 +15,44 @@ from pointsmith_plugins.search.starts.designs import moves_freely, scored, snap
 REPLICATE_GAP = 1e-5
 # Where points may recur, those this near are one. Descent leaves repeats a tenth as far apart.
 _MERGING_GAP = 1e-3
-# Such points are shaken apart, harder each time, since a corner may push them back together.
-_SHAKES = 12
-_SHAKE_GROWTH = 1.5
-
+# A restart need only be good enough to rank. A design that is kept gets every digit.
+_TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-13
+# The most iterations of a stage. A kept design gets four times as many.
+_ITERATIONS = 250
+# A stage gets this work, or a quarter of all so far, but at least the iterations in which L-BFGS
+# learns the curvature.
+_STAGE_WORK, _LEAST_ITERATIONS = 2e5, 12
+# A restart is dropped if its log loss trails a stage's best by this over the sharpness.
+_LAG = 0.3
 # A penalty leaves pairs a little short of its aim, so it aims past the minimum distance.
 _OVERSHOOT = 1.001
-# It rises tenfold until the distance holds. Points that return to sites are spaced there anyway.
-_FREE_PENALTIES = 6
-_SNAPPED_PENALTIES = 2
 
 
 class Polisher:
     """Descent through a rising sharpness. It remembers each stage's best, to drop hopeless runs.
 
-    An iteration costs about one gradient of the criterion's smooth loss, and two projections. If it
-    is `paced`, a stage is cut short once it has done its share of work.
+    An iteration costs about one gradient of the criterion's smooth loss, and two projections. It
+    goes on while `more()`. With `report`, a long descent shows its design now and then, and a stage
+    before the last is cut short once it has done its share of work.
     """
 
     def __init__(
         self,
         problem: Problem,
         project: Callable[[Points], Points],
-        more: Callable[[], bool],
-        paced: bool = False,
+        more: Callable[[], bool] = lambda: True,
+        report: Callable[[Selection | None], None] | None = None,
     ) -> None:
-        self._problem = problem
-        self._project = project
-        self._allowed = more
-        self._paced = paced
+        self._problem, self._project, self._allowed, self._report = problem, project, more, report
         #: Whether the points may stay where the descent leaves them.
         self.free = moves_freely(problem)
         #: Whether the last stage of the latest run was cut short.
         self.was_cut = False
+        #: Where the points were last.
+        self.latest = problem.existing
         self._leaders: dict[float, float] = {}  # the least loss so far at each sharpness
         self._ends: list[tuple[float, float, Selection]] = []  # sharpness, loss, and where it led
-        self._latest = problem.existing
-        self._stage_end = math.inf
+        self._stage_end = self._next_report = math.inf
         self._losses: list[float] = []  # at each iteration of the present stage
         self._loss = self._needed = math.inf  # the latest, and what the stage must get below
 
@@ -62,44 +63,44 @@ class Polisher:
         iteration_work = 90 + self._problem.n / 2
         meter.spend(iteration_work)
         self._losses.append(self._loss)
-        self.was_cut = meter.used > self._stage_end + policy.overrun(len(self._losses))
+        self.was_cut = meter.used > self._stage_end and len(self._losses) > _LEAST_ITERATIONS
+        if self._report and meter.used > self._next_report and not self.was_cut:
+            before = meter.used
+            self._report(self.placed(self.latest))
+            self._next_report = self._due(meter.used - before)
         return not self.was_cut and not self._is_hopeless() and self._allowed()
 
+    def _due(self, overhead: float = 0.0) -> float:
+        """When a stage, or the stretch between two reports, has had its work."""
+        used = self._problem.meter.used
+        return used + max(_STAGE_WORK, used / 4, overhead / policy.OVERHEAD_SHARE)
+
     def _is_hopeless(self) -> bool:
-        """Whether the loss falls too slowly to get where it must."""
-        if len(self._losses) <= policy.TREND_ITERATIONS:
-            return False
-        gain = self._losses[-1 - policy.TREND_ITERATIONS] - self._loss
-        return self._loss - policy.TREND_REACH * abs(gain) > self._needed
+        """Whether twice the gain of the last few iterations would not get the loss far enough."""
+        recent = self._losses[-_LEAST_ITERATIONS // 2 - 1 :]
+        is_known = len(self._losses) > _LEAST_ITERATIONS // 2
+        return is_known and self._loss - 2 * abs(recent[0] - self._loss) > self._needed
 
     def _begin_stage(self, needed: float = math.inf) -> None:
-        used = self._problem.meter.used
-        self._losses, self._needed = [], needed
-        self._stage_end = used + policy.stage_work(used) if self._paced else math.inf
+        self._losses, self._needed, self._next_report = [], needed, self._due()
+        is_paced = self._report and self._problem.criterion.kinked
+        self._stage_end = self._due() if is_paced else math.inf
 
     def run(self, points: Points, skip: int = 0) -> Selection | None:
         """A local optimum, leaving out the `skip` softest stages; None if it is dropped."""
-        *_, found = self.steps(points, skip)
-        return found
-
-    def steps(self, points: Points, skip: int = 0) -> Iterator[Selection | None]:
-        """`run`, with a pause after each stage. A long descent shows its design at the pauses."""
-        criterion = self._problem.criterion
-        self._latest = points
+        criterion, self.latest = self._problem.criterion, points
         try:
             if criterion.kinked and "smooth" in criterion.capabilities():
-                yield from self._in_stages(points, skip)
-            else:
-                tolerance = policy.SMOOTH_TOLERANCE
-                _, points = self.descend(points, math.inf, tolerance, policy.ITERATIONS)
-                yield self.placed(points)
+                return self._in_stages(points, skip)
+            _, self.latest = self.descend(points, math.inf, _TOLERANCE, _ITERATIONS)
+            return self.placed(self.latest)
         except KeyboardInterrupt:  # the descent so far may well beat the best design
             self._problem.meter.allow(None)
-            if found := self.placed(self._latest):
+            if found := self.placed(self.latest):
                 scored(self._problem, found)
             raise
 
-    def _in_stages(self, points: Points, skip: int) -> Iterator[Selection | None]:
+    def _in_stages(self, points: Points, skip: int) -> Selection | None:
         problem = self._problem
         # The first run is a quick one, so that a low effort already sees a good design.
         is_first = not self._leaders
@@ -107,38 +108,40 @@ class Polisher:
         sharpnesses = policy.SHARPNESSES if self.free else policy.SHARPNESSES[:-1]
         passed = []
         for sharpness in sharpnesses[skip:]:
-            iterations = policy.iterations(sharpness, is_first)
+            iterations = int(min(4 * sharpness, _ITERATIONS // 4)) if is_first else _ITERATIONS
             leader = self._leaders.get(sharpness, math.inf)
-            needed = leader + policy.lag(sharpness) if self.free else math.inf
-            tolerance = policy.tolerance(sharpness)
+            # The softer a stage is, the less it says of the end, and the larger are its steps.
+            needed = leader + _LAG * (1 / sharpness + 0.01) if self.free else math.inf
+            tolerance = 40 * _TOLERANCE / math.sqrt(min(sharpness, policy.SHARPNESSES[2]))
             value, points = self.descend(points, sharpness, tolerance, iterations, needed)
-            self._leaders[sharpness] = min(leader, value)
+            self._leaders[sharpness], self.latest = min(leader, value), points
             if value > needed:
-                yield None
-                return
-            if self._paced and len(self._losses) >= iterations:
+                return None
+            if self._report and len(self._losses) >= iterations:
                 self.was_cut = True
             if known := self._known_end(sharpness, value):
-                yield known
-                return
+                return known
             passed.append((sharpness, value))
-            shows = self._paced and (self.was_cut or is_first)
-            yield self.placed(points) if shows else None
+            if self._report:
+                self._report(self.placed(points) if self.was_cut or is_first else None)
         if self.free and not self.was_cut and kit.is_spaced(problem, points):
-            self._begin_stage()
-            points = finish(problem, points, self.more, policy.FINISH_TOLERANCE)
+            points = self._finished(points, 100 * _TOLERANCE)
         found = self.placed(points)
         if found is not None and self.free and not self.was_cut:
             found = scored(problem, found)
             self._ends += [(sharpness, value, found) for sharpness, value in passed]
-        yield found
+        return found
+
+    def _finished(self, points: Points, tolerance: float) -> Points:
+        self._begin_stage()
+        self._next_report = math.inf  # its points are not those of `latest`
+        return finish(self._problem, points, self.more, tolerance)
 
     def _known_end(self, sharpness: float, value: float) -> Selection | None:
-        """Where an earlier run ended that had this loss at this stage."""
-        if sharpness < policy.TELLING_SHARPNESS:
-            return None
+        """Where an earlier run ended that had this loss at this stage, if the stage is sharp."""
         for stage, loss, found in self._ends:
-            if stage == sharpness and abs(loss - value) < policy.SAME_STAGE_LOSS:
+            is_same = abs(loss - value) < policy.SAME_VALUE
+            if is_same and stage == sharpness >= policy.SHARPNESSES[2]:
                 return found
         return None
 
@@ -155,13 +158,10 @@ class Polisher:
         if not self.free:
             return best
         if problem.criterion.pieces(problem, problem.with_existing(points)) is not None:
-            self._begin_stage()
-            points = finish(problem, points, self.more, policy.LAST_FINISH_TOLERANCE)
+            points = self._finished(points, 100 * _LAST_TOLERANCE)
         else:
-            for sharpness in policy.LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
-                _, points = self.descend(
-                    points, sharpness, policy.LAST_TOLERANCE, policy.LAST_ITERATIONS
-                )
+            for sharpness in (1024.0, 16384.0) if problem.criterion.kinked else (math.inf,):
+                _, points = self.descend(points, sharpness, _LAST_TOLERANCE, 4 * _ITERATIONS)
         found = self._admissible(points)
         return best if found is None else scored(problem, found, best)
 
@@ -198,7 +198,7 @@ class Polisher:
             return [0.0]
         _, gradient = self._penalised(smooth, 0.0)(points)
         force = float(np.linalg.norm(gradient, axis=1).mean()) * separation
-        count = _FREE_PENALTIES if self.free else _SNAPPED_PENALTIES
+        count = 6 if self.free else 2  # points that return to sites are spaced there anyway
         return list(force * 10.0 ** np.arange(1, count + 1))
 
     def _penalised(self, smooth: kit.Loss, weight: float) -> kit.Loss:
@@ -210,7 +210,7 @@ class Polisher:
         def loss(new: Points) -> tuple[float, Matrix]:
             every = problem.with_existing(new) if fixed else new
             value, gradient = smooth(every)
-            self._latest = new
+            self.latest = new
             if weight:
                 overlap_work = 120 + len(every)
                 problem.meter.spend(overlap_work)
@@ -230,13 +230,13 @@ class Polisher:
             points = _merged(problem, points)
             return Selection(points) if kit.is_spaced(problem, points) else None
         rng = np.random.default_rng(0)
-        for turn in range(_SHAKES):
+        for turn in range(12):  # harder each time, since a corner may push them back together
             pairs = KDTree(problem.with_existing(points)).query_pairs(gap, output_type="ndarray")
             later = np.unique(pairs[:, 1]) - len(problem.existing)
             later = later[later >= 0]
             if not len(later):
                 break
-            shake = rng.normal(0, gap * _SHAKE_GROWTH**turn, points[later].shape)
+            shake = rng.normal(0, gap * 1.5**turn, points[later].shape)
             points = points.copy()
             points[later] = self._project(points[later] + shake)
         return Selection(points) if kit.is_spaced(problem, points) else None

@@ -16,11 +16,29 @@ _STRAY_PROBES = 256
 # Gaps are sought among this many candidates, each discounted at random so that starts differ.
 _GAP_PROBES = 1024
 _WORST_LUCK = 0.6
+# Of a point and a candidate.
+_MOST_PAIRS_IF_SMALL = 400
 
 
 def moves_freely(problem: Problem) -> bool:
     """Whether the points may lie anywhere in the domain, and not only on its candidates."""
     return not problem.domain.finite and not problem.constraints.need_candidates
+
+
+def factor_space(problem: Problem) -> kit.FactorSpace | None:
+    """The factors of an experiment, if the runs may take any of their settings."""
+    space = problem.domain.metric
+    return space if isinstance(space, kit.FactorSpace) and moves_freely(problem) else None
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether a search in plain Python finds the best design sooner than a loop is compiled."""
+    return problem.n * problem.blocks.size <= _MOST_PAIRS_IF_SMALL
+
+
+def snap_work(problem: Problem) -> float:
+    """What `snap` costs."""
+    return problem.n * (30 + problem.blocks.size / 100)
 
 
 def has_slopes(problem: Problem) -> bool:
@@ -73,8 +91,7 @@ def first_design(problem: Problem, start: str | Selector) -> Selection:
 def snap(problem: Problem, points: Points) -> kit.Indices | None:
     """For each point in turn the nearest candidate that the constraints allow, if all get one."""
     ledger = problem.ledger(len(points))
-    work_per_point = 30 + len(problem.candidates) / 100
-    problem.meter.spend(len(points) * work_per_point)
+    problem.meter.spend(snap_work(problem))
     for point in points:
         allowed = ledger.allowed()
         if not allowed.any():

@@ -3,8 +3,10 @@
 import numpy as np
 
 from pointsmith import Problem, Selection, kit
-from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.starts.designs import out_of_frame
+
+# Of a larger finite domain the search sees a sample of this size, and the starts' own sites.
+_MOST_SITES = 200_000
 
 
 class Working:
@@ -17,12 +19,17 @@ class Working:
         if not needs_sample(whole):
             self.problem = whole.frame.restated()
             return
-        size = policy.sample_size(whole)
+        size = _MOST_SITES
         kept = np.unique(np.concatenate([kit.sample_rows(whole.blocks.size, size), *wanted]))
         places = whole.blocks.take(kept)
         taken = whole.existing[:0] if whole.constraints.replicates else whole.existing
         self.kept = kept[kit.open_places(places, taken, whole.domain.extent)]
         self.problem = whole.narrowed(self.kept, size)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all the sites and targets, so that its bounds hold for the whole."""
+        return self.kept is None
 
     def inward(self, design: Selection) -> Selection:
         """A design of the whole problem, as one of the working problem."""
@@ -51,9 +58,13 @@ class Working:
         return [*starts, *(leader for leaders in chains for leader in leaders)]
 
 
+def is_sampled(problem: Problem) -> bool:
+    """Whether a sample would leave candidates out."""
+    return problem.blocks.size > _MOST_SITES
+
+
 def needs_sample(problem: Problem) -> bool:
     """Whether the candidates are too many, or too far away, to search them all."""
     if problem.remote:
         return True
-    is_large = problem.blocks.size > policy.sample_size(problem)
-    return is_large and problem.domain.finite and not problem.constraints.given
+    return is_sampled(problem) and problem.domain.finite and not problem.constraints.given

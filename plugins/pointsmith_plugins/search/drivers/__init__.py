@@ -1,1 +1,0 @@
-"""What `auto` runs on each kind of domain: chains of restarts."""

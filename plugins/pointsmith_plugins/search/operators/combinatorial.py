@@ -1,0 +1,112 @@
+"""Operators on candidates that need no temperature and no compiling."""
+
+import math
+
+import numpy as np
+
+from pointsmith import Problem, Vector, kit
+from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.chain import Chain, Operator
+from pointsmith_plugins.search.starts.designs import is_small, loss_of, moves_freely, next_seed
+
+# How many points leave at once, on average.
+_MEAN_DROPPED = 3
+# A refill goes on from a design that is worse than the best by up to this share, at random.
+_WANDER = 0.005
+# It is stale after this many failures for each pair of a point and a candidate.
+_PATIENCE = 2
+
+
+class OwnSearch(Operator):
+    """Once a round, the criterion's own search, which knows nothing of the constraints."""
+
+    weight = 3.0
+    _round_end = 0.0
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        has_search = "search" in problem.criterion.capabilities()
+        return has_search and not (moves_freely(problem) or problem.constraints.given)
+
+    def is_ready(self) -> bool:
+        return self._round_end != self.chain.round_end
+
+    def turn(self, end: float) -> None:
+        chain, problem, self._round_end = self.chain, self.problem, self.chain.round_end
+        start, work = np.asarray(chain.best.indices), end - problem.meter.used
+        for indices in problem.criterion.search(problem, start, work, next_seed(self.rng)):
+            chain.keep(problem.selection(indices))
+
+
+class Refill(Operator):
+    """Drop a few points, and add the best ones for as long as the constraints allow.
+
+    Under a budget, the best is that of the largest gain for a random power of the price. The number
+    of points is thus part of the search. Where the criterion is infinite, the choice is random.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        problem, self._scorer = self.problem, self.problem.scorer()
+        if problem.criterion.kinked:
+            self._scorer.sharpness = policy.SHARPNESSES[2]
+        self._is_open_ended = problem.constraints.allow_fewer and problem.criterion.monotone
+        count = problem.constraints.fewest if self._is_open_ended else len(chain.best.points)
+        self._ledger, self._positions = problem.ledger(count), self._scorer.positions()
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        if moves_freely(problem) or problem.constraints.latin:
+            return False
+        best = problem.record.best
+        is_stuck = best is not None and not math.isfinite(best.value or 0)
+        return is_small(problem) or is_stuck or problem.constraints.prices is not None
+
+    def turn(self, end: float) -> None:
+        chain, problem, before = self.chain, self.problem, self.chain.best
+        old = np.asarray(chain.current.indices)
+        new = self._refilled(self._without_some(old))
+        if new is not None and sorted(new) != sorted(old):
+            found, least = chain.keep(problem.selection(new)), loss_of(problem, before)
+            if loss_of(problem, found) <= least + _WANDER * self.rng.random() * abs(least):
+                chain.current = found
+        if chain.best is before:
+            chain.staleness += 1 / (_PATIENCE * problem.n * problem.blocks.size)
+
+    def _without_some(self, design: kit.Indices) -> kit.Indices:
+        """Those that leave are neighbours half of the time, so that they can rearrange."""
+        order = self.rng.permutation(design)
+        if self.rng.random() < 0.5:
+            places = self._positions[order]
+            order = order[kit.nearest_squared(places, places[:1]).argsort(kind="stable")]
+        return order[self.rng.geometric(1 / _MEAN_DROPPED) :]
+
+    def _refilled(self, kept: kit.Indices) -> list[int] | None:
+        problem, ledger, rng = self.problem, self._ledger, self.rng
+        for index, sign in kit.edits(np.array(ledger.chosen, np.intp), kept):
+            (ledger.add if sign > 0 else ledger.remove)(index)
+        prices, thrift = problem.constraints.prices, rng.uniform(0, 1.5)
+        is_random = rng.random() < 0.5  # or it would mostly find its way back
+        while len(ledger.chosen) < (problem.n if self._is_open_ended else ledger.target):
+            problem.meter.spend(100 + problem.blocks.size / 50)
+            allowed = ledger.allowed()
+            if not allowed.any():
+                break
+            worth = self._worth(allowed)
+            worth = worth if prices is None else worth / prices**thrift
+            luck = rng.random(len(worth))
+            worth = worth * luck if is_random else worth
+            ledger.add(int(np.where(allowed, worth if worth.any() else luck, -1).argmax()))
+            is_random = False
+        is_complete = len(ledger.chosen) >= max(ledger.target, 1)
+        return ledger.chosen if is_complete and problem.constraints.met_by(ledger.chosen) else None
+
+    def _worth(self, allowed: kit.Mask) -> Vector:
+        """What each candidate would gain, which is 0 where that is unknown."""
+        scorer, chosen = self._scorer, np.array(self._ledger.chosen, np.intp)
+        if self.problem.constraints.prices is not None and not self.problem.criterion.kinked:
+            return np.where(allowed, scorer.gains(chosen, allowed), 0).clip(0)
+        scores = np.full(len(allowed), np.inf)
+        scores[allowed] = scorer.additions(chosen, np.flatnonzero(allowed))
+        known = np.isfinite(scores)
+        return np.where(known, scores[known].max() - scores, 0) if known.any() else 0.0 * known

@@ -1,0 +1,260 @@
+"""Operators that move all points at once, downhill from a start of their own making."""
+
+import math
+from abc import abstractmethod
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from pointsmith import Points, Problem, Selection
+from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.chain import Chain, Operator
+from pointsmith_plugins.search.descent.exchange import exchange
+from pointsmith_plugins.search.descent.polish import Polisher
+from pointsmith_plugins.search.starts.centres import centres, centres_work
+from pointsmith_plugins.search.starts.designs import (
+    factor_space,
+    fitted,
+    has_slopes,
+    loss_of,
+    moves_freely,
+    next_seed,
+    roaming,
+    snap,
+    snap_work,
+)
+from pointsmith_plugins.search.starts.structured import structured
+
+# On up to this many ranges, restarts find optima of a model that lie between its usual settings.
+_MOST_RANGES_TO_HOP = 4
+# In spacings, the random nudge that breaks the symmetry of a start.
+_NUDGE = 0.02
+# How many points a relocation moves, on average. More would amount to a restart.
+_MEAN_RELOCATED = 1.5
+# Small designs with a nonsmooth loss have many close optima, so hops wander among those this near.
+_WANDER, _MOST_POINTS_TO_WANDER = 0.02, 40
+# A chain is stale after so many descents with no record. One from scratch that ends at the best
+# design counts as several, since it shows that the best is easy to find.
+_PATIENCE, _CONFIRMATION = 60, 12
+# With fewer sites for each point, returning to them would undo a descent.
+_LEAST_SITES_PER_POINT = 12
+
+
+def hops(problem: Problem) -> bool:
+    """Whether the points are free, and descent alone would not get stuck on levels."""
+    space = factor_space(problem)
+    if problem.constraints.latin or not moves_freely(problem):
+        return False
+    if space is None or not (problem.model or any(factor.levels for factor in space.factors)):
+        return True
+    has_levels = any(factor.levels for factor in space.factors)
+    return not has_levels and len(space.factors) <= _MOST_RANGES_TO_HOP
+
+
+def seeks_centres(problem: Problem) -> bool:
+    """Whether the criterion looks at targets, and their centres are quick to find."""
+    is_quick = centres_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
+    return problem.criterion.covers and problem.criterion.needs != "model" and is_quick
+
+
+class Descent(Operator):
+    """An operator that descends from the points that it proposes."""
+
+    applies = staticmethod(hops)
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        make = partial(Polisher, self.problem, self.problem.project, report=self._report)
+        self.polisher = chain.shared(Polisher, make)
+
+    def _report(self, found: Selection | None) -> None:
+        if found is not None:
+            self.chain.keep(found)
+        self.chain.pause()
+
+    def attempt(self, points: Points, skip: int, is_independent: bool = False) -> None:
+        """Descend, leaving out the `skip` softest stages, which would undo an arrangement."""
+        chain, problem, before = self.chain, self.problem, self.chain.best
+        if not has_slopes(problem):
+            points = self.exchanged(points)  # differences make descent too expensive to go far
+        found = self.polisher.run(points, skip)
+        found = found and chain.keep(found)
+        if not chain.is_same(chain.best, before):
+            chain.rough = chain.best if self.polisher.was_cut else None
+            chain.unfinished = chain.best
+            return
+        # A nonsmooth loss's best optimum often has a small basin, so early failures say little.
+        if not problem.criterion.kinked or problem.meter.used >= policy.LEAST_WORK:
+            confirms = is_independent and found is not None and chain.is_same(found, before)
+            chain.staleness += (_CONFIRMATION if confirms else 1) / _PATIENCE
+        if found is not None and problem.criterion.kinked and problem.n <= _MOST_POINTS_TO_WANDER:
+            least = loss_of(problem, chain.best)
+            if loss_of(problem, found) <= least + _WANDER * self.rng.random() * abs(least):
+                chain.current = found
+
+    def jittered(self, points: Points) -> Points:
+        """Each point moved a little, at random."""
+        deviation = _NUDGE * self.problem.spacing / math.sqrt(points.shape[1])
+        return self.problem.project(points + self.rng.normal(0, deviation, points.shape))
+
+    def exchanged(self, points: Points, passes: int = 1) -> Points:
+        """Each point in turn jumps to its best candidate, over ridges that descent cannot cross."""
+        problem, meter = self.problem, self.problem.meter
+        indices = snap(problem, points)
+        if indices is None:
+            return points
+        end = meter.used + min(passes / 10, 1) * policy.LEAST_WORK
+        swaps = iter(range(1, passes * len(points)))
+
+        def more() -> bool:
+            return next(swaps, None) is not None and meter.used < end
+
+        sharpness = policy.SHARPNESSES[1] if problem.criterion.kinked else math.inf
+        found = exchange(problem, self.rng.permutation(indices), more, (sharpness,), self.rng)
+        return self.jittered(found.points)
+
+
+class Resume(Descent):
+    """Go on with a descent that was cut short. A large design gains more by that than by luck."""
+
+    weight = 100.0
+
+    def is_ready(self) -> bool:
+        return self.chain.rough is self.chain.best
+
+    def turn(self, end: float) -> None:
+        self.chain.rough = None
+        self.attempt(self.chain.best.points, skip=2)
+
+
+class Finish(Descent):
+    """The last digits of the best design. Most early records soon fall, so it gets little work."""
+
+    weight = 0.5
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return moves_freely(problem) and not problem.constraints.latin
+
+    def is_ready(self) -> bool:
+        return self.chain.unfinished is self.chain.best
+
+    def turn(self, end: float) -> None:
+        self.chain.unfinished = None
+        self.chain.keep(self.polisher.perfect(self.chain.best))
+
+
+class _Hop(Descent):
+    """A new start, and a descent from it."""
+
+    #: Whether the start is random, and so has no arrangement to keep.
+    _is_independent: ClassVar[bool] = False
+
+    def turn(self, end: float) -> None:
+        skip = int(self.rng.integers(2)) + (not self._is_independent)
+        self.attempt(self._start(len(self.chain.best.points)), skip, self._is_independent)
+
+    @abstractmethod
+    def _start(self, count: int) -> Points: ...
+
+
+class FromScratch(_Hop):
+    """The targets' centres, an even sample, or candidates, of which many lie on the boundary."""
+
+    _is_independent = True
+
+    def _start(self, count: int) -> Points:
+        problem, rng = self.problem, self.rng
+        if problem.targets.given and seeks_centres(problem):
+            points = centres(problem, count, rng)
+        elif rng.random() < 0.5:
+            points = problem.domain.sample(count, next_seed(rng))
+        else:
+            points = problem.candidates[rng.choice(len(problem.candidates), count)]
+        return self.jittered(fitted(problem, points, count, rng))
+
+
+class FromPattern(_Hop):
+    """A regular pattern, with random margins and vacancies."""
+
+    weight = 1.5
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self._patterns = structured(self.problem, len(chain.best.points), self.rng)
+        self._has_more = True
+
+    def is_ready(self) -> bool:
+        return self._has_more
+
+    def turn(self, end: float) -> None:
+        self._next = next(self._patterns, None)
+        self._has_more = self._next is not None
+        if self._has_more:
+            super().turn(end)
+
+    def _start(self, count: int) -> Points:
+        assert self._next is not None
+        return self.jittered(self._next)
+
+
+class Relocate(_Hop):
+    """A few points leave their places for the widest gaps."""
+
+    weight = 1.5
+
+    def _start(self, count: int) -> Points:
+        moved = min(int(self.rng.geometric(1 / _MEAN_RELOCATED)), count)
+        filled = fitted(self.problem, self.chain.current.points, count + moved, self.rng)
+        leaving = self.rng.choice(count, moved, replace=False)
+        return self.jittered(np.delete(filled, leaving, axis=0))
+
+
+class Exchange(Relocate):
+    """After that, each point jumps to where the criterion wants it."""
+
+    weight = 0.5
+
+    def _start(self, count: int) -> Points:
+        return self.exchanged(super()._start(count))
+
+
+class BetweenSites(Operator):
+    """Once a round, the points descend freely among dense sites, and return to the nearest."""
+
+    weight = 2.0
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self._round_end = 0.0
+        #: Where a descent was cut short.
+        self._points: Points | None = None
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        if moves_freely(problem) or problem.blocks.size < _LEAST_SITES_PER_POINT * problem.n:
+            return False
+        is_quick = snap_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
+        return is_quick and problem.memo("roaming", lambda: roaming(problem)) is not None
+
+    def is_ready(self) -> bool:
+        end = self.chain.round_end
+        return self._round_end != end >= policy.ROUND_ENDS[-3] * self.chain.usual
+
+    def turn(self, end: float) -> None:
+        chain, problem, meter = self.chain, self.problem, self.problem.meter
+        self._round_end, project = chain.round_end, roaming(problem)
+        assert project is not None
+        polisher = Polisher(problem, project, lambda: meter.used < end)
+        found = polisher.run(project(self._start()), skip=1)
+        self._points = polisher.latest if meter.used >= end else None
+        chain.arranged = found and chain.keep(found)
+
+    def _start(self) -> Points:
+        problem, points = self.problem, self.chain.best.points
+        if self._points is not None:
+            return self._points
+        if self.chain.is_odd and not len(problem.existing):
+            return next(structured(problem, len(points), self.rng), points)
+        return points
