@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pointsmith import Problem, Scorer, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.information import additions as batches
 from pointsmith_plugins.criteria.information.replacements import Replacements
 from pointsmith_plugins.criteria.scoring import readings
+from pointsmith_plugins.criteria.scoring.likeness import positions_from
 
 _BATCHES: dict[str, type[batches.TraceAdditions | batches.DeterminantAdditions]] = {
     "A": batches.TraceAdditions,
@@ -18,6 +19,17 @@ _BATCHES: dict[str, type[batches.TraceAdditions | batches.DeterminantAdditions]]
 }
 # The work of a product in a large matrix product.
 _PRODUCT = 5e-5
+
+
+def _positions(problem: Problem, rows: kit.Array) -> Points:
+    """Two sites are alike if their rows, laid end to end, are nearly parallel."""
+    flat = rows.reshape(len(rows), -1)
+
+    def covariance(some: kit.Indices, others: kit.Indices) -> Matrix:
+        problem.meter.spend(len(some) * len(others) * flat.shape[1] * _PRODUCT)
+        return np.asarray(flat[some] @ flat[others].T)
+
+    return positions_from(problem, covariance, lambda some: np.square(flat[some]).sum(1))
 
 
 class InformationScorer(Replacements):
@@ -36,6 +48,9 @@ class InformationScorer(Replacements):
     @property
     def replaces(self) -> bool:
         return not self._may_be_singular and super().replaces
+
+    def positions(self) -> Points:
+        return self.problem.memo("positions", lambda: _positions(self.problem, self._whitened.rows))
 
     @cached_property
     def _batch(self) -> batches.Additions:
@@ -61,6 +76,12 @@ class TraceReadings(readings.Readings):
     def __init__(self, problem: Problem, information: kit.Information) -> None:
         super().__init__(problem)
         self._information = information
+
+    def positions(self) -> Points:
+        def made() -> Points:
+            return _positions(self.problem, self._information.rows(self.problem.candidates))
+
+        return self.problem.memo("positions", made)
 
     def _make_tables(self) -> readings.Tables:
         problem, information = self.problem, self._information

@@ -7,6 +7,7 @@ import numpy as np
 from pointsmith import Matrix, Points, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import row_norms
 from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
+from pointsmith_plugins.criteria.scoring.likeness import kernel_positions
 
 # The covariance of candidates and nodes is kept whole up to 160 MB.
 _KEPT_FLOATS = 2e7
@@ -32,6 +33,9 @@ class PivotAdditions(Scorer):
     @cached_property
     def _basis(self) -> NewtonBasis:
         return NewtonBasis(self.problem, self._nodes[0])
+
+    def positions(self) -> Points:
+        return kernel_positions(self.problem)
 
     def _basis_of(self, chosen: kit.Indices) -> NewtonBasis:
         for index, sign in kit.edits(self._held, chosen):

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.kernel.power_function import FINITE_BATCH_NODES, power_of
+from pointsmith_plugins.criteria.scoring.likeness import kernel_positions
 from pointsmith_plugins.criteria.scoring.readings import (
     LEAST_PIVOT,
     MOST_CANDIDATES,
@@ -84,6 +85,9 @@ class MeanReadings(Readings):
     def __init__(self, problem: Problem, nodes: Nodes, count: int) -> None:
         super().__init__(problem)
         self._nodes, self._count = nodes, count
+
+    def positions(self) -> Points:
+        return kernel_positions(self.problem)
 
     def _make_tables(self) -> Tables:
         kernel, sites = self.problem.kernel, self.problem.candidates
