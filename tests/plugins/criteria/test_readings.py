@@ -72,7 +72,7 @@ def test_a_small_variance_is_left_to_the_scorer_that_keeps_its_digits():
 
 
 def test_a_part_is_never_too_large():
-    problem = problem_of(200, domain=cloud(30_000), criterion="ivar", kernel="matern(1.5, 0.2)")
+    problem = problem_of(200, domain=cloud(6000), criterion="ivar", kernel="matern(1.5, 0.2)")
     assert problem.scorer().too_large
     part = problem.part(np.arange(1200), 200, problem.existing).scorer()
     assert isinstance(part, Readings)

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pointsmith import Matrix, Points, Scorer, Vector, kit
+from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import row_norms
+from pointsmith_plugins.criteria.kernel.mean_nodes import promising_sites
 from pointsmith_plugins.criteria.kernel.newton_basis import NewtonBasis
 from pointsmith_plugins.criteria.scoring.likeness import kernel_positions
 
@@ -15,6 +16,10 @@ _KEPT_FLOATS = 2e7
 _LEAST_LEFT = 1e-5
 # A product reads each entry once, so its chunks may be this many times the usual.
 _PRODUCT_SAVING = 8
+# So many candidates lead. A step that updates them alone is many times quicker.
+_LEADERS = 256
+# If the whole is too large, it is kept for a pool of so many candidates.
+_LEAST_POOL, _POOL_PER_POINT = 2048, 8
 # Beyond that a step scores a shortlist: random candidates, and those with the largest P².
 _RANDOM_SHORTLIST = 384
 _UNCERTAIN_SHORTLIST = 128
@@ -102,14 +107,44 @@ class NormAdditions(PivotAdditions):
         return np.where(basis.pivots(options) > basis.noise, scores, np.inf)
 
 
+class _Norms:
+    """|C(c, ·)|² over the nodes, for some candidates. C is kept as it once was.
+
+    New basis functions V lower it by VᵀV, so the norms follow from one product with it.
+    """
+
+    def __init__(self, indices: kit.Indices, kept: Matrix, squares: Vector, counted: int) -> None:
+        self.indices, self.kept, self.squares = indices, kept, squares
+        #: How many of the functions that are newer than `kept` the squares allow for.
+        self.counted = counted
+
+    def of(self, some: kit.Indices) -> "_Norms":
+        return _Norms(self.indices[some], self.kept[some], self.squares[some], self.counted)
+
+    def update(self, functions: Matrix, at_nodes: Matrix) -> float:
+        """Allow for all the functions since `kept`. Returns the work."""
+        first, own = self.counted, functions[:, self.indices].T
+        if first == len(functions):
+            return 0.0
+        new, width = at_nodes[first:].T, self.kept.shape[1] // _PRODUCT_SAVING
+        products = kit.by_rows(lambda part: part @ new, self.kept, width)
+        gram = at_nodes @ new
+        gram[:first] *= 2
+        self.squares += np.einsum("ij,ij->i", own[:, first:], own @ gram - 2 * products)
+        self.counted = len(functions)
+        return float(self.kept.size * (1 + new.shape[1] / 10) / 1500)
+
+
 class MeanAdditions(NormAdditions):
     """Greedy takes the largest fall in the mean of P², which is |C(c, ·)|² / P²(c).
 
-    The covariance C of candidates and nodes is kept as it once was. A new basis function u lowers
-    it by uuᵀ, so the squared norms follow from one product with it.
+    A step updates the falls of the leading candidates alone, while one of them beats what all the
+    others last had. Of too many candidates a pool is scored, drawn where P² tends to be large.
     """
 
-    _kept: Matrix | None = None
+    _norms: _Norms | None = None
+    _leaders: _Norms | None = None
+    _pool: tuple[kit.Indices, Scorer] | None = None
 
     def _norm(self) -> float:
         return 1.0
@@ -117,55 +152,84 @@ class MeanAdditions(NormAdditions):
     def _edit(self, index: int, sign: int) -> None:
         row = super()._edit(index, sign)
         if sign < 0:
-            self._kept = None
-        if self._kept is None or row is None:
-            return
-        count, nodes = len(self._kept), self._basis.nodes
-        roots = np.sqrt(self._weights)
-        own, others = row[:count], row[nodes] * roots
-        product = kit.by_rows(
-            lambda part: part @ others, self._kept, len(others) // _PRODUCT_SAVING
-        )
-        for earlier in self._since:
-            product -= earlier[:count] * ((earlier[nodes] * roots) @ others)
-        self._squares += own * (own * (others @ others) - 2 * product)
-        self._since.append(row)
-        self.problem.meter.spend(self._kept.size / 2000)
-        if self._squares.max() < _LEAST_LEFT * self._first_square:
-            self._kept = None
+            self._norms = None
+        if self._norms is not None and row is not None:
+            self._added += 1
 
-    def _keep(self, count: int) -> None:
+    def _keep(self, count: int) -> _Norms:
         basis = self._basis
         width = basis.nodes.stop - basis.nodes.start
-        kept, roots = np.empty((count, width)), np.sqrt(self._weights)
+        kept, squares, roots = np.empty((count, width)), np.empty(count), np.sqrt(self._weights)
 
         def fill(part: slice) -> None:
-            kept[part] = basis.covariance(np.arange(part.start, part.stop), basis.nodes)
-            kept[part] *= roots
+            block = basis.covariance(np.arange(part.start, part.stop), basis.nodes)
+            np.multiply(block, roots, out=kept[part])
+            squares[part] = np.einsum("ij,ij->i", kept[part], kept[part])
 
         kit.in_chunks(fill, count, width)
-        self._squares: Vector = np.einsum("ij,ij->i", kept, kept)
-        self._first_square = float(self._squares.max())
-        self._since: list[Vector] = []
-        self._kept = kept
-        self.problem.meter.spend(kept.size / 100)
+        self._first_square, self._added, self._leaders = float(squares.max()), 0, None
+        self.problem.meter.spend(kept.size / 60)
+        return _Norms(np.arange(count), kept, squares, 0)
+
+    def _updated(self, norms: _Norms, pivots: Vector) -> Vector:
+        """The falls of these candidates."""
+        basis = self._basis
+        functions, pivots = basis.latest(self._added), pivots[norms.indices]
+        at_nodes = functions[:, basis.nodes] * np.sqrt(self._weights)
+        self.problem.meter.spend(norms.update(functions, at_nodes) + functions.size / 1000)
+        return np.where(pivots > 0, norms.squares / np.maximum(pivots, basis.noise), -np.inf)
 
     def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
-        pivots, basis = PivotAdditions.gains(self, chosen, allowed), self._basis
-        now = self._weights * basis.variance[basis.nodes]
-        if len(allowed) * len(now) > _KEPT_FLOATS:
+        width = len(self._weights)
+        if len(allowed) * width > _KEPT_FLOATS:
             self.problem.note("each greedy step scored a shortlist of the candidates")
-            shortlist = self._shortlist(allowed, pivots)
-            gains = np.full(len(allowed), -np.inf)
-            gains[shortlist] = now.sum() - self.additions(chosen, shortlist)
-            return gains
-        if self._kept is None:
-            self._keep(len(allowed))
-        falls = self._squares / np.maximum(pivots, basis.noise)
-        return np.where(pivots > 0, falls, -np.inf)
+            size = max(_LEAST_POOL, _POOL_PER_POINT * self.problem.n)
+            if (size + max(len(chosen), self.problem.n)) * width > _KEPT_FLOATS:
+                return self._of_a_shortlist(chosen, allowed)
+            return self._of_a_pool(chosen, allowed, size)
+        pivots = PivotAdditions.gains(self, chosen, allowed)
+        if self._norms is not None and self._leaders is not None:
+            falls = np.where(pivots > 0, self._falls, -np.inf)
+            falls[self._leaders.indices] = self._updated(self._leaders, pivots)
+            if np.where(allowed, falls, -np.inf).argmax() in self._leaders.indices:
+                return falls
+        norms = self._norms = self._norms or self._keep(len(allowed))
+        falls = self._updated(norms, pivots)
+        if norms.squares.max() < _LEAST_LEFT * self._first_square:
+            norms = self._norms = self._keep(len(allowed))
+            falls = self._updated(norms, pivots)
+        self._falls: Vector = falls.copy()
+        # Under a budget the pick need not be the largest fall, so all must be up to date.
+        if len(allowed) > 4 * _LEADERS and self.problem.constraints.prices is None:
+            self._leaders = norms.of(np.where(allowed, -falls, np.inf).argsort()[:_LEADERS])
+        return falls
 
-    def _shortlist(self, allowed: kit.Mask, pivots: Vector) -> kit.Indices:
-        pool = np.flatnonzero(allowed)
-        drawn = pool[kit.sample_rows(len(pool), _RANDOM_SHORTLIST, seed=len(self._held))]
+    def _of_a_pool(self, chosen: kit.Indices, allowed: kit.Mask, size: int) -> Vector:
+        """The pool is drawn again once it lacks a chosen point, or has few that are allowed."""
+        problem = self.problem
+        pool, scorer = self._pool or (chosen[:0], None)
+        is_spent = 2 * allowed[pool].sum() < min(size, allowed.sum())
+        if scorer is None or is_spent or not np.isin(chosen, pool, kind="table").all():
+            pool = np.union1d(promising_sites(problem, np.flatnonzero(allowed), size), chosen)
+            rules = problem.constraints.subset(pool)
+            part = problem.part(pool, problem.n, problem.existing)
+            scorer = _OnNodes(part.but(constraints=rules), *self._nodes)
+            self._pool = pool, scorer
+        gains = np.full(len(allowed), -np.inf)
+        gains[pool] = scorer.gains(np.searchsorted(pool, chosen), allowed[pool])
+        return gains
+
+    def _of_a_shortlist(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
+        pivots, pool = PivotAdditions.gains(self, chosen, allowed), np.flatnonzero(allowed)
+        drawn = pool[kit.sample_rows(len(pool), _RANDOM_SHORTLIST, seed=len(chosen))]
         uncertain = pool[np.argsort(-pivots[pool], kind="stable")[:_UNCERTAIN_SHORTLIST]]
-        return np.union1d(drawn, uncertain)
+        shortlist, gains = np.union1d(drawn, uncertain), np.full(len(allowed), -np.inf)
+        now = self._weights @ self._basis.variance[self._basis.nodes]
+        gains[shortlist] = now - self.additions(chosen, shortlist)
+        return gains
+
+
+class _OnNodes(MeanAdditions):
+    def __init__(self, problem: Problem, nodes: Points, weights: Vector) -> None:
+        super().__init__(problem)
+        self._nodes = nodes, weights

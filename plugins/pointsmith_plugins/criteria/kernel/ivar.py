@@ -6,6 +6,11 @@ from functools import cached_property, partial
 from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.kernel.additions import MeanAdditions
+from pointsmith_plugins.criteria.kernel.mean_nodes import (
+    gradient_work,
+    mean_with_gradient,
+    sampled_targets,
+)
 from pointsmith_plugins.criteria.kernel.mean_readings import (
     MeanReadings,
     affordable_nodes,
@@ -62,7 +67,9 @@ class IntegratedVariance(Differentiable):
             problem.note(f"the value is an estimate, from {self.nodes:,} nodes")
 
     def _nodes(self, problem: Problem, most: int) -> tuple[Points, Vector]:
-        count = most if problem.targets.domain.finite else min(most, self.nodes)
+        count = min(most, self._node_count(problem))
+        if problem.targets.domain.finite and count < self._node_count(problem):
+            return problem.memo(("sampled", count), lambda: sampled_targets(problem, count))
         return problem.memo(("even", count), lambda: problem.targets.nodes(count))
 
     def _node_count(self, problem: Problem) -> int:
@@ -97,6 +104,11 @@ class IntegratedVariance(Differentiable):
 
     def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:
         def loss(points: Points) -> tuple[float, Matrix]:
+            assert problem.kernel is not None
+            found = mean_with_gradient(problem.kernel, points, nodes, weights)
+            if found is not None:
+                problem.meter.spend(gradient_work(points, len(nodes)))
+                return found
             power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
             problem.meter.spend(pullback_work(power, len(nodes), points.shape[1]))
             variance, pullback = power.pullback(nodes)
@@ -105,15 +117,13 @@ class IntegratedVariance(Differentiable):
         return loss
 
     def move_scorer(self, problem: Problem) -> Scorer:
-        nodes = partial(self._nodes, problem)
         count = affordable_nodes(problem, self._node_count(problem))
         if count and self._suits_readings(problem):
-            return MeanReadings(problem, nodes, count)
+            return MeanReadings(problem, partial(self._nodes, problem, count))
         return _Scorer(problem, self)
 
     def _suits_readings(self, problem: Problem) -> bool:
-        nodes = partial(self._nodes, problem)
-        return problem.memo("keeps digits", lambda: keeps_digits(problem, nodes))
+        return problem.memo("keeps digits", lambda: keeps_digits(problem))
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         check_relaxable(problem, self._node_count(problem))

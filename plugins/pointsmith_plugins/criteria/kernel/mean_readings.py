@@ -18,9 +18,6 @@ from pointsmith_plugins.criteria.scoring.readings import (
     tables_of,
 )
 
-#: Given a count: at most so many nodes, with weights whose own mean is 1.
-Nodes = Callable[[int], tuple[Points, Vector]]
-
 # Relative to K(x, x), what rounding may leave of a covariance that the existing points explain.
 _ROUNDING = 1e-13
 # The tables look at no more nodes than this, however few the candidates.
@@ -52,7 +49,7 @@ def _conditioned(problem: Problem, points: Points) -> Callable[[Points], Matrix]
     return covariance
 
 
-def keeps_digits(problem: Problem, nodes: Nodes) -> bool:
+def keeps_digits(problem: Problem) -> bool:
     """Whether P² stays large enough for `Readings`, if points spread over the sites or the targets.
 
     The n-th pivot of twice as many places stands for the P² of a good design.
@@ -61,7 +58,7 @@ def keeps_digits(problem: Problem, nodes: Nodes) -> bool:
     assert kernel is not None
     sites = problem.blocks.take(kit.sample_rows(problem.blocks.size, 2 * count))
     noise = float(kernel.reading_variance(sites).min())
-    for places in (sites, nodes(2 * count)[0]):
+    for places in (sites, problem.targets.nodes(2 * count)[0]):
         matrix = _conditioned(problem, places)(places)
         problem.meter.spend(len(matrix) ** 3 * _LARGE_PRODUCT)
         factor, _, rank, _ = lapack.dpstrf(matrix)
@@ -82,9 +79,9 @@ def affordable_nodes(problem: Problem, whole: int) -> int:
 class MeanReadings(Readings):
     """The goals are the field's values at the nodes, times the roots of their shares."""
 
-    def __init__(self, problem: Problem, nodes: Nodes, count: int) -> None:
+    def __init__(self, problem: Problem, nodes: Callable[[], tuple[Points, Vector]]) -> None:
         super().__init__(problem)
-        self._nodes, self._count = nodes, count
+        self._nodes = nodes
 
     def positions(self) -> Points:
         return kernel_positions(self.problem)
@@ -92,7 +89,7 @@ class MeanReadings(Readings):
     def _make_tables(self) -> Tables:
         kernel, sites = self.problem.kernel, self.problem.candidates
         assert kernel is not None
-        nodes, weights = self._nodes(self._count)
+        nodes, weights = self._nodes()
         with_sites = _conditioned(self.problem, sites)
         covariance = with_sites(sites)
         across = covariance.copy() if np.array_equal(nodes, sites) else with_sites(nodes)

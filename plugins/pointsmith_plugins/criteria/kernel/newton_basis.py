@@ -50,6 +50,10 @@ class NewtonBasis:
     def _basis(self) -> Matrix:
         return self._rows[: len(self._members)]
 
+    def latest(self, count: int) -> Matrix:
+        """The last so many basis functions, a row for each."""
+        return self._basis[len(self._members) - count :]
+
     def pivots(self, indices: kit.Indices | slice) -> Vector:
         """The variance of a reading at these points: P², and its error's."""
         return np.asarray(self.variance[indices] + self.errors[indices])
