@@ -174,3 +174,15 @@ def test_the_relaxation_is_solved_only_if_it_is_wanted_and_cheap(monkeypatch):
 def test_a_relaxation_that_cannot_be_solved_gives_no_bound(monkeypatch):
     monkeypatch.setattr(noisy_bound, "dual_bound", Mock(side_effect=ps.SolverError("singular")))
     assert solved_bound(searched(), 8, wanted=True) is None
+
+
+@pytest.mark.parametrize("budget", [1.7, 4.0, 7.0])
+def test_a_budget_enters_the_bound(budget, monkeypatch):
+    monkeypatch.setattr(noisy_bound, "_LEAST_RISE", 0.0)
+    costs = np.array([0.5, 0.2, 0.9, 4, 3, 2, 5, 1])
+    rules = [
+        {"type": "ineq", "fun": lambda weights: 3 - weights.sum()},
+        {"type": "ineq", "fun": lambda weights: budget - costs @ weights},
+    ]
+    best = minimize(mean, np.full(8, 0.05), bounds=[(0, 1)] * 8, constraints=rules, tol=1e-10).fun
+    assert 0.98 * best < bound_of(searched(cost=costs, budget=budget)) <= best

@@ -226,3 +226,11 @@ def test_all_nodes_are_drawn_however_few_targets_are_unknown(unknown):
     assert len(np.unique(nodes)) == 30
     assert set(LINE[:unknown, 0]) <= set(nodes[:, 0])
     assert np.diff(np.sort(nodes[:, 0])).max() < 0.05
+
+
+def test_a_kernel_of_low_rank_gives_nearly_the_whole_tail_of_a_smooth_one():
+    nodes, weights = np.random.default_rng(0).normal(size=(600, 2)), np.linspace(0.5, 1.5, 600)
+    problem = problem_of(30, domain=nodes, kernel="gaussian(0.5)", criterion="ivar")
+    matrix = problem.kernel.matrix(nodes, nodes) * np.sqrt(np.outer(weights, weights))
+    whole = np.linalg.eigvalsh(matrix)[:-30].sum() / len(nodes)
+    assert 0.9 * whole < spectrum.mean_tail(problem, nodes, weights, 30, 60) <= whole

@@ -12,9 +12,7 @@ from support import MATERN, cloud, matern, problem_of, variance
 SKEWED = np.random.default_rng(0).lognormal(size=(6000, 2)) / 20
 
 
-@pytest.mark.parametrize(
-    "importance", [None, np.linspace(0.1, 3, 6000)], ids=["even", "not"]
-)
+@pytest.mark.parametrize("importance", [None, np.linspace(0.1, 3, 6000)], ids=["even", "not"])
 def test_a_sample_of_skewed_targets_gives_their_mean(importance):
     problem = problem_of(
         10, domain=SKEWED[:50], targets=SKEWED, importance=importance, kernel=MATERN

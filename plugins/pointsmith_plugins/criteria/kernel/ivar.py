@@ -141,7 +141,8 @@ class IntegratedVariance(Differentiable):
             least = relaxed_variance(
                 problem, count, nodes, weights, largest=False, enough=tail or 0.0
             )
-            relaxed = kit.Bound(least, RELAXATION)
+            rules = "" if problem.constraints.prices is None else ", with the budget"
+            relaxed = kit.Bound(least, RELAXATION + rules)
         return max((bound for bound in (tail, relaxed) if bound is not None), default=None)
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:

@@ -26,6 +26,10 @@ _OVERSHOT = 0.99
 _FIRST_POWER = 2.0
 #: No weight falls below this share of their mean, so that its site can come back.
 _LEAST_SHARE = 1e-6
+#: Under a budget the steps soon slow down, and they end at one that gains less than this share.
+_LEAST_RISE = 0.04
+#: The halvings that find the budget's multiplier.
+_BISECTIONS = 30
 #: Up to this many sites and nodes, Newton's method solves the relaxation in a moment.
 _FEW_SITES, _FEW_NODES = 150, 1000
 
@@ -57,6 +61,7 @@ def relaxed_variance(
 
     The tangent at any weights is a bound, so a few multiplicative steps serve. The largest is at
     least any weighted mean, and the same steps move the nodes' weights to where it is reached.
+    A budget enters the tangent, and each step divides the slopes by the sites' prices.
     It stops early if it cannot pass `enough`, a bound that is known already.
     """
     size = problem.blocks.size
@@ -66,7 +71,17 @@ def relaxed_variance(
     total = min(count, size) if not problem.constraints.replicates else count
     lower = np.zeros(size)
     upper = np.full(size, float(count if problem.constraints.replicates else 1))
-    weights, power = np.full(size, total / size), 1.0
+    costs, budget = _budget(problem)
+    is_priced = total * costs.mean() > budget
+
+    def admissible(weights: Vector) -> Vector:
+        weights = _scaled(weights, total)
+        spent = total * budget / max(float(costs @ weights), budget)
+        return kit.fit_total(np.minimum(weights * (spent / total), upper), lower, upper, spent)
+
+    # A variance goes about as 1/weight, for which the best weights go as 1/√cost.
+    start = 1 / np.sqrt(costs / budget + 1 / size) if is_priced else np.ones(size)
+    weights, power = admissible(start), 1.0
     best, last = 0.0, 0.0
     for step in range(steps_allowed(problem, len(nodes))):
         problem.meter.check()
@@ -74,7 +89,7 @@ def relaxed_variance(
         if not isinstance(state, Variances) or state.rounding >= 1:
             break
         slopes = -state.gradient(atoms)
-        steepest = total * slopes.max() if upper[0] > 1 else np.sort(slopes)[-total:].sum()
+        steepest, prices = _steepest(slopes, total, upper[0] > 1, costs, budget)
         fall = max(float(steepest - slopes @ weights), 0.0)
         safe = fall + objective.margin(state, float(steepest))
         bound = objective.limit(state.value * (1 - state.rounding), safe)
@@ -82,16 +97,53 @@ def relaxed_variance(
         reached = float(heights.max()) if largest else state.value
         if max(best, enough) >= (1 - _GAP) * reached or not math.isfinite(bound):
             break
+        if is_priced and not largest and last < bound < (1 + _LEAST_RISE) * last:
+            break
         if bound < _OVERSHOT * last:
             power /= 2
         last = bound
-        stride = power if step else _FIRST_POWER
-        weights = _scaled(weights * (slopes / (slopes.max() + TINY)) ** stride, total)
-        weights = kit.fit_total(np.minimum(weights, upper), lower, upper, total)
+        stride = power if step or is_priced else _FIRST_POWER
+        worth = slopes / (prices + TINY)
+        weights = admissible(weights * (worth / (worth.max() + TINY)) ** stride)
         if largest:
             shares = _scaled(shares * (heights / reached) ** power, 1.0)
             objective.shares = shares * factors
     return best
+
+
+def _budget(problem: Problem) -> tuple[Vector, float]:
+    """The costs and their limit. With no budget, nothing costs anything."""
+    size = problem.blocks.size
+    for rule in problem.constraints.loads(size):
+        if len(rule.most) == 1 and 0 < rule.most[0] < math.inf:
+            return rule.amounts, float(rule.most[0])
+    return np.zeros(size), 1.0
+
+
+def _steepest(
+    slopes: Vector, total: int, replicates: bool, costs: Vector, budget: float
+) -> tuple[float, Vector]:
+    """A limit on slopes·w over admissible weights, and each site's price in that program.
+
+    For any μ ≥ 0 it is μ·budget plus the `total` largest of slopes − μ·costs that are above zero.
+    Bisection finds the μ at which those just keep the budget.
+    """
+
+    def best_at(rate: float) -> tuple[kit.Indices, Vector]:
+        net = slopes - rate * costs
+        best = np.full(total, net.argmax()) if replicates else np.argsort(net)[-total:]
+        return best[net[best] > 0], net[best].clip(0)
+
+    low = high = 0.0
+    if costs[best_at(0.0)[0]].sum() > budget:
+        high = total * slopes.max() / budget  # any more gives a higher limit than μ = 0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_over = costs[best_at(middle)[0]].sum() > budget
+            low, high = (middle, high) if is_over else (low, middle)
+    net = best_at(high)[1]
+    prices = net.min() + high * costs
+    return float(high * budget + net.sum()), np.maximum(prices, _LEAST_SHARE * prices.max())
 
 
 def _scaled(weights: Vector, total: float) -> Vector:

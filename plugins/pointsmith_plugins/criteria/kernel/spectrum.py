@@ -6,12 +6,15 @@ trend's exact form, for which the kernel's matrix stands in from below.
 """
 
 import math
+from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
+from pointsmith_plugins.criteria.kernel.mean_nodes import sampled_targets
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
     ROUNDING_PER_ROW,
@@ -22,6 +25,8 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 _NODES_PER_POINT = 4
 #: Smaller groups would weaken a mean's bound. All their eigenproblems take a few seconds at most.
 _LEAST_GROUP, _MOST_OPERATIONS = 512, 2e10
+#: So many groups decide whether a kernel of low rank does better. It has this relative jitter.
+_TRIAL_GROUPS, _JITTER = 4, 1e-7
 #: A matrix of this size has its eigenvalues in a moment.
 _LEAST_NODES = 600
 #: Where the targets differ in variance, the nodes are drawn from this many times as many.
@@ -95,15 +100,54 @@ def group_size(problem: Problem, count: int, nodes: int) -> int | None:
 def mean_tail(problem: Problem, nodes: Points, weights: Vector, count: int, size: int) -> kit.Bound:
     """A limit on the mean of weights·P². It is a sum over groups of nodes, and each has a tail.
 
-    The nodes are dealt in the order of a k-d tree, so that each group covers them all evenly.
+    The nodes are dealt in the order of a k-d tree, so that each group covers them all evenly. If
+    the first groups do better together, through a kernel of low rank, that serves for all.
     """
     left, order = Conditioned(problem), KDTree(nodes, leafsize=1).indices
     groups = math.ceil(len(nodes) / size)
     total = 0.0
     for first in range(groups):
+        if first == _TRIAL_GROUPS and groups > 2 * first and not len(problem.existing):
+            low_rank = partial(_low_rank_tail, problem, _landmarks(problem, size, 2 * count), count)
+            tried = order[np.arange(len(order)) % groups < first]
+            if low_rank(nodes[tried], weights[tried]) > total:
+                return _named(problem, low_rank(nodes, weights) / len(nodes))
         own = order[first::groups]
         total += left.tail(nodes[own], left.matrix(nodes[own]), weights[own], count)
     return _named(problem, total / len(nodes))
+
+
+def _landmarks(problem: Problem, size: int, count: int) -> Points:
+    """The first `count` pivots among `size` targets."""
+    targets = problem.targets
+    places, _ = sampled_targets(problem, size) if targets.domain.finite else targets.nodes(size)
+    return places[power_of(problem, places, precise_below=-1.0).used[:count]]
+
+
+def _low_rank_tail(
+    problem: Problem, landmarks: Points, count: int, nodes: Points, weights: Vector
+) -> float:
+    """The tail of Nyström's kernel VᵀV, which is below K and has the eigenvalues of VVᵀ.
+
+    It costs the nodes times the landmarks squared. A jitter keeps it below K despite rounding, and
+    limits the error in V, by which the tail's root may be too large.
+    """
+    kernel, rank = problem.kernel, len(landmarks)
+    assert kernel is not None
+    scale = float(kernel.diagonal(nodes).max(initial=kernel.diagonal(landmarks).max(initial=0.0)))
+    matrix = kernel.matrix(landmarks, landmarks) + _JITTER * scale * np.eye(rank)
+    factor, failed = lapack.dpotrf(matrix, lower=True) if rank > count else (matrix, True)
+    if failed:
+        return 0.0
+    root, gram = lapack.dtrtri(factor, lower=True)[0], np.zeros((rank, rank))
+    for part in np.array_split(np.arange(len(nodes)), len(nodes) // _LEAST_GROUP + 1):
+        problem.meter.check()
+        features = root @ kernel.matrix(landmarks, nodes[part]) * np.sqrt(weights[part])
+        gram += features @ features.T
+    margin = ROUNDING_PER_ROW * (len(nodes) + rank**2) * gram.trace()
+    tail = max(float(np.linalg.eigvalsh(gram)[:-count].sum() - margin), 0.0)
+    error = 2 * ROUNDING_PER_ROW * math.sqrt(rank**3 * scale * weights.sum() / _JITTER)
+    return max(math.sqrt(tail) - error, 0.0) ** 2
 
 
 def largest_tail(problem: Problem, count: int) -> kit.Bound | None:
