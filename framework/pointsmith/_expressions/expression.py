@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
 from pointsmith._expressions import syntax
+from pointsmith._expressions.degrees import degree
 from pointsmith._expressions.scope import Columns, Scope, Values
 from pointsmith._io.tables.labels import case_clashes
 from pointsmith._io.tables.table import MISSING, Table
@@ -129,6 +130,14 @@ class Expression:
         """
         with self._reporting():
             return list(_margins(self._tree, Values(values)))
+
+    def degrees(self, values: Mapping[str, ArrayLike], of: Mapping[str, float]) -> list[float]:
+        """The degree of each of the `margins` at `values`: it is at most 1 for a linear one.
+
+        `of` maps names to their own degrees. Any other name counts as a constant.
+        """
+        with self._reporting():
+            return list(_degrees(self._tree, Values(values), of))
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -268,6 +277,23 @@ def _measured(node: ast.expr, scope: Scope) -> tuple[Array, Array]:
     return value, abs(value)
 
 
+def _has_excess(node: ast.Compare, scope: Scope) -> bool:
+    """Whether a comparison fails by an amount, as one of labels does not."""
+    is_directed = all(type(op) in _DIRECTIONS for op in node.ops)
+    return is_directed and not any(_is_text(side, scope) for side in [node.left, *node.comparators])
+
+
+def _degrees(node: ast.expr, scope: Scope, of: Mapping[str, float]) -> Iterator[float]:
+    match node:
+        case ast.BoolOp(op=ast.And(), values=parts):
+            for part in parts:
+                yield from _degrees(part, scope, of)
+        case ast.Compare(left=left, comparators=others) if _has_excess(node, scope):
+            yield from map(max, pairwise(degree(side, of) for side in [left, *others]))
+        case _:
+            yield np.inf if degree(node, of) else 0.0
+
+
 def _margins(node: ast.expr, scope: Scope) -> Iterator[Margin]:
     match node:
         case ast.BoolOp(op=ast.And(), values=parts):
@@ -276,15 +302,14 @@ def _margins(node: ast.expr, scope: Scope) -> Iterator[Margin]:
         case ast.BoolOp(op=ast.Or(), values=parts):
             nearest = reduce(np.minimum, (_relative_excess(part, scope) for part in parts))
             yield Margin(nearest, np.ones(()))
-        case ast.Compare(left=left, ops=ops, comparators=others) if all(
-            type(op) in _DIRECTIONS for op in ops
-        ) and not any(_is_text(side, scope) for side in [left, *others]):
+        case ast.Compare(left=left, ops=ops, comparators=others) if _has_excess(node, scope):
             sides = pairwise(_measured(side, scope) for side in [left, *others])
             for ((first, one), (second, other)), op in zip(sides, ops, strict=True):
                 excess, size = _DIRECTIONS[type(op)] * (first - second), one + other
                 if isinstance(op, ast.Lt | ast.Gt):
                     excess = excess + _STRICTNESS * np.where(size > 0, size, 1.0)
-                yield Margin(np.nan_to_num(excess, nan=np.inf), size, isinstance(op, ast.Eq))
+                excess = np.where(np.isnan(excess), np.inf, excess)
+                yield Margin(excess, size, isinstance(op, ast.Eq))
         case _:
             yield Margin(np.where(_truth(node, scope) == 1, -np.inf, np.inf), np.ones(()))
 
@@ -292,7 +317,7 @@ def _margins(node: ast.expr, scope: Scope) -> Iterator[Margin]:
 def _relative_excess(node: ast.expr, scope: Scope) -> Array:
     """One number for a whole condition, which is at most 0 where that holds."""
     parts = (
-        np.where(size > 0, (abs(excess) if is_equality else excess) / size, excess)
+        (abs(excess) if is_equality else excess) / np.where((size > 0) & (size < np.inf), size, 1.0)
         for excess, size, is_equality in _margins(node, scope)
     )
     return reduce(np.maximum, parts)

@@ -12,6 +12,7 @@ from pointsmith import Domain, InputError, LimitError, Matrix, Points, Vector, k
 from pointsmith_plugins.domains._conditions import Condition
 from pointsmith_plugins.domains._factor_specs import read_factor
 from pointsmith_plugins.domains._region import unit_sample
+from pointsmith_plugins.domains._walk import settled, swept
 from pointsmith_plugins.domains.box import Box
 
 # The framework's limit on the dimension.
@@ -19,13 +20,11 @@ _MOST_COORDINATES = 1000
 # The ends and the middle of a range.
 _MARKS = np.array([0.0, 0.5, 1.0])
 # Each use of even points has its own seed, so that no two sets coincide.
-_MARK_SEED, _INNER_SEED, _FIRST_SAMPLE_SEED = 1, 2, 3
+_ANCHOR_SEED, _MARK_SEED, _INNER_SEED, _FIRST_SAMPLE_SEED = 0, 1, 2, 3
 # A sample is drawn from up to this many times as many places, if few meet the condition.
 _MOST_OVERSAMPLING = 32
-# Failing that, places wander within the condition, for this many steps for each range.
-_STEPS_PER_RANGE = 12
-# What the errors of the slopes add up to, over such a walk along an equality.
-_DRIFT = 1e-6
+# Failing that, this many places walk within the condition.
+_WALKERS = 1024
 # Places that stand in where a projection finds none, and the draws that seek a first one.
 _ANCHORS, _LAST_DRAWS = 2048, 2**17
 # Candidates that agree to this many decimals differ by rounding alone.
@@ -100,9 +99,9 @@ class Factors(Domain):
 
     def restricted(self, condition: kit.Expression) -> "Factors":
         part = copy(self)
-        vars(part).pop("_anchors", None)
-        named = [i for i in self._ranges if self._factors[i].name in condition.names]
-        part._condition = Condition(condition, self._named, np.array(named, np.intp))
+        for cached in ("_anchors", "_walkers"):
+            vars(part).pop(cached, None)
+        part._condition = Condition(condition, self._named, self._factors)
         part._narrowed = frozenset(self.metric.names).intersection(condition.names)
         if not len(part._anchors.data):
             raise InputError(
@@ -143,65 +142,65 @@ class Factors(Domain):
         marked = self._grid(2 * count, marked=True)
         if marked is None:
             marked = self._drawn(count // 2, _MARK_SEED, marked=True)
-        found = self._meeting(np.vstack([marked, self._drawn(count // 2, _INNER_SEED)]))
-        if self._condition is not None and len(found) < count // 4:
-            found = self._meeting(np.vstack([found, self._anchors.data]))
-        return self._embedded(found)
+        parts = [marked, self._inside(count // 2, _INNER_SEED)]
+        if self._condition is not None:
+            parts.append(self._anchors.data[: count // 4])
+        return self._embedded(self._meeting(np.vstack(parts)))
+
+    def _around(self, count: int, seed: int) -> Points:
+        """Places in the cube and ever farther outside. They project onto faces and vertices."""
+        assert self._condition is not None
+        unit, moving = self._drawn(count, seed), self._condition.movable
+        shrinkage = 1 - np.random.default_rng(seed).random((count, 1))
+        unit[:, moving] = 0.5 + (unit[:, moving] - 0.5) / shrinkage
+        return unit
 
     @cached_property
     def _anchors(self) -> KDTree:
+        """Places that meet the condition, most of them on its boundary."""
+        assert self._condition is not None
         grid = self._grid(_LAST_DRAWS)
-        found = self._meeting(self._drawn(_ANCHORS, _INNER_SEED) if grid is None else grid)
-        if len(found) < _ANCHORS // 4 and grid is None:
-            found = self._meeting(self._drawn(_LAST_DRAWS // len(self._factors), _MARK_SEED))
+        found = self._meeting(self._around(_ANCHORS, _ANCHOR_SEED) if grid is None else grid)
+        if len(found) < _ANCHORS // 4 and grid is None and not self._condition.is_polytope:
+            more = self._drawn(_LAST_DRAWS // len(self._factors), _MARK_SEED)
+            found = self._meeting(np.vstack([found, more]))
         return KDTree(found[kit.sample_rows(len(found), _ANCHORS)])
 
+    @cached_property
+    def _walkers(self) -> Points:
+        """Places that are spread evenly within the condition."""
+        assert self._condition is not None
+        rng, anchors = np.random.default_rng(_ANCHOR_SEED), self._anchors.data
+        starts = anchors[np.resize(rng.permutation(len(anchors)), _WALKERS)]
+        return settled(self._condition, starts, rng)
+
     def sample(self, count: int, seed: int = 0) -> Points:
-        seed += _FIRST_SAMPLE_SEED
         grid = self._grid(count)
         if grid is not None:
             return self._embedded(self._meeting(grid))
-        unit = self._drawn(count, seed)
-        if self._condition is None:
-            return self._embedded(unit)
-        share = self._condition.holds(self._drawn(_ANCHORS, seed)).mean()
-        if share * _MOST_OVERSAMPLING < 1:
-            return self._embedded(self._wandered(self._condition, count, seed))
-        unit = self._drawn(max(int(count / share), _ANCHORS), seed)
-        return self._embedded(unit[self._condition.holds(unit)][:count])
+        return self._embedded(self._inside(count, seed + _FIRST_SAMPLE_SEED))
 
-    def _wandered(self, condition: Condition, count: int, seed: int) -> Points:
-        """Hit and run: each place jumps along a random line, if it still meets the condition."""
-        rng, anchors = np.random.default_rng(seed), self._anchors.data
-        unit = anchors[rng.choice(len(anchors), count)]
-        moving = condition.movable
-        others = np.setdiff1d(self._ranges, moving)
-        unit[:, others] = self._drawn(count, seed)[:, others]
-        if not len(moving):
-            return np.asarray(unit)
-        # From a corner most lines leave at once, so the places begin halfway to their mean.
-        inner = unit.copy()
-        inner[:, moving] = (unit[:, moving] + anchors[:, moving].mean(0)) / 2
-        inner, met = condition.nearest(inner)
-        unit[met] = inner[met]
-        for _ in range(_STEPS_PER_RANGE * len(moving)):
-            ways = condition.along(unit, rng.normal(size=(count, len(moving))))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ends = np.sort((np.array([0.0, 1.0])[:, None, None] - unit[:, moving]) / ways, 0)
-            low, high = np.nan_to_num([ends[0].max(1), ends[1].min(1)], posinf=0.0, neginf=0.0)
-            tried = unit.copy()
-            tried[:, moving] += ways * (low + (high - low) * rng.random(count))[:, None]
-            met = condition.holds(tried, _DRIFT)
-            unit[met] = tried[met]
+    def _inside(self, count: int, seed: int) -> Points:
+        """Up to `count` even places that meet the condition."""
+        condition = self._condition
+        if condition is None:
+            return self._drawn(count, seed)
+        share = condition.holds(self._drawn(_ANCHORS, seed)).mean()
+        if share * _MOST_OVERSAMPLING >= 1:
+            unit = self._drawn(max(int(count / share), _ANCHORS), seed)
+            return unit[condition.holds(unit)][:count]
+        rng, walkers = np.random.default_rng(seed), self._walkers
+        unit = self._drawn(count, seed)
+        for part in np.split(unit, range(_WALKERS, count, _WALKERS)):
+            walkers = swept(condition, walkers, rng)
+            part[:, condition.limited] = walkers[: len(part), condition.limited]
         unit, met = condition.nearest(unit)
-        return np.asarray(unit[met])
+        return unit[met]
 
     def project(self, points: Points) -> Points:
         unit = self._unit(points)
         if self._condition is None:
             return self._embedded(unit.clip(0, 1))
-        free = np.setdiff1d(self._ranges, self._condition.movable)
-        unit[:, free] = unit[:, free].clip(0, 1)
         places, met = self._condition.nearest(unit)
         if not met.all():
             places[~met] = self._anchors.data[self._anchors.query(places[~met])[1]]

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import isotonic_regression, minimize
 
 import pointsmith as ps
 from pointsmith import kit
@@ -89,10 +89,59 @@ def test_projection_onto_linear_limits_is_the_nearest_point(condition):
 
 def test_a_sample_of_a_mixture_is_uniform():
     names = "abcde"
-    spec = f"factors({', '.join(f'{name}=[0, 1]' for name in names)})"
-    sample = restricted(spec, " + ".join(names) + " == 1").sample(2000)
+    sample = restricted(ranges(names), " + ".join(names) + " == 1").sample(2000)
     assert len(sample) > 1900 and sample.sum(1) == pytest.approx(1, abs=1e-12)
     assert np.square(sample).mean() == pytest.approx(2 / 30, rel=0.03)  # Dirichlet's 2/(q(q + 1))
+
+
+def ranges(names):
+    return f"factors({', '.join(f'{name}=[0, 1]' for name in names)})"
+
+
+@pytest.mark.parametrize(
+    ("condition", "degrees"),
+    [
+        ("0 <= a - 2*b <= (a + 1)/3 and k*a == sqrt(k)", [1, 1, 1]),
+        ("a <= b <= a*b and 1/a > 0 and k in [1, 2]", [1, 2, np.inf, 0]),
+        ("a < 0 or b < 0", [np.inf]),
+    ],
+)
+def test_linear_parts_are_told_from_the_expression(condition, degrees):
+    values = {"a": 1, "b": 1, "k": 1}
+    assert kit.Expression(condition).degrees(values, {"a": 1, "b": 1}) == degrees
+
+
+def test_twelve_ordered_factors():
+    domain = restricted(ranges("abcdefghijkl"), " <= ".join("abcdefghijkl"))
+    targets = np.random.default_rng(0).uniform(-0.5, 1.5, (50, 12))
+    nearest = np.clip([isotonic_regression(target).x for target in targets], 0, 1)
+    assert domain.project(targets) == pytest.approx(nearest, abs=1e-10)
+    assert np.isin(domain.candidates(4096), [0, 1]).all(1).sum() == 13  # every vertex
+    order_statistics = np.arange(1, 13) / 13
+    assert domain.sample(2000).mean(0) == pytest.approx(order_statistics, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("condition", "even"),
+    [
+        ("-1e-6 <= a - b <= 1e-6", lambda a, b: [a, 0.5 + (a - b) / 2e-6]),
+        ("abs(a - b) <= 1e-4", lambda a, b: [a, 0.5 + (a - b) / 2e-4]),
+        ("a + b <= 0.001", lambda a, b: [a / (a + b), ((a + b) / 0.001) ** 2]),
+        ("(a - 0.3)**2 + b**2 <= 1e-8", lambda a, b: [((a - 0.3) ** 2 + b**2) / 1e-8]),
+    ],
+)
+def test_a_narrow_region_is_sampled_evenly(condition, even):
+    sample = restricted(ranges("ab"), condition).sample(1000)
+    for uniform in even(*sample.T):
+        assert np.sort(uniform) == pytest.approx(np.linspace(0, 1, 1000), abs=0.06)
+
+
+def test_levels_share_a_narrow_region_by_its_volume_at_each():
+    spec = "factors(a=[0, 1], k={'levels': [1, 3]}, oil=['A', 'B', 'C'])"
+    domain = restricted(spec, "k*a <= 0.001 and oil != 'B'")
+    a, k, oil = domain.metric.restore(domain.sample(1000)).T
+    assert (k * a <= 0.001).all() and set(oil) == {0, 2}
+    assert (k == 1).mean() == pytest.approx(0.75, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,98 @@
+"""The nearest point of a polytope within the unit cube, for many points at once."""
+
+import numpy as np
+
+from pointsmith import Matrix, Points, Vector, kit
+
+# A limit is kept once it is broken by less than this share of what the worst one was at first.
+_ROUNDING = 1e-15
+# A unit normal whose part outside a span has a smaller square than this lies in that span.
+_DEPENDENT = 1e-20
+# Each limit enters about once. Only rounding at a degenerate vertex could take this many turns.
+_TURNS_PER_LIMIT = 4
+
+
+def projected(points: Points, slopes: kit.Array, excess: Matrix) -> Points:
+    """For each point p, the nearest x of the unit cube with excess + slopes·(x − p) ≤ 0.
+
+    `slopes` is (points, limits, dimension), and `excess` is (points, limits). If the limits leave
+    no such x, the result keeps some of them.
+    """
+    count, dim = points.shape
+    lengths = np.sqrt(np.einsum("pld,pld->pl", slopes, slopes))
+    lengths[lengths == 0] = np.inf  # no move mends such a limit
+    depths = np.hstack([excess / lengths, points - 1, -points])
+    faces = np.vstack([np.eye(dim), -np.eye(dim)])
+    moves = np.empty((count, dim))
+
+    def solve(part: slice) -> None:
+        own = slopes[part] / lengths[part, :, None]
+        normals = np.hstack([own, np.broadcast_to(faces, (len(own), *faces.shape))])
+        moves[part] = _shortest_moves(normals, depths[part])
+
+    kit.in_chunks(solve, count, width=depths.shape[1] * dim)
+    return np.asarray((points + moves).clip(0, 1))
+
+
+def _shortest_moves(normals: kit.Array, depths: Matrix) -> Matrix:
+    """The shortest x with depths + normals·x ≤ 0, by Goldfarb and Idnani's dual active sets.
+
+    In a turn, x moves towards its most broken limit, along those that are active. Either it gets
+    there and the limit becomes active, or a multiplier reaches 0 first and its limit is released.
+    Both change the pseudo-inverse of the active normals by rank one, so a turn costs O(dimension²).
+    """
+    count, limits, dim = normals.shape
+    result, rows = np.zeros((count, dim)), np.arange(count)
+    tolerance = _ROUNDING * depths.max(1)
+    # A slot holds an active limit's normal, its row of the pseudo-inverse and its multiplier.
+    active, inverse = np.zeros((2, count, dim, dim))
+    multipliers, is_used = np.zeros((count, dim)), np.zeros((count, dim), bool)
+    # The limit that each point is heading for, and the multiplier that it has gathered.
+    entering, gathered = depths.argmax(1), np.zeros(count)
+    for _ in range(_TURNS_PER_LIMIT * limits):
+        each = np.arange(len(rows))
+        normal, depth = normals[each, entering], depths[each, entering]
+        shares = _times(inverse, normal)
+        way = normal - _times(active.swapaxes(1, 2), shares)
+        square = np.einsum("pd,pd->p", way, way)
+        to_limit = _ratios(depth, square, (square > _DEPENDENT) & ~is_used.all(1))
+        to_release = _ratios(multipliers, shares, is_used & (shares > _DEPENDENT**0.5))
+        step = np.minimum(to_limit, to_release.min(1))
+        goes_on = (depth > tolerance) & np.isfinite(step)
+        if not goes_on.any():
+            break
+        step[~goes_on] = 0.0
+        move = -step[:, None] * way
+        result[rows] += move
+        depths = depths + _times(normals, move)
+        multipliers = (multipliers - step[:, None] * shares).clip(0)
+        gathered = gathered + step
+
+        enters = goes_on & (to_limit <= step)
+        slot = np.where(enters, is_used.argmin(1), to_release.argmin(1))
+        pivot = np.where(enters[:, None], way, inverse[each, slot])
+        row = pivot / np.einsum("pd,pd->p", pivot, pivot).clip(_DEPENDENT)[:, None]
+        lost = np.where(enters[:, None], shares, _times(inverse, pivot))
+        inverse -= lost[:, :, None] * row[:, None]
+        inverse[each, slot], active[each, slot] = row * enters[:, None], normal
+        multipliers[each, slot], is_used[each, slot] = gathered * enters, enters
+        entering = np.where(enters, depths.argmax(1), entering)
+        gathered[enters] = 0.0
+
+        goes_on &= depths[each, entering] > tolerance
+        if not goes_on.any():
+            break
+        if not goes_on.all():
+            rows, normals, depths = rows[goes_on], normals[goes_on], depths[goes_on]
+            active, inverse, is_used = active[goes_on], inverse[goes_on], is_used[goes_on]
+            multipliers, gathered = multipliers[goes_on], gathered[goes_on]
+            entering, tolerance = entering[goes_on], tolerance[goes_on]
+    return result
+
+
+def _times(matrices: kit.Array, vectors: Matrix) -> Matrix:
+    return np.asarray((matrices @ vectors[:, :, None])[:, :, 0])
+
+
+def _ratios(above: Vector, below: Vector, where: kit.Mask) -> Vector:
+    return np.asarray(np.divide(above, below, out=np.full(above.shape, np.inf), where=where))
