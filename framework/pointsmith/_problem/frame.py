@@ -32,6 +32,10 @@ _SHARES = 2.0 ** -np.arange(0, 40, 0.5)
 _LEAST_CHANGE = 1e-10
 #: The change is compared at no more than this, where a kernel has not yet levelled off.
 _MOST_CHANGE = 0.1
+#: Rows bend sharply where they change by their own size within this share of the domain.
+SHARP_BEND = 1 / 32
+#: As a share of the domain, the step that measures a bend, and so the finest that is resolved.
+_FINEST = 1e-7
 
 
 class Frame:
@@ -63,6 +67,26 @@ class Frame:
     def outward(self, points: Points) -> Points:
         """From the frame's coordinates to the problem's."""
         return points if self.is_plain else self._space.restore(points)
+
+    def fineness(self, points: Points) -> Vector:
+        """For each of the problem's points, the factor on a gap that counts as small there.
+
+        It is 1, or less in proportion where a model's rows bend within a small part of the domain.
+        """
+        problem, (count, dim) = self._problem, points.shape
+        if isinstance(problem.criterion, _Restated):
+            frame = problem.criterion.original.frame
+            return frame.fineness(frame.outward(points))
+        has_rows = problem.model is not None and problem.criterion.needs == "model"
+        if not has_rows or problem.domain.finite or not count:
+            return np.ones(count)
+        shifts = _FINEST * self.extents * np.vstack([np.zeros(dim), np.eye(dim), -np.eye(dim)])
+        near = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
+        rows = problem.information.full_rows(near).reshape(count, len(shifts), -1)
+        changes = np.linalg.norm(rows - rows[:, :1], axis=2).max(1)
+        sizes = np.linalg.norm(rows, axis=2).max(1)
+        steps = np.divide(sizes, changes, out=np.full(count, np.inf), where=changes > 0)
+        return np.asarray(np.minimum(steps * _FINEST / SHARP_BEND, 1.0))
 
     def restated(self) -> Problem:
         """The problem in these coordinates, aside. Its candidates keep their numbers."""
@@ -118,7 +142,7 @@ class _Restated(Criterion):
     counts_work = True  # each call is counted as one of the original
 
     def __init__(self, original: Problem) -> None:
-        self._original, self._criterion = original, original.criterion
+        self.original, self._criterion = original, original.criterion
         # Facts of the criterion's class, which here belong to this instance.
         vars(self).update(maximize=self._criterion.maximize, monotone=self._criterion.monotone)
 
@@ -136,17 +160,17 @@ class _Restated(Criterion):
 
     def _in(self, problem: Problem) -> Problem:
         """The original problem, with the meter of this one. A branch has one of its own."""
-        original = self._original
+        original = self.original
         return problem.memo(("original", problem.meter), lambda: original.but(meter=problem.meter))
 
     def value(self, problem: Problem, points: Points) -> float:
-        return self._criterion.value(self._in(problem), self._original.frame.outward(points))
+        return self._criterion.value(self._in(problem), self.original.frame.outward(points))
 
     def move_scorer(self, problem: Problem) -> Scorer:
         return self._in(problem).scorer()
 
     def smooth(self, problem: Problem, sharpness: float) -> Loss:
-        frame = self._original.frame
+        frame = self.original.frame
         smooth = self._criterion.smooth(self._in(problem), sharpness)
 
         def loss(points: Points) -> tuple[float, Matrix]:
@@ -158,7 +182,7 @@ class _Restated(Criterion):
     def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Any] | None:
         from scipy import sparse
 
-        frame = self._original.frame
+        frame = self.original.frame
         found = self._criterion.pieces(self._in(problem), frame.outward(points))
         if found is None:
             return None

@@ -13,6 +13,7 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
+from pointsmith._request.bends import places_at_bends
 from pointsmith._request.inputs.exclusions import avoiding
 from pointsmith._request.keywords.request import BUILT_IN, Request
 from pointsmith._request.rules.constraints import (
@@ -73,19 +74,19 @@ def build_problem(
     mesh: int = MESH,
 ) -> Problem:
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
-    problem, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
+    scoring, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
     is_latin = wants_latin(request, domain)
     if isinstance(domain, Sites) and domain.remote:
-        problem = problem.but(blocks=domain.blocks)
+        problem = scoring.but(blocks=domain.blocks)
     else:
-        problem = _with_candidates(problem, scenario, request, mesh)
+        problem = _with_candidates(scoring, scenario, request, mesh)
     if problem.n > problem.blocks.size and not problem.constraints.replicates:
         raise too_few_candidates(problem.n, problem.blocks.size)
     if is_latin:
         rules = problem.constraints
         latin = read_latin(problem.n, request, scenario, rules.quotas)
         problem = problem.but(constraints=Constraints((*rules.rules, latin)))
-    return problem
+    return scoring._informing(problem)
 
 
 def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mesh: int) -> Problem:
@@ -93,6 +94,7 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     recurs = read_replicates(request, scenario)  # so that an existing point closes no place
     candidates, rows = _candidates(problem.n, mesh, scenario, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
+    more = np.vstack([more, places_at_bends(problem, candidates)])
     if len(more):
         is_clear = recurs | _clear_of_existing(more, scenario, spacing)
         candidates = np.vstack([candidates, more[is_clear & ~scenario.exclusions.covers(more)]])
