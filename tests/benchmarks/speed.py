@@ -86,6 +86,18 @@ def relaxation():
 
 
 @benchmark
+def pyomo():
+    def socp(solver):
+        job = partial(ps.select, 35, **SQUARE_EXAMPLE, selector="socp", solver=solver)
+        return measure(job, 3)
+
+    ours, peer = socp("pyomo"), socp("picos")
+    quality = f"largest power {ours.result.value:.6f} and {peer.result.value:.6f}"
+    met = ours.seconds <= 2 * peer.seconds
+    yield Row("`socp` through Pyomo, 529 × 35", ours, "through PICOS", peer, quality, "≥ 0.5", met)
+
+
+@benchmark
 def cvxpy_log_det():
     import cvxpy
 

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -26,6 +26,7 @@ from pointsmith import (
 )
 from pointsmith_plugins.solvers._options import HIGHS_RESERVED, PROOF, Options, checked, refusal
 from pointsmith_plugins.solvers._pyomo_statuses import cone_status, glpk_status, integer_status
+from pointsmith_plugins.solvers._quadratic import Quadratic, as_quadratic
 from pointsmith_plugins.solvers._time_limit import in_turn, whole_seconds
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ _GAP_OPTIONS = {
 }
 #: Pyomo reads the bounds of these from their logs, rounded, or gives the solution's cost for one.
 _WITHOUT_BOUND = ("cbc", "glpk")
+#: A Newton step is feasible and has nothing to remove, so these halve POUNCE's time on it.
+_POUNCE_ON_A_STEP = {"qp_presolve": "no", "qp_hsde": "no"}
 # Pyomo keeps one stack of temporary files for the whole process.
 _lock = threading.Lock()
 
@@ -113,8 +116,10 @@ class Pyomo(ConicSolver):
     def _solve(self, program: ConeProgram, log: Path) -> ConeResult:
         from pyomo.opt.solver.shellcmd import SUBPROCESS_TIMEOUT_ABS_ADJUST
 
-        engine = self._open_engine()
-        model = _model(program)
+        engine, quadratic = self._open_engine(), as_quadratic(program)
+        model = _model(program) if quadratic is None else _quadratic_model(quadratic)
+        if quadratic is not None and self.engine == "pounce":
+            engine.options.update(_POUNCE_ON_A_STEP | dict(self.options or {}))
         seconds = program.meter.seconds_left()
         if seconds is not None and self.engine in _IPOPT_LIKE:
             # They are not told of the limit. Pyomo ends their process this long after it.
@@ -124,6 +129,8 @@ class Pyomo(ConicSolver):
         is_local = self.engine in _IPOPT_LIKE and bool(program.second_order)
         status = cone_status(found.solver, is_local)
         x = _solution(model, found) if status in ("optimal", "inaccurate") else None
+        if quadratic is not None and x is not None:
+            x = quadratic.completed(x)
         return ConeResult(status, x, str(found.solver.termination_condition))
 
     def solve_integers(self, program: IntegerProgram) -> IntegerResult:
@@ -230,27 +237,64 @@ def _solution(model: "ConcreteModel", found: "SolverResults") -> Vector | None:
     return np.array([variable.value or 0.0 for variable in model.x.values()])
 
 
+def _linear(coefficients: Vector, variables: Iterable[Any], constant: float = 0.0) -> Any:
+    """A sum of terms, made at once. Pyomo's operators would inspect each term."""
+    from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+    terms = zip(coefficients.tolist(), variables, strict=True)
+    return LinearExpression([constant, *map(MonomialTermExpression, terms)])
+
+
+def _row(program: ConeProgram | IntegerProgram, x: list[Any], i: int) -> Any:
+    """Row i of matrix·x, with its offset in a cone program."""
+    program.meter.check()
+    matrix = program.matrix
+    own = slice(matrix.indptr[i], matrix.indptr[i + 1])
+    offset = float(program.offset[i]) if isinstance(program, ConeProgram) else 0.0
+    return _linear(matrix.data[own], [x[j] for j in matrix.indices[own].tolist()], offset)
+
+
+def _finite(limit: float) -> float | None:
+    return float(limit) if math.isfinite(limit) else None
+
+
+def _quadratic_model(quadratic: Quadratic) -> "ConcreteModel":
+    """With the squares in the cost, an engine can see that the program is convex."""
+    import pyomo.environ as pyo
+
+    program, (lower, upper, inequalities) = quadratic.program, quadratic.bounds()
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(program.cost)),
+        initialize=dict(enumerate(np.clip(0.0, lower, upper).tolist())),
+        bounds=lambda _, j: (_finite(float(lower[j])), _finite(float(upper[j]))),
+    )
+    model.s = pyo.Var(range(quadratic.squared.start, quadratic.squared.stop), initialize=0.0)
+    model.rows = pyo.ConstraintList()
+    x = list(model.x.values())
+    for i in range(program.zeros):
+        model.rows.add(_row(program, x, i) == 0)
+    for i in inequalities.tolist():
+        model.rows.add(_row(program, x, i) >= 0)
+    for i, entry in model.s.items():
+        model.rows.add(_row(program, x, i) == entry)
+    costs = program.cost.copy()
+    weight, costs[quadratic.variable] = float(costs[quadratic.variable]) * quadratic.factor, 0.0
+    squares = sum(entry**2 for entry in model.s.values())
+    model.cost = pyo.Objective(expr=_linear(costs, x) + weight * squares)
+    return model
+
+
 def _model(program: ConeProgram) -> "ConcreteModel":
     """The program as a nonlinear one. A second-order cone becomes Σ sᵢ² ≤ s₀², with s₀ ≥ 0."""
     import pyomo.environ as pyo
-    from pyomo.core.expr import LinearExpression
 
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(program.cost)), initialize=0.0)
     model.s = pyo.VarList()
     model.rows = pyo.ConstraintList()
     x = list(model.x.values())
-    matrix = program.matrix
-
-    def row(i: int) -> LinearExpression:
-        program.meter.check()
-        own = slice(matrix.indptr[i], matrix.indptr[i + 1])
-        return LinearExpression(
-            constant=float(program.offset[i]),
-            linear_coefs=matrix.data[own].tolist(),
-            linear_vars=[x[j] for j in matrix.indices[own]],
-        )
-
+    row = partial(_row, program, x)
     for kind, rows in program.cones():
         numbers = range(rows.start, rows.stop)
         if kind == "second-order":
@@ -264,37 +308,27 @@ def _model(program: ConeProgram) -> "ConcreteModel":
         else:
             for i in numbers:
                 model.rows.add(row(i) == 0 if kind == "zero" else row(i) >= 0)
-    costs = zip(program.cost, x, strict=True)
-    model.cost = pyo.Objective(expr=sum(float(cost) * variable for cost, variable in costs if cost))
+    model.cost = pyo.Objective(expr=_linear(program.cost, x))
     return model
 
 
 def _integer_model(program: IntegerProgram) -> "ConcreteModel | None":
     """The program, or None if a row without entries already rules out every solution."""
     import pyomo.environ as pyo
-    from pyomo.core.expr import LinearExpression
-
-    def finite(limit: float) -> float | None:
-        return float(limit) if math.isfinite(limit) else None
 
     model = pyo.ConcreteModel()
     model.x = pyo.Var(
         range(len(program.cost)),
         domain=lambda _, j: pyo.Integers if program.whole[j] else pyo.Reals,
-        bounds=lambda _, j: (0, finite(float(program.upper[j]))),
+        bounds=lambda _, j: (0, _finite(float(program.upper[j]))),
     )
     model.rows = pyo.ConstraintList()
-    x, matrix = list(model.x.values()), program.matrix
+    x, entries = list(model.x.values()), np.diff(program.matrix.indptr)
     for i, (least, most) in enumerate(zip(program.least, program.most, strict=True)):
-        program.meter.check()
-        own = slice(matrix.indptr[i], matrix.indptr[i + 1])
-        if own.start == own.stop:
+        if not entries[i]:
             if least > 0 or most < 0:
                 return None
         elif math.isfinite(least) or math.isfinite(most):
-            variables = [x[j] for j in matrix.indices[own]]
-            row = LinearExpression(linear_coefs=matrix.data[own].tolist(), linear_vars=variables)
-            model.rows.add((finite(least), row, finite(most)))
-    cost = LinearExpression(linear_coefs=program.cost.tolist(), linear_vars=x)
-    model.cost = pyo.Objective(expr=cost)
+            model.rows.add((_finite(least), _row(program, x, i), _finite(most)))
+    model.cost = pyo.Objective(expr=_linear(program.cost, x))
     return model

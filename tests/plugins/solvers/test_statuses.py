@@ -12,6 +12,7 @@ from scipy import sparse
 import pointsmith as ps
 from pointsmith._meter import Meter
 from pointsmith_plugins.solvers._pyomo_statuses import cone_status, glpk_status, integer_status
+from pointsmith_plugins.solvers._quadratic import as_quadratic
 
 
 def if_installed(engine, program):
@@ -158,6 +159,16 @@ def test_only_a_certificate_shows_a_second_order_program_infeasible(solver, stat
     matrix, offset = sparse.csr_array([[1.0], [0], [1]]), np.array([-2.0, 1, 0])  # 2 ≤ x, |x| ≤ 1
     program = ps.ConeProgram(np.ones(1), matrix, offset, nonnegatives=1, second_order=(2,))
     assert ps.create("solver", solver).solve_cones(program).status == status
+
+
+@pytest.mark.parametrize(("cost", "x"), [(-1, [1, 0]), (-8, [2, 3]), (8, [0.5, -0.75])])
+def test_pyomo_takes_a_cone_that_only_bounds_the_cost_as_a_square(cost, x):
+    """The least cost·x + t/2 with 0.5 ≤ x ≤ 2 and t ≥ x² − 1."""
+    matrix = sparse.csr_array([[2.0, 0], [-1, 0], [0, 1], [0, 1], [2, 0]])
+    offset = np.array([-1.0, 2, 2, 0, 0])
+    program = ps.ConeProgram(np.array([cost, 0.5]), matrix, offset, 0, 2, second_order=(3,))
+    assert as_quadratic(program) is not None
+    assert ps.create("solver", "pyomo").solve_cones(program).x == pytest.approx(x, abs=1e-6)
 
 
 def test_picos_takes_glpk_before_a_scip_that_it_cannot_use(monkeypatch):
