@@ -77,3 +77,10 @@ def test_a_part_is_never_too_large():
     part = problem.part(np.arange(1200), 200, problem.existing).scorer()
     assert isinstance(part, Readings)
     assert not part.too_large
+
+
+def test_a_part_whose_targets_have_shares_alone():
+    problem, shares = problem_of(4, **KRIGING), np.linspace(0, 2, 50)
+    part = problem.part(np.arange(30), 4, problem.existing, (cloud(50, seed=9), shares, None))
+    falls = part.scorer().gains(np.arange(3), np.ones(30, bool))
+    assert loss(part, [0, 1, 2]) - falls[7] == pytest.approx(loss(part, [0, 1, 2, 7]), rel=1e-6)

@@ -1,5 +1,7 @@
 """The mean of P² over many targets: which of them to look at, and the gradient there."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -17,9 +19,17 @@ _ORDER_WORK = 1.0
 _CALL_WORK, _ENTRY_WORK, _AXIS_WORK, _PRODUCT_WORK = 200, 0.022, 0.002, 1.2e-4
 
 
+def some_targets(problem: Problem, count: int) -> tuple[Points, Vector]:
+    """`Targets.nodes`, drawn by the shares. The targets of a part may have no importance."""
+    targets = problem.targets
+    if targets.importance is None:
+        targets = replace(targets, importance=targets.shares)
+    return targets.nodes(count)
+
+
 def _pilot_variance(problem: Problem, places: Points) -> Vector:
     """P² with the new points at random targets. As in a good design, it is high at the outliers."""
-    pilot = problem.with_existing(problem.targets.nodes(problem.n)[0])
+    pilot = problem.with_existing(some_targets(problem, problem.n)[0])
     power = power_of(problem, pilot, precise_below=-1)
     problem.meter.spend(len(places) * power.cost)
     return power.variance(places)
@@ -48,7 +58,7 @@ def sampled_targets(problem: Problem, count: int) -> tuple[Points, Vector]:
     size = min(problem.targets.sites.blocks.size, 2 ** (_POOL_PER_NODE * count).bit_length())
 
     def surveyed() -> tuple[Points, Vector, Vector, kit.Indices]:
-        places, weights = problem.targets.nodes(size)
+        places, weights = some_targets(problem, size)
         problem.meter.spend(len(places) * _ORDER_WORK)
         return places, weights, _pilot_variance(problem, places), nearby_order(places)
 
