@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from pointsmith_plugins.criteria.covering import minimax_proof
+from pointsmith_plugins.criteria.covering import minimax_proof, working_set
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.proofs import branching
 from pointsmith_plugins.search.starts.designs import loss_of, scored
@@ -119,8 +119,9 @@ def test_no_bound_passes_the_optimum_and_the_last_one_meets_it(name, rule):
 @pytest.mark.parametrize("rule", ["plain", "existing", "budget"])
 def test_so_too_if_the_set_cover_takes_in_its_targets_one_at_a_time(rule, monkeypatch):
     monkeypatch.setattr(minimax_proof, "_MOST_PAIRS_AT_ONCE", 0)
-    monkeypatch.setattr(minimax_proof, "_ADDED_PER_POINT", 0)
-    monkeypatch.setattr(minimax_proof, "_LEAST_ADDED", 1)
+    monkeypatch.setattr(working_set, "_MOST_PAIRS_AT_ONCE", 0)
+    monkeypatch.setattr(working_set, "_ADDED_PER_POINT", 0)
+    monkeypatch.setattr(working_set, "_LEAST_ADDED", 1)
     check_proof("minimax", rule)
 
 

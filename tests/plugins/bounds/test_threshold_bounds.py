@@ -95,13 +95,13 @@ def test_targets_that_existing_points_serve_prove_nothing():
     assert covers.cover_bound(problem, 3, known, 21.0) is known
 
 
-@pytest.mark.parametrize(("targets", "sampled"), [(11, []), (12, [12]), (13, [13]), (99, [14])])
-def test_a_sample_needs_four_targets_for_each_point(targets, sampled, monkeypatch):
-    problem, calls = posed("minimax", SITES), listed(covers, monkeypatch)
-    afford(14 * targets, monkeypatch)  # every site is within the radius of every target
-    bound = covers.cover_bound(problem, 3, ZERO, 20.0)
-    assert [len(places) for places, _ in calls] == sampled
-    assert (bound > 0) == bool(sampled)
+def test_each_part_of_a_cover_takes_a_whole_number_of_points():
+    """Half a point on each side covers a triangle's corners, so in fractions three would do."""
+    corners = np.array([[0, 0], [2, 0], [1, 3**0.5]])
+    middles = (corners + np.roll(corners, 1, axis=0)) / 2
+    sites, targets = (np.vstack([own, own + 10]) for own in (middles, corners))
+    problem = posed("minimax", sites, targets=targets)
+    assert covers.cover_bound(problem, 3, ZERO, 3**0.5) == pytest.approx(3**0.5)
 
 
 def most_points(sites, open_, level, widest):

@@ -138,7 +138,7 @@ def test_the_iterates_reach_both_optima_within_a_few_hundred_steps(sign, radius,
     refuter = Refuter(problem, RelaxedChoices.of(problem, 1, fewer=True), 60, sign)
     program = sparse.csr_array(sign * members), np.full(60, float(sign)), np.ones(60)
     *_, (steps, gains) = refuter._iterate(*program)
-    x, y, best = refuter._x, refuter._y, optimum(members, sign)
+    x, y, best = refuter.x, refuter.y, optimum(members, sign)
     assert steps == 600
     assert gains == pytest.approx(sign * y @ members)
     assert y.min() >= 0
@@ -152,10 +152,10 @@ def given_iterate(monkeypatch, x, y):
     strides = []
 
     def iterate(self, matrix, sides, upper):
-        self._x, self._y = np.array(x, float), np.array(y, float)
+        self.x, self.y = np.array(x, float), np.array(y, float)
         for steps in (300, 320):
             strides.append(steps)
-            yield steps, matrix.T @ self._y
+            yield steps, matrix.T @ self.y
 
     monkeypatch.setattr(Refuter, "_iterate", iterate)
     return strides
@@ -180,7 +180,8 @@ def test_large_multipliers_that_cancel_count_towards_the_rounding(price, is_proo
 @pytest.mark.parametrize(
     ("x", "y", "goes_on"),
     [
-        ([1, 1, 1], [0, 0, 0], True),
+        ([1, 1, 1.1], [0, 0, 0], True),
+        ([1, 1, 1], [0, 0, 0], False),  # a cover, which nothing can refute
         ([0, 0, 0], [2, 2, 2], True),
         ([1, 1, 0.98], [0, 0, 0], True),
         ([1, 1, 0.9], [2, 2, 0], False),
@@ -195,7 +196,7 @@ def test_it_gives_up_once_both_objectives_are_clearly_short(x, y, goes_on, monke
 
 @pytest.mark.parametrize(("count", "goes_on"), [(3, True), (2, False)])
 def test_it_gives_up_on_a_packing_with_room_to_spare(count, goes_on, monkeypatch):
-    strides = given_iterate(monkeypatch, [1, 1, 1], [1, 1, 1])
+    strides = given_iterate(monkeypatch, [1, 1, 0.98], [1, 1, 1])
     assert not refutes(sites(3), np.eye(3), count, PACKING)
     assert len(strides) == (2 if goes_on else 1)
 
@@ -213,7 +214,8 @@ def test_work_is_counted_for_each_step_entry_and_line(part, units, monkeypatch):
     assert problem.meter.used - before == 17 * 3 * units
 
 
-def test_a_program_on_the_edge_leaves_work_for_the_next():
+def test_a_program_on_the_edge_leaves_work_for_the_next(monkeypatch):
+    monkeypatch.setattr(certificates, "_ROUGH", 0)  # so that it never knows it has a cover
     problem = sites(3).but(effort=0.05)
     problem.meter.spend(1e6)
     before, allowed = problem.meter.used, certificates.allowed_work(problem)

@@ -4,14 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from pointsmith._meter import TimeUp
-from pointsmith_plugins.criteria.covering import minimax_proof
+from pointsmith_plugins.criteria.covering import dominance, minimax_proof, working_set
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
-from pointsmith_plugins.criteria.proofs import choices
+from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from support import cloud, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the domain")
@@ -25,7 +26,20 @@ SERVED = IMPORTANCE * cdist(TARGETS, EXISTING)[:, 0]
 def covering(n, **request):
     """The question, from the first n sites."""
     problem = problem_of(n, criterion="minimax", **{"domain": SITES, "targets": TARGETS} | request)
-    return Covering(problem, problem.selection(range(n)))
+    question = Covering(problem, problem.selection(range(n)))
+    question._working = working = WorkingSet(problem, 100.0, np.inf)  # to answer for any radius
+    working.add_worst(gaps := working.gaps(problem.candidates[:n]), gaps.max())
+    return question
+
+
+@pytest.fixture(autouse=True)
+def a_few_targets_at_a_time(monkeypatch):
+    monkeypatch.setattr(working_set, "_MOST_PAIRS_AT_ONCE", 0)
+
+
+def empty_set(most_pairs=np.inf):
+    problem = problem_of(2, criterion="minimax", domain=SITES, targets=TARGETS)
+    return WorkingSet(problem, 100.0, most_pairs)
 
 
 def weighted(n):
@@ -92,33 +106,39 @@ def test_the_least_radius_from_a_limit_is_the_next_distance_that_could_be_one(li
     question = covering(
         1, domain=np.array([1.0, 7.0]), targets=np.array([0.0, 11.0, -9.0]), existing=[[-6.0]]
     )
-    question._take(np.arange(3))
+    question._working.take(np.arange(3))
     assert question.least_from(limit) == least
 
 
 def test_the_first_target_is_the_one_that_the_design_serves_worst():
     for n in (1, 2, 4):
-        assert weighted(n)._active[0] == radii(range(n)).argmax()
+        assert weighted(n)._working.targets[0] == radii(range(n)).argmax()
 
 
-def test_the_first_targets_are_half_a_radius_apart_and_leave_none_farther():
-    first, radius = TARGETS[covering(4)._active], cdist(TARGETS, SITES[:4]).min(1).max()
-    assert cdist(TARGETS, first).min(1).max() <= radius / 2 < pdist(first).min()
+def test_added_targets_are_half_a_radius_apart_and_leave_none_farther():
+    working = empty_set()
+    working.add(np.arange(40), 4.0)
+    first = TARGETS[working.targets]
+    assert cdist(TARGETS, first).min(1).max() <= 2 < pdist(first).min()
 
 
-def test_a_round_adds_thirty_targets_and_three_for_each_point():
-    question = covering(2)
-    before = len(question._active)
-    question._add(np.arange(40), radius=1e-9)
-    assert len(question._active) - before == 36
+def test_a_round_adds_thirty_targets_and_three_for_each_point_and_none_twice():
+    working = empty_set()
+    rounds = [(working.add(np.arange(40), 1e-9), len(working.targets)) for _ in range(3)]
+    assert rounds == [(True, 36), (True, 40), (False, 40)]
 
 
-def test_the_limit_on_the_table_counts_the_old_targets_and_the_new(monkeypatch):
-    question = covering(2)
-    monkeypatch.setattr(choices, "_MOST_DISTANCES", 10 * (len(question._active) + 1))
-    question._take(np.array([0]))
+def test_the_limit_on_the_pairs_counts_the_old_targets_and_the_new():
+    working = empty_set(most_pairs=20)
+    assert [working.take(np.array([target])) for target in range(3)] == [True, True, False]
+
+
+def test_a_proof_that_has_no_room_for_its_targets_is_refused(monkeypatch):
+    monkeypatch.setattr(minimax_proof, "MOST_DISTANCES", 5)
+    monkeypatch.setattr(minimax_proof, "_MOST_PAIRS_AT_ONCE", 0)
+    problem = problem_of(2, criterion="minimax", domain=SITES, targets=TARGETS)
     with pytest.raises(ps.LimitError, match="distances"):
-        question._take(np.array([1]))
+        Covering(problem, problem.selection(range(2))).counts(5.0, whole=True)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +148,7 @@ def test_only_a_small_integer_program_takes_all_targets(most, whole, takes_all, 
     monkeypatch.setattr(minimax_proof, "_MOST_PAIRS_AT_ONCE", most)
     question = covering(2)
     assert counts_of(question, 100.0, whole) is not None
-    assert (sorted(question._active) == list(range(40))) == takes_all
+    assert (sorted(question._working.targets) == list(range(40))) == takes_all
 
 
 def test_missed_targets_come_least_covered_first_and_then_farthest():
@@ -136,7 +156,7 @@ def test_missed_targets_come_least_covered_first_and_then_farthest():
     cover, away = (radius > TABLE) @ counts, TABLE[:, [0, 2, 5]].min(1)
     missed = [i for i in range(40) if cover[i] < 1 and SERVED[i] >= radius]
     missed.sort(key=lambda i: (cover[i], -away[i]))
-    assert weighted(2)._missed(counts, radius).tolist() == missed
+    assert weighted(2)._working.missed(counts, radius).tolist() == missed
 
 
 @pytest.mark.parametrize(("whole", "asked"), [(False, 4), (True, 6)])
@@ -144,6 +164,7 @@ def test_only_a_linear_question_is_given_up_when_its_cover_grows_too_slowly(whol
     """Four more rounds like the last would make 15, 13, 12.5 and then 9 of the 10 points."""
     question, first = covering(10, domain=cloud(20), targets=cloud(20)), np.eye(20)[0]
     results = [ps.IntegerResult("optimal", size * first, size) for size in (3, 5, 6.5, 7, 7.1)]
+    question._working.add = lambda missed, limit: True
     programs = answer_with(question, *results, ps.IntegerResult("infeasible"))
     assert (counts_of(question, 0.1, whole) is None) == whole and len(programs) == asked
 
@@ -173,17 +194,33 @@ def has_nested_rows(sets):
     return any((a <= b).all() for a, b in itertools.permutations(sets, 2))
 
 
+def reduced(covers, kinds, prices):
+    alike = dominance.Likeness.of(kinds, prices)
+    return dominance.reduced(empty_set().problem, sparse.csr_array(covers), alike)
+
+
 @pytest.mark.parametrize("radius", [5.0, 5.5, 6.0])
 def test_a_reduced_program_has_the_same_smallest_cover_and_nothing_more_to_drop(radius):
     covers = cdist(TARGETS, SITES) < radius
     covers = covers[covers.any(1)]
-    reduced, columns = covering(2)._reduced(covers, np.arange(10))
-    assert fewest_columns(reduced) == fewest_columns(covers[:, columns]) == fewest_columns(covers)
-    assert not has_nested_rows(reduced) and not has_nested_rows(reduced.T)
+    table = reduced(covers, np.zeros(10, int), np.zeros(10))
+    left = table.covers.toarray()
+    assert (left == covers[np.ix_(table.rows, table.columns)]).all()
+    assert (
+        fewest_columns(left) == fewest_columns(covers[:, table.columns]) == fewest_columns(covers)
+    )
+    assert not has_nested_rows(left) and not has_nested_rows(left.T[left.any(0)])
 
 
-def test_too_many_rows_and_columns_are_not_compared_but_equal_columns_still_go(monkeypatch):
-    monkeypatch.setattr(minimax_proof, "_MOST_COMPARED", 2)
-    covers = np.tri(3, dtype=bool)[:, [0, 1, 1, 2]]
-    reduced, columns = covering(2)._reduced(covers, np.arange(4))
-    assert reduced.shape == (3, 3) and columns.tolist() == [0, 1, 3]
+@pytest.mark.parametrize("most_uncompiled", [0, np.inf])
+def test_a_stand_in_is_of_the_same_kind_costs_no_more_and_covers_no_less(
+    most_uncompiled, monkeypatch
+):
+    monkeypatch.setattr(dominance, "_MOST_UNCOMPILED", most_uncompiled)
+    covers = cdist(cloud(12), cloud(300, seed=1)) < 0.2
+    kinds, prices = np.random.default_rng(0).integers(3, size=(2, 300))
+    table = reduced(covers, kinds, prices.astype(float))
+    others = table.columns[table.stand_ins]
+    assert len(table.columns) < 100
+    assert (kinds[others] == kinds).all() and (prices[others] <= prices).all()
+    assert (covers[table.rows][:, others] >= covers[table.rows]).all()

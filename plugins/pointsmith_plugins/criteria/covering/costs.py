@@ -4,7 +4,7 @@ Most are a fixed overhead plus a rate for each entry of an array. A search stops
 changing a figure changes the points that it returns.
 """
 
-from pointsmith import Points, kit
+from pointsmith import Points, Problem, kit
 from pointsmith_plugins.geometry.distances import query_work
 
 #: The compiled set cover updates this many counters in a unit of work.
@@ -34,19 +34,39 @@ def minimax_scores(candidates: int, nodes: Points, all_nodes: int) -> float:
     return float(150 + all_nodes / 50 + candidates * per_candidate)
 
 
-def listing_pairs(pairs: int) -> float:
-    """Finding the pairs of a site and a candidate within the starting radius."""
-    return pairs / 4
+def working_set(targets: int, problem: Problem) -> float:
+    """A tree of the candidates, and the way from each target to the existing points."""
+    return problem.blocks.size / 4 + radius_of_sites(targets, problem.existing)
 
 
-def filtering_pairs(pairs: int) -> float:
-    """Making the tables of those pairs that lie within a trial radius."""
-    return 500 + pairs / 25
+def thinning(targets: int) -> float:
+    """Dropping those of some targets that are near one."""
+    return 15 + targets / 40
 
 
-def swapping(counters: int) -> float:
-    """One call of the compiled set cover, which updated this many counters."""
-    return 100 + counters / COUNTERS_PER_UNIT
+def listing_pairs(pairs: float) -> float:
+    """Finding the pairs of a target and a candidate in reach."""
+    return 1000 + pairs / 6
+
+
+def filtering_pairs(pairs: int, candidates: int) -> float:
+    """Making the table of those pairs that lie within a trial radius."""
+    return 500 + pairs / 80 + candidates / 40
+
+
+def reducing(entries: int, columns: int) -> float:
+    """One pass that drops the needless rows and columns of that table."""
+    return 700 + entries / 50 + columns / 4
+
+
+def comparing_sets(entries: int) -> float:
+    """Looking for the rows or the columns that lie in others."""
+    return entries / 300
+
+
+def swapping(counters: int, entries: int) -> float:
+    """One call of the compiled set cover on a table, which updated this many counters."""
+    return 200 + entries / 100 + counters / COUNTERS_PER_UNIT
 
 
 def dispersion(nodes: Points, points: Points, slopes: bool) -> float:

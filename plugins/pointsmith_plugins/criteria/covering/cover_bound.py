@@ -1,64 +1,92 @@
 """A limit on the covering radius of finite targets, from the dual of the set cover.
 
 Give each target a weight. If no admissible choice of candidates has all that weight nearer than
-r, even when a target counts once for each of them, the radius is at least r. Bisection over the
-distances finds the largest such r. A sample of the targets gives a proof too, if a weaker one.
+r, even when a target counts once for each of them, the radius is at least r. Only the targets of a
+working set get a weight. Where a cover in fractions exists, the set takes in those that it misses.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pointsmith import Problem, kit
+from pointsmith_plugins.criteria.covering.dominance import Likeness, Reduced
+from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from pointsmith_plugins.criteria.proofs import certificates
-from pointsmith_plugins.geometry import distances
-from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
+from pointsmith_plugins.criteria.proofs.certificates import MARGIN, RESOLUTION
 
-_ARGUMENT = "the dual of the set cover"
-# With fewer targets for each point, a sample proves no more than the simple arguments do.
-_LEAST_SAMPLE_PER_POINT = 4
+ARGUMENT = "the dual of the set cover"
 # Two ways to compute one distance differ by less than this share of it.
 _ROUNDING = 1e-12
+# The pairs are listed once and then reduced, so they may outnumber a matrix's entries so often.
+_PAIRS_PER_ENTRY = 3
+
+
+class CoverDual:
+    """Refutes one set cover of a working set after another, each from where the last ended."""
+
+    def __init__(self, working: WorkingSet, count: int) -> None:
+        self._problem = problem = working.problem
+        # A candidate may stand in for several, and so be taken more than once.
+        self.choices = replace(certificates.RelaxedChoices.of(problem, count, True), repeats=True)
+        self.alike = Likeness.under_rules(problem)
+        #: The last cover in fractions, and the weights of the targets and then of the rules.
+        self.counts = np.zeros(problem.blocks.size)
+        self._weights = np.zeros(working.size + len(self.choices.limits))
+        self._rules = np.arange(working.size, len(self._weights))
+
+    def refutes(self, table: Reduced, work: float) -> bool:
+        """Whether it proves, within `work`, that no admissible choice covers the table."""
+        rows, width = len(table.rows), len(table.columns)
+        if not rows:
+            return False
+        choices = replace(self.choices, rules=self.choices.rules[:, table.columns])
+        refuter = certificates.Refuter(self._problem, choices, rows, sign=1, work=work)
+        lines = np.concatenate([table.rows, self._rules])
+        refuter.x = np.bincount(table.stand_ins, self.counts, width)
+        refuter.y = self._weights[lines]
+        covers = table.covers.astype(np.float64)
+        parts = None if len(choices.limits) else certificates.Parts.of(covers)
+        is_refuted = refuter.refutes(covers, np.ones(rows), np.ones(width, bool), parts)
+        self.counts[:] = 0.0
+        self.counts[table.columns], self._weights[lines] = refuter.x, refuter.y
+        return is_refuted
+
+
+def as_bound(least: float, radius: float, argument: str) -> kit.Bound:
+    """A proved radius, or that of a design if they differ by rounding alone."""
+    return kit.Bound(radius if math.isclose(least, radius, rel_tol=_ROUNDING) else least, argument)
 
 
 def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -> kit.Bound:
-    """A better limit than the `known` one, if one is found. Some design has this `radius`."""
-    targets, metric = problem.targets, problem.domain.metric
-    places = targets.region if targets.importance is None else targets.sites.points
-    importance = np.ones(len(places)) if targets.importance is None else targets.importance
-    to_existing = importance * distances.to_existing(problem, places)
-    rows = np.flatnonzero(to_existing > known)
-    if not len(rows):
+    """A better limit than the `known` one, if one is found. Some design has this `radius`.
+
+    It climbs from the known limit, by a step that doubles after a proof and is halved otherwise.
+    """
+    meter = problem.meter
+    end = meter.used + certificates.allowed_work(problem)
+    working = WorkingSet(problem, radius, _PAIRS_PER_ENTRY * certificates.most_entries(problem))
+    best = problem.record.best
+    gaps = working.gaps(problem.candidates[:0] if best is None else best.points)
+    if not working.add_worst(gaps, known):
         return known
-
-    tree = KDTree(problem.candidates)
-    reaches, which = np.unique(radius / importance[rows], return_inverse=True)
-    radii = np.array([metric.chord(reach) for reach in reaches])[which]
-    affordable = certificates.most_entries(problem) / pairs_per_place(tree, places[rows], radii)
-    if affordable < min(len(rows), _LEAST_SAMPLE_PER_POINT * count):
-        return known
-    sample = kit.sample_rows(len(rows), int(affordable))
-    rows = rows[sample]
-    pairs = near_pairs(tree, places[rows], radii[sample])
-    lengths = importance[rows][pairs.places] * metric.length(pairs.chords)
-    to_existing = to_existing[rows]
-
-    choices = certificates.RelaxedChoices.of(problem, count, fewer=True)
-    refuter = certificates.Refuter(problem, choices, len(rows), sign=1)
-    everywhere = np.ones(problem.blocks.size, bool)
-
-    def is_needed(level: float) -> bool:
-        needed = to_existing >= level
-        covers = pairs.matrix((lengths < level) & needed[pairs.places])
-        if (needed & (np.diff(covers.indptr) == 0)).any():
-            return True
-        return refuter.refutes(covers, needed.astype(np.float64), everywhere)
-
-    levels = np.concatenate([lengths, to_existing, [radius]])
-    levels = certificates.distinct(levels[(levels > known) & (levels <= radius)])
+    dual = CoverDual(working, count)
+    # No proof will pass `high`.
+    high, step = radius, math.inf
     with certificates.until_stopped(problem):
-        for level in refuter.bisect(levels, is_needed):
-            is_met = math.isclose(level, radius, rel_tol=_ROUNDING)
-            known = kit.Bound(radius if is_met else level, choices.named(problem, _ARGUMENT))
+        while known < high * (1 - MARGIN) and meter.used < end:
+            is_near = high - known < RESOLUTION * known
+            if is_near and high < radius:  # only closing the gap is still of interest
+                break
+            step = max(min(step, (high - known) / 2), RESOLUTION * known)
+            level = min(known + step, high * (1 - MARGIN))
+            table = working.covers(level, dual.alike)
+            if table is None or dual.refutes(table, end - meter.used):
+                argument = dual.choices.named(problem, ARGUMENT)
+                known, step = as_bound(working.least_from(level), radius, argument), 2 * step
+            elif working.add(working.missed(dual.counts, level), level):
+                step /= 2
+            else:
+                high = working.most_below(level)
     return known

@@ -15,7 +15,7 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     sparse_jacobian,
 )
 from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.cover_bound import cover_bound
+from pointsmith_plugins.criteria.covering.cover_bound import ARGUMENT, as_bound, cover_bound
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
 from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
 from pointsmith_plugins.criteria.proofs import certificates
@@ -125,15 +125,18 @@ class Minimax(Criterion):
     def search(
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
-        targets = problem.targets
-        if not targets.domain.finite or targets.importance is not None or len(start) <= 1:
+        if not problem.targets.domain.finite or len(start) <= 1:
             return
-        if len(targets.region) < targets.sites.blocks.size:  # it would cover a sample only
+        if problem.blocks.size <= _MOST_CANDIDATES_FOR_EXCHANGE:
             return
-        if problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
-            from pointsmith_plugins.criteria.covering.set_cover import shrinking_covers
+        from pointsmith_plugins.criteria.covering.set_cover import ShrinkingCovers
 
-            yield from shrinking_covers(problem, start, work, seed)
+        covers = ShrinkingCovers.resumed(problem, start)
+        yield from covers.run(work, seed)
+        # Among the candidates of a region, or for another criterion, it would prove nothing.
+        is_whole = problem.domain.finite and problem.criterion is self and len(start) == problem.n
+        if is_whole and covers.least > (problem.record.bound or 0.0):
+            problem.record.bound = as_bound(covers.least, covers.loss, ARGUMENT)
 
     def bound(self, problem: Problem, count: int) -> float:
         """With targets, no design is nearer to them than all the sites of a domain together are."""
@@ -148,6 +151,9 @@ class Minimax(Criterion):
         if targets.given:
             with_all = self.value(problem, problem.with_existing(problem.candidates))
             limit = max(limit, kit.Bound(with_all, "the value with every site chosen"))
+        proved = problem.record.bound
+        if isinstance(proved, kit.Bound) and problem.criterion is self and count == problem.n:
+            limit = max(limit, proved)
         if radius is not None and limit < radius and certificates.is_worthwhile(problem):
             return cover_bound(problem, count, limit, radius)
         return limit

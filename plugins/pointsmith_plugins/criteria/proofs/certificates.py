@@ -9,9 +9,11 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pointsmith import Criterion, Problem, Vector, kit
 
@@ -26,17 +28,19 @@ _STEP_WORK, _ENTRY_WORK, _LINE_WORK = 30, 0.002, 0.01
 #: The work of setting up a program, in steps.
 _SETUP_STEPS = 20
 #: A matrix is kept so small that the work buys this many steps, and within this many entries.
-_LEAST_STEPS, _MOST_ENTRIES = 1000, 3e6
+LEAST_STEPS, _MOST_ENTRIES = 1000, 3e6
 #: Steps between two checks of the proof, and the most for one program.
 _STRIDE, _MOST_STEPS = 20, 4000
 #: The anchor moves up whenever the steps have grown by this factor.
 _RESTART_GROWTH = 1.5
 #: After k steps the objective is taken to be within this share, over k, of its optimum.
 _DOUBT = 3.0
+#: A solution in fractions is good enough once it is within this share of its limits.
+_ROUGH = 1e-3
 #: A program may use this share of the work that is left.
 _PROGRAM_SHARE = 0.6
 #: Bisection ends when it could gain no more than this share of the bound.
-_RESOLUTION = 1e-3
+RESOLUTION = 1e-3
 
 
 def allowed_work(problem: Problem) -> float:
@@ -47,7 +51,12 @@ def allowed_work(problem: Problem) -> float:
 
 def most_entries(problem: Problem) -> float:
     """The size of the largest matrix that is worth setting up."""
-    return min(allowed_work(problem) / (_LEAST_STEPS * _ENTRY_WORK), _MOST_ENTRIES)
+    return min(allowed_work(problem) / (LEAST_STEPS * _ENTRY_WORK), _MOST_ENTRIES)
+
+
+def step_work(matrix: sparse.csr_array) -> float:
+    """The work of one step of a `Refuter`."""
+    return float(_STEP_WORK + _ENTRY_WORK * matrix.nnz + _LINE_WORK * sum(matrix.shape))
 
 
 def is_worthwhile(problem: Problem) -> bool:
@@ -127,6 +136,35 @@ class RelaxedChoices:
         return with_linear_rules(problem, argument) if len(self.limits) else argument
 
 
+class Parts(NamedTuple):
+    """The connected parts of a set cover. Each takes a whole number of points of its own."""
+
+    of_rows: kit.Indices
+    of_columns: kit.Indices
+    number: int
+
+    @classmethod
+    def of(cls, covers: sparse.csr_array) -> "Parts":
+        rows, columns = covers.shape
+        starts = np.pad(covers.indptr, (0, columns), "edge")
+        graph = sparse.csr_array(
+            (covers.data, covers.indices + rows, starts), (rows + columns,) * 2
+        )
+        number, labels = connected_components(graph, directed=False)
+        return cls(labels[:rows], labels[rows:], number)
+
+    def fewest(self, y: Vector, gains: Vector) -> float:
+        """A cover needs so many points: in each part, its weight over the most that one gains."""
+        most = np.zeros(self.number)
+        np.maximum.at(most, self.of_columns, gains)
+        weights = np.bincount(self.of_rows, y, self.number)
+        return float(np.ceil(weights[most > 0] / most[most > 0] * (1 - MARGIN)).sum())
+
+    def rounded_up(self, x: Vector) -> float:
+        """What `fewest` would come to, if this cover in fractions were the smallest."""
+        return float(np.ceil(np.bincount(self.of_columns, x) * (1 - _ROUGH)).sum())
+
+
 class Refuter:
     """Refutes one program after another of the same shape, each from where the last ended.
 
@@ -136,16 +174,24 @@ class Refuter:
     products with the matrix.
     """
 
-    def __init__(self, problem: Problem, choices: RelaxedChoices, rows: int, sign: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        choices: RelaxedChoices,
+        rows: int,
+        sign: int,
+        work: float | None = None,
+    ) -> None:
         self._meter, self._choices, self._sign = problem.meter, choices, sign
-        self._end = problem.meter.used + allowed_work(problem)
-        self._x, self._y = np.zeros(problem.blocks.size), np.zeros(rows + len(choices.limits))
+        self._end = problem.meter.used + (allowed_work(problem) if work is None else work)
+        #: Where the method stands: a choice in fractions, and a weight for each row and rule.
+        self.x, self.y = np.zeros(choices.rules.shape[1]), np.zeros(rows + len(choices.limits))
 
     def bisect(self, levels: Vector, refutes: Callable[[float], bool]) -> Iterator[float]:
         """Ever later levels that are refuted. They are in order, the easiest first."""
         low, high = 0, len(levels)
         while low < high and self._meter.used < self._end:
-            if low and abs(levels[high - 1] - levels[low - 1]) < _RESOLUTION * levels[low - 1]:
+            if low and abs(levels[high - 1] - levels[low - 1]) < RESOLUTION * levels[low - 1]:
                 low = high - 1  # only the last is still of interest, as it may close the gap
                 if high < len(levels):
                     return
@@ -156,36 +202,44 @@ class Refuter:
             else:
                 high = middle
 
-    def refutes(self, members: sparse.csr_array, needs: Vector, open_: kit.Mask) -> bool:
+    def refutes(
+        self, members: sparse.csr_array, needs: Vector, open_: kit.Mask, parts: Parts | None = None
+    ) -> bool:
         """Whether it proves that no choice x of open sites has sign·(members·x − needs) ≥ 0."""
         choices, sign, meter = self._choices, self._sign, self._meter
         matrix = sparse.vstack([sign * members, -choices.rules], "csr")
         sides = np.concatenate([sign * needs, -choices.limits])
-        step_work = _STEP_WORK + _ENTRY_WORK * matrix.nnz + _LINE_WORK * sum(matrix.shape)
-        meter.spend(_SETUP_STEPS * step_work)
+        meter.spend(_SETUP_STEPS * step_work(matrix))
         give_up_at = meter.used + _PROGRAM_SHARE * (self._end - meter.used)
         upper = np.where(open_, float(choices.count if choices.repeats else 1), 0.0)
         for steps, gains in self._iterate(matrix, sides, upper):
-            meter.spend(_STRIDE * step_work)
-            x, y = self._x, self._y
+            meter.spend(_STRIDE * step_work(matrix))
+            x, y = self.x, self.y
             gains[~open_] = -np.inf
             most = gains[choices.best(gains)].sum()
             largest_terms = choices.count * (abs(choices.rules).T @ y[len(needs) :]).max()
             if sides @ y - most > MARGIN * (abs(sides) @ y + largest_terms):
                 return True
+            if parts is not None and parts.fewest(y, gains) > choices.count:
+                return True
             dual = sides @ y - upper @ np.maximum(gains - sign, 0)
             hope = max(sign * x.sum(), dual) + choices.count * _DOUBT / steps
-            if hope < sign * choices.count or meter.used >= give_up_at:
+            is_hopeless = hope < sign * choices.count
+            if sign * x.sum() < sign * choices.count + _ROUGH:
+                is_hopeless |= (sides - matrix @ x).max() < _ROUGH
+            if parts is not None:
+                is_hopeless &= parts.rounded_up(x) <= choices.count
+            if is_hopeless or meter.used >= give_up_at:
                 break
         return False
 
     def _iterate(
         self, matrix: sparse.csr_array, sides: Vector, upper: Vector
     ) -> Iterator[tuple[int, Vector]]:
-        """After each stride, the steps so far and Gᵀy, for the y ≥ 0 that it leaves in `_y`."""
+        """After each stride, the steps so far and Gᵀy, for the y ≥ 0 that it leaves in `y`."""
         transposed, sizes = matrix.T.tocsr(), abs(matrix)
         x_step, y_step = (1 / np.maximum(sizes.sum(axis=axis), 1) for axis in (0, 1))
-        x, y = x_anchor, y_anchor = self._x, self._y
+        x, y = x_anchor, y_anchor = self.x, self.y
         anchored = 0
         for step in range(1, _MOST_STEPS + 1):
             new_x = np.clip(x + x_step * (transposed @ y - self._sign), 0, upper)
@@ -196,7 +250,7 @@ class Refuter:
             y = (1 - pull) * (2 * new_y - y) + pull * y_anchor
             if step % _STRIDE:
                 continue
-            self._x, self._y = new_x, new_y
+            self.x, self.y = new_x, new_y
             yield step, transposed @ new_y
             self._meter.check()
             if step >= _RESTART_GROWTH * anchored:

@@ -22,7 +22,7 @@ from pointsmith import (
 )
 
 #: A table of this many distances takes 200 MB, and no engine would finish a larger program.
-_MOST_DISTANCES = 25_000_000
+MOST_DISTANCES = 25_000_000
 # As in the constraint's own check, rounding may put a distance this far below min_distance.
 _SLACK = 1e-12
 
@@ -146,10 +146,10 @@ def _solver_of(problem: Problem) -> Solver:
 
 def refuse_large(rows: int, columns: int) -> None:
     """Refuse a table of distances that is too large."""
-    if rows * columns > _MOST_DISTANCES:
+    if rows * columns > MOST_DISTANCES:
         raise LimitError(
             f"exact would need {rows:,} × {columns:,} distances, and it takes at most "
-            f"{_MOST_DISTANCES:,}. Use fewer candidates or targets, or use auto."
+            f"{MOST_DISTANCES:,}. Use fewer candidates or targets, or use auto."
         )
 
 
