@@ -42,6 +42,8 @@ _MOST_SPACINGS = 3
 _LEAST_REACH = 1.0001
 # A search alternates between a few sizes of set.
 _KEPT_PAIR_LISTS = 4
+# Up to this many candidates, compiling the tabu search would take longer than exchange needs.
+_MOST_CANDIDATES_FOR_EXCHANGE = 50
 
 
 def _value_cost(points: Points) -> float:
@@ -100,6 +102,14 @@ class Maximin(Criterion):
         pairs, rays, lengths = _close_pairs(problem, points, _PIECE_REACH)
         slopes = np.stack([-rays, rays], axis=1)
         return -lengths, sparse_jacobian(len(points), pairs, slopes)
+
+    def search(
+        self, problem: Problem, start: kit.Indices, work: float, seed: int
+    ) -> Iterator[kit.Indices]:
+        if len(start) > 1 and problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
+            from pointsmith_plugins.criteria.pairs.independent_set import GrowingGaps
+
+            yield from GrowingGaps.resumed(problem, start).run(work, seed)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         chord, metric = most_distance(problem, count), problem.domain.metric
