@@ -13,6 +13,7 @@ import numpy as np
 
 from pointsmith._interfaces.scaled import Scaled
 from pointsmith._numerics.blocks import LocalBlocks
+from pointsmith._problem.bends import SHARP_BEND, places_at_bends
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.scorer import Scorer
 from pointsmith._space.metric import MetricSpace
@@ -32,8 +33,6 @@ _SHARES = 2.0 ** -np.arange(0, 40, 0.5)
 _LEAST_CHANGE = 1e-10
 #: The change is compared at no more than this, where a kernel has not yet levelled off.
 _MOST_CHANGE = 0.1
-#: Rows bend sharply where they change by their own size within this share of the domain.
-SHARP_BEND = 1 / 32
 #: As a share of the domain, the step that measures a bend, and so the finest that is resolved.
 _FINEST = 1e-7
 
@@ -67,6 +66,11 @@ class Frame:
     def outward(self, points: Points) -> Points:
         """From the frame's coordinates to the problem's."""
         return points if self.is_plain else self._space.restore(points)
+
+    @property
+    def bends(self) -> Points:
+        """The problem's places where a model's rows bend too sharply for an even mesh to see."""
+        return places_at_bends(self._problem)
 
     def fineness(self, points: Points) -> Vector:
         """For each of the problem's points, the factor on a gap that counts as small there.

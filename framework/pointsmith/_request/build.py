@@ -8,12 +8,12 @@ from pointsmith._constraints.spacing import MapSpacing, Spacing
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.sampling import first_occurrences
+from pointsmith._problem.bends import places_at_bends
 from pointsmith._problem.completion import too_few_candidates
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
-from pointsmith._request.bends import places_at_bends
 from pointsmith._request.inputs.exclusions import avoiding
 from pointsmith._request.keywords.request import BUILT_IN, Request
 from pointsmith._request.rules.constraints import (
@@ -94,7 +94,7 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     recurs = read_replicates(request, scenario)  # so that an existing point closes no place
     candidates, rows = _candidates(problem.n, mesh, scenario, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
-    more = np.vstack([more, places_at_bends(problem, candidates)])
+    more = np.vstack([more, places_at_bends(problem)])
     if len(more):
         is_clear = recurs | _clear_of_existing(more, scenario, spacing)
         candidates = np.vstack([candidates, more[is_clear & ~scenario.exclusions.covers(more)]])

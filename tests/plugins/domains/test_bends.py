@@ -57,3 +57,4 @@ def test_gaps_are_finer_only_in_the_bend():
     problem = problem_of(domain="interval(0, 1000)", model=EMAX)
     in_bend, beyond = problem.frame.fineness(np.array([[0.05], [900.0]]))
     assert in_bend < 0.01 and beyond == 1
+    assert 0.01 < np.median(problem.frame.bends) < 1

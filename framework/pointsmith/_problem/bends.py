@@ -1,19 +1,26 @@
-"""More candidates where a model's rows bend within a small part of a range.
+"""The places where a model's rows bend within a small part of a range.
 
 Lines cross the domain along each axis. Their steps are halved wherever the rows at the two ends
 differ most, until the rows change about equally over each. If that shows a sharp bend, new
-candidates are drawn evenly by that change. It costs the rows of a few hundred places for each axis.
+places are drawn evenly by that change. It costs the rows of a few hundred places for each axis.
 """
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pointsmith._numerics.parallel import in_chunks
 from pointsmith._numerics.sampling import sample_rows
-from pointsmith._problem.frame import SHARP_BEND
-from pointsmith._problem.problem import Problem
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Indices, Matrix, Points, Vector
 
+if TYPE_CHECKING:
+    from pointsmith._problem.problem import Problem
+
+#: Rows bend sharply where they change by their own size within this share of the domain.
+SHARP_BEND = 1 / 32
 #: The lines along each axis. Half pass through the places whose rows are largest.
 _LINES = 8
 #: A line begins with this many steps for each range. Each ends with at most that share of change.
@@ -22,11 +29,16 @@ _STEPS = 16
 _HALVINGS = 24
 
 
-def places_at_bends(problem: Problem, candidates: Points) -> Points:
-    """Up to half as many places as there are `candidates`, and none for a smooth model."""
-    axes, count = _curved_axes(problem), len(candidates) // 4
-    if not len(axes) or not count:
-        return candidates[:0]
+def places_at_bends(problem: Problem) -> Points:
+    """Up to half as many places as `problem.region` has, and none for a smooth model."""
+    axes = _curved_axes(problem)
+    if not len(axes):
+        return np.zeros((0, problem.domain.dim))
+    return problem.information.memo("bends", lambda: _drawn(problem, axes))
+
+
+def _drawn(problem: Problem, axes: Indices) -> Points:
+    region, count = problem.region, len(problem.region) // 4
     bases, sizes = _bases(problem)
     rng = np.random.default_rng(0)
     drawn = {}
@@ -36,13 +48,13 @@ def places_at_bends(problem: Problem, candidates: Points) -> Points:
             taken = np.arange(count) % len(starts)
             places = starts[taken] + rng.random((count, 1)) * (ends - starts)[taken]
             drawn[axis] = problem.domain.project(rng.permutation(places))
-    if not drawn:
-        return candidates[:0]
+    if not drawn or not count:
+        return region[:0]
     on_lines = np.vstack([places[: count // len(drawn)] for places in drawn.values()])
     # A bend often lies at one setting of its factor, whatever those of the others are. Those are
     # best at their ends as often as not, so they are pushed outwards.
     centre = problem.domain.bounds.mean(1)
-    offsets = candidates[sample_rows(len(candidates), count)] - centre
+    offsets = region[sample_rows(len(region), count)] - centre
     crossed = problem.domain.project(centre + offsets / (1 - rng.random((count, 1))))
     for axis, places in drawn.items():
         is_moved = rng.random(count) * len(drawn) < 1
