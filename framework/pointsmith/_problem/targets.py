@@ -69,17 +69,18 @@ class Targets:
         """
         if not self.domain.finite or self.sites.blocks.size <= count:
             return self
-        if self.importance is None or self.shares is None:
+        if self.shares is None:
             return replace(self, domain=embedded_sites(self.domain.sample(count), self.domain))
-        keys = self.importance / (1 - np.random.default_rng(0).random(len(self.importance)))
+        sizes = self.shares if self.importance is None else self.importance
+        keys = sizes / (1 - np.random.default_rng(0).random(len(sizes)))
         order = np.argsort(-keys, kind="stable")
         kept, threshold = np.sort(order[:count]), keys[order[count]]
-        importance = self.importance[kept]
+        growth = np.divide(threshold, sizes[kept], out=np.ones(count), where=sizes[kept] > 0)
         return replace(
             self,
             domain=embedded_sites(self.sites.points[kept], self.domain),
-            importance=importance,
-            shares=self.shares[kept] * np.maximum(1.0, threshold / importance),
+            importance=None if self.importance is None else sizes[kept],
+            shares=self.shares[kept] * np.maximum(1.0, growth),
         )
 
 
