@@ -17,7 +17,7 @@ from pointsmith._inference.series import beside, converged_series, left_out, unr
 from pointsmith._inference.trend import WithTrend
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
-from pointsmith._numerics.parallel import by_rows
+from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._types import Indices, Matrix, Points, Vector
 
@@ -162,21 +162,35 @@ class _FromMatrix(PowerFunction):
         return newton, np.maximum(self._kernel.diagonal(x) - np.square(newton).sum(1), 0.0)
 
     def pullback(self, x: Points) -> tuple[Vector, Callable[[Vector | None], Matrix]]:
-        kernel = self._kernel
-        points = self._points
-        newton = self.newton(x).T
+        kernel, points = self._kernel, self._points
+        newton = by_rows(self.newton, x, min(len(points) + 1, _MOST_WIDTH))
 
         def derivatives(weights: Vector | None) -> Matrix:
-            places, columns = x, newton
-            if weights is not None and weights.any() and not weights.all():
-                counted = np.flatnonzero(weights)
-                places, columns, weights = x[counted], newton[:, counted], weights[counted]
-            basis = self._solve(columns, transposed=True)
-            slopes = kernel.gradient(points, places) - kernel.gradient(points, points) @ basis
-            return self._chain(slopes, basis, weights, self._count)
+            if weights is not None:
+                return self._gradient(x, newton, weights)
+            basis = self._solve(newton.T, transposed=True)
+            slopes = kernel.gradient(points, x) - kernel.gradient(points, points) @ basis
+            return self._chain(slopes, basis, None, self._count)
 
-        variance = kernel.diagonal(x) - np.einsum("ij,ij->j", newton, newton)
+        variance = kernel.diagonal(x) - np.einsum("ij,ij->i", newton, newton)
         return np.maximum(variance, 0.0), derivatives
+
+    def _gradient(self, x: Points, newton: Matrix, weights: Vector) -> Matrix:
+        """`_chain` with the sum over x taken first, which spares a pass for each axis."""
+        kernel, points, counted = self._kernel, self._points, np.flatnonzero(weights)
+
+        def sums(part: slice) -> Matrix:
+            rows = counted[part]
+            basis = self._solve(newton[rows].T, transposed=True)
+            pulls = basis * weights[rows]
+            return np.hstack([kernel.gradient_sums(points, x[rows], pulls), pulls @ basis.T])
+
+        gradient, dim = np.zeros((self._count, x.shape[1])), x.shape[1]
+        if len(counted) and len(points):
+            total = np.sum(in_chunks(sums, len(counted), min(len(points), _MOST_WIDTH)), axis=0)
+            among = kernel.gradient_sums(points, points, total[:, dim:])
+            gradient[self.used] = 2 * (among - total[:, :dim])
+        return gradient
 
     def interpolant(self, values: Matrix) -> Callable[[Points], Matrix]:
         inner = _triangular(self._factor, values[self.used], False)

@@ -131,6 +131,10 @@ class Sum(Composite):
     def gradient(self, x: Points, y: Points) -> Array:
         return reduce(np.add, (part.gradient(x, y) for part in self._covariances or self.parts))
 
+    def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:
+        parts = self._covariances or self.parts
+        return reduce(np.add, (part.gradient_sums(x, y, weights) for part in parts))
+
     def reading_variance(self, x: Points) -> Vector:
         return reduce(np.add, (part.reading_variance(x) for part in self.parts))
 
@@ -212,6 +216,9 @@ class Multiple(Composite):
 
     def gradient(self, x: Points, y: Points) -> Array:
         return self.factor * self.parts[0].gradient(x, y)
+
+    def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:
+        return self.factor * self.parts[0].gradient_sums(x, y, weights)
 
     def reading_variance(self, x: Points) -> Vector:
         return self.factor * self.parts[0].reading_variance(x)

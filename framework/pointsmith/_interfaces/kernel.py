@@ -32,7 +32,15 @@ class Kernel(Plugin, ABC):
     [0, 4, 2]
     """
 
-    _optional = ("diagonal", "gradient", "mercer", "series", "reading_variance", "trend")
+    _optional = (
+        "diagonal",
+        "gradient",
+        "gradient_sums",
+        "mercer",
+        "series",
+        "reading_variance",
+        "trend",
+    )
 
     #: Whether K depends on x − y alone.
     stationary: ClassVar[bool] = False
@@ -89,6 +97,10 @@ class Kernel(Plugin, ABC):
     def gradient(self, x: Points, y: Points) -> Array:
         """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""
         return slopes_of(lambda moved: self.matrix(moved, y), x, among=np.vstack([x, y]))
+
+    def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:
+        """Σⱼ weights[i, j]·∂K(xᵢ, yⱼ)/∂xᵢ, in the shape of x. It is all that a descent needs."""
+        return np.asarray(np.einsum("aij,ij->ia", self.gradient(x, y), weights))
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
         """The first `count` terms of a closed-form Mercer series that holds on `region`.

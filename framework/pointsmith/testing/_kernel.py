@@ -132,6 +132,15 @@ def check_gradient(kernel: Kernel, request: Request) -> None:
     expect_close(kernel.gradient(x, y), wanted, _SLOPE_ERROR, "gradient is not the matrix's")
 
 
+def check_gradient_sums(kernel: Kernel, request: Request) -> None:
+    need_own(kernel, Kernel, "gradient_sums")
+    kernel, points = _ready(kernel, request, _POINTS_FOR_GRADIENTS)
+    x, y = np.array_split(points, 2)
+    weights = np.random.default_rng(0).normal(size=(len(x), len(y)))
+    found, wanted = kernel.gradient_sums(x, y, weights), Kernel.gradient_sums(kernel, x, y, weights)
+    expect_close(found, wanted, _SLOPE_ERROR, "gradient_sums are not the gradient's")
+
+
 def check_stationary(kernel: Kernel, request: Request) -> None:
     need(kernel.stationary, "it does not claim to be stationary")
     kernel, x = _ready(kernel, request)

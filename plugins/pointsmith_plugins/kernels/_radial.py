@@ -64,6 +64,13 @@ class Radial(Kernel):
         apart *= (2 / self.scales**2).reshape(-1, 1, 1)
         return apart
 
+    def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:
+        """By one matrix product, in place of a pass for each axis."""
+        pulls = weights * self.slope(self._squares(x, y), x.shape[1])
+        origin = x[:1].sum(0)
+        sums = pulls.sum(1)[:, None] * (x - origin) - pulls @ (y - origin)
+        return np.asarray(sums * (2 / self.scales**2))
+
     def check(self, points: Points) -> None:
         if self.scales.size not in (1, points.shape[1]):
             raise InputError(

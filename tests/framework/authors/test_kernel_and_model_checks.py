@@ -79,6 +79,7 @@ KERNELS = {
     "symmetric": {"is not K": wrong(Bell, matrix=lambda _, x, y: BELL(x, y) + x[:, :1])},
     "positive_definite": {"eigenvalue -": wrong(Bell, matrix=lambda _, x, y: cdist(x, y))},
     "diagonal": {"diagonal is not": wrong(Bell, diagonal=lambda _, x: np.full(len(x), 2))},
+    "gradient_sums": {"are not the gradient's": wrong(Bell, gradient_sums=lambda _, x, y, w: x)},
     "gradient": {"gradient is not": wrong(Bell, gradient=lambda _, x, y: -Bell().gradient(x, y))},
     "stationary": {"a shift changes": wrong(Motion, stationary=True)},
     "series_converge": {

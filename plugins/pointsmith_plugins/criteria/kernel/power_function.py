@@ -50,7 +50,7 @@ def check_trend(problem: Problem, count: int) -> None:
 
 def pullback_work(power: kit.PowerFunction, nodes: int, dim: int) -> float:
     """What P² and its gradient cost at so many nodes."""
-    return 100 + nodes * power.cost * (1.5 + dim / 3)
+    return 100 + nodes * power.cost * (2 + dim / 10)
 
 
 def batch_nodes(problem: Problem) -> int:
