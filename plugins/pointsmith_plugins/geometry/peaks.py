@@ -15,6 +15,8 @@ _MOST_NODES = 50_000
 _OUTLYING_PER_POINT = 4
 # Above this dimension a mesh is too sparse for neighbours to tell where the maxima are.
 _MOST_GRAPH_DIM = 3
+# Beyond it, a sample is blown up by this factor and pulled back to the boundary.
+_INFLATION = 1.7
 # Up to this dimension every corner is tried. Beyond it, leaps must find the worst.
 _MOST_CORNER_DIM = 16
 # About as many neighbours as surround a node.
@@ -60,7 +62,7 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
     def made() -> Points:
         if not targets.domain.finite:
             frame = targets_alone(problem).frame
-            nodes = frame.outward(frame.domain.candidates(count))
+            nodes = frame.outward(_with_boundary(frame.domain, count))
             return nodes if frame.is_plain else targets.domain.project(nodes)
         sample = targets.domain.sample(count)
         if len(sample) >= len(targets.region):
@@ -68,6 +70,16 @@ def mesh(problem: Problem, per_point: int, least: int) -> Points:
         return np.vstack([sample, problem.memo("outlying", lambda: _outlying(problem))])
 
     return problem.memo(("mesh", count), made)
+
+
+def _with_boundary(domain: Domain, count: int) -> Points:
+    """In many dimensions maxima lie on faces and edges of every dimension, so most nodes do too."""
+    if domain.dim <= _MOST_GRAPH_DIM:
+        return domain.candidates(count)
+    inner = domain.sample(count - count // 4)
+    centre = inner.mean(0)
+    outer = domain.project(centre + _INFLATION * (inner - centre))
+    return np.unique(np.vstack([domain.candidates(count // 4), outer]), axis=0)
 
 
 def with_corners(problem: Problem, nodes: Points) -> Points:

@@ -50,6 +50,8 @@ _BOUNDARY_PEAKS = 16
 _FEW_DIMENSIONS = 3
 _MOST_PEAKS_IN_FEW = 1000
 _MOST_PEAKS_IN_MANY = 100
+# There a sharp norm watches the highest nodes of a mesh that is so many times the usual.
+_SCREENED = 8
 # The targets that the relaxation's bound looks at. Each step costs them times the sites squared.
 _RELAXED_NODES = 400
 
@@ -106,7 +108,9 @@ class Power(Criterion):
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """The logarithm of a norm of P over a mesh."""
         sharp = sharpness >= _SHARP
-        nodes, importance = weighted_mesh(problem, *(_SHARP_MESH if sharp else _SOFT_MESH))
+        per_point, least = _SHARP_MESH if sharp else _SOFT_MESH
+        is_wide = problem.domain.dim > _FEW_DIMENSIONS
+        nodes, importance = weighted_mesh(problem, per_point * (2 if is_wide else 1), least)
         offsets = 0.0 if importance is None else np.log(importance)
         lacks_peaks = sharp and not problem.targets.domain.finite
 
@@ -114,7 +118,11 @@ class Power(Criterion):
             nonlocal nodes, lacks_peaks
             power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
             if lacks_peaks:  # the mesh is refined where the maxima lie at the start
-                tops, _ = self._peaks(problem, power, nodes, _DESCENT_ROUNDS)
+                if is_wide:
+                    tops = _highest(problem, power, mesh(problem, _SCREENED * per_point, least))
+                    nodes = nodes[:0]
+                else:
+                    tops, _ = self._peaks(problem, power, nodes, _DESCENT_ROUNDS)
                 nodes = np.vstack([nodes, tops])
                 lacks_peaks = False
             variance, pullback = power.pullback(nodes)
@@ -151,6 +159,12 @@ class Power(Criterion):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
+
+
+def _highest(problem: Problem, power: kit.PowerFunction, nodes: Points) -> Points:
+    """The quarter of the nodes where P is largest. The rest cannot reach the top in one stage."""
+    problem.meter.spend(len(nodes) * power.cost)
+    return nodes[np.argsort(-power.variance(nodes), kind="stable")[: len(nodes) // 4]]
 
 
 class _Scorer(VarianceNorm, NormAdditions):
