@@ -12,6 +12,7 @@ from pointsmith import InputError, Matrix, Points, Problem, Scorer, Selection, V
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, gathered
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.lazy_gains import LazyGains
+from pointsmith_plugins.criteria.covering.lloyd import lloyd
 from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
@@ -25,6 +26,12 @@ _NODES_PER_POINT, _LEAST_NODES = 64, 16_384
 # A search sees fewer nodes, but enough for each point that it cannot settle on single ones.
 _DESCENT_NODES = (60, 4096)
 _BATCH_NODES = (16, 2048)
+# Descent sees all of finitely many targets, up to this many pairs of a target and a point.
+_MOST_PAIRS = 2e7
+# Greedy picks among a sample of this many sites for each node that it looks at.
+_SITES_PER_NODE = 2
+# With fewer sites for each point, the way back from free centres loses what they have gained.
+_DENSE_SITES = 50
 # Higher powers of ordinary distances leave the range of floats, and minimax says nearly the same.
 _MOST_P = 16
 
@@ -71,7 +78,10 @@ class MeanDistance(Differentiable):
         return self._mean(problem, *_nodes(problem, _all(problem)))(points)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
-        return self._mean(problem, *_nodes(problem, _some(problem, *_DESCENT_NODES)))
+        count = _some(problem, *_DESCENT_NODES)
+        if problem.targets.domain.finite:  # a sample would miss the few that lie far out
+            count = max(count, min(_all(problem), int(_MOST_PAIRS / problem.total)))
+        return self._mean(problem, *_nodes(problem, count))
 
     def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:
         """Each node pulls its nearest point with p·distance^(p − 1). One at the point does not."""
@@ -92,6 +102,13 @@ class MeanDistance(Differentiable):
 
     def move_scorer(self, problem: Problem) -> Scorer:
         return _Scorer(problem, self.p)
+
+    def search(
+        self, problem: Problem, start: kit.Indices, work: float, seed: int
+    ) -> Iterator[kit.Indices]:
+        """Lloyd's steps, where sites are so dense that each centre has one close by."""
+        if self.p == 2 and problem.blocks.size >= _DENSE_SITES * len(start):
+            yield from lloyd(problem, *_nodes(problem, _all(problem)), start, work, seed)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         if not problem.targets.domain.finite or not certificates.is_worthwhile(problem):
@@ -159,8 +176,20 @@ class _Scorer(NearestNorm):
 
         return kit.by_rows(work, self.problem.candidates[options], len(nodes))
 
+    def _shortlist(self, allowed: kit.Mask) -> kit.Mask:
+        """More sites than that could not be told apart. Rules may need any of them, though."""
+        most = _SITES_PER_NODE * len(self._sample[0])
+        is_sampled = len(allowed) > 2 * most and len(self._sample[0]) < _all(self.problem)
+        if self.problem.constraints.given or not (is_sampled and self.problem.domain.finite):
+            return allowed
+        self.problem.note("each greedy step scored a shortlist of the candidates")
+        listed = np.zeros(len(allowed), bool)
+        listed[kit.sample_rows(len(allowed), most)] = True
+        return allowed & listed
+
     def gains(self, chosen: kit.Indices, allowed: kit.Mask) -> Vector:
         """Upper limits, of which the largest among the allowed is exact. Prices need them all."""
+        allowed = self._shortlist(allowed)
         if not len(self.points(chosen)):
             return super().gains(chosen, allowed)
         if self.problem.constraints.prices is not None:
