@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from pointsmith_plugins.search.annealing import moves
 from pointsmith_plugins.search.annealing.by_additions import ByAdditions
 from pointsmith_plugins.search.annealing.cooling import Schedule
 from pointsmith_plugins.search.annealing.metropolis import LEAST, LOSS, Memory, Moves, loop_for
-from pointsmith_plugins.search.annealing.parts import Patches, rough_part
+from pointsmith_plugins.search.annealing.parts import Patches, rough_part, working_set
 from pointsmith_plugins.search.starts.designs import scored
 
 # A state is made afresh before rounding errors add up: after so many times the work of making it.
@@ -78,13 +79,22 @@ def annealed(
     if len(design) + len(problem.existing) < 2:  # taking it out would leave nothing to score
         return problem.selection(design)
     scorer = swap_scorer(problem)
+    if scorer.too_large and not problem.criterion.kinked:
+        found = _in_working_sets(scorer, design, schedule, rng)
+        if found is not None:
+            return problem.selection(found)
     design = _roughly(scorer, design, schedule, rng)
     if scorer.too_large:
         return problem.selection(_by_patches(scorer, design, schedule, rng))
-    lists = problem.memo("neighbour lists", lambda: moves.neighbour_lists(scorer.positions()))
-    walk = moves.walk_on(scorer, np.arange(problem.blocks.size), design, design, lists)
-    best, _ = cool(scorer, moves.SWAPS, walk, schedule, rng)
+    best, _ = cool(scorer, moves.SWAPS, whole_walk(scorer, design), schedule, rng)
     return problem.selection(best)
+
+
+def whole_walk(scorer: Scorer, design: kit.Indices) -> moves.Walk:
+    """The walk of a design among all the candidates."""
+    problem = scorer.problem
+    lists = problem.memo("neighbour lists", lambda: moves.neighbour_lists(scorer.positions()))
+    return moves.walk_on(scorer, np.arange(problem.blocks.size), design, design, lists)
 
 
 def _roughly(
@@ -99,6 +109,29 @@ def _roughly(
     walk, end = moves.walk_on(scorer, pool, design, design), schedule.when(_ROUGH_SHARE)
     cool(swap_scorer(part), moves.SWAPS, walk, schedule, rng, lambda: end)
     return pool[walk.design]
+
+
+def _in_working_sets(
+    scorer: Scorer, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
+) -> kit.Indices | None:
+    """All points move, among the candidates around them. None if even that is too large.
+
+    The set is drawn anew around the best design, as often as the work repays setting it up.
+    """
+    problem = scorer.problem
+    while True:
+        end, pool = visit(problem, 2), working_set(scorer, design, rng)
+        local = swap_scorer(problem.part(pool, len(design), problem.existing))
+        if local.too_large:
+            return None
+        began, walk = problem.meter.used, moves.walk_on(scorer, pool, design, design)
+        local.state(walk.given())
+        setup = problem.meter.used - began
+        is_last = end() + 2 * setup > schedule.when(1)
+        until = partial(schedule.when, 1) if is_last else end
+        design = pool[cool(local, moves.SWAPS, walk, schedule, rng, until)[0]]
+        if is_last or problem.meter.seconds_left() == 0:
+            return design
 
 
 def _by_patches(

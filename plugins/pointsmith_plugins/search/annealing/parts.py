@@ -72,6 +72,16 @@ def rough_part(problem: Problem, design: kit.Indices, count: int) -> tuple[kit.I
     return pool, problem.part(pool, len(design), problem.existing, nodes)
 
 
+def working_set(scorer: Scorer, design: kit.Indices, rng: np.random.Generator) -> kit.Indices:
+    """The design, the candidates nearest to each of its points, and some from anywhere."""
+    problem, places = scorer.problem, scorer.positions()
+    tree = problem.memo("tree of positions", lambda: KDTree(places))
+    each = min(max(3 * _POOL // (2 * len(design)), 2), len(places))
+    problem.meter.spend(_PATCH_WORK + _WORK_PER_SITE * len(places))
+    near = tree.query(places[design], each)[1].ravel()
+    return np.unique(np.concatenate([design, near, rng.choice(len(places), _POOL // 2)]))
+
+
 class Patches:
     """Visits every point in turn or, for a criterion that is a maximum, the worst places first."""
 

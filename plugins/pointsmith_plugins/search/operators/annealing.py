@@ -9,6 +9,7 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, Schedule, fills_gaps
 from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
+from pointsmith_plugins.search.annealing.priced import within_budget
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import factor_space, is_small, moves_freely, snap
@@ -24,9 +25,19 @@ _ANNEALED_SHARE = 0.75
 _DENSE_SITES = 100
 
 
+def _is_priced(problem: Problem) -> bool:
+    has_budget = problem.constraints.prices is not None
+    return has_budget and not swap_scorer(problem).too_large
+
+
 def _compile(problem: Problem, design: kit.Indices | None) -> None:
-    if design is not None and swap_scorer(problem).compiles:
-        annealed(problem, design, Schedule(problem, 1.0, len(design)), np.random.default_rng(0))
+    if design is None or not swap_scorer(problem).compiles:
+        return
+    schedule, rng = Schedule(problem, 1.0, len(design)), np.random.default_rng(0)
+    if _is_priced(problem) and len(design) > 1:
+        next(within_budget(swap_scorer(problem), design, schedule, rng), None)
+    else:
+        annealed(problem, design, schedule, rng)
 
 
 class _Annealing(Operator):
@@ -62,12 +73,18 @@ class OnCandidates(_Annealing):
         chain.arranged, heat = None, MILD_HEAT if start or fills_gaps(problem) else 1.0
         design = np.asarray((start or before).indices)
         schedule = Schedule(problem, work, len(design), heat)
-        found = annealed(problem, design, schedule, self.rng)
-        if found.indices is not None and len(found.indices) < problem.n:
-            found = extend(problem, found.indices.tolist())  # swaps may have freed some money
-        chain.keep(found)
+        if _is_priced(problem) and len(design) > 1:
+            for indices in within_budget(swap_scorer(problem), design, schedule, self.rng):
+                self._keep(indices)
+        else:
+            self._keep(np.asarray(annealed(problem, design, schedule, self.rng).indices))
         if chain.best is before and schedule.sweeps >= _THOROUGH_SWEEPS:
             chain.staleness += _STALENESS
+
+    def _keep(self, design: kit.Indices) -> None:
+        problem = self.problem
+        is_short = len(design) < problem.n  # swaps may have freed some money
+        self.chain.keep(extend(problem, design.tolist()) if is_short else problem.selection(design))
 
 
 class _ThenDescent(_Annealing):

@@ -12,7 +12,7 @@ from pointsmith_plugins.search.starts.designs import is_small, loss_of, moves_fr
 # How many points leave at once, on average.
 _MEAN_DROPPED = 3
 # A refill goes on from a design that is worse than the best by up to this share, at random.
-_WANDER = 0.005
+_WANDER = 0.001
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 2
 
