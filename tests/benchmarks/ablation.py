@@ -22,6 +22,7 @@ RNG = np.random.default_rng(8)
 OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", RNG.random((20, 2)) * [1.6, 1]
 SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
 PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
+AROUND = f"box({[[0, 12]] * 5})"
 MATERN = {"kernel": "matern(1.5, 0.4)"}
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),
@@ -30,7 +31,7 @@ REQUESTS = {
     "triangles": (10, {"domain": "ball", "criterion": "simplex-volume(k=2)"}),
     "centres": (
         40,
-        {"domain": f"box({[[0, 12]] * 5})", "targets": SKEWED, "criterion": "mean-distance"},
+        {"domain": AROUND, "targets": SKEWED, "criterion": "mean-distance"},
     ),
     "rows": (50, {"domain": SKEWED, "criterion": "ivar", "kernel": "gaussian(length_scale=4)"}),
     "dense": (60, {"domain": DENSE, **MATERN}),
@@ -38,6 +39,7 @@ REQUESTS = {
     "budget": (60, {**PRICED, "criterion": "ivar", "kernel": "matern(1.5, 0.4) + noise(0.1)"}),
     "latin": (64, {"domain": OBLONG, "latin": True, "criterion": "maximin"}),
 }
+HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate", "Exchange"
 FREE, FINITE = ("cover", "infill", "pack", "triangles"), ("rows", "dense", "sites")
 
 
@@ -49,14 +51,12 @@ def without(name):
 
 #: How to leave each part out, and the requests that it bears on.
 PARTS = {
-    **{
-        name: (without(name), FREE)
-        for name in ("FromPattern", "FromScratch", "Relocate", "Exchange")
-    },
+    **{name: (without(name), FREE) for name in HOPS},
     "OnTargets": (without("OnTargets"), ["centres"]),
     "BetweenSites": (without("BetweenSites"), FINITE),
     "OwnSearch": (without("OwnSearch"), ["sites"]),
     "Refill": (without("Refill"), ["budget"]),
+    "pricing": (patch.object(annealing, "_is_priced", lambda _: False), ["budget"]),
     "Lattices": (without("Lattices"), ["latin"]),
     "reward": (patch.object(loop, "_REWARD", 0.0), FREE + FINITE),
     "centres": (patch.object(opening, "seeks_centres", lambda _: False), ["centres", "rows"]),

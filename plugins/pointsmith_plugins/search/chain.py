@@ -42,9 +42,12 @@ class Chain:
         self.leaders: list[Selection] = []
         #: A design that descent has just arranged, for annealing to go on from.
         self.arranged: Selection | None = None
-        #: The best design, if a descent to it was cut short or it lacks its last digits.
+        #: The best design, if the descent to it was cut short.
         self.rough: Selection | None = None
-        self.unfinished: Selection | None = None
+        #: Whether the best design came from a descent, and lacks its last digits.
+        self.is_unfinished = False
+        #: How many descents have failed to beat it.
+        self.failures = 0
         #: The evidence, since the last record, that there is no better one. 1 is enough.
         self.staleness = 0.0
         self._shared: dict[type, object] = {}
@@ -63,7 +66,7 @@ class Chain:
             self.leaders.append(found)
             self.current = found
             if not self.is_same(found, before):
-                self.staleness = 0.0
+                self.staleness, self.failures = 0.0, 0
         return found
 
     def shared(self, kind: type[T], make: Callable[[], T]) -> T:
@@ -81,7 +84,7 @@ class Chain:
         problem = self.problem
         self._show(min(problem.meter.used / self.limit, 1))
         bound, value = problem.record.bound, self.best.value
-        is_stale = self.staleness >= max(problem.effort, 1) and self.unfinished is not self.best
+        is_stale = self.staleness >= max(problem.effort, 1) and not self.is_unfinished
         is_proved = bound is not None and math.isclose(value or 0, bound, rel_tol=_CLOSED_GAP)
         if problem.meter.used >= self.limit or is_stale or is_proved:
             raise Spent

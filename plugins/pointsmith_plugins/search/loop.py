@@ -27,6 +27,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     descending.BetweenSites,
     descending.FromPattern,
     descending.FromScratch,
+    descending.Mirrored,
     descending.Relocate,
     descending.Exchange,
     combinatorial.OwnSearch,
@@ -38,7 +39,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     annealing.OnFactors,
 )
 # The operator that is paying best gets this much more than its weight.
-_REWARD = 3.0
+_REWARD = 1.5
 
 
 @dataclass(eq=False)

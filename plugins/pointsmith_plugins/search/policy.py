@@ -13,8 +13,8 @@ from pointsmith_plugins.search.starts.designs import has_slopes, moves_freely
 
 #: Chains up to effort 1. More would each be too short on a machine with two cores.
 LEAST_CHAINS = 2
-#: A chain's work at effort 1: so much for each point, within these limits.
-WORK_PER_POINT, LEAST_WORK, MOST_WORK = 5e4, 6e5, 2.5e6
+#: A chain's work at effort 1: so much for each point or else each site, within these limits.
+WORK_PER_POINT, WORK_PER_SITE, LEAST_WORK, MOST_WORK = 5e4, 40, 6e5, 2.5e6
 #: A smooth loss gets this share of it, as its optima differ less and a descent has one stage.
 SMOOTH_SHARE = 0.55
 #: A Latin hypercube gets this much for each pair of its entries, up to twice the usual most.
@@ -43,7 +43,9 @@ def usual_work(problem: Problem) -> float:
     is_quick = has_slopes(problem) if moves_freely(problem) else problem.scorer().compiles
     if not is_quick:
         return MOST_WORK
-    work = min(max(WORK_PER_POINT * problem.n, LEAST_WORK), MOST_WORK)
+    work = min(
+        max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size, LEAST_WORK), MOST_WORK
+    )
     return work if problem.criterion.kinked else SMOOTH_SHARE * work
 
 

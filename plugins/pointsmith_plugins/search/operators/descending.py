@@ -82,8 +82,9 @@ class Descent(Operator):
         found = found and chain.keep(found)
         if not chain.is_same(chain.best, before):
             chain.rough = chain.best if self.polisher.was_cut else None
-            chain.unfinished = chain.best
+            chain.is_unfinished = True
             return
+        chain.failures += 1
         # A nonsmooth loss's best optimum often has a small basin, so early failures say little.
         if not problem.criterion.kinked or problem.meter.used >= policy.LEAST_WORK:
             confirms = is_independent and found is not None and chain.is_same(found, before)
@@ -129,19 +130,17 @@ class Resume(Descent):
 
 
 class Finish(Descent):
-    """The last digits of the best design. Most early records soon fall, so it gets little work."""
-
-    weight = 0.5
+    """The last digits of the best design. Most records soon fall, so it waits for a few failures."""
 
     @staticmethod
     def applies(problem: Problem) -> bool:
         return moves_freely(problem) and not problem.constraints.latin
 
     def is_ready(self) -> bool:
-        return self.chain.unfinished is self.chain.best
+        return self.chain.is_unfinished and self.chain.failures >= 3 * self.problem.criterion.kinked
 
     def turn(self, end: float) -> None:
-        self.chain.unfinished = None
+        self.chain.is_unfinished = False
         self.chain.keep(self.polisher.perfect(self.chain.best))
 
 
@@ -173,6 +172,31 @@ class FromScratch(_Hop):
         else:
             points = problem.candidates[rng.choice(len(problem.candidates), count)]
         return self.jittered(fitted(problem, points, count, rng))
+
+
+class Mirrored(FromScratch):
+    """The same with a symmetry, which many best designs have. A descent mostly keeps it."""
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        is_plain = not (problem.targets.given or len(problem.existing))
+        return hops(problem) and is_plain and problem.criterion.kinked and problem.domain.dim > 1
+
+    def _start(self, count: int) -> Points:
+        rng, (low, high) = self.rng, self.problem.domain.bounds.T
+        axes, signs = np.arange(len(low)), rng.choice([-1, 1], len(low))
+        if rng.random() < 0.5:  # a diagonal mirror swaps two axes
+            pair = rng.choice(len(low), 2, replace=False)
+            axes[pair], signs[pair] = pair[::-1], signs[pair[0]]
+        else:
+            signs[rng.integers(len(low))] = -1
+        middle, sides = (low + high) / 2, np.where(high > low, high - low, 1.0)
+        points = (super()._start(count) - middle) / sides
+        images = points[:, axes] * signs
+        pairs = max(count // 2 - int(rng.integers(2)), 0)
+        on_mirror = (points + images)[2 * pairs :] / 2
+        every = np.vstack([points[:pairs], images[:pairs], on_mirror])
+        return self.jittered(middle + sides * every)
 
 
 class FromPattern(_Hop):
@@ -234,6 +258,8 @@ class BetweenSites(Operator):
     @staticmethod
     def applies(problem: Problem) -> bool:
         if moves_freely(problem) or problem.blocks.size < _LEAST_SITES_PER_POINT * problem.n:
+            return False
+        if problem.constraints.prices is not None:  # a descent does not see them
             return False
         is_quick = snap_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
         return is_quick and problem.memo("roaming", lambda: roaming(problem)) is not None

@@ -25,7 +25,7 @@ _MOST_RUNS_TO_CONSTRUCT = 512
 
 
 class Opening(Descent):
-    """An odd chain judges constructions and descends from the best, and an even one from starts."""
+    """Constructions, most of them in odd chains, and then descent from the best design."""
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
@@ -43,16 +43,15 @@ class Opening(Descent):
         if self._leads is None:
             placed = (self.polisher.placed(points) for points in self._constructions())
             built = [chain.keep(x) for x in placed if x is not None and problem.admits(x)]
-            leads = built if chain.is_odd and built else [*built, *chain.starts]
-            leads.sort(key=partial(loss_of, problem))
+            leads = sorted([*built, *chain.starts], key=partial(loss_of, problem))
             self._leads = leads[: 1 if built else None] if hops(problem) else []
             chain.pause()
         if self._leads:
             lead = self._leads.pop(0)
-            if any(lead is start for start in chain.starts):
-                self.attempt(lead.points, skip=0)
-            else:
+            if all(lead is not start for start in chain.starts):
                 self.attempt(self.jittered(lead.points), skip=2)
+            else:
+                self.attempt(lead.points, skip=int(chain.is_odd))
 
     def _constructions(self) -> Iterator[Points]:
         chain, problem, rng = self.chain, self.problem, self.rng
@@ -64,10 +63,13 @@ class Opening(Descent):
         if is_free and problem.criterion.needs == "kernel" and count > _MOST_POINTS_TO_FACTOR:
             patterns = plain(problem, count, rng) if chain.is_odd else iter(())
             yield _evened(problem, next(patterns, chain.best.points))
-        if not chain.is_odd or not (hops(problem) if is_free else snap_work(problem) < allowed):
+        if not (hops(problem) if is_free else snap_work(problem) < allowed):
             return
-        if seeks_centres(problem) and not problem.only_at_rows:
+        is_wanted = chain.is_odd or problem.targets.given
+        if is_wanted and seeks_centres(problem) and not problem.only_at_rows:
             yield problem.project(centres(problem, count, rng))
+        if not chain.is_odd:
+            return
         if is_free and len(problem.existing):
             yield self.exchanged(chain.best.points, passes=count)
         end = problem.meter.used + allowed
