@@ -52,12 +52,13 @@ def test_a_bound_among_the_candidates_of_a_region_is_not_recorded():
     assert len(searched(problem, 1e5)) > 1 and problem.record.bound is None
 
 
-def test_a_bound_under_quotas_holds_up_among_many_sites():
-    sites = np.argwhere(np.ones((100, 100))).astype(float)
-    old = sites[np.random.default_rng(0).choice(len(sites), 60, replace=False)]
-    table = {"x": sites[:, 0], "y": sites[:, 1], "side": np.where(sites[:, 0] < 50, "w", "e")}
+def test_a_bound_under_quotas_holds_with_a_few_targets_at_a_time(monkeypatch):
+    monkeypatch.setattr(working_set, "_MOST_PAIRS_AT_ONCE", 0)
+    sites = np.argwhere(np.ones((60, 60))).astype(float)
+    old = sites[np.random.default_rng(0).choice(len(sites), 40, replace=False)]
+    table = {"x": sites[:, 0], "y": sites[:, 1], "side": np.where(sites[:, 0] < 30, "w", "e")}
     request = {"columns": "x,y", "quotas": {"side": {"w": [1, 1]}}, "existing": old}
-    design = ps.select(6, domain=pd.DataFrame(table), selector="greedy", effort=2, **request)
+    design = ps.select(4, domain=pd.DataFrame(table), selector="greedy", effort=2, **request)
     assert design.efficiency > 0.85 and "quotas" in design.argument
 
 

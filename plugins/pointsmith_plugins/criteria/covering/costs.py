@@ -4,7 +4,7 @@ Most are a fixed overhead plus a rate for each entry of an array. A search stops
 changing a figure changes the points that it returns.
 """
 
-from pointsmith import Points, Problem, kit
+from pointsmith import Points, kit
 from pointsmith_plugins.geometry.distances import query_work
 
 #: The compiled set cover updates this many counters in a unit of work.
@@ -34,9 +34,9 @@ def minimax_scores(candidates: int, nodes: Points, all_nodes: int) -> float:
     return float(150 + all_nodes / 50 + candidates * per_candidate)
 
 
-def working_set(targets: int, problem: Problem) -> float:
-    """A tree of the candidates, and the way from each target to the existing points."""
-    return problem.blocks.size / 4 + radius_of_sites(targets, problem.existing)
+def working_set(candidates: int) -> float:
+    """A tree of the candidates."""
+    return candidates / 4
 
 
 def thinning(targets: int) -> float:

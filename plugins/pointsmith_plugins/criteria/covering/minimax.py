@@ -18,6 +18,7 @@ from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.cover_bound import ARGUMENT, as_bound, cover_bound
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering
 from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
+from pointsmith_plugins.criteria.covering.working_set import served
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
@@ -54,6 +55,8 @@ _PIECE_SHARE = 0.7
 _MOST_CANDIDATES_FOR_EXCHANGE = 50
 # A tree finds nearest points faster than a matrix product does, if there are more than this.
 _MOST_POINTS_FOR_PRODUCT = 200
+# Up to this many targets, a search sees them all, and their distances are worth the memory.
+_MOST_KEPT_DISTANCES = 400_000
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ class Minimax(Criterion):
         domain = problem.targets.domain
         if problem.targets.importance is not None:
             return _weighted_radius(problem, points, problem.targets.importance)
+        if domain.finite and _is_infill(problem, points):
+            return _radius_beside_existing(problem, points[len(problem.existing) :])
         if domain.finite:
             chord = _radius_of_sites(problem, points)
         elif has_vertices(domain):
@@ -173,6 +178,22 @@ def _weighted_radius(problem: Problem, points: Points, importance: Vector) -> fl
     problem.meter.spend(costs.radius_of_sites(len(sites), points))
     lengths = problem.domain.metric.length(np.sqrt(kit.nearest_squared(sites, points)))
     return float((lengths * importance).max())
+
+
+def _is_infill(problem: Problem, points: Points) -> bool:
+    """Whether most points are the existing ones, and their distances to the targets can be kept."""
+    sites, fixed = problem.targets.sites, len(problem.existing)
+    if sites.remote or sites.blocks.size > _MOST_KEPT_DISTANCES:
+        return False
+    return 2 * fixed > len(points) and np.array_equal(points[:fixed], problem.existing)
+
+
+def _radius_beside_existing(problem: Problem, new: Points) -> float:
+    sites = problem.targets.sites.points
+    problem.meter.spend(costs.radius_of_sites(len(sites), new))
+    chords = np.sqrt(kit.nearest_squared(sites, new))
+    lengths = problem.domain.metric.length(chords) if len(new) else chords
+    return float(np.minimum(lengths, served(problem)).max())
 
 
 def _radius_of_sites(problem: Problem, points: Points) -> float:

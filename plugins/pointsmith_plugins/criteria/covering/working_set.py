@@ -26,6 +26,11 @@ _MOST_PAIRS_AT_ONCE = 500_000
 _SAMPLED_DISTANCES = 2_000_000
 
 
+def served(problem: Problem) -> Vector:
+    """The distance from each target to the nearest existing point, or infinity."""
+    return problem.memo("served", lambda: to_existing(problem, problem.targets.sites.points))
+
+
 class WorkingSet:
     """Some targets, with their distances to the candidates nearer than `reach`.
 
@@ -38,9 +43,9 @@ class WorkingSet:
         self._sites = targets.sites.points
         ones = np.ones(len(self._sites))
         self._importance = ones if targets.importance is None else targets.importance
-        self._served = self._importance * to_existing(problem, self._sites)
+        self._served = self._importance * served(problem)
         self._tree = KDTree(problem.candidates, balanced_tree=False, compact_nodes=False)
-        problem.meter.spend(costs.working_set(len(self._sites), problem))
+        problem.meter.spend(costs.working_set(self._tree.n))
         #: The number of all the targets, and those of them that it has.
         self.size, self.targets = len(self._sites), np.zeros(0, np.intp)
         #: The candidates of targets[i], and the distances to them, start at _starts[i].
