@@ -129,6 +129,8 @@ class Nonlinear(WithPrior):
             errors = (abs(np.diff(slopes, axis=0)).max(1) + rounding) / abs(slopes[1:]).max(1)
         errors[np.isnan(errors)] = np.inf
         if errors.min() > _MOST_ERROR:
+            if probes is not points:  # the probes may see only the tail of a sharp bend
+                return self._step(name, points, points)
             raise InputError(
                 f"The mean has no reliable derivative in {kit.brief(name)} at {self._guess[name]:g}"
                 ". Change the guess, or write the mean as a smooth function of it."

@@ -134,5 +134,6 @@ def _note_replicates(problem: Problem, design: Selection) -> None:
     frame = problem.frame
     every = frame.inward(problem.with_existing(design.points))
     gaps, _ = KDTree(every).query(every[len(problem.existing) :], [2])
-    if gaps.min() < _NEAR_GAPS * REPLICATE_GAP * frame.domain.extent:
+    near = _NEAR_GAPS * REPLICATE_GAP * frame.domain.extent * frame.fineness(design.points)
+    if (gaps[:, 0] < near).any():
         problem.note("some points nearly coincide, as the criterion favours replicates")

@@ -61,6 +61,12 @@ def lookouts(problem: Problem, count: int) -> Points:
     A grid with an odd number of values holds the corners and the middles of all edges and faces,
     near which the variance of a polynomial has its peaks.
     """
+    bends = problem.frame.bends
+    bends = bends[problem.targets.domain.contains(bends)] if len(bends) else bends
+    return np.vstack([_even_lookouts(problem, count), bends])
+
+
+def _even_lookouts(problem: Problem, count: int) -> Points:
     axes = _axes(problem)
     if axes is not None:
         ranges = sum(is_range for is_range, _ in axes)

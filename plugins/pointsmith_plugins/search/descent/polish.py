@@ -231,21 +231,31 @@ class Polisher:
             return Selection(points) if kit.is_spaced(problem, points) else None
         rng = np.random.default_rng(0)
         for turn in range(12):  # harder each time, since a corner may push them back together
-            pairs = KDTree(problem.with_existing(points)).query_pairs(gap, output_type="ndarray")
+            pairs = close_pairs(problem, problem.with_existing(points), gap)
             later = np.unique(pairs[:, 1]) - len(problem.existing)
             later = later[later >= 0]
             if not len(later):
                 break
             shake = rng.normal(0, gap * 1.5**turn, points[later].shape)
+            shake *= problem.frame.fineness(points[later])[:, None]
             points = points.copy()
             points[later] = self._project(points[later] + shake)
         return Selection(points) if kit.is_spaced(problem, points) else None
 
 
+def close_pairs(problem: Problem, points: Points, gap: float) -> kit.Indices:
+    """The pairs within `gap` of each other, or within less where the model bends sharply."""
+    pairs = KDTree(points).query_pairs(gap, output_type="ndarray")
+    if not len(pairs):
+        return np.asarray(pairs)
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    return np.asarray(pairs[lengths <= gap * problem.frame.fineness(points)[pairs].min(1)])
+
+
 def _merged(problem: Problem, points: Points) -> Points:
     """Each point that nearly repeats an earlier or an existing one repeats it exactly."""
     every = problem.with_existing(points)
-    pairs = KDTree(every).query_pairs(_MERGING_GAP * problem.domain.extent, output_type="ndarray")
+    pairs = close_pairs(problem, every, _MERGING_GAP * problem.domain.extent)
     for first, second in pairs[np.lexsort((-pairs[:, 0], pairs[:, 1]))]:
         if second >= len(problem.existing):
             every[second] = every[first]

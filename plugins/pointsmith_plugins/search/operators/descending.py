@@ -130,7 +130,7 @@ class Resume(Descent):
 
 
 class Finish(Descent):
-    """The last digits of the best design. Most records soon fall, so it waits for a few failures."""
+    """The last digits of the best design. Most records soon fall, so it waits for failures."""
 
     @staticmethod
     def applies(problem: Problem) -> bool:
