@@ -5,8 +5,7 @@ import pytest
 
 import pointsmith as ps
 from pointsmith_plugins.criteria.kernel import additions, ivar
-from pointsmith_plugins.criteria.kernel.mean_nodes import mean_with_gradient, sampled_targets
-from pointsmith_plugins.criteria.kernel.power_function import power_of
+from pointsmith_plugins.criteria.kernel.mean_nodes import sampled_targets
 from support import MATERN, cloud, matern, problem_of, variance
 
 SKEWED = np.random.default_rng(0).lognormal(size=(6000, 2)) / 20
@@ -23,16 +22,6 @@ def test_a_sample_of_skewed_targets_gives_their_mean(importance):
     true = [np.average(variance(matern, x, SKEWED), weights=importance) for x in designs]
     assert len(nodes) == 300
     assert found == pytest.approx(true, rel=0.06)
-
-
-@pytest.mark.parametrize("more", ["", " + noise(0.1)"])
-def test_the_gradient_in_chunks_is_the_power_functions(more):
-    problem = problem_of(40, domain=cloud(60), kernel=MATERN + more, criterion="ivar")
-    points, nodes, weights = cloud(40, seed=1), cloud(3000, seed=2), np.linspace(0.5, 1.5, 3000)
-    left, pullback = power_of(problem, points).pullback(nodes)
-    mean, gradient = mean_with_gradient(problem.kernel, points, nodes, weights)
-    assert mean == pytest.approx(np.mean(weights * left))
-    assert gradient == pytest.approx(pullback(weights / len(nodes)), abs=1e-10)
 
 
 @pytest.mark.parametrize(

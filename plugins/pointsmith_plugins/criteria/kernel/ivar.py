@@ -7,8 +7,6 @@ from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.kernel.additions import MeanAdditions
 from pointsmith_plugins.criteria.kernel.mean_nodes import (
-    gradient_work,
-    mean_with_gradient,
     sampled_targets,
 )
 from pointsmith_plugins.criteria.kernel.mean_readings import (
@@ -104,11 +102,6 @@ class IntegratedVariance(Differentiable):
 
     def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:
         def loss(points: Points) -> tuple[float, Matrix]:
-            assert problem.kernel is not None
-            found = mean_with_gradient(problem.kernel, points, nodes, weights)
-            if found is not None:
-                problem.meter.spend(gradient_work(points, len(nodes)))
-                return found
             power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
             problem.meter.spend(pullback_work(power, len(nodes), points.shape[1]))
             variance, pullback = power.pullback(nodes)

@@ -7,7 +7,6 @@ from scipy.linalg import lapack
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.kernel.mean_nodes import some_targets
 from pointsmith_plugins.criteria.kernel.power_function import FINITE_BATCH_NODES, power_of
 from pointsmith_plugins.criteria.scoring.likeness import kernel_positions
 from pointsmith_plugins.criteria.scoring.readings import (
@@ -59,7 +58,7 @@ def keeps_digits(problem: Problem) -> bool:
     assert kernel is not None
     sites = problem.blocks.take(kit.sample_rows(problem.blocks.size, 2 * count))
     noise = float(kernel.reading_variance(sites).min())
-    for places in (sites, some_targets(problem, 2 * count)[0]):
+    for places in (sites, problem.targets.nodes(2 * count)[0]):
         matrix = _conditioned(problem, places)(places)
         problem.meter.spend(len(matrix) ** 3 * _LARGE_PRODUCT)
         factor, _, rank, _ = lapack.dpstrf(matrix)
