@@ -7,6 +7,7 @@ is still the criterion's own, at the user's points.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._problem.bends import SHARP_BEND, places_at_bends
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.scorer import Scorer
+from pointsmith._problem.targets import REGION_SIZE, Targets, embedded_sites
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Loss, Matrix, Points, Vector
@@ -103,8 +105,16 @@ class Frame:
             existing=self.inward(problem.existing),
             blocks=LocalBlocks(self.inward(problem.candidates)),
             project=self._project,
-            given_targets=None,  # they stay with the original problem, which gives every value
+            given_targets=self._targets(),
         )
+
+    def _targets(self) -> Targets | None:
+        """Listed targets, for starts to go by. The original problem gives every value."""
+        targets = self._problem.given_targets
+        if targets is None or not targets.domain.finite:
+            return None
+        few = targets.thinned(REGION_SIZE)
+        return replace(few, domain=embedded_sites(self.inward(few.sites.points), self.domain))
 
     def _project(self, points: Points) -> Points:
         nearest = self.outward(self.domain.project(points))
@@ -148,7 +158,8 @@ class _Restated(Criterion):
     def __init__(self, original: Problem) -> None:
         self.original, self._criterion = original, original.criterion
         # Facts of the criterion's class, which here belong to this instance.
-        vars(self).update(maximize=self._criterion.maximize, monotone=self._criterion.monotone)
+        own = self._criterion
+        vars(self).update(maximize=own.maximize, monotone=own.monotone, covers=own.covers)
 
     def capabilities(self) -> frozenset[str]:  # type: ignore[override]
         kept = {"move_scorer", "tracker", "gradient", "smooth", "pieces"}
