@@ -52,6 +52,7 @@ def without(name):
 #: How to leave each part out, and the requests that it bears on.
 PARTS = {
     **{name: (without(name), FREE) for name in HOPS},
+    "Reheat": (without("Reheat"), ["pack", "triangles"]),
     "OnTargets": (without("OnTargets"), ["centres"]),
     "BetweenSites": (without("BetweenSites"), FINITE),
     "OwnSearch": (without("OwnSearch"), ["sites"]),

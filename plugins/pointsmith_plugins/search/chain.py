@@ -34,7 +34,7 @@ class Chain:
         self.problem, self.is_odd, self._show = problem, number % 2 == 1, show
         self.rng = np.random.default_rng([problem.seed, number])
         self.usual = policy.usual_work(problem)
-        self.limit = self.usual * policy.length(problem)
+        self.limit = self.usual * policy.length(problem.effort)
         self.starts = sorted(starts, key=partial(loss_of, problem))
         #: The best design, and the one that the next disturbance leaves from.
         self.best = self.current = self.starts[0]
@@ -46,8 +46,8 @@ class Chain:
         self.rough: Selection | None = None
         #: Whether the best design came from a descent, and lacks its last digits.
         self.is_unfinished = False
-        #: How many descents have failed to beat it.
-        self.failures = 0
+        #: How many descents there have been, and how many since the last record.
+        self.descents = self.failures = 0
         #: The evidence, since the last record, that there is no better one. 1 is enough.
         self.staleness = 0.0
         self._shared: dict[type, object] = {}

@@ -30,6 +30,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     descending.Mirrored,
     descending.Relocate,
     descending.Exchange,
+    descending.Reheat,
     combinatorial.OwnSearch,
     combinatorial.Refill,
     latin.Lattices,

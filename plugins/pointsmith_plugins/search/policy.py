@@ -40,24 +40,24 @@ def usual_work(problem: Problem) -> float:
     if problem.constraints.latin:
         entries = problem.n * len(cube_of(problem).parts)
         return min(max(LATIN_WORK * entries**2, LEAST_WORK / 2), 2 * MOST_WORK)
-    is_quick = has_slopes(problem) if moves_freely(problem) else problem.scorer().compiles
-    if not is_quick:
+    scorer = problem.scorer()
+    if not (has_slopes(problem) if moves_freely(problem) else scorer.compiles and scorer.replaces):
         return MOST_WORK
-    work = min(
-        max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size, LEAST_WORK), MOST_WORK
-    )
+    least = 2 * LEAST_WORK if is_rugged(problem) else LEAST_WORK
+    wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)
+    work = min(max(wanted, least), MOST_WORK)
     return work if problem.criterion.kinked else SMOOTH_SHARE * work
 
 
-def length(problem: Problem) -> float:
-    """A chain's work, as a multiple of that at effort 1.
+def is_rugged(problem: Problem) -> bool:
+    """Whether free points have a nonsmooth loss of their places alone. Its optima are countless."""
+    criterion = problem.criterion
+    is_of_places = not criterion.covers and problem.model is None and problem.kernel is None
+    return moves_freely(problem) and criterion.kinked and is_of_places
 
-    With free points and a nonsmooth loss that has no compiled scorer, a restart is so expensive
-    that a low effort would buy none. The work then falls only as the root of the effort.
-    """
-    effort = problem.effort
-    if moves_freely(problem) and problem.criterion.kinked and not problem.scorer().compiles:
-        return math.sqrt(effort)
+
+def length(effort: float) -> float:
+    """A chain's work, as a multiple of that at effort 1."""
     return min(effort, math.sqrt(effort))
 
 

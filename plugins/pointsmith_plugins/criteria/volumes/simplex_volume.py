@@ -15,6 +15,7 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     sparse_jacobian,
 )
 from pointsmith_plugins.criteria.scoring.nearest import Farthest
+from pointsmith_plugins.criteria.volumes import replacements
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.criteria.volumes.squared_measure import SquaredVolumes
 from pointsmith_plugins.geometry import distances, simplices
@@ -184,10 +185,28 @@ def _spanned_dimension(problem: Problem) -> int:
 class _Scorer(Scorer):
     """Scores come from the simplices that a candidate would add; at first, of lower dimension."""
 
+    score = staticmethod(replacements.score)
+    move = staticmethod(replacements.move)
+    summarise = staticmethod(replacements.summarise)
+    compiles = True
+
     def __init__(self, problem: Problem, k: int, power: float) -> None:
         super().__init__(problem)
         self._k = k
         self._power = power
+
+    @property
+    def replaces(self) -> bool:
+        return self._power == -math.inf
+
+    def state(self, chosen: kit.Indices) -> replacements.State:
+        problem, size = self.problem, self.problem.domain.extent
+        places, fixed = (
+            (x - problem.candidates[0]) / size for x in (problem.candidates, problem.existing)
+        )
+        points = np.vstack([places[chosen], fixed])
+        bases = np.ascontiguousarray(simplices.subsets(len(points), self._k), np.intp)
+        return replacements.State(places, points, bases, self.sharpness / 2)
 
     def additions(self, chosen: kit.Indices, options: kit.Indices) -> Vector:
         points, size = self.points(chosen), self.problem.domain.extent

@@ -117,7 +117,7 @@ class OnTargets(_ThenDescent):
     @staticmethod
     def applies(problem: Problem) -> bool:
         targets, criterion = problem.targets, problem.criterion
-        if problem.domain.finite or problem.constraints.given or criterion.needs is not None:
+        if problem.domain.finite or problem.constraints.given or problem.kernel or problem.model:
             return False
         if not targets.domain.finite or targets.estimated or criterion.kinked:
             return False

@@ -9,6 +9,8 @@ import numpy as np
 
 from pointsmith import Points, Problem, Selection
 from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
+from pointsmith_plugins.search.annealing.cooling import Schedule
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.exchange import exchange
 from pointsmith_plugins.search.descent.polish import Polisher
@@ -55,7 +57,7 @@ def hops(problem: Problem) -> bool:
 def seeks_centres(problem: Problem) -> bool:
     """Whether the criterion looks at targets, and their centres are quick to find."""
     is_quick = centres_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
-    return problem.criterion.covers and problem.criterion.needs != "model" and is_quick
+    return problem.criterion.covers and problem.model is None and is_quick
 
 
 class Descent(Operator):
@@ -80,15 +82,17 @@ class Descent(Operator):
             points = self.exchanged(points)  # differences make descent too expensive to go far
         found = self.polisher.run(points, skip)
         found = found and chain.keep(found)
+        chain.descents += 1
         if not chain.is_same(chain.best, before):
             chain.rough = chain.best if self.polisher.was_cut else None
             chain.is_unfinished = True
             return
         chain.failures += 1
-        # A nonsmooth loss's best optimum often has a small basin, so early failures say little.
-        if not problem.criterion.kinked or problem.meter.used >= policy.LEAST_WORK:
-            confirms = is_independent and found is not None and chain.is_same(found, before)
+        confirms = is_independent and found is not None and chain.is_same(found, before)
+        if not problem.criterion.kinked:
             chain.staleness += (_CONFIRMATION if confirms else 1) / _PATIENCE
+        elif problem.meter.used >= policy.LEAST_WORK:  # its best optimum may have a small basin
+            chain.staleness += confirms * _CONFIRMATION / _PATIENCE
         if found is not None and problem.criterion.kinked and problem.n <= _MOST_POINTS_TO_WANDER:
             least = loss_of(problem, chain.best)
             if loss_of(problem, found) <= least + _WANDER * self.rng.random() * abs(least):
@@ -242,6 +246,29 @@ class Exchange(Relocate):
 
     def _start(self, count: int) -> Points:
         return self.exchanged(super()._start(count))
+
+
+class Reheat(Descent):
+    """A short, hot annealing on the candidates, for a loss with so many optima that restarts fail.
+
+    It waits for those to have had their chance, which spares a low effort the time to compile.
+    """
+
+    weight = 8.0
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return hops(problem) and policy.is_rugged(problem) and swap_scorer(problem).compiles
+
+    def is_ready(self) -> bool:
+        return self.chain.descents >= _PATIENCE
+
+    def turn(self, end: float) -> None:
+        problem, count = self.problem, len(self.chain.best.points)
+        design = snap(problem, problem.domain.sample(count, next_seed(self.rng)))
+        if design is not None:
+            schedule = Schedule(problem, policy.ROUND_ENDS[1] * self.chain.usual, count, scale=2.0)
+            self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 
 class BetweenSites(Operator):
