@@ -15,6 +15,9 @@ from pointsmith._meter import announce
 
 # Sums may be reordered, which lets them be vectorised. Infinities keep their meaning.
 _LIBERTIES = {"reassoc", "contract", "arcp", "nsz"}
+# For a function and its callees alike, since Numba compiles its own helpers for each set of these.
+# Inlining spares a call from passing each field of a state.
+_OPTIONS = {"fastmath": _LIBERTIES, "forceinline": True}
 _DIGEST_BYTES = 6
 # The last version of the format whose bytes do not depend on which objects happen to be shared.
 _PLAIN_MARSHAL = 2
@@ -32,7 +35,7 @@ def compiled(function: Callable[..., Any], with_callees: bool = False) -> Callab
     function : callable
         A function of numbers and arrays that Numba's `njit` accepts.
     with_callees : bool
-        Compile the plain functions that it calls into it, such as those of a `Scorer`. They may
+        Compile the plain functions that it calls into it, such as those of a `Scorer`. All may
         then reorder their sums. What Numba refuses becomes a `PluginError`.
 
     Returns
@@ -54,9 +57,14 @@ def compiled(function: Callable[..., Any], with_callees: bool = False) -> Callab
     """
     if with_callees:
         return _with_callees(cast(FunctionType, function))
+    return _cached(function)
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     import numba
 
-    result: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    result: Any = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source file
         result._cache = _forgiving_cache()(function)  # Numba has no public way to choose the class
     _announcer().functions.add(result)
@@ -70,10 +78,12 @@ def _with_callees(function: FunctionType) -> Callable[..., Any]:
     """
     from numba.core.errors import NumbaError
 
+    from pointsmith._numerics.linking import Linker
+
     digest = hashlib.blake2s(digest_size=_DIGEST_BYTES)
     _take_in(function, digest.update, set())
     function.__qualname__ = f"{function.__name__}_{digest.hexdigest()}"
-    made = compiled(function)
+    made = _cached(function, pipeline_class=Linker, **_OPTIONS)
 
     def call(*arguments: Any) -> Any:
         try:
@@ -115,8 +125,7 @@ def _allow(function: FunctionType) -> None:
     """Let compiled code call a function that stays plain for Python."""
     from numba.extending import register_jitable
 
-    # A call would count references to each of a state's arrays, which costs more than its work.
-    register_jitable(fastmath=_LIBERTIES, error_model="numpy", forceinline=True)(function)
+    register_jitable(error_model="numpy", **_OPTIONS)(function)
 
 
 @cache

@@ -1,0 +1,51 @@
+"""A loop that is compiled together with the plain functions that it calls."""
+
+import gc
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from pointsmith import kit
+
+
+def borrowing(state, row):
+    return state[0][row][1] ** 2
+
+
+def picking(state):
+    return state[0][0][state[1]][0]
+
+
+def making(state):
+    return np.empty(len(state[1]))
+
+
+def complaining(value):
+    print("seen", value)
+    if value < 0:
+        raise ValueError("below zero")
+
+
+def loop(state, sign):
+    made = making(state)
+    made[0] = borrowing(state, 1) + picking(state)
+    if sign < 1:
+        complaining(sign)
+    return made
+
+
+def test_callees_may_borrow_make_print_and_raise_and_leave_the_process_as_it_was(capsys):
+    compiled = kit.compiled(loop, with_callees=True)
+    table, rows = np.array([[1.0, 2.0], [3.0, 4.0]]), np.array([1])
+    references = sys.getrefcount(table), sys.getrefcount(rows)
+    assert compiled((table, rows), 0).tolist() == [18.0]
+    assert (sys.getrefcount(table), sys.getrefcount(rows)) == references
+    assert "seen 0" in capsys.readouterr().out and gc.isenabled()
+    with pytest.raises(ValueError, match="below zero"):
+        compiled((table, rows), -1)
+    # With the same options, Numba gives a stranger's function the callees that we compiled.
+    options = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+    own = numba.njit(forceinline=True, **options)(lambda state: borrowing(state, 0))
+    assert own((table, rows)) == 4.0
