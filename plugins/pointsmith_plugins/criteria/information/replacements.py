@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 
 from pointsmith import Matrix, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
-from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_powers
+from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_sharp_powers
 
 _TRACE, _DETERMINANT, _EIGENVALUE, _LARGEST = range(4)
 _KINDS = {"A": _TRACE, "D": _DETERMINANT, "E": _EIGENVALUE, "G": _LARGEST}
@@ -56,9 +56,12 @@ class _State(NamedTuple):
     #: [C, CGᵀ], or C alone for the determinant.
     inverse: Matrix
     #: GCGᵀ, for the eigenvalue alone.
-    posterior: Matrix
+    posterior: Matrix | None
     #: For the largest variance alone, three rows: the diagonal of GCGᵀ, room for another, and ones.
-    variances: Matrix
+    variances: Matrix | None
+    #: Room for [g, Gg] and p of each step of a swap.
+    gains: Matrix
+    pivots: Vector
     #: One number: log det C, the trace, or the logarithm of a soft norm.
     level: Vector
     penalty: float
@@ -67,53 +70,46 @@ class _State(NamedTuple):
     move_work: float
 
 
-def _products(state: _State, leaving: int, options: kit.Indices) -> Matrix:
-    """The rows of each option and then of the leaving site, times [C, CGᵀ]."""
-    _, depth, size = state.rows.shape
-    stacked = np.empty(((len(options) + 1) * depth, size))
-    for k in range(len(options) + 1):
-        site = options[k] if k < len(options) else leaving
-        for reading in range(depth):
-            for i in range(size):
-                stacked[k * depth + reading, i] = state.rows[site, reading, i]
-    products = np.empty((len(stacked), state.inverse.shape[1]))
-    np.dot(stacked, state.inverse, products)
+def _products(rows: kit.Array, inverse: Matrix, sites: kit.Indices, last: int) -> Matrix:
+    """The rows of the sites and then of the last site, times [C, CGᵀ]."""
+    _, depth, size = rows.shape
+    stacked = np.empty(((len(sites) + 1) * depth, size))
+    for row in range(len(stacked)):
+        site = sites[row // depth] if row < len(sites) * depth else last
+        reading = row % depth
+        for i in range(size):
+            stacked[row, i] = rows[site, reading, i]
+    products = np.empty((len(stacked), inverse.shape[1]))
+    np.dot(stacked, inverse, products)
     return products
 
 
-def _products_work(state: _State, products: Matrix) -> float:
-    return 2 * _CALL_WORK + products.size * len(state.inverse) * _PRODUCT
+def _swap(state: _State, new: int, old: int, products: Matrix, new_at: int, old_at: int) -> float:
+    """Fill in [g, Gg] and p of each step. Returns the ratio of det M.
 
-
-def _swap(
-    state: _State,
-    leaving: int,
-    option: int,
-    products: Matrix,
-    k: int,
-    gains: Matrix,
-    pivots: Vector,
-) -> float:
-    """Fill in [g, Gg] and p of each step for the k-th option. Returns the ratio of det M."""
-    _, depth, size = state.rows.shape
+    The two sites have these positions among those of `products`.
+    """
+    rows, gains, pivots = state.rows, state.gains, state.pivots
+    _, depth, size = rows.shape
     ratio = 1.0
     for step in range(2 * depth):
-        adding, reading = step < depth, step % depth
-        site = option if adding else leaving
-        source = (k * depth if adding else len(products) - depth) + reading
+        if step < depth:
+            site, reading, source, sign = new, step, new_at * depth + step, 1.0
+        else:
+            site, reading, source, sign = old, step - depth, (old_at - 1) * depth + step, -1.0
         for i in range(gains.shape[1]):
             gains[step, i] = products[source, i]
         for earlier in range(step + 1):
             overlap = 0.0
             for i in range(size):
-                overlap += gains[earlier, i] * state.rows[site, reading, i]
+                overlap += gains[earlier, i] * rows[site, reading, i]
             if earlier == step:
-                pivots[step] = overlap + (1.0 if adding else -1.0)
+                pivots[step] = overlap + sign
                 break
             overlap /= pivots[earlier]
             for i in range(gains.shape[1]):
                 gains[step, i] -= overlap * gains[earlier, i]
-        ratio *= max(pivots[step] if adding else -pivots[step], 0.0)
+        ratio *= max(sign * pivots[step], 0.0)
     return ratio
 
 
@@ -122,7 +118,7 @@ def _trace_change(gains: Matrix, pivots: Vector, size: int) -> float:
     for step in range(len(pivots)):
         square = 0.0
         for i in range(size, gains.shape[1]):
-            square += gains[step, i] ** 2
+            square += gains[step, i] * gains[step, i]
         change -= square / pivots[step]
     return change
 
@@ -132,108 +128,127 @@ def _update(matrix: Matrix, gains: Matrix, pivots: Vector, first: int) -> None:
     for step in range(len(pivots)):
         gain = gains[step, first:]
         for i in range(len(matrix)):
-            factor, row = gain[i] / pivots[step], matrix[i]
-            for j in range(len(row)):
-                row[j] -= factor * gain[j]
+            factor = gain[i] / pivots[step]
+            for j in range(matrix.shape[1]):
+                matrix[i, j] -= factor * gain[j]
 
 
-def _log_norm(state: _State, gains: Matrix, pivots: Vector, squarings: int) -> float:
+def _log_norm(posterior: Matrix, gains: Matrix, pivots: Vector, squarings: int) -> float:
     """log(Σ λ^q)/q for q = 2^(squarings + 1), of the posterior after these steps."""
-    width = len(state.posterior)
+    width = len(posterior)
     matrix, square = np.empty((width, width)), np.empty((width, width))
-    for i in range(width):
-        for j in range(width):
-            matrix[i, j] = state.posterior[i, j]
-    _update(matrix, gains, pivots, len(state.inverse))
+    _scale(matrix, posterior, 1.0)
+    _update(matrix, gains, pivots, gains.shape[1] - width)
     result, share = 0.0, 1.0
     for done in range(squarings + 1):
         total = TINY
         for i in range(width):
             for j in range(width):
-                total += matrix[i, j] ** 2
+                total += matrix[i, j] * matrix[i, j]
         share /= 2
         result += share * math.log(total)
         if done < squarings:
             np.dot(matrix, matrix, square)
-            scale = 1 / total  # so that no power overflows
-            for i in range(width):
-                for j in range(width):
-                    matrix[i, j] = square[i, j] * scale
+            _scale(matrix, square, 1 / total)  # so that no power overflows
     return result
 
 
-def _variance_norm(state: _State, gains: Matrix, pivots: Vector) -> float:
-    """The logarithm of the variances' soft norm after these steps. It leaves them in row 1."""
-    now, after, size = state.variances[0], state.variances[1], len(state.inverse)
-    for i in range(len(now)):
-        after[i] = now[i]
+def _scale(scaled: Matrix, matrix: Matrix, factor: float) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            scaled[i, j] = factor * matrix[i, j]
+
+
+def _variance_norm(variances: Matrix, gains: Matrix, pivots: Vector) -> tuple[float, float]:
+    """After these steps, the logarithms of the variances' soft norm and of the largest.
+
+    It leaves the variances in row 1.
+    """
+    count = variances.shape[1]
+    for i in range(count):
+        variances[1, i] = variances[0, i]
     for step in range(len(pivots)):
-        gain, factor = gains[step, size:], 1 / pivots[step]
-        for i in range(len(now)):
-            after[i] -= factor * gain[i] ** 2
+        gain, factor = gains[step, gains.shape[1] - count :], 1 / pivots[step]
+        for i in range(count):
+            variances[1, i] -= factor * gain[i] * gain[i]
     top = TINY
-    for i in range(len(now)):
-        top = max(top, after[i])
-    total = sum_of_powers(after, state.variances[2], top, _VARIANCE_POWER)
-    return math.log(top) + math.log(total) / _VARIANCE_POWER
+    for i in range(count):
+        top = max(top, variances[1, i])
+    total = sum_of_sharp_powers(variances[1], variances[2], top, _VARIANCE_POWER)
+    return math.log(top) + math.log(total) / _VARIANCE_POWER, math.log(top)
+
+
+# The next three take two fields of the state as arguments too. Numba leaves out a branch if its
+# test is that an argument is not None, so E and G are compiled only when they are asked for.
+
+
+def _change(
+    state: _State, ratio: float, posterior: Matrix | None, variances: Matrix | None
+) -> float:
+    """The change in the loss by the last swap, which multiplies det M by the ratio."""
+    gains, pivots, level = state.gains, state.pivots, state.level[0]
+    if posterior is not None:
+        return float(_log_norm(posterior, gains, pivots, _SOFT_SQUARINGS) - level)
+    if variances is not None:
+        return float(_variance_norm(variances, gains, pivots)[0] - level)
+    if state.kind == _DETERMINANT:
+        return -math.log(ratio)
+    left = 1 + _trace_change(gains, pivots, len(state.inverse)) / level
+    return math.log(left) if left > 0 else np.inf
+
+
+def _keep(state: _State, ratio: float, posterior: Matrix | None, variances: Matrix | None) -> int:
+    """Make the last swap part of the state. Returns the entries of the matrices that change."""
+    gains, pivots, inverse = state.gains, state.pivots, state.inverse
+    _update(inverse, gains, pivots, 0)
+    if posterior is not None:
+        _update(posterior, gains, pivots, len(inverse))
+        return inverse.size + posterior.size
+    if variances is not None:
+        _variance_norm(variances, gains, pivots)
+        for i in range(variances.shape[1]):
+            variances[0, i] = variances[1, i]
+    elif state.kind == _DETERMINANT:
+        state.level[0] -= math.log(ratio)
+    else:
+        state.level[0] += _trace_change(gains, pivots, len(inverse))
+    return inverse.size
+
+
+def _loss(state: _State, posterior: Matrix | None, variances: Matrix | None) -> float:
+    level = state.level
+    if posterior is not None:
+        level[0] = _log_norm(posterior, state.gains, state.pivots[:0], _SOFT_SQUARINGS)
+        return _log_norm(posterior, state.gains, state.pivots[:0], _SHARP_SQUARINGS)
+    if variances is not None:
+        level[0], largest = _variance_norm(variances, state.gains, state.pivots[:0])
+        return float(largest + TIE_BREAK * level[0])
+    return level[0] if state.kind == _DETERMINANT else math.log(max(level[0], TINY))
 
 
 def score(
     state: _State, chosen: kit.Indices, slot: int, options: kit.Indices, changes: Vector
 ) -> float:
-    _, depth, size = state.rows.shape
-    products = _products(state, chosen[slot], options)
-    gains, pivots = np.empty((2 * depth, products.shape[1])), np.empty(2 * depth)
-    for k in range(len(options)):
-        ratio = _swap(state, chosen[slot], options[k], products, k, gains, pivots)
-        if not _LEAST_RATIO < ratio < np.inf:
-            changes[k] = np.inf
-        elif state.kind == _DETERMINANT:
-            changes[k] = -math.log(ratio)
-        elif state.kind == _TRACE:
-            left = 1 + _trace_change(gains, pivots, size) / state.level[0]
-            changes[k] = math.log(left) if left > 0 else np.inf
-        elif state.kind == _LARGEST:
-            changes[k] = _variance_norm(state, gains, pivots) - state.level[0]
-        else:
-            changes[k] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS) - state.level[0]
-    return _products_work(state, products) + len(options) * state.work
+    count, old = len(options), chosen[slot]
+    products = _products(state.rows, state.inverse, options, old)
+    for k in range(count):
+        ratio = _swap(state, options[k], old, products, k, count)
+        changes[k] = np.inf
+        if _LEAST_RATIO < ratio < np.inf:
+            changes[k] = _change(state, ratio, state.posterior, state.variances)
+    return 2 * _CALL_WORK + products.size * len(state.inverse) * _PRODUCT + count * state.work
 
 
 def move(state: _State, chosen: kit.Indices, slot: int, option: int) -> float:
-    _, depth, size = state.rows.shape
-    options = np.empty(1, np.intp)
-    options[0] = option
-    products = _products(state, chosen[slot], options)
-    gains, pivots = np.empty((2 * depth, products.shape[1])), np.empty(2 * depth)
-    ratio = _swap(state, chosen[slot], option, products, 0, gains, pivots)
-    if state.kind == _DETERMINANT:
-        state.level[0] -= math.log(ratio)
-    elif state.kind == _TRACE:
-        state.level[0] += _trace_change(gains, pivots, size)
-    elif state.kind == _LARGEST:
-        _variance_norm(state, gains, pivots)
-        for i in range(state.variances.shape[1]):
-            state.variances[0, i] = state.variances[1, i]
-    _update(state.inverse, gains, pivots, 0)
-    _update(state.posterior, gains, pivots, size)
-    updates = 2 * depth * (state.inverse.size + state.posterior.size) * _LOOP_PRODUCT
-    return float(_products_work(state, products) + updates + state.move_work)
+    products = _products(state.rows, state.inverse, chosen[slot : slot + 1], option)
+    ratio = _swap(state, option, chosen[slot], products, 1, 0)
+    entries = _keep(state, ratio, state.posterior, state.variances)
+    work = 2 * _CALL_WORK + products.size * len(state.inverse) * _PRODUCT
+    return work + len(state.pivots) * entries * _LOOP_PRODUCT + state.move_work
 
 
 def summarise(state: _State, chosen: kit.Indices) -> float:
-    if state.kind == _DETERMINANT:
-        loss = state.level[0]
-    elif state.kind == _TRACE:
-        loss = math.log(max(state.level[0], TINY))
-    elif state.kind == _LARGEST:
-        state.level[0] = _variance_norm(state, np.empty((0, 0)), np.empty(0))
-        loss = math.log(max(state.variances[0].max(), TINY)) + TIE_BREAK * state.level[0]
-    else:
-        gains, pivots = np.empty((0, 0)), np.empty(0)
-        state.level[0] = _log_norm(state, gains, pivots, _SOFT_SQUARINGS)
-        loss = _log_norm(state, gains, pivots, _SHARP_SQUARINGS)
-    return float(loss + state.penalty)
+    return _loss(state, state.posterior, state.variances) + state.penalty
 
 
 class _Whitened(NamedTuple):
@@ -322,8 +337,10 @@ class Replacements(Scorer):
             kind,
             rows,
             inverse,
-            self._weight @ weighted if kind == _EIGENVALUE else np.zeros((0, 0)),
-            variances,
+            self._weight @ weighted if kind == _EIGENVALUE else None,
+            variances if kind == _LARGEST else None,
+            np.zeros((2 * rows.shape[1], inverse.shape[1])),
+            np.zeros(2 * rows.shape[1]),
             np.array([level]),
             _RIDGE_PENALTY if is_lost.any() else 0.0,
             *_swap_work(kind, rows.shape[1], size, len(self._weight)),

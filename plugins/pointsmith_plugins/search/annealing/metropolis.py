@@ -21,7 +21,7 @@ from pointsmith import Vector, kit
 STEPS, SEEN, MEAN, LOSS, LEAST = range(5)
 # The mean is over about this many changes. One counts as at most so many times the mean, since a
 # single one may be a hundred powers of ten above the rest.
-_REMEMBERED, _MOST_RATIO = 300, 10
+_REMEMBERED, _MOST_RATIO = 300.0, 10.0
 # A far step draws this many points, and takes the one that was missed least.
 _CONTESTANTS = 4
 # The work of drawing an option: in compiled code, and in Python.
@@ -65,6 +65,53 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
         state: Any,
         wanted: kit.Indices,
         memory: Memory,
+        options: kit.Indices,
+        changes: Vector,
+        temperature: float,
+        far_share: float,
+        work: float,
+        meter: Any,
+        rng: np.random.Generator,
+    ) -> float:
+        burst, design, figures = len(options), walk.design, memory.figures
+        usual, done, has_moved = call_work + _OPTION_WORK * burst, 0.0, True
+        work += charged(meter)
+        while True:
+            if has_moved:
+                if summarises:
+                    figures[LOSS] = summarise(state, design)
+                _keep_if_best(design, memory.best, figures)
+                has_moved = False
+            if done + charged(meter) >= work:
+                return done
+            figures[STEPS] += 1
+            done += draw_work * burst
+            is_far = rng.random() < far_share
+            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, wanted, rng)
+            count = propose(walk, wanted, slot, is_far, options, rng)
+            change, option = np.inf, 0
+            if count:
+                done += _or(score(state, design, slot, options[:count], changes[:count]), usual)
+            for k in range(count):
+                if changes[k] < change:
+                    change, option = changes[k], options[k]
+            if is_far:
+                memory.missed[slot] = change
+            elif 0 < change < np.inf:
+                _add_to_mean(change, figures)
+            if change <= -math.log(1 - rng.random()) * temperature * figures[MEAN]:
+                done += _or(move(state, design, slot, option), usual)
+                commit(walk, slot, option)
+                figures[LOSS] += change
+                has_moved = True
+
+    run = kit.compiled(steps, with_callees=True) if scorer.compiles else steps
+
+    def loop(
+        walk: Any,
+        state: Any,
+        wanted: kit.Indices,
+        memory: Memory,
         temperature: float,
         burst: int,
         far_share: float,
@@ -76,42 +123,12 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
 
         Returns the work that the meter has not been told of.
         """
-        options = np.empty(burst, np.intp)
-        changes = np.empty(burst)
-        usual, done, has_moved = call_work + _OPTION_WORK * burst, 0.0, True
-        work += charged(meter)
-        while True:
-            if has_moved:
-                if summarises:
-                    memory.figures[LOSS] = summarise(state, walk.design)
-                _keep_if_best(walk.design, memory)
-                has_moved = False
-            if done + charged(meter) >= work:
-                return done
-            memory.figures[STEPS] += 1
-            done += draw_work * burst
-            is_far = rng.random() < far_share
-            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, wanted, rng)
-            count = propose(walk, wanted, slot, is_far, options, rng)
-            change, option = np.inf, 0
-            if count:
-                done += _or(
-                    score(state, walk.design, slot, options[:count], changes[:count]), usual
-                )
-            for k in range(count):
-                if changes[k] < change:
-                    change, option = changes[k], options[k]
-            if is_far:
-                memory.missed[slot] = change
-            elif 0 < change < np.inf:
-                _add_to_mean(change, memory.figures)
-            if change <= -math.log(1 - rng.random()) * temperature * memory.figures[MEAN]:
-                done += _or(move(state, walk.design, slot, option), usual)
-                commit(walk, slot, option)
-                memory.figures[LOSS] += change
-                has_moved = True
+        room = np.empty(burst, np.intp), np.empty(burst)
+        # A whole number in place of a float would have the loop compiled again.
+        settings = float(temperature), float(far_share), float(work)
+        return float(run(walk, state, wanted, memory, *room, *settings, meter, rng))
 
-    return kit.compiled(steps, with_callees=True) if scorer.compiles else steps
+    return loop
 
 
 def _charged(meter: Any) -> float:
@@ -145,8 +162,8 @@ def _add_to_mean(change: float, figures: Vector) -> None:
     figures[MEAN] += (change - figures[MEAN]) / min(figures[SEEN], _REMEMBERED)
 
 
-def _keep_if_best(design: kit.Indices, memory: Memory) -> None:
-    if memory.figures[LOSS] < memory.figures[LEAST]:
-        memory.figures[LEAST] = memory.figures[LOSS]
+def _keep_if_best(design: kit.Indices, best: kit.Indices, figures: Vector) -> None:
+    if figures[LOSS] < figures[LEAST]:
+        figures[LEAST] = figures[LOSS]
         for entry in range(design.size):
-            memory.best.flat[entry] = design.flat[entry]
+            best.flat[entry] = design.flat[entry]
