@@ -10,6 +10,11 @@ import numpy as np
 
 from pointsmith import kit
 
+# Two columns are tied if a slow wave along one has this correlation with one along the other.
+_TIED = 0.8
+# Those waves have up to this many half periods.
+_MOST_HALF_PERIODS = 4
+
 
 def periodic(n: int, period: int, jump: int, start: int) -> kit.Indices:
     """start + i·period mod n, moved on by `jump` each time that it would repeat.
@@ -31,6 +36,27 @@ def williams(ranks: kit.Indices) -> kit.Indices:
     return np.where(2 * ranks < n, 2 * ranks, 2 * (n - ranks) - 1)
 
 
+def untied(columns: kit.Indices, axes: int, rng: np.random.Generator) -> kit.Indices:
+    """The first so many columns of which no two are tied, with random ones if they run out.
+
+    In a lattice one column is often a simple function of another, so that the pair plots as a line,
+    a cross or a diamond. A criterion on all the axes together may not mind, but their effects could
+    not be told apart.
+    """
+    n, count = columns.shape
+    # Among few points, faster waves would match in any design.
+    waves = np.arange(1, min(max(math.isqrt(n) // 2, 2), _MOST_HALF_PERIODS) + 1)
+    cosines = np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, waves))[columns].reshape(n, -1)
+    correlations = abs(cosines.T @ cosines).reshape(count, len(waves), count, len(waves)) * 2 / n
+    ties, is_free = correlations.max((1, 3)) > _TIED, np.ones(count, bool)
+    kept: list[kit.Indices] = []
+    for column in range(count):
+        if is_free[column] and len(kept) < axes:
+            kept.append(columns[:, column])
+            is_free &= ~ties[column]
+    return np.column_stack(kept + [rng.permutation(n) for _ in range(axes - len(kept))])
+
+
 def lattices(n: int, axes: int, rng: np.random.Generator) -> Iterator[kit.Indices]:
     """Designs without end: in the plane each period first, then random members of each family."""
     first = np.arange(n)
@@ -44,13 +70,14 @@ def lattices(n: int, axes: int, rng: np.random.Generator) -> Iterator[kit.Indice
                 yield np.column_stack([first, periodic(n, period, jump, period - 1)])
 
     def drawn(periods: list[int]) -> list[int]:
-        return [int(period) for period in rng.choice(periods, axes, replace=axes > len(periods))]
+        """Twice as many as are needed, since some will be tied."""
+        return [periods[k] for k in rng.permutation(len(periods))[: 2 * axes]]
 
     while True:
-        yield np.column_stack([shortened(n, period) for period in drawn(longer)])
-        yield williams((np.outer(first, drawn(units)) + rng.integers(n)) % n)
+        yield untied(np.column_stack([shortened(n, period) for period in drawn(longer)]), axes, rng)
+        yield untied(williams((np.outer(first, drawn(units)) + rng.integers(n)) % n), axes, rng)
         columns = [
-            periodic(n, period, int(rng.choice([1 - period, -1, 1])), int(rng.integers(period + 1)))
-            for period in drawn(list(range(1, n // 2 + 2)))[1:]
+            periodic(n, period, (1 - period, -1, 1)[rng.integers(3)], int(rng.integers(period + 1)))
+            for period in drawn(list(range(1, n // 2 + 2)))
         ]
-        yield np.column_stack([first, *columns])
+        yield untied(np.column_stack([first, *columns]), axes, rng)
