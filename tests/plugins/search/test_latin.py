@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ from scipy.stats import qmc
 
 import pointsmith as ps
 from pointsmith._constraints.rule import Placed
+from pointsmith._numerics.parallel import _on_one_core
 from pointsmith.testing._tools import problem_of
+from pointsmith_plugins.criteria.scoring import pair_table
 from pointsmith_plugins.search.annealing.swaps import commit, walk_of
 from pointsmith_plugins.search.operators import latin
 from pointsmith_plugins.search.starts.lattices import lattices
@@ -78,6 +81,56 @@ def test_a_table_of_pairs_follows_the_value_through_swaps(name, domain):
         nearest = pdist(points)[1:].min()  # the first pair is that of the existing points
         values.append({"maximin": -(nearest**2), "maxpro": value**axes}.get(name, value))
     assert np.corrcoef(losses, values)[0, 1] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", ["maximin", "energy(s=0)", "maxpro", "discrepancy"])
+def test_rows_that_are_computed_for_each_swap_change_as_the_tables_do(name, monkeypatch):
+    problem = problem_of(12, {"domain": MIXED, "criterion": name, "latin": True})
+    problem = problem.but(existing=problem.domain.sample(2))
+    rng, scorer = np.random.default_rng(0), problem.scorer().column_swaps()
+    walk, scorer.sharpness = walk_of(problem, latin._admissible(problem, rng)), 16.0
+    table = scorer.state(walk.given())
+    monkeypatch.setattr(pair_table, "_MOST_ENTRIES", 0)
+    rows = scorer.state(walk.given())
+    assert (len(table.pairs), len(rows.pairs)) == (12, 2)
+    scorer.summarise(table, walk.design)
+    for _ in range(10):
+        (a, b), axis = rng.choice(12, 2, replace=False), rng.integers(5)
+        changes = [
+            pair_table._change(state, a, b, axis, state.distance, state.product)[0]
+            for state in (table, rows)
+        ]
+        assert changes[1] == pytest.approx(changes[0], rel=1e-6, abs=1e-12)
+        for state in table, rows:
+            scorer.move(state, walk.design, a, b * 5 + axis)
+
+
+@pytest.mark.parametrize("name", ["maxpro", "discrepancy"])
+def test_a_large_design_is_improved_without_a_table_of_its_pairs(name):
+    problem = problem_of(1500, {"domain": SQUARE, "criterion": name, "latin": True})
+    rng, scorer = np.random.default_rng(0), problem.scorer().column_swaps()
+    ranks = latin._admissible(problem, rng)
+    designs = [latin._points(problem, x) for x in (ranks, latin._annealed(scorer, ranks, 3e4, rng))]
+    tracemalloc.start()
+    with _on_one_core():
+        before, after = (problem.criterion.value(problem, points) for points in designs)
+    scorer.state(designs[0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert after < 0.8 * before and peak < 8 * 1500**2 / 2
+
+
+@pytest.mark.parametrize("name", ["maxpro", "discrepancy"])
+def test_values_and_gradients_add_up_over_bands_of_rows(name):
+    unit = cloud(400)
+    problem = problem_of(397, {"domain": SQUARE, "criterion": name, "existing": unit[:3]})
+    gaps = pdist(unit[:, :1]) * pdist(unit[:, 1:])
+    expected = np.mean(gaps**-2) ** 0.5 if name == "maxpro" else qmc.discrepancy(unit)
+    value, gradient = problem.criterion.with_gradient(problem, unit)
+    assert value == pytest.approx(expected) == problem.criterion.value(problem, unit)
+    step = 1e-9 * np.random.default_rng(0).normal(size=unit.shape)
+    ends = [problem.criterion.value(problem, unit + side * step) for side in (1, -1)]
+    assert (ends[0] - ends[1]) / 2 == pytest.approx((gradient * step).sum(), rel=1e-2, abs=0)
 
 
 @pytest.mark.parametrize("name", ["maximin", "energy", "maxpro", "discrepancy"])
@@ -154,6 +207,13 @@ def test_more_effort_is_never_worse_and_a_time_limit_leaves_a_latin_design():
 def test_lattices_are_latin(n, axes):
     for ranks in itertools.islice(lattices(n, axes, np.random.default_rng(0)), 60):
         assert ranks.shape == (n, axes) and is_latin((ranks + 0.5) / n)
+
+
+@pytest.mark.parametrize(("n", "axes"), [(40, 6), (41, 12), (100, 3)])
+def test_no_column_of_a_lattice_gives_another_or_its_distance_from_the_centre(n, axes):
+    for ranks in itertools.islice(lattices(n, axes, np.random.default_rng(0)), 90):
+        both = np.hstack([ranks, abs(ranks - (n - 1) / 2)])
+        assert abs(np.corrcoef(both.T) - np.eye(2 * axes)).max() < 0.9
 
 
 @pytest.mark.parametrize("solver", ["newton", "clarabel", "multiplicative", "vertex-exchange"])

@@ -1,18 +1,19 @@
 """What the criteria on projections share."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from pointsmith import InputError, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import PAIR_WORK, cube_of
 
-# The tables of a value for each pair that one evaluation holds at once.
-_PAIR_TABLES = 6
+T = TypeVar("T")
+
 # The work of handling one axis, whatever the number of pairs.
 _AXIS_WORK = 15
 
 
-def check_cube(problem: Problem, count: int, what: str) -> None:
-    """Refuse a domain that has no unit cube, or more pairs than fit in memory."""
+def check_cube(problem: Problem, what: str) -> None:
+    """Refuse a domain that has no unit cube."""
     if problem.domain.metric.geographic:
         raise InputError(
             f"{what} looks along the axes of a cube, and the globe has none. Use minimax or "
@@ -23,7 +24,6 @@ def check_cube(problem: Problem, count: int, what: str) -> None:
             f"{what} looks along the axes of a cube, and would ignore the domain's own distance. "
             "Use minimax or maximin."
         )
-    kit.require_memory(_PAIR_TABLES * count**2, f"{what} of {count:,} points", "Lower n.")
 
 
 def by_pairs(
@@ -34,6 +34,12 @@ def by_pairs(
     places, points = cube.unit(places), cube.unit(points)
     charge(problem, places, points)
     return kit.by_rows(lambda part: summed(part, points), places, max(len(points), 1))
+
+
+def in_bands(problem: Problem, work: Callable[[slice], T], unit: Points) -> list[T]:
+    """Do some work on the table of all pairs, which is held only a band of rows at a time."""
+    charge(problem, unit, unit)
+    return kit.in_chunks(work, len(unit), len(unit))
 
 
 def charge(problem: Problem, x: Points, y: Points) -> None:

@@ -9,7 +9,7 @@ from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import Cube, Product, cube_of
 from pointsmith_plugins.criteria.calculus.objectives import WHOLE_FOR_SPREAD, LazyState
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
-from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube
+from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube, in_bands
 from pointsmith_plugins.criteria.scoring.pair_sums import PairSums
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
 from pointsmith_plugins.geometry import distances
@@ -61,7 +61,7 @@ class Discrepancy(Differentiable):
     covers = True
 
     def check(self, problem: Problem, count: int) -> None:
-        check_cube(problem, count, "The discrepancy")
+        check_cube(problem, "The discrepancy")
         self.check_value(problem, problem.existing)
 
     def check_value(self, problem: Problem, points: Points) -> None:
@@ -72,26 +72,34 @@ class Discrepancy(Differentiable):
                 "outside them. Leave it out, or widen the domain."
             )
 
-    def _parts(self, problem: Problem, unit: Points) -> tuple[float, Matrix, Vector]:
-        kernel = _kernel_of(problem)
-        charge(problem, unit, unit)
-        table, means = kernel.product.table(unit, unit), kernel.means(unit)
-        return float(kernel.mean - 2 * means.mean() + table.mean()), table, means
-
     def value(self, problem: Problem, points: Points) -> float:
-        return self._parts(problem, cube_of(problem).unit(points))[0]
+        kernel, unit = _kernel_of(problem), np.asfortranarray(cube_of(problem).unit(points))
+
+        def summed(band: slice) -> float:
+            """The band's pairs among themselves, and in both orders with the points before it."""
+            table = kernel.product.table(unit[band], unit[: band.stop])
+            return float(2 * table.sum() - table[:, band].sum())
+
+        pairs = sum(in_bands(problem, summed, unit)) / len(unit) ** 2
+        return float(kernel.mean - 2 * kernel.means(unit).mean() + pairs)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         cube, kernel, count = cube_of(problem), _kernel_of(problem), len(points)
-        unit = cube.unit(points)
-        value, table, means = self._parts(problem, unit)
-        charge(problem, unit, unit)
-        outward = np.sign(unit - 0.5)
+        unit = np.asfortranarray(cube.unit(points))
+        means, outward = kernel.means(unit), np.sign(unit - 0.5)
         slopes = -means[:, None] * (outward - 2 * (unit - 0.5)) / kernel.mean_factors(unit)
-        for axis, factor in enumerate(kernel.product.factors(unit, unit)):
-            sides = outward[:, axis, None] - np.sign(unit[:, axis, None] - unit[:, axis])
-            slopes[:, axis] += (table * sides / factor).mean(1)
-        return value, cube.embedded_slopes(slopes * kernel.is_number / count)
+
+        def summed(band: slice) -> float:
+            """It adds the pairs' part to the band's slopes as well."""
+            table = kernel.product.table(unit[band], unit)
+            for axis, factor in enumerate(kernel.product.factors(unit[band], unit)):
+                sides = outward[band, axis, None] - np.sign(unit[band, axis, None] - unit[:, axis])
+                slopes[band, axis] += (table * sides / factor).mean(1)
+            return float(table.sum())
+
+        charge(problem, unit, unit)
+        value = kernel.mean - 2 * means.mean() + sum(in_bands(problem, summed, unit)) / count**2
+        return float(value), cube.embedded_slopes(slopes * kernel.is_number / count)
 
     def move_scorer(self, problem: Problem) -> Scorer:
         return _Scorer(problem)

@@ -8,13 +8,15 @@ import numpy as np
 from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import Cube, Product, cube_of
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
-from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube
+from pointsmith_plugins.criteria.projections._shared import by_pairs, charge, check_cube, in_bands
 from pointsmith_plugins.criteria.scoring.pair_sums import PairSums
 from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
 from pointsmith_plugins.geometry import distances
 
 # Unit coordinates this close differ by rounding alone. As a floor, it keeps a score finite.
 _TIE = 1e-14
+# A product of this many gaps cannot underflow.
+_GAPS_IN_A_PRODUCT = 20
 
 
 def _gaps(cube: Cube) -> Product:
@@ -32,6 +34,39 @@ def _ties(gaps: Product, x: Points, y: Points) -> kit.Mask:
     return tied
 
 
+def _has_tie(gaps: Product, unit: Points, first: int) -> bool:
+    """Whether a point, from the row `first` on, shares a value of some range with any other."""
+    ranges = unit[:, gaps.base == 0]
+    order = ranges.argsort(0)
+    is_tie = np.diff(np.take_along_axis(ranges, order, 0), axis=0) <= _TIE
+    return bool((is_tie & (np.maximum(order[1:], order[:-1]) >= first)).any())
+
+
+def _log_terms(gaps: Product, unit: Points, band: slice, stop: int, fixed: int) -> Matrix:
+    """For a band of points with those before `stop`: log(1 / Π gap²), with a floor under the gaps.
+
+    It is −∞ for a point with itself, and for two of the `fixed` points whose term is infinite.
+    """
+    x, y = unit[band], unit[:stop]
+    logs, product = np.zeros((len(x), len(y))), np.ones((len(x), len(y)))
+    for count, gap in enumerate(gaps.factors(x, y), 1):
+        product *= np.maximum(gap, _TIE, out=gap)
+        if count % _GAPS_IN_A_PRODUCT == 0 or count == unit.shape[1]:
+            logs -= 2 * np.log(product)
+            product.fill(1.0)
+    np.fill_diagonal(logs[:, band], -np.inf)
+    if band.start < fixed:
+        old = fixed - band.start
+        logs[:old, :fixed][_ties(gaps, x[:old], y[:fixed])] = -np.inf
+    return logs
+
+
+def _scaled(logs: Matrix) -> tuple[float, Matrix]:
+    """The largest of the logarithms, and the terms with that as their unit."""
+    top = float(logs.max())
+    return top, np.exp(logs - top) if top > -np.inf else np.zeros(logs.shape)
+
+
 @dataclass(frozen=True)
 class MaxPro(Differentiable):
     """ψ = (mean over pairs of 1 / Π (xᵢₗ − xⱼₗ)²)^(1/d), on the unit cube of the domain's bounds.
@@ -45,62 +80,62 @@ class MaxPro(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "MaxPro")
-        check_cube(problem, count, "MaxPro")
+        check_cube(problem, "MaxPro")
         cube, latin = cube_of(problem), problem.constraints.latin
-        if self._idle_pairs(problem).sum() > len(problem.existing):
+        fixed = cube.unit(problem.existing)
+        if _has_tie(_gaps(cube), fixed, 0):
             problem.note("pairs of existing points that share a value of a range are left out")
         if problem.domain.finite and not problem.remote:
             _need_distinct_values(problem, cube)
         if latin is None:
             return
         cells = cube.unit(np.hstack([axis.column(problem.n) for axis in latin.axes]))
-        if _ties(_gaps(cube), cells, cube.unit(problem.existing)).any():
+        if _has_tie(_gaps(cube), np.vstack([fixed, cells]), len(fixed)):
             raise InputError(
                 "An existing point lies at the centre of a Latin cell, so MaxPro is infinite. "
                 "Change n, leave out latin, or use the criterion discrepancy or maximin."
             )
 
-    def _idle_pairs(self, problem: Problem) -> kit.Mask:
-        """The pairs of existing points whose term is infinite, whatever is added."""
-        cube = cube_of(problem)
-        fixed = cube.unit(problem.existing)
-        return problem.memo(
-            "idle pairs", lambda: _ties(_gaps(cube), fixed, fixed) | np.eye(len(fixed), dtype=bool)
-        )
-
-    def _shares(self, problem: Problem, unit: Points) -> tuple[float, Matrix]:
-        """log ψ with a floor under the gaps, and each pair's share of the sum."""
-        cube, fixed = cube_of(problem), len(problem.existing)
-        charge(problem, unit, unit)
-        logs = -2 * _gaps(cube).logs(unit, unit, _TIE)
-        np.fill_diagonal(logs, -np.inf)
-        logs[:fixed, :fixed][self._idle_pairs(problem)] = -np.inf
-        top, pairs = logs.max(), np.isfinite(logs).sum()
-        terms = np.exp(logs - top)
-        total = terms.sum()
-        return float(top + math.log(total / pairs)) / _dimension(cube), terms / total
-
     def value(self, problem: Problem, points: Points) -> float:
-        cube = cube_of(problem)
-        unit = cube.unit(points)
+        cube, fixed = cube_of(problem), len(problem.existing)
+        gaps, unit = _gaps(cube), np.asfortranarray(cube.unit(points))
         charge(problem, unit, unit)
-        tied = _ties(_gaps(cube), unit, unit)
-        np.fill_diagonal(tied, False)
-        if tied[len(problem.existing) :].any():
+        if _has_tie(gaps, unit, fixed):
             return math.inf
-        return math.exp(self._shares(problem, unit)[0])
+
+        def summed(band: slice) -> tuple[float, float, int]:
+            """The band's pairs among themselves, and in both orders with the points before it."""
+            logs = _log_terms(gaps, unit, band, band.stop, fixed)
+            (top, terms), counted = _scaled(logs), logs > -np.inf
+            total = 2 * terms.sum() - terms[:, band].sum()
+            return top, total, int(2 * counted.sum() - counted[:, band].sum())
+
+        tops, totals, pairs = np.array(in_bands(problem, summed, unit)).T
+        mean = np.exp(tops - tops.max()) @ totals / pairs.sum()
+        return math.exp((tops.max() + math.log(mean)) / _dimension(cube))
 
     def _logarithm(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         """log ψ and its gradient, which are finite even at a tie."""
-        cube = cube_of(problem)
-        unit = cube.unit(points)
-        value, shares = self._shares(problem, unit)
+        cube, fixed = cube_of(problem), len(problem.existing)
+        gaps, unit = _gaps(cube), np.asfortranarray(cube.unit(points))
+        slopes, tops, totals = np.empty(unit.shape), np.empty(len(unit)), np.empty(len(unit))
+
+        def fill_in(band: slice) -> int:
+            """It returns the number of pairs."""
+            logs = _log_terms(gaps, unit, band, len(unit), fixed)
+            tops[band], terms = _scaled(logs)
+            totals[band] = terms.sum(1)
+            for axis, gap in enumerate(gaps.factors(unit[band], unit)):
+                sides = np.sign(unit[band, axis, None] - unit[:, axis])
+                slopes[band, axis] = (terms * sides / np.maximum(gap, _TIE)).sum(1)
+            return int(np.count_nonzero(logs > -np.inf))
+
         charge(problem, unit, unit)
-        slopes = np.empty_like(unit)
-        for axis, gap in enumerate(_gaps(cube).factors(unit, unit)):
-            sides = np.sign(unit[:, axis, None] - unit[:, axis])
-            slopes[:, axis] = (shares * sides / np.maximum(gap, _TIE)).sum(1)
-        return value, cube.embedded_slopes(-4 / _dimension(cube) * slopes)
+        pairs, dimension = sum(in_bands(problem, fill_in, unit)), _dimension(cube)
+        factors = np.exp(tops - tops.max())
+        total = factors @ totals
+        slopes *= (-4 / dimension / total * factors)[:, None]
+        return float(tops.max() + math.log(total / pairs)) / dimension, cube.embedded_slopes(slopes)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         logarithm, gradient = self._logarithm(problem, points)
