@@ -12,7 +12,7 @@ from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
 from pointsmith_plugins.search.annealing.priced import within_budget
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.polish import Polisher
-from pointsmith_plugins.search.starts.designs import factor_space, is_small, moves_freely, snap
+from pointsmith_plugins.search.starts.designs import factor_space, is_small, moves_freely, next_seed, snap
 from pointsmith_plugins.search.starts.greedy import extend
 
 # A round with so many steps for each point that gains nothing makes a chain this much more stale.
@@ -103,7 +103,7 @@ class OnTargets(_ThenDescent):
     """Free points that serve finitely many targets swap among the targets' own places.
 
     Such a loss has a local optimum for nearly every way of sharing out the targets, so descent
-    alone stays near its start. Swaps cross those ridges cheaply.
+    alone stays near its start. Swaps, or the criterion's own search, cross those ridges.
     """
 
     @staticmethod
@@ -134,7 +134,11 @@ class OnTargets(_ThenDescent):
         among, meter = self._among(self.problem), self.problem.meter
         work = _ANNEALED_SHARE * (end - meter.used)
         start = np.asarray(snap(among, self.chain.best.points))
-        self._descend(annealed(among, start, Schedule(among, work, len(start)), self.rng), end)
+        own = list(among.criterion.search(among, start, work, next_seed(self.rng)))
+        if own:
+            self._descend(among.selection(own[-1]), end)
+        else:
+            self._descend(annealed(among, start, Schedule(among, work, len(start)), self.rng), end)
 
 
 class OnFactors(_ThenDescent):

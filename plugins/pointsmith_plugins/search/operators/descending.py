@@ -91,7 +91,8 @@ class Descent(Operator):
         confirms = is_independent and found is not None and chain.is_same(found, before)
         if not problem.criterion.kinked:
             chain.staleness += (_CONFIRMATION if confirms else 1) / _PATIENCE
-        elif problem.meter.used >= policy.LEAST_WORK:  # its best optimum may have a small basin
+        elif problem.meter.used >= policy.LEAST_WORK or problem.domain.dim == 1:
+            # Off a line, a nonsmooth loss's best optimum may have a small basin.
             chain.staleness += confirms * _CONFIRMATION / _PATIENCE
         if found is not None and problem.criterion.kinked and problem.n <= _MOST_POINTS_TO_WANDER:
             least = loss_of(problem, chain.best)
