@@ -21,6 +21,7 @@ for module in (
     "experiments",
     "search",
     "outside",
+    "trials",
     "scaling",
     "sizing",
     "limits",
