@@ -63,8 +63,10 @@ def compiled(function: Callable[..., Any], with_callees: bool = False) -> Callab
 def _cached(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     import numba
 
+    from pointsmith._numerics.linking import Linker
+
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    result: Any = numba.njit(**options)(function)
+    result: Any = numba.njit(pipeline_class=Linker, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source file
         result._cache = _forgiving_cache()(function)  # Numba has no public way to choose the class
     _announcer().functions.add(result)
@@ -78,12 +80,10 @@ def _with_callees(function: FunctionType) -> Callable[..., Any]:
     """
     from numba.core.errors import NumbaError
 
-    from pointsmith._numerics.linking import Linker
-
     digest = hashlib.blake2s(digest_size=_DIGEST_BYTES)
     _take_in(function, digest.update, set())
     function.__qualname__ = f"{function.__name__}_{digest.hexdigest()}"
-    made = _cached(function, pipeline_class=Linker, **_OPTIONS)
+    made = _cached(function, **_OPTIONS)
 
     def call(*arguments: Any) -> Any:
         try:

@@ -15,13 +15,15 @@ from typing import Any
 from llvmlite import binding as llvm
 from numba.core import compiler, event, ir, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler_machinery import FunctionPass, LoweringPass, register_pass
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import find_const, guard
+from numba.core.lowering import Lower
 from numba.core.runtime.context import NRTContext
-from numba.core.typed_passes import AnnotateTypes
+from numba.core.typed_passes import NativeLowering
 from numba.core.types import containers, iterators, misc
 from numba.core.untyped_passes import GenericRewrites
 
+_NUMBERS = (types.Integer, types.Float, types.Boolean)
 # Expressions that give a part or a view of an operand.
 _VIEWS = {"static_getitem", "build_tuple", "exhaust_iter", "getiter", "iternext", "pair_first"}
 # The types of values whose references a function may borrow. A list could drop its own meanwhile.
@@ -35,14 +37,25 @@ _LENT = (
 )
 
 
-class Linker(compiler.Compiler):  # type: ignore[misc]
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        context = self.state.targetctx
+        context.nrt = _Counter(context, True)
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(_Lowering if p is NativeLowering else p, n) for p, n in pipeline.passes]
+        pipeline.add_pass_after(_Square, GenericRewrites)
+        pipeline.finalize()
+        return [pipeline]
+
+
+class Linker(_Compiler):
     """The `pipeline_class` of the outermost function."""
 
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
-        context.nrt = _Counter(context, True)
-        self.state.library = _Whole(context.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        if self.state.flags.forceinline:  # a lone loop is short, and gains from Numba's own passes
+            self.state.library = _Whole(context.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
         was_collecting = gc.isenabled()
         gc.disable()  # a tenth of the time would go to searching objects that are all still in use
         try:
@@ -68,19 +81,14 @@ class _Callees(event.Listener):  # type: ignore[misc]
         """There is nothing to undo."""
 
 
-class _Callee(compiler.Compiler):  # type: ignore[misc]
+class _Callee(_Compiler):
     def define_pipelines(self) -> list[Any]:
         state, context = self.state, self.state.targetctx
         state.flags.no_cfunc_wrapper = True
         state.library = _Part(context.codegen(), state.func_id.func_qualname)
-        context.nrt = _Counter(context, True)
         # Numba wants a built-in function to know the code by. It never calls this one.
         context.get_executable = lambda library, *_: library.__sizeof__
-        (passes,) = super().define_pipelines()
-        passes.add_pass_after(_Square, GenericRewrites)
-        passes.add_pass_after(_Borrow, AnnotateTypes)
-        passes.finalize()
-        return [passes]
+        return super().define_pipelines()
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
@@ -99,16 +107,23 @@ class _Part(_Unoptimised):
 
 
 class _Whole(_Unoptimised):
+    """A loop with all its callees inlined, which is so long that it is optimised only once."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # the long wrapper, run once for each call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and not function.name.startswith("NRT_"):
                 function.linkage = "internal"  # so LLVM may drop the arguments that it ignores
-            if function.name.startswith("_ZN7cpython"):  # the long wrapper, run once for each call
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        # On the scorers' loops, higher levels take twice as long and give no faster code.
-        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = True
+        # Unrolling takes long, and pays only for Numba's loop for a whole power, such as x ** 3.
+        tuning.loop_unrolling = any("int_power" in f.name for f in self._final_module.functions)
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
@@ -144,22 +159,67 @@ class _Square(FunctionPass):  # type: ignore[misc]
         return True
 
 
-@register_pass(mutates_CFG=False, analysis_only=True)
-class _Borrow(LoweringPass):  # type: ignore[misc]
-    """If each array of a function belongs to an argument, the caller's references keep it alive."""
+class _Lower(Lower):  # type: ignore[misc]
+    """Reads and writes one number of a contiguous array, in a third of Numba's instructions."""
 
-    _name = "pointsmith_borrow"
+    def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
+        address = self._address(array, index)
+        if address is None:
+            return super().lower_getitem(result, expression, array, index, call)
+        kind = self.typeof(array.name).dtype
+        number = self.context.unpack_value(self.builder, kind, address)
+        return self.context.cast(self.builder, number, kind, result)
 
-    def __init__(self) -> None:
-        super().__init__()
+    def lower_setitem(self, array: Any, index: Any, value: Any, call: Any) -> Any:
+        given = self.typeof(value.name)
+        address = self._address(array, index) if isinstance(given, _NUMBERS) else None
+        if address is None:
+            return super().lower_setitem(array, index, value, call)
+        kind = self.typeof(array.name).dtype
+        number = self.context.cast(self.builder, self.loadvar(value.name), given, kind)
+        return self.context.pack_value(self.builder, kind, number, address)
 
-    def run_pass(self, state: Any) -> bool:
-        if state.func_id.modname.startswith("numba.") or _is_counted(state, state.return_type):
-            return False
-        lines = (line for block in state.func_ir.blocks.values() for line in block.body)
-        if not any(_may_own(state, line) for line in lines):
+    def _address(self, array: Any, index: Any) -> Any:
+        """None unless there is a whole number for each axis, and bounds need no check."""
+        kind, by = self.typeof(array.name), self.typeof(index.name)
+        is_tuple = isinstance(by, containers.BaseTuple)
+        parts = list(by) if is_tuple else [by]
+        is_plain = type(kind) is types.Array and kind.layout == "C" and kind.aligned
+        if not (is_plain and isinstance(kind.dtype, _NUMBERS) and len(parts) == kind.ndim):
+            return None
+        if self.context.enable_boundscheck or not all(isinstance(p, types.Integer) for p in parts):
+            return None
+        context, builder, model = self.context, self.builder, self.context.data_model_manager[kind]
+        fields, indices = self.loadvar(array.name), self.loadvar(index.name)
+        offset = zero = context.get_constant(types.intp, 0)
+        for axis, part in enumerate(parts):
+            size = builder.extract_value(fields, [model.get_field_position("shape"), axis])
+            place = builder.extract_value(indices, axis) if is_tuple else indices
+            place = context.cast(builder, place, part, types.intp)
+            if part.signed:
+                from_the_end = builder.icmp_signed("<", place, zero)
+                place = builder.select(from_the_end, builder.add(place, size), place)
+            offset = builder.add(builder.mul(offset, size), place) if axis else place
+        return builder.gep(model.get(builder, fields, "data"), [offset])
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):  # type: ignore[misc]
+    _name = "pointsmith_lowering"
+    lowering_class = _Lower
+
+    def run_pass(self, state: Any) -> Any:
+        if isinstance(state.library, _Part) and _only_borrows(state):
             state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+        return super().run_pass(state)
+
+
+def _only_borrows(state: Any) -> bool:
+    """If each array of a function belongs to an argument, the caller's references keep it alive."""
+    if state.func_id.modname.startswith("numba.") or _is_counted(state, state.return_type):
         return False
+    lines = (line for block in state.func_ir.blocks.values() for line in block.body)
+    return not any(_may_own(state, line) for line in lines)
 
 
 def _is_counted(state: Any, kind: Any) -> bool:

@@ -36,6 +36,18 @@ def loop(state, sign):
     return made
 
 
+def indexing(counts, flags, row):
+    counts[row, -1] = 2.9
+    flags[-row] = counts[-1, np.uint8(0)]
+    return counts[row, 2] ** 2 + counts[0, -3] ** 3
+
+
+def test_single_entries_are_counted_from_either_end_and_cast_as_numpy_does():
+    plain, made = ([np.arange(2, 8, dtype=np.int32).reshape(2, 3), np.zeros(3, bool)] for _ in "ab")
+    assert kit.compiled(indexing)(*made, 1) == indexing(*plain, 1) == 12
+    assert all(map(np.array_equal, made, plain))
+
+
 def test_callees_may_borrow_make_print_and_raise_and_leave_the_process_as_it_was(capsys):
     compiled = kit.compiled(loop, with_callees=True)
     table, rows = np.array([[1.0, 2.0], [3.0, 4.0]]), np.array([1])
