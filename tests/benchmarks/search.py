@@ -70,18 +70,31 @@ def large_designs():
         yield Row(job, ours, peer, allowed, quality, f"{gain:.0%}, no slower", met)
 
 
+def with_cpu_time(command, variables):
+    """What the command wrote to standard error, and the CPU seconds that it took."""
+    before = os.times()
+    told = subprocess.run(command, env=variables, capture_output=True, text=True, check=True).stderr
+    after = os.times()
+    return told, sum(after[2:4]) - sum(before[2:4])
+
+
 @benchmark
 def first_run():
     """With an empty folder for Numba's cache, and then again."""
-    sites = "box([[0,1],[0,1]], grid=50)"
-    for criterion in ("minimax", "power"):
-        command = [sys.executable, "-m", "pointsmith", "select", "-n", "20", "--domain", sites]
-        command += ["--kernel", "matern", "--criterion", criterion]
+    sites = ["--domain", "box([[0,1],[0,1]], grid=50)", "--kernel", "matern", "--criterion"]
+    factors = ["--domain", "factors(a=[-1,1], b=[-1,1], c=[-1,1])"]
+    requests = {
+        "minimax": [*sites, "minimax"],
+        "power": [*sites, "power"],
+        "a model": [*factors, "--model", "polynomial(2)"],
+        "Latin": [*factors, "--latin"],
+    }
+    for name, flags in requests.items():
+        command = [sys.executable, "-m", "pointsmith", "select", "-n", "20", *flags]
         with tempfile.TemporaryDirectory() as folder:
-            variables = os.environ | {"NUMBA_CACHE_DIR": folder}
-            run = partial(subprocess.run, command, env=variables, capture_output=True, text=True)
+            run = partial(with_cpu_time, command, os.environ | {"NUMBA_CACHE_DIR": folder})
             first, second = measure(run), measure(run)
-        told = "Compiling" in first.result.stderr and "Compiling" not in second.result.stderr
-        extra = first.seconds - second.seconds
-        quality, met = f"{extra:.1f} s longer", told and extra <= 15
-        yield Row(f"first run, {criterion}", first, "the second", second, quality, "15 s", met)
+        told = "Compiling" in first.result[0] and "Compiling" not in second.result[0]
+        extra = first.result[1] - second.result[1]
+        quality, met = f"{extra:.1f} s more CPU", told and extra <= 4
+        yield Row(f"first run, {name}", first, "the second", second, quality, "4 s", met)
