@@ -1,5 +1,6 @@
 """The integrated variance: the mean of the squared power function."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -97,7 +98,9 @@ class IntegratedVariance(Differentiable):
         return self._mean(problem, *self._nodes(problem, max(self.nodes, _GRADIENT_NODES)))(points)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
-        count = max(_LEAST_DESCENT_NODES, _DESCENT_NODES_PER_POINT * problem.total)
+        """A soft stage looks at fewer nodes. Even samples are best in powers of two."""
+        per_point = _DESCENT_NODES_PER_POINT if sharpness == math.inf else _BATCH_NODES_PER_POINT
+        count = max(_LEAST_DESCENT_NODES, 2 ** (per_point * problem.total).bit_length())
         return self._mean(problem, *self._nodes(problem, count))
 
     def _mean(self, problem: Problem, nodes: Points, weights: Vector) -> kit.Loss:

@@ -92,6 +92,9 @@ class Polisher:
         try:
             if criterion.kinked and "smooth" in criterion.capabilities():
                 return self._in_stages(points, skip)
+            if criterion.covers and "smooth" in criterion.capabilities():  # on a coarser mesh
+                soft, iterations = policy.SHARPNESSES[1], 3 * _LEAST_ITERATIONS
+                _, points = self.descend(points, soft, _TOLERANCE, iterations)
             _, self.latest = self.descend(points, math.inf, _TOLERANCE, _ITERATIONS)
             return self.placed(self.latest)
         except KeyboardInterrupt:  # the descent so far may well beat the best design

@@ -12,7 +12,13 @@ from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
 from pointsmith_plugins.search.annealing.priced import within_budget
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.polish import Polisher
-from pointsmith_plugins.search.starts.designs import factor_space, is_small, moves_freely, next_seed, snap
+from pointsmith_plugins.search.starts.designs import (
+    factor_space,
+    is_small,
+    moves_freely,
+    next_seed,
+    snap,
+)
 from pointsmith_plugins.search.starts.greedy import extend
 
 # A round with so many steps for each point that gains nothing makes a chain this much more stale.

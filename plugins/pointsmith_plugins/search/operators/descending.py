@@ -39,8 +39,8 @@ _WANDER, _MOST_POINTS_TO_WANDER = 0.02, 40
 # A chain is stale after so many descents with no record. One from scratch that ends at the best
 # design counts as several, since it shows that the best is easy to find.
 _PATIENCE, _CONFIRMATION = 60, 12
-# With fewer sites for each point, returning to them would undo a descent.
-_LEAST_SITES_PER_POINT = 12
+# Returning to the sites would undo a descent if their gaps were over this share of the design's.
+_WIDEST_GAP = 0.44
 
 
 def hops(problem: Problem) -> bool:
@@ -145,8 +145,10 @@ class Finish(Descent):
         return self.chain.is_unfinished and self.chain.failures >= 3 * self.problem.criterion.kinked
 
     def turn(self, end: float) -> None:
-        self.chain.is_unfinished = False
-        self.chain.keep(self.polisher.perfect(self.chain.best))
+        chain, meter = self.chain, self.problem.meter
+        chain.is_unfinished, end = False, meter.used + policy.OVERHEAD_SHARE * chain.usual
+        polisher = Polisher(self.problem, self.problem.project, lambda: meter.used < end)
+        chain.keep(polisher.perfect(chain.best))
 
 
 class _Hop(Descent):
@@ -285,7 +287,8 @@ class BetweenSites(Operator):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        if moves_freely(problem) or problem.blocks.size < _LEAST_SITES_PER_POINT * problem.n:
+        gap = (problem.n / problem.blocks.size) ** (1 / max(problem.domain.dim, 3))
+        if moves_freely(problem) or gap > _WIDEST_GAP:
             return False
         if problem.constraints.prices is not None:  # a descent does not see them
             return False
