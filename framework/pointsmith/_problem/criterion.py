@@ -53,6 +53,7 @@ class Criterion(Plugin, ABC):
         "smooth",
         "pieces",
         "search",
+        "unpinned",
         "relaxation",
         "bound",
         "optimality_proof",
@@ -182,6 +183,14 @@ class Criterion(Plugin, ABC):
     def search(self, problem: Problem, start: Indices, work: float, seed: int) -> Iterator[Indices]:
         """Ever better sets of candidates from a search of the criterion's own, within `work`."""
         return iter(())
+
+    def unpinned(self, problem: Problem) -> Problem | None:
+        """The problem, `aside`, without a part of the value that no new points can change.
+
+        Such a part may make all good designs tie. `auto` then searches this problem instead, whose
+        best designs and bounds must hold for the whole one. None means that there is no such part.
+        """
+        return None
 
     def relaxation(self, problem: Problem) -> Objective | None:
         """The criterion as a function of weights on the candidates."""

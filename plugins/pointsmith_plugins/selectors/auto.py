@@ -1,7 +1,7 @@
 """The default selector."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, combinations, combinations_with_replacement
 
 import numpy as np
@@ -39,6 +39,23 @@ class Auto(Selector):
     honours = ALL_CONSTRAINTS | {"latin"}
 
     def select(self, problem: Problem) -> Selection:
+        free = problem.criterion.unpinned(problem) if problem.effort else None
+        if free is None:
+            return self._select(problem)
+        found = None
+        try:
+            found = self._select(free)
+        finally:  # also after a time limit
+            problem.record.notes |= free.record.notes
+            problem.record.bound = free.record.bound
+            if found := found or free.record.best:
+                is_complete, found = found.value is not None, replace(found, value=None)
+                found = scored(problem, found) if is_complete else found
+                problem.offer(found)
+        assert found is not None
+        return found
+
+    def _select(self, problem: Problem) -> Selection:
         if problem.constraints.latin is not None:
             start = scored(problem, latin_start(problem))
             if problem.effort:

@@ -82,3 +82,22 @@ def test_the_tabu_search_beats_farthest_points_in_many_dimensions():
     greedy = ps.create("selector", "greedy").select(problem)
     best = problem.candidates[searched(problem, 1e5)[-1]]
     assert pdist(best).min() > 1.03 * pdist(greedy.points).min()
+
+
+@pytest.mark.parametrize("domain", [cloud(300), "box([[0, 1], [0, 1]])"], ids=["sites", "square"])
+def test_two_close_existing_points_fix_the_value_but_do_not_end_the_search(domain):
+    old = np.array([[0.5, 0.5], [0.501, 0.5]])
+    request = {"domain": domain, "criterion": "maximin", "effort": 0.1}
+    beside_one, beside_both = (ps.select(7, existing=own, **request) for own in (old[:1], old))
+    gap = min(pdist(beside_both.points).min(), cdist(beside_both.points, old).min())
+    assert gap > 0.98 * beside_one.value and beside_both.value == pytest.approx(0.001)
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the domain")
+@pytest.mark.parametrize("domain", [cloud(100), "box([[0, 1], [0, 1]])"], ids=["sites", "square"])
+def test_a_target_beyond_help_fixes_the_radius_but_does_not_end_the_search(domain):
+    near, request = cloud(60, seed=1), {"domain": domain, "existing": [[2, 0]], "effort": 0.1}
+    without = ps.select(6, targets=near, **request)
+    design = ps.select(6, targets=np.vstack([near, [3, 0]]), **request)
+    assert cdist(near, design.points).min(1).max() < 1.02 * without.value
+    assert design.value == 1

@@ -1,7 +1,7 @@
 """The covering radius."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -142,6 +142,31 @@ class Minimax(Criterion):
         is_whole = problem.domain.finite and problem.criterion is self and len(start) == problem.n
         if is_whole and covers.least > (problem.record.bound or 0.0):
             problem.record.bound = as_bound(covers.least, covers.loss, ARGUMENT)
+
+    def unpinned(self, problem: Problem) -> Problem | None:
+        """Without the targets that are nearer to an existing point than to any open place."""
+        targets = problem.targets
+        if not (targets.domain.finite and len(problem.existing)):
+            return None
+        if problem.remote or targets.sites.remote or type(self) is not Minimax:
+            return None
+        places = targets.sites.points
+        if not targets.given and len(places) <= problem.blocks.size + len(problem.existing):
+            return None  # nothing is excluded, so each target is a candidate or has a point
+        if problem.domain.finite:
+            squares = kit.nearest_squared(places, problem.candidates)
+        else:
+            squares = np.square(problem.project(places) - places).sum(1)
+        is_helped = squares < kit.nearest_squared(places, problem.existing)
+        # A target at an existing point pins nothing.
+        if not is_helped.any() or not served(problem)[~is_helped].any():
+            return None
+        sites = kit.Sites(places[is_helped])
+        sites.metric = problem.domain.metric
+        if targets.importance is not None and targets.shares is not None:
+            weights = targets.importance[is_helped], targets.shares[is_helped]
+            targets = replace(targets, importance=weights[0], shares=weights[1])
+        return problem.aside(given_targets=replace(targets, domain=sites, given=True))
 
     def bound(self, problem: Problem, count: int) -> float:
         """With targets, no design is nearer to them than all the sites of a domain together are."""

@@ -111,6 +111,11 @@ class Maximin(Criterion):
 
             yield from GrowingGaps.resumed(problem, start).run(work, seed)
 
+    def unpinned(self, problem: Problem) -> Problem | None:
+        # A subclass may have another value.
+        has_pair = len(problem.existing) > 1 and type(self) is Maximin
+        return problem.aside(criterion=_FromNewPoints()) if has_pair else None
+
     def bound(self, problem: Problem, count: int) -> float | None:
         chord, metric = most_distance(problem, count), problem.domain.metric
         gap = certificates.reached(self, problem) if certificates.is_worthwhile(problem) else None
@@ -125,6 +130,16 @@ class Maximin(Criterion):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return distances.nearest_field(problem, points, at)
+
+
+class _FromNewPoints(Maximin):
+    """The smallest distance from a new point to another point, new or existing."""
+
+    def value(self, problem: Problem, points: Points) -> float:
+        problem.meter.spend(_value_cost(points))
+        new = points[len(problem.existing) :]
+        gaps, _ = KDTree(points).query(new if len(new) else points, [2])
+        return float(problem.domain.metric.length(gaps.min()))
 
 
 @lru_cache(maxsize=_KEPT_PAIR_LISTS)
