@@ -289,6 +289,18 @@ def check_proof_holds_against_brute_force(criterion: Criterion, request: Request
     _expect_unbeaten(problem, [step.bound for step in steps if step.bound is not None])
 
 
+def check_unpinned_keeps_the_order_of_designs(criterion: Criterion, request: Request) -> None:
+    _need_hook(criterion, "unpinned")
+    whole = _tracker_trial(criterion, request, _TRACKER_SITES)
+    near = whole.candidates[0] + _STEP * (whole.candidates[1:3] - whole.candidates[0])
+    problem = whole.but(existing=near)  # two that are the closest pair, whatever is added
+    free = given(criterion.unpinned(problem), "nothing is pinned in the trial")
+    sets = [sample_rows(problem.blocks.size - 1, _COUNT, seed) + 1 for seed in range(_FEW_SITES)]
+    own, true = (np.array([_tracker.loss_of(one, s) for s in sets]) for one in (free, problem))
+    expect(true[own.argmin()] <= true.min(), "its best design is not the whole problem's")
+    expect(np.ptp(own) > 0 or np.ptp(true) > 0, "all designs still tie")
+
+
 def check_efficiency_is_a_share(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request, sites=_BRUTE_FORCE_SITES)
     bound = given(criterion.bound(problem, _COUNT), "there is no bound")

@@ -173,6 +173,9 @@ CULPRITS = {
         "proof_holds_against_brute_force": broken(
             "criterion", "maximin", optimality_proof=lambda *_: [kit.ProofStep(bound=1e-3)]
         ),
+        "unpinned_keeps_the_order_of_designs": broken(
+            "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
+        ),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
         "field_has_a_value_at_each_place": broken(
             "criterion", "minimax", field=lambda found, *_: (found[0], found[1][1:])
@@ -204,6 +207,7 @@ REASONS = {
         "sweeps_pick_and_value_rightly": "value is another",
         "search_gives_better_designs": "distinct indices",
         "proof_holds_against_brute_force": "beats the bound",
+        "unpinned_keeps_the_order_of_designs": "still tie",
         "efficiency_is_a_share": "expected 0 to 1",
         "field_has_a_value_at_each_place": "found the shape",
         "bound_holds_against_brute_force": "beats the bound",
