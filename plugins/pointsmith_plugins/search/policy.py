@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pointsmith import Problem
+from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.calculus.cube import cube_of
 from pointsmith_plugins.search.starts.designs import has_slopes, moves_freely
 
@@ -17,8 +17,8 @@ from pointsmith_plugins.search.starts.designs import has_slopes, moves_freely
 LEAST_CHAINS = 2
 #: A chain's work at effort 1: so much for each point or else each site, within these limits.
 WORK_PER_POINT, WORK_PER_SITE, LEAST_WORK, MOST_WORK = 5e4, 40, 6e5, 2.5e6
-#: Free points get at least the work of so many values, up to three times the usual most.
-LEAST_VALUES = 25
+#: It is at least that of so many values, up to that most for each stage of a descent.
+LEAST_VALUES = 40
 #: A smooth loss gets this share of it, as its optima differ less and a descent has one stage.
 SMOOTH_SHARE = 0.55
 #: A Latin hypercube gets this much for each pair of its entries, up to twice the usual most.
@@ -50,15 +50,15 @@ def usual_work(problem: Problem) -> float:
         return MOST_WORK
     least = 2 * LEAST_WORK if is_rugged(problem) else LEAST_WORK
     wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)
-    work = min(max(wanted, least), MOST_WORK)
-    if moves_freely(problem):
-        scoring = problem.memo("work of a value", lambda: _value_work(problem))
-        work = max(work, min(LEAST_VALUES * scoring, 3 * MOST_WORK))
-    return work if problem.criterion.kinked else SMOOTH_SHARE * work
+    work = min(max(wanted, least), MOST_WORK) * (1 if problem.criterion.kinked else SMOOTH_SHARE)
+    scoring = problem.memo("work of a value", lambda: _value_work(problem))
+    is_staged = moves_freely(problem) and problem.criterion.kinked
+    return max(work, min(LEAST_VALUES * scoring, (3 if is_staged else 1) * MOST_WORK))
 
 
 def _value_work(problem: Problem) -> float:
-    began, points = problem.meter.used, problem.domain.sample(problem.n)
+    began, rows = problem.meter.used, kit.sample_rows(problem.blocks.size, problem.n)
+    points = problem.blocks.take(rows)
     with np.errstate(all="ignore"):
         problem.criterion.loss(problem, problem.with_existing(points))
     return problem.meter.used - began

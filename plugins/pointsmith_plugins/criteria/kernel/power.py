@@ -39,6 +39,8 @@ _SHARP = 32
 # Nodes with less than this share of the top's weight are left out of the gradient. P² alone costs
 # about this share of what a pullback counts for it.
 _LEAST_SHARE, _VARIANCE_SHARE = 1e-5, 0.7
+# In many dimensions the mesh is coarse, and the gradient need not be finer.
+_LEAST_WIDE_SHARE = 3e-3
 # Rounds of climbing from the mesh to the peaks: the most for the value that is reported.
 _VALUE_ROUNDS = 12
 _PIECES_ROUNDS = 6
@@ -50,8 +52,6 @@ _BOUNDARY_PEAKS = 16
 _FEW_DIMENSIONS = 3
 _MOST_PEAKS_IN_FEW = 1000
 _MOST_PEAKS_IN_MANY = 100
-# There a sharp norm watches the highest nodes of a mesh that is so many times the usual.
-_SCREENED = 8
 # The targets that the relaxation's bound looks at. Each step costs them times the sites squared.
 _RELAXED_NODES = 400
 
@@ -112,23 +112,19 @@ class Power(Criterion):
         is_wide = problem.domain.dim > _FEW_DIMENSIONS
         nodes, importance = weighted_mesh(problem, per_point * (2 if is_wide else 1), least)
         offsets = 0.0 if importance is None else np.log(importance)
-        lacks_peaks = sharp and not problem.targets.domain.finite
+        lacks_peaks = sharp and not (problem.targets.domain.finite or is_wide)
 
         def loss(points: Points) -> tuple[float, Matrix]:
             nonlocal nodes, lacks_peaks
             power = power_of(problem, points, precise_below=PRECISE_FOR_DESCENT)
             if lacks_peaks:  # the mesh is refined where the maxima lie at the start
-                if is_wide:
-                    tops = _highest(problem, power, mesh(problem, _SCREENED * per_point, least))
-                    nodes = nodes[:0]
-                else:
-                    tops, _ = self._peaks(problem, power, nodes, _DESCENT_ROUNDS)
+                tops, _ = self._peaks(problem, power, nodes, _DESCENT_ROUNDS)
                 nodes = np.vstack([nodes, tops])
                 lacks_peaks = False
             variance, pullback = power.pullback(nodes)
             variance = np.maximum(variance, power.noise / NOISE_MARGIN + TINY)
             value, shares = soft_largest(np.log(variance) / 2 + offsets, sharpness)
-            shares[shares < _LEAST_SHARE * shares.max()] = 0.0
+            shares[shares < (_LEAST_WIDE_SHARE if is_wide else _LEAST_SHARE) * shares.max()] = 0.0
             counted = int(np.count_nonzero(shares))
             problem.meter.spend(pullback_work(power, counted, points.shape[1]))
             problem.meter.spend((len(nodes) - counted) * power.cost * _VARIANCE_SHARE)
@@ -159,12 +155,6 @@ class Power(Criterion):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)
-
-
-def _highest(problem: Problem, power: kit.PowerFunction, nodes: Points) -> Points:
-    """The quarter of the nodes where P is largest. The rest cannot reach the top in one stage."""
-    problem.meter.spend(len(nodes) * power.cost)
-    return nodes[np.argsort(-power.variance(nodes), kind="stable")[: len(nodes) // 4]]
 
 
 class _Scorer(VarianceNorm, NormAdditions):

@@ -23,6 +23,8 @@ _LIFETIME = 20
 _ROUGH_PER_POINT, _ROUGH_SHARE = 24, 0.4
 # A patch is visited a few times only, so one that was left hot would stay so.
 _PATCH_HEAT = 0.04
+# Most options in a working set belong to other points, and their large changes inflate the mean.
+_WORKING_SET_COOLING = 0.2
 # In this last share of a round, a patch ends at its best design and not at its last.
 _SETTLING_SHARE = 0.25
 
@@ -124,6 +126,7 @@ def _in_working_sets(
         local = swap_scorer(problem.part(pool, len(design), problem.existing))
         if local.too_large:
             return None
+        schedule.scale = _WORKING_SET_COOLING
         began, walk = problem.meter.used, moves.walk_on(scorer, pool, design, design)
         local.state(walk.given())
         setup = problem.meter.used - began

@@ -40,7 +40,7 @@ class Schedule:
         self, problem: Problem, work: float, count: int, heat: float = 1.0, scale: float = 1.0
     ) -> None:
         self._problem, self._meter, self._count = problem, problem.meter, count
-        self._began, self._work, self._scale = problem.meter.used, work, scale
+        self._began, self._work, self.scale = problem.meter.used, work, scale
         self.start = heat
         #: Whether all options are near ones, and whether a step has only one.
         self.stays_near = self.is_single = False
@@ -103,4 +103,4 @@ class Schedule:
         expected = self.sweeps / self.progress if self.sweeps else 0.0
         first = max(self.start * _HOT * min(expected / _SWEEPS_TO_REHEAT, 1.0) ** 0.5, _COLD)
         last = _COLD * min(self.start, 1.0) ** 0.5
-        return float(self._scale * first * (last / first) ** self.progress)
+        return float(self.scale * first * (last / first) ** self.progress)

@@ -21,7 +21,7 @@ _TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-13
 _ITERATIONS = 250
 # A stage gets this work, or a quarter of all so far, but at least the iterations in which L-BFGS
 # learns the curvature.
-_STAGE_WORK, _LEAST_ITERATIONS = 2e5, 12
+_STAGE_WORK, _LEAST_ITERATIONS = 2e5, 16
 # A restart is dropped if its log loss trails a stage's best by this over the sharpness.
 _LAG = 0.3
 # A penalty leaves pairs a little short of its aim, so it aims past the minimum distance.
@@ -93,7 +93,7 @@ class Polisher:
             if criterion.kinked and "smooth" in criterion.capabilities():
                 return self._in_stages(points, skip)
             if criterion.covers and "smooth" in criterion.capabilities():  # on a coarser mesh
-                soft, iterations = policy.SHARPNESSES[1], 3 * _LEAST_ITERATIONS
+                soft, iterations = policy.SHARPNESSES[1], 2 * _LEAST_ITERATIONS
                 _, points = self.descend(points, soft, _TOLERANCE, iterations)
             _, self.latest = self.descend(points, math.inf, _TOLERANCE, _ITERATIONS)
             return self.placed(self.latest)

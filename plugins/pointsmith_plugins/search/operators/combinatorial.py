@@ -13,6 +13,8 @@ from pointsmith_plugins.search.starts.designs import is_small, loss_of, moves_fr
 _MEAN_DROPPED = 3
 # A refill goes on from a design that is worse than the best by up to this share, at random.
 _WANDER = 0.001
+# Without the scorer's own gains, a pick scores a random sample of this size.
+_MOST_OPTIONS = 256
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 2
 
@@ -104,9 +106,12 @@ class Refill(Operator):
     def _worth(self, allowed: kit.Mask) -> Vector:
         """What each candidate would gain, which is 0 where that is unknown."""
         scorer, chosen = self._scorer, np.array(self._ledger.chosen, np.intp)
-        if self.problem.constraints.prices is not None and not self.problem.criterion.kinked:
+        has_gains = "gains" in scorer.capabilities() and not scorer.too_large
+        is_priced = self.problem.constraints.prices is not None
+        if has_gains and is_priced and not self.problem.criterion.kinked:
             return np.where(allowed, scorer.gains(chosen, allowed), 0).clip(0)
         scores = np.full(len(allowed), np.inf)
-        scores[allowed] = scorer.additions(chosen, np.flatnonzero(allowed))
+        options = self.rng.permutation(np.flatnonzero(allowed))[:_MOST_OPTIONS]
+        scores[options] = scorer.additions(chosen, options)
         known = np.isfinite(scores)
         return np.where(known, scores[known].max() - scores, 0) if known.any() else 0.0 * known

@@ -292,7 +292,7 @@ class BetweenSites(Operator):
             return False
         if problem.constraints.prices is not None:  # a descent does not see them
             return False
-        is_quick = snap_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
+        is_quick = snap_work(problem) < policy.ROUND_ENDS[2] * policy.usual_work(problem)
         return is_quick and problem.memo("roaming", lambda: roaming(problem)) is not None
 
     def is_ready(self) -> bool:

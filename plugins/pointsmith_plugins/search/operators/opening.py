@@ -60,7 +60,8 @@ class Opening(Descent):
         if space is not None and problem.model is not None:
             yield from _orthogonal(problem, space, chain.best.points, rng)
         is_free = moves_freely(problem)
-        if is_free and problem.criterion.needs == "kernel" and count > _MOST_POINTS_TO_FACTOR:
+        is_expensive = problem.criterion.needs == "kernel" and count > _MOST_POINTS_TO_FACTOR
+        if is_free and is_expensive and problem.domain.dim <= 3:  # in more, it empties the inside
             patterns = plain(problem, count, rng) if chain.is_odd else iter(())
             yield _evened(problem, next(patterns, chain.best.points))
         if not (hops(problem) if is_free else snap_work(problem) < allowed):
