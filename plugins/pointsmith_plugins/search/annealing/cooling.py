@@ -7,8 +7,11 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
 
 # The first and the last temperature, as multiples of the mean uphill change. The first undoes an
-# arrangement, and little is gained below the last.
+# arrangement, and at the last it has set.
 _HOT, _COLD = 0.6, 0.07
+# In this last share of a round the temperature falls on to zero. On skewed data a few large changes
+# make up the mean, so the points that matter less are still loose at any fixed multiple of it.
+_QUENCH = 0.25
 # A reheated design needs this many steps for each point to set again.
 _SWEEPS_TO_REHEAT = 200
 #: For a design that has just been arranged, or that fills gaps among more existing points than it
@@ -103,4 +106,5 @@ class Schedule:
         expected = self.sweeps / self.progress if self.sweeps else 0.0
         first = max(self.start * _HOT * min(expected / _SWEEPS_TO_REHEAT, 1.0) ** 0.5, _COLD)
         last = _COLD * min(self.start, 1.0) ** 0.5
-        return float(self.scale * first * (last / first) ** self.progress)
+        quench = np.clip((1 - self.progress) / _QUENCH, 0, 1)
+        return float(self.scale * quench * first * (last / first) ** self.progress)
