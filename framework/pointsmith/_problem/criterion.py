@@ -181,7 +181,10 @@ class Criterion(Plugin, ABC):
         return None
 
     def search(self, problem: Problem, start: Indices, work: float, seed: int) -> Iterator[Indices]:
-        """Ever better sets of candidates from a search of the criterion's own, within `work`."""
+        """Ever better sets of candidates from a search of the criterion's own, within `work`.
+
+        `auto` calls it if there are no constraints but quotas, and drops any set that breaks those.
+        """
         return iter(())
 
     def unpinned(self, problem: Problem) -> Problem | None:

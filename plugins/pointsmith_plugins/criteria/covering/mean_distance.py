@@ -107,7 +107,8 @@ class MeanDistance(Differentiable):
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
         """Lloyd's steps, where sites are so dense that each centre has one close by."""
-        if self.p == 2 and problem.blocks.size >= _DENSE_SITES * len(start):
+        is_dense = problem.blocks.size >= _DENSE_SITES * len(start)
+        if self.p == 2 and is_dense and not problem.constraints.given:
             yield from lloyd(problem, *_nodes(problem, _all(problem)), start, work, seed)
 
     def bound(self, problem: Problem, count: int) -> float | None:

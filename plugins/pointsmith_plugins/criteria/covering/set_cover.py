@@ -65,14 +65,22 @@ class ShrinkingCovers(Tightening):
             self._dual_after = math.inf
             most = certificates.LEAST_STEPS * certificates.step_work(self._table.covers)
             return self._refuted(limit) if self._dual.refutes(self._table, most) else None
-        # Two points may share a stand-in. The best design has others to spare.
-        kept = np.unique(self._chosen)
-        chosen = np.concatenate([kept, np.setdiff1d(self.best, kept)])[: len(self.best)]
+        chosen = self._distinct()
         gaps = working.gaps(self.problem.candidates[chosen], limit)
         if gaps.max() < limit:
             return chosen, self.loss_of(chosen)
         self._table, self.is_over = None, not working.add_worst(gaps, limit)
         return chosen, float(gaps.max())
+
+    def _distinct(self) -> kit.Indices:
+        """Two points may share a stand-in. One then goes to a spare candidate of its group."""
+        groups, kept = self._dual.alike.kinds, np.unique(self._chosen)
+        lost = np.delete(self._chosen, np.unique(self._chosen, return_index=True)[1])
+        for group in groups[lost]:
+            spare = np.concatenate([np.sort(self.best), np.arange(len(groups))])
+            spare = spare[(groups[spare] == group) & ~np.isin(spare, kept)]
+            kept = np.append(kept, spare[:1])
+        return kept
 
     def _refuted(self, limit: float) -> tuple[kit.Indices, float]:
         self.least = self._working.least_from(limit)
@@ -84,6 +92,9 @@ class ShrinkingCovers(Tightening):
             return True
         covers, by_centre = table.covers, table.covers.tocsc()
         chosen, weights = table.stand_ins[self._chosen], self._weights[table.rows]
+        quotas = self.problem.constraints.quotas
+        limits = ([0], [len(chosen)]) if quotas is None else (quotas.least, quotas.most)
+        least, most = (np.minimum(limit, len(chosen)).astype(np.int64) for limit in limits)
         # Numba need not test unsigned indices for counting from the end, which makes swaps faster.
         uncovered, counters = swap_until_covered(
             covers.indptr.astype(np.int32),
@@ -92,6 +103,9 @@ class ShrinkingCovers(Tightening):
             by_centre.indices.astype(np.uint32),
             chosen,
             weights,
+            self._dual.alike.kinds[table.columns],
+            least,
+            most,
             int(work * costs.COUNTERS_PER_UNIT),
             rng.integers(_SEED_LIMIT),
         )

@@ -30,6 +30,9 @@ def swap_until_covered(
     sites_of: NDArray[np.uint32],
     chosen: NDArray[np.int64],
     weights: NDArray[np.int64],
+    groups: NDArray[np.int64],
+    least: NDArray[np.int64],
+    most: NDArray[np.int64],
     limit: int,
     seed: int,
 ) -> tuple[int, int]:
@@ -37,7 +40,8 @@ def swap_until_covered(
 
     The centres that cover site s are centres_of[site_starts[s] : site_starts[s + 1]], and the
     sites of a centre are listed likewise. A site of weight 0 needs no cover. `chosen` and
-    `weights` change in place, so another call carries on from here.
+    `weights` change in place, so another call carries on from here. Each centre is in one of the
+    `groups`, and a swap keeps the count of each group from its `least` to its `most`.
     """
     np.random.seed(seed)  # noqa: NPY002 - Numba's own generator
     sites = len(weights)
@@ -59,7 +63,9 @@ def swap_until_covered(
     uncovered = 0
     spent = sites
 
+    held = np.zeros(len(least), np.int64)
     for i, c in enumerate(chosen):
+        held[groups[c]] += 1
         for s in sites_of[centre_starts[c] : centre_starts[c + 1]]:
             count[s] += 1
             owner[s] += i
@@ -95,11 +101,16 @@ def swap_until_covered(
                 change = gain[c] - loss_then[i]
                 if change < best or moved[chosen[i]] == step - 1:
                     continue
+                new, old = groups[c], groups[chosen[i]]
+                if new != old and (held[new] >= most[new] or held[old] <= least[old]):
+                    continue
                 both_moved = moved[c] + moved[chosen[i]]
                 if change > best or both_moved < best_moved:
                     best, best_moved, coming, position = change, both_moved, int(c), i
         if coming == _NONE:
             continue
+        held[groups[coming]] += 1
+        held[groups[chosen[position]]] -= 1
 
         for s in sites_of[centre_starts[coming] : centre_starts[coming + 1]]:
             weight = weights[s]

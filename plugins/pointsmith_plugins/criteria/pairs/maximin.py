@@ -106,7 +106,8 @@ class Maximin(Criterion):
     def search(
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
-        if len(start) > 1 and problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE:
+        is_large = len(start) > 1 and problem.blocks.size > _MOST_CANDIDATES_FOR_EXCHANGE
+        if is_large and not problem.constraints.given:
             from pointsmith_plugins.criteria.pairs.independent_set import GrowingGaps
 
             yield from GrowingGaps.resumed(problem, start).run(work, seed)
@@ -199,7 +200,10 @@ class _Scorer(InversePowers):
 
     @staticmethod
     def summarise(state: Any, chosen: kit.Indices) -> float:
-        return -float(state.gaps.min())
+        least = np.inf
+        for gap in state.gaps:  # an array's `min` takes a second to compile
+            least = min(least, gap)
+        return -least
 
     def column_swaps(self) -> Scorer:
         return PairTable(self.problem, Term.NEAREST)

@@ -20,7 +20,7 @@ _PATIENCE = 2
 
 
 class OwnSearch(Operator):
-    """Once a round, the criterion's own search, which knows nothing of the constraints."""
+    """Once a round, the criterion's own search. It may keep quotas, but no other constraint."""
 
     weight = 3.0
     _round_end = 0.0
@@ -28,7 +28,8 @@ class OwnSearch(Operator):
     @staticmethod
     def applies(problem: Problem) -> bool:
         has_search = "search" in problem.criterion.capabilities()
-        return has_search and not (moves_freely(problem) or problem.constraints.given)
+        is_plain = set(problem.constraints.given) <= {"quotas"}
+        return has_search and is_plain and not moves_freely(problem)
 
     def is_ready(self) -> bool:
         return self._round_end != self.chain.round_end
@@ -37,7 +38,10 @@ class OwnSearch(Operator):
         chain, problem, self._round_end = self.chain, self.problem, self.chain.round_end
         start, work = np.asarray(chain.best.indices), end - problem.meter.used
         for indices in problem.criterion.search(problem, start, work, next_seed(self.rng)):
-            chain.keep(problem.selection(indices))
+            found = problem.selection(indices)
+            is_whole = len(indices) == len(start)
+            if not problem.constraints.given or (is_whole and problem.admits(found)):
+                chain.keep(found)
 
 
 class Refill(Operator):
