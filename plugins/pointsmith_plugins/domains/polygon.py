@@ -103,16 +103,17 @@ class Polygon(Shapes):
         """Boundary points, nudged along a spiral so that rounding leaves none of them outside."""
         points = points.copy()
         left = np.arange(len(points))
-        for turn in range(_NUDGES):
+        for turns in np.array_split(np.arange(_NUDGES), 4):  # most points need only the first few
             if not len(left):
                 return points
-            angle = _NUDGE_ANGLE * turn
-            length = self.slack * 2 ** (turn / _NUDGES_TO_DOUBLE)
-            nudge = length * np.array([np.cos(angle), np.sin(angle)])
+            angles, lengths = _NUDGE_ANGLE * turns, self.slack * 2 ** (turns / _NUDGES_TO_DOUBLE)
+            nudges = lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
             # Safely inside, so that a trip through other coordinates does not put them out.
-            fits = self.holds(points[left] + nudge) & self.holds(points[left] + nudge / 4)
-            points[left[fits]] += nudge
-            left = left[~fits]
+            tried = points[left, None, None] + np.stack([nudges, nudges / 4], axis=1)
+            fits = self.holds(tried.reshape(-1, 2)).reshape(tried.shape[:3]).all(2)
+            found = fits.any(1)
+            points[left[found]] += nudges[fits[found].argmax(1)]
+            left = left[~found]
         # The rest are at the tip of a spike, and go to its corner.
         corners = self._edges[:, 0]
         nearest = np.square(points[left, None] - corners).sum(2).argmin(1)
