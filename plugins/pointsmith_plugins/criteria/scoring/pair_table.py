@@ -19,9 +19,9 @@ from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.scoring.powers import COMMON_POWERS, sum_of_powers
 
 # For each point, the work of scoring a swap: by products, by a common power and by any other.
-_PRODUCT_WORK, _COMMON_WORK, _POWER_WORK = 1.5e-3, 3e-3, 0.04
+_PRODUCT_WORK, _COMMON_WORK, _POWER_WORK = 8e-4, 1.5e-3, 0.03
 # The work of a score besides that.
-_CALL_WORK = 0.4
+_CALL_WORK = 0.1
 # A move costs as much as this many scores.
 _MOVE_IN_SCORES = 4
 # The most entries of a table. A larger one takes longer to make than its swaps would save.

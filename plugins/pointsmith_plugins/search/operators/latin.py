@@ -20,6 +20,8 @@ _COOLING = 0.08
 _FEW_ENTRIES = 40
 #: The work of each attempt at a first design that keeps the other constraints. Most need one.
 MENDING_WORK = (2e4, 1e5, 5e5, 1.5e6)
+# For a minimum distance, each attempt also looks at this many lattices.
+_MENDING_LATTICES = 200
 # Relative to the domain, points this close are one point.
 _SAME_PLACE = 1e-9
 # Rounding may put a distance this far below its limit, relative to it.
@@ -133,8 +135,9 @@ def _admissible(problem: Problem, rng: np.random.Generator) -> kit.Indices:
             )
             assert spreader is not None
             spread = _annealed(spreader, ranks, work, rng)
-            patterns = itertools.islice(lattices(problem.n, axes, rng), 200)
-            ranks = min([spread, ranks, *patterns], key=faults_of)
+            patterns = itertools.islice(lattices(problem.n, axes, rng), _MENDING_LATTICES)
+            timely = itertools.takewhile(lambda _: problem.meter.seconds_left() != 0, patterns)
+            ranks = min(itertools.chain([spread, ranks], timely), key=faults_of)
         if faults_of(ranks):
             ranks = _annealed(mender, ranks, work, rng)
     faults = int(faults_of(ranks))
