@@ -110,7 +110,8 @@ class Polygon(Shapes):
             nudges = lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
             # Safely inside, so that a trip through other coordinates does not put them out.
             tried = points[left, None, None] + np.stack([nudges, nudges / 4], axis=1)
-            fits = self.holds(tried.reshape(-1, 2)).reshape(tried.shape[:3]).all(2)
+            held = self.holds(tried.reshape(-1, 2)).reshape(tried.shape[:3])
+            fits = held[..., 0] & held[..., 1]
             found = fits.any(1)
             points[left[found]] += nudges[fits[found].argmax(1)]
             left = left[~found]

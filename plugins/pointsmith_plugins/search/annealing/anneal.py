@@ -21,6 +21,8 @@ _LIFETIME = 20
 # Dense sites are thinned to this many for each point, in this first share of a hot round. That
 # tells arrangements apart at a fraction of the cost.
 _ROUGH_PER_POINT, _ROUGH_SHARE = 24, 0.4
+# The sites are thinned for at least the first number of points, and not at all past the second.
+_ROUGH_POINTS = (16, 100)
 # A patch is visited a few times only, so one that was left hot would stay so.
 _PATCH_HEAT = 0.04
 # Most options in a working set belong to other points, and their large changes inflate the mean.
@@ -103,8 +105,8 @@ def _roughly(
     scorer: Scorer, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
 ) -> kit.Indices:
     """The hot part of the schedule, on an even subset of the sites if they are dense."""
-    count = _ROUGH_PER_POINT * max(len(design), 16)
-    is_dense = scorer.problem.blocks.size > 2 * count and len(design) <= 100
+    count = _ROUGH_PER_POINT * max(len(design), _ROUGH_POINTS[0])
+    is_dense = scorer.problem.blocks.size > 2 * count and len(design) <= _ROUGH_POINTS[1]
     if not (scorer.scans_targets and is_dense and schedule.is_hot):
         return design
     pool, part = rough_part(scorer.problem, design, count)

@@ -23,8 +23,9 @@ _BURST, _FAR_SHARE = 8, 0.1
 # one makes the most of the arrangement. Among many points the largest value stands out less.
 _SHARPENINGS = (16.0, 16.0, 16.0, 32.0, 32.0, 32.0, 64.0, 128.0)
 _MANY_POINTS = 128
-# The temperature falls in about this many stages.
-_STAGES = 24
+# The temperature falls in about this many stages, each long enough to repay a call of the loop and
+# short enough to keep a time limit.
+_STAGES, _STAGE_LIMITS = 24, (2500, 50_000)
 
 
 def fills_gaps(problem: Problem) -> bool:
@@ -49,8 +50,8 @@ class Schedule:
         self.stays_near = self.is_single = False
         #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
-        #: Long enough to repay a call of the loop, and short enough to keep a time limit.
-        self.stage_work = float(np.clip(work / _STAGES, 2500, 50_000))
+        #: The work between two settings of the temperature.
+        self.stage_work = float(np.clip(work / _STAGES, *_STAGE_LIMITS))
 
     @property
     def progress(self) -> float:

@@ -16,7 +16,7 @@ from pointsmith_plugins.search.starts.designs import scored
 
 # A pass lists about this many variants. Fewer would leave factors untried, and more would be stale
 # before their turn.
-_VARIANTS = 3000
+_VARIANTS, _VARIANTS_OF_A_RUN = 3000, (24, 160)
 # A range changes to an end, to its middle, or (NaN) by a step of up to a third of it.
 _RANGE_CHOICES = (0.0, 0.5, 1.0, math.nan, math.nan)
 
@@ -61,7 +61,7 @@ def _variants(
     """The pool, the run that each of its places belongs to, and the places of the runs."""
     space = problem.domain.metric
     assert isinstance(space, kit.FactorSpace)
-    size = int(np.clip(_VARIANTS // len(points), 24, 160))
+    size = int(np.clip(_VARIANTS // len(points), *_VARIANTS_OF_A_RUN))
     owners = np.arange(len(points)).repeat(size)
     variants = points[owners]
     turns = np.tile(np.arange(size), len(points))

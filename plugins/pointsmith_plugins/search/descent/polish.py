@@ -17,6 +17,8 @@ REPLICATE_GAP = 1e-5
 _MERGING_GAP = 1e-3
 # A restart need only be good enough to rank. A design that is kept gets every digit.
 _TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-13
+# For a design that is kept, if the criterion has no pieces for an exact finish.
+_LAST_SHARPNESSES = (1024.0, 16384.0)
 # The most iterations of a stage. A kept design gets four times as many.
 _ITERATIONS = 250
 # A stage gets this work, or a quarter of all so far, but at least the iterations in which L-BFGS
@@ -163,7 +165,7 @@ class Polisher:
         if problem.criterion.pieces(problem, problem.with_existing(points)) is not None:
             points = self._finished(points, 100 * _LAST_TOLERANCE)
         else:
-            for sharpness in (1024.0, 16384.0) if problem.criterion.kinked else (math.inf,):
+            for sharpness in _LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
                 _, points = self.descend(points, sharpness, _LAST_TOLERANCE, 4 * _ITERATIONS)
         found = self._admissible(points)
         return best if found is None else scored(problem, found, best)

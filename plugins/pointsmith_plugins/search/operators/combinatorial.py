@@ -15,6 +15,8 @@ _MEAN_DROPPED = 3
 _WANDER = 0.001
 # Without the scorer's own gains, a pick scores a random sample of this size.
 _MOST_OPTIONS = 256
+# Gains are divided by a random power of the price, up to this.
+_MOST_THRIFT = 1.5
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 2
 
@@ -91,7 +93,7 @@ class Refill(Operator):
         problem, ledger, rng = self.problem, self._ledger, self.rng
         for index, sign in kit.edits(np.array(ledger.chosen, np.intp), kept):
             (ledger.add if sign > 0 else ledger.remove)(index)
-        prices, thrift = problem.constraints.prices, rng.uniform(0, 1.5)
+        prices, thrift = problem.constraints.prices, rng.uniform(0, _MOST_THRIFT)
         is_random = rng.random() < 0.5  # or it would mostly find its way back
         while len(ledger.chosen) < (problem.n if self._is_open_ended else ledger.target):
             problem.meter.spend(100 + problem.blocks.size / 50)

@@ -39,6 +39,8 @@ _WANDER, _MOST_POINTS_TO_WANDER = 0.02, 40
 # A chain is stale after so many descents with no record. One from scratch that ends at the best
 # design counts as several, since it shows that the best is easy to find.
 _PATIENCE, _CONFIRMATION = 60, 12
+# A short annealing from scratch must cross many ridges, and runs this much hotter.
+_REHEAT_SCALE = 2.0
 # Returning to the sites would undo a descent if their gaps were over this share of the design's.
 _WIDEST_GAP = 0.44
 
@@ -270,7 +272,9 @@ class Reheat(Descent):
         problem, count = self.problem, len(self.chain.best.points)
         design = snap(problem, problem.domain.sample(count, next_seed(self.rng)))
         if design is not None:
-            schedule = Schedule(problem, policy.ROUND_ENDS[1] * self.chain.usual, count, scale=2.0)
+            schedule = Schedule(
+                problem, policy.ROUND_ENDS[1] * self.chain.usual, count, scale=_REHEAT_SCALE
+            )
             self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 

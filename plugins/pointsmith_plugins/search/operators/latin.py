@@ -16,6 +16,8 @@ from pointsmith_plugins.search.starts.lattices import lattices
 
 # Single swaps differ far more in size than the best of several moves do, so they need less heat.
 _COOLING = 0.08
+# Changes in a high power lie farther apart still.
+_SOFT_MAXIMUM_COOLING = 0.125
 # With fewer coordinates than this no swap is small, and it takes more heat to leave an optimum.
 _FEW_ENTRIES = 40
 #: The work of each attempt at a first design that keeps the other constraints. Most need one.
@@ -158,7 +160,7 @@ def _annealed(
     problem = scorer.problem
     scale = _COOLING * max(_FEW_ENTRIES / ranks.size, 1.0) ** 2
     if problem.criterion.kinked and not isinstance(scorer, ByValue):
-        scale /= 8
+        scale *= _SOFT_MAXIMUM_COOLING
     schedule = Schedule(problem, work, ranks.size, heat, scale)
     schedule.is_single = True
     return cool(scorer, COLUMN_SWAPS, walk_of(problem, ranks), schedule, rng)[0]
