@@ -112,6 +112,8 @@ class Refill(Operator):
     def _worth(self, allowed: kit.Mask) -> Vector:
         """What each candidate would gain, which is 0 where that is unknown."""
         scorer, chosen = self._scorer, np.array(self._ledger.chosen, np.intp)
+        if not len(chosen) + len(self.problem.existing):  # many criteria say nothing of one point
+            return np.zeros(len(allowed))
         has_gains = "gains" in scorer.capabilities() and not scorer.too_large
         is_priced = self.problem.constraints.prices is not None
         if has_gains and is_priced and not self.problem.criterion.kinked:
