@@ -87,7 +87,10 @@ def test_two_workers_choose_the_same_points(job, client, sites):
 
 
 @pytest.mark.parametrize("criterion", ["dispersion(nodes=300)", "energy", "simplex-volume", "ivar"])
-def test_a_criterion_with_no_sweep_is_judged_as_in_one_process(criterion, client, sites):
+def test_a_criterion_with_no_sweep_is_judged_as_in_one_process(
+    criterion, client, sites, monkeypatch
+):
+    monkeypatch.setattr("pointsmith_plugins.search.sample._MOST_SITES", 5000)
     request = {"domain": sites, "criterion": criterion, "kernel": MATERN}
     design = ps.select(7, effort=0.02, scheduler=client, **request)
     assert design.value == pytest.approx(ps.evaluate(design.points, **request))
