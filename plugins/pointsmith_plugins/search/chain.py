@@ -46,8 +46,8 @@ class Chain:
         self.rough: Selection | None = None
         #: Whether the best design came from a descent, and lacks its last digits.
         self.is_unfinished = False
-        #: How many descents there have been, and how many since the last record.
-        self.descents = self.failures = 0
+        #: How many descents have failed since the last record.
+        self.failures = 0
         #: The evidence, since the last record, that there is no better one. 1 is enough.
         self.staleness = 0.0
         self._shared: dict[type, object] = {}

@@ -19,7 +19,7 @@ from pointsmith_plugins.search.chain import Chain, Operator, Spent
 from pointsmith_plugins.search.operators import annealing, combinatorial, descending, latin, opening
 from pointsmith_plugins.search.starts.designs import loss_of
 
-#: Of those that have had no work yet, the earlier goes first.
+#: Of two that are equally due, the earlier goes first.
 OPERATORS: tuple[type[Operator], ...] = (
     opening.Opening,
     descending.Resume,
@@ -55,7 +55,8 @@ class _Account:
 
 def _take_turns(chain: Chain, operators: list[type[Operator]]) -> None:
     problem, meter = chain.problem, chain.problem.meter
-    accounts = [_Account(operator(chain)) for operator in operators]
+    # All begin with the same work, so that the weights also decide the first turns.
+    accounts = [_Account(kind(chain), policy.ROUND_ENDS[0] * chain.usual) for kind in operators]
     while ready := [account for account in accounts if account.operator.is_ready()]:
         rates = [account.gain / max(account.work, 1) for account in ready]
         for account, rate in zip(ready, rates, strict=True):

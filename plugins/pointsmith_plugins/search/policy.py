@@ -11,7 +11,7 @@ import numpy as np
 
 from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.calculus.cube import cube_of
-from pointsmith_plugins.search.starts.designs import has_slopes, moves_freely
+from pointsmith_plugins.search.starts.designs import has_slopes, is_small, moves_freely
 
 #: Chains up to effort 1. More would each be too short on a machine with two cores.
 LEAST_CHAINS = 2
@@ -46,7 +46,8 @@ def usual_work(problem: Problem) -> float:
         least = MOST_WORK if problem.criterion.kinked else LEAST_WORK / 2
         return min(max(LATIN_WORK * entries**2, least), 2 * MOST_WORK)
     scorer = problem.scorer()
-    if not (has_slopes(problem) if moves_freely(problem) else scorer.compiles and scorer.replaces):
+    is_compiled = scorer.compiles and scorer.replaces and not is_small(problem)
+    if not (has_slopes(problem) if moves_freely(problem) else is_compiled):
         return MOST_WORK
     least = 2 * LEAST_WORK if is_rugged(problem) else LEAST_WORK
     wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)

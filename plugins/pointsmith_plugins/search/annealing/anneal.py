@@ -76,6 +76,12 @@ def visit(problem: Problem, share: float) -> Callable[[], float]:
     return lambda: meter.used + share * (meter.used - began)
 
 
+def compile_loop(problem: Problem, design: kit.Indices | None) -> None:
+    """Compile the loop and build the scorer's tables, by one step from this design."""
+    if design is not None and swap_scorer(problem).compiles:
+        annealed(problem, design, Schedule(problem, 1.0, len(design)), np.random.default_rng(0))
+
+
 def annealed(
     problem: Problem, design: kit.Indices, schedule: Schedule, rng: np.random.Generator
 ) -> Selection:

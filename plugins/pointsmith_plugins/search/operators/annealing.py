@@ -6,7 +6,7 @@ import numpy as np
 
 from pointsmith import Points, Problem, Selection, kit
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
+from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, Schedule, fills_gaps
 from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
 from pointsmith_plugins.search.annealing.priced import within_budget
@@ -25,7 +25,7 @@ from pointsmith_plugins.search.starts.greedy import extend
 _THOROUGH_SWEEPS, _STALENESS = 1000, 0.34
 # The candidates of factors favour this many values of a number: its ends and its middle.
 _MARKS = 3
-# Of a round for free points, annealing takes this share, and descent the rest.
+# Of a round in two parts, the annealing that finds the arrangement takes this share.
 _ANNEALED_SHARE = 0.75
 # With this many sites for each point, descent arranges a design better than annealing does.
 _DENSE_SITES = 100
@@ -34,16 +34,6 @@ _DENSE_SITES = 100
 def _is_priced(problem: Problem) -> bool:
     has_budget = problem.constraints.prices is not None
     return has_budget and not swap_scorer(problem).too_large
-
-
-def _compile(problem: Problem, design: kit.Indices | None) -> None:
-    if design is None or not swap_scorer(problem).compiles:
-        return
-    schedule, rng = Schedule(problem, 1.0, len(design)), np.random.default_rng(0)
-    if _is_priced(problem) and len(design) > 1:
-        next(within_budget(swap_scorer(problem), design, schedule, rng), None)
-    else:
-        annealed(problem, design, schedule, rng)
 
 
 class _Annealing(Operator):
@@ -66,7 +56,7 @@ class OnCandidates(_Annealing):
 
     @staticmethod
     def prepare(problem: Problem, start: Selection) -> None:
-        _compile(problem, start.indices)
+        compile_loop(problem, start.indices)
 
     def turn(self, end: float) -> None:
         chain, problem, before = self.chain, self.problem, self.chain.best
@@ -78,12 +68,15 @@ class OnCandidates(_Annealing):
             start = None
         chain.arranged, heat = None, MILD_HEAT if start or fills_gaps(problem) else 1.0
         design = np.asarray((start or before).indices)
-        schedule = Schedule(problem, work, len(design), heat)
-        if _is_priced(problem) and len(design) > 1:
+        # The rate of a priced budget settles only in a long round.
+        if _is_priced(problem) and len(design) > 1 and end > chain.usual / 2:
+            schedule = Schedule(problem, _ANNEALED_SHARE * work, len(design), heat)
             for indices in within_budget(swap_scorer(problem), design, schedule, self.rng):
                 self._keep(indices)
-        else:
-            self._keep(np.asarray(annealed(problem, design, schedule, self.rng).indices))
+            design, work = np.asarray(chain.best.indices), max(end - problem.meter.used, 1.0)
+            heat = heat if chain.best is before else MILD_HEAT
+        schedule = Schedule(problem, work, len(design), heat)
+        self._keep(np.asarray(annealed(problem, design, schedule, self.rng).indices))
         if chain.best is before and schedule.sweeps >= _THOROUGH_SWEEPS:
             chain.staleness += _STALENESS
 
@@ -134,7 +127,7 @@ class OnTargets(_ThenDescent):
     @staticmethod
     def prepare(problem: Problem, start: Selection) -> None:
         among = OnTargets._among(problem)
-        _compile(among, snap(among, start.points))
+        compile_loop(among, snap(among, start.points))
 
     def turn(self, end: float) -> None:
         among, meter = self._among(self.problem), self.problem.meter
@@ -159,7 +152,7 @@ class OnFactors(_ThenDescent):
 
     @staticmethod
     def prepare(problem: Problem, start: Selection) -> None:
-        _compile(problem, start.indices)
+        compile_loop(problem, start.indices)
 
     def turn(self, end: float) -> None:
         problem, meter, points = self.problem, self.problem.meter, self.chain.best.points

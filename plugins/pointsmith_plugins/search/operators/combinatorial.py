@@ -18,7 +18,7 @@ _MOST_OPTIONS = 256
 # Gains are divided by a random power of the price, up to this.
 _MOST_THRIFT = 1.5
 # It is stale after this many failures for each pair of a point and a candidate.
-_PATIENCE = 2
+_PATIENCE = 8
 
 
 class OwnSearch(Operator):
@@ -34,7 +34,9 @@ class OwnSearch(Operator):
         return has_search and is_plain and not moves_freely(problem)
 
     def is_ready(self) -> bool:
-        return self._round_end != self.chain.round_end
+        """An odd chain leaves the short rounds to the others, in case this search is slow."""
+        chain, end = self.chain, self.chain.round_end
+        return self._round_end != end and (end >= chain.usual or not chain.is_odd)
 
     def turn(self, end: float) -> None:
         chain, problem, self._round_end = self.chain, self.problem, self.chain.round_end

@@ -9,7 +9,7 @@ import numpy as np
 
 from pointsmith import Points, Problem, Selection
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.anneal import annealed, swap_scorer
+from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import Schedule
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.exchange import exchange
@@ -41,6 +41,8 @@ _WANDER, _MOST_POINTS_TO_WANDER = 0.02, 40
 _PATIENCE, _CONFIRMATION = 60, 12
 # A short annealing from scratch must cross many ridges, and runs this much hotter.
 _REHEAT_SCALE = 2.0
+# The last digits of a nonsmooth loss wait for this many descents that fail.
+_FAILURES = 6
 # Returning to the sites would undo a descent if their gaps were over this share of the design's.
 _WIDEST_GAP = 0.44
 
@@ -84,7 +86,6 @@ class Descent(Operator):
             points = self.exchanged(points)  # differences make descent too expensive to go far
         found = self.polisher.run(points, skip)
         found = found and chain.keep(found)
-        chain.descents += 1
         if not chain.is_same(chain.best, before):
             chain.rough = chain.best if self.polisher.was_cut else None
             chain.is_unfinished = True
@@ -144,11 +145,15 @@ class Finish(Descent):
         return moves_freely(problem) and not problem.constraints.latin
 
     def is_ready(self) -> bool:
-        return self.chain.is_unfinished and self.chain.failures >= 3 * self.problem.criterion.kinked
+        return (
+            self.chain.is_unfinished
+            and self.chain.failures >= _FAILURES * self.problem.criterion.kinked
+        )
 
     def turn(self, end: float) -> None:
         chain, meter = self.chain, self.problem.meter
-        chain.is_unfinished, end = False, meter.used + policy.OVERHEAD_SHARE * chain.usual
+        chain.is_unfinished = False
+        end = meter.used + min(meter.used, policy.OVERHEAD_SHARE * chain.usual)
         polisher = Polisher(self.problem, self.problem.project, lambda: meter.used < end)
         chain.keep(polisher.perfect(chain.best))
 
@@ -254,19 +259,19 @@ class Exchange(Relocate):
 
 
 class Reheat(Descent):
-    """A short, hot annealing on the candidates, for a loss with so many optima that restarts fail.
-
-    It waits for those to have had their chance, which spares a low effort the time to compile.
-    """
+    """A short, hot annealing on the candidates, for a loss with so many optima that restarts fail."""
 
     weight = 8.0
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return hops(problem) and policy.is_rugged(problem) and swap_scorer(problem).compiles
+        is_few = problem.n <= _MOST_POINTS_TO_WANDER // 2  # more would not set in so short a time
+        is_rugged = hops(problem) and policy.is_rugged(problem)
+        return is_few and is_rugged and swap_scorer(problem).compiles
 
-    def is_ready(self) -> bool:
-        return self.chain.descents >= _PATIENCE
+    @staticmethod
+    def prepare(problem: Problem, start: Selection) -> None:
+        compile_loop(problem, start.indices)
 
     def turn(self, end: float) -> None:
         problem, count = self.problem, len(self.chain.best.points)

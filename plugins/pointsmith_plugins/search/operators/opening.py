@@ -27,6 +27,8 @@ _MOST_RUNS_TO_CONSTRUCT = 512
 class Opening(Descent):
     """Constructions, most of them in odd chains, and then descent from the best design."""
 
+    weight = 1e6  # before all others
+
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
         self._leads: list[Selection] | None = None

@@ -17,7 +17,7 @@ _STRAY_PROBES = 256
 _GAP_PROBES = 1024
 _WORST_LUCK = 0.6
 # Of a point and a candidate.
-_MOST_PAIRS_IF_SMALL = 400
+_MOST_PAIRS_IF_SMALL = 120
 
 
 def moves_freely(problem: Problem) -> bool:
