@@ -73,7 +73,8 @@ def pointsmith(*arguments, **options):
 
 def install(source, target):
     flags = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--upgrade", "--target"]
-    done = python("-m", "pip", "install", *flags, target, source)
+    sources = source if isinstance(source, list) else [source]
+    done = python("-m", "pip", "install", *flags, target, *sources)
     assert done.returncode == 0, done.stderr
 
 

@@ -75,18 +75,25 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     assert len(done.stdout.splitlines()) == 5
 
 
-@pytest.mark.parametrize("kind", PLURALS)
-def test_scaffold_install_test_and_use(kind, tmp_path):
+def test_scaffolds_install_pass_their_tests_and_serve(tmp_path):
+    """All kinds share one installation and one run of pytest, which take most of the time."""
     where = {"path": tmp_path / "site", "cwd": tmp_path}
-    assert pointsmith("new-plugin", kind, "my-own", cwd=tmp_path).returncode == 0
-    assert pointsmith("new-plugin", kind, "my-own", cwd=tmp_path).returncode == 2
-    install(tmp_path / "pointsmith-my-own", tmp_path / "site")
-    tested = python(
-        "-m", "pytest", "-q", "pointsmith-my-own", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", **where
-    )
+    for kind in PLURALS:
+        assert pointsmith("new-plugin", kind, f"my-{kind}", cwd=tmp_path).returncode == 0
+    assert pointsmith("new-plugin", "kernel", "my-kernel", cwd=tmp_path).returncode == 2
+    folders = [tmp_path / f"pointsmith-my-{kind}" for kind in PLURALS]
+    install(folders, tmp_path / "site")
+    tested = python("-m", "pytest", "-q", *folders, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", **where)
     assert tested.returncode == 0, tested.stdout
-    (info,) = json.loads(pointsmith("plugins", "my-own", "--json", **where).stdout)
-    assert (info["kind"], info["package"]) == (kind, "pointsmith-my-own")
+    infos = json.loads(pointsmith("plugins", "--json", **where).stdout)
+    listed = {info["name"]: info for info in infos}
+    for kind in PLURALS:
+        info = listed[f"my-{kind}"]
+        assert (info["kind"], info["package"]) == (kind, f"pointsmith-my-{kind}")
+        assert_serves(kind, where)
+
+
+def assert_serves(kind, where):
     others = ("--kernel", "gaussian", "--selector", "socp") if kind == "solver" else ()
     done = pointsmith(
         "select",
@@ -96,7 +103,7 @@ def test_scaffold_install_test_and_use(kind, tmp_path):
         "ball(grid=7)",
         *others,
         f"--{kind}",
-        "my-own",
+        f"my-{kind}",
         "--effort",
         0,
         **where,
