@@ -52,6 +52,8 @@ _BOUNDARY_PEAKS = 16
 _FEW_DIMENSIONS = 3
 _MOST_PEAKS_IN_FEW = 1000
 _MOST_PEAKS_IN_MANY = 100
+# There the mesh is this many times the usual, from the softest norm to the sharpest.
+_WIDE_GROWTH, _SHARPEST_WIDE = (2, 8), 48.0
 # The targets that the relaxation's bound looks at. Each step costs them times the sites squared.
 _RELAXED_NODES = 400
 
@@ -110,7 +112,10 @@ class Power(Criterion):
         sharp = sharpness >= _SHARP
         per_point, least = _SHARP_MESH if sharp else _SOFT_MESH
         is_wide = problem.domain.dim > _FEW_DIMENSIONS
-        nodes, importance = weighted_mesh(problem, per_point * (2 if is_wide else 1), least)
+        if is_wide:  # a sharp norm would fit the mesh's own gaps, so the mesh grows in its place
+            per_point *= int(np.clip(math.sqrt(sharpness) / 2, *_WIDE_GROWTH))
+            sharpness = min(sharpness, _SHARPEST_WIDE)
+        nodes, importance = weighted_mesh(problem, per_point, least)
         offsets = 0.0 if importance is None else np.log(importance)
         lacks_peaks = sharp and not (problem.targets.domain.finite or is_wide)
 
