@@ -17,7 +17,8 @@ from pointsmith_plugins.search.starts.designs import has_slopes, is_small, moves
 LEAST_CHAINS = 2
 #: A chain's work at effort 1: so much for each point or else each site, within these limits.
 WORK_PER_POINT, WORK_PER_SITE, LEAST_WORK, MOST_WORK = 5e4, 40, 6e5, 2.5e6
-#: It is at least that of so many values, up to that most for each stage of a descent.
+#: It is at least that of so many values, or gradients for a smooth descent, which cost three each.
+#: That stops at the most for each stage.
 LEAST_VALUES = 40
 #: A smooth loss gets this share of it, as its optima differ less and a descent has one stage.
 SMOOTH_SHARE = 0.55
@@ -53,8 +54,10 @@ def usual_work(problem: Problem) -> float:
     wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)
     work = min(max(wanted, least), MOST_WORK) * (1 if problem.criterion.kinked else SMOOTH_SHARE)
     scoring = problem.memo("work of a value", lambda: _value_work(problem))
-    is_staged = moves_freely(problem) and problem.criterion.kinked
-    return max(work, min(LEAST_VALUES * scoring, (3 if is_staged else 1) * MOST_WORK))
+    if not moves_freely(problem):
+        return max(work, min(LEAST_VALUES * scoring, MOST_WORK))
+    stages = len(SHARPNESSES) - 1 if problem.criterion.kinked else 1
+    return max(work, min(3 * LEAST_VALUES * scoring / stages, stages * MOST_WORK))
 
 
 def _value_work(problem: Problem) -> float:

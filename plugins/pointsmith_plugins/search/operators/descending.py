@@ -259,7 +259,7 @@ class Exchange(Relocate):
 
 
 class Reheat(Descent):
-    """A short, hot annealing on the candidates, for a loss with so many optima that restarts fail."""
+    """A short, hot annealing on the candidates, for a loss with too many optima for restarts."""
 
     weight = 8.0
 
