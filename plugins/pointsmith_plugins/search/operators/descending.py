@@ -275,7 +275,8 @@ class Reheat(Descent):
 
     def turn(self, end: float) -> None:
         problem, count = self.problem, len(self.chain.best.points)
-        design = snap(problem, problem.domain.sample(count, next_seed(self.rng)))
+        points = problem.domain.sample(count, next_seed(self.rng))  # it may hold fewer
+        design = snap(problem, fitted(problem, points, count, self.rng))
         if design is not None:
             schedule = Schedule(
                 problem, policy.ROUND_ENDS[1] * self.chain.usual, count, scale=_REHEAT_SCALE
