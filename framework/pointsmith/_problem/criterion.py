@@ -72,6 +72,8 @@ class Criterion(Plugin, ABC):
     takes_targets: ClassVar[bool] = False
     #: Whether it is defined only at the rows of a finite domain, and so never asked between them.
     only_at_rows: ClassVar[bool] = False
+    #: Whether it sees each axis as a share of its range, so that a search may stretch the axes.
+    ignores_axis_units: ClassVar[bool] = False
     #: Whether it has no effects but its results, so that several searches may use it at once.
     concurrent: ClassVar[bool] = False
     #: What the problem must have besides a domain. A kernel can stand in for a model.

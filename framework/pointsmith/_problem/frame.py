@@ -124,11 +124,13 @@ class Frame:
 def _units(problem: Problem, ranges: Vector) -> Vector:
     """Lengths along the axes that make the same difference to the criterion."""
     domain, kernel = problem.domain, problem.kernel and problem.kernel.random_part
-    sees_distances = problem.criterion.needs is None or problem.constraints.separation > 0
+    is_metric = problem.criterion.needs is None and not problem.criterion.ignores_axis_units
+    sees_distances = is_metric or problem.constraints.separation > 0
     is_curved = domain.metric.geographic or isinstance(domain.metric, MetricSpace)
     if sees_distances or domain.finite or is_curved or not ranges.all():
         return np.ones(len(ranges))
-    if problem.model is None and kernel is not None and _has_scales(kernel, domain):
+    is_by_kernel = problem.model is None and not problem.criterion.ignores_axis_units
+    if is_by_kernel and kernel is not None and _has_scales(kernel, domain):
         return _kernel_units(kernel, domain.bounds[:, 0], ranges)
     return ranges
 

@@ -96,6 +96,15 @@ def check_monotone(criterion: Criterion, request: Request) -> None:
         expect(more <= loss + _ROUNDING * abs(loss), "one more point made the value worse")
 
 
+def check_axis_units_are_ignored(criterion: Criterion, request: Request) -> None:
+    need(criterion.ignores_axis_units, "the criterion heeds the units of the axes")
+    problem, points = _trial(criterion, request | {"domain": SQUARE})
+    units = np.array([1.0, 3.0])
+    box = f"box({(problem.domain.bounds * units[:, None]).tolist()})"
+    found = criterion.value(_trial(criterion, request | {"domain": box})[0], points * units)
+    expect_close(found, criterion.value(problem, points), _ROUNDING, "the units change the value")
+
+
 def check_gradient(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request)
     _need_hook(criterion, "gradient")

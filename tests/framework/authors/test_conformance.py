@@ -148,6 +148,7 @@ CULPRITS = {
         "value_is_a_function_of_the_set": broken(
             "criterion", "maximin", value=lambda v, _, x: v + x[0, 0]
         ),
+        "axis_units_are_ignored": broken("criterion", "energy", ignores_axis_units=True),
         "monotone": broken("criterion", "energy", monotone=True),
         "gradient": broken("criterion", "energy", gradient=lambda g, *_: 2 * g),
         "smooth_loss_matches_its_gradient": broken(
@@ -190,6 +191,7 @@ CULPRITS = {
 REASONS = {
     "criterion": {
         "value_is_a_function_of_the_set": "order of the points",
+        "axis_units_are_ignored": "units change the value",
         "monotone": "made the value worse",
         "gradient": "not the value's",
         "smooth_loss_matches_its_gradient": "not the smooth loss's",

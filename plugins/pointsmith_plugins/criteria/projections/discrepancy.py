@@ -58,6 +58,7 @@ class Discrepancy(Differentiable):
     """
 
     meaning = "the squared distance of the points from a uniform spread"
+    ignores_axis_units = True
     covers = True
 
     def check(self, problem: Problem, count: int) -> None:

@@ -76,6 +76,7 @@ class MaxPro(Differentiable):
     """
 
     meaning = "a mean of how close two points come on each single axis"
+    ignores_axis_units = True
     covers = True
 
     def check(self, problem: Problem, count: int) -> None:
