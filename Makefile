@@ -11,12 +11,13 @@ demo: .venv/has-core
 	$(BIN)/pointsmith select -n 20 --domain docs/examples/lake.geojson \
 		--kernel "matern(nu=2.5, length_scale=400)" --effort 0.1
 
+# mypy uses one core, and so runs beside the tests.
 test: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/pytest -q -n $(WORKERS)
+	$(BIN)/mypy & types=$$!; \
+		$(BIN)/pytest -q -n $(WORKERS) --dist worksteal; tests=$$?; wait $$types && exit $$tests
 
 # Numba keeps one index beside each source file, which two of its versions would overwrite in turn.
 test-lowest: $(LOWEST)/has-test
@@ -39,8 +40,11 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# uv is several times faster, but does not read pip's settings, so pip takes over if it fails.
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet "uv>=0.5"
+	$(BIN)/uv pip install --quiet --python .venv --editable ".[$*]" || \
+		$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
 
 # Made afresh, since an installer keeps any version that is there and satisfies the bounds.

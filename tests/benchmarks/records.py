@@ -110,7 +110,7 @@ def record_cases():
         best = determinant ** (1 / 6)
         yield Case("det^(1/6), quadratic", n, best, quadratic_determinant, 0.005, request, True)
     request = {"domain": SQUARE, "criterion": "simplex-volume(k=2)"}
-    for n, best in {5: 0.192450, 6: 0.125, 7: 0.083859, 8: 0.072376}.items():
+    for n, best in {5: 0.192450, 6: 0.125, 7: 0.083859, 8: 0.072376, 9: 0.054876}.items():
         yield Case("smallest triangle", n, best, smallest_triangle, 0.001, request, maximize=True)
     if (path := DATA / "meuse-grid.csv").exists():
         sites = np.genfromtxt(path, delimiter=",", names=True, usecols=("x", "y")).view((float, 2))
@@ -124,6 +124,14 @@ def record_cases():
 @benchmark
 def records():
     yield from beside_the_release("records", record_cases())
+
+
+@benchmark
+def paper_triangles():
+    for n, area in {5: 0.192450, 6: 0.125, 7: 0.083333, 8: 0.072376}.items():
+        run = selected(n, domain=SQUARE, criterion="simplex-volume(k=2)", selector="subgradient")
+        found, job = smallest_triangle(run.result.points), f"subgradient, smallest triangle of {n}"
+        yield Row(job, run, "the paper", None, f"{found:.6f}", f"{area}", found > area - 1e-6)
 
 
 def largest_power(kernel, mesh, points):
