@@ -32,9 +32,9 @@ def test_energies():
     assert ps.evaluate(points, criterion="energy(0)") == pytest.approx(-np.log(pdist(points)).sum())
 
 
-@pytest.mark.parametrize(("n", "area"), [(5, 0.192450), (8, 0.072376)])
+@pytest.mark.parametrize(("n", "area"), [(5, 0.192450)])
 def test_subgradient_reaches_the_papers_triangles(n, area):
-    """The benchmark `paper-triangles` has the sizes between."""
+    """The benchmark `paper-triangles` has the larger sizes."""
     assert (
         ps.select(n, domain=SQUARE, criterion="simplex-volume(k=2)", selector="subgradient").value
         > area - 1e-6

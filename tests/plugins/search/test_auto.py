@@ -154,7 +154,7 @@ def test_known_optima(n, request_, best):
 def test_polishing_beats_p_greedy_on_the_disk():
     request = {"domain": "ball", "kernel": "gaussian"}
     assert (
-        ps.select(35, selector="polish", **request).value
+        ps.select(35, selector="polish", effort=0.25, **request).value
         < 0.5 * ps.select(35, selector="greedy", **request).value
     )
     assert ps.select(35, effort=0.4, **request).value < 1.05 * 2.17e-3
