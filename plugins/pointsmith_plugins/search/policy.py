@@ -57,7 +57,8 @@ def usual_work(problem: Problem) -> float:
     if not moves_freely(problem):
         return max(work, min(LEAST_VALUES * scoring, MOST_WORK))
     stages = len(SHARPNESSES) - 1 if problem.criterion.kinked else 1
-    return max(work, min(3 * LEAST_VALUES * scoring / stages, stages * MOST_WORK))
+    most = min(stages * MOST_WORK, wanted)  # a few points need few steps, however expensive
+    return max(work, min(3 * LEAST_VALUES * scoring / stages, most))
 
 
 def _value_work(problem: Problem) -> float:
