@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
@@ -52,10 +53,11 @@ def hops(problem: Problem) -> bool:
     space = factor_space(problem)
     if problem.constraints.latin or not moves_freely(problem):
         return False
-    if space is None or not (problem.model or any(factor.levels for factor in space.factors)):
+    if space is None:
         return True
-    has_levels = any(factor.levels for factor in space.factors)
-    return not has_levels and len(space.factors) <= _MOST_RANGES_TO_HOP
+    if any(factor.levels for factor in space.factors):
+        return False
+    return not problem.model or len(space.factors) <= _MOST_RANGES_TO_HOP
 
 
 def seeks_centres(problem: Problem) -> bool:
@@ -284,6 +286,11 @@ class Reheat(Descent):
             self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 
+def _roaming(problem: Problem) -> Callable[[Points], Points] | None:
+    """It builds a tree of all the sites, so it is made once."""
+    return problem.memo("roaming", lambda: roaming(problem))
+
+
 class BetweenSites(Operator):
     """Once a round, the points descend freely among dense sites, and return to the nearest."""
 
@@ -303,15 +310,16 @@ class BetweenSites(Operator):
         if problem.constraints.prices is not None:  # a descent does not see them
             return False
         is_quick = snap_work(problem) < policy.ROUND_ENDS[2] * policy.usual_work(problem)
-        return is_quick and problem.memo("roaming", lambda: roaming(problem)) is not None
+        return is_quick and _roaming(problem) is not None
 
     def is_ready(self) -> bool:
         end = self.chain.round_end
-        return self._round_end != end >= policy.ROUND_ENDS[-3] * self.chain.usual
+        is_long = end >= policy.ROUND_ENDS[-3] * self.chain.usual
+        return is_long and end != self._round_end
 
     def turn(self, end: float) -> None:
         chain, problem, meter = self.chain, self.problem, self.problem.meter
-        self._round_end, project = chain.round_end, roaming(problem)
+        self._round_end, project = chain.round_end, _roaming(problem)
         assert project is not None
         polisher = Polisher(problem, project, lambda: meter.used < end)
         found = polisher.run(project(self._start()), skip=1)
