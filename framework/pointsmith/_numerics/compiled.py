@@ -2,9 +2,12 @@
 
 import hashlib
 import marshal
+import sys
+import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
+from pathlib import Path
 from types import FunctionType
 from typing import Any, cast
 
@@ -19,6 +22,8 @@ _LIBERTIES = {"reassoc", "contract", "arcp", "nsz"}
 # Inlining spares a call from passing each field of a state.
 _OPTIONS = {"fastmath": _LIBERTIES, "forceinline": True}
 _DIGEST_BYTES = 6
+# Seconds to wait for another process that compiles, which may be suspended, and between looks.
+_LONGEST_WAIT, _PAUSE = 10.0, 0.005
 # The last version of the format whose bytes do not depend on which objects happen to be shared.
 _PLAIN_MARSHAL = 2
 
@@ -65,12 +70,32 @@ def _cached(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
     from pointsmith._numerics.linking import Linker
 
+    if cast(Any, numba.config).DISABLE_JIT:
+        return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     result: Any = numba.njit(pipeline_class=Linker, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source file
         result._cache = _forgiving_cache()(function)  # Numba has no public way to choose the class
+        lock = Path(result.stats.cache_path, f"{function.__qualname__}.lock")
+        result.compile = partial(_in_turn, lock, result.compile)
     _announcer().functions.add(result)
     return cast(Callable[..., Any], result)
+
+
+def _in_turn(lock: Path, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """The forks of a search all need a loop at once. One compiles it, and the rest then load it."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":  # which does not fork
+            import fcntl
+
+            with suppress(OSError):  # where files cannot be locked, each compiles for itself
+                file = stack.enter_context(lock.open("a"))
+                for _ in range(round(_LONGEST_WAIT / _PAUSE)):
+                    with suppress(BlockingIOError, PermissionError):
+                        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(_PAUSE)
+        return load_or_compile(signature)
 
 
 def _with_callees(function: FunctionType) -> Callable[..., Any]:

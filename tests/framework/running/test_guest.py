@@ -46,6 +46,38 @@ def test_a_damaged_cache_is_mended_and_a_full_one_is_passed_over(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+FORKED = """
+import os, time
+from numba.core import event
+from pointsmith import kit
+
+class Slow(event.Listener):
+    def on_start(self, compiling):
+        os.write(1, b"compiled ")
+        time.sleep(0.2)
+
+    def on_end(self, compiling):
+        pass
+
+@kit.compiled
+def halve(x):
+    return x / 2
+
+event.register("numba:compile", Slow())
+child = os.fork()
+os.write(1, b"%.1f " % halve(3))
+if child:
+    os.wait()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it does not fork")
+def test_of_two_forks_that_need_a_loop_only_one_compiles_it(tmp_path):
+    (tmp_path / "job.py").write_text(FORKED)
+    done = python(tmp_path / "job.py", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert done.stdout.split() == ["compiled", "1.5", "1.5"], done.stderr
+
+
 class Broken(io.StringIO):
     def write(self, text):
         raise BrokenPipeError
