@@ -2,7 +2,7 @@
 
 Left alone, Numba optimises each callee and makes machine code of it, and then does both again
 inside each caller. Here a callee stops at LLVM's intermediate form, and the whole is optimised
-once. A callee also counts no references to arrays that it only borrows.
+once. A function also counts no references to arrays that it only borrows.
 
 Numba has no public way to ask for this, so this module alone subclasses its compiler. Importing it
 imports Numba.
@@ -10,10 +10,15 @@ imports Numba.
 
 import gc
 import operator
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import BuiltinFunctionType
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import compiler, event, ir, types
+from llvmlite import ir as llvm_ir
+from numba.core import analysis, compiler, event, ir, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import find_const, guard
@@ -21,6 +26,7 @@ from numba.core.lowering import Lower
 from numba.core.runtime.context import NRTContext
 from numba.core.typed_passes import NativeLowering
 from numba.core.types import containers, iterators, misc
+from numba.core.unsafe import eh
 from numba.core.untyped_passes import GenericRewrites
 
 _NUMBERS = (types.Integer, types.Float, types.Boolean)
@@ -56,17 +62,47 @@ class Linker(_Compiler):
         if self.state.flags.forceinline:  # a lone loop is short, and gains from Numba's own passes
             self.state.library = _Whole(context.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
-        was_collecting = gc.isenabled()
-        gc.disable()  # a tenth of the time would go to searching objects that are all still in use
-        try:
-            with event.install_listener("numba:compile", _Callees()):
-                result = super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
+        callees = event.install_listener("numba:compile", _Callees())
+        with _without_collecting(), _remembering(self.state.typingctx), callees:
+            result = super().compile_extra(function)
         for environment in result._find_referenced_environments():  # which `print` needs
             context.codegen().set_env(environment.env_name, environment)
         return result
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A tenth of the time would go to searching objects that are all still in use."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # this makes them old, so that they are seldom searched
+            gc.freeze()
+            gc.unfreeze()
+        if was_collecting:
+            gc.enable()
+
+
+@contextmanager
+def _remembering(typing: Any) -> Iterator[None]:
+    """Find the type of each kind of call once. Numba tries all overloads for each `+` it meets."""
+    resolve, known = typing.resolve_function_type, {}
+
+    def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, BuiltinFunctionType | types.Function):
+            return resolve(function, arguments, keywords)
+        key = function, *arguments
+        if key not in known:
+            known[key] = resolve(function, arguments, keywords)
+        return known[key]
+
+    typing.resolve_function_type = remembered
+    try:
+        yield
+    finally:
+        typing.resolve_function_type = resolve
 
 
 class _Callees(event.Listener):  # type: ignore[misc]
@@ -159,8 +195,57 @@ class _Square(FunctionPass):  # type: ignore[misc]
         return True
 
 
+class _Builder(llvm_ir.IRBuilder):  # type: ignore[misc]
+    """Takes a field from where it was put in. Numba packs and unpacks a state for each call."""
+
+    def extract_value(self, whole: Any, place: Any, name: str = "") -> Any:
+        field, *inner = place if isinstance(place, list | tuple) else [place]
+        packed = whole
+        while isinstance(packed, llvm_ir.InsertValue) and len(packed.indices) == 1:
+            if packed.indices[0] == field:
+                return self.extract_value(packed.value, inner) if inner else packed.value
+            packed = packed.aggregate
+        return super().extract_value(whole, place, name)
+
+
 class _Lower(Lower):  # type: ignore[misc]
-    """Reads and writes one number of a contiguous array, in a third of Numba's instructions."""
+    """Writes fewer instructions than Numba, which leaves it to LLVM to drop most of its own."""
+
+    context: Any
+
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.builder = _Builder(self.entry_block)
+
+    def create_cpython_wrapper(self, release_gil: bool = False) -> None:
+        """It owns the arguments, even if the function only borrows them."""
+        self.context = self.context.subtarget(enable_nrt=True)
+        super().create_cpython_wrapper(release_gil)
+
+    def _is_counted(self, name: str) -> bool:
+        model = self.context.data_model_manager[self.typeof(name)]
+        return bool(self.context.enable_nrt and model.contains_nrt_meminfo())
+
+    def delvar(self, name: str) -> None:
+        if self._is_counted(name):
+            super().delvar(name)
+
+    def _find_singly_assigned_variable(self) -> None:
+        """A variable needs no memory if it is set once, and on every way to each of its uses."""
+        super()._find_singly_assigned_variable()
+        blocks, flow = self.blocks, analysis.compute_use_defs(self.blocks)
+        lines = [line for block in blocks.values() for line in block.find_insts(ir.Assign)]
+        named = (line.value.value for line in lines if isinstance(line.value, ir.Global))
+        has_try = any(thing is eh.exception_check for thing in named)
+        if has_try or self.func_ir.func_id.is_generator:  # they leave a block halfway
+            return
+        times = Counter(line.target.name for line in lines)
+        once = {name for name in times if times[name] == 1 and not self._is_counted(name)}
+        homes = {name: label for label, names in flow.defmap.items() for name in names}
+        for label, before in analysis.compute_cfg_from_blocks(blocks).dominators().items():
+            earlier = {other for other in before if other < label}  # the order of writing
+            once -= {name for name in flow.usemap[label] if homes.get(name) not in earlier}
+        self._singly_assigned_vars |= once
 
     def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
         address = self._address(array, index)
@@ -180,7 +265,10 @@ class _Lower(Lower):  # type: ignore[misc]
         return self.context.pack_value(self.builder, kind, number, address)
 
     def _address(self, array: Any, index: Any) -> Any:
-        """None unless there is a whole number for each axis, and bounds need no check."""
+        """Of one number of a contiguous array, in a third of Numba's instructions.
+
+        None unless there is a whole number for each axis, and bounds need no check.
+        """
         kind, by = self.typeof(array.name), self.typeof(index.name)
         is_tuple = isinstance(by, containers.BaseTuple)
         parts = list(by) if is_tuple else [by]
@@ -209,7 +297,7 @@ class _Lowering(NativeLowering):  # type: ignore[misc]
     lowering_class = _Lower
 
     def run_pass(self, state: Any) -> Any:
-        if isinstance(state.library, _Part) and _only_borrows(state):
+        if _only_borrows(state):
             state.targetctx = state.targetctx.subtarget(enable_nrt=False)
         return super().run_pass(state)
 

@@ -42,6 +42,31 @@ def indexing(counts, flags, row):
     return counts[row, 2] ** 2 + counts[0, -3] ** 3
 
 
+def branching(count):
+    total = 0
+    for step in range(count):
+        if step == 1:
+            once = 10 * count  # set on one way only, and read on later turns
+        if step > 1:
+            total += once
+    return total
+
+
+def catching(count):
+    try:
+        if count > 3:
+            raise ValueError
+        half = count // 2
+    except Exception:
+        return -1
+    return half
+
+
+@pytest.mark.parametrize("function", [branching, catching])
+def test_a_variable_that_is_set_once_keeps_its_value_on_every_way(function):
+    assert list(map(kit.compiled(function), range(6))) == list(map(function, range(6)))
+
+
 def test_single_entries_are_counted_from_either_end_and_cast_as_numpy_does():
     plain, made = ([np.arange(2, 8, dtype=np.int32).reshape(2, 3), np.zeros(3, bool)] for _ in "ab")
     assert kit.compiled(indexing)(*made, 1) == indexing(*plain, 1) == 12
