@@ -95,14 +95,17 @@ def _nested(
     lead_starts = np.append(0, np.bincount(leads, minlength=sets.shape[1]).cumsum())
     order = np.lexsort((prices, -sizes))
     loop = _give_way if sets.nnz <= _MOST_UNCOMPILED else _compiled()
-    result, compared = loop(starts, members, lead_starts, led, order, kinds, prices, keep_small)
+    result, holder = np.arange(len(order)), np.full(len(lead_starts), -1)
+    compared = loop(
+        starts, members, lead_starts, led, order, kinds, prices, keep_small, holder, result
+    )
     problem.meter.spend(costs.comparing_sets(compared))
     return result
 
 
 @cache
-def _compiled() -> Callable[..., tuple[kit.Indices, int]]:
-    return kit.compiled(_give_way)
+def _compiled() -> Callable[..., int]:
+    return kit.compiled(_give_way, with_callees=True)
 
 
 def _give_way(
@@ -114,15 +117,16 @@ def _give_way(
     kinds: kit.Indices,
     prices: Vector,
     keep_small: bool,
-) -> tuple[kit.Indices, int]:
+    holder: kit.Indices,
+    result: kit.Indices,
+) -> int:
     """Each set in turn looks for its subsets, among the sets whose first member it has.
 
     Those of member m are led[lead_starts[m] : lead_starts[m + 1]]. The largest sets go first, and
     of equal ones the cheapest, so that a set which stands in for another never gives way itself.
-    It also returns how many entries it compared.
+    `holder` has the last set that held each member. It returns how many entries it compared.
     """
-    result, compared = np.arange(len(order)), 0
-    holder = np.full(len(lead_starts), -1)
+    compared = 0
     for large in order:
         if result[large] != large:
             continue
@@ -146,4 +150,4 @@ def _give_way(
                     result[large] = small
                 else:
                     result[small] = large
-    return result, compared
+    return compared

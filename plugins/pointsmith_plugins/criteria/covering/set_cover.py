@@ -13,7 +13,7 @@ from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.cover_bound import CoverDual
 from pointsmith_plugins.criteria.covering.dominance import Reduced
-from pointsmith_plugins.criteria.covering.set_cover_swaps import swap_until_covered
+from pointsmith_plugins.criteria.covering.set_cover_swaps import Reach, swap_until_covered
 from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.tightening import Tightening
@@ -22,8 +22,6 @@ from pointsmith_plugins.criteria.proofs.tightening import Tightening
 _MOST_PAIRS = 5e6
 # The dual is tried once swaps have failed for as long as this many of its steps take.
 _DUAL_STEPS = 200
-# Seeds fit in the 32 bits that Numba's generator takes.
-_SEED_LIMIT = 2**31
 
 
 class ShrinkingCovers(Tightening):
@@ -39,6 +37,7 @@ class ShrinkingCovers(Tightening):
         self._weights = np.ones(self._working.size, np.int64)
         #: The set cover in hand, its radius, and the work of swaps before its dual is tried.
         self._table: Reduced | None = None
+        self._reach: Reach
         self._radius, self._dual_after = math.nan, 0.0
 
     def loss_of(self, chosen: kit.Indices) -> float:
@@ -57,6 +56,7 @@ class ShrinkingCovers(Tightening):
             self._table, self._radius = working.covers(limit, self._dual.alike), limit
             if self._table is None:
                 return self._refuted(limit)
+            self._reach = Reach.of(self._table.covers)
             self._dual_after = _DUAL_STEPS * certificates.step_work(self._table.covers)
         if not self._swap(self._table, work, rng):
             self._dual_after -= work
@@ -90,25 +90,14 @@ class ShrinkingCovers(Tightening):
         """Go on with the swaps, and say whether they have covered the table's targets."""
         if not len(table.rows):
             return True
-        covers, by_centre = table.covers, table.covers.tocsc()
         chosen, weights = table.stand_ins[self._chosen], self._weights[table.rows]
         quotas = self.problem.constraints.quotas
         limits = ([0], [len(chosen)]) if quotas is None else (quotas.least, quotas.most)
         least, most = (np.minimum(limit, len(chosen)).astype(np.int64) for limit in limits)
-        # Numba need not test unsigned indices for counting from the end, which makes swaps faster.
+        groups, limit = self._dual.alike.kinds[table.columns], int(work * costs.COUNTERS_PER_UNIT)
         uncovered, counters = swap_until_covered(
-            covers.indptr.astype(np.int32),
-            covers.indices.astype(np.uint32),
-            by_centre.indptr.astype(np.int32),
-            by_centre.indices.astype(np.uint32),
-            chosen,
-            weights,
-            self._dual.alike.kinds[table.columns],
-            least,
-            most,
-            int(work * costs.COUNTERS_PER_UNIT),
-            rng.integers(_SEED_LIMIT),
+            self._reach, chosen, weights, groups, least, most, limit, rng
         )
-        self.problem.meter.spend(costs.swapping(counters, covers.nnz))
+        self.problem.meter.spend(costs.swapping(counters, table.covers.nnz))
         self._chosen, self._weights[table.rows] = table.columns[chosen], weights
         return bool(uncovered == 0)

@@ -6,8 +6,11 @@ gains, the uncovered sites gain weight, which drives the search out of local opt
 thousands of scattered counters, which NumPy cannot do quickly.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pointsmith import kit
 
@@ -22,70 +25,100 @@ _NONE = -1
 _WORST = -(2**62)
 
 
-@kit.compiled
+class Reach(NamedTuple):
+    """The centres that cover site s are centres_of[site_starts[s] : site_starts[s + 1]].
+
+    The sites of a centre are listed likewise.
+    """
+
+    site_starts: NDArray[np.int32]
+    centres_of: NDArray[np.uint32]
+    centre_starts: NDArray[np.int32]
+    sites_of: NDArray[np.uint32]
+
+    @classmethod
+    def of(cls, covers: sparse.csr_array) -> "Reach":
+        """`covers` has a row for each site and a column for each centre."""
+        by_centre = covers.tocsc()
+        # Numba need not test unsigned indices for counting from the end, which makes swaps faster.
+        return cls(
+            covers.indptr.astype(np.int32),
+            covers.indices.astype(np.uint32),
+            by_centre.indptr.astype(np.int32),
+            by_centre.indices.astype(np.uint32),
+        )
+
+
+def _entries(
+    starts: NDArray[np.int32], members: NDArray[np.uint32], lists: kit.Indices
+) -> tuple[kit.Indices, kit.Indices]:
+    """The members of some lists, and for each the position of its list among those."""
+    sizes = starts[lists + 1] - starts[lists]
+    positions = np.repeat(np.arange(len(lists)), sizes)
+    shifts = starts[lists + 1] - np.cumsum(sizes)
+    return members[np.arange(len(positions)) + shifts[positions]].astype(np.intp), positions
+
+
 def swap_until_covered(
-    site_starts: NDArray[np.int32],
-    centres_of: NDArray[np.uint32],
-    centre_starts: NDArray[np.int32],
-    sites_of: NDArray[np.uint32],
+    reach: Reach,
     chosen: NDArray[np.int64],
     weights: NDArray[np.int64],
     groups: NDArray[np.int64],
     least: NDArray[np.int64],
     most: NDArray[np.int64],
     limit: int,
-    seed: int,
+    rng: np.random.Generator,
 ) -> tuple[int, int]:
     """Swap until all is covered or `limit` is spent. Returns the uncovered count and the cost.
 
-    The centres that cover site s are centres_of[site_starts[s] : site_starts[s + 1]], and the
-    sites of a centre are listed likewise. A site of weight 0 needs no cover. `chosen` and
-    `weights` change in place, so another call carries on from here. Each centre is in one of the
-    `groups`, and a swap keeps the count of each group from its `least` to its `most`.
+    Weights are positive. `chosen` and `weights` change in place, so another call carries on from
+    here. Each centre is in one of the `groups`, and a swap keeps the count of each group from its
+    `least` to its `most`.
     """
-    np.random.seed(seed)  # noqa: NPY002 - Numba's own generator
-    sites = len(weights)
-    centres = len(centre_starts) - 1
+    sites, centres = len(weights), len(groups)
+    covered, positions = _entries(reach.centre_starts, reach.sites_of, chosen)
     # For each site, how many centres cover it, and the sum of their positions in `chosen`, which
     # names a lone one.
-    count = np.zeros(sites, np.int32)
-    owner = np.zeros(sites, np.int64)
+    count = np.bincount(covered, minlength=sites).astype(np.int32)
+    owner = np.bincount(covered, positions, sites).astype(np.int64)
+    # The uncovered sites are bare[:uncovered], and site s is at bare[slot[s]].
+    bare, slot = np.argsort(count > 0, kind="stable"), np.cumsum(count == 0) - 1
+    uncovered = int((count == 0).sum())
     # For each centre, the uncovered weight in its reach.
-    gain = np.zeros(centres, np.int64)
+    helpers, helped = _entries(reach.site_starts, reach.centres_of, bare[:uncovered])
+    gain = np.bincount(helpers, weights[bare[helped]], centres).astype(np.int64)
     # For each position, the weight that only it covers: now, and if another centre came in.
-    loss = np.zeros(len(chosen), np.int64)
-    loss_then = np.zeros(len(chosen), np.int64)
+    loss = np.bincount(owner[count == 1], weights[count == 1], len(chosen)).astype(np.int64)
     # The step at which each centre last came or left. Ties go to those that have waited longest.
     moved = np.zeros(centres, np.int64)
-    # The uncovered sites are bare[:uncovered], and site s is at bare[slot[s]].
-    bare = np.empty(sites, np.int64)
-    slot = np.empty(sites, np.int64)
-    uncovered = 0
-    spent = sites
+    quotas = groups, np.bincount(groups[chosen], minlength=len(least)), least, most
+    tallies = count, owner, gain, loss, loss.copy(), moved, bare, slot
+    left, spent = _compiled_swaps(reach, tallies, quotas, chosen, weights, uncovered, limit, rng)
+    return left, spent
 
-    held = np.zeros(len(least), np.int64)
-    for i, c in enumerate(chosen):
-        held[groups[c]] += 1
-        for s in sites_of[centre_starts[c] : centre_starts[c + 1]]:
-            count[s] += 1
-            owner[s] += i
-    for s in range(sites):
-        if count[s] == 1:
-            loss[owner[s]] += weights[s]
-        elif count[s] == 0 and weights[s] > 0:
-            bare[uncovered] = s
-            slot[s] = uncovered
-            uncovered += 1
-            for c in centres_of[site_starts[s] : site_starts[s + 1]]:
-                gain[c] += weights[s]
 
+def _swaps(
+    reach: Reach,
+    tallies: tuple[NDArray[Any], ...],
+    quotas: tuple[NDArray[np.int64], ...],
+    chosen: NDArray[np.int64],
+    weights: NDArray[np.int64],
+    uncovered: int,
+    limit: int,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """The steps alone, since making arrays is slow to compile."""
+    site_starts, centres_of, centre_starts, sites_of = reach
+    count, owner, gain, loss, loss_then, moved, bare, slot = tallies
+    groups, held, least, most = quotas
+    spent = len(weights)
     step = 1
     while uncovered > 0 and spent < limit:
         step += 1
         spent += _STEP_COST
 
         # The best swap that covers the target. The last step's two centres stay as they are.
-        target = bare[np.random.randint(uncovered)]  # noqa: NPY002
+        target = bare[int(rng.random() * uncovered)]
         best, best_moved, coming, position = _WORST, 0, _NONE, 0
         for c in centres_of[site_starts[target] : site_starts[target + 1]]:
             if moved[c] == step - 1 or gain[c] < best:
@@ -152,3 +185,6 @@ def swap_until_covered(
                 for c in centres_of[site_starts[s] : site_starts[s + 1]]:
                     gain[c] += 1
     return uncovered, spent
+
+
+_compiled_swaps = kit.compiled(_swaps, with_callees=True)

@@ -14,8 +14,6 @@ from pointsmith_plugins.geometry.distances import query_work
 
 # The work of a call, and of each coordinate that is put in a graph.
 _CALL_WORK, _COORDINATE_WORK = 100, 0.01
-# Seeds fit in the 32 bits that Numba's generator takes.
-_SEED_LIMIT = 2**31
 
 
 class GrowingGaps(Tightening):
@@ -55,7 +53,7 @@ class GrowingGaps(Tightening):
             start = rng.permutation(np.flatnonzero(np.isin(self._open, self.best)))
         graph = self._graph
         graph.work[0] = 0.0
-        is_found = grow(graph, start, len(self.best), float(work), rng.integers(_SEED_LIMIT))
+        is_found = grow(graph, start, len(self.best), float(work), rng)
         problem.meter.spend(_CALL_WORK + graph.work[0])
         if not is_found:
             return None

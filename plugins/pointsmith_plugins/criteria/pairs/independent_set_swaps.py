@@ -37,14 +37,16 @@ class Graph(NamedTuple):
     #: For each site: the members within the gap, and the step until which it stays out.
     conflicts: NDArray[np.int32]
     barred: NDArray[np.int64]
-    #: The sites within the gap of site s are near[spans[s, 0] : spans[s, 1]], unless that is empty.
+    #: The sites within the gap of site s are near[spans[s, 0] : spans[s, 1]], if that ends past 0.
     near: NDArray[np.uint32]
     spans: NDArray[np.int64]
     #: For `_FREE` and `_LOOSE`: the sites, some out of date; how many; and which are listed.
     lists: NDArray[np.int64]
     lengths: NDArray[np.int64]
     is_listed: kit.Mask
+    #: Room for a distance to each site, and for the members that a step puts out.
     squares: Vector
+    leaving: kit.Indices
     #: One number each: the steps, the members, the used part of `near`, and the work.
     step: NDArray[np.int64]
     size: NDArray[np.int64]
@@ -66,6 +68,7 @@ class Graph(NamedTuple):
             np.full(2, count),
             np.ones((2, count), bool),
             np.empty(count),
+            np.empty(count, np.intp),
             np.zeros(1, np.int64),
             np.zeros(1, np.int64),
             np.zeros(1, np.int64),
@@ -77,51 +80,64 @@ class Graph(NamedTuple):
         return np.flatnonzero(self.conflicts >= _MEMBER)
 
 
-@kit.compiled
-def _near(graph: Graph, site: int) -> NDArray[np.uint32]:
-    """The sites within the gap, itself included. They lie in a slab across the first axis."""
-    axes, near, spans = graph.axes, graph.near, graph.spans
+def _count_before(axes: Matrix, site: int, offset: float, is_upper: bool) -> int:
+    """Where a slab around the site ends on the first axis. `searchsorted` is slow to compile."""
+    low, high = 0, axes.shape[1]
+    while low < high:
+        middle = (low + high) // 2
+        away = axes[0, middle] - axes[0, site]
+        if away < offset or (is_upper and away == offset):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def _list_near(graph: Graph, site: int) -> None:
+    """List the sites within the gap, itself included. They lie in a slab across the first axis."""
+    axes, near, spans, squares = graph.axes, graph.near, graph.spans, graph.squares
     if spans[site, 1] == 0:
-        first = np.searchsorted(axes[0], axes[0, site] - graph.gap)
-        last = np.searchsorted(axes[0], axes[0, site] + graph.gap, "right")
-        squares = graph.squares[: last - first]
-        squares[:] = 0.0
+        first = _count_before(axes, site, -graph.gap, False)
+        size = _count_before(axes, site, graph.gap, True) - first
+        for k in range(size):
+            squares[k] = 0.0
         for axis in range(len(axes)):
-            others, own = axes[axis, first:last], axes[axis, site]
-            for k in range(len(squares)):
+            others, own = axes[axis][first:], axes[axis, site]
+            for k in range(size):
                 squares[k] += (others[k] - own) ** 2
-        if graph.used[0] + len(squares) > len(near):
-            graph.used[0], spans[:] = 0, 0
+        if graph.used[0] + size > len(near):
+            graph.used[0] = 0
+            for other in range(len(spans)):
+                spans[other, 1] = 0
         end, most = graph.used[0], graph.gap**2
-        for k in range(len(squares)):
+        for k in range(size):
             near[end] = first + k
             end += squares[k] <= most
         spans[site, 0], spans[site, 1], graph.used[0] = graph.used[0], end, end
-        graph.work[0] += len(squares) * (len(axes) * _AXIS_WORK + _COUNT_WORK)
+        graph.work[0] += size * (len(axes) * _AXIS_WORK + _COUNT_WORK)
     graph.work[0] += (spans[site, 1] - spans[site, 0]) * _COUNT_WORK
-    return near[spans[site, 0] : spans[site, 1]]
 
 
-@kit.compiled
-def grow(graph: Graph, start: kit.Indices, count: int, work: float, seed: int) -> bool:
+def _grow(
+    graph: Graph, start: kit.Indices, count: int, work: float, rng: np.random.Generator
+) -> bool:
     """Go on until there are `count` members, or `work` is spent. First, `start` comes in."""
-    np.random.seed(seed)  # noqa: NPY002 - Numba's own generator
     conflicts, barred = graph.conflicts, graph.barred
     lists, lengths, is_listed = graph.lists, graph.lengths, graph.is_listed
-    leaving, started = np.empty(count, np.int64), 0
+    near, spans, leaving, started = graph.near, graph.spans, graph.leaving, 0
     while graph.size[0] < count and (graph.work[0] < work or started < len(start)):
         graph.step[0] += 1
         graph.work[0] += _STEP_WORK
         step, coming = graph.step[0], -1
         if started < len(start):
             coming, started = start[started], started + 1
-        for kind in (_FREE, _LOOSE):
+        for kind in range(_FREE, _LOOSE + 1):
             drawn = 0
             is_wanted = coming < 0
-            if kind == _LOOSE and np.random.random() * _STEPS_PER_SWAP * lengths[kind] < 1:  # noqa: NPY002
+            if kind == _LOOSE and rng.random() * _STEPS_PER_SWAP * lengths[kind] < 1:
                 is_wanted = False
             while is_wanted and lengths[kind] and drawn < _DRAWN:
-                place = np.random.randint(lengths[kind])  # noqa: NPY002
+                place = int(rng.random() * lengths[kind])
                 site = lists[kind, place]
                 if conflicts[site] > kind:
                     lengths[kind] -= 1
@@ -134,7 +150,7 @@ def grow(graph: Graph, start: kit.Indices, count: int, work: float, seed: int) -
                     coming = site
         if coming < 0:
             # The first site with two conflicts from a random place on, or else one with the fewest.
-            fewest, offset = _MEMBER, np.random.randint(len(conflicts))  # noqa: NPY002
+            fewest, offset = _MEMBER, int(rng.random() * len(conflicts))
             for site in range(offset - len(conflicts), offset):
                 graph.work[0] += _COUNT_WORK
                 if conflicts[site] < fewest and barred[site] < step:
@@ -145,7 +161,8 @@ def grow(graph: Graph, start: kit.Indices, count: int, work: float, seed: int) -
             continue
 
         gone = 0
-        for other in _near(graph, coming):
+        _list_near(graph, coming)
+        for other in near[spans[coming, 0] : spans[coming, 1]]:
             conflicts[other] += 1
             if conflicts[other] >= _MEMBER:
                 leaving[gone] = other
@@ -154,11 +171,15 @@ def grow(graph: Graph, start: kit.Indices, count: int, work: float, seed: int) -
         graph.size[0] += 1 - gone
         for member in leaving[:gone]:
             conflicts[member] -= _MEMBER
-            barred[member] = step + 1 + np.random.randint(_TENURE)  # noqa: NPY002
-            for other in _near(graph, member):
+            barred[member] = step + 1 + int(rng.random() * _TENURE)
+            _list_near(graph, member)
+            for other in near[spans[member, 0] : spans[member, 1]]:
                 conflicts[other] -= 1
                 for kind in range(conflicts[other], _LOOSE + 1):
                     if not is_listed[kind, other]:
                         lists[kind, lengths[kind]], is_listed[kind, other] = other, True
                         lengths[kind] += 1
     return bool(graph.size[0] == count)
+
+
+grow = kit.compiled(_grow, with_callees=True)
