@@ -84,8 +84,7 @@ def first_run():
     sites = ["--domain", "box([[0,1],[0,1]], grid=50)", "--kernel", "matern", "--criterion"]
     factors = ["--domain", "factors(a=[-1,1], b=[-1,1], c=[-1,1])"]
     requests = {
-        "minimax": [*sites, "minimax"],
-        "power": [*sites, "power"],
+        **{c: [*sites, c] for c in ("minimax", "maximin", "mean-distance", "power", "ivar")},
         "a model": [*factors, "--model", "polynomial(2)"],
         "Latin": [*factors, "--latin"],
     }
