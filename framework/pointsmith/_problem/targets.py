@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.sites import Sites
-from pointsmith._types import Points, Vector
+from pointsmith._types import Indices, Points, Vector
 
 #: How many points stand for a domain where a sample is enough.
 REGION_SIZE = 20_000
@@ -32,7 +33,7 @@ class Targets:
     domain: Domain
     #: For each site, the factor on its value in a maximum: above zero. None means all 1.
     importance: Vector | None = None
-    #: For each site, its weight in a mean, up to a common factor. It is None with `importance`.
+    #: For each site, its weight in a mean, up to a common factor. None means all alike.
     shares: Vector | None = None
     #: Whether the request set them. If not, they are the problem's domain, evenly weighted.
     given: bool = False
@@ -60,28 +61,45 @@ class Targets:
         counted = few.shares > 0
         return few.sites.points[counted], few.shares[counted] / few.shares[counted].mean()
 
-    def thinned(self, count: int) -> Targets:
-        """With at most `count` sites. A region stays as it is.
+    def thinned(self, count: int, certain: Indices | None = None) -> Targets:
+        """With at most `count` sites beside the `certain` ones. A region stays as it is.
 
         Weighted sites are drawn by priority sampling: each has the key importance/u, with u uniform
         on (0, 1], and the largest keys are kept. With τ the next key, a share grows by the factor
-        max(1, τ/importance), which leaves every weighted sum unbiased.
+        max(1, τ/importance), which leaves every weighted sum unbiased. A certain site stands for
+        itself alone, so it sharpens a maximum and does not tilt a mean.
         """
         if not self.domain.finite or self.sites.blocks.size <= count:
             return self
-        if self.shares is None:
+        if self.shares is None and certain is None:
             return replace(self, domain=embedded_sites(self.domain.sample(count), self.domain))
+        certain = np.zeros(0, np.intp) if certain is None else certain
+        if self.shares is None:
+            return self._stratified(count, certain)
         sizes = self.shares if self.importance is None else self.importance
         keys = sizes / (1 - np.random.default_rng(0).random(len(sizes)))
+        keys[certain], count = np.inf, count + len(certain)
+        if count >= len(keys):
+            return self
         order = np.argsort(-keys, kind="stable")
         kept, threshold = np.sort(order[:count]), keys[order[count]]
         growth = np.divide(threshold, sizes[kept], out=np.ones(count), where=sizes[kept] > 0)
+        growth[np.isinf(keys[kept])] = 1.0
         return replace(
             self,
             domain=embedded_sites(self.sites.points[kept], self.domain),
             importance=None if self.importance is None else sizes[kept],
             shares=self.shares[kept] * np.maximum(1.0, growth),
         )
+
+    def _stratified(self, count: int, certain: Indices) -> Targets:
+        """For even weights. It holds nothing for each site, as they may be on a cluster."""
+        blocks = self.sites.blocks
+        kept = np.union1d(sample_rows(blocks.size, count), certain)
+        share = (blocks.size - len(certain)) / max(len(kept) - len(certain), 1)
+        shares = np.where(np.isin(kept, certain), 1.0, share)
+        sites = embedded_sites(blocks.take(kept), self.domain)
+        return replace(self, domain=sites, shares=shares, given=True)
 
 
 def embedded_sites(points: Points, like: Domain) -> Sites:

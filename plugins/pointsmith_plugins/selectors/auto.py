@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate, combinations, combinations_with_replacement
 
 import numpy as np
@@ -13,8 +14,8 @@ from pointsmith_plugins.search.descent.polish import REPLICATE_GAP
 from pointsmith_plugins.search.loop import search
 from pointsmith_plugins.search.operators.annealing import OnFactors
 from pointsmith_plugins.search.operators.latin import latin_start
-from pointsmith_plugins.search.sample import Working, is_sampled, needs_sample
-from pointsmith_plugins.search.starts.designs import moves_freely, scored
+from pointsmith_plugins.search.sample import Working, efforts, is_sampled, needs_sample
+from pointsmith_plugins.search.starts.designs import loss_of, moves_freely, scored
 from pointsmith_plugins.search.starts.greedy import greedy, has_sweeps
 from pointsmith_plugins.search.weights.rounding import FLOOR, by_criterion
 
@@ -59,6 +60,7 @@ class Auto(Selector):
         if problem.constraints.latin is not None:
             start = scored(problem, latin_start(problem))
             if problem.effort:
+                problem.meter.check()
                 search(problem, [start])
                 problem.meter.check()
             return problem.record.best or start
@@ -69,6 +71,7 @@ class Auto(Selector):
             if not problem.effort or problem.record.exhausted:
                 return best
             best = scored(problem, best)
+            problem.meter.check()
         elif is_sampled(problem):
             problem.note("greedy ran on a sample, as this criterion has no sweep for the workers")
         # A sample starts only from what a cluster could have given too.
@@ -76,20 +79,46 @@ class Auto(Selector):
         relaxed = _weights(problem)
         wanted = [first.indices] if first and first.indices is not None else []
         working = Working(problem, [*wanted, relaxed[0]] if relaxed else wanted)
-        chains: list[list[Selection]] = []
-        starts: list[Selection] = []
+        if working.can_grow:
+            return scored(problem, _search_growing(problem, working, first, relaxed), best)
         try:
             starts = _starts(working, first, relaxed)
-            chains = _search(working.problem, starts)
+            if problem.effort:
+                problem.meter.check()
+                _search(working.problem, starts)
             problem.meter.check()
         finally:  # also after a time limit
-            for found in working.finalists(chains, starts):
+            for found in working.finalists([]):
                 best = scored(problem, working.outward(found), best)
         assert best is not None
         if working.is_whole:
             problem.record.bound = working.problem.record.bound
         _note_replicates(problem, best)
         return best
+
+
+def _search_growing(
+    problem: Problem, working: Working, first: Selection | None, relaxed: _Weights | None
+) -> Selection:
+    """Searches take turns with scans that let the working set grow. The whole problem judges."""
+    starts = [scored(problem, working.outward(x)) for x in _starts(working, first, relaxed)]
+    best = min(starts, key=partial(loss_of, problem))
+    for effort in efforts(problem.effort) if problem.effort else ():
+        working.grow(best)
+        working.problem = part = working.problem.but(effort=effort)
+        starts = [scored(part, working.inward(start)) for start in starts]
+        chains: list[list[Selection]] = []
+        problem.meter.check()
+        try:
+            chains = _search(part, starts)
+        finally:  # also after a time limit
+            for found in working.finalists(chains):
+                if all(found is not start for start in starts):
+                    best = scored(problem, working.outward(found), best)
+                    problem.meter.check()
+        problem.meter.check()
+        starts = [best]
+    return best
 
 
 def _weights(problem: Problem) -> _Weights | None:

@@ -97,6 +97,17 @@ def test_a_criterion_with_no_sweep_is_judged_as_in_one_process(
     assert "greedy ran on a sample" in design.status
 
 
+@pytest.mark.parametrize("more", [{}, {"kernel": MATERN}])
+def test_a_working_set_grows_as_in_one_process(more, client, sites, monkeypatch):
+    monkeypatch.setattr("pointsmith_plugins.search.sample._MOST_SITES", 5000)
+    request = {"domain": sites, "effort": 0.1, **more}
+    alone = ps.select(7, **request)
+    with working(client):
+        shared = ps.select(7, scheduler=client, **request)
+    assert shared.indices.tolist() == alone.indices.tolist()
+    assert alone.value < ps.select(7, **request | {"effort": 0}).value
+
+
 def test_the_relaxation_is_the_same(client, sites):
     alone = ps.relax(15, domain=sites, model="polynomial(4)")
     with working(client):
