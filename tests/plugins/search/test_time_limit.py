@@ -5,10 +5,12 @@ import tempfile
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import pointsmith as ps
 from pointsmith import _meter
+from support import MATERN, cloud, problem_of
 
 REQUEST = {"domain": "interval(-1, 1, grid=45)", "model": "polynomial(4)"}
 BACKENDS = ["clarabel", "picos", "pyomo"]
@@ -120,3 +122,35 @@ def test_a_large_program_is_solved_apart_and_can_be_ended(backend, size, program
     assert found.status == "optimal"
     assert found.x == pytest.approx(expected, abs=1e-6)
     assert solver.solve_cones(replace(program, meter=_meter.Meter(0))).detail == "out of time"
+
+
+@pytest.mark.parametrize("criterion", ["e-optimal", "g-optimal"])
+def test_scoring_many_candidates_stops_part_of_the_way(criterion, monkeypatch):
+    problem = problem_of(20, domain=cloud(3000), model="polynomial(4)", criterion=criterion)
+    scorer = problem.scorer()
+    set_clock(monkeypatch, itertools.count().__next__)
+    problem.meter.allow(3)
+    with pytest.raises(_meter.TimeUp):
+        scorer.additions(np.arange(19), np.arange(19, 3000))
+
+
+def test_the_survey_of_many_targets_stops_part_of_the_way(monkeypatch):
+    problem = problem_of(5, domain=cloud(8000), kernel=MATERN, criterion="ivar").aside()
+    set_clock(monkeypatch, itertools.count().__next__)
+    problem.meter.allow(3)
+    with pytest.raises(_meter.TimeUp):
+        problem.criterion.smooth(problem, 4.0)
+
+
+def test_no_search_is_set_up_once_the_first_design_has_used_the_time(monkeypatch):
+    now = [0]
+
+    class Slow(type(ps.create("criterion", "maximin"))):
+        def value(self, problem, points):
+            now[0] += 1
+            return super().value(problem, points)
+
+    set_clock(monkeypatch, lambda: now[0])
+    design = ps.select(5, domain="box([[0, 1], [0, 1]])", criterion=Slow(), time_limit=0.5)
+    assert design.status.startswith("time limit")
+    assert now[0] == 1

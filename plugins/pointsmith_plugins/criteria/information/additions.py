@@ -187,7 +187,18 @@ class Additions(ABC):
         self._inverse()  # now, and not in each thread
         per_site = _BLOCKS_PER_SITE + depth**2 * size / _BLOCKS_PRODUCTS_PER_WORK + extra_work
         self.problem.meter.spend(_BLOCKS_CALL + len(indices) * per_site)
-        return kit.by_rows(score, self._rows[indices], size**2)
+        return self._in_time(score, indices, size**2)
+
+    def _in_time(
+        self, score: Callable[[kit.Array], Vector], indices: kit.Indices, width: int
+    ) -> Vector:
+        """`score` a chunk at a time. All the candidates may take far longer than a time limit."""
+
+        def work(part: slice) -> Vector:
+            self.problem.meter.check()
+            return score(self._rows[indices[part]])
+
+        return np.concatenate(kit.in_chunks(work, len(indices), width))
 
     def _lowered(self, rows: kit.Array) -> tuple[kit.Array, kit.Array, Matrix]:
         """The triangle of I + ACAᵀ; Z such that the posterior falls by ZᵀZ; and its root."""
@@ -259,7 +270,7 @@ class LargestAdditions(TraceAdditions):
         watched = len(self._information.weight_root) * self._rows.shape[1]
         self._inverse()  # now, and not in each thread
         self.problem.meter.spend(_BLOCKS_CALL + len(indices) * watched / _VARIANCES_PER_WORK)
-        return kit.by_rows(partial(self._norms, sharpness), self._rows[indices], watched)
+        return self._in_time(partial(self._norms, sharpness), indices, watched)
 
     def _norms(self, sharpness: float, rows: kit.Array) -> Vector:
         _, fall, spread = self._lowered(rows)

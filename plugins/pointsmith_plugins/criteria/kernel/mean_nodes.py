@@ -11,6 +11,8 @@ from pointsmith_plugins.geometry.orders import nearby_order
 _POOL_PER_NODE = 8
 # The work of a place in a k-d tree.
 _ORDER_WORK = 1.0
+# With this width a chunk has 1,024 places: enough for BLAS, and soon done when time is up.
+_PILOT_WIDTH = 64
 
 
 def _pilot_variance(problem: Problem, places: Points) -> Vector:
@@ -18,7 +20,12 @@ def _pilot_variance(problem: Problem, places: Points) -> Vector:
     pilot = problem.with_existing(problem.targets.nodes(problem.n)[0])
     power = power_of(problem, pilot, precise_below=-1)
     problem.meter.spend(len(places) * power.cost)
-    return power.variance(places)
+
+    def work(part: Points) -> Vector:
+        problem.meter.check()
+        return power.variance(part)
+
+    return kit.by_rows(work, places, _PILOT_WIDTH)
 
 
 def _drawn(
