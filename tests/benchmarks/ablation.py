@@ -24,6 +24,9 @@ SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
 PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
 AROUND = f"box({[[0, 12]] * 5})"
 MATERN = {"kernel": "matern(1.5, 0.4)"}
+APART = {"min_distance": 0.8, "importance": 1 + np.random.default_rng(9).pareto(1.2, 1200)}
+RANGES = f"factors({', '.join(f'x{k}=[0,1]' for k in range(5))})"
+LEVELS = f"factors({', '.join(f'x{k}=[0,1,2]' for k in range(15))})"
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),
     "infill": (10, {"domain": OBLONG, "existing": SAMPLED}),
@@ -38,6 +41,15 @@ REQUESTS = {
     "sites": (25, {"domain": DENSE[:1500]}),
     "budget": (60, {**PRICED, "criterion": "ivar", "kernel": "matern(1.5, 0.4) + noise(0.1)"}),
     "latin": (64, {"domain": OBLONG, "latin": True, "criterion": "maximin"}),
+    "projections": (14, {"domain": AROUND, "latin": True, "criterion": "maxpro"}),
+    "nodes": (27, {"domain": OBLONG, **MATERN}),
+    "few": (11, {"domain": "box([[0,1.3],[0,1],[0,0.8]])", "criterion": "maximin"}),
+    "medians": (30, {"domain": SKEWED[:1200, :2], "criterion": "mean-distance(p=1)", **APART}),
+    "field": (45, {"domain": DENSE[:2000], **MATERN}),
+    "many": (350, {"domain": DENSE[:6000], "kernel": "matern(1.5, 0.1)"}),
+    "crowd": (400, {"domain": DENSE}),
+    "runs": (33, {"domain": RANGES, "model": "polynomial(2)", "criterion": "i-optimal"}),
+    "levels": (19, {"domain": LEVELS, "model": "polynomial(1)", "criterion": "a-optimal"}),
 }
 HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate", "Exchange"
 FREE, FINITE = ("cover", "infill", "pack", "triangles"), ("rows", "dense", "sites")
