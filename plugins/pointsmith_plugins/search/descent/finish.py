@@ -12,12 +12,8 @@ from pointsmith import Points, Problem, Vector, kit
 _MOST_COORDINATES = 1200
 # Near an optimum the steps converge quadratically, so a run that needs more is only creeping.
 _MOST_STEPS = 60
-# The trust radius, in spacings of the points. Farther off, other pieces come to the top.
+# The first trust radius, in spacings of the points. Farther off, other pieces come to the top.
 _FIRST_RADIUS = 0.02
-_LARGEST_RADIUS = 0.1
-# It grows after a step that gains a good share of its promise, and shrinks after a poor one.
-_GOOD_SHARE, _GROWTH = 0.7, 1.8
-_POOR_SHARE, _SHRINKAGE = 0.3, 0.35
 # Relative to the radius, a length that rounding or the solver's tolerance could account for.
 _PLAY = 1e-4
 
@@ -56,16 +52,15 @@ def finish(problem: Problem, points: Points, more: Callable[[], bool], tolerance
         share = -1.0 if new is None else (top - float(new[0].max())) / promised
         if share > 0:
             points, pieces = trial, new
-        radius = min(radius * _radius_factor(share), _LARGEST_RADIUS * problem.spacing)
+        radius = min(radius * _radius_factor(share), problem.spacing)
     return points
 
 
 def _radius_factor(share: float) -> float:
-    if share > _GOOD_SHARE:
-        return _GROWTH
-    if share > _POOR_SHARE:
-        return 1.0
-    return _SHRINKAGE
+    """The usual rule of a trust region, for a step that gained this share of its promise."""
+    if share > 3 / 4:
+        return 2.0
+    return 1.0 if share > 1 / 4 else 1 / 4
 
 
 def _program_work(entries: int, coordinates: int) -> float:
