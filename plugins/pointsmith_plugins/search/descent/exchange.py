@@ -7,18 +7,15 @@ from functools import partial
 import numpy as np
 
 from pointsmith import Points, Problem, Scorer, Selection, kit
+from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.starts.designs import scored
 
 # Exchange nearly always settles within a few passes. This ends a cycle that rounding sustains.
 _MOST_PASSES = 50
-# Soft norms first, since they reward a swap that helps anywhere; then the loss itself.
-_SHARPNESSES = (4.0, 16.0, 64.0, math.inf)
 # A sampled step tries as many candidates as take about 3 ms, whatever the criterion costs.
 _WORK_PER_STEP = 3000
-# How many that is: a guess until a step is measured, the fewest worth a step, and the fastest rise.
-_FIRST_WIDTH = 48
+# It tries at least so many, which is also the guess until a step is measured.
 _LEAST_WIDTH = 32
-_MOST_WIDENING = 4
 # A smaller relative gain may be rounding, on which two candidates would swap for ever.
 _LEAST_GAIN = 1e-11
 
@@ -26,7 +23,7 @@ _LEAST_GAIN = 1e-11
 def stages(problem: Problem) -> tuple[float, ...]:
     """The sharpnesses to exchange at. On a nonsmooth loss itself most swaps change nothing."""
     if problem.criterion.kinked and "tracker" in problem.criterion.capabilities():
-        return _SHARPNESSES
+        return (*policy.SHARPNESSES[:-1], math.inf)
     return (math.inf,)
 
 
@@ -50,12 +47,10 @@ def exchange(
     for index in chosen:
         ledger.add(index)
     best = scored(problem, problem.selection(chosen))
-    if (
-        len(chosen) + len(problem.existing) <= 1
-    ):  # taking it out would leave nothing to score against
+    if len(chosen) + len(problem.existing) <= 1:  # without it there is nothing to score against
         return best
     movable = len(chosen) - fixed
-    width = _FIRST_WIDTH
+    width = _LEAST_WIDTH
     for sharpness in sharpnesses:
         scorer.sharpness = sharpness
         quiet_steps = 0
@@ -65,8 +60,7 @@ def exchange(
             before = problem.meter.used
             coming, tried = swap(ledger, np.array(chosen), slot, rng, width)
             affordable = tried * _WORK_PER_STEP / (problem.meter.used - before)
-            width = int(np.clip(affordable, _LEAST_WIDTH, _MOST_WIDENING * width))
-            width = min(width, 2 * len(problem.candidates))
+            width = max(int(affordable), _LEAST_WIDTH)
             quiet_steps = quiet_steps + 1 if coming == chosen[slot] else 0
             chosen[slot] = coming
             done = quiet_steps >= movable or not more()
