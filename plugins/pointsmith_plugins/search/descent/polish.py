@@ -19,8 +19,6 @@ _MERGING_GAP = 1e-3
 _TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-13
 # For a design that is kept, if the criterion has no pieces for an exact finish.
 _LAST_SHARPNESSES = (1024.0, 16384.0)
-# The most iterations of a stage. A kept design gets four times as many.
-_ITERATIONS = 250
 # A stage gets this work, or a quarter of all so far, but at least the iterations in which L-BFGS
 # learns the curvature.
 _STAGE_WORK, _LEAST_ITERATIONS = 2e5, 16
@@ -97,7 +95,7 @@ class Polisher:
             if criterion.covers and "smooth" in criterion.capabilities():  # on a coarser mesh
                 soft, iterations = policy.SHARPNESSES[1], 2 * _LEAST_ITERATIONS
                 _, points = self.descend(points, soft, _TOLERANCE, iterations)
-            _, self.latest = self.descend(points, math.inf, _TOLERANCE, _ITERATIONS)
+            _, self.latest = self.descend(points, math.inf, _TOLERANCE, policy.ITERATIONS)
             return self.placed(self.latest)
         except KeyboardInterrupt:  # the descent so far may well beat the best design
             self._problem.meter.allow(None)
@@ -113,7 +111,9 @@ class Polisher:
         sharpnesses = policy.SHARPNESSES if self.free else policy.SHARPNESSES[:-1]
         passed = []
         for sharpness in sharpnesses[skip:]:
-            iterations = int(min(4 * sharpness, _ITERATIONS // 4)) if is_first else _ITERATIONS
+            iterations = (
+                int(min(4 * sharpness, policy.ITERATIONS // 4)) if is_first else policy.ITERATIONS
+            )
             leader = self._leaders.get(sharpness, math.inf)
             # The softer a stage is, the less it says of the end, and the larger are its steps.
             needed = leader + _LAG * (1 / sharpness + 0.01) if self.free else math.inf
@@ -166,7 +166,7 @@ class Polisher:
             points = self._finished(points, 100 * _LAST_TOLERANCE)
         else:
             for sharpness in _LAST_SHARPNESSES if problem.criterion.kinked else (math.inf,):
-                _, points = self.descend(points, sharpness, _LAST_TOLERANCE, 4 * _ITERATIONS)
+                _, points = self.descend(points, sharpness, _LAST_TOLERANCE, 4 * policy.ITERATIONS)
         found = self._admissible(points)
         return best if found is None else scored(problem, found, best)
 

@@ -31,8 +31,6 @@ from pointsmith_plugins.search.starts.structured import structured
 
 # On up to this many ranges, restarts find optima of a model that lie between its usual settings.
 _MOST_RANGES_TO_HOP = 4
-# In spacings, the random nudge that breaks the symmetry of a start.
-_NUDGE = 0.02
 # How many points a relocation moves, on average. More would amount to a restart.
 _MEAN_RELOCATED = 1.5
 # Small designs with a nonsmooth loss have many close optima, so hops wander among those this near.
@@ -106,7 +104,7 @@ class Descent(Operator):
 
     def jittered(self, points: Points) -> Points:
         """Each point moved a little, at random."""
-        deviation = _NUDGE * self.problem.spacing / math.sqrt(points.shape[1])
+        deviation = policy.NUDGE * self.problem.spacing / math.sqrt(points.shape[1])
         return self.problem.project(points + self.rng.normal(0, deviation, points.shape))
 
     def exchanged(self, points: Points, passes: int = 1) -> Points:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from pointsmith_plugins.search.starts.designs import factor_space, loss_of, move
 from pointsmith_plugins.search.starts.hadamard import two_level_designs
 from pointsmith_plugins.search.starts.structured import plain
 
-# So many plain patterns are judged. The rest fit the size badly.
-_PATTERNS = 16
 # A step with a kernel costs n³. Past this many points, a start is first evened by its distances.
 _MOST_POINTS_TO_FACTOR = 200
 # Beyond this many runs, exchange comes close to an orthogonal design by itself.
@@ -57,7 +54,7 @@ class Opening(Descent):
 
     def _constructions(self) -> Iterator[Points]:
         chain, problem, rng = self.chain, self.problem, self.rng
-        count, allowed = len(chain.best.points), policy.OVERHEAD_SHARE * chain.usual / 2
+        count, allowed = len(chain.best.points), policy.OVERHEAD_SHARE * chain.usual / 4
         space = factor_space(problem)
         if space is not None and problem.model is not None:
             yield from _orthogonal(problem, space, chain.best.points, rng)
@@ -76,7 +73,7 @@ class Opening(Descent):
         if is_free and len(problem.existing):
             yield self.exchanged(chain.best.points, passes=count)
         end = problem.meter.used + allowed
-        for points in islice(plain(problem, count, rng), _PATTERNS):
+        for points in plain(problem, count, rng):
             yield points
             if problem.meter.used > end:
                 return

@@ -12,10 +12,8 @@ from pointsmith_plugins.criteria.calculus.smooth import TINY
 # Among finite sites a point may stray as far as a typical site's fifth nearest, itself included.
 # That bridges the gaps between sites, but not the holes in the domain.
 _STRAY_RANK = 5
-_STRAY_PROBES = 256
-# Gaps are sought among this many candidates, each discounted at random so that starts differ.
-_GAP_PROBES = 1024
-_WORST_LUCK = 0.6
+#: So many random places show a share or a median to a few percent.
+PROBES = 1024
 # Of a point and a candidate.
 _MOST_PAIRS_IF_SMALL = 120
 
@@ -113,7 +111,7 @@ def roaming(problem: Problem) -> Callable[[Points], Points] | None:
     candidates = problem.candidates
     low, high = problem.domain.bounds.T
     tree = KDTree(candidates)
-    probes = candidates[kit.sample_rows(len(candidates), _STRAY_PROBES)]
+    probes = candidates[kit.sample_rows(len(candidates), PROBES)]
     reach = float(np.median(tree.query(probes, [min(_STRAY_RANK, len(candidates))])[0]))
 
     def project(points: Points) -> Points:
@@ -129,8 +127,8 @@ def fitted(problem: Problem, points: Points, count: int, rng: np.random.Generato
     if len(points) >= count:
         return points[np.sort(rng.choice(len(points), count, replace=False))]
     seed = next_seed(rng)
-    pool = problem.candidates[kit.sample_rows(len(problem.candidates), _GAP_PROBES, seed)]
-    luck = rng.uniform(_WORST_LUCK, 1.0, len(pool))
+    pool = problem.candidates[kit.sample_rows(len(problem.candidates), PROBES, seed)]
+    luck = 1 + rng.random(len(pool))  # so that starts differ
     away = kit.nearest_squared(pool, problem.with_existing(points))
     away = np.minimum(away, 4 * problem.domain.extent**2)  # finite, even with no points yet
     for _ in range(count - len(points)):

@@ -15,18 +15,14 @@ import numpy as np
 
 from pointsmith import Points, Vector, kit
 
-#: Up to this dimension, shapes are also tried that are a few layers off the most even one.
-_MOST_VARIED_DIM = 3
-#: By how many layers, on a line, in the plane and in space.
-_VARIATION = {1: 0, 2: 2, 3: 1}
+#: In the plane and in space, shapes are also tried that are so many layers off the most even one.
+_VARIATION = {2: 2, 3: 1}
 #: The sides of a hexagonal lattice's cell, as a checkerboard sees it, are in this ratio.
 _HEXAGONAL = math.sqrt(3)
 #: Beyond this dimension a staggered lattice of a usual size has two layers, and is a factorial.
 _MOST_STAGGERED_DIM = 6
-#: In the plane, squares cover and pack about as well as hexagons that are skewed by this much.
-_SQUARE_SKEW = 0.2
-#: The seam between rows of different lengths costs about as much as this skew.
-_UNEVEN_SKEW = 0.1
+#: In the plane, squares and uneven rows do about as well as hexagons that are skewed by this much.
+_PLANE_SKEW = 0.15
 
 _Shape = tuple[int, ...]
 
@@ -48,7 +44,7 @@ def patterns(sides: Vector, size: float) -> Iterator[Pattern]:
         yield Pattern(
             math.prod(shape),
             partial(_grid, shape),
-            _skew(sides, shape) + (_SQUARE_SKEW if dim == 2 else 0.0),
+            _skew(sides, shape) + (_PLANE_SKEW if dim == 2 else 0.0),
         )
     if 2 <= dim <= _MOST_STAGGERED_DIM:
         yield from _staggered(sides, size)
@@ -66,8 +62,7 @@ def _shapes(sides: Vector, size: float) -> list[_Shape]:
         below = layers.copy()
         layers[(sides / layers).argmax()] += 1
     found = [tuple(layers.tolist()), tuple(below.tolist())]
-    if len(sides) <= _MOST_VARIED_DIM:
-        reach = _VARIATION[len(sides)]
+    if reach := _VARIATION.get(len(sides)):
         found += product(*(range(max(k - reach, 1), k + reach + 1) for k in found[0]))
     return list(dict.fromkeys(found))
 
@@ -135,7 +130,7 @@ def _uneven_rows(sides: Vector, size: int) -> Iterator[Pattern]:
     for across in range(2):
         ideal = math.sqrt(2 / _HEXAGONAL * size * sides[across] / sides[1 - across])
         for rows in range(max(round(ideal) - 1, 2), min(round(ideal) + 1, size // 2) + 1):
-            skew = 2 * abs(math.log(rows / ideal)) + _UNEVEN_SKEW
+            skew = 2 * abs(math.log(rows / ideal)) + _PLANE_SKEW
             least, extra = divmod(size, rows)
             if not extra:
                 continue  # that is a checkerboard

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Selection, Vector, kit
-from pointsmith_plugins.search.starts.designs import fitted, moves_freely, snap
+from pointsmith_plugins.search import policy
+from pointsmith_plugins.search.starts.designs import PROBES, fitted, moves_freely, snap
 from pointsmith_plugins.search.starts.patterns import Pattern, patterns
 
-#: So many random places show what share of its bounding box a domain fills, to a few percent.
-_PROBES = 1024
 #: A domain that fills less of its box is a surface or a sliver, which a pattern would miss.
 _LEAST_FILL = 0.05
 #: A point this many cells outside the domain is pulled in. One farther out is dropped.
@@ -25,15 +24,11 @@ _PLAIN_MARGINS = (0.0, 0.5)
 _WIDEST_MARGIN = 0.7
 #: A wrong size leaves defects, which harm a design more than a skew of the same share.
 _SIZE_WEIGHT = 4
-#: Random picks favour fitting patterns, and take each once before any recurs: the mean rank of a
-#: pick among those left, and how many are picked in a round.
-_MEAN_RANK, _ROUND = 2, 16
 #: Before a minimum distance is given up, so many patterns of each size are laid. The roomiest few
 #: are pushed apart or snapped to candidates, which costs far more.
 _PACKINGS, _MENDED_PACKINGS = 100, 6
-#: Pushing aims this far past the distance, so that it ends on the right side of it. It runs nearly
-#: to the end, as only an overlap of zero is of use, and starts from a shake that breaks symmetry.
-_OVERSHOOT, _ITERATIONS, _TOLERANCE, _SHAKE = 1.00001, 500, 1e-12, 0.01
+#: Pushing aims this far past the distance, so that it ends on the right side of it.
+_OVERSHOOT = 1.00001
 #: A tight packing may need a pattern with many vacancies: up to these multiples of the count.
 _PACKING_SIZES = (1.0, 1.25, 2.0)
 
@@ -56,9 +51,9 @@ class _PatternBox:
         self.sides: Vector = np.maximum(sides, _THINNEST * (sides.max() or 1.0))
         self._sites = KDTree(problem.candidates) if domain.finite else None
         self._reach = _PULL * problem.spacing
-        probes = np.random.default_rng(0).random((_PROBES, len(sides)))
+        probes = np.random.default_rng(0).random((PROBES, len(sides)))
         #: The share of the box that is open to new points.
-        self.fill = len(self._inside(probes, self._reach / 4)) / _PROBES
+        self.fill = len(self._inside(probes, self._reach / 4)) / PROBES
 
     def _inside(self, unit: Points, reach: float) -> Points:
         points = self._low + self._spans * unit
@@ -130,11 +125,10 @@ def structured(problem: Problem, count: int, rng: np.random.Generator) -> Iterat
     box = _PatternBox(problem)
     ranked = box.ranked(count)
     while ranked:
-        left = list(ranked)
-        for _ in range(min(_ROUND, len(ranked))):
-            pattern = left.pop(int(rng.exponential(_MEAN_RANK)) % len(left))
-            margin = rng.uniform(0, _WIDEST_MARGIN, len(box.sides))
-            yield fitted(problem, box.laid(pattern, margin), count, rng)
+        # The logarithm of the rank is uniform, so the most fitting patterns come most often.
+        pattern = ranked[int((len(ranked) + 1) ** rng.random()) - 1]
+        margin = rng.uniform(0, _WIDEST_MARGIN, len(box.sides))
+        yield fitted(problem, box.laid(pattern, margin), count, rng)
 
 
 def packed(problem: Problem, chosen: Sequence[int]) -> Selection:
@@ -180,10 +174,10 @@ def _overlap(problem: Problem, points: Points) -> tuple[float, Matrix]:
 def _pushed_apart(problem: Problem, points: Points, rng: np.random.Generator) -> Points:
     if kit.is_spaced(problem, points):
         return points
-    distance = problem.constraints.separation
-    shaken = problem.project(points + rng.normal(0, _SHAKE * distance, points.shape))
-    loss = partial(_overlap, problem)
+    distance, loss = problem.constraints.separation, partial(_overlap, problem)
+    shaken = problem.project(points + rng.normal(0, policy.NUDGE * distance, points.shape))
+    # Only an overlap of zero is of use, so there is no tolerance.
     _, pushed = kit.descend(
-        loss, problem.project, shaken, distance, lambda: True, _ITERATIONS, _TOLERANCE
+        loss, problem.project, shaken, distance, lambda: True, 2 * policy.ITERATIONS, 0.0
     )
     return pushed
