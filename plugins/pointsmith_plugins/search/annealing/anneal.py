@@ -11,7 +11,7 @@ from pointsmith import Problem, Scorer, Selection, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import moves
 from pointsmith_plugins.search.annealing.by_additions import ByAdditions
-from pointsmith_plugins.search.annealing.cooling import Schedule
+from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, QUENCH, Schedule
 from pointsmith_plugins.search.annealing.metropolis import LEAST, LOSS, Memory, Moves, loop_for
 from pointsmith_plugins.search.annealing.parts import Patches, rough_part, working_set
 from pointsmith_plugins.search.starts.designs import scored
@@ -23,12 +23,6 @@ _LIFETIME = 20
 _ROUGH_PER_POINT, _ROUGH_SHARE = 24, 0.4
 # The sites are thinned for at least the first number of points, and not at all past the second.
 _ROUGH_POINTS = (16, 100)
-# A patch is visited a few times only, so one that was left hot would stay so.
-_PATCH_HEAT = 0.04
-# Most options in a working set belong to other points, and their large changes inflate the mean.
-_WORKING_SET_COOLING = 0.2
-# In this last share of a round, a patch ends at its best design and not at its last.
-_SETTLING_SHARE = 0.25
 
 
 def swap_scorer(problem: Problem) -> Scorer:
@@ -134,7 +128,8 @@ def _in_working_sets(
         local = swap_scorer(problem.part(pool, len(design), problem.existing))
         if local.too_large:
             return None
-        schedule.scale = _WORKING_SET_COOLING
+        # Most options belong to other points, and their large changes inflate the mean.
+        schedule.scale = MILD_HEAT
         began, walk = problem.meter.used, moves.walk_on(scorer, pool, design, design)
         local.state(walk.given())
         setup = problem.meter.used - began
@@ -151,10 +146,11 @@ def _by_patches(
     """All patches share one temperature, so together they are one annealing of the whole."""
     problem, design = scorer.problem, design.copy()
     meter, patches = problem.meter, Patches(scorer, len(design), rng)
-    schedule.start = min(schedule.start, _PATCH_HEAT)
+    # A patch is visited a few times only, so one that was left hot would stay so.
+    schedule.start = min(schedule.start, MILD_HEAT**2)
     kept, next_check = None, 0.0
     while schedule.progress < 1 and meter.seconds_left() != 0:
-        settling = schedule.progress > 1 - _SETTLING_SHARE
+        settling = schedule.progress > 1 - QUENCH  # it ends at its best design, not its last
         end = visit(problem, 2)
         slots, pool, part = patches.next(design, settling and problem.criterion.kinked)
         walk, local = moves.walk_on(scorer, pool, design, design[slots]), swap_scorer(part)

@@ -9,9 +9,9 @@ from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
 # The first and the last temperature, as multiples of the mean uphill change. The first undoes an
 # arrangement, and at the last it has set.
 _HOT, _COLD = 0.6, 0.07
-# In this last share of a round the temperature falls on to zero. On skewed data a few large changes
-# make up the mean, so the points that matter less are still loose at any fixed multiple of it.
-_QUENCH = 0.25
+#: In this last share of a round the temperature falls on to zero. On skewed data a few large
+#: changes make up the mean, so the points that matter less stay loose at any fixed multiple of it.
+QUENCH = 0.25
 # A reheated design needs this many steps for each point to set again.
 _SWEEPS_TO_REHEAT = 200
 #: For a design that has just been arranged, or that fills gaps among more existing points than it
@@ -20,9 +20,8 @@ MILD_HEAT = 0.2
 # The options of a step, which share the cost of taking the point out, and the share of far steps.
 _BURST, _FAR_SHARE = 8, 0.1
 # The power of a soft maximum, in equal parts of a round. A soft one guides every point, and a sharp
-# one makes the most of the arrangement. Among many points the largest value stands out less.
+# one makes the most of the arrangement.
 _SHARPENINGS = (16.0, 16.0, 16.0, 32.0, 32.0, 32.0, 64.0, 128.0)
-_MANY_POINTS = 128
 # The temperature falls in about this many stages, each long enough to repay a call of the loop and
 # short enough to keep a time limit.
 _STAGES, _STAGE_LIMITS = 24, (2500, 50_000)
@@ -98,8 +97,7 @@ class Schedule:
     @property
     def sharpness(self) -> float:
         """The power of a soft maximum."""
-        power = _SHARPENINGS[min(int(self.progress * len(_SHARPENINGS)), len(_SHARPENINGS) - 1)]
-        return min(2 * power, 64.0) if self._problem.n > _MANY_POINTS else power
+        return _SHARPENINGS[min(int(self.progress * len(_SHARPENINGS)), len(_SHARPENINGS) - 1)]
 
     @property
     def temperature(self) -> float:
@@ -107,5 +105,5 @@ class Schedule:
         expected = self.sweeps / self.progress if self.sweeps else 0.0
         first = max(self.start * _HOT * min(expected / _SWEEPS_TO_REHEAT, 1.0) ** 0.5, _COLD)
         last = _COLD * min(self.start, 1.0) ** 0.5
-        quench = np.clip((1 - self.progress) / _QUENCH, 0, 1)
+        quench = np.clip((1 - self.progress) / QUENCH, 0, 1)
         return float(self.scale * quench * first * (last / first) ** self.progress)

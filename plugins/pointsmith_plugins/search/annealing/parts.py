@@ -16,19 +16,12 @@ from pointsmith_plugins.search.starts.designs import next_seed
 
 # The points that move. They must have room to rearrange, and a step's cost grows as their square.
 _MOVING = 24
-# They change the criterion as far out as this many points lie, which is about one more ring.
-_FELT = 56
-# What is felt there depends on the points up to here, existing ones included.
-_HELD = 110
-_MOST_HELD = 400
-# The most candidates of a patch: half are the nearest to its points, and half are random.
+# The most held points of a patch, and its most candidates: half by its points, and half random.
 _POOL = 512
 # What a patch costs to find, with its lists of neighbours: a part for the calls, and for each site.
-_PATCH_WORK, _WORK_PER_SITE = 1200, 0.03
+_PATCH_WORK, _WORK_PER_SITE = 1200, 0.02
 # A patch looks at this many targets. For a maximum, they are the worst of a few times as many.
 _PATCH_NODES, _SCREENED_NODES = 1024, 6144
-# The work of a distance to the centre, and of a point's part in the criterion's field at a place.
-_DISTANCE_WORK, _FIELD_WORK = 0.008, 0.016
 # The nodes that stand for a region, for each point and the least in all.
 _REGION_NODES = (64, 8192)
 
@@ -112,12 +105,14 @@ class Patches:
         order = away.argsort(kind="stable")
         self._losses[slot] = -np.inf  # in case it lies outside its own patch
         ranked = np.append(away[order], np.inf)
-        moving, felt, held = ranked[np.minimum([_MOVING, _FELT, _HELD], len(design))]
+        # Moves are felt one ring of points farther out, and that depends on yet another ring.
+        rings = (_MOVING * np.array([1, 1.5, 2]) ** 2).astype(int)
+        moving, felt, held = ranked[np.minimum(rings, len(design))]
         slots = order[:_MOVING]
 
         others = problem.with_existing(points[order[_MOVING:]])
         to_others = _distances(others, centre)
-        nearest = to_others.argsort(kind="stable")[:_MOST_HELD]
+        nearest = to_others.argsort(kind="stable")[:_POOL]
         fixed = others[nearest[to_others[nearest] < held]]
 
         pool = np.flatnonzero(_distances(candidates, centre) < moving)
@@ -140,7 +135,7 @@ class Patches:
         """Those within reach or, if they are many, a sample of them."""
         assert self._nodes is not None
         problem, (places, shares, importance) = self._problem, self._nodes
-        problem.meter.spend(len(places) * _DISTANCE_WORK)
+        problem.meter.spend(len(places) * _WORK_PER_SITE)
         away = np.where(shares > 0, _distances(places, centre), np.inf)
         within = np.flatnonzero(away <= max(reach, away.min()))
         if len(within) <= _PATCH_NODES:
@@ -150,7 +145,7 @@ class Patches:
         field = criterion.field(problem, points, places[kept]) if criterion.kinked else None
         if field is None:
             return kept[nearby_order(places[kept])[:: math.ceil(len(kept) / _PATCH_NODES)]]
-        problem.meter.spend(len(kept) * len(points) * _FIELD_WORK)
+        problem.meter.spend(len(kept) * len(points) * _WORK_PER_SITE)
         heights = field[1] if importance is None else field[1] * importance[kept]
         worst = kept[np.argsort(-heights, kind="stable")]
         # The others, and those by the pool, keep a point from leaving a place that it serves well.
