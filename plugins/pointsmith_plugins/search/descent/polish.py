@@ -93,8 +93,8 @@ class Polisher:
             if criterion.kinked and "smooth" in criterion.capabilities():
                 return self._in_stages(points, skip)
             if criterion.covers and "smooth" in criterion.capabilities():  # on a coarser mesh
-                soft, iterations = policy.SHARPNESSES[1], 2 * _LEAST_ITERATIONS
-                _, points = self.descend(points, soft, _TOLERANCE, iterations)
+                soft = policy.SHARPNESSES[1]
+                _, points = self.descend(points, soft, _TOLERANCE, _LEAST_ITERATIONS)
             _, self.latest = self.descend(points, math.inf, _TOLERANCE, policy.ITERATIONS)
             return self.placed(self.latest)
         except KeyboardInterrupt:  # the descent so far may well beat the best design

@@ -42,7 +42,9 @@ class Opening(Descent):
         if self._leads is None:
             placed = (self.polisher.placed(points) for points in self._constructions())
             built = [chain.keep(x) for x in placed if x is not None and problem.admits(x)]
-            leads = sorted([*built, *chain.starts], key=partial(loss_of, problem))
+            # An odd chain that left from a given start would only repeat an even one's descent.
+            given = [] if built and chain.is_odd else chain.starts
+            leads = sorted([*built, *given], key=partial(loss_of, problem))
             self._leads = leads[: 1 if built else None] if hops(problem) else []
             chain.pause()
         if self._leads:
