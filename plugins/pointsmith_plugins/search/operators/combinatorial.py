@@ -70,7 +70,8 @@ class Refill(Operator):
             return False
         best = problem.record.best
         is_stuck = best is not None and not math.isfinite(best.value or 0)
-        return is_small(problem) or is_stuck or problem.constraints.prices is not None
+        rules = problem.constraints  # a budget or a spacing stops most single swaps
+        return is_small(problem) or is_stuck or rules.prices is not None or bool(rules.spacing)
 
     def turn(self, end: float) -> None:
         chain, problem, before = self.chain, self.problem, self.chain.best
@@ -117,8 +118,7 @@ class Refill(Operator):
         if not len(chosen) + len(self.problem.existing):  # many criteria say nothing of one point
             return np.zeros(len(allowed))
         has_gains = "gains" in scorer.capabilities() and not scorer.too_large
-        is_priced = self.problem.constraints.prices is not None
-        if has_gains and is_priced and not self.problem.criterion.kinked:
+        if has_gains and not is_small(self.problem) and not self.problem.criterion.kinked:
             return np.where(allowed, scorer.gains(chosen, allowed), 0).clip(0)
         scores = np.full(len(allowed), np.inf)
         options = self.rng.permutation(np.flatnonzero(allowed))[:_MOST_OPTIONS]
