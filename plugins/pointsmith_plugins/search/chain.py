@@ -58,6 +58,10 @@ class Chain:
         ends = (share * self.usual for share in policy.round_ends())
         return next(end for end in ends if end > self.problem.meter.used)
 
+    def is_new_round(self, last_end: float) -> bool:
+        """Whether the round that ended there is over, and this one is long enough for a descent."""
+        return last_end != self.round_end >= policy.OVERHEAD_SHARE / 2 * self.usual
+
     def keep(self, found: Selection) -> Selection:
         """The design with its value. It becomes the best if it is better."""
         found, before = scored(self.problem, found), self.best

@@ -31,6 +31,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     descending.Relocate,
     descending.Exchange,
     descending.Reheat,
+    descending.FromOwnSearch,
     combinatorial.OwnSearch,
     combinatorial.Refill,
     latin.Lattices,

@@ -54,7 +54,8 @@ def usual_work(problem: Problem) -> float:
     is_compiled = scorer.compiles and scorer.replaces and not is_small(problem)
     if not (has_slopes(problem) if moves_freely(problem) else is_compiled):
         return MOST_WORK
-    least = 2 * LEAST_WORK if is_rugged(problem) else LEAST_WORK
+    is_hard = is_rugged(problem) or has_gaps(problem)
+    least = 2 * LEAST_WORK if is_hard else LEAST_WORK
     wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)
     work = min(max(wanted, least), MOST_WORK) * (1 if problem.criterion.kinked else SMOOTH_SHARE)
     scoring = problem.memo("work of a value", lambda: _value_work(problem))
@@ -78,6 +79,12 @@ def is_rugged(problem: Problem) -> bool:
     criterion = problem.criterion
     is_of_places = not criterion.covers and problem.model is None and problem.kernel is None
     return moves_freely(problem) and criterion.kinked and is_of_places
+
+
+def has_gaps(problem: Problem) -> bool:
+    """Whether free points lower a maximum that existing points or given targets part into gaps."""
+    criterion, is_parted = problem.criterion, len(problem.existing) > 0 or problem.targets.given
+    return moves_freely(problem) and criterion.kinked and criterion.covers and is_parted
 
 
 def length(effort: float) -> float:

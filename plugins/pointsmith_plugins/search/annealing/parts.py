@@ -48,6 +48,12 @@ def _some(nodes: _Nodes, kept: kit.Indices) -> _Nodes:
     return places[kept], shares[kept], None if importance is None else importance[kept]
 
 
+def on_mesh(problem: Problem) -> Problem:
+    """A problem of free points, as one of an even subset of its candidates and of its targets."""
+    sites = even_subset(problem.candidates, _REGION_NODES[0] * problem.total)
+    return problem.part(np.sort(sites), problem.n, problem.existing, _nodes(problem))
+
+
 def rough_part(problem: Problem, design: kit.Indices, count: int) -> tuple[kit.Indices, Problem]:
     """About `count` candidates, and their problem. A target has the shares of those around it."""
 

@@ -70,6 +70,10 @@ class Polisher:
             self._next_report = self._due(meter.used - before)
         return not self.was_cut and not self._is_hopeless() and self._allowed()
 
+    def forget(self) -> None:
+        """Let the next run go to its end, however it compares with earlier ones."""
+        self._leaders = dict.fromkeys(self._leaders, math.inf)
+
     def _due(self, overhead: float = 0.0) -> float:
         """When a stage, or the stretch between two reports, has had its work."""
         used = self._problem.meter.used

@@ -12,6 +12,7 @@ from pointsmith import Points, Problem, Selection
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import Schedule
+from pointsmith_plugins.search.annealing.parts import on_mesh
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.descent.exchange import exchange
 from pointsmith_plugins.search.descent.polish import Polisher
@@ -284,6 +285,43 @@ class Reheat(Descent):
             self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 
+class FromOwnSearch(Descent):
+    """The criterion's own search on a mesh, once a round, and then descent.
+
+    No descent changes which gaps get a point, and no pattern knows of them.
+    """
+
+    weight = 8.0
+    _round_end = 0.0
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        has_search = "search" in problem.criterion.capabilities() and not problem.constraints.given
+        return has_search and hops(problem) and policy.has_gaps(problem)
+
+    @staticmethod
+    def prepare(problem: Problem, start: Selection) -> None:
+        FromOwnSearch._found(problem, start.points, 1.0, 0)
+
+    def is_ready(self) -> bool:
+        return self.chain.is_new_round(self._round_end)
+
+    def turn(self, end: float) -> None:
+        self._round_end, work = self.chain.round_end, end - self.problem.meter.used
+        found = self._found(self.problem, self.chain.best.points, work, next_seed(self.rng))
+        if found is not None:
+            self.chain.keep(Selection(found))
+            self.polisher.forget()  # a soft loss hardly sees the one gap that others left open
+            self.attempt(found, skip=2)
+
+    @staticmethod
+    def _found(problem: Problem, points: Points, work: float, seed: int) -> Points | None:
+        part = problem.memo(("on a mesh", problem.meter), lambda: on_mesh(problem))
+        start = snap(part, points)
+        found = [] if start is None else list(part.criterion.search(part, start, work, seed))
+        return part.candidates[found[-1]] if found else None
+
+
 def _roaming(problem: Problem) -> Callable[[Points], Points] | None:
     """It builds a tree of all the sites, so it is made once."""
     return problem.memo("roaming", lambda: roaming(problem))
@@ -311,9 +349,7 @@ class BetweenSites(Operator):
         return is_quick and _roaming(problem) is not None
 
     def is_ready(self) -> bool:
-        end = self.chain.round_end
-        is_long = end >= policy.ROUND_ENDS[-3] * self.chain.usual
-        return is_long and end != self._round_end
+        return self.chain.is_new_round(self._round_end)
 
     def turn(self, end: float) -> None:
         chain, problem, meter = self.chain, self.problem, self.problem.meter
