@@ -45,13 +45,15 @@ def cool(
     """
     meter, loop = scorer.problem.meter, loop_for(kind, cast(Any, type(scorer)))
     burst, far_share = schedule.burst(scorer), schedule.far_share()
-    memory = Memory(schedule.figures, walk.design.copy(), np.full(len(walk.design), -np.inf))
+    memory = Memory(schedule.figures, walk.design.copy(), schedule.charges)
     memory.figures[LOSS], memory.figures[LEAST] = 0.0, np.inf
     finish = None
     while True:
         began, scorer.sharpness = meter.used, schedule.sharpness
         state = scorer.state(walk.given())
         wanted, setup = scorer.wanted(state), meter.used - began
+        if len(schedule.charges):  # those were ranked without their costs
+            wanted = wanted[:0]
         finish = finish or end()
         may_sharpen = scorer.problem.criterion.kinked and schedule.affords(setup)
         stale = meter.used + _LIFETIME * max(setup, 1000)

@@ -47,6 +47,8 @@ class Schedule:
         self.start = heat
         #: Whether all options are near ones, and whether a step has only one.
         self.stays_near = self.is_single = False
+        #: What each candidate is charged for its cost, if a budget is priced.
+        self.charges = np.zeros(0)
         #: The figures of the loop's `Memory`, which all its calls share.
         self.figures = np.zeros(LEAST + 1)
         #: The work between two settings of the temperature.

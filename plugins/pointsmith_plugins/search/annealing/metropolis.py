@@ -3,8 +3,6 @@
 A step scores a few options for one point, and takes the best if it is downhill, or uphill with
 the probability exp(−change/T). No unit of the loss is assumed: T is a multiple of the mean of the
 recent uphill changes, and annealing lowers that multiple.
-
-A far step offers distant places to a point that lost little by its last such offer.
 """
 
 import math
@@ -22,8 +20,6 @@ STEPS, SEEN, MEAN, LOSS, LEAST = range(5)
 # The mean is over about this many changes. One counts as at most so many times the mean, since a
 # single one may be a hundred powers of ten above the rest.
 _REMEMBERED, _MOST_RATIO = 300.0, 10.0
-# A far step draws this many points, and takes the one that was missed least.
-_CONTESTANTS = 4
 # The work of drawing an option: in compiled code, and in Python.
 _COMPILED_DRAW, _PLAIN_DRAW = 0.14, 12.0
 # For a scorer that does not count: the work of an option, and of a call in Python.
@@ -36,14 +32,14 @@ class Memory(NamedTuple):
     figures: Vector
     #: The best design met.
     best: kit.Indices
-    #: For each slot, the change that its last far step would have made.
-    missed: Vector
+    #: If it is not empty: what each option adds to the loss while it is in the design.
+    charges: Vector
 
 
 class Moves(NamedTuple):
     """A kind of move. What an option means is between these and the scorer."""
 
-    #: (walk, wanted, rng): the slot of a near step.
+    #: (walk, wanted, rng): the slot of a step.
     pick: Callable[..., int]
     #: (walk, wanted, slot, is_far, options, rng): fills in options, and says how many.
     propose: Callable[..., int]
@@ -87,17 +83,17 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
             figures[STEPS] += 1
             done += draw_work * burst
             is_far = rng.random() < far_share
-            slot = _least_missed(memory.missed, rng) if is_far else pick(walk, wanted, rng)
+            slot = pick(walk, wanted[:0] if is_far else wanted, rng)
             count = propose(walk, wanted, slot, is_far, options, rng)
             change, option = np.inf, 0
             if count:
                 done += _or(score(state, design, slot, options[:count], changes[:count]), usual)
             for k in range(count):
+                if len(memory.charges):
+                    changes[k] += memory.charges[options[k]] - memory.charges[design.flat[slot]]
                 if changes[k] < change:
                     change, option = changes[k], options[k]
-            if is_far:
-                memory.missed[slot] = change
-            elif 0 < change < np.inf:
+            if not is_far and 0 < change < np.inf:
                 _add_to_mean(change, figures)
             if change <= -math.log(1 - rng.random()) * temperature * figures[MEAN]:
                 done += _or(move(state, design, slot, option), usual)
@@ -144,15 +140,6 @@ def _or(work: float | None, estimate: float) -> float:
     if work is None:
         return estimate
     return work
-
-
-def _least_missed(missed: Vector, rng: np.random.Generator) -> int:
-    slot = int(rng.random() * len(missed))
-    for _ in range(_CONTESTANTS - 1):
-        other = int(rng.random() * len(missed))
-        if missed[other] < missed[slot]:
-            slot = other
-    return slot
 
 
 def _add_to_mean(change: float, figures: Vector) -> None:

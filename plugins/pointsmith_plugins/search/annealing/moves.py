@@ -14,17 +14,12 @@ from pointsmith_plugins.search.annealing.metropolis import Moves
 
 # Two neighbours that one order parts are seldom parted by all of this many.
 _ORDERS = 6
-# Offsets reach from the next few entries to this many times the candidates for each point.
+# Offsets reach from this many entries to the number of candidates for each point.
 _LEAST_WINDOW = 4.0
-_WINDOW_IN_CELLS = 1.0
-# Of this many draws from a window the nearest is taken, since a list jumps now and then.
-_DRAWS = 2
 # A step draws up to this many times its burst, if the constraints turn draws down.
 _MOST_TRIES = 3
-# The share of far options that lie by a wanted candidate. The rest are anywhere.
-_WANTED_SHARE = 0.7
-# Of many points few bear on a largest value, so this share of the steps goes to those.
-_MANY_POINTS, _FOCUS = 64, 0.5
+# Past this many points few bear on a largest value, so half of the steps go to those.
+_MANY_POINTS = 64
 # Rounding may put a squared distance this far below its limit, relative to it.
 _SLACK = 1e-12
 
@@ -92,8 +87,8 @@ def walk_on(
         np.searchsorted(pool, moving),
         places,
         *(lists or neighbour_lists(places)),
-        max(_WINDOW_IN_CELLS * len(pool) / len(moving), _LEAST_WINDOW),
-        _FOCUS if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
+        max(len(pool) / len(moving), _LEAST_WINDOW),
+        0.5 if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
         spacing.chord**2 * (1 - _SLACK) if spacing else 0.0,
         np.ascontiguousarray(spacing.places(problem.candidates)[pool]) if spacing else places,
         accounts,
@@ -105,7 +100,7 @@ def walk_on(
 
 
 def pick(walk: Walk, wanted: kit.Indices, rng: np.random.Generator) -> int:
-    """The slot of a near step: any, or one of those around a wanted candidate."""
+    """The slot of a step: any, or one of those around a wanted candidate."""
     if not len(wanted) or rng.random() >= walk.focus:
         return int(rng.random() * len(walk.design))
     beside = _near(walk, _near(walk, wanted[0], rng), rng)
@@ -125,14 +120,17 @@ def propose(
     options: kit.Indices,
     rng: np.random.Generator,
 ) -> int:
-    """Fill `options` with distinct candidates that may take the slot, and say how many."""
+    """Fill `options` with distinct candidates that may take the slot, and say how many.
+
+    Half of a far step's options lie at or by a wanted candidate, and the rest anywhere.
+    """
     count = 0
-    for _ in range(_MOST_TRIES * len(options)):
+    for draw in range(_MOST_TRIES * len(options)):
         if not is_far:
             option = _near(walk, walk.design[slot], rng)
-        elif len(wanted) and rng.random() < _WANTED_SHARE:
+        elif len(wanted) and draw % 2 == 0:
             option = wanted[int(rng.random() * len(wanted))]
-            if count % 2:
+            if rng.random() < 0.5:
                 option = _near(walk, option, rng)
         else:
             option = int(rng.random() * len(walk.places))
@@ -157,10 +155,10 @@ def commit(walk: Walk, slot: int, option: int) -> None:
 
 
 def _near(walk: Walk, index: int, rng: np.random.Generator) -> int:
-    """A neighbour, at a scale whose logarithm is uniform."""
+    """A neighbour, at a scale whose logarithm is uniform: the nearer of two, as a list may jump."""
     window = _LEAST_WINDOW * (walk.widest / _LEAST_WINDOW) ** rng.random()
     nearest, least = index, np.inf
-    for _ in range(_DRAWS):
+    for _ in range(2):
         order = int(rng.random() * len(walk.lists))
         offset = 1 + int(rng.random() * window)
         position = walk.positions[order, index] + (offset if rng.random() < 0.5 else -offset)
