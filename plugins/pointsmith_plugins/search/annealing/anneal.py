@@ -12,7 +12,7 @@ from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.annealing import moves
 from pointsmith_plugins.search.annealing.by_additions import ByAdditions
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, QUENCH, Schedule
-from pointsmith_plugins.search.annealing.metropolis import LEAST, LOSS, Memory, Moves, loop_for
+from pointsmith_plugins.search.annealing.metropolis import Memory, Moves, loop_for
 from pointsmith_plugins.search.annealing.parts import Patches, rough_part, working_set
 from pointsmith_plugins.search.starts.designs import scored
 
@@ -46,7 +46,7 @@ def cool(
     meter, loop = scorer.problem.meter, loop_for(kind, cast(Any, type(scorer)))
     burst, far_share = schedule.burst(scorer), schedule.far_share()
     memory = Memory(schedule.figures, walk.design.copy(), schedule.charges)
-    memory.figures[LOSS], memory.figures[LEAST] = 0.0, np.inf
+    memory.figures["loss"], memory.figures["least"] = 0.0, np.inf
     finish = None
     while True:
         began, scorer.sharpness = meter.used, schedule.sharpness
@@ -159,7 +159,7 @@ def _by_patches(
         best, state = cool(local, moves.SWAPS, walk, schedule, rng, end)
         design[slots] = pool[best if settling else walk.design]
         patches.report(
-            slots, schedule.figures[LEAST if settling else LOSS], pool[local.wanted(state)]
+            slots, schedule.figures["least" if settling else "loss"][0], pool[local.wanted(state)]
         )
         if settling and meter.used >= next_check:  # a patch may miss harm that it does farther off
             before = meter.used

@@ -4,7 +4,7 @@ import numpy as np
 
 from pointsmith import Problem, Scorer
 from pointsmith_plugins.search import policy
-from pointsmith_plugins.search.annealing.metropolis import LEAST, STEPS
+from pointsmith_plugins.search.annealing.metropolis import FIGURES
 
 # The first and the last temperature, as multiples of the mean uphill change. The first undoes an
 # arrangement, and at the last it has set.
@@ -50,7 +50,7 @@ class Schedule:
         #: What each candidate is charged for its cost, if a budget is priced.
         self.charges = np.zeros(0)
         #: The figures of the loop's `Memory`, which all its calls share.
-        self.figures = np.zeros(LEAST + 1)
+        self.figures = np.zeros(1, FIGURES)
         #: The work between two settings of the temperature.
         self.stage_work = float(np.clip(work / _STAGES, *_STAGE_LIMITS))
 
@@ -94,7 +94,7 @@ class Schedule:
     @property
     def sweeps(self) -> float:
         """The steps so far, for each point."""
-        return float(self.figures[STEPS] / self._count)
+        return float(self.figures["steps"][0] / self._count)
 
     @property
     def sharpness(self) -> float:

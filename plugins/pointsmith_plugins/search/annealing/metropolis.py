@@ -14,9 +14,8 @@ import numpy as np
 
 from pointsmith import Vector, kit
 
-#: In `Memory.figures`: the steps so far, the uphill changes seen, their mean, the present
-#: loss, and the least.
-STEPS, SEEN, MEAN, LOSS, LEAST = range(5)
+#: The steps so far, the uphill changes seen, their mean, the present loss, and the least.
+FIGURES = np.dtype([(name, float) for name in ("steps", "seen", "mean", "loss", "least")])
 # The mean is over about this many changes. One counts as at most so many times the mean, since a
 # single one may be a hundred powers of ten above the rest.
 _REMEMBERED, _MOST_RATIO = 300.0, 10.0
@@ -29,7 +28,8 @@ _OPTION_WORK, _PLAIN_CALL = 4.0, 40.0
 class Memory(NamedTuple):
     """What the loop keeps from one call to the next."""
 
-    figures: Vector
+    #: One record of `FIGURES`.
+    figures: kit.Array
     #: The best design met.
     best: kit.Indices
     #: If it is not empty: what each option adds to the loss while it is in the design.
@@ -69,18 +69,18 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
         meter: Any,
         rng: np.random.Generator,
     ) -> float:
-        burst, design, figures = len(options), walk.design, memory.figures
+        burst, design, figures = len(options), walk.design, memory.figures[0]
         usual, done, has_moved = call_work + _OPTION_WORK * burst, 0.0, True
         work += charged(meter)
         while True:
             if has_moved:
                 if summarises:
-                    figures[LOSS] = summarise(state, design)
+                    figures["loss"] = summarise(state, design)
                 _keep_if_best(design, memory.best, figures)
                 has_moved = False
             if done + charged(meter) >= work:
                 return done
-            figures[STEPS] += 1
+            figures["steps"] += 1
             done += draw_work * burst
             is_far = rng.random() < far_share
             slot = pick(walk, wanted[:0] if is_far else wanted, rng)
@@ -95,10 +95,10 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
                     change, option = changes[k], options[k]
             if not is_far and 0 < change < np.inf:
                 _add_to_mean(change, figures)
-            if change <= -math.log(1 - rng.random()) * temperature * figures[MEAN]:
+            if change <= -math.log(1 - rng.random()) * temperature * figures["mean"]:
                 done += _or(move(state, design, slot, option), usual)
                 commit(walk, slot, option)
-                figures[LOSS] += change
+                figures["loss"] += change
                 has_moved = True
 
     run = kit.compiled(steps, with_callees=True) if scorer.compiles else steps
@@ -142,15 +142,15 @@ def _or(work: float | None, estimate: float) -> float:
     return work
 
 
-def _add_to_mean(change: float, figures: Vector) -> None:
-    figures[SEEN] += 1
-    if figures[SEEN] > _MOST_RATIO:
-        change = min(change, _MOST_RATIO * figures[MEAN])
-    figures[MEAN] += (change - figures[MEAN]) / min(figures[SEEN], _REMEMBERED)
+def _add_to_mean(change: float, figures: Any) -> None:
+    figures["seen"] += 1
+    if figures["seen"] > _MOST_RATIO:
+        change = min(change, _MOST_RATIO * figures["mean"])
+    figures["mean"] += (change - figures["mean"]) / min(figures["seen"], _REMEMBERED)
 
 
-def _keep_if_best(design: kit.Indices, best: kit.Indices, figures: Vector) -> None:
-    if figures[LOSS] < figures[LEAST]:
-        figures[LEAST] = figures[LOSS]
+def _keep_if_best(design: kit.Indices, best: kit.Indices, figures: Any) -> None:
+    if figures["loss"] < figures["least"]:
+        figures["least"] = figures["loss"]
         for entry in range(design.size):
             best.flat[entry] = design.flat[entry]
