@@ -31,9 +31,11 @@ ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
 OVERHEAD_SHARE = 0.2
 #: The powers of a soft maximum. Each stage of a descent starts near its optimum at steps of four.
 SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
+#: So many targets or sites for each point stand for a region.
+NODES_PER_POINT = 64
 #: The most iterations of a stage of descent.
 ITERATIONS = 250
-#: In spacings, the random nudge that breaks the symmetry of a start.
+#: In spacings, a move that breaks a symmetry and leaves the arrangement as it is.
 NUDGE = 0.02
 #: Two values are the same optimum if they differ by less than this share.
 SAME_VALUE = 1e-5

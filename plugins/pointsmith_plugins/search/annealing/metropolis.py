@@ -22,7 +22,7 @@ _REMEMBERED, _MOST_RATIO = 300.0, 10.0
 # The work of drawing an option: in compiled code, and in Python.
 _COMPILED_DRAW, _PLAIN_DRAW = 0.14, 12.0
 # For a scorer that does not count: the work of an option, and of a call in Python.
-_OPTION_WORK, _PLAIN_CALL = 4.0, 40.0
+_OPTION_WORK, PLAIN_CALL = 4.0, 40.0
 
 
 class Memory(NamedTuple):
@@ -53,7 +53,7 @@ def loop_for(moves: Moves, scorer: Any) -> Callable[..., float]:
     pick, propose, commit = moves
     score, move, summarise = scorer.score, scorer.move, scorer.summarise
     summarises = "summarise" in scorer.capabilities()
-    draw_work, call_work = (_COMPILED_DRAW, 0.0) if scorer.compiles else (_PLAIN_DRAW, _PLAIN_CALL)
+    draw_work, call_work = (_COMPILED_DRAW, 0.0) if scorer.compiles else (_PLAIN_DRAW, PLAIN_CALL)
     charged = _nothing_charged if scorer.compiles else _charged
 
     def steps(

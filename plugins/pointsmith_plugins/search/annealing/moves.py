@@ -20,8 +20,8 @@ _LEAST_WINDOW = 4.0
 _MOST_TRIES = 3
 # Past this many points few bear on a largest value, so half of the steps go to those.
 _MANY_POINTS = 64
-# Rounding may put a squared distance this far below its limit, relative to it.
-_SLACK = 1e-12
+#: Rounding may put a squared distance this far below its limit, relative to it.
+SLACK = 1e-12
 
 
 class Walk(NamedTuple):
@@ -89,7 +89,7 @@ def walk_on(
         *(lists or neighbour_lists(places)),
         max(len(pool) / len(moving), _LEAST_WINDOW),
         0.5 if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
-        spacing.chord**2 * (1 - _SLACK) if spacing else 0.0,
+        spacing.chord**2 * (1 - SLACK) if spacing else 0.0,
         np.ascontiguousarray(spacing.places(problem.candidates)[pool]) if spacing else places,
         accounts,
         amounts,

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from pointsmith import Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.geometry.orders import even_subset, nearby_order
 from pointsmith_plugins.geometry.peaks import mesh
+from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.starts.designs import next_seed
 
 # The points that move. They must have room to rearrange, and a step's cost grows as their square.
@@ -20,10 +21,9 @@ _MOVING = 24
 _POOL = 512
 # What a patch costs to find, with its lists of neighbours: a part for the calls, and for each site.
 _PATCH_WORK, _WORK_PER_SITE = 1200, 0.02
-# A patch looks at this many targets. For a maximum, they are the worst of a few times as many.
-_PATCH_NODES, _SCREENED_NODES = 1024, 6144
-# The nodes that stand for a region, for each point and the least in all.
-_REGION_NODES = (64, 8192)
+# A patch looks at this many targets. For a maximum, they are the worst of the second number, which
+# is also the fewest that stand for a region.
+_PATCH_NODES, _MESH_NODES = 1024, 8192
 
 #: Places, their shares in a mean, and their importance in a maximum.
 _Nodes = tuple[Points, Vector, Vector | None]
@@ -36,10 +36,9 @@ def _nodes(problem: Problem) -> _Nodes:
         shares = np.ones(len(places)) if targets.shares is None else targets.shares
         return places, shares, targets.importance
     if problem.criterion.kinked:  # a maximum tends to lie on the boundary
-        places = mesh(problem, *_REGION_NODES)
+        places = mesh(problem, policy.NODES_PER_POINT, _MESH_NODES)
         return places, np.ones(len(places)), None
-    per_point, least = _REGION_NODES
-    count = max(per_point * problem.total, least)
+    count = max(policy.NODES_PER_POINT * problem.total, _MESH_NODES)
     return *problem.memo("nodes of parts", lambda: targets.nodes(count)), None
 
 
@@ -50,7 +49,7 @@ def _some(nodes: _Nodes, kept: kit.Indices) -> _Nodes:
 
 def on_mesh(problem: Problem) -> Problem:
     """A problem of free points, as one of an even subset of its candidates and of its targets."""
-    sites = even_subset(problem.candidates, _REGION_NODES[0] * problem.total)
+    sites = even_subset(problem.candidates, policy.NODES_PER_POINT * problem.total)
     return problem.part(np.sort(sites), problem.n, problem.existing, _nodes(problem))
 
 
@@ -146,7 +145,7 @@ class Patches:
         within = np.flatnonzero(away <= max(reach, away.min()))
         if len(within) <= _PATCH_NODES:
             return within
-        kept = within[kit.sample_rows(len(within), _SCREENED_NODES, next_seed(self._rng))]
+        kept = within[kit.sample_rows(len(within), _MESH_NODES, next_seed(self._rng))]
         criterion = problem.criterion
         field = criterion.field(problem, points, places[kept]) if criterion.kinked else None
         if field is None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pointsmith import Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.cube import cube_of
-from pointsmith_plugins.search.annealing.metropolis import Moves
+from pointsmith_plugins.search.annealing.metropolis import PLAIN_CALL, Moves
 
 
 class Ranks(NamedTuple):
@@ -91,8 +91,6 @@ COLUMN_SWAPS = Moves(pick, propose, commit)
 
 # Stands for an infinite loss, so that the search can wander out of singular designs.
 _SINGULAR = 1e300
-# The work of a step's own Python.
-_STEP_WORK = 25
 
 
 class ByValue(Scorer):
@@ -129,7 +127,7 @@ class ByValue(Scorer):
                 loss = min(state._loss(points), _SINGULAR)
                 state._scored[option], change = (points, loss), loss - state._present
                 changes[k] = np.inf if change > _SINGULAR / 2 else change
-        return _STEP_WORK
+        return PLAIN_CALL
 
     @staticmethod
     def move(state: "ByValue", chosen: kit.Indices, slot: int, option: int) -> float:

@@ -7,13 +7,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
+from pointsmith_plugins.search import policy
 
 # With more coordinates than this, one program takes seconds and gains less than descent would.
 _MOST_COORDINATES = 1200
 # Near an optimum the steps converge quadratically, so a run that needs more is only creeping.
 _MOST_STEPS = 60
-# The first trust radius, in spacings of the points. Farther off, other pieces come to the top.
-_FIRST_RADIUS = 0.02
 # Relative to the radius, a length that rounding or the solver's tolerance could account for.
 _PLAY = 1e-4
 
@@ -27,7 +26,7 @@ def finish(problem: Problem, points: Points, more: Callable[[], bool], tolerance
     if points.size > _MOST_COORDINATES:
         return points
     criterion = problem.criterion
-    radius = _FIRST_RADIUS * problem.spacing
+    radius = policy.NUDGE * problem.spacing  # farther off, other pieces come to the top
     pieces = criterion.pieces(problem, problem.with_existing(points))
     for _ in range(_MOST_STEPS):
         if pieces is None or not more():

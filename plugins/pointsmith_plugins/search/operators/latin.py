@@ -10,6 +10,7 @@ from pointsmith import InfeasibleError, Points, Problem, Scorer, Selection, crea
 from pointsmith_plugins.criteria.calculus.cube import cube_of
 from pointsmith_plugins.search.annealing.anneal import cool
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, Schedule
+from pointsmith_plugins.search.annealing.moves import SLACK
 from pointsmith_plugins.search.annealing.swaps import COLUMN_SWAPS, ByValue, ranks_of, walk_of
 from pointsmith_plugins.search.chain import Chain, Operator
 from pointsmith_plugins.search.starts.lattices import lattices
@@ -22,12 +23,8 @@ _SOFT_MAXIMUM_COOLING = 0.125
 _FEW_ENTRIES = 40
 #: The work of each attempt at a first design that keeps the other constraints. Most need one.
 MENDING_WORK = (2e4, 1e5, 5e5, 1.5e6)
-# For a minimum distance, each attempt also looks at this many lattices.
-_MENDING_LATTICES = 200
 # Relative to the domain, points this close are one point.
 _SAME_PLACE = 1e-9
-# Rounding may put a distance this far below its limit, relative to it.
-_SLACK = 1e-13
 
 
 def _has_choice(problem: Problem) -> bool:
@@ -95,7 +92,7 @@ def _faults(problem: Problem, points: Points) -> float:
     problem.meter.spend(vetting_work)
     count = (~rules.latin.is_open(points)).sum()
     if not rules.replicates:
-        least = max(rules.separation * (1 - _SLACK), _SAME_PLACE * problem.domain.extent)
+        least = max(rules.separation * (1 - SLACK) ** 0.5, _SAME_PLACE * problem.domain.extent)
         count += (KDTree(problem.with_existing(points)).query(points, [2])[0] < least).sum()
     return float(count)
 
@@ -137,7 +134,7 @@ def _admissible(problem: Problem, rng: np.random.Generator) -> kit.Indices:
             )
             assert spreader is not None
             spread = _annealed(spreader, ranks, work, rng)
-            patterns = itertools.islice(lattices(problem.n, axes, rng), _MENDING_LATTICES)
+            patterns = itertools.islice(lattices(problem.n, axes, rng), problem.n * axes)
             timely = itertools.takewhile(lambda _: problem.meter.seconds_left() != 0, patterns)
             ranks = min(itertools.chain([spread, ranks], timely), key=faults_of)
         if faults_of(ranks):

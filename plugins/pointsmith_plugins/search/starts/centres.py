@@ -8,21 +8,22 @@ from pointsmith import Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import gathered
 from pointsmith_plugins.criteria.covering.minimax import nearest_points
 from pointsmith_plugins.geometry.distances import query_work
+from pointsmith_plugins.search import policy
 
-# Enough targets for each point to place a centre, and enough of Lloyd's steps for a start.
-_NODES_PER_POINT, _STEPS = 64, 10
+# Enough of Lloyd's steps for a start.
+_STEPS = 10
 
 
 def centres_work(problem: Problem) -> float:
     """What `centres` costs. Seeding takes about as long as the steps."""
     per_node = query_work(np.zeros((problem.total, problem.domain.dim)))
-    return 2 * _STEPS * _NODES_PER_POINT * problem.total * per_node
+    return 2 * _STEPS * policy.NODES_PER_POINT * problem.total * per_node
 
 
 def centres(problem: Problem, count: int, rng: np.random.Generator) -> Points:
     """`count` centres beside the existing points, which stay. They may lie outside the domain."""
     nodes, weights = problem.memo(
-        "nodes of centres", lambda: problem.targets.nodes(_NODES_PER_POINT * problem.total)
+        "nodes of centres", lambda: problem.targets.nodes(policy.NODES_PER_POINT * problem.total)
     )
     problem.meter.spend(centres_work(problem))
     points, fixed = _seeded(problem, nodes, weights, count, rng), len(problem.existing)

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import circulant
+from scipy.linalg import hadamard as sylvester
 
 from pointsmith import Matrix
 
-# Every order of a Hadamard matrix above 2 is a multiple of this.
-_STEP = 4
-_DOUBLING = np.array([[1.0, 1.0], [1.0, -1.0]])
 # The random circulants that are compared, as their total number of entries in first rows.
 _CIRCULANT_ENTRIES = 200_000
 
@@ -19,17 +17,17 @@ def hadamard(order: int) -> Matrix | None:
     """H with HHᵀ = order·I and a first column of ones, by Sylvester's or Paley's construction."""
     if order == 1:
         return np.ones((1, 1))
-    if order % _STEP and order != 2:
+    if order % 4 and order != 2:  # there is no such matrix
         return None
     half = hadamard(order // 2)
     if half is not None:
-        matrix = np.kron(_DOUBLING, half)
+        matrix = np.kron(sylvester(2, float), half)
     elif _is_prime(order - 1):
         matrix = _conference(order - 1) + np.eye(order)
-    elif _is_prime(order // 2 - 1) and order // 2 % _STEP == 2:
+    elif _is_prime(order // 2 - 1) and order // 2 % 4 == 2:
         for_zeros = np.array([[1.0, -1.0], [-1.0, -1.0]])
         conference = _conference(order // 2 - 1)
-        matrix = np.kron(conference, _DOUBLING) + np.kron(np.eye(order // 2), for_zeros)
+        matrix = np.kron(conference, sylvester(2, float)) + np.kron(np.eye(order // 2), for_zeros)
     else:
         return None
     return np.asarray(matrix * matrix[:, :1])
@@ -54,8 +52,8 @@ def two_level_designs(runs: int, factors: int, rng: np.random.Generator) -> Iter
 
     Where a matrix is too small, random entries fill it up.
     """
-    below = runs - runs % _STEP
-    found = [hadamard(order) for order in range(max(below, 2), runs + 2 * _STEP, 2)]
+    below = runs - runs % 4
+    found = [hadamard(order) for order in range(max(below, 2), runs + 2 * 4, 2)]
     for matrix in [*(each for each in found if each is not None), *_circulants(runs, rng)]:
         design = rng.choice([-1.0, 1.0], (runs, factors))
         part = (matrix * matrix[:, :1])[:runs, 1 : factors + 1]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Points, Problem, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.search.descent.exchange import exchange
 from pointsmith_plugins.search.starts.greedy import extend
 
@@ -14,10 +15,6 @@ from pointsmith_plugins.search.starts.greedy import extend
 FLOOR = 1e-3
 # Weights that agree to this many decimals are equal, as far as a solver can tell.
 _WEIGHT_DECIMALS = 5
-_LEAST_SHARE = 1e-12  # keeps a weight that was rounded to zero fit to divide by
-# Hilbert's curve runs through 2¹⁶ cells an axis. About one word of each key is enough to sort by.
-_AXIS_BITS = 16
-_KEY_BITS = 64
 
 
 def sum_up(weights: Vector, order: kit.Indices) -> kit.Indices:
@@ -35,7 +32,7 @@ def apportioned(weights: Vector, n: int, fixed: Sequence[int] = ()) -> kit.Indic
     """
     held = np.array(fixed, np.intp)
     support = np.union1d(np.flatnonzero(weights > FLOOR * weights.max()), held)
-    shares = np.round(weights[support], _WEIGHT_DECIMALS) + _LEAST_SHARE
+    shares = np.round(weights[support], _WEIGHT_DECIMALS) + TINY  # fit to divide by
     before = np.bincount(np.searchsorted(support, held), minlength=len(support))
     counts = np.maximum(before, 1)
     if counts.sum() > n:
@@ -51,7 +48,7 @@ def apportioned(weights: Vector, n: int, fixed: Sequence[int] = ()) -> kit.Indic
 
 def hilbert_order(points: Points) -> kit.Indices:
     """The order along Hilbert's curve through the bounding box, by Skilling's transform."""
-    dim, bits = points.shape[1], _AXIS_BITS
+    dim, bits = points.shape[1], np.iinfo(np.uint16).bits
     if dim == 1:
         return points[:, 0].argsort(kind="stable")
     span = np.ptp(points, axis=0)
@@ -71,7 +68,8 @@ def hilbert_order(points: Points) -> kit.Indices:
     for bit in range(bits - 1, 0, -1):
         flips ^= ((x[-1] >> bit) & 1) * np.uint16((1 << bit) - 1)
     x ^= flips
-    levels = range(bits - 1, max(bits - 1 - _KEY_BITS // dim, 0) - 2, -1)
+    # About one word of each key is enough to sort by.
+    levels = range(bits - 1, max(bits - 1 - np.iinfo(np.uint64).bits // dim, 0) - 2, -1)
     digits = [((row >> bit) & 1).astype(np.uint8) for bit in levels if bit >= 0 for row in x]
     return np.lexsort(np.packbits(digits, axis=0)[::-1])
 
