@@ -73,6 +73,12 @@ class Chain:
                 self.staleness, self.failures = 0.0, 0
         return found
 
+    def wander(self, found: Selection, share: float = 0.0) -> None:
+        """Go on from this design, if it is worse than the best by at most a part of `share`."""
+        least = loss_of(self.problem, self.best)
+        if loss_of(self.problem, found) <= least + share * self.rng.random() * abs(least):
+            self.current = found
+
     def shared(self, kind: type[T], make: Callable[[], T]) -> T:
         """The chain's one object of this class, which several operators use."""
         if kind not in self._shared:

@@ -31,6 +31,8 @@ ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
 OVERHEAD_SHARE = 0.2
 #: The powers of a soft maximum. Each stage of a descent starts near its optimum at steps of four.
 SHARPNESSES = (4.0, 16.0, 64.0, 256.0)
+#: How many points a disturbance moves, on average. More would amount to a restart.
+MEAN_MOVED = 2
 #: So many targets or sites for each point stand for a region.
 NODES_PER_POINT = 64
 #: The most iterations of a stage of descent.
@@ -60,7 +62,7 @@ def usual_work(problem: Problem) -> float:
     least = 2 * LEAST_WORK if is_hard else LEAST_WORK
     wanted = max(WORK_PER_POINT * problem.n, WORK_PER_SITE * problem.blocks.size)
     work = min(max(wanted, least), MOST_WORK) * (1 if problem.criterion.kinked else SMOOTH_SHARE)
-    scoring = problem.memo("work of a value", lambda: _value_work(problem))
+    scoring = value_work(problem)
     if not moves_freely(problem):
         return max(work, min(LEAST_VALUES * scoring, MOST_WORK))
     stages = len(SHARPNESSES) - 1 if problem.criterion.kinked else 1
@@ -68,12 +70,17 @@ def usual_work(problem: Problem) -> float:
     return max(work, min(3 * LEAST_VALUES * scoring / stages, most))
 
 
-def _value_work(problem: Problem) -> float:
-    began, rows = problem.meter.used, kit.sample_rows(problem.blocks.size, problem.n)
-    points = problem.blocks.take(rows)
-    with np.errstate(all="ignore"):
-        problem.criterion.loss(problem, problem.with_existing(points))
-    return problem.meter.used - began
+def value_work(problem: Problem) -> float:
+    """What the value of a design costs."""
+
+    def measured() -> float:
+        began, rows = problem.meter.used, kit.sample_rows(problem.blocks.size, problem.n)
+        with np.errstate(all="ignore"):
+            problem.criterion.loss(problem, problem.with_existing(problem.blocks.take(rows)))
+        work, problem.meter.used = problem.meter.used - began, began  # whichever chain asks first
+        return work
+
+    return problem.memo("work of a value", measured)
 
 
 def is_rugged(problem: Problem) -> bool:

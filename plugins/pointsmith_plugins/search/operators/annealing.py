@@ -10,7 +10,7 @@ from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, s
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, Schedule, fills_gaps
 from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
 from pointsmith_plugins.search.annealing.priced import within_budget
-from pointsmith_plugins.search.chain import Chain, Operator
+from pointsmith_plugins.search.chain import Operator
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import (
     factor_space,
@@ -27,8 +27,6 @@ _THOROUGH_SWEEPS, _STALENESS = 1000, 0.34
 _MARKS = 3
 # Of a round in two parts, the annealing that finds the arrangement takes this share.
 _ANNEALED_SHARE = 0.75
-# With this many sites for each point, descent arranges a design better than annealing does.
-_DENSE_SITES = 100
 
 
 def _is_priced(problem: Problem) -> bool:
@@ -44,12 +42,6 @@ class _Annealing(Operator):
 class OnCandidates(_Annealing):
     """From the best design or, more mildly, from one that descent has just arranged."""
 
-    def __init__(self, chain: Chain) -> None:
-        super().__init__(chain)
-        before, points = self.problem.meter.used, chain.best.points
-        self.problem.criterion.loss(self.problem, self.problem.with_existing(points))
-        self._scoring = self.problem.meter.used - before
-
     @staticmethod
     def applies(problem: Problem) -> bool:
         return not (moves_freely(problem) or problem.constraints.latin or is_small(problem))
@@ -61,11 +53,11 @@ class OnCandidates(_Annealing):
     def turn(self, end: float) -> None:
         chain, problem, before = self.chain, self.problem, self.chain.best
         work, start = end - problem.meter.used, chain.arranged
-        if end < chain.usual and self._scoring > policy.OVERHEAD_SHARE * work:
+        if end < chain.usual and policy.value_work(problem) > policy.OVERHEAD_SHARE * work:
             problem.meter.spend(math.ceil(work))  # too short a round to be worth its scoring
             return
-        if start is not before and problem.blocks.size < _DENSE_SITES * problem.n:
-            start = None
+        if start is not before and problem.blocks.size < policy.NODES_PER_POINT * problem.n:
+            start = None  # among sparse sites, annealing arranges a design better than descent
         chain.arranged, heat = None, MILD_HEAT if start or fills_gaps(problem) else 1.0
         design = np.asarray((start or before).indices)
         # The rate of a priced budget settles only in a long round.

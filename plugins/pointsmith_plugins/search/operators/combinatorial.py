@@ -7,16 +7,10 @@ import numpy as np
 from pointsmith import Problem, Vector, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.chain import Chain, Operator
-from pointsmith_plugins.search.starts.designs import is_small, loss_of, moves_freely, next_seed
+from pointsmith_plugins.search.starts.designs import is_small, moves_freely, next_seed
 
-# How many points leave at once, on average.
-_MEAN_DROPPED = 3
-# A refill goes on from a design that is worse than the best by up to this share, at random.
-_WANDER = 0.001
 # Without the scorer's own gains, a pick scores a random sample of this size.
 _MOST_OPTIONS = 256
-# Gains are divided by a random power of the price, up to this.
-_MOST_THRIFT = 1.5
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 8
 
@@ -78,9 +72,7 @@ class Refill(Operator):
         old = np.asarray(chain.current.indices)
         new = self._refilled(self._without_some(old))
         if new is not None and sorted(new) != sorted(old):
-            found, least = chain.keep(problem.selection(new)), loss_of(problem, before)
-            if loss_of(problem, found) <= least + _WANDER * self.rng.random() * abs(least):
-                chain.current = found
+            chain.wander(chain.keep(problem.selection(new)))
         if chain.best is before:
             chain.staleness += 1 / (_PATIENCE * problem.n * problem.blocks.size)
 
@@ -90,13 +82,13 @@ class Refill(Operator):
         if self.rng.random() < 0.5:
             places = self._positions[order]
             order = order[kit.nearest_squared(places, places[:1]).argsort(kind="stable")]
-        return order[self.rng.geometric(1 / _MEAN_DROPPED) :]
+        return order[self.rng.geometric(1 / policy.MEAN_MOVED) :]
 
     def _refilled(self, kept: kit.Indices) -> list[int] | None:
         problem, ledger, rng = self.problem, self._ledger, self.rng
         for index, sign in kit.edits(np.array(ledger.chosen, np.intp), kept):
             (ledger.add if sign > 0 else ledger.remove)(index)
-        prices, thrift = problem.constraints.prices, rng.uniform(0, _MOST_THRIFT)
+        prices, thrift = problem.constraints.prices, rng.random()
         is_random = rng.random() < 0.5  # or it would mostly find its way back
         while len(ledger.chosen) < (problem.n if self._is_open_ended else ledger.target):
             problem.meter.spend(100 + problem.blocks.size / 50)

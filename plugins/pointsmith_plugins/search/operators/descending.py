@@ -21,7 +21,6 @@ from pointsmith_plugins.search.starts.designs import (
     factor_space,
     fitted,
     has_slopes,
-    loss_of,
     moves_freely,
     next_seed,
     roaming,
@@ -32,15 +31,13 @@ from pointsmith_plugins.search.starts.structured import structured
 
 # On up to this many ranges, restarts find optima of a model that lie between its usual settings.
 _MOST_RANGES_TO_HOP = 4
-# How many points a relocation moves, on average. More would amount to a restart.
-_MEAN_RELOCATED = 1.5
-# Small designs with a nonsmooth loss have many close optima, so hops wander among those this near.
-_WANDER, _MOST_POINTS_TO_WANDER = 0.02, 40
+# A nonsmooth loss has many close optima, so hops wander among those this near to the best.
+_WANDER = 0.02
 # A chain is stale after so many descents with no record. One from scratch that ends at the best
 # design counts as several, since it shows that the best is easy to find.
 _PATIENCE, _CONFIRMATION = 60, 12
-# A short annealing from scratch must cross many ridges, and runs this much hotter.
-_REHEAT_SCALE = 2.0
+# More points would not set in the short time of a reheat.
+_MOST_POINTS_TO_REHEAT = 20
 # The last digits of a nonsmooth loss wait for this many descents that fail.
 _FAILURES = 6
 # Returning to the sites would undo a descent if their gaps were over this share of the design's.
@@ -98,10 +95,8 @@ class Descent(Operator):
         elif problem.meter.used >= policy.LEAST_WORK or problem.domain.dim == 1:
             # Off a line, a nonsmooth loss's best optimum may have a small basin.
             chain.staleness += confirms * _CONFIRMATION / _PATIENCE
-        if found is not None and problem.criterion.kinked and problem.n <= _MOST_POINTS_TO_WANDER:
-            least = loss_of(problem, chain.best)
-            if loss_of(problem, found) <= least + _WANDER * self.rng.random() * abs(least):
-                chain.current = found
+        if found is not None and problem.criterion.kinked:
+            chain.wander(found, _WANDER)
 
     def jittered(self, points: Points) -> Points:
         """Each point moved a little, at random."""
@@ -244,7 +239,7 @@ class Relocate(_Hop):
     weight = 1.5
 
     def _start(self, count: int) -> Points:
-        moved = min(int(self.rng.geometric(1 / _MEAN_RELOCATED)), count)
+        moved = min(int(self.rng.geometric(1 / policy.MEAN_MOVED)), count)
         filled = fitted(self.problem, self.chain.current.points, count + moved, self.rng)
         leaving = self.rng.choice(count, moved, replace=False)
         return self.jittered(np.delete(filled, leaving, axis=0))
@@ -266,7 +261,7 @@ class Reheat(Descent):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        is_few = problem.n <= _MOST_POINTS_TO_WANDER // 2  # more would not set in so short a time
+        is_few = problem.n <= _MOST_POINTS_TO_REHEAT
         is_rugged = hops(problem) and policy.is_rugged(problem)
         return is_few and is_rugged and swap_scorer(problem).compiles
 
@@ -279,9 +274,7 @@ class Reheat(Descent):
         points = problem.domain.sample(count, next_seed(self.rng))  # it may hold fewer
         design = snap(problem, fitted(problem, points, count, self.rng))
         if design is not None:
-            schedule = Schedule(
-                problem, policy.ROUND_ENDS[1] * self.chain.usual, count, scale=_REHEAT_SCALE
-            )
+            schedule = Schedule(problem, policy.ROUND_ENDS[1] * self.chain.usual, count)
             self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 
