@@ -14,7 +14,7 @@ import numpy as np
 
 import pointsmith as ps
 from pointsmith_plugins.search import loop
-from pointsmith_plugins.search.annealing import anneal
+from pointsmith_plugins.search.annealing import anneal, moves
 from pointsmith_plugins.search.descent import polish
 from pointsmith_plugins.search.operators import annealing, descending, opening
 
@@ -52,7 +52,7 @@ REQUESTS = {
     "levels": (19, {"domain": LEVELS, "model": "polynomial(1)", "criterion": "a-optimal"}),
 }
 HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate", "Exchange"
-FREE, FINITE = ("cover", "infill", "pack", "triangles"), ("rows", "dense", "sites")
+FREE, FINITE = ("cover", "infill", "pack", "nodes"), ("rows", "dense", "field")
 
 
 def without(name):
@@ -67,8 +67,11 @@ PARTS = {
     "Reheat": (without("Reheat"), ["pack", "triangles"]),
     "OnTargets": (without("OnTargets"), ["centres"]),
     "BetweenSites": (without("BetweenSites"), FINITE),
+    "FromOwnSearch": (without("FromOwnSearch"), ["infill"]),
+    "Resume": (without("Resume"), ["cover", "nodes"]),
+    "focus": (patch.object(moves, "_MANY_POINTS", 10**6), ["many", "crowd"]),
     "OwnSearch": (without("OwnSearch"), ["sites"]),
-    "Refill": (without("Refill"), ["budget"]),
+    "Refill": (without("Refill"), ["budget", "medians"]),
     "pricing": (patch.object(annealing, "_is_priced", lambda _: False), ["budget"]),
     "Lattices": (without("Lattices"), ["latin"]),
     "reward": (patch.object(loop, "_REWARD", 0.0), FREE + FINITE),
