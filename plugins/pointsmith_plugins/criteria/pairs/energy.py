@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith import InputError, LimitError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, row_norms
 from pointsmith_plugins.criteria.pairs.replacements import InversePowers
 from pointsmith_plugins.criteria.pairs.sphere_bound import sphere_bound
@@ -17,8 +17,8 @@ from pointsmith_plugins.criteria.scoring.pair_table import PairTable, Term
 from pointsmith_plugins.criteria.volumes.measure import VolumeMeasure
 from pointsmith_plugins.geometry import distances
 
-# The tables of a value for each pair that one evaluation holds at once.
-_PAIR_TABLES = 5
+# One value of this many points takes about half a minute.
+_MOST_POINTS = 50_000
 # Floats end near exp(709). The margin is for the sum over the pairs.
 _MOST_LOG_ENERGY = 680
 # Added to distances in a domain of size 1, so that a candidate on a point has a finite score.
@@ -56,31 +56,50 @@ class Energy(Differentiable):
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "The energy")
         distances.refuse_repeats(problem, "makes the energy infinite")
-        floats = _PAIR_TABLES * count**2
-        kit.require_memory(floats, f"The energy of {count:,} points", "Lower n.")
+        if count > _MOST_POINTS:
+            raise LimitError(
+                f"The energy takes up to {_MOST_POINTS:,} points, and there are {count:,}. "
+                "Lower n, or use maximin."
+            )
 
     def _scaled(self, problem: Problem, points: Points) -> tuple[float, float, Matrix]:
         """The smallest distance, and the energy and its gradient with that as the unit.
 
-        In that unit no term exceeds 1, so a large s cannot overflow. It costs n²·dim.
+        In that unit no term exceeds 1, so a large s cannot overflow. It costs n²·dim, and holds
+        the pairs a band at a time.
         """
         problem.meter.spend(_energy_cost(points))
-        metric = problem.domain.metric
-        chords = cdist(points, points)
-        np.fill_diagonal(chords, chords.max())  # any length that is not the least, nor zero
-        lengths = metric.length(chords)
-        least = float(lengths.min())
+        metric, count = problem.domain.metric, len(points)
+        shifted = points - points[-1]  # a new point, as existing ones may lie far off
+
+        def of_band(band: slice) -> tuple[float, float, Matrix]:
+            """The same for the pairs of some points, in the unit of their own least distance."""
+            chords = cdist(points[band], points)
+            np.fill_diagonal(chords[:, band], chords.max())  # not the least length, nor zero
+            lengths = metric.length(chords)
+            least = float(lengths.min())
+            if least == 0:
+                return 0.0, math.inf, shifted[band]
+            nearness = least / lengths
+            terms = np.log(nearness) if self.s == 0 else raised(nearness, self.s)
+            np.fill_diagonal(terms[:, band], 0.0)
+            # The gradient by xᵢ is Σ pullᵢⱼ·(xⱼ − xᵢ). `decay` is −∂term/∂log(length).
+            decay = 1.0 if self.s == 0 else self.s * terms
+            pulls = decay * metric.slope(chords) / (lengths * chords)
+            gradient = pulls @ shifted - pulls.sum(1)[:, None] * shifted[band]
+            return least, float(terms.sum()) / 2, gradient
+
+        bands = kit.in_chunks(of_band, count, count)
+        least, value, gradients = min(band[0] for band in bands), 0.0, []
         if least == 0:
             return 1.0, math.inf, np.zeros_like(points)
-        nearness = least / lengths
-        terms = np.log(nearness) if self.s == 0 else raised(nearness, self.s)
-        np.fill_diagonal(terms, 0.0)
-        # The gradient by xᵢ is Σ pullᵢⱼ·(xⱼ − xᵢ). `decay` is −∂term/∂log(length).
-        decay = 1.0 if self.s == 0 else self.s * terms
-        pulls = decay * metric.slope(chords) / (lengths * chords)
-        shifted = points - points[-1]  # a new point, as existing ones may lie far off
-        gradient = pulls @ shifted - pulls.sum(1)[:, None] * shifted
-        return least, float(terms.sum()) / 2, gradient
+        for unit, total, gradient in bands:
+            factor = (least / unit) ** self.s
+            if self.s == 0:
+                total += len(gradient) * (count - 1) / 2 * math.log(least / unit)
+            value += factor * total
+            gradients.append(factor * gradient)
+        return least, value, np.vstack(gradients)
 
     def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
         least, value, gradient = self._scaled(problem, points)
