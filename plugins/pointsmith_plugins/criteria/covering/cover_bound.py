@@ -68,13 +68,14 @@ def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -
     end = meter.used + certificates.allowed_work(problem)
     working = WorkingSet(problem, radius, _PAIRS_PER_ENTRY * certificates.most_entries(problem))
     best = problem.record.best
-    gaps = working.gaps(problem.candidates[:0] if best is None else best.points)
-    if not working.add_worst(gaps, known):
-        return known
-    dual = CoverDual(working, count)
     # No proof will pass `high`.
     high, step = radius, math.inf
     with certificates.until_stopped(problem):
+        meter.check()
+        gaps = working.gaps(problem.candidates[:0] if best is None else best.points)
+        if not working.add_worst(gaps, known):
+            return known
+        dual = CoverDual(working, count)
         while known < high * (1 - MARGIN) and meter.used < end:
             is_near = high - known < RESOLUTION * known
             if is_near and high < radius:  # only closing the gap is still of interest

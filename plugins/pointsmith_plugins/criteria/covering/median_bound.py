@@ -40,7 +40,13 @@ def median_bound(
     """For the mean of weights·distance^p. The best design so far has this `value`."""
     assert problem.record.best is not None
     design, length = problem.record.best.points, problem.domain.metric.length
-    chords, _ = KDTree(problem.with_existing(design)).query(nodes, [1, 2])
+    served = KDTree(problem.with_existing(design))
+
+    def two_nearest(part: Points) -> kit.Array:
+        problem.meter.check()
+        return np.asarray(served.query(part, [1, 2])[0])
+
+    chords = kit.by_rows(two_nearest, nodes, nodes.shape[1])
     to_existing = np.sqrt(kit.nearest_squared(nodes, problem.existing))
     farthest = chords[:, 0] + problem.domain.extent
     radii = np.minimum(np.minimum(_REACH * chords[:, 1], farthest), to_existing)

@@ -102,6 +102,7 @@ class WorkingSet:
             return self.take(needy)
         added: list[int] = []
         while len(missed) and len(added) < _ADDED_PER_POINT * self.problem.n + _LEAST_ADDED:
+            self.problem.meter.check()
             self.problem.meter.spend(costs.thinning(len(missed)))
             added.append(int(missed[0]))
             apart = self._distances(missed[1:], self._sites[missed[:1]])[:, 0]
