@@ -38,6 +38,8 @@ _PIECE_REACH = 1.4
 _MOST_POINTS_FOR_ALL_PAIRS = 300
 # A tree looks no farther than this many typical spacings, so that the pairs number O(n).
 _MOST_SPACINGS = 3
+# Nor does it list pairs with more coordinates than this, as judged from so many of the points.
+_MOST_PAIR_FLOATS, _PROBES = 5_000_000, 32
 # It looks a little beyond the closest pair, so that rounding cannot lose it.
 _LEAST_REACH = 1.0001
 # A search alternates between a few sizes of set.
@@ -181,6 +183,10 @@ def _close_by_tree(points: Points, fixed: int, reach: float) -> kit.Indices:
     gaps, _ = tree.query(points[fixed:], [2])
     closest = gaps.min()
     limit = min(reach * closest, _MOST_SPACINGS * np.median(gaps))
+    most = 2 * _MOST_PAIR_FLOATS // points.size + 2  # neighbours for each point
+    if most < len(points):  # in many dimensions, nearly all pairs lie within that
+        probes = points[kit.sample_rows(len(points), _PROBES)]
+        limit = min(limit, np.median(tree.query(probes, [most])[0]))
     limit = max(limit, _LEAST_REACH * closest)
     pairs = tree.query_pairs(limit, output_type="ndarray")
     return np.asarray(pairs[pairs[:, 1] >= fixed])
