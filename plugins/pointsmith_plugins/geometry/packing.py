@@ -10,6 +10,8 @@ from scipy.special import betaincinv
 
 from pointsmith import Points, Problem, kit
 
+# After a search, a sweep of all the targets may take this many pairs of a target and a point.
+_MOST_SWEPT_PAIRS = 1e8
 # A bound should cost little beside the search, so an argument is skipped past these numbers of
 # operations: for the covering radius, and for the smallest distance.
 _MOST_COVERING_WORK = 4e6
@@ -70,6 +72,11 @@ def _witnessed(problem: Problem, count: int, radius: float | None) -> float:
         found = min(problem.domain.metric.chord(radius), apart)
     if count * len(problem.targets.region) <= _MOST_COVERING_WORK:
         found = max(found, _farthest_radius(problem.targets.region, problem.existing, count))
+    if problem.targets.domain.finite and problem.record.searched:
+        blocks = problem.targets.sites.blocks  # a sample misses the outliers
+        if len(problem.targets.region) < blocks.size <= _MOST_SWEPT_PAIRS / count:
+            left = kit.farthest_sweep(problem.existing, count).run(blocks, count, lambda _: None)
+            found = max(found, math.sqrt(max(left, 0.0)))
     return found
 
 
