@@ -109,7 +109,8 @@ def search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     for operator in operators:
         operator.prepare(problem, starts[0])
     problem.meter.used = before
-    found: list[list[Selection]] = []
+    # Preparing takes a step, which may already have improved on the starts.
+    found = [[problem.record.best]] if problem.record.best else []
     with problem.meter.bar("search", count) as bar:
         caller = _Caller(os.getpid(), bar)
         run = partial(_chain, problem, operators, starts, caller)
