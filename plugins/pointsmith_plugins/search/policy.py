@@ -22,8 +22,8 @@ WORK_PER_POINT, WORK_PER_SITE, LEAST_WORK, MOST_WORK = 5e4, 40, 6e5, 2.5e6
 LEAST_VALUES = 40
 #: A smooth loss gets this share of it, as its optima differ less and a descent has one stage.
 SMOOTH_SHARE = 0.55
-#: A Latin hypercube gets this much for each pair of its entries, up to twice the usual most.
-LATIN_WORK = 125
+#: A Latin hypercube gets this much for each of its entries, up to twice the usual most.
+LATIN_WORK = 2.2e4
 #: Where the rounds end, as shares of that work. Later ones double. The short ones serve low efforts
 #: and time limits, and leave most of the work to one long round, which anneals best.
 ROUND_ENDS = (0.01, 0.02, 0.045, 0.1, 0.2, 1.0)
@@ -52,8 +52,7 @@ def usual_work(problem: Problem) -> float:
     """A chain's work at effort 1. Where each step runs in Python, it takes the most to get far."""
     if problem.constraints.latin:
         entries = problem.n * len(cube_of(problem).parts)
-        least = MOST_WORK if problem.criterion.kinked else LEAST_WORK / 2
-        return min(max(LATIN_WORK * entries**2, least), 2 * MOST_WORK)
+        return min(max(LATIN_WORK * entries, MOST_WORK * problem.criterion.kinked), 2 * MOST_WORK)
     scorer = problem.scorer()
     is_compiled = scorer.compiles and scorer.replaces and not is_small(problem)
     if not (has_slopes(problem) if moves_freely(problem) else is_compiled):
