@@ -5,6 +5,7 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pointsmith import Domain, InputError, Matrix, Points, Problem, Vector, kit
@@ -13,6 +14,8 @@ from pointsmith_plugins.geometry.near import MOST_TREE_DIM
 #: As a share of the domain's extent, a distance below this is rounding error. It is the floor
 #: that keeps inverse distances finite where points coincide.
 COINCIDENT = 1e-14
+# A tree finds nearest points faster than a matrix product does, if there are more than this.
+_MOST_POINTS_FOR_PRODUCT = 200
 
 
 class Metric(Protocol):
@@ -111,6 +114,24 @@ def farthest_points(
         return float(length(np.sqrt(max(left, 0.0))))
 
     yield kit.Sweep(sweep.start, sweep.floor, value=radius if scored else None)
+
+
+def nearest_points(nodes: Points, points: Points) -> kit.Indices:
+    """For each node x, the nearest point p: the one with the least |p|² − 2x·p."""
+    if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= MOST_TREE_DIM:
+        _, nearest = KDTree(points).query(nodes)
+        return np.asarray(nearest)
+    origin = nodes[0]  # subtracting it keeps the digits of large coordinates
+    shifted = points - origin
+    doubled = -2 * shifted.T
+    squares = np.square(shifted).sum(1)
+
+    def work(part: slice) -> kit.Indices:
+        products = (nodes[part] - origin) @ doubled
+        products += squares
+        return np.asarray(products.argmin(1))
+
+    return np.concatenate(kit.in_chunks(work, len(nodes), len(points)))
 
 
 def query_work(points: Points) -> float:

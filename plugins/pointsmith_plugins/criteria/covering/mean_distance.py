@@ -15,11 +15,11 @@ from pointsmith_plugins.criteria.covering.lazy_gains import LazyGains
 from pointsmith_plugins.criteria.covering.lloyd import lloyd
 from pointsmith_plugins.criteria.covering.mean_distance_proof import median_proof
 from pointsmith_plugins.criteria.covering.median_bound import median_bound
-from pointsmith_plugins.criteria.covering.minimax import nearest_points
 from pointsmith_plugins.criteria.covering.replacements import NearestNorm
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.scoring.nearest import Nearest
 from pointsmith_plugins.geometry import distances
+from pointsmith_plugins.geometry.distances import nearest_points
 
 # A region's mean is taken over this many even nodes for each point, and at least over so many.
 _NODES_PER_POINT, _LEAST_NODES = 64, 16_384

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pointsmith import Criterion, Matrix, Points, Problem, Scorer, Selection, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import (
@@ -22,7 +21,7 @@ from pointsmith_plugins.criteria.covering.working_set import served
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
-from pointsmith_plugins.geometry.near import MOST_TREE_DIM
+from pointsmith_plugins.geometry.distances import nearest_points
 from pointsmith_plugins.geometry.packing import least_radius
 from pointsmith_plugins.geometry.peaks import mesh, peaks, weighted_mesh, with_corners
 from pointsmith_plugins.geometry.voronoi import Vertices, Voronoi, has_vertices
@@ -53,8 +52,6 @@ _SHARPNESS_FOR_ALL_SITES = 64
 _PIECE_SHARE = 0.7
 # Up to this many candidates, compiling the set cover would take longer than exchange needs.
 _MOST_CANDIDATES_FOR_EXCHANGE = 50
-# A tree finds nearest points faster than a matrix product does, if there are more than this.
-_MOST_POINTS_FOR_PRODUCT = 200
 # Up to this many targets, a search sees them all, and their distances are worth the memory.
 _MOST_KEPT_DISTANCES = 400_000
 
@@ -290,21 +287,3 @@ def _mesh_loss(
         return value, gathered(len(points), owners, rays * (shares / squares)[:, None])
 
     return loss
-
-
-def nearest_points(nodes: Points, points: Points) -> kit.Indices:
-    """For each node x, the nearest point p: the one with the least |p|² − 2x·p."""
-    if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= MOST_TREE_DIM:
-        _, nearest = KDTree(points).query(nodes)
-        return np.asarray(nearest)
-    origin = nodes[0]  # subtracting it keeps the digits of large coordinates
-    shifted = points - origin
-    doubled = -2 * shifted.T
-    squares = np.square(shifted).sum(1)
-
-    def work(part: slice) -> kit.Indices:
-        products = (nodes[part] - origin) @ doubled
-        products += squares
-        return np.asarray(products.argmin(1))
-
-    return np.concatenate(kit.in_chunks(work, len(nodes), len(points)))

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.scoring.powers import TIE_BREAK, sum_of_powers
+from pointsmith_plugins.geometry.distances import nearest_points
 from pointsmith_plugins.geometry.orders import blocked_order
 
 # Nodes in a block. Smaller boxes prune more, and longer loops vectorise better.
@@ -285,7 +286,7 @@ def _tables(problem: Problem, nodes: Points, weights: Vector, is_maximum: bool) 
         weights.reshape(-1, _BLOCK),
         kit.nearest_squared(nodes, problem.existing).reshape(-1, _BLOCK),
         np.pad(factors[order], (0, filling)).reshape(-1, _BLOCK),
-        np.asarray(KDTree(places).query(blocks.mean(1))[1]),
+        nearest_points(blocks.mean(1), places),
     )
 
 

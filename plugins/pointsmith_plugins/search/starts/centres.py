@@ -6,8 +6,7 @@ import numpy as np
 
 from pointsmith import Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import gathered
-from pointsmith_plugins.criteria.covering.minimax import nearest_points
-from pointsmith_plugins.geometry.distances import query_work
+from pointsmith_plugins.geometry.distances import nearest_points, query_work
 from pointsmith_plugins.search import policy
 
 # Enough of Lloyd's steps for a start.
