@@ -19,7 +19,8 @@ from pointsmith_plugins.search.descent import polish
 from pointsmith_plugins.search.operators import annealing, descending, opening
 
 RNG = np.random.default_rng(8)
-OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", RNG.random((20, 2)) * [1.6, 1]
+OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", np.random.default_rng(7).random((45, 2)) * [1.6, 1]
+RNG.random(40)
 SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
 PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
 AROUND = f"box({[[0, 12]] * 5})"
@@ -29,9 +30,9 @@ RANGES = f"factors({', '.join(f'x{k}=[0,1]' for k in range(5))})"
 LEVELS = f"factors({', '.join(f'x{k}=[0,1,2]' for k in range(15))})"
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),
-    "infill": (10, {"domain": OBLONG, "existing": SAMPLED}),
-    "pack": (33, {"domain": "simplex([[0,0],[1,0],[0.3,0.8]])", "criterion": "maximin"}),
-    "triangles": (10, {"domain": "ball", "criterion": "simplex-volume(k=2)"}),
+    "infill": (17, {"domain": OBLONG, "existing": SAMPLED}),
+    "pack": (59, {"domain": "simplex([[0,0],[1,0],[0.3,0.8]])", "criterion": "maximin"}),
+    "triangles": (13, {"domain": "ball", "criterion": "simplex-volume(k=2)"}),
     "centres": (
         40,
         {"domain": AROUND, "targets": SKEWED, "criterion": "mean-distance"},
