@@ -157,7 +157,9 @@ def _by_patches(
         slots, pool, part = patches.next(design, settling and problem.criterion.kinked)
         walk, local = moves.walk_on(scorer, pool, design, design[slots]), swap_scorer(part)
         best, state = cool(local, moves.SWAPS, walk, schedule, rng, end)
-        design[slots] = pool[best if settling else walk.design]
+        moved = pool[best if settling else walk.design]
+        if not patches.overlooked(part.with_existing(problem.candidates[moved])):
+            design[slots] = moved
         patches.report(
             slots, schedule.figures["least" if settling else "loss"][0], pool[local.wanted(state)]
         )

@@ -86,6 +86,11 @@ class Patches:
     def __init__(self, scorer: Scorer, count: int, rng: np.random.Generator) -> None:
         self._problem, self._rng = scorer.problem, rng
         self._nodes = _nodes(scorer.problem) if scorer.scans_targets else None
+        #: The targets at which a visit has left a peak unseen.
+        self._missed = np.zeros(len(self._nodes[0]) if self._nodes else 0, bool)
+        #: The targets in reach of the latest patch and those that it saw, if it saw only some.
+        self._screened: kit.Indices | None = None
+        self._seen, self._top = np.zeros(0, np.intp), 0.0
         self._visits = rng.random(count)
         #: For each slot, the loss of its latest patch and the candidate that was wanted there.
         self._losses = np.full(count, np.inf)
@@ -95,6 +100,20 @@ class Patches:
         """Record how a visit ended."""
         self._visits[slots] += 1
         self._losses[slots], self._wanted[slots] = loss, wanted[0] if len(wanted) else -1
+
+    def overlooked(self, after: Points) -> bool:
+        """Whether a visit has raised the maximum at targets that it did not see.
+
+        It is given the patch's points, held ones included. Later patches will see those targets.
+        """
+        if self._screened is None:
+            return False
+        every = np.union1d(self._screened, self._seen)
+        heights, is_seen = self._heights(after, every), np.isin(every, self._seen)
+        assert heights is not None
+        highest = np.argsort(-heights, kind="stable")[:_MOVING]
+        self._missed[every[highest[heights[highest] > heights[is_seen].max()]]] = True
+        return bool(heights[~is_seen].max(initial=0) > max(self._top, heights[is_seen].max()))
 
     def next(
         self, design: kit.Indices, worst_first: bool
@@ -131,7 +150,10 @@ class Patches:
             pool = pool[squares >= spacing.chord**2]
         pool = np.union1d(pool, design[slots])
         every = np.vstack([fixed, points[slots]])
-        nodes = self._nodes and _some(self._nodes, self._targets(centre, felt, every, pool))
+        self._screened, nodes = None, None
+        if self._nodes:
+            self._seen = self._targets(centre, felt, every, pool)
+            nodes = _some(self._nodes, self._seen)
         return slots, pool, problem.part(pool, len(slots), fixed, nodes)
 
     def _targets(
@@ -146,17 +168,39 @@ class Patches:
         if len(within) <= _PATCH_NODES:
             return within
         kept = within[kit.sample_rows(len(within), _MESH_NODES, next_seed(self._rng))]
-        criterion = problem.criterion
-        field = criterion.field(problem, points, places[kept]) if criterion.kinked else None
-        if field is None:
+        heights = self._heights(points, kept) if problem.criterion.kinked else None
+        if heights is None:
             return kept[nearby_order(places[kept])[:: math.ceil(len(kept) / _PATCH_NODES)]]
-        problem.meter.spend(len(kept) * len(points) * _WORK_PER_SITE)
-        heights = field[1] if importance is None else field[1] * importance[kept]
-        worst = kept[np.argsort(-heights, kind="stable")]
-        # The others, and those by the pool, keep a point from leaving a place that it serves well.
-        others = worst[_PATCH_NODES // 2 :: 2 * len(kept) // _PATCH_NODES]
+        self._screened, self._top = kept, float(heights.max())
+        worst = kept[np.argsort(-heights, kind="stable")[: _PATCH_NODES // 4]]
+        # The others keep a point from leaving a place that it serves well.
         _, by_pool = KDTree(places[within]).query(problem.candidates[pool])
-        return np.union1d(np.append(worst[: _PATCH_NODES // 2], others), within[by_pool])
+        watched = within[self._watched()[within]]
+        return np.unique(np.concatenate([worst, watched, within[by_pool]]))
+
+    def _watched(self) -> kit.Mask:
+        """The targets that every patch looks at: farthest points, and the peaks that were missed.
+
+        The former take in the edges and corners, where a maximum tends to lie.
+        """
+        assert self._nodes is not None
+        problem, places = self._problem, self._nodes[0]
+
+        def even() -> kit.Mask:
+            count = _PATCH_NODES * problem.total // (4 * _MOVING)
+            return np.isin(np.arange(len(places)), even_subset(places, count))
+
+        return np.asarray(problem.memo("even nodes", even) | self._missed)
+
+    def _heights(self, points: Points, which: kit.Indices) -> Vector | None:
+        """The criterion's field at these targets, times their importance."""
+        assert self._nodes is not None
+        places, _, importance = _some(self._nodes, which)
+        field = self._problem.criterion.field(self._problem, points, places)
+        if field is None:
+            return None
+        self._problem.meter.spend(len(places) * len(points) * _WORK_PER_SITE)
+        return field[1] if importance is None else field[1] * importance
 
 
 def _distances(points: Points, centre: Vector) -> Vector:
