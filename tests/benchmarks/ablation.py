@@ -11,6 +11,7 @@ from functools import cache
 from unittest.mock import patch
 
 import numpy as np
+import shapely
 
 import pointsmith as ps
 from pointsmith_plugins.search import loop
@@ -19,17 +20,18 @@ from pointsmith_plugins.search.descent import polish
 from pointsmith_plugins.search.operators import annealing, descending, opening
 
 RNG = np.random.default_rng(8)
-OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", np.random.default_rng(7).random((45, 2)) * [1.6, 1]
-RNG.random(40)
+OBLONG, SAMPLED = "box([[0,1.6],[0,1]])", RNG.random((45, 2)) * [1.6, 1]
 SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
 PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
 AROUND = f"box({[[0, 12]] * 5})"
-MATERN = {"kernel": "matern(1.5, 0.4)"}
-APART = {"min_distance": 0.8, "importance": 1 + np.random.default_rng(9).pareto(1.2, 1200)}
-RANGES = f"factors({', '.join(f'x{k}=[0,1]' for k in range(5))})"
-LEVELS = f"factors({', '.join(f'x{k}=[0,1,2]' for k in range(15))})"
+MATERN, GAUSSIAN = {"kernel": "matern(1.5, 0.4)"}, {"kernel": "gaussian(length_scale=4)"}
+STAR = shapely.Polygon(
+    (RNG.uniform(200, 500, 15) * np.exp(2j * np.pi * np.arange(15) / 15))[:, None].view(float)
+)
+APART = {"min_distance": 0.8, "importance": 1 + RNG.pareto(1.2, 1200)}
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),
+    "star": (29, {"domain": STAR, "geographic": False}),
     "infill": (17, {"domain": OBLONG, "existing": SAMPLED}),
     "pack": (59, {"domain": "simplex([[0,0],[1,0],[0.3,0.8]])", "criterion": "maximin"}),
     "triangles": (13, {"domain": "ball", "criterion": "simplex-volume(k=2)"}),
@@ -37,23 +39,21 @@ REQUESTS = {
         40,
         {"domain": AROUND, "targets": SKEWED, "criterion": "mean-distance"},
     ),
-    "rows": (50, {"domain": SKEWED, "criterion": "ivar", "kernel": "gaussian(length_scale=4)"}),
+    "rows": (50, {"domain": SKEWED, "criterion": "ivar", **GAUSSIAN}),
     "dense": (60, {"domain": DENSE, **MATERN}),
     "sites": (25, {"domain": DENSE[:1500]}),
     "budget": (60, {**PRICED, "criterion": "ivar", "kernel": "matern(1.5, 0.4) + noise(0.1)"}),
     "latin": (64, {"domain": OBLONG, "latin": True, "criterion": "maximin"}),
-    "projections": (14, {"domain": AROUND, "latin": True, "criterion": "maxpro"}),
+    "cube": (120, {"domain": f"box({[[0, 1]] * 4})", **MATERN}),
+    "inducing": (50, {"domain": AROUND, "targets": SKEWED, "criterion": "ivar", **GAUSSIAN}),
     "nodes": (27, {"domain": OBLONG, **MATERN}),
-    "few": (11, {"domain": "box([[0,1.3],[0,1],[0,0.8]])", "criterion": "maximin"}),
     "medians": (30, {"domain": SKEWED[:1200, :2], "criterion": "mean-distance(p=1)", **APART}),
     "field": (45, {"domain": DENSE[:2000], **MATERN}),
     "many": (350, {"domain": DENSE[:6000], "kernel": "matern(1.5, 0.1)"}),
     "crowd": (400, {"domain": DENSE}),
-    "runs": (33, {"domain": RANGES, "model": "polynomial(2)", "criterion": "i-optimal"}),
-    "levels": (19, {"domain": LEVELS, "model": "polynomial(1)", "criterion": "a-optimal"}),
 }
-HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate", "Exchange"
-FREE, FINITE = ("cover", "infill", "pack", "nodes"), ("rows", "dense", "field")
+HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate"
+FREE, FINITE = ("cover", "star", "pack", "nodes"), ("rows", "dense", "field")
 
 
 def without(name):
@@ -69,14 +69,14 @@ PARTS = {
     "OnTargets": (without("OnTargets"), ["centres"]),
     "BetweenSites": (without("BetweenSites"), FINITE),
     "FromOwnSearch": (without("FromOwnSearch"), ["infill"]),
-    "Resume": (without("Resume"), ["cover", "nodes"]),
+    "Resume": (without("Resume"), ["cube"]),
     "focus": (patch.object(moves, "_MANY_POINTS", 10**6), ["many", "crowd"]),
     "OwnSearch": (without("OwnSearch"), ["sites"]),
     "Refill": (without("Refill"), ["budget", "medians"]),
     "pricing": (patch.object(annealing, "_is_priced", lambda _: False), ["budget"]),
     "Lattices": (without("Lattices"), ["latin"]),
     "reward": (patch.object(loop, "_REWARD", 0.0), FREE + FINITE),
-    "centres": (patch.object(opening, "seeks_centres", lambda _: False), ["centres", "rows"]),
+    "centres": (patch.object(opening, "seeks_centres", lambda _: False), ["centres", "inducing"]),
     "wander": (patch.object(descending, "_WANDER", 0.0), FREE),
     "dropping": (patch.object(polish, "_LAG", np.inf), FREE),
     "thinning": (patch.object(anneal, "_ROUGH_PER_POINT", 10**6), FINITE),
@@ -92,7 +92,7 @@ def log_loss(name, effort, seeds):
     return sign * np.log(values).mean()
 
 
-def main(effort=1.0, seeds=4, *parts):
+def main(effort=1.0, seeds=3, *parts):
     whole, settings = cache(log_loss), (float(effort), int(seeds))
     print("| Without | Mean | Each request |\n|---|---|---|")
     for part in parts or PARTS:

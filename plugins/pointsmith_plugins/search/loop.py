@@ -29,7 +29,6 @@ OPERATORS: tuple[type[Operator], ...] = (
     descending.FromScratch,
     descending.Mirrored,
     descending.Relocate,
-    descending.Exchange,
     descending.Reheat,
     descending.FromOwnSearch,
     combinatorial.OwnSearch,

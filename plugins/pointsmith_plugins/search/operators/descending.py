@@ -245,15 +245,6 @@ class Relocate(_Hop):
         return self.jittered(np.delete(filled, leaving, axis=0))
 
 
-class Exchange(Relocate):
-    """After that, each point jumps to where the criterion wants it."""
-
-    weight = 0.5
-
-    def _start(self, count: int) -> Points:
-        return self.exchanged(super()._start(count))
-
-
 class Reheat(Descent):
     """A short, hot annealing on the candidates, for a loss with too many optima for restarts."""
 
