@@ -25,9 +25,8 @@ SKEWED, DENSE = RNG.gamma(1.5, size=(2500, 5)), RNG.random((12_000, 2))
 PRICED = {"domain": DENSE[:700], "cost": np.exp(3 * DENSE[:700, 1]), "budget": 70}
 AROUND = f"box({[[0, 12]] * 5})"
 MATERN, GAUSSIAN = {"kernel": "matern(1.5, 0.4)"}, {"kernel": "gaussian(length_scale=4)"}
-STAR = shapely.Polygon(
-    (RNG.uniform(200, 500, 15) * np.exp(2j * np.pi * np.arange(15) / 15))[:, None].view(float)
-)
+ANGLES = np.linspace(0, 2 * np.pi, 15, endpoint=False)
+STAR = shapely.Polygon(RNG.uniform(200, 500, (15, 1)) * np.c_[np.cos(ANGLES), np.sin(ANGLES)])
 APART = {"min_distance": 0.8, "importance": 1 + RNG.pareto(1.2, 1200)}
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),

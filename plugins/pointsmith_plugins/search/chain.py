@@ -9,7 +9,7 @@ from typing import ClassVar, TypeVar, cast
 import numpy as np
 
 from pointsmith import Problem, Selection
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import pacing, policy
 from pointsmith_plugins.search.starts.designs import loss_of, scored
 
 T = TypeVar("T")
@@ -33,8 +33,8 @@ class Chain:
     ) -> None:
         self.problem, self.is_odd, self._show = problem, number % 2 == 1, show
         self.rng = np.random.default_rng([problem.seed, number])
-        self.usual = policy.usual_work(problem)
-        self.limit = self.usual * policy.length(problem.effort)
+        self.usual = pacing.usual_work(problem)
+        self.limit = self.usual * pacing.length(problem.effort)
         self.starts = sorted(starts, key=partial(loss_of, problem))
         #: The best design, and the one that the next disturbance leaves from.
         self.best = self.current = self.starts[0]
@@ -55,7 +55,7 @@ class Chain:
     @property
     def round_end(self) -> float:
         """What the meter will show when the present round ends."""
-        ends = (share * self.usual for share in policy.round_ends())
+        ends = (share * self.usual for share in pacing.round_ends())
         return next(end for end in ends if end > self.problem.meter.used)
 
     def is_new_round(self, last_end: float) -> bool:

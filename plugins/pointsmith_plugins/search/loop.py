@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from pointsmith import Problem, Selection
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import pacing
 from pointsmith_plugins.search.chain import Chain, Operator, Spent
 from pointsmith_plugins.search.operators import annealing, combinatorial, descending, latin, opening
 from pointsmith_plugins.search.starts.designs import loss_of
@@ -56,7 +56,7 @@ class _Account:
 def _take_turns(chain: Chain, operators: list[type[Operator]]) -> None:
     problem, meter = chain.problem, chain.problem.meter
     # All begin with the same work, so that the weights also decide the first turns.
-    accounts = [_Account(kind(chain), policy.ROUND_ENDS[0] * chain.usual) for kind in operators]
+    accounts = [_Account(kind(chain), pacing.ROUND_ENDS[0] * chain.usual) for kind in operators]
     while ready := [account for account in accounts if account.operator.is_ready()]:
         rates = [account.gain / max(account.work, 1) for account in ready]
         for account, rate in zip(ready, rates, strict=True):
@@ -65,7 +65,7 @@ def _take_turns(chain: Chain, operators: list[type[Operator]]) -> None:
         due = min(ready, key=lambda a: (a.work + a.operator.fills_round * left) / a.weight)
         if not due.operator.fills_round:
             left *= due.weight / sum(account.weight for account in ready)
-        elif began + left > max(chain.limit, policy.ROUND_ENDS[0] * chain.usual) + 1:
+        elif began + left > max(chain.limit, pacing.ROUND_ENDS[0] * chain.usual) + 1:
             return
         due.operator.turn(began + left)
         meter.spend(1)  # so that even a turn that counts nothing moves the loop on
@@ -98,13 +98,13 @@ class _Caller:
     def show(self, number: int, done: float) -> None:
         """Chains run side by side, and this one stands for those that cannot report."""
         if self.bar and self.process == os.getpid():
-            self.bar(number - number % policy.LEAST_CHAINS + policy.LEAST_CHAINS * done)
+            self.bar(number - number % pacing.LEAST_CHAINS + pacing.LEAST_CHAINS * done)
 
 
 def search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     """The ever better designs of each chain. The best of all is left on offer, with any bound."""
     operators = [operator for operator in OPERATORS if operator.applies(problem)]
-    before, count = problem.meter.used, policy.chains(problem.effort)
+    before, count = problem.meter.used, pacing.chains(problem.effort)
     for operator in operators:
         operator.prepare(problem, starts[0])
     problem.meter.used = before

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import InputError, Points, Problem, Selection, Vector, kit
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import pacing
 from pointsmith_plugins.search.starts.designs import out_of_frame
 
 # A larger finite domain is searched on a working set, whose sample has at most this size.
@@ -170,7 +170,7 @@ def efforts(effort: float) -> Iterator[float]:
 
     The sequence is fixed, and `effort` only cuts it off, so that more is never worse.
     """
-    short, full = policy.ROUND_ENDS[-2:]
+    short, full = pacing.ROUND_ENDS[-2:]
     yield min(effort, short)
     if effort <= short:
         return

@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointsmith import Vector, kit
 
@@ -29,7 +30,7 @@ class Memory(NamedTuple):
     """What the loop keeps from one call to the next."""
 
     #: One record of `FIGURES`.
-    figures: kit.Array
+    figures: NDArray[np.void]
     #: The best design met.
     best: kit.Indices
     #: If it is not empty: what each option adds to the loss while it is in the design.

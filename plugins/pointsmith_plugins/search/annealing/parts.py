@@ -161,7 +161,7 @@ class Patches:
     ) -> kit.Indices:
         """Those within reach or, if they are many, a sample of them."""
         assert self._nodes is not None
-        problem, (places, shares, importance) = self._problem, self._nodes
+        problem, (places, shares, _) = self._problem, self._nodes
         problem.meter.spend(len(places) * _WORK_PER_SITE)
         away = np.where(shares > 0, _distances(places, centre), np.inf)
         within = np.flatnonzero(away <= max(reach, away.min()))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pointsmith import Points, Problem, Selection, kit
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import pacing, policy
 from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import MILD_HEAT, Schedule, fills_gaps
 from pointsmith_plugins.search.annealing.coordinates import exchanged, pooled
@@ -53,7 +53,7 @@ class OnCandidates(_Annealing):
     def turn(self, end: float) -> None:
         chain, problem, before = self.chain, self.problem, self.chain.best
         work, start = end - problem.meter.used, chain.arranged
-        if end < chain.usual and policy.value_work(problem) > policy.OVERHEAD_SHARE * work:
+        if end < chain.usual and pacing.value_work(problem) > policy.OVERHEAD_SHARE * work:
             problem.meter.spend(math.ceil(work))  # too short a round to be worth its scoring
             return
         if start is not before and problem.blocks.size < policy.NODES_PER_POINT * problem.n:
@@ -84,7 +84,7 @@ class _ThenDescent(_Annealing):
     def _descend(self, found: Selection, end: float) -> None:
         chain, problem = self.chain, self.problem
         # It may run over by a little, as a short descent gains nothing.
-        end = max(end, problem.meter.used + policy.ROUND_ENDS[1] * policy.LEAST_WORK)
+        end = max(end, problem.meter.used + pacing.ROUND_ENDS[1] * pacing.LEAST_WORK)
         polisher = Polisher(problem, problem.project, lambda: problem.meter.used < end)
         if lower := polisher.run(found.points, skip=1):
             chain.keep(polisher.perfect(chain.keep(lower)))

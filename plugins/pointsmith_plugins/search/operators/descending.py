@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from pointsmith import Points, Problem, Selection
-from pointsmith_plugins.search import policy
+from pointsmith_plugins.search import pacing, policy
 from pointsmith_plugins.search.annealing.anneal import annealed, compile_loop, swap_scorer
 from pointsmith_plugins.search.annealing.cooling import Schedule
 from pointsmith_plugins.search.annealing.parts import on_mesh
@@ -58,7 +58,7 @@ def hops(problem: Problem) -> bool:
 
 def seeks_centres(problem: Problem) -> bool:
     """Whether the criterion looks at targets, and their centres are quick to find."""
-    is_quick = centres_work(problem) < policy.OVERHEAD_SHARE * policy.usual_work(problem)
+    is_quick = centres_work(problem) < policy.OVERHEAD_SHARE * pacing.usual_work(problem)
     return problem.criterion.covers and problem.model is None and is_quick
 
 
@@ -92,7 +92,7 @@ class Descent(Operator):
         confirms = is_independent and found is not None and chain.is_same(found, before)
         if not problem.criterion.kinked:
             chain.staleness += (_CONFIRMATION if confirms else 1) / _PATIENCE
-        elif problem.meter.used >= policy.LEAST_WORK or problem.domain.dim == 1:
+        elif problem.meter.used >= pacing.LEAST_WORK or problem.domain.dim == 1:
             # Off a line, a nonsmooth loss's best optimum may have a small basin.
             chain.staleness += confirms * _CONFIRMATION / _PATIENCE
         if found is not None and problem.criterion.kinked:
@@ -109,7 +109,7 @@ class Descent(Operator):
         indices = snap(problem, points)
         if indices is None:
             return points
-        end = meter.used + min(passes / 10, 1) * policy.LEAST_WORK
+        end = meter.used + min(passes / 10, 1) * pacing.LEAST_WORK
         swaps = iter(range(1, passes * len(points)))
 
         def more() -> bool:
@@ -253,7 +253,7 @@ class Reheat(Descent):
     @staticmethod
     def applies(problem: Problem) -> bool:
         is_few = problem.n <= _MOST_POINTS_TO_REHEAT
-        is_rugged = hops(problem) and policy.is_rugged(problem)
+        is_rugged = hops(problem) and pacing.is_rugged(problem)
         return is_few and is_rugged and swap_scorer(problem).compiles
 
     @staticmethod
@@ -265,7 +265,7 @@ class Reheat(Descent):
         points = problem.domain.sample(count, next_seed(self.rng))  # it may hold fewer
         design = snap(problem, fitted(problem, points, count, self.rng))
         if design is not None:
-            schedule = Schedule(problem, policy.ROUND_ENDS[1] * self.chain.usual, count)
+            schedule = Schedule(problem, pacing.ROUND_ENDS[1] * self.chain.usual, count)
             self.attempt(annealed(problem, design, schedule, self.rng).points, 2, True)
 
 
@@ -281,7 +281,7 @@ class FromOwnSearch(Descent):
     @staticmethod
     def applies(problem: Problem) -> bool:
         has_search = "search" in problem.criterion.capabilities() and not problem.constraints.given
-        return has_search and hops(problem) and policy.has_gaps(problem)
+        return has_search and hops(problem) and pacing.has_gaps(problem)
 
     @staticmethod
     def prepare(problem: Problem, start: Selection) -> None:
@@ -329,7 +329,7 @@ class BetweenSites(Operator):
             return False
         if problem.constraints.prices is not None:  # a descent does not see them
             return False
-        is_quick = snap_work(problem) < policy.ROUND_ENDS[2] * policy.usual_work(problem)
+        is_quick = snap_work(problem) < pacing.ROUND_ENDS[2] * pacing.usual_work(problem)
         return is_quick and _roaming(problem) is not None
 
     def is_ready(self) -> bool:
