@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from pointsmith_plugins.search.starts.designs import factor_space, loss_of, move
 from pointsmith_plugins.search.starts.hadamard import two_level_designs
 from pointsmith_plugins.search.starts.structured import plain
 
+# So many plain patterns are judged. The rest fit the size badly, and would use up a low effort.
+_PATTERNS = 16
 # A step with a kernel costs n³. Past this many points, a start is first evened by its distances.
 _MOST_POINTS_TO_FACTOR = 200
 # Beyond this many runs, exchange comes close to an orthogonal design by itself.
@@ -56,7 +59,7 @@ class Opening(Descent):
 
     def _constructions(self) -> Iterator[Points]:
         chain, problem, rng = self.chain, self.problem, self.rng
-        count, allowed = len(chain.best.points), policy.OVERHEAD_SHARE * chain.usual / 4
+        count, allowed = len(chain.best.points), policy.OVERHEAD_SHARE * chain.usual / 2
         space = factor_space(problem)
         if space is not None and problem.model is not None:
             yield from _orthogonal(problem, space, chain.best.points, rng)
@@ -75,7 +78,7 @@ class Opening(Descent):
         if is_free and len(problem.existing):
             yield self.exchanged(chain.best.points, passes=count)
         end = problem.meter.used + allowed
-        for points in plain(problem, count, rng):
+        for points in islice(plain(problem, count, rng), _PATTERNS):
             yield points
             if problem.meter.used > end:
                 return
