@@ -51,7 +51,8 @@ def request(name, origin=(0, 0), units=(1, 1), sites=None):
 
 def chosen(name, origin=(0, 0), units=(1, 1), sites=None, **more):
     """The value on the unit square of a design that was chosen elsewhere, and the stated one."""
-    effort = 0.3 if name in ("e-optimal", "g-optimal") else 0.05  # they have many local optima
+    has_many_optima = name in ("e-optimal", "g-optimal", "maxpro")
+    effort = 0.3 if has_many_optima else 0.05
     design = ps.select(N, effort=effort, **request(name, origin, units, sites), **more)
     back = (design.points - origin) / units
     back = back.clip(0, 1) if sites is None else sites[cdist(back, sites).argmin(1)]
