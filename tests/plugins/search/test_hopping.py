@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.optimize import LinearConstraint, milp
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
 from pointsmith import kit
 from pointsmith._numerics.descent import _MEMORY, _InverseHessian
-from support import SQUARE
+from support import SQUARE, cloud
 
 
 @pytest.mark.parametrize("steps", [1, 3, _MEMORY + 5])
@@ -42,6 +44,24 @@ def test_more_effort_is_never_worse(criterion):
     request = {"domain": "ball", "criterion": criterion}
     losses = [sign * ps.select(13, effort=effort, **request).value for effort in (0.02, 0.1, 0.4)]
     assert losses == sorted(losses, reverse=True)
+
+
+def test_infill_finds_the_gaps_that_an_integer_program_would_fill():
+    """Descent never moves a point to another gap. That takes the criterion's own search."""
+    existing, n = cloud(150, seed=1), 30
+    design = ps.select(n, domain=SQUARE, existing=existing, effort=0.25)
+
+    def grid(side):
+        return np.indices((side, side)).reshape(2, -1).T / (side - 1)
+
+    def fewest_discs(radius):
+        gaps = grid(61)[KDTree(existing).query(grid(61))[0] > radius]
+        covers = LinearConstraint(cdist(gaps, grid(61)) <= radius, lb=1)
+        return round(milp(np.ones(61**2), constraints=covers, integrality=1).fun)
+
+    reached = KDTree(np.vstack([existing, design.points])).query(grid(301))[0].max()
+    assert reached <= design.value <= reached + 0.5**0.5 / 300
+    assert fewest_discs(0.95 * design.value) > n
 
 
 def test_thousands_of_free_points_come_close_to_the_hexagonal_packing():
