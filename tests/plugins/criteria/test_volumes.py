@@ -6,7 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import pointsmith as ps
-from support import SQUARE, cloud
+from pointsmith import kit
+from support import SQUARE, cloud, problem_of
 
 
 def circle(angles):
@@ -30,6 +31,35 @@ def test_energies():
         (pdist(points) ** -2.5).sum()
     )
     assert ps.evaluate(points, criterion="energy(0)") == pytest.approx(-np.log(pdist(points)).sum())
+
+
+@pytest.mark.parametrize("s", [0, 1, 2.5])
+def test_the_energy_of_several_bands_is_the_sum_over_all_pairs(s):
+    points = cloud(700, 3)  # each band has another least distance, which is its unit
+    assert len(kit.in_chunks(lambda band: band, len(points), len(points))) > 2
+    expected = (pdist(points) ** -s if s else -np.log(pdist(points))).sum()
+    assert ps.evaluate(points, criterion=f"energy({s})") == pytest.approx(expected, rel=1e-10)
+
+    problem = problem_of(2, domain=points, criterion=f"energy({s})")
+    _, gradient = problem.criterion.with_gradient(problem, points)
+    lengths = cdist(points, points) + np.eye(len(points))
+    pushes = (points[:, None] - points) * (lengths ** -(s + 2))[:, :, None]
+    assert gradient == pytest.approx(-(s or 1) * pushes.sum(1))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda: ps.select(50_001, domain=SQUARE, criterion="energy"),
+        lambda: ps.select(2, domain=SQUARE, criterion="energy", existing=cloud(49_999)),
+        lambda: ps.evaluate(cloud(50_001), criterion="energy"),
+    ],
+    ids=["new", "existing", "evaluated"],
+)
+def test_the_energy_of_too_many_points_is_refused_before_any_pair_is_summed(job, monkeypatch):
+    monkeypatch.setattr("pointsmith_plugins.criteria.pairs.energy.cdist", None)
+    with pytest.raises(ps.LimitError, match=r"up to 50,000 points.* 50,001.*use maximin"):
+        job()
 
 
 @pytest.mark.parametrize(("n", "area"), [(5, 0.192450)])
