@@ -117,10 +117,15 @@ def farthest_points(
 
 
 def nearest_points(nodes: Points, points: Points) -> kit.Indices:
-    """For each node x, the nearest point p: the one with the least |p|² − 2x·p."""
+    """For each node x, the nearest point."""
     if len(points) > _MOST_POINTS_FOR_PRODUCT and points.shape[1] <= MOST_TREE_DIM:
         _, nearest = KDTree(points).query(nodes)
         return np.asarray(nearest)
+    return nearest_by_product(nodes, points)
+
+
+def nearest_by_product(nodes: Points, points: Points) -> kit.Indices:
+    """For each node x, the point p with the least |p|² − 2x·p. It builds no tree."""
     origin = nodes[0]  # subtracting it keeps the digits of large coordinates
     shifted = points - origin
     doubled = -2 * shifted.T

@@ -12,9 +12,10 @@ import numpy as np
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import gathered
+from pointsmith_plugins.geometry.distances import nearest_by_product
 
-# Steps end once one gains less than this share of the cost.
-_SETTLED = 1e-3
+# Steps end once one gains less than this share of the cost. Another breath then gains more.
+_SETTLED = 3e-3
 # A breath adds and takes this share of the centres.
 _BREATH = 0.08
 # For each pair of a target and a centre: the work of its least entry, and of an axis.
@@ -29,6 +30,7 @@ class _Clustering:
         self._nodes = nodes - self.origin
         self._unit = float(abs(self._nodes).max()) or 1.0
         self._lifted = np.column_stack([self._nodes / self._unit, np.ones(len(nodes))]).astype("f4")
+        self._weighted = self._nodes * weights[:, None]
         self._fixed = problem.existing - self.origin
         #: The best centres so far.
         self.best: Points | None = None
@@ -53,18 +55,51 @@ class _Clustering:
         rays = self._nodes - np.vstack([centres, self._fixed])[owners]
         return np.asarray(self._weights * np.einsum("ij,ij->i", rays, rays))
 
+    def _means(self, centres: Points, owners: kit.Indices) -> Points:
+        """Of each centre's targets. One that has none stays."""
+        count, means = len(centres), centres.copy()
+        masses = np.bincount(owners, self._weights, count)[:count]
+        sums = gathered(count + len(self._fixed), owners, self._weighted)[:count]
+        means[masses > 0] = sums[masses > 0] / masses[masses > 0, None]
+        return means
+
     def settled(self, centres: Points, end: float) -> tuple[float, Points]:
         """The cost and the centres after Lloyd's steps, which end when the meter shows `end`."""
-        count, before, weighted = len(centres), np.inf, self._nodes * self._weights[:, None]
+        before = np.inf
         while True:
-            owners, centres = self._ranks(centres), centres.copy()
-            masses = np.bincount(owners, self._weights, count)[:count]
-            sums = gathered(count + len(self._fixed), owners, weighted)[:count]
-            centres[masses > 0] = sums[masses > 0] / masses[masses > 0, None]
+            owners = self._ranks(centres)
+            centres = self._means(centres, owners)
             cost = float(self._costs(centres, owners).sum())
             if cost >= before * (1 - _SETTLED) or self._problem.meter.used >= end:
                 return cost, centres
             before = cost
+
+    def on_sites(self, centres: Points) -> kit.Indices:
+        """The nearest sites, and then the one nearest to each mean for as long as that gains.
+
+        In many dimensions even the nearest site is far from a centre, and serves other targets.
+        """
+        before = np.inf
+        while True:
+            chosen = self._nearest_sites(centres + self.origin)
+            centres = self._problem.candidates[chosen] - self.origin
+            owners = self._ranks(centres)
+            cost = float(self._costs(centres, owners).sum())
+            if cost >= before:
+                return chosen
+            before, centres = cost, self._means(centres, owners)
+
+    def _nearest_sites(self, centres: Points) -> kit.Indices:
+        """A different one for each."""
+        sites = self._problem.candidates
+        self._problem.meter.spend(len(centres) * len(sites) * _PAIR_WORK + sites.size / 100)
+        chosen = nearest_by_product(centres, sites)
+        for slot, centre in enumerate(centres):
+            if chosen[slot] in chosen[:slot]:
+                squares = kit.nearest_squared(sites, centre[None])
+                squares[chosen] = np.inf
+                chosen[slot] = squares.argmin()
+        return chosen
 
     def breathed(self, centres: Points, end: float, rng: np.random.Generator) -> Points:
         """With some centres moved from where they are missed least to where they are needed."""
@@ -98,11 +133,5 @@ def lloyd(
     while problem.meter.used < end and failures < len(start):
         cost, centres = targets.settled(targets.breathed(best, end, rng), end)
         least, best, failures = (cost, centres, 0) if cost < least else (least, best, failures + 1)
-    targets.best, sites = best, problem.candidates
-    problem.meter.spend(len(best) * sites.size / 1000)
-    chosen: list[int] = []
-    for centre in best + targets.origin:
-        squares = kit.nearest_squared(sites, centre[None])
-        squares[chosen] = np.inf
-        chosen.append(int(squares.argmin()))
-    yield np.array(chosen)
+    targets.best = best
+    yield targets.on_sites(best)
