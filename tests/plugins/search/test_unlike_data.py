@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 import pointsmith as ps
 from pointsmith import kit
 from pointsmith_plugins.criteria.covering.lloyd import lloyd
+from pointsmith_plugins.search.annealing.cooling import Schedule
+from pointsmith_plugins.search.annealing.priced import within_budget
 from pointsmith_plugins.search.starts.centres import centres
 from support import MATERN, cloud, problem_of
 
@@ -42,6 +44,28 @@ def test_free_points_go_where_skewed_targets_are():
     plain = kmeans2(SKEWED[:500], 20, 50, minit="++", seed=0)[0]
     design = ps.select(20, criterion="ivar", effort=0.1, **asked)
     assert design.value < 0.9 * ps.evaluate(plain, criterion="ivar", **asked)
+
+
+def test_each_medoid_is_the_row_nearest_to_the_mean_of_those_it_serves():
+    rows = np.random.default_rng(5).normal(size=(2000, 12))
+    problem = problem_of(10, domain=rows, criterion="mean-distance")
+    (found,) = lloyd(problem, rows, np.ones(len(rows)), np.arange(10), 1e4, 0)
+    owners = cdist(rows, rows[found]).argmin(1)
+    means = [rows[owners == slot].mean(0) for slot in range(10)]
+    assert cdist(means, rows).argmin(1).tolist() == found.tolist()
+
+
+@pytest.mark.parametrize(("start", "fewest", "most"), [(3, 8, 60), (60, 8, 45)])
+def test_a_priced_budget_changes_the_number_of_points(start, fewest, most):
+    sites = cloud(300, seed=6)
+    sites = sites[sites[:, 0].argsort()]
+    cost = np.exp(4 * sites[:, 0])
+    asked = {"domain": sites, "cost": cost, "budget": 100, "criterion": "ivar"}
+    problem = problem_of(60, kernel="matern(2.5, 0.5) + noise(0.01)", **asked)
+    design, schedule = np.arange(start), Schedule(problem, 2e5, start)
+    found = list(within_budget(problem.scorer(), design, schedule, np.random.default_rng(0)))
+    assert fewest <= len(found[-1]) <= most
+    assert all(cost[rows].sum() <= 100 for rows in found)
 
 
 def test_a_priced_budget_is_kept_and_beats_greedy():
