@@ -58,6 +58,8 @@ class Gaussian(Radial):
         """On each axis, the squares of ε / length_scale add up."""
         if not (type(self) is Gaussian and type(other) is Gaussian):
             return None  # a subclass may have another profile
+        if other.angle != self.angle and other.scales.size > 1:
+            return None  # its lengths lie along other directions
         epsilons = np.hypot(self.epsilon, other.epsilon * self.scales / other.scales)
         if not np.ptp(epsilons):
             return replace(self, epsilon=float(epsilons.max()))
@@ -71,16 +73,17 @@ class Gaussian(Radial):
             if centre.shape not in ((), (dim,)):
                 raise InputError(f"center: expected a point of dimension {dim}.")
             return centre
-        low, high = region.min(0), region.max(0)
+        along = self.turned(region)
+        low, high = along.min(0), along.max(0)
         from_origin = np.maximum(low, -high)
         size = np.maximum(high - low, self.scales)
         if (from_origin > _FAR * size).any():
-            return np.asarray((low + high) / 2)
+            return self.turned((low + high) / 2, back=True)
         return np.zeros(dim)
 
     def series(self, x: Points, count: int) -> Matrix:
         """Taylor's: exp(−ε²u²)·(√2 εu)ᵏ/√k! on each axis. It converges faster than Mercer's."""
-        u = x * (math.sqrt(2) * self.epsilon / self.scales)
+        u = self.turned(x) * (math.sqrt(2) * self.epsilon / self.scales)
         exponents = graded(x.shape[1], count)
         return products(_taylor, u, exponents, np.exp(-u * u / 2))
 
@@ -108,7 +111,7 @@ class _Hermite(Expansion):
         total = alpha**2 + decay + epsilon**2
         self._rate = decay / (alpha * self._beta) ** 2
         self._stretch = alpha * self._beta / kernel.scales
-        self._centre = centre
+        self._centre, self._turned = centre, kernel.turned
         self.exponents = exponents
         first = (alpha**2 / total) ** (exponents.shape[1] / 2)
         eigenvalues = first * (epsilon**2 / total) ** exponents.sum(1)
@@ -116,7 +119,7 @@ class _Hermite(Expansion):
 
     def argument(self, x: Points) -> Points:
         """z = αβu."""
-        return np.asarray((x - self._centre) * self._stretch)
+        return np.asarray(self._turned(x - self._centre) * self._stretch)
 
     def weights(self, z: Points) -> Matrix:
         """√β exp(−δ²u²), on each axis."""
