@@ -3,15 +3,12 @@
 import numpy as np
 
 from pointsmith._errors import InputError
+from pointsmith._interfaces.foreign.base import COMPLEX
 from pointsmith._interfaces.kernel import Kernel
-from pointsmith._types import Matrix, Points
+from pointsmith._types import Points
 
 #: A kernel matrix may be this far from symmetric or positive, relatively, by rounding alone.
 _KERNEL_TOLERANCE = 1e-8
-_COMPLEX = (
-    "kernel: expected real values, found complex ones. Give a real kernel. For the real part of a "
-    "circular complex field, that is half of the real part of its covariance."
-)
 
 
 def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:
@@ -40,16 +37,6 @@ def not_positive_definite(kernel: Kernel, evidence: str) -> InputError:
     )
 
 
-def real_values(values: object) -> Matrix:
-    """A copy of a kernel's values as floats. An imaginary part beyond rounding is refused."""
-    array = np.asarray(values)
-    if np.iscomplexobj(array):
-        if abs(array.imag).max(initial=0.0) > _KERNEL_TOLERANCE * abs(array).max(initial=0.0):
-            raise InputError(_COMPLEX)
-        array = array.real
-    return np.array(array, dtype=np.float64)
-
-
 def check_kernel(kernel: Kernel, sample: Points) -> None:
     """Refuse a kernel whose matrix on a sample has the wrong shape, symmetry or sign."""
     kernel.check(sample)
@@ -62,7 +49,7 @@ def check_kernel(kernel: Kernel, sample: Points) -> None:
             f"but gave {strip} for 1 and {len(sample)} points."
         )
     if np.iscomplexobj(matrix):
-        raise InputError(_COMPLEX)
+        raise InputError(COMPLEX)
     if not np.isfinite(matrix).all():
         raise not_positive_definite(kernel, "its matrix holds NaN or infinity")
     if abs(matrix - matrix.T).max() > _KERNEL_TOLERANCE * abs(matrix).max():

@@ -5,16 +5,20 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Self
+from numbers import Real
+from typing import Any, Self, cast
 
 import numpy as np
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._interfaces.covariates import Covariates
+from pointsmith._interfaces.foreign.function import SCIKIT, held_by
+from pointsmith._interfaces.foreign.wrapping import as_kernel
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms, summed_series
 from pointsmith._interfaces.model import Expansion
+from pointsmith._io.files.sources import is_instance
 from pointsmith._types import Array, Matrix, Points, Vector
 
 #: What a part adds to a sum besides covariance. A product has no place for them.
@@ -102,6 +106,16 @@ def plain_parts(kernel: Kernel) -> list[Kernel]:
     if not isinstance(kernel, Composite):
         return [kernel]
     return [plain for part in kernel.parts for plain in plain_parts(part)]
+
+
+def with_parts(kernel: Kernel, change: Callable[[Kernel], Kernel]) -> Kernel:
+    """The same sum, product or multiple of what `change` makes of each plain part."""
+    if not isinstance(kernel, Composite):
+        return change(kernel)
+    changed = kernel._each(lambda part: with_parts(part, change))
+    if isinstance(changed, Product):
+        _refuse_additive(*changed.parts)
+    return changed
 
 
 def field_variables(kernel: Kernel) -> list[str]:
@@ -252,13 +266,37 @@ def multiplied(kernel: Kernel, other: Kernel | float) -> Kernel:
         if isinstance(kernel, Multiple):
             return Multiple(kernel.parts, factor * kernel.factor)
         return Multiple((kernel,), factor)
-    if (kernel.capabilities() | other.capabilities()) & _ADDITIVE:
-        raise InputError(
-            "A kernel with noise or a trend cannot be multiplied by another. Multiply the others "
-            "first, and add those terms last."
-        )
+    _refuse_additive(kernel, other)
     if isinstance(kernel, Multiple):
         return multiplied(multiplied(kernel.parts[0], other), kernel.factor)
     if isinstance(other, Multiple):
         return multiplied(multiplied(kernel, other.parts[0]), other.factor)
     return Product(_flattened(Product, kernel, other))
+
+
+def _refuse_additive(*factors: Kernel) -> None:
+    if any(factor.capabilities() & _ADDITIVE for factor in factors):
+        raise InputError(
+            "A kernel with noise or a trend cannot be multiplied by another. Multiply the others "
+            "first, and add those terms last."
+        )
+
+
+def operand(given: Any) -> Kernel | float | None:
+    """What can be added to a kernel or multiplied with it: a number, or any kind of kernel.
+
+    scikit-learn's operators take one of our kernels for a constant, so it is taken out again.
+    """
+    if isinstance(given, Real):
+        return cast(float, given)
+    if not any(isinstance(held, Kernel) for held in held_by(given)[1:]):
+        return as_kernel(given)
+    if is_instance(given, SCIKIT, "ConstantKernel"):
+        return cast(Kernel, given.constant_value)
+    if not is_instance(given, SCIKIT, "Sum", "Product"):
+        raise InputError(
+            f"kernel: scikit-learn's {type(given).__name__} cannot hold a kernel of Pointsmith. "
+            "Join the two with + or * alone."
+        )
+    first, second = (cast(Kernel, operand(part)) for part in (given.k1, given.k2))
+    return added(first, second) if is_instance(given, SCIKIT, "Sum") else multiplied(first, second)

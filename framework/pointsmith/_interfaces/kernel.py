@@ -146,18 +146,22 @@ class Kernel(Plugin, ABC):
         """The kernel to use for geographic points, which arrive in 3-D on a sphere of `radius`."""
         return self
 
-    def __add__(self, other: "Kernel") -> "Kernel":
-        from pointsmith._interfaces.algebra import added
+    def __add__(self, other: object) -> "Kernel":
+        from pointsmith._interfaces.algebra import added, operand
 
-        return added(self, other) if isinstance(other, Kernel) else NotImplemented
+        kernel = operand(other)
+        return added(self, kernel) if isinstance(kernel, Kernel) else NotImplemented
 
-    def __radd__(self, other: int) -> "Kernel":
-        return self if other == 0 else NotImplemented  # so that the built-in sum works
+    def __radd__(self, other: object) -> "Kernel":
+        if isinstance(other, Real) and other == 0:  # so that the built-in sum works
+            return self
+        return self.__add__(other)
 
-    def __mul__(self, other: "Kernel | float") -> "Kernel":
-        from pointsmith._interfaces.algebra import multiplied
+    def __mul__(self, other: object) -> "Kernel":
+        from pointsmith._interfaces.algebra import multiplied, operand
 
-        return multiplied(self, other) if isinstance(other, Kernel | Real) else NotImplemented
+        factor = operand(other)
+        return NotImplemented if factor is None else multiplied(self, factor)
 
-    def __rmul__(self, other: float) -> "Kernel":
+    def __rmul__(self, other: object) -> "Kernel":
         return self.__mul__(other)

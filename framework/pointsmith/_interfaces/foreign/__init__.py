@@ -1,0 +1,1 @@
+"""Functions and other libraries' objects, as kernels. No library is imported for them."""
