@@ -4,7 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["openpyxl", "pandas", "pyarrow", "pyogrio", "pyproj", "shapely"]
+__all__ = ["openpyxl", "pandas", "pyarrow", "pyogrio", "pyproj", "shapely", "stats"]
 
 
 class _OnUse(ModuleType):
@@ -21,5 +21,7 @@ if TYPE_CHECKING:
     import pyogrio
     import pyproj
     import shapely
+    from scipy import stats
 else:
-    openpyxl, pandas, pyarrow, pyogrio, pyproj, shapely = map(_OnUse, __all__)
+    openpyxl, pandas, pyarrow, pyogrio, pyproj, shapely = map(_OnUse, __all__[:-1])
+    stats = _OnUse("scipy.stats")

@@ -11,6 +11,7 @@ from pointsmith._io.files.paths import input_path, is_file, locate
 from pointsmith._io.formats.text import decode
 from pointsmith._io.tables.table import read_number
 from pointsmith._registry.specs import parse_literal
+from pointsmith._request.inputs.laws import has_calls
 from pointsmith._request.keywords.request import KEYWORDS
 from pointsmith._request.lists.sheets import FactorTable
 
@@ -81,6 +82,8 @@ def _value(key: str, given: Any, anchored: bool) -> object:
     if key == "min_distance":
         return _distance(given)
     if key not in ("points", "samples") and not (key in KEYWORDS and KEYWORDS[key].names_file):
+        return given
+    if key == "targets" and has_calls(given):
         return given
     if isinstance(given, tuple):  # a repeated flag, whose reader tells its items apart as text
         return [_path(text, anchored) for text in given]

@@ -10,6 +10,7 @@ from pointsmith._io.files.paths import reading
 from pointsmith._io.files.sources import suffix
 from pointsmith._io.formats.geojson import read_json
 from pointsmith._jobs.context import Job, running
+from pointsmith._jobs.estimates import error_at
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
@@ -37,7 +38,7 @@ def evaluate(
     crs: forms.System | None = None,
     where: str | None = None,
     scale: str | None = None,
-    targets: forms.DomainLike | None = None,
+    targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
     existing: forms.PointsLike | None = None,
     scheduler: forms.Scheduler | None = None,
@@ -68,10 +69,12 @@ def evaluate(
     >>> ps.evaluate([[2], [7]], criterion="maximin")
     5.0
     """
-    return evaluation(points, Request.among(locals()))[0]
+    return evaluation(points, Request.among(locals()), with_error=False)[0]
 
 
-def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
+def evaluation(
+    points: forms.PointsLike, given: Request, with_error: bool = True
+) -> tuple[float, str]:
     """The value, and a line that describes it."""
     folder = None
     design = as_design(points) if given.domain is None else None
@@ -102,6 +105,8 @@ def evaluation(points: forms.PointsLike, given: Request) -> tuple[float, str]:
         about = f"{name} of {problem.total} points"
         if scenario.space.geographic:
             about += ", on longitude and latitude with distances in km"
+        if with_error and (found := error_at(problem, scenario, value, new)):
+            problem.note(f"its error is about {found['error']:.2g}")
         return value, job.status(problem, about)
 
 

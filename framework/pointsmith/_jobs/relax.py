@@ -1,6 +1,7 @@
 """Weights on the candidates: finding the best, and testing given ones."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pointsmith._errors import InputError, SolverError
 from pointsmith._interfaces.model import Model
 from pointsmith._io.alignment import aligned
 from pointsmith._jobs.context import running
+from pointsmith._jobs.estimates import error_of, note_bound
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
@@ -27,7 +29,7 @@ from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.described import describing_keywords
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.keywords.settings import how_many
-from pointsmith._request.scenario import read_criterion
+from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points, Vector
@@ -54,7 +56,7 @@ def relax(
     crs: forms.System | None = None,
     where: str | None = None,
     scale: str | None = None,
-    targets: forms.DomainLike | None = None,
+    targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
@@ -107,7 +109,26 @@ def run_relax(n: object, given: Request) -> Measure:
         if optimum.bound is None:
             problem.note(_NO_CERTIFICATE)
         origin = Origin.of(job.request, job.inputs, scenario, criterion)
-        return measure_of(problem, optimum, origin, job.status(problem, reason), usage.names())
+        error = _error(problem, scenario, optimum, job.request.time_limit)
+        found = measure_of(problem, optimum, origin, job.status(problem, reason), usage.names())
+        return replace(found, details=found.details | error)
+
+
+def _error(
+    problem: Problem, scenario: Scenario, optimum: Optimum, limit: float | None
+) -> dict[str, float]:
+    """The details of a value that is an estimate."""
+    own = optimum.objective.sites
+    support = problem.blocks.take(optimum.indices) if own is None else own[optimum.indices]
+
+    def score(other: Problem) -> float:
+        objective = other.objective
+        return objective.report(objective.at(objective.atoms(support), optimum.weights).value)
+
+    details = error_of(problem, scenario, optimum.value, score, limit)
+    if optimum.bound is not None:
+        note_bound(problem)
+    return details
 
 
 def _solve(problem: Problem) -> tuple[Optimum, str]:
@@ -179,7 +200,9 @@ def examine(points: forms.PointsLike, weights: ArrayLike | None = None, **keywor
             problem.note("the solver was not used: examine only tests the given weights", warn=True)
         reason = "passes the optimality test" if optimum.converged else "not optimal"
         origin = Origin.of(job.request, job.inputs, scenario, criterion)
-        return measure_of(problem, optimum, origin, job.status(problem, reason))
+        error = _error(problem, scenario, optimum, job.request.time_limit)
+        found = measure_of(problem, optimum, origin, job.status(problem, reason))
+        return replace(found, details=found.details | error)
 
 
 def _led_by(problem: Problem, support: Points) -> Problem:

@@ -12,6 +12,7 @@ from pointsmith._interfaces.model import Model
 from pointsmith._jobs.attempt import DONE, SelectionTask
 from pointsmith._jobs.bounding import bound_of
 from pointsmith._jobs.context import running
+from pointsmith._jobs.estimates import error_at, has_bound, note_bound
 from pointsmith._jobs.relax import measure_of
 from pointsmith._jobs.until import fewest
 from pointsmith._problem.bound import Bound
@@ -55,7 +56,7 @@ def select(
     crs: forms.System | None = None,
     where: str | None = None,
     scale: str | None = None,
-    targets: forms.DomainLike | None = None,
+    targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
@@ -141,7 +142,16 @@ def run_select(n: object, given: Request) -> Design:
         if origin.factors and not selector.nested:
             selection, points = _in_run_order(problem, selection, points)
         value = _value(problem, selection)
-        bound = bound_of(problem, value, job.request.time_limit, stopped=hurried)
+        limit = job.request.time_limit
+        error = error_at(
+            problem, scenario, value, selection.points, limit or (0 if hurried else None)
+        )
+        selection = replace(selection, details={**selection.details, **error})
+        bound = None
+        if has_bound(problem, scenario):
+            bound = bound_of(problem, value, limit, stopped=hurried)
+        if bound is not None:
+            note_bound(problem)
         if problem.record.interrupted and not reason.startswith("interrupted"):
             reason = "interrupted: stopped while proving a bound"
         if problem.model is not None and "details_at" in problem.model.capabilities():

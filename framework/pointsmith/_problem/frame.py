@@ -114,7 +114,8 @@ class Frame:
         if targets is None or not targets.domain.finite:
             return None
         few = targets.thinned(REGION_SIZE)
-        return replace(few, domain=embedded_sites(self.inward(few.sites.points), self.domain))
+        sites = embedded_sites(self.inward(few.sites.points), self.domain)
+        return replace(few, domain=sites, distribution=None)
 
     def _project(self, points: Points) -> Points:
         nearest = self.outward(self.domain.project(points))

@@ -17,6 +17,7 @@ from pointsmith._inference.information import Information
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.frame import Frame
 from pointsmith._problem.memo import owner_of
@@ -61,6 +62,8 @@ class Record:
     bound: float | None = None
     #: Whether Ctrl-C came after the search. Whoever catches it, to keep what is proved, says so.
     interrupted: bool = False
+    #: The note that calls the value an estimate, if it rests on sampled nodes.
+    estimate: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,13 +187,20 @@ class Problem:
         """Coordinates in which every axis matters equally to the criterion."""
         return Frame(self)
 
+    def scatter(self, count: int, seed: int = 0) -> Points:
+        """At most `count` places of the domain: even, or near the targets if those were drawn."""
+        if not self.targets.drawn or self.domain.finite:
+            return self.domain.sample(count, seed)
+        places = self.targets.nodes(REGION_SIZE)[0]
+        return self.domain.project(places[sample_rows(len(places), count, seed)])
+
     @cached_property
     def spacing(self) -> float:
         """The typical distance between neighbours, if `total` points were spread evenly.
 
         It is twice the distance from a random place to the nearest of that many random points.
         """
-        sample = self.domain.sample(min(self.total + _SPACING_PROBES, REGION_SIZE), seed=3)
+        sample = self.scatter(min(self.total + _SPACING_PROBES, REGION_SIZE), seed=3)
         order = np.random.default_rng(0).permutation(len(sample))
         probes, others = np.split(sample[order], [max(len(sample) - self.total, len(sample) // 2)])
         typical = np.sqrt(nearest_squared(probes, others).mean()) if len(probes) else 0.0
@@ -385,6 +395,15 @@ class Problem:
     def note(self, text: str, warn: bool = False) -> None:
         """Add a caveat to the result's status. With `warn`, it is also a warning."""
         self.record.notes[text] = warn
+
+    def note_estimate(self, nodes: int) -> None:
+        """Say that the value rests on so many sampled nodes, which `targets.seed` must seed.
+
+        The framework then takes it again on other nodes, and gives its error.
+        """
+        text = f"the value is an estimate, from {nodes:,} nodes"
+        self.record.estimate = self.record.estimate or text
+        self.note(text)
 
     def __getstate__(self) -> dict[str, Any]:
         # Caches are large and cheap to rebuild, and a cluster's client cannot travel.

@@ -9,6 +9,7 @@ import numpy as np
 
 from pointsmith._interfaces.domain import Domain
 from pointsmith._numerics.sampling import sample_rows
+from pointsmith._problem.distribution import Distribution
 from pointsmith._problem.sites import Sites
 from pointsmith._types import Indices, Points, Vector
 
@@ -37,8 +38,14 @@ class Targets:
     shares: Vector | None = None
     #: Whether the request set them. If not, they are the problem's domain, evenly weighted.
     given: bool = False
-    #: Whether the sites only stand in for a region.
+    #: Whether the sites only stand in for a region or a distribution.
     estimated: bool = False
+    #: The distribution that the sites were drawn from, unless an importance or a cut changes it.
+    distribution: Distribution | None = None
+    #: Whether the sites were drawn where the mass is, so that any first few stand for it too.
+    drawn: bool = False
+    #: Seeds any sample of the targets. An estimate is taken again with others, to find its error.
+    seed: int = 0
 
     @property
     def sites(self) -> Sites:
@@ -53,8 +60,12 @@ class Targets:
 
     def nodes(self, count: int) -> tuple[Points, Vector]:
         """For a mean: at most `count` places, with weights above zero whose own mean is 1."""
+        if self.drawn:
+            shares = np.ones(self.sites.blocks.size) if self.shares is None else self.shares
+            first = np.flatnonzero(shares)[:count]
+            return self.sites.points[first], shares[first] / shares[first].mean()
         if self.shares is None:
-            points = self.domain.sample(count)
+            points = self.domain.sample(count, self.seed)
             return points, np.ones(len(points))
         few = self.thinned(count)
         assert few.shares is not None
@@ -72,12 +83,12 @@ class Targets:
         if not self.domain.finite or self.sites.blocks.size <= count:
             return self
         if self.shares is None and certain is None:
-            return replace(self, domain=embedded_sites(self.domain.sample(count), self.domain))
+            return replace(self, domain=embedded_sites(self.nodes(count)[0], self.domain))
         certain = np.zeros(0, np.intp) if certain is None else certain
         if self.shares is None:
             return self._stratified(count, certain)
         sizes = self.shares if self.importance is None else self.importance
-        keys = sizes / (1 - np.random.default_rng(0).random(len(sizes)))
+        keys = sizes / (1 - np.random.default_rng(self.seed).random(len(sizes)))
         keys[certain], count = np.inf, count + len(certain)
         if count >= len(keys):
             return self

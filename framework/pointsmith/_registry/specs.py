@@ -66,6 +66,12 @@ def parse_literal(text: str) -> Any:
     return _literal(_tree(text.strip()), text)
 
 
+def syntax_tree(text: str) -> ast.expr | None:
+    """For text that holds several specs: its tree, or None if it is no expression."""
+    _check_length(text)
+    return _tree(text.strip())
+
+
 def _check_length(text: str) -> None:
     if len(text) > _limits.SPEC_CHARACTERS:
         raise LimitError(

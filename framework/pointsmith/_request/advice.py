@@ -70,7 +70,7 @@ def _silent_axes(problem: Problem, scenario: Scenario, kernel: Kernel | None) ->
         return  # the axes of a map share their unit
     if isinstance(space, MetricSpace):
         return  # it has weighed the axes on purpose
-    sample = problem.domain.sample(_SAMPLE)
+    sample = problem.scatter(_SAMPLE)
     ranges = np.ptp(sample, axis=0)
     silent = (ranges > 0) & (ranges < _OF_LONGEST * ranges.max())
     if not silent.any():
@@ -117,7 +117,7 @@ def _short_length_scale(problem: Problem, kernel: Kernel) -> None:
     """As many random places as there will be points stand in for the design."""
     if problem.total > REGION_SIZE:
         return
-    sample = problem.domain.sample(problem.total + _PROBES, seed=3)
+    sample = problem.scatter(problem.total + _PROBES, seed=3)
     sample = np.random.default_rng(0).permutation(sample)
     probes, design = np.split(sample, [min(_PROBES, len(sample) // 2)])
     if not len(probes):

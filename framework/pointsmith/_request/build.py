@@ -23,7 +23,7 @@ from pointsmith._request.rules.constraints import (
 )
 from pointsmith._request.rules.latin import read_latin, wants_latin
 from pointsmith._request.rules.spacing import read_spacing
-from pointsmith._request.scenario import Scenario
+from pointsmith._request.scenario import Scenario, takes_no_targets
 from pointsmith._types import Indices, Mask, Points
 
 #: How many candidates stand for a continuous domain, unless n asks for more.
@@ -54,15 +54,28 @@ def scoring_problem(
         locate=scenario.locate,
         kernel=scenario.kernel,
         model=scenario.model,
-        given_targets=scenario.targets,
+        given_targets=scenario.targets if criterion.takes_targets else None,
         reads_cells=bool(scenario.register.variables),
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
     )
     if problem.targets.estimated:
-        count = problem.targets.sites.blocks.size
-        problem.note(f"importance was taken at {count:,} nodes, so the value is an estimate")
+        problem.record.estimate = _as_estimate(problem, scenario)
+        problem.note(problem.record.estimate)
+    elif scenario.targets is not None and not criterion.takes_targets:
+        problem.note("the criterion does not look at the targets' distribution, though latin does")
     return problem
+
+
+def _as_estimate(problem: Problem, scenario: Scenario) -> str:
+    count = f"{problem.targets.sites.blocks.size:,}"
+    if scenario.aim is None or scenario.aim.law is None:
+        return f"importance was taken at {count} nodes, so the value is an estimate"
+    if problem.criterion.kinked:
+        return (
+            f"the value is an estimate: the worst of {count} draws, and other inputs may be worse"
+        )
+    return f"the value is an estimate, from {count} draws of the targets"
 
 
 def build_problem(
@@ -76,6 +89,8 @@ def build_problem(
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
     scoring, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
     is_latin = wants_latin(request, domain)
+    if scenario.targets is not None and not (criterion.takes_targets or is_latin):
+        raise takes_no_targets(criterion)
     if isinstance(domain, Sites) and domain.remote:
         problem = scoring.but(blocks=domain.blocks)
     else:
@@ -94,7 +109,7 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     recurs = read_replicates(request, scenario)  # so that an existing point closes no place
     candidates, rows = _candidates(problem.n, mesh, scenario, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
-    more = np.vstack([more, places_at_bends(problem)])
+    more = np.vstack([more, places_at_bends(problem), _likely_places(problem, mesh)])
     if len(more):
         is_clear = recurs | _clear_of_existing(more, scenario, spacing)
         candidates = np.vstack([candidates, more[is_clear & ~scenario.exclusions.covers(more)]])
@@ -116,6 +131,19 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     if domain.finite:
         return problem.but(rows=rows)
     return problem.but(project=avoiding(domain, scenario.exclusions, candidates))
+
+
+def _likely_places(problem: Problem, mesh: int) -> Points:
+    """Where drawn targets have their mass, which an even mesh misses in many dimensions.
+
+    Draws there lie on a shell, and a few points serve them best from inside it. So half of the
+    places are moved part of the way to the middle.
+    """
+    if not problem.targets.drawn or problem.domain.finite:
+        return problem.existing[:0]
+    places = problem.targets.nodes(max(mesh // 2, _CANDIDATES_A_POINT * problem.n))[0]
+    pulls = np.random.default_rng(0).uniform(-1, 1, (len(places), 1)).clip(0)
+    return problem.domain.project(places + pulls * (np.median(places, axis=0) - places))
 
 
 def _clear_of_existing(points: Points, scenario: Scenario, spacing: Spacing | None) -> Mask:

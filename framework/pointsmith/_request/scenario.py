@@ -16,6 +16,7 @@ from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.distribution import Distribution
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._problem.targets import Targets
 from pointsmith._registry.create import create, name_of
@@ -23,6 +24,7 @@ from pointsmith._registry.registry import registry
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
 from pointsmith._request.inputs.kernels import kernel_for, read_kernel
+from pointsmith._request.inputs.laws import GivenLaw, read_law
 from pointsmith._request.inputs.models import on_factors, on_places, takes_factors
 from pointsmith._request.inputs.places import (
     in_space,
@@ -39,11 +41,14 @@ from pointsmith._request.lists.tables import regression_on
 from pointsmith._rows.records import Records
 from pointsmith._space.factors import FactorSpace
 from pointsmith._space.metric import MetricSpace
+from pointsmith._space.scaled import ScaledSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Points
 
 _EXAMPLES = {"kernel": "matern(nu=1.5)", "model": "polynomial(degree=2)"}
 
+#: Even draws of this number give a distribution's deviations to about three digits.
+_SCALING_DRAWS = 16_384
 #: What a trip to the sphere and back may move a coordinate by, even near a pole.
 _SAME_DEGREES = 1e-6
 
@@ -93,6 +98,10 @@ def read_scenario(
     are then the fault of those points, and get a warning.
     """
     model: Model | None = None if request.model is None else create("model", request.model)
+    law, boxed = read_law(request.targets), None
+    has_sites = model is not None and model.sites() is not None
+    if law is not None and domain is None and request.domain is None and not has_sites:
+        domain, boxed = read_domain(law.box(), request), law
     if domain is None:
         source = _own_domain(model) if request.domain is None else request.domain
         variables = (model.variables() or []) if model and takes_factors(model) else None
@@ -100,7 +109,7 @@ def read_scenario(
             domain = read_domain(source, request)
     unscaled = domain
     if request.scale is not None:
-        domain = in_space(domain, scale_of(domain, space_of(domain), request.scale))
+        domain = in_space(domain, _scale(domain, request.scale, boxed))
     kernel = None if request.kernel is None else read_kernel(request.kernel, domain)
     register = _register(request, domain, kernel, model)
     domain, covariates = register.domain, register.covariates
@@ -123,7 +132,7 @@ def read_scenario(
         for text in noted:
             hint = " The points stood in for the domain: give one to keep all the terms."
             caveat(text + hint if stand_in else text, warn=stand_in)
-    aim = read_targets(request, register, unscaled)
+    aim = read_targets(request, register, unscaled, law)
     if kernel is not None and covariates is not None:
         covariates.places = np.vstack([covariates.places, existing.points])
         kernel = kernel_for(kernel, domain, existing.points, covariates)
@@ -131,6 +140,15 @@ def read_scenario(
             targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
     return Scenario(register, existing, kernel, model, locate, exclusions, aim)
+
+
+def _scale(domain: Domain, scale: str, boxed: GivenLaw | None) -> ScaledSpace:
+    """A box that was only put around a distribution has the spread of that distribution."""
+    space = space_of(domain)
+    if boxed is None or scale == "range":
+        return scale_of(domain, space, scale)
+    draws = Sites(Distribution(boxed.law, Space()).sample(_SCALING_DRAWS))
+    return replace(scale_of(draws, space, scale), ends=domain.bounds)
 
 
 def _register(
@@ -225,18 +243,25 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
             f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
             f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
         )
-    if scenario.targets is not None and not criterion.takes_targets:
-        able = [name for name, made in registry().working("criterion") if made.takes_targets]
-        raise CapabilityError(
-            f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
-            f"Leave them out, or choose one of {', '.join(able)}."
-        )
+    if (aim := scenario.aim) and not criterion.takes_targets:
+        may_be_for_latin = aim.law is not None and aim.targets.importance is None
+        if not may_be_for_latin:
+            raise takes_no_targets(criterion)
     if criterion.only_at_rows and not scenario.domain.finite:
         raise CapabilityError(
             f'The criterion "{name_of("criterion", criterion)}" is defined only at the rows of a '
             "finite domain. Give a table of sites, or give the domain grid=..."
         )
     return criterion
+
+
+def takes_no_targets(criterion: Criterion) -> CapabilityError:
+    """The error for targets that nothing would look at."""
+    able = [name for name, made in registry().working("criterion") if made.takes_targets]
+    return CapabilityError(
+        f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
+        f"Leave them out, or choose one of {', '.join(able)}."
+    )
 
 
 def _default_criterion(scenario: Scenario, relaxing: bool) -> str:

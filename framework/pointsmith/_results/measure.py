@@ -85,7 +85,7 @@ class Measure(Result):
         names = (
             "points weights indices value gap bound relative_gap status solver criterion columns"
         )
-        return {name: getattr(self, name) for name in names.split()}
+        return {name: getattr(self, name) for name in [*names.split(), "details"]}
 
     def _document(self, target: Path) -> dict[str, Any]:
         return self._fields() | self._experiment()

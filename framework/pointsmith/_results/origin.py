@@ -226,6 +226,10 @@ class Origin:
                 self.require_unchanged({key})
             weighing = self.request.get("importance") if aim and aim.rows is None else None
             return kept_sites(scenario, [weighing, *_listed(self.request.get("exclude"))])
+        if key == "targets" and aim and aim.law is not None:
+            if aim.text is None:
+                raise TypeError
+            return aim.text
         if key == "targets" and aim and aim.rows is not None:
             self.require_unchanged({key})
             return kept_targets(scenario, aim.rows)

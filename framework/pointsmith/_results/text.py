@@ -32,7 +32,7 @@ def labelled(key: str, value: float) -> tuple[str, str]:
     """One of the details, as a label and a number."""
     if key in _EFFICIENCIES:
         return _EFFICIENCIES[key], f"{value:.4g}"
-    return key.replace("_", " "), f"{value:.8g}"
+    return key.replace("_", " "), f"{value:.2g}" if key == "error" else f"{value:.8g}"
 
 
 def percentage(share: float) -> str:

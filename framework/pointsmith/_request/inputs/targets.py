@@ -1,17 +1,22 @@
 """Reading `targets` and `importance`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from pointsmith import _checks
+from pointsmith import _checks, _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
+from pointsmith._expressions.expression import Expression
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned
 from pointsmith._io.tables.table import Table
 from pointsmith._lazy import shapely
-from pointsmith._numerics.sampling import sample_rows
+from pointsmith._numerics.sampling import first_occurrences, sample_rows
+from pointsmith._problem.distribution import Distribution, Law
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import Targets, embedded_sites
 from pointsmith._registry.create import create
@@ -19,6 +24,13 @@ from pointsmith._registry.specs import parse_literal
 from pointsmith._request.geography.globe import on_globe
 from pointsmith._request.geography.mapping import sites_in
 from pointsmith._request.geography.systems import points_in
+from pointsmith._request.inputs.densities import (
+    FEWEST_EFFECTIVE,
+    effective_count,
+    resampled,
+    tempered,
+)
+from pointsmith._request.inputs.laws import GivenLaw
 from pointsmith._request.inputs.places import (
     as_region,
     listed_points,
@@ -37,6 +49,14 @@ from pointsmith._types import Indices, Mask, Points, Vector
 #: A region with an importance becomes this many even nodes, whose means are good to about three
 #: digits, and this many more that reach its boundary and count only in a maximum.
 _EVEN_NODES, _BOUNDARY_NODES = 8192, 2048
+#: A distribution becomes this many nodes, so that a few hundred points cannot fit them one by one.
+_DRAWN_NODES = 16_384
+#: If few nodes have weight, so many are tried: enough for any hump in the plane.
+_POOL = 2**17
+#: Making a pool holds about this many copies of it.
+_COPIES = 4
+#: So many tries put a random point in any polygon that is not a sliver.
+_TRIES = 16
 #: Criteria square an importance and divide by it, so it must stay well within the floats' range.
 _LEAST, _MOST = 1e-100, 1e100
 #: Targets this many of the domain's widths away from it were probably given in other units.
@@ -54,15 +74,28 @@ class Aim:
     rows: Records | None = None
     #: One for each of those rows, or else of the domain's, zeros included.
     importance: Vector | None = None
+    #: For nodes that stand in for a region or a distribution: from a seed to independent ones.
+    redraw: Callable[[int], Targets] | None = None
+    #: The distribution that `targets` gives, with the domain's axes, and the text for it, if any.
+    law: Law | None = None
+    text: str | None = None
 
 
-def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim | None:
+def read_targets(
+    request: Request, register: Register, unscaled: Domain, given: GivenLaw | None
+) -> Aim | None:
     """The targets in the domain's embedding. The domain was `unscaled` before `scale` applied."""
     source, importance, domain = request.targets, request.importance, register.domain
     if source is None:
         return None if importance is None else _of_domain(register, importance)
-    region, sites = as_region(source) or shapes_domain(source), register.sites
-    if region is None or region.finite:
+    region, sites = None if given else as_region(source) or shapes_domain(source), register.sites
+    if given is not None:
+        law = given.over(register.space)
+        cut = _cut_by(request.where, register.space)
+        draw = partial(_of_law, law, domain, importance, cut, register.space)
+        aim = replace(_sampled(draw), law=law, text=given.text)
+        _check_covariates(register, aim)
+    elif region is None or region.finite:
         if region is not None:
             source = region if isinstance(region, Sites) else listed_points(region)
         needed = register.covariates.of_field if register.covariates else None
@@ -76,14 +109,105 @@ def read_targets(request: Request, register: Register, unscaled: Domain) -> Aim 
         if importance is None:
             aim = Aim(Targets(placed, given=True))
         elif callable(importance) or region.features() is None:
-            aim = Aim(_of_region(placed, importance))
+            aim = _sampled(partial(_of_region, placed, importance))
         else:
-            aim = Aim(_of_features(region, importance, domain, space_of(unscaled)))
-        if register.covariates is not None and register.covariates.of_field:
-            column = register.covariates.of_field[0]
-            register.matcher.in_coordinates.beside("targets", aim.targets.region, column)
+            aim = _sampled(partial(_of_features, region, importance, domain, space_of(unscaled)))
+        _check_covariates(register, aim)
     _warn_if_far(aim.targets, domain)
     return aim
+
+
+def _sampled(draw: Callable[[int], Targets]) -> Aim:
+    """The nodes do not depend on the request's seed, so that `evaluate` gives the same value."""
+    return Aim(draw(0), redraw=draw)
+
+
+def _check_covariates(register: Register, aim: Aim) -> None:
+    if register.covariates is not None and register.covariates.of_field:
+        column = register.covariates.of_field[0]
+        register.matcher.in_coordinates.beside("targets", aim.targets.region, column)
+
+
+def _cut_by(where: str | None, space: Space) -> Expression | None:
+    """What fails `where` is not covered. A distribution can tell that only from its own axes."""
+    if where is None:
+        return None
+    condition = Expression(where, "where")
+    if set(condition.names) <= set(space.names):
+        caveat("The targets' distribution is cut to what meets where.", warn=False)
+        return condition
+    caveat("where reads other columns than the axes, so it does not cut the targets.", warn=False)
+    return None
+
+
+def _of_law(
+    law: Law, domain: Domain, importance: object, cut: Expression | None, space: Space, seed: int
+) -> Targets:
+    """Draws from a distribution, which need not lie in the domain."""
+    if importance is not None and not callable(importance):
+        raise InputError(
+            "importance: a distribution has no rows, so it takes a function of the points."
+        )
+    distribution = Distribution(law, domain.metric, seed)
+    for count in (_DRAWN_NODES, _POOL):
+        _limits.require_memory(
+            _COPIES * count * domain.dim, "Drawing the targets", "Use fewer axes."
+        )
+        try:
+            points = _checks.points("the draws", distribution.sample(count))
+        except InputError as error:
+            raise InputError(
+                f"targets: the distribution does not suit the domain. {error}"
+            ) from None
+        if importance is None and cut is None:
+            sites = embedded_sites(points, domain)
+            return Targets(sites, given=True, estimated=True, distribution=distribution, drawn=True)
+        places = space.restore(points)
+        if cut is not None:
+            meets = _meets(cut, places, space)
+            points, places = points[meets], places[meets]
+        values = np.ones(len(points))
+        if importance is not None and len(points):
+            values = _importances(importance, places, None, len(points))
+        if effective_count(values) >= _DRAWN_NODES / 4:
+            break
+    if not len(points):
+        raise InputError("targets: no draw from the distribution meets where. Check their units.")
+    _warn_if_few(effective_count(values))
+    if importance is None:
+        sites = embedded_sites(points[:_DRAWN_NODES], domain)
+        return Targets(sites, given=True, estimated=True, drawn=True)
+    if count == _DRAWN_NODES or not values.any():
+        return replace(_weighted(points, values, values, domain, estimated=True), drawn=True)
+    rows = resampled(values, _DRAWN_NODES, np.random.default_rng(seed))
+    others = slice(_BOUNDARY_NODES)
+    return _following(points[rows], values[rows], points[others], values[others], domain)
+
+
+def _meets(condition: Expression, places: Points, space: Space) -> Mask:
+    named: dict[str, Any] = dict(zip(space.names, places.T, strict=True))
+    if isinstance(space, FactorSpace):
+        named = space.named_values(places)
+    return np.broadcast_to(condition(named) == 1, len(places))
+
+
+def _warn_if_few(count: float) -> None:
+    if 0 < count < FEWEST_EFFECTIVE:
+        caveat(
+            "Nearly all of the targets' weight lies on a few nodes, so the points and the value "
+            "may be poor. Give the distribution that is meant as targets, or a sample of it."
+        )
+
+
+def _following(
+    drawn: Points, importance: Vector, others: Points, of_others: Vector, like: Domain
+) -> Targets:
+    """Nodes that were drawn by their importance count alike in a mean, and others in a maximum."""
+    if importance.max() < _LEAST:
+        raise _all_zero()
+    points, values = np.vstack([drawn, others]), np.append(importance, of_others)
+    shares = np.append(np.ones(len(drawn)), np.zeros(len(others)))
+    return replace(_weighted(points, values, shares, like, estimated=True), drawn=True)
 
 
 def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
@@ -99,8 +223,8 @@ def _of_domain(register: Register, importance: object) -> Aim:
     domain, sites = register.domain, register.sites
     if sites is None:
         if callable(importance) or domain.features() is None:
-            return Aim(_of_region(domain, importance))
-        return Aim(_of_features(domain, importance, domain, None))
+            return _sampled(partial(_of_region, domain, importance))
+        return _sampled(partial(_of_features, domain, importance, domain, None))
     values = _importances(importance, sites.coordinates, sites.table, len(sites))
     return Aim(_weighted(domain.candidates(0), values, values, domain), None, values)
 
@@ -120,7 +244,7 @@ def _of_sites_in(inside: Mask, register: Register, importance: object) -> Aim:
 
 
 def _of_features(
-    region: Domain, importance: object, domain: Domain, space: Space | None
+    region: Domain, importance: object, domain: Domain, space: Space | None, seed: int
 ) -> Targets:
     """Each polygon or line has a weight, which a mean spreads evenly over it.
 
@@ -131,24 +255,49 @@ def _of_features(
     if weights.max() < _LEAST:
         raise _all_zero()
     in_degrees = is_geographic(crs) or (crs is None and domain.metric.geographic)
-    nodes, owners, shares = _nodes_of(features, weights, in_degrees, _EVEN_NODES, _BOUNDARY_NODES)
+    nodes, owners, shares = _nodes_of(features, weights, in_degrees, seed)
     if space is not None:
         nodes = space.east_first(nodes) if crs is None else points_in("targets", nodes, crs, space)
     values = weights[owners]
     return _weighted(domain.metric.embed(nodes), values, values * shares, domain, estimated=True)
 
 
-def _of_region(region: Domain, importance: object) -> Targets:
+def _of_region(region: Domain, importance: object, seed: int) -> Targets:
+    """Even nodes with weights or, if few of those would count, nodes that follow the weights."""
     if not callable(importance):
         raise InputError(
             "importance: a region has no rows, so it takes a function of the points. For a column "
             "or a list of numbers, give targets as a table or a raster."
         )
-    even = region.sample(_EVEN_NODES)
+
+    def at(places: Points) -> Vector:
+        return _importances(importance, region.metric.restore(places), None, len(places))
+
+    def density(places: Points) -> Vector:
+        inside, found = region.contains(places), np.zeros(len(places))
+        if inside.any():
+            found[inside] = at(places[inside])
+        return found
+
+    even = region.sample(_EVEN_NODES, seed)
     points = np.vstack([even, region.candidates(_BOUNDARY_NODES)])
-    values = _importances(importance, region.metric.restore(points), None, len(points))
+    values = at(points)
     shares = np.where(np.arange(len(points)) < len(even), values, 0.0)
-    return _weighted(points, values, shares, region, estimated=True)
+    if effective_count(shares) >= FEWEST_EFFECTIVE or len(even) < FEWEST_EFFECTIVE:
+        return _weighted(points, values, shares, region, estimated=True)
+    _limits.require_memory(
+        _COPIES * _POOL * region.dim, "Following the importance", "Use fewer axes."
+    )
+    pool, rng = region.sample(_POOL, seed), np.random.default_rng(seed)
+    weights = at(pool)
+    if weights.max() < _LEAST:
+        raise _all_zero()
+    if effective_count(weights) >= FEWEST_EFFECTIVE:
+        drawn = pool[resampled(weights, _EVEN_NODES, rng)]
+    else:
+        drawn = tempered(pool, weights, density, _EVEN_NODES, rng)
+        _warn_if_few(first_occurrences(drawn).sum() / 4)  # copies that failed to part are alike
+    return _following(drawn, at(drawn), points, values, region)
 
 
 def _values(importance: object, points: Points | None, table: Table | None) -> Vector:
@@ -220,12 +369,12 @@ def _warn_if_far(targets: Targets, domain: Domain) -> None:
 
 
 def _nodes_of(
-    features: Table, weights: Vector, in_degrees: bool, even: int, outer: int
+    features: Table, weights: Vector, in_degrees: bool, seed: int
 ) -> tuple[Points, Indices, Vector]:
     """Nodes, east first, with the feature of each and its share of that feature's weight.
 
-    About `even` of them are spread over the features: half by weight, for a mean, and half by
-    size, for a maximum. Up to `outer` more are corners, which have no share.
+    Most are spread over the features: half by weight, for a mean, and half by size, for a maximum.
+    The rest are corners, which have no share. With the seed 0, a small feature is its middle.
     """
     shapes = shapely.force_2d(features.geometry)
     areas = np.nan_to_num(shapely.area(shapes))
@@ -233,19 +382,32 @@ def _nodes_of(
     sizes = areas if areas.any() else np.nan_to_num(shapely.length(shapes))
     counted = np.flatnonzero((sizes > 0) & (weights > 0))
     shapes, sizes, weights = shapes[counted], sizes[counted], weights[counted]
-    counts = (even / 2 * (weights / weights.sum() + sizes / sizes.sum())).astype(int)
+    counts = (_EVEN_NODES / 2 * (weights / weights.sum() + sizes / sizes.sum())).astype(int)
     is_small = counts < _FEWEST_SPREAD
     middles = shapely.centroid(shapes[is_small])
     is_inside = shapely.intersects(shapes[is_small], middles)
     middles = np.where(is_inside, middles, shapely.point_on_surface(shapes[is_small]))
+    if seed:
+        middles = _anywhere_in(shapes[is_small], middles, np.random.default_rng(seed))
     nodes, owners = [shapely.get_coordinates(middles)], [np.flatnonzero(is_small)]
     for number in np.flatnonzero(~is_small):
         region: Domain = create("domain", kind, path=shapes[number])
         region = on_globe(region) if in_degrees else region
-        nodes.append(region.metric.restore(region.sample(int(counts[number]))))
+        nodes.append(region.metric.restore(region.sample(int(counts[number]), seed)))
         owners.append(np.full(len(nodes[-1]), number))
     spread = np.concatenate(owners)
     corners, whose = shapely.get_coordinates(shapely.convex_hull(shapes), return_index=True)
-    some = sample_rows(len(corners), outer)
+    some = sample_rows(len(corners), _BOUNDARY_NODES)
     shares = np.concatenate([1 / np.bincount(spread)[spread], np.zeros(len(some))])
     return np.vstack([*nodes, corners[some]]), counted[np.append(spread, whose[some])], shares
+
+
+def _anywhere_in(shapes: Any, middles: Any, rng: np.random.Generator) -> Any:
+    """A random point of each line or polygon, which shows what taking its middle costs."""
+    if not shapely.area(shapes).any():
+        return shapely.line_interpolate_point(shapes, rng.random(len(shapes)), normalized=True)
+    low, high = np.hsplit(shapely.bounds(shapes), 2)
+    for _ in range(_TRIES):
+        tried = shapely.points(rng.uniform(low, high))
+        middles = np.where(shapely.intersects(shapes, tried), tried, middles)
+    return middles

@@ -44,12 +44,20 @@ class HasWkt(Protocol):
     def to_wkt(self) -> str: ...
 
 
+class Sampler(Protocol):
+    """A distribution, such as a frozen one of SciPy."""
+
+    def rvs(self, *arguments: Any, **options: Any) -> Any: ...
+
+
 #: A coordinate system: a code such as "EPSG:28992" or 28992, WKT, or an object.
 System: TypeAlias = str | int | HasWkt
 #: An array, a data frame, a design, or the path of a file.
 PointsLike: TypeAlias = ArrayLike | DataFrame | HasPoints | str | os.PathLike[str]
 #: Those, a region, or a spec.
 DomainLike: TypeAlias = PointsLike | Domain | Geometry | Mapping[str, object]
+#: Those, a distribution, or one for each axis.
+TargetsLike: TypeAlias = DomainLike | Sampler | Sequence[object]
 #: Regions, points, row numbers or a mask; one of them, or several.
 Exclusion: TypeAlias = DomainLike | Sequence[DomainLike]
 #: A spec, an instance, or a function of two arrays or two points, such as scikit-learn's kernels.

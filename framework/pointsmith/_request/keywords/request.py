@@ -88,11 +88,14 @@ class Request:
     scale: str | None = _declared(
         "range, sd or mahalanobis: distances see scaled axes.", EVALUATE, local=True
     )
-    targets: forms.DomainLike | None = _declared(
-        "A table, raster or region where the criterion looks.  [default: the domain]",
+    targets: forms.TargetsLike | None = _declared(
+        "Where the criterion looks: a table, a raster, a region, or distributions such as "
+        '"[norm(0, 1), uniform(2, 3)]".  [default: the domain]',
         EVALUATE,
         names_file=True,
         local=True,
+        more="It may also be a list or a dict with a SciPy distribution for each axis, or one "
+        "object with `rvs`. The domain is then a box around them, unless one is given.",
     )
     importance: forms.Importance | None = _declared(
         "The column that says how much each target counts.",

@@ -77,7 +77,7 @@ class Dispersion(Differentiable):
         size, targets = len(self._nodes(problem).points), problem.targets
         has_all = targets.given and targets.domain.finite and size == targets.sites.blocks.size
         if self._node_count is not None and not has_all:  # nodes that were given define the value
-            problem.note(f"the value is an estimate, from {size:,} nodes")
+            problem.note_estimate(size)
 
     def _nodes(self, problem: Problem) -> Nodes:
         if not problem.targets.given:
@@ -97,8 +97,8 @@ class Dispersion(Differentiable):
             return domain.metric.embed(kit.points("nodes", self.nodes, dim))
         continuum = domain.continuum() if domain.finite else domain
         if continuum is not None:
-            return continuum.sample(count)
-        return _beside(np.unique(domain.sample(count), axis=0))
+            return continuum.sample(count, problem.targets.seed)
+        return _beside(np.unique(domain.sample(count, problem.targets.seed), axis=0))
 
     def _logarithm(
         self, problem: Problem, points: Points, q: float, slopes: bool

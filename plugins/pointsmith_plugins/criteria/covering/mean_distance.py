@@ -59,7 +59,7 @@ class MeanDistance(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         if not problem.targets.domain.finite:
-            problem.note(f"the value is an estimate, from {_all(problem):,} nodes")
+            problem.note_estimate(_all(problem))
 
     def value(self, problem: Problem, points: Points) -> float:
         metric, p = problem.domain.metric, self.p

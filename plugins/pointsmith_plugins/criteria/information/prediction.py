@@ -81,7 +81,7 @@ class IOptimal(_Prediction, Trace):
     def _note_estimate(self, problem: Problem) -> None:
         found = targets(problem)
         if not found.is_exact:
-            problem.note(f"the value is an estimate, from {len(found.nodes):,} nodes")
+            problem.note_estimate(len(found.nodes))
 
     def _information(self, problem: Problem) -> kit.Information:
         information = problem.information

@@ -50,7 +50,8 @@ def targets(problem: Problem) -> Quadrature:
             return Quadrature(domain.candidates(0), shares / shares.sum(), True, True)
         if domain.finite:
             return _equally(domain.candidates(0), is_complete=True)
-        return _product_rule(problem) or _equally(domain.sample(_SAMPLE), is_complete=False)
+        seed = problem.targets.seed
+        return _product_rule(problem) or _equally(domain.sample(_SAMPLE, seed), is_complete=False)
 
     return problem.information.memo("targets", made)
 

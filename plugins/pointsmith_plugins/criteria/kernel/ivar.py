@@ -62,8 +62,11 @@ class IntegratedVariance(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         check_trend(problem, count)
+        self._note_estimate(problem)
+
+    def _note_estimate(self, problem: Problem) -> None:
         if not problem.targets.domain.finite:
-            problem.note(f"the value is an estimate, from {self.nodes:,} nodes")
+            problem.note_estimate(self.nodes)
 
     def _nodes(self, problem: Problem, most: int) -> tuple[Points, Vector]:
         count = min(most, self._node_count(problem))
@@ -123,6 +126,7 @@ class IntegratedVariance(Differentiable):
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         check_relaxable(problem, self._node_count(problem))
+        self._note_estimate(problem)
         nodes, weights = self._all_nodes(problem)
         return MeanVariance(problem, nodes, weights / len(nodes))
 

@@ -178,7 +178,7 @@ class FromScratch(_Hop):
         if problem.targets.given and seeks_centres(problem):
             points = centres(problem, count, rng)
         elif rng.random() < 0.5:
-            points = problem.domain.sample(count, next_seed(rng))
+            points = problem.scatter(count, next_seed(rng))
         else:
             points = problem.candidates[rng.choice(len(problem.candidates), count)]
         return self.jittered(fitted(problem, points, count, rng))
@@ -262,7 +262,7 @@ class Reheat(Descent):
 
     def turn(self, end: float) -> None:
         problem, count = self.problem, len(self.chain.best.points)
-        points = problem.domain.sample(count, next_seed(self.rng))  # it may hold fewer
+        points = problem.scatter(count, next_seed(self.rng))  # it may hold fewer
         design = snap(problem, fitted(problem, points, count, self.rng))
         if design is not None:
             schedule = Schedule(problem, pacing.ROUND_ENDS[1] * self.chain.usual, count)
