@@ -6,9 +6,9 @@ Checking parameters, and telling the user
     `number`, `whole`, `one_of`, `array`, `points`, `require_memory`, `caveat`, `brief`
 Reading what the user gave
     `read_array`, `read_named`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
-    `read_polygons`, `Expression`
+    `read_polygons`, `read_square`, `Expression`
 Writing a kernel
-    `Term`, `Covariates`, `not_positive_definite`
+    `Term`, `SiteKernel`, `Covariates`, `not_positive_definite`
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
@@ -53,8 +53,9 @@ from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
 from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.grid import box_grid
+from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._io.formats.geojson import read_polygons
-from pointsmith._io.numbers import read_array, read_named, read_values
+from pointsmith._io.numbers import read_array, read_named, read_square, read_values
 from pointsmith._io.readers import read_shapes
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows, largest
@@ -104,6 +105,7 @@ __all__ = [
     "ProofStep",
     "Residual",
     "Rows",
+    "SiteKernel",
     "Sites",
     "State",
     "Step",
@@ -139,6 +141,7 @@ __all__ = [
     "read_shapes",
     "read_sites",
     "read_snapshots",
+    "read_square",
     "read_values",
     "require_memory",
     "sample_rows",

@@ -1,19 +1,22 @@
 """Arrays of numbers, such as snapshots or a forward matrix, from any source."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
-from pointsmith._io.alignment import align, aligned, as_labels, shares_any
+from pointsmith._io.alignment import align, aligned, as_labels, places_among, shares_any
 from pointsmith._io.files.paths import input_path, is_file
-from pointsmith._io.files.sources import is_path, suffix
+from pointsmith._io.files.sources import is_instance, is_path, suffix
 from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.formats.mat import load_mat
 from pointsmith._io.formats.npy import load_npy
 from pointsmith._io.readers import read_table
 from pointsmith._io.tables.labels import labels_of
-from pointsmith._io.tables.table import Table, is_missing, is_number
+from pointsmith._io.tables.table import Table, counts_rows, default_names, is_missing, is_number
+from pointsmith._limits import require_memory
 from pointsmith._types import Array
 
 _ARRAY_FILES = (".mat", ".npy")
@@ -119,6 +122,69 @@ def read_named(
     return table.matrix(range(len(table.names))), names
 
 
+def read_square(name: str, source: object) -> tuple[Array, list[str] | None]:
+    """Read a matrix whose rows and columns are the same things, with their names.
+
+    Parameters
+    ----------
+    name, source
+        As for `read_array`. The matrix may also be sparse.
+
+    Returns
+    -------
+    values : Array
+        Floats. If both rows and columns have names, the columns are put in the rows' order.
+    names : list of str or None
+        Those of the rows, or else those of the columns.
+
+    Examples
+    --------
+    >>> import pandas
+    >>> kit.read_square("matrix", pandas.DataFrame({"b": [1, 3], "a": [2, 1]}, index=["a", "b"]))
+    (array([[2., 1.],
+           [1., 3.]]), ['a', 'b'])
+    """
+    side = top = None
+    if is_instance(source, "scipy.sparse", "sparray", "spmatrix"):
+        require_memory(math.prod(cast(Any, source).shape), f"The dense {name}", "Use fewer sites.")
+        source = cast(Any, source).toarray()
+    if is_instance(source, "xarray", "DataArray"):
+        source = cast(Any, source).to_pandas()
+    if _is_tabular(source):
+        table = _numbers_of(name, _headed_by_numbers(read_table(source)), False)
+        values, side = table.matrix(range(len(table.names))), table.labels
+        side = None if side is None or counts_rows(side) else as_labels(labels_of(side).tolist())
+        if table.headed and table.names != default_names(len(table.names)):
+            top = as_labels(table.names)
+    else:
+        values = _untabled(name, source, False, None)
+    if values.ndim != 2 or len(values) != values.shape[1] or not values.size:
+        raise InputError(
+            f"{name}: expected a square matrix, with a row and a column for each site, found shape "
+            f"{values.shape}. If its rows are points, give it as the domain."
+        )
+    if side is not None and top is not None and side.isin(top).any():
+        values = values[:, places_among(name, side, top)]
+    names = top if side is None else side
+    return values, None if names is None else names.tolist()
+
+
+def _headed_by_numbers(table: Table) -> Table:
+    """Names that are numbers look like data, but are the same down the side as along the top."""
+    if not table.names or not len(table):
+        return table
+    skipped = int(not table.headed)
+    side = labels_of(table.columns[0][skipped:]).tolist()
+    top = table.names[1:] if table.headed else labels_of([c[0] for c in table.columns[1:]]).tolist()
+    if not side or side != top or (skipped and is_number(table.cell(0, 0))):
+        return table
+    columns = [column[skipped:] for column in table.columns[1:]]
+    lines = None if table.lines is None else table.lines[skipped:]
+    return replace(
+        table, names=side, columns=columns, headed=True, labels=as_labels(side), lines=lines
+    )
+
+
 def _is_tabular(source: object) -> bool:
     return is_frame(source) or (is_path(source) and suffix(source) not in _ARRAY_FILES)
 
@@ -137,7 +203,10 @@ def _untabled(name: str, source: object, missing: bool, variable: str | None) ->
 def _numbers_in(name: str, source: object, missing: bool, variable: str | None) -> Table:
     """The columns of numbers, with any column of names as their labels."""
     refuse_variable(name, variable)
-    table = read_table(source)
+    return _numbers_of(name, read_table(source), missing)
+
+
+def _numbers_of(name: str, table: Table, missing: bool) -> Table:
     first = table.columns[0][:100]
     worded = not any(map(is_number, first)) and not all(map(is_missing, first))
     labels = len(table.names) > 1 and (worded or not table.names[0])

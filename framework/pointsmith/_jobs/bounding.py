@@ -5,6 +5,7 @@ import math
 from pointsmith._errors import PluginError, PointsmithError
 from pointsmith._meter import TimeUp
 from pointsmith._problem.bound import Bound
+from pointsmith._problem.precision import TOO_FEW_DIGITS
 from pointsmith._problem.problem import Problem
 
 #: After a search under a time limit, the bound may take this many seconds and this share of it.
@@ -17,6 +18,8 @@ _CLOSED = 1e-6
 
 def bound_of(problem: Problem, value: float, limit: float | None, stopped: bool) -> float | None:
     """The better of the criterion's bound and the selector's, unless the value refutes it."""
+    if TOO_FEW_DIGITS in problem.record.notes:
+        return None
     sign, proved = -1 if problem.criterion.maximize else 1, problem.record.bound
     is_closed = proved is not None and math.isclose(proved, value, rel_tol=_CLOSED)
     found = [proved, None if is_closed else _of_criterion(problem, limit, stopped)]

@@ -12,6 +12,7 @@ from pointsmith._io.formats.geojson import read_json
 from pointsmith._jobs.context import Job, running
 from pointsmith._jobs.estimates import error_at
 from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.precision import note_few_digits
 from pointsmith._problem.sites import named_sites
 from pointsmith._registry.create import name_of
 from pointsmith._request.advice import advise_on_existing
@@ -102,6 +103,7 @@ def evaluation(
         if math.isnan(value):
             raise InputError(f'The criterion "{name}" gave NaN at these points. Check it.')
         criterion.check_value(problem, problem.with_existing(new))
+        note_few_digits(problem, problem.with_existing(new))
         about = f"{name} of {problem.total} points"
         if scenario.space.geographic:
             about += ", on longitude and latitude with distances in km"

@@ -11,13 +11,17 @@ from numpy.typing import ArrayLike
 from pointsmith import _checks
 from pointsmith._errors import InputError
 from pointsmith._inference.power import power_function, variance_at
+from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import aligned, by_row_number
+from pointsmith._io.files.paths import reading
 from pointsmith._io.numbers import read_values
 from pointsmith._jobs.context import running
 from pointsmith._limits import require_memory
 from pointsmith._numerics.parallel import by_rows, one_blas_thread
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites, named_sites
+from pointsmith._request.inputs.kernel_sites import site_kernels
+from pointsmith._request.inputs.kernels import stated_kernel
 from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario, read_scenario
@@ -89,7 +93,7 @@ def interpolate(
     Parameters
     ----------
     points
-        An array, a table or a design.
+        An array, a table or a design. For a kernel such as `gram`, also its sites' names.
     values
         One number or one row for each point, or the name of a column of the table `points`.
     kernel
@@ -125,8 +129,12 @@ def interpolate(
     with running(given, "evaluate") as job, with_plugins_of(source):
         request = replace(job.request, model=None, existing=None, where=None)
         scaled = points.measured_by(scaling) if scaling and isinstance(points, Sites) else None
-        scenario = read_scenario(request, scaled)
-        sites = scenario.domain
+        stated = None if request.kernel is None else stated_kernel(request.kernel)
+        if site_kernels(stated):
+            scenario, sites = _among_sites(replace(request, kernel=stated), source, values)
+        else:
+            scenario = read_scenario(replace(request, kernel=stated), scaled)
+            sites = scenario.domain
         if not isinstance(sites, Sites) or scenario.kernel is None:
             raise InputError("interpolate needs a finite set of points, and a kernel.")
         data = _values_at(sites, values)
@@ -142,6 +150,21 @@ def interpolate(
             )
         require_memory(4 * distinct.sum() ** 2, "Interpolation", "Choose fewer points with select.")
         return Interpolant(scenario, sites.points[distinct], data[distinct])
+
+
+def _among_sites(request: Request, points: object, values: object) -> tuple[Scenario, Domain]:
+    """For a kernel that has sites: a scenario of them all, and those of them that are the points.
+
+    A design brings the domain that it was chosen from, and so its columns.
+    """
+    whole = Request(kernel=request.kernel)
+    if isinstance(points, Design):
+        origin = points._origin
+        whole = whole.over(origin.scoring({"domain", "columns", "geographic", "crs", "scale"}))
+    with reading(points._origin.folder if isinstance(points, Design) else None):
+        scenario = read_scenario(whole)
+    rows = scenario.register.read("points", points)
+    return scenario, Sites(rows.points, by_row_number(rows.table, rows.numbers, values))
 
 
 def _sites_of(design: Design, values: object) -> Sites:

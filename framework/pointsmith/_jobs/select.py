@@ -18,6 +18,7 @@ from pointsmith._jobs.until import fewest
 from pointsmith._problem.bound import Bound
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.efficiencies import efficiencies
+from pointsmith._problem.precision import note_few_digits
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
 from pointsmith._problem.selector import Selector
@@ -173,6 +174,7 @@ def _value(problem: Problem, selection: Selection) -> float:
     if math.isnan(value):
         raise InputError(f'The criterion "{name_of("criterion", criterion)}" gave NaN. Check it.')
     criterion.check_value(problem, problem.with_existing(selection.points))
+    note_few_digits(problem, problem.with_existing(selection.points))
     if math.isinf(value):
         problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)

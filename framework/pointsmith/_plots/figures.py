@@ -65,6 +65,8 @@ def _draw_view(figure: Canvas, scene: Scene) -> None:
     places = scene.embedded[len(scene.existing) :]
     if model is not None and model.picture(scene.problem.locate(places)) is not None:
         views.beams(figure, scene)
+    elif scene.scenario.register.is_numbered:
+        views.components(figure, scene)
     elif isinstance(scene.space, FactorSpace):
         experiment.draw(figure, scene, scene.space.factors)
     elif dim == 1:

@@ -97,7 +97,7 @@ class Scene:
         if self.weights is not None:
             return None
         own = self.problem.criterion.field(self.problem, self.embedded, at)
-        if own is not None:
+        if own is not None or self.scenario.register.is_numbered:
             return own
         unit = f" ({self.space.unit})" if self.space.unit else ""
         distances = self.space.length(np.sqrt(nearest_squared(at, self.embedded)))

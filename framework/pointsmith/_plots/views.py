@@ -1,12 +1,14 @@
-"""The views of a line, of many dimensions, and of sensors that are beams."""
+"""The views of a line, of many dimensions, of sites with no coordinates, and of beams."""
 
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
 from pointsmith._inference.posterior import posterior
+from pointsmith._numerics.sampling import sample_rows
 from pointsmith._plots import layers
 from pointsmith._plots.layers import CHOSEN, EXCLUDED
 from pointsmith._plots.scene import Scene
@@ -18,6 +20,10 @@ _MOST_AXES = 5
 _PAIR_MARKER_AREA = 80
 #: In points: the width of a chosen beam, and of the beam with the largest weight.
 _BEAM_WIDTH, _HEAVIEST_BEAM = 2.5, 5
+#: So many sites give the principal components, and below this share of a variance one is rounding.
+_LANDMARKS, _LEAST_COMPONENT = 500, 1e-12
+#: The area of a site's dot, in points².
+_SITE_AREA = 14
 
 
 def line(figure: layers.Canvas, scene: Scene) -> None:
@@ -63,6 +69,38 @@ def pairs(figure: layers.Canvas, scene: Scene) -> None:
         axes.tick_params(labelbottom=at_bottom, labelleft=at_left, labelsize="small")
     if count < len(names):
         figure.text(0.97, 0.9, f"the first {count} of {len(names)} coordinates", ha="right")
+
+
+def components(figure: layers.Canvas, scene: Scene) -> None:
+    """Sites that have no coordinates, by the kernel's two leading principal components."""
+    assert scene.scenario.kernel is not None
+    axes, backdrop, kernel = figure.subplots(), scene.backdrop, scene.scenario.kernel.random_part
+    landmarks = backdrop.embedded[sample_rows(len(backdrop.embedded), _LANDMARKS)]
+    among = kernel.matrix(landmarks, landmarks)
+    centring = np.eye(len(among)) - 1 / len(among)
+    values, vectors = np.linalg.eigh(centring @ among @ centring)
+    leading = np.zeros((len(among), 2))
+    scaled = centring @ vectors / np.sqrt(np.maximum(values, _LEAST_COMPONENT * among.max()))
+    leading[:, : len(among)] = scaled[:, :-3:-1]
+
+    def flatten(points: Points) -> Points:
+        return np.asarray((kernel.matrix(points, landmarks) - among.mean(0)) @ leading)
+
+    flat, field, closed = (
+        flatten(backdrop.embedded),
+        scene.field(backdrop.embedded),
+        backdrop.excluded,
+    )
+    x, y = flat.T
+    axes.scatter(x[closed], y[closed], _SITE_AREA, EXCLUDED, rasterized=True)
+    style: dict[str, Any] = (
+        {"c": field[1][~closed], "cmap": layers.FIELD} if field else {"c": layers.SITE}
+    )
+    dots = axes.scatter(x[~closed], y[~closed], _SITE_AREA, rasterized=True, **style)
+    if field:
+        layers.colour_bar(axes, dots, field[0])
+    layers.markers(axes, scene, flatten)
+    layers.label_axes(axes, "the kernel's first principal component", "second principal component")
 
 
 def beams(figure: layers.Canvas, scene: Scene) -> None:

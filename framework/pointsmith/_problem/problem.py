@@ -120,7 +120,7 @@ class Problem:
     record: Record = field(default_factory=Record)
     #: What the keywords `targets` and `importance` set. Criteria read `targets`.
     given_targets: Targets | None = None
-    #: Whether the kernel reads columns besides the coordinates.
+    #: Whether the kernel reads columns besides the coordinates, or has values only on the domain.
     reads_cells: bool = False
     #: Whether it is a `part`, made anew for each use, so that the work of its memos counts.
     _is_part: bool = False

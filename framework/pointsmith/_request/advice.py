@@ -9,6 +9,8 @@ from pointsmith._io.tables.table import is_missing, is_number
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites
 from pointsmith._problem.targets import REGION_SIZE
+from pointsmith._request.inputs.kernel_sites import site_kernels
+from pointsmith._request.inputs.kernels import is_confined
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import FactorSpace
@@ -47,7 +49,7 @@ def advise(problem: Problem, scenario: Scenario, request: Request) -> None:
 
 def advise_on_existing(scenario: Scenario) -> None:
     """Swapped coordinates and wrong units both put a point farther off than the domain is wide."""
-    if not len(scenario.existing):
+    if not len(scenario.existing) or scenario.register.is_numbered:
         return
     low, high = scenario.domain.bounds.T
     width = np.linalg.norm(high - low)
@@ -75,6 +77,8 @@ def _silent_axes(problem: Problem, scenario: Scenario, kernel: Kernel | None) ->
     silent = (ranges > 0) & (ranges < _OF_LONGEST * ranges.max())
     if not silent.any():
         return
+    if is_confined(kernel) and not problem.domain.contains(_corners(sample)).all():
+        return
     if kernel is None:
         silent &= ranges < _OF_SPACING * problem.spacing
     else:
@@ -100,10 +104,15 @@ def _silent_axes(problem: Problem, scenario: Scenario, kernel: Kernel | None) ->
 
 def _unseen_by(kernel: Kernel, sample: Points) -> Mask:
     """The axes whose range the kernel hardly notices, provided that it does notice another's."""
-    low, high = sample.min(0), sample.max(0)
-    corners = np.where(np.eye(len(low), dtype=bool), high, low)
-    decay = 1 - _correlations(kernel, low[None], corners)[0]
+    corners = _corners(sample)
+    decay = 1 - _correlations(kernel, corners[:1], corners[1:])[0]
     return np.asarray(decay < _LEAST_DECAY * decay.max())
+
+
+def _corners(sample: Points) -> Points:
+    """The lowest corner of its box, and then the next one along each axis."""
+    low, high = sample.min(0), sample.max(0)
+    return np.vstack([low, np.where(np.eye(len(low), dtype=bool), high, low)])
 
 
 def _correlations(kernel: Kernel, x: Points, y: Points) -> Matrix:
@@ -123,7 +132,10 @@ def _short_length_scale(problem: Problem, kernel: Kernel) -> None:
     if not len(probes):
         return
     nearest = _correlations(kernel, probes, design[: problem.total]).max(1)
-    if np.median(nearest) < _LEAST_CORRELATION:
+    is_short = np.median(nearest) < _LEAST_CORRELATION
+    if is_short and site_kernels(kernel):
+        caveat("The kernel relates most sites to so few others that n points cannot cover them.")
+    elif is_short:
         apart = float(problem.domain.metric.length(np.array(problem.spacing)))
         distance = f"{apart:.3g} {problem.domain.metric.unit}".strip()
         caveat(

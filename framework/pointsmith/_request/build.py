@@ -15,6 +15,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.sites import Sites, clear_of
 from pointsmith._registry.create import create
 from pointsmith._request.inputs.exclusions import avoiding
+from pointsmith._request.inputs.kernels import is_confined
 from pointsmith._request.keywords.request import BUILT_IN, Request
 from pointsmith._request.rules.constraints import (
     places_for_quotas,
@@ -55,7 +56,7 @@ def scoring_problem(
         kernel=scenario.kernel,
         model=scenario.model,
         given_targets=scenario.targets if criterion.takes_targets else None,
-        reads_cells=bool(scenario.register.variables),
+        reads_cells=bool(scenario.register.variables) or is_confined(scenario.kernel),
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
     )

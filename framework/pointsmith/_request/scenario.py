@@ -23,7 +23,15 @@ from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
-from pointsmith._request.inputs.kernels import kernel_for, read_kernel
+from pointsmith._request.inputs.kernel_sites import (
+    is_numbered,
+    no_places,
+    numbered_domain,
+    site_kernels,
+    site_order,
+    written_names,
+)
+from pointsmith._request.inputs.kernels import kernel_for, read_kernel, stated_kernel
 from pointsmith._request.inputs.laws import GivenLaw, read_law
 from pointsmith._request.inputs.models import on_factors, on_places, takes_factors
 from pointsmith._request.inputs.places import (
@@ -98,19 +106,23 @@ def read_scenario(
     are then the fault of those points, and get a warning.
     """
     model: Model | None = None if request.model is None else create("model", request.model)
+    kernel = None if request.kernel is None else stated_kernel(request.kernel)
     law, boxed = read_law(request.targets), None
-    has_sites = model is not None and model.sites() is not None
+    has_sites = bool(site_kernels(kernel)) or (model is not None and model.sites() is not None)
     if law is not None and domain is None and request.domain is None and not has_sites:
         domain, boxed = read_domain(law.box(), request), law
     if domain is None:
-        source = _own_domain(model) if request.domain is None else request.domain
+        source: object = numbered_domain(kernel, request) if model is None else None
+        source = source or (_own_domain(model) if request.domain is None else request.domain)
         variables = (model.variables() or []) if model and takes_factors(model) else None
         with regression_on(variables):
             domain = read_domain(source, request)
     unscaled = domain
+    if is_numbered(domain, kernel) and (request.scale or request.min_distance):
+        raise no_places("scale" if request.scale else "min_distance")
     if request.scale is not None:
         domain = in_space(domain, _scale(domain, request.scale, boxed))
-    kernel = None if request.kernel is None else read_kernel(request.kernel, domain)
+    kernel = None if kernel is None else read_kernel(kernel, domain)
     register = _register(request, domain, kernel, model)
     domain, covariates = register.domain, register.covariates
     exclusions = read_exclusions(request.exclude, register, unscaled)
@@ -118,7 +130,7 @@ def read_scenario(
     existing = register.read("existing", listed if request.existing is None else request.existing)
     _point_out_row_numbers(request.existing, existing, domain)
     locate = _as_given(domain)
-    if model is not None and register.model_sites is not None:
+    if model is not None and register.model_sites is not None and _has_sites(model):
         own = _checks.points("The model's sites", model.sites())
         locate = partial(_on_model, register, own)
         locate(existing.points)  # refuses those that are not among the sites
@@ -135,7 +147,7 @@ def read_scenario(
     aim = read_targets(request, register, unscaled, law)
     if kernel is not None and covariates is not None:
         covariates.places = np.vstack([covariates.places, existing.points])
-        kernel = kernel_for(kernel, domain, existing.points, covariates)
+        kernel = kernel_for(kernel, register, existing.points)
         if aim is not None:
             targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
@@ -158,6 +170,12 @@ def _register(
     sites = site_records(domain, request)
     covariates = None if kernel is None else TableCovariates(domain, kernel)
     own = None if model is None or model.anywhere else model.sites()
+    if own is None and (parts := site_kernels(kernel)):
+        numbered = is_numbered(domain, kernel)
+        order, names = site_order(parts[0], domain, numbered), written_names(parts[0])
+        assert sites is not None
+        sites = sites if names is None else _named(sites, [names[site] for site in order])
+        return Register(domain, sites, request.columns, covariates, order, numbered, numbered)
     if model is None or own is None:
         return Register(domain, sites, request.columns, covariates)
     names, is_given = site_names(model), request.domain is not None
@@ -165,10 +183,18 @@ def _register(
     domain.candidates(0)  # refuses sites that are on a cluster
     assert sites is not None
     if names is not None:
-        table = sites.table or Table("The sites", list(sites.axes), list(sites.coordinates.T))
-        sites = replace(sites, table=with_names(table, [names[site] for site in order]))
+        sites = _named(sites, [names[site] for site in order])
     by_name = names is not None and not is_given and model.domain() is None
     return Register(domain, sites, request.columns, covariates, order, by_name)
+
+
+def _has_sites(model: Model) -> bool:
+    return not model.anywhere and model.sites() is not None
+
+
+def _named(sites: Records, names: list[str]) -> Records:
+    table = sites.table or Table("The sites", list(sites.axes), list(sites.coordinates.T))
+    return replace(sites, table=with_names(table, names))
 
 
 def _on_model(register: Register, own: Points, points: Points) -> Points:
@@ -243,6 +269,8 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
             f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
             f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
         )
+    if scenario.register.is_numbered and criterion.needs is None and not criterion.only_at_rows:
+        raise no_places(f'The criterion "{name_of("criterion", criterion)}"')
     if (aim := scenario.aim) and not criterion.takes_targets:
         may_be_for_latin = aim.law is not None and aim.targets.importance is None
         if not may_be_for_latin:

@@ -10,6 +10,7 @@ from pointsmith._errors import InputError
 from pointsmith._io.tables.columns import is_text
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites, named_sites
+from pointsmith._request.inputs.kernel_sites import site_kernels
 from pointsmith._request.lists.listed import Listed
 from pointsmith._request.lists.names import site_names
 from pointsmith._request.lists.sheets import labelled
@@ -56,6 +57,8 @@ def _kept(rows: Records, scenario: Scenario, read: list[str]) -> dict[str, objec
         return stored
     columns = [*(table.map or ()), *(table.find(name) for name in read if table.has(name))]
     names = set(site_names(scenario.model) or ())
+    for part in site_kernels(scenario.kernel and scenario.kernel.random_part):
+        names |= set(part.site_names() or ())
     if names:
         columns += [c for c in range(len(table.names)) if str(table.cell(0, c)) in names]
     columns = list(dict.fromkeys(columns))

@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
+from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._registry.create import create
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.places import read_domain
@@ -56,6 +57,9 @@ _SERIES_ROUNDING = 1e-12
 
 def _ready(kernel: Kernel, request: Request, count: int = 40) -> tuple[Kernel, Points]:
     """The kernel with its covariates, and points of the request's domain or of a usual one."""
+    if isinstance(kernel, SiteKernel):
+        size = kernel.site_count()
+        return kernel, np.random.default_rng(0).choice(size, (count, 1), size < count).astype(float)
     *others, last = [request["domain"]] if "domain" in request else [SQUARE, "interval", "sphere"]
     for source in others:
         with suppress(InputError):  # the kernel is not defined there
@@ -275,6 +279,16 @@ def check_on_globe(kernel: Kernel, request: Request) -> None:
     except InputError as error:
         raise NothingToTry(f"it refuses the globe: {error}") from None
     check_positive_definite(on_globe, {"domain": x})
+
+
+def check_names_each_site_once(kernel: Kernel, request: Request) -> None:
+    need(isinstance(kernel, SiteKernel), "it has no sites of its own")
+    assert isinstance(kernel, SiteKernel)
+    names, count = kernel.site_names(), kernel.site_count()
+    need(names is not None, "its sites have no names")
+    assert names is not None
+    is_right = len(names) == len(set(names)) == count and all(isinstance(n, str) for n in names)
+    expect(is_right, f"site_names must give {count} different texts, found {brief(names)}")
 
 
 def check_shapes_are_parameters(kernel: Kernel, request: Request) -> None:

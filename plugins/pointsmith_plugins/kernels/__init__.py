@@ -5,6 +5,7 @@ CLASSES = {
     "brownian": "brownian:Brownian",
     "brownian-bridge": "brownian_bridge:BrownianBridge",
     "gaussian": "gaussian:Gaussian",
+    "gram": "gram:Gram",
     "inverse-multiquadric": "multiquadric:InverseMultiquadric",
     "matern": "matern:Matern",
     "noise": "noise:Noise",

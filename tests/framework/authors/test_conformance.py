@@ -24,6 +24,7 @@ PARAMETERS = {
     "factors": [{"a": [0, 5], "b": ["x", "y", "z"], "c": {"levels": [1, 2, 4]}}],
     "points": [{"path": cloud(9)}],
     "matrix": [{"rows": cloud(9, 3)}],
+    "gram": [{"matrix": np.eye(3) + 1, "names": list("abc")}],
     "snapshots": [{"data": cloud(5, 9)}],
     "formula": [{"terms": "x1*x2 + I(x1**2)"}],
     "nonlinear": [{"mean": "exp(a*x1 + b*x2)", "parameters": {"a": 1, "b": 0}}],

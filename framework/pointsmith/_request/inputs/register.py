@@ -30,7 +30,8 @@ class Register:
     """It matches rows with the sites as they are read, and enters what plugins will ask of them.
 
     `model_sites` says which of a model's own sites each site is. With `by_name`, the coordinates
-    are only those sites' numbers, so that a name counts for more.
+    are only those sites' numbers, so that a name counts for more. With `is_numbered` they are those
+    of a kernel's sites, and nothing may take them for places.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Register:
         covariates: TableCovariates | None = None,
         model_sites: Indices | None = None,
         by_name: bool = False,
+        is_numbered: bool = False,
     ) -> None:
         self.domain, self.sites, self.covariates = domain, sites, covariates
         self.space, self.model_sites = space_of(domain), model_sites
@@ -50,7 +52,8 @@ class Register:
         width = len(self.variables) + (model_sites is not None)
         self._directory = Directory.empty(domain.dim, width)
         matcher = None if sites is None else Matcher(sites)
-        self.reader = Reader(self.space, columns, matcher, by_name)
+        self.reader = Reader(self.space, columns, matcher, by_name, is_numbered)
+        self.is_numbered = is_numbered
         if self._is_asked:
             assert sites is not None
             assert isinstance(domain, Sites)
@@ -189,7 +192,7 @@ class Register:
         if self.covariates is not None:
             self.covariates.directory = directory
 
-    def model_sites_at(self, points: Points) -> Indices:
+    def model_sites_at(self, points: Points, whose: str = "model") -> Indices:
         """Which of the model's sites the embedded points are. Any other point is an error."""
         assert isinstance(self.domain, Sites)
         assert self.model_sites is not None
@@ -201,7 +204,7 @@ class Register:
         if (found < 0).any():
             stray = self.space.restore(points[found < 0])[0]
             raise InputError(
-                f"The point {brief(stray.tolist())} is not one of the model's sites. Use their "
+                f"The point {brief(stray.tolist())} is not one of the {whose}'s sites. Use their "
                 "coordinates, or their zero-based numbers if there is no domain."
             )
         return np.asarray(found)

@@ -25,6 +25,12 @@ class Geometry(Protocol):
     def __geo_interface__(self) -> object: ...
 
 
+class CovarianceModel(Protocol):
+    """A covariance model of GSTools."""
+
+    def isometrize(self, pos: Any) -> object: ...
+
+
 class HasPoints(Protocol):
     """A result, such as a design."""
 
@@ -60,8 +66,16 @@ DomainLike: TypeAlias = PointsLike | Domain | Geometry | Mapping[str, object]
 TargetsLike: TypeAlias = DomainLike | Sampler | Sequence[object]
 #: Regions, points, row numbers or a mask; one of them, or several.
 Exclusion: TypeAlias = DomainLike | Sequence[DomainLike]
-#: A spec, an instance, or a function of two arrays or two points, such as scikit-learn's kernels.
-KernelLike: TypeAlias = Kernel | str | Callable[[Points, Points], ArrayLike]
+#: A spec, an instance, a function of two arrays or two points, such as scikit-learn's kernels, a
+#: model of GSTools, or a Gram matrix or its file.
+KernelLike: TypeAlias = (
+    Kernel
+    | Callable[[Points, Points], object]
+    | CovarianceModel
+    | ArrayLike
+    | DataFrame
+    | os.PathLike[str]
+)
 #: Names or zero-based positions, in a list or separated by commas.
 Columns: TypeAlias = str | Sequence[str | int]
 #: The name of a column, one number, one for each row, or a function of the points.

@@ -106,7 +106,8 @@ class Request:
     kernel: forms.KernelLike | None = _declared(
         "What is to be interpolated or kriged, as a spec: matern(nu=2.5).",
         EVALUATE,
-        more="It may also be a `Kernel`, the result of `fit`, or a kernel of scikit-learn.",
+        more="It may also be a `Kernel`, the result of `fit`, a function, a Gram matrix or its "
+        "file, or a kernel of scikit-learn, GPyTorch or GSTools.",
     )
     model: Model | str | None = _declared(
         "What a sensor or a run observes, as a spec: polynomial(2).",

@@ -108,6 +108,27 @@ def named_rows(
     return own.take(rows).with_columns(others), sites.source_rows(rows)
 
 
+def rows_by_index(name: str, table: Table, sites: Records) -> tuple[Table, Indices] | None:
+    """The rows that a part of the sites' frame holds, unless it has their numbers in a column."""
+    own = sites.table
+    if own is None or not table.headed or table.has(sites.axes[0]):
+        return None
+    shared = [title for title in table.names if title in own.names]
+    if shared and table.labels is not None and own.labels is not None:
+        rows = places_among(name, table.row_labels(), own.row_labels())
+        found = own.take(rows)
+
+        def cells(source: Table, title: str) -> list[str]:
+            return [label_of(cell) for cell in source.columns[source.names.index(title)]]
+
+        if all(cells(found, title) == cells(table, title) for title in shared):
+            return found, sites.source_rows(rows)
+    raise InputError(
+        f"{name}: no column says which sites its rows are. Give their names, or their numbers in "
+        f"a column {brief(sites.axes[0])}."
+    )
+
+
 def _lacks_places(table: Table, sites: Records) -> bool:
     has_axes = positions(sites.axes, table.names) is not None
     could_be_axes = len(table.names) - len(name_columns(table)) == len(sites.axes)

@@ -10,7 +10,7 @@ from pointsmith._io.tables.table import Table
 from pointsmith._request.geography.mapping import onto_map
 from pointsmith._request.keywords.forms import Columns
 from pointsmith._request.lists.listed import Listed, coordinates_of
-from pointsmith._request.lists.names import named_rows
+from pointsmith._request.lists.names import named_rows, rows_by_index
 from pointsmith._request.lists.sheets import labelled
 from pointsmith._rows.maps import Map
 from pointsmith._rows.matching import Matcher
@@ -30,6 +30,8 @@ class Reader:
     matcher: Matcher | None
     #: Whether the coordinates only number the sites, so that a name counts for more.
     by_name: bool = False
+    #: Whether, moreover, no other column may be taken for those numbers.
+    is_numbered: bool = False
 
     @property
     def map(self) -> Map | None:
@@ -44,6 +46,8 @@ class Reader:
         numbers = _stated_numbers(found) if isinstance(found, Listed) else None
         if self.matcher is not None:
             named = named_rows(name, found, self.matcher.sites, self.by_name)
+            if named is None and self.is_numbered and isinstance(found, Table):
+                named = rows_by_index(name, found, self.matcher.sites)
             found, numbers = named or (found, numbers)
         has_axes = isinstance(found, Table) and all(map(found.has, self.space.names))
         if isinstance(found, Table) and not (has_axes and self.map is not None):
