@@ -9,6 +9,7 @@ Reading what the user gave
     `read_polygons`, `read_square`, `Expression`
 Writing a kernel
     `Term`, `SiteKernel`, `Covariates`, `not_positive_definite`
+    `Term`, `Covariates`, `KernelMean`, `not_positive_definite`
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
@@ -53,6 +54,7 @@ from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
 from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.grid import box_grid
+from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.numbers import read_array, read_named, read_square, read_values
@@ -94,6 +96,7 @@ __all__ = [
     "FactorSpace",
     "Indices",
     "Information",
+    "KernelMean",
     "Ledger",
     "Loss",
     "Mask",

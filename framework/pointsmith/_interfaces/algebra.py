@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from numbers import Real
@@ -16,6 +16,7 @@ from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.foreign.function import SCIKIT, held_by
 from pointsmith._interfaces.foreign.wrapping import as_kernel
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.kernel_mean import KernelMean, combined
 from pointsmith._interfaces.mercer import mercer_terms, summed_series
 from pointsmith._interfaces.model import Expansion
 from pointsmith._io.files.sources import is_instance
@@ -101,6 +102,13 @@ class Composite(Kernel):
         return np.hstack([part.trend(x) for part in self.parts])
 
 
+def mean_of(
+    kernel: Kernel, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+) -> KernelMean | None:
+    """Its `kernel_mean`. A released kernel may hold something else under that name."""
+    return kernel.kernel_mean(marginals, normal) if callable(kernel.kernel_mean) else None
+
+
 def plain_parts(kernel: Kernel) -> list[Kernel]:
     """The kernels of which a sum, product or multiple is made."""
     if not isinstance(kernel, Composite):
@@ -152,6 +160,11 @@ class Sum(Composite):
     def reading_variance(self, x: Points) -> Vector:
         return reduce(np.add, (part.reading_variance(x) for part in self.parts))
 
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> KernelMean | None:
+        return combined([mean_of(part, marginals, normal) for part in self._covariances])
+
     def mercer(self, count: int, region: Points) -> Expansion | None:
         parts = self._covariances
         if len(parts) > 1:
@@ -198,6 +211,12 @@ class Product(Composite):
         merged = self._merged
         return None if merged is None else merged.series(x, count)
 
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> KernelMean | None:
+        merged = self._merged
+        return None if merged is None else mean_of(merged, marginals, normal)
+
     def matrix(self, x: Points, y: Points) -> Matrix:
         return reduce(np.multiply, (part.matrix(x, y) for part in self.parts))
 
@@ -236,6 +255,11 @@ class Multiple(Composite):
 
     def reading_variance(self, x: Points) -> Vector:
         return self.factor * self.parts[0].reading_variance(x)
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> KernelMean | None:
+        return combined([mean_of(self.parts[0], marginals, normal)], self.factor)
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
         terms = mercer_terms(self.parts[0], count, region)

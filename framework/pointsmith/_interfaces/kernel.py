@@ -1,15 +1,17 @@
 """Kernel: which functions are to be approximated."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pointsmith._interfaces.covariates import Covariates
+from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.model import Expansion
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._numerics.differences import slopes_of
 from pointsmith._types import Array, Matrix, Points, Vector
 
@@ -134,6 +136,22 @@ class Kernel(Plugin, ABC):
         """
         terms = mercer_terms(self, count, x)
         return None if terms is None else terms.rows(x) * np.sqrt(terms.eigenvalues)
+
+    @late_default
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> KernelMean | None:
+        """The kernel's integrals against a distribution, in closed form, or None. `mmd` asks.
+
+        Parameters
+        ----------
+        marginals
+            A frozen SciPy distribution for each coordinate if they are independent, else None.
+            Those of a box are uniform.
+        normal
+            The mean and the covariance if the distribution is normal, else None.
+        """
+        return None
 
     def product_with(self, other: "Kernel") -> "Kernel | None":
         """One plain kernel that equals self · other, if there is one. It gives their `mercer`."""

@@ -10,8 +10,10 @@ from scipy.linalg import null_space
 
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.site_kernel import SiteKernel
+from pointsmith._numerics.differences import slopes_of
 from pointsmith._registry.create import create
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.places import read_domain
@@ -35,7 +37,9 @@ _EIGENVALUE_ROUNDING = 1e-10
 _SHIFT_ERROR = 1e-7  # the shift itself rounds the coordinates
 _SLOPE_ERROR = 1e-4  # the reference is a finite difference
 _SERIES_ERROR = 0.01  # the series of a rough kernel converges slowly
+_MEAN_ERROR = 0.02  # the reference is a sum over `_MEAN_NODES` even nodes
 
+_MEAN_NODES = 1024
 _TERMS = 400
 #: Four times the terms must leave at most this share of the error, which then falls as n^(−1/6).
 _SLOWEST = 0.8
@@ -255,6 +259,34 @@ def check_product_with(kernel: Kernel, request: Request) -> None:
     for other, product in known:
         wanted = kernel.matrix(x, x) * other.matrix(x, x)
         expect_close(product.matrix(x, x), wanted, ROUNDING, "product_with is not the product")
+
+
+def check_kernel_mean(kernel: Kernel, request: Request) -> None:
+    from scipy import stats
+
+    need_own(kernel, Kernel, "kernel_mean")
+    kernel, x = _ready(kernel, request)
+    low, width = x.min(0), np.ptp(x, axis=0)
+    need(width.all(), "the domain is flat")
+    middle, deviation = low + width / 2, width / 8  # the nodes then stay within the points' box
+    box = [stats.uniform(*axis) for axis in zip(low, width, strict=True)]
+    bell = [stats.norm(*axis) for axis in zip(middle, deviation, strict=True)]
+    shares, is_tried = stats.qmc.Sobol(len(low), seed=0).random(_MEAN_NODES), False
+    for marginals, normal in ((box, None), (bell, (middle, np.diag(deviation**2)))):
+        if (mean := kernel.kernel_mean(marginals, normal)) is not None:
+            nodes = np.column_stack([own.ppf(shares[:, a]) for a, own in enumerate(marginals)])
+            _expect_means(kernel, mean, x, nodes)
+            is_tried = True
+    need(is_tried, "it has no mean for a uniform or a normal distribution on this domain")
+
+
+def _expect_means(kernel: Kernel, mean: KernelMean, x: Points, nodes: Points) -> None:
+    found, wanted = mean.values(x), kernel.matrix(x, nodes).mean(1)
+    expect_close(found, wanted, _MEAN_ERROR, "the values are not the means of K")
+    total = mean.values(nodes).mean()
+    expect_close(mean.total, total, _MEAN_ERROR, "the total is not the mean of the values")
+    slopes = slopes_of(lambda moved: mean.values(moved)[:, None], x, among=x)[:, :, 0].T
+    expect_close(mean.gradient(x), slopes, _SLOPE_ERROR, "the gradient is not the values'")
 
 
 def check_refuses_points_one_by_one(kernel: Kernel, request: Request) -> None:

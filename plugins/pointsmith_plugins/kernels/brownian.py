@@ -1,10 +1,13 @@
 """Brownian motion."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pointsmith import Expansion, InputError, Kernel, Matrix, Points, Vector, kit
+from pointsmith_plugins.kernels._means import brownian_mean, uniform_range
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,12 @@ class Brownian(Kernel):
     def series(self, x: Points, count: int) -> None:
         # It converges too slowly to help, and the matrix loses nothing: P² falls only as 1/n.
         return None
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> kit.KernelMean | None:
+        ends = uniform_range(marginals)
+        return brownian_mean(*ends) if ends and type(self) is Brownian else None
 
     def check(self, points: Points) -> None:
         if points.shape[1] != 1:

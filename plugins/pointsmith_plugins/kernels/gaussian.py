@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pointsmith import Expansion, InputError, Kernel, Matrix, Model, Points, Vector, kit
+from pointsmith_plugins.kernels._means import gaussian_mean
 from pointsmith_plugins.kernels._radial import Radial, Scale
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
@@ -53,6 +55,13 @@ class Gaussian(Radial):
     def mercer(self, count: int, region: Points) -> Expansion:
         exponents = graded(region.shape[1], count, self.order == "first")
         return _Hermite(self, self._centre(region), exponents)
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> kit.KernelMean | None:
+        if type(self) is not Gaussian:
+            return None  # a subclass may have another profile
+        return gaussian_mean(self, self.epsilon, marginals, normal)
 
     def product_with(self, other: Kernel) -> Kernel | None:
         """On each axis, the squares of ε / length_scale add up."""

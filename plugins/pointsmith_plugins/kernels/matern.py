@@ -1,11 +1,14 @@
 """The Matérn family."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pointsmith import Matrix, kit
+from pointsmith import Matrix, Vector, kit
+from pointsmith_plugins.kernels._means import gaussian_mean, matern_mean, uniform_range
 from pointsmith_plugins.kernels._radial import Radial, Scale
 
 # Each unit of ν costs a pass over the matrix, and by here the kernel is all but nu=inf.
@@ -37,6 +40,19 @@ class Matern(Radial):
             return np.exp(-0.5 * squares)
         squares *= 2 * self.nu
         return _normalised(self.nu, np.sqrt(squares, out=squares))
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> kit.KernelMean | None:
+        """As the Gaussian's at nu=inf, and on an interval at half-integers."""
+        if type(self) is not Matern:
+            return None  # a subclass may have another profile
+        if self.nu == math.inf:
+            return gaussian_mean(self, math.sqrt(0.5), marginals, normal)
+        ends = uniform_range(marginals)
+        if ends is None or self.nu % 1 != 0.5:
+            return None
+        return matern_mean(int(self.nu), math.sqrt(2 * self.nu) / self.scales.item(), *ends)
 
     def slope(self, squares: Matrix, dim: int) -> Matrix:
         """From (z^ν K_ν)′ = −z^ν K_(ν−1). For ν > 1 it is a multiple of the profile of ν − 1."""

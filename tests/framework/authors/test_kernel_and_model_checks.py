@@ -1,6 +1,7 @@
 """Every hook of a kernel and of a model has a check, which catches a plugin that gets it wrong."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -65,6 +66,11 @@ def in_place(self, factors, points, stated):
     return self
 
 
+def gaussian_mean(**faults):
+    right = ps.create("kernel", "gaussian").kernel_mean
+    return lambda _, *distribution: replace(right(*distribution), **faults)
+
+
 def gives(value):
     return lambda *_: value
 
@@ -101,6 +107,11 @@ KERNELS = {
         "no with_covariates": wrong(Bell, variables=gives(["depth"])),
         "list of names": wrong(Bell, variables=gives("depth")),
         "must return a Kernel": wrong(Bell, with_covariates=gives(None)),
+    },
+    "kernel_mean": {
+        "not the means of K": wrong(Bell, kernel_mean=gaussian_mean(values=lambda x: x[:, 0])),
+        "total is not": wrong(Bell, kernel_mean=gaussian_mean(total=0.5)),
+        "gradient is not": wrong(Bell, kernel_mean=gaussian_mean(gradient=lambda x: x)),
     },
     "product_with": {"not the product": wrong(Bell, product_with=gives(Bell(0.5**0.5)))},
     "refuses_points_one_by_one": {
