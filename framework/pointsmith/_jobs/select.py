@@ -20,7 +20,7 @@ from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.efficiencies import efficiencies
 from pointsmith._problem.precision import note_few_digits
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.selection import Selection
+from pointsmith._problem.selection import Selection, checked_columns
 from pointsmith._problem.selector import Selector
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.create import create, name_of
@@ -36,7 +36,7 @@ from pointsmith._request.rules.constraints import with_groups
 from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
-from pointsmith._types import Indices, Points
+from pointsmith._types import Indices, Points, Vector
 
 #: Keeps the order's random numbers apart from those of the search, which has the same seed.
 _ORDER_STREAM = 0x72756E
@@ -210,6 +210,7 @@ def _design(
     if selection.relaxed:
         relaxed = measure_of(problem, selection.relaxed, origin, "relaxed", solver)
     figures = efficiencies(problem, problem.with_existing(selection.points))
+    point_columns, existing_columns = _columns(problem, selection)
     return Design(
         points=points.copy(),
         indices=indices,
@@ -226,11 +227,25 @@ def _design(
         crs=domain.metric.crs,
         details={**problem.model_details(), **figures, **selection.details},
         measure=relaxed,
+        point_columns=point_columns,
+        existing_columns=existing_columns,
         _existing_rows=None if existing_table is None else existing.numbers,
         _existing_table=existing_table,
         _table=table,
         _origin=origin,
     )
+
+
+def _columns(problem: Problem, selection: Selection) -> tuple[dict[str, Vector], dict[str, Vector]]:
+    """The numbers that come with the new points, and with the existing ones."""
+    criterion, every = problem.criterion, problem.with_existing(selection.points)
+    # A released criterion may hold something else under this name.
+    given = criterion.point_columns(problem, every) if callable(criterion.point_columns) else {}
+    given = checked_columns(given, len(every), f'The criterion "{name_of("criterion", criterion)}"')
+    own = {name: numbers for name, numbers in given.items() if name not in selection.point_columns}
+    first = len(problem.existing)
+    new = {name: numbers[first:] for name, numbers in own.items()} | dict(selection.point_columns)
+    return new, {name: numbers[:first] for name, numbers in own.items() if first}
 
 
 def _in_run_order(
@@ -240,7 +255,9 @@ def _in_run_order(
     order = np.random.default_rng([problem.seed, _ORDER_STREAM]).permutation(len(points))
     order = order[np.argsort(_blocks(problem, selection)[order], kind="stable")]
     indices = None if selection.indices is None else np.asarray(selection.indices)[order]
-    return replace(selection, points=selection.points[order], indices=indices), points[order]
+    columns = {name: numbers[order] for name, numbers in selection.point_columns.items()}
+    moved = selection.points[order]
+    return replace(selection, points=moved, indices=indices, point_columns=columns), points[order]
 
 
 def _blocks(problem: Problem, selection: Selection) -> Indices:

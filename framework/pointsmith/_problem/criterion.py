@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._problem import counting
 from pointsmith._problem.scorer import Scorer
 from pointsmith._problem.tracker import Tracker, TrackerOfScorer
@@ -132,6 +132,14 @@ class Criterion(Plugin, ABC):
 
     def check_value(self, problem: Problem, points: Points) -> None:
         """Raise an InputError, or leave a note, if the reported value cannot be trusted."""
+
+    @late_default
+    def point_columns(self, problem: Problem, points: Points) -> Mapping[str, Vector]:
+        """A number for each of the final points, by name, such as a quadrature rule's "weight".
+
+        They become columns of the result. A selector's column of the same name takes its place.
+        """
+        return {}
 
     def move_scorer(self, problem: Problem) -> Scorer:
         """The fast form: a new scorer of moves among the candidates. By default it recomputes."""

@@ -1,10 +1,14 @@
 """What a selector returns."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from pointsmith._errors import PluginError
 from pointsmith._relaxation.relaxation import Optimum
-from pointsmith._types import Indices, Points
+from pointsmith._types import Indices, Points, Vector
 
 
 @dataclass(frozen=True)
@@ -32,3 +36,18 @@ class Selection:
     relaxed: Optimum | None = None
     #: Figures for the summary.
     details: Mapping[str, float] = field(default_factory=dict)
+    #: A number for each point, by name, such as "probability". They become columns of the result.
+    point_columns: Mapping[str, Vector] = field(default_factory=dict)
+
+
+def checked_columns(given: Mapping[str, Vector], count: int, who: str) -> dict[str, Vector]:
+    """A copy of a plugin's `point_columns`, if each has a name, and a number for each point."""
+    with suppress(TypeError, ValueError, AttributeError):
+        columns = {name: np.array(numbers, dtype=np.float64) for name, numbers in given.items()}
+        are_whole = all(c.shape == (count,) and np.isfinite(c).all() for c in columns.values())
+        if are_whole and all(isinstance(name, str) and name for name in columns):
+            return columns
+    raise PluginError(
+        f"{who} gave point_columns that do not map names to a finite number for each of the "
+        f"{count} points. Report it, and use another."
+    )

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from pointsmith._constraints.rule import Placed
 from pointsmith._errors import PluginError
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.selection import Selection
+from pointsmith._problem.selection import Selection, checked_columns
 from pointsmith._request.inputs.exclusions import Exclusions
 from pointsmith._types import Indices, Points
 
@@ -43,7 +43,8 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
     breach = rules.breach(Placed(points, problem.existing, indices if among_candidates else None))
     if breach:
         raise broken(breach)
-    return replace(selection, points=points, indices=indices)
+    columns = checked_columns(selection.point_columns, len(points), f'The selector "{who}"')
+    return replace(selection, points=points, indices=indices, point_columns=columns)
 
 
 def _are_candidates(problem: Problem, points: Points, indices: Indices) -> bool:

@@ -3,7 +3,7 @@
 import html
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +36,8 @@ _SAVED_AS_THEY_ARE = (
     "geographic",
     "crs",
     "details",
+    "point_columns",
+    "existing_columns",
 )
 
 
@@ -66,13 +68,18 @@ class Design(Result):
     existing: Points
     #: The relaxation that the points were rounded from, if any.
     measure: Measure | None = None
+    #: Numbers that come with each of `points`, by name, such as a quadrature rule's "weight".
+    #: `to_frame` and the files have them as their last columns.
+    point_columns: dict[str, Vector] = field(default_factory=dict)
+    #: The same for `existing`, where the criterion gives them.
+    existing_columns: dict[str, Vector] = field(default_factory=dict)
     #: If rows with equal coordinates may differ: which `existing` are, or −1, and their cells.
     _existing_rows: Indices | None = None
     _existing_table: Table | None = None
 
     @property
     def weights(self) -> Vector | None:
-        """The weights of `measure`."""
+        """The weights of `measure`. Those of a quadrature rule are in `point_columns`."""
         return None if self.measure is None else self.measure.weights
 
     def summary(self) -> str:
@@ -128,7 +135,8 @@ class Design(Result):
 
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
-        return {name: getattr(self, name) for name in names} | self._experiment()
+        added = ("point_columns", "existing_columns") if self.point_columns else ()
+        return {name: getattr(self, name) for name in names + added} | self._experiment()
 
     def _document(self, target: Path) -> dict[str, Any]:
         """Everything in the design, for a file at `target`. `load` reads it."""
@@ -137,7 +145,7 @@ class Design(Result):
             folder = os.path.relpath(origin.folder, target.resolve().parent)
         except ValueError:  # another drive
             folder = str(origin.folder)
-        table = self._table and stored_table(self._table, self._sheet().rows())
+        table = self._table and stored_table(self._table, replace(self._sheet(), added={}).rows())
         existing = self._existing_table and stored_table(self._existing_table)
         providers = (origin.providers or {}).items()
         plugins = [{"kind": kind, "name": name, "package": by} for (kind, name), by in providers]
@@ -166,7 +174,7 @@ class Design(Result):
 
     def _sheet(self) -> export.Sheet:
         first_run = len(self.existing) + 1 if self._factors and not self._table else None
-        return export.Sheet(self.points, self._space, self._table, first_run=first_run)
+        return export.Sheet(self.points, self._space, self._table, self.point_columns, first_run)
 
     def __repr__(self) -> str:
         return f"<Design\n{self.summary()}>"

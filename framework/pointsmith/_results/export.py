@@ -5,8 +5,8 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,8 @@ class Sheet:
     points: Points
     space: Space
     table: Table | None = None
-    weights: Vector | None = None
+    #: Numbers of ours for each point, such as weights, by name. They are the last columns.
+    added: Mapping[str, Vector] = field(default_factory=dict)
     #: The number of the first run, if the rows are the numbered runs of an experiment.
     first_run: int | None = None
 
@@ -53,7 +54,9 @@ class Sheet:
         names = list(self.table.names if self.table else self.space.names)
         if self.first_run is not None:
             names.insert(0, _unused("run", names))
-        return names if self.weights is None else [*names, _unused("weight", names)]
+        for label in self.added:
+            names.append(_unused(label, names))
+        return names
 
     def rows(self) -> Iterator[list[Any]]:
         """The cells as they were read, but with the coordinates' decimal marks as points."""
@@ -64,7 +67,7 @@ class Sheet:
                 cells = run_cells(self._factors, point) if self._factors else point.tolist()
             if self.first_run is not None:
                 cells.insert(0, self.first_run + row)
-            yield cells if self.weights is None else [*cells, float(self.weights[row])]
+            yield [*cells, *(float(numbers[row]) for numbers in self.added.values())]
 
     def _cells(self, table: Table, row: int) -> list[Any]:
         places = map(table.names.index, self.space.names)
@@ -93,9 +96,8 @@ class Sheet:
         if self.first_run is not None:
             numbers = range(self.first_run, self.first_run + len(self.points))
             found.insert(0, Column(header[0], int, list(numbers)))
-        if self.weights is not None:
-            found.append(Column(header[-1], float, self.weights.tolist()))
-        return found
+        added = zip(header[len(found) :], self.added.values(), strict=True)
+        return found + [Column(name, float, numbers.tolist()) for name, numbers in added]
 
     def _column(self, table: Table, column: int) -> Column:
         name = table.names[column]
@@ -158,10 +160,9 @@ class Sheet:
         return self.space.east_first(self.points), found.space if found else self.space
 
     def npy(self) -> bytes:
-        """The coordinates, then any weights."""
+        """The coordinates, then any added numbers."""
         stream = io.BytesIO()
-        extra = [] if self.weights is None else [self.weights]
-        np.save(stream, np.column_stack([self.points, *extra]))
+        np.save(stream, np.column_stack([self.points, *self.added.values()]))
         return stream.getvalue()
 
     def html(self, most: int = 10) -> str:
@@ -177,7 +178,7 @@ class Sheet:
 
 def _unused(label: str, names: list[str]) -> str:
     """A name for a column of ours that none of the user's has."""
-    while label in (name.strip().casefold() for name in names):
+    while label.casefold() in (name.strip().casefold() for name in names):
         label = f"design_{label}"
     return label
 

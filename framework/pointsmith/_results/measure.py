@@ -92,7 +92,7 @@ class Measure(Result):
 
     def _sheet(self) -> export.Sheet:
         self._origin.require_unchanged({"domain"})
-        return export.Sheet(self.points, self._space, self._table, self.weights)
+        return export.Sheet(self.points, self._space, self._table, {"weight": self.weights})
 
     def __repr__(self) -> str:
         return f"<Measure\n{self.summary()}>"

@@ -23,6 +23,7 @@ from pointsmith._results.result import Result
 from pointsmith._results.sources import named_files
 from pointsmith._rows.stored import table_from
 from pointsmith._space.crs import read_crs
+from pointsmith._types import Vector
 
 
 def is_saved(content: object) -> bool:
@@ -142,11 +143,20 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         crs=crs,
         details={str(k): float(v) for k, v in content["details"].items() if v is not None},
         measure=measure,
+        point_columns=_columns(content.get("point_columns", {}), len(shared["points"])),
+        existing_columns=_columns(content.get("existing_columns", {}), len(existing)),
         _existing_rows=None if rows is None else np.array(rows, dtype=np.intp),
         _existing_table=None if cells is None else _table(cells, path, columns, len(existing)),
         _table=table,
         _origin=origin,
     )
+
+
+def _columns(stored: dict[str, Any], count: int) -> dict[str, Vector]:
+    columns = {name: _checks.array(name, numbers) for name, numbers in stored.items()}
+    if any(numbers.shape != (count,) for numbers in columns.values()):
+        raise ValueError("its added columns do not match its points")
+    return columns
 
 
 def _providers(stored: list[dict[str, Any]]) -> Providers:

@@ -15,6 +15,7 @@ from pointsmith._problem.problem import Problem
 from pointsmith._problem.scorer import Scorer
 from pointsmith._types import Loss, Points
 from pointsmith.testing import _scorer, _tracker
+from pointsmith.testing._plugin import need_own
 from pointsmith.testing._tools import (
     SQUARE,
     Request,
@@ -322,3 +323,12 @@ def check_field_has_a_value_at_each_place(criterion: Criterion, request: Request
     places = problem.candidates[:_FEW_SITES]
     _, values = given(criterion.field(problem, points, places), "the criterion gives no field")
     expect(np.shape(values) == (len(places),), f"found the shape {np.shape(values)}")
+
+
+def check_point_columns_go_with_their_points(criterion: Criterion, request: Request) -> None:
+    need_own(criterion, Criterion, "point_columns")
+    problem, points = _trial(criterion, request)
+    backwards = criterion.point_columns(problem, points[::-1].copy())
+    for name, numbers in criterion.point_columns(problem, points).items():
+        expect(np.shape(numbers) == (len(points),), f"{name} must have a number for each point")
+        expect_close(backwards[name][::-1], numbers, _ROUNDING, f"{name} depends on the order")

@@ -140,6 +140,14 @@ class PlainOnly(ps.Scorer):
         changes[:] = problem.n
 
 
+class Ranked(ps.Criterion):
+    def value(self, problem, points):
+        return points.sum()
+
+    def point_columns(self, problem, points):
+        return {"rank": np.arange(len(points))}
+
+
 def misvalued(sweeps, *_):
     return [dataclasses.replace(sweep, value=lambda _: 1e3) for sweep in sweeps]
 
@@ -178,6 +186,7 @@ CULPRITS = {
         "unpinned_keeps_the_order_of_designs": broken(
             "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
         ),
+        "point_columns_go_with_their_points": Ranked(),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
         "field_has_a_value_at_each_place": broken(
             "criterion", "minimax", field=lambda found, *_: (found[0], found[1][1:])
@@ -211,6 +220,7 @@ REASONS = {
         "search_gives_better_designs": "distinct indices",
         "proof_holds_against_brute_force": "beats the bound",
         "unpinned_keeps_the_order_of_designs": "still tie",
+        "point_columns_go_with_their_points": "depends on the order",
         "efficiency_is_a_share": "expected 0 to 1",
         "field_has_a_value_at_each_place": "found the shape",
         "bound_holds_against_brute_force": "beats the bound",
