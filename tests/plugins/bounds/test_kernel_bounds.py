@@ -93,7 +93,7 @@ def test_existing_points_that_nearly_coincide_prove_nothing_false(criterion):
 
     def gaussian(a, b):
         return mpmath.matrix(
-            [[mpmath.exp(-((mpmath.mpf(x) - y) ** 2) / 0.5) for y in b] for x in a]
+            [[mpmath.exp(-((mpmath.mpf(x) - y) ** 2) / 0.5**2) for y in b] for x in a]
         )
 
     def variances(points):
@@ -106,7 +106,7 @@ def test_existing_points_that_nearly_coincide_prove_nothing_false(criterion):
     best = every.mean(1).min() if criterion == "ivar" else every.max(1).min() ** 0.5
     request = {"domain": sites[:, None], "existing": np.array(existing)[:, None]}
     request |= {"kernel": "gaussian(length_scale=0.5)", "criterion": criterion}
-    assert 0 <= searched_bound(1, request) <= best
+    assert 0.3 * best < searched_bound(1, request) <= best
 
 
 @pytest.mark.parametrize(("criterion", "least"), [("ivar(nodes=1024)", 0.0130), ("power", 0.195)])

@@ -20,6 +20,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
     ROUNDING_PER_ROW,
     power_of,
 )
+from pointsmith_plugins.criteria.kernel.series_tail import SeriesTail
 
 #: A matrix has this many nodes for each new point, so that its eigenvalues have a long tail.
 _NODES_PER_POINT = 4
@@ -37,6 +38,9 @@ _MOST_STEPS, _STEP_OPERATIONS = 40, 3e8
 _SPARE_VECTORS = 6
 #: No weight falls below this share of the largest, so that its node can come back.
 _LEAST_SHARE = 1e-8
+#: The series is tried where the margin for rounding is more than this share of the matrix's tail.
+_ROUNDED = 0.01
+_FROM_SERIES = ", from its series"
 
 
 class Conditioned:
@@ -52,6 +56,8 @@ class Conditioned:
         self._lost = len(np.unique(existing, axis=0)) - len(np.unique(used, axis=0))
         self._cardinal = self._known.interpolant(np.eye(len(existing))) if len(used) else None
         self._scale = float(self._kernel.diagonal(used).max()) if len(used) else 0.0
+        #: Whether rounding took much of the last `tail`.
+        self.was_rounded = False
 
     def variance(self, nodes: Points) -> Vector:
         """C(x, x)."""
@@ -80,7 +86,9 @@ class Conditioned:
             scale = max(self._scale, float(self._kernel.diagonal(nodes).max()))
             growth = weights @ (1 + np.square(self._cardinal(nodes)).sum(1))
             margin += (len(nodes) + len(self._known.used)) * scale * growth
-        return max(float(eigenvalues[count + self._lost :].sum() - ROUNDING_PER_ROW * margin), 0.0)
+        tail = float(eigenvalues[count + self._lost :].sum())
+        self.was_rounded = bool(self._lost or ROUNDING_PER_ROW * margin > _ROUNDED * tail)
+        return max(tail - ROUNDING_PER_ROW * float(margin), 0.0)
 
 
 def _named(problem: Problem, value: float, more: str = "") -> kit.Bound:
@@ -105,7 +113,7 @@ def mean_tail(problem: Problem, nodes: Points, weights: Vector, count: int, size
     """
     left, order = Conditioned(problem), KDTree(nodes, leafsize=1).indices
     groups = math.ceil(len(nodes) / size)
-    total = 0.0
+    total, how = 0.0, ""
     for first in range(groups):
         if first == _TRIAL_GROUPS and groups > 2 * first and not len(problem.existing):
             low_rank = partial(_low_rank_tail, problem, _landmarks(problem, size, 2 * count), count)
@@ -113,8 +121,12 @@ def mean_tail(problem: Problem, nodes: Points, weights: Vector, count: int, size
             if low_rank(nodes[tried], weights[tried]) > total:
                 return _named(problem, low_rank(nodes, weights) / len(nodes))
         own = order[first::groups]
-        total += left.tail(nodes[own], left.matrix(nodes[own]), weights[own], count)
-    return _named(problem, total / len(nodes))
+        tail = left.tail(nodes[own], left.matrix(nodes[own]), weights[own], count)
+        series = SeriesTail.of(problem, nodes[own], count) if left.was_rounded else None
+        if series is not None and (precise := series.tail(weights[own])) > tail:
+            tail, how = precise, _FROM_SERIES
+        total += tail
+    return _named(problem, total / len(nodes), how)
 
 
 def _landmarks(problem: Problem, size: int, count: int) -> Points:
@@ -160,13 +172,17 @@ def largest_tail(problem: Problem, count: int) -> kit.Bound | None:
     left = Conditioned(problem)
     nodes, factors = telling_nodes(problem, left, size)
     matrix = left.matrix(nodes)
-    even = np.full(len(nodes), 1 / len(nodes))
-    if not problem.record.searched or count >= len(nodes):
-        return _named(problem, math.sqrt(left.tail(nodes, matrix, even * factors, count)))
-    roots = np.sqrt(factors)
-    shares = _best_shares(problem, matrix * np.outer(roots, roots), count)
+    shares, how = np.full(len(nodes), 1 / len(nodes)), ""
+    optimise = problem.record.searched and count < len(nodes)
+    if optimise:
+        roots = np.sqrt(factors)
+        shares = _best_shares(problem, matrix * np.outer(roots, roots), count)
+        how = ", with optimised weights on its nodes"
     tail = left.tail(nodes, matrix, shares * factors, count)
-    return _named(problem, math.sqrt(tail), ", with optimised weights on its nodes")
+    series = SeriesTail.of(problem, nodes, count) if left.was_rounded else None
+    if series is not None and (precise := series.best_tail(factors, optimise)) > tail:
+        tail, how = precise, _FROM_SERIES
+    return _named(problem, math.sqrt(tail), how)
 
 
 def telling_nodes(problem: Problem, left: Conditioned, size: int) -> tuple[Points, Vector]:
