@@ -8,8 +8,7 @@ Reading what the user gave
     `read_array`, `read_named`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
     `read_polygons`, `read_square`, `Expression`
 Writing a kernel
-    `Term`, `SiteKernel`, `Covariates`, `not_positive_definite`
-    `Term`, `Covariates`, `KernelMean`, `not_positive_definite`
+    `Term`, `SiteKernel`, `Combination`, `Covariates`, `KernelMean`, `not_positive_definite`
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
@@ -50,6 +49,7 @@ from pointsmith._inference.information import Information
 from pointsmith._inference.power import PowerFunction, power_function
 from pointsmith._inference.validity import not_positive_definite
 from pointsmith._interfaces.algebra import Term
+from pointsmith._interfaces.combination import Combination
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
 from pointsmith._interfaces.embedded import EmbeddedDomain
@@ -87,6 +87,7 @@ from pointsmith._types import Array, Indices, Loss, Mask
 __all__ = [
     "Array",
     "Bound",
+    "Combination",
     "ConeStatus",
     "Covariates",
     "Curvature",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, cast
 
 from pointsmith._errors import InputError, PluginError, brief, suggestion
-from pointsmith._registry.create import missing_modules
+from pointsmith._registry.construct import missing_modules
 from pointsmith._registry.registry import Entry, registry
 
 if TYPE_CHECKING:

@@ -1,19 +1,18 @@
 """Building a plugin from a spec, and a spec from a plugin."""
 
 import inspect
-from collections.abc import Mapping, Sequence
 from functools import partial
-from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Any
 
-from pointsmith._errors import InputError, PluginError, PointsmithError, brief, suggestion
+from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.algebra import Composite, plain_parts
+from pointsmith._interfaces.combination import Combination
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.grid import Grid
 from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.owning import owned_array
-from pointsmith._registry.files import noting_files
+from pointsmith._registry.construct import construct, installed
 from pointsmith._registry.registry import Entry, interface, registry
 from pointsmith._registry.specs import parse_spec
 from pointsmith._registry.sums import compound, is_compound
@@ -54,15 +53,10 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             raise InputError("A sum or product of kernels takes no parameters. Create its parts.")
         return compound(spec, partial(create, kind))
     name, values, keywords = parse_spec(spec)
-    plugin = registry().find(kind, name).load()
-    if missing := missing_modules(plugin):
-        raise InputError(
-            f'The {kind} "{name}" needs {", ".join(missing)}, which is not installed. '
-            f"Install it, or choose another {kind}."
-        )
+    plugin = installed(kind, name)
     keywords |= {key: owned_array(value) for key, value in parameters.items()}
     grid = keywords.pop("grid", None) if _lacks_grid(plugin) else None
-    return _on_grid(_construct(f'{kind} "{name}"', plugin, values, keywords), grid)
+    return _on_grid(construct(f'{kind} "{name}"', plugin, values, keywords), grid)
 
 
 def _lacks_grid(plugin: type[Plugin]) -> bool:
@@ -75,38 +69,6 @@ def _lacks_grid(plugin: type[Plugin]) -> bool:
 
 def _on_grid(domain: Any, grid: int | None) -> Any:
     return domain if grid is None else Grid(domain, grid)
-
-
-def _construct(
-    who: str, plugin: type[Plugin], values: Sequence[object], keywords: Mapping[str, object]
-) -> Plugin:
-    """Call the constructor, and turn each way that this can fail into a message about `who`."""
-    signature = inspect.signature(plugin)
-    known = signature.parameters
-    takes = f"Its parameters are {', '.join(known)}." if known else "It has no parameters."
-    takes_any_keyword = any(p.kind is p.VAR_KEYWORD for p in known.values())
-    unknown = keywords.keys() - known.keys()
-    if unknown and not takes_any_keyword:
-        key = min(unknown)
-        raise InputError(f'The {who} has no parameter "{key}".{suggestion(key, known)} {takes}')
-    try:
-        signature.bind(*values, **keywords)
-    except TypeError as error:
-        raise InputError(f"The {who}: {error}. {takes}") from None
-    if inspect.isabstract(plugin):
-        absent = ", ".join(sorted(vars(plugin)["__abstractmethods__"]))
-        raise PluginError(f"The {who} is incomplete: it must define {absent}.")
-    try:
-        return noting_files(partial(plugin, *values, **keywords), keywords.values())
-    except PointsmithError as error:
-        raise type(error)(f"In the {who}, {error}") from None
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"The {who} refused its parameters: {error}. {takes}") from error
-
-
-def missing_modules(plugin: Plugin | type[Plugin]) -> list[str]:
-    """Those of a plugin's required modules that are not installed."""
-    return [module for module in plugin.requires if find_spec(module) is None]
 
 
 def entry_of(kind: str, plugin: object) -> Entry | None:
@@ -125,6 +87,8 @@ def name_of(kind: str, plugin: object) -> str:
 
 def spec_of(kind: str, plugin: object) -> str | None:
     """A spec that rebuilds a registered plugin, if it knows its parameters as plain values."""
+    if isinstance(plugin, Combination) and entry_of(kind, plugin) is None:
+        return None
     if isinstance(plugin, Composite):
         classes = {type(part): name_of(kind, part) for part in plain_parts(plugin)}
         if len(set(classes.values())) < len(classes):

@@ -31,6 +31,7 @@ def entries_in(request: Mapping[str, object]) -> list[Entry]:
 
 def _entries(kind: str, value: object) -> Iterator[Entry]:
     if isinstance(value, Composite):
+        yield from filter(None, [entry_of(kind, value)])
         value = value.parts
     if isinstance(value, list | tuple):
         for item in value:

@@ -1,27 +1,43 @@
-"""Specs of kernels that are sums, products and multiples of others. They are never evaluated."""
+"""Specs of kernels that are made of others, such as sums. They are never evaluated."""
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import reduce
 from operator import add, mul
 from typing import Any
 
 from pointsmith import _limits
-from pointsmith._errors import InputError, LimitError, brief
-from pointsmith._registry.specs import NAME
+from pointsmith._errors import InputError, LimitError, PointsmithError, brief
+from pointsmith._interfaces.combination import Combination
+from pointsmith._registry.construct import construct, installed
+from pointsmith._registry.specs import NAME, parse_spec
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # Quoted text, a name, a number with its exponent's sign, or any other character.
 _TOKEN = re.compile(rf"""'[^']*'|"[^"]*"|{NAME.pattern}|[\d.]+[eE][+-]?\d+|.""", re.DOTALL)
+# A name, and brackets that start with a value that has no keyword.
+_KEYWORD = re.compile(r"\s*\w+\s*=")
+_CALL = re.compile(rf"\s*({NAME.pattern})\s*\((?!{_KEYWORD.pattern})(.+)\)\s*", re.DOTALL)
 #: Each part costs a pass over every kernel matrix, and no model needs more.
 _MOST_PARTS = 64
 
 
 def is_compound(text: str) -> bool:
-    """Whether a spec has an operator outside all brackets, or is itself in brackets."""
+    """Whether a spec has an operator outside all brackets, is in brackets, or holds kernels."""
     if len(text) > _limits.SPEC_CHARACTERS:
         return False  # the parser of plain specs says so
-    return text.lstrip().startswith("(") or len(list(_split(text, "+*"))) > 1
+    has_operator = len(list(_split(text, "+*"))) > 1
+    return has_operator or text.lstrip().startswith("(") or _combination(text) is not None
+
+
+def _combination(text: str) -> tuple[str, str] | None:
+    """The name and what is in its brackets, if the name is that of a `Combination`."""
+    if call := _CALL.fullmatch(text):
+        with suppress(PointsmithError):  # whoever makes a plain kernel reports it
+            if issubclass(installed("kernel", call[1]), Combination):
+                return call[1], call[2]
+    return None
 
 
 def compound(text: str, make: Callable[[str], Any], depth: int = 0) -> Any:
@@ -50,7 +66,17 @@ def _factor(part: str, text: str, make: Callable[[str], Any], depth: int) -> Any
         return float(part)
     if part.startswith("(") and part.endswith(")"):
         return compound(part[1:-1], make, depth + 1)
-    return make(part)
+    if (call := _combination(part)) is None:
+        return make(part)
+    name, arguments = call[0], list(_split(call[1].strip().removesuffix(","), ","))
+    specs = [own for own in arguments if not _KEYWORD.match(own)]
+    keywords = parse_spec(f"{name}({', '.join(filter(_KEYWORD.match, arguments))})")[2]
+    parts = tuple(compound(_unquoted(spec), make, depth + 1) for spec in specs)
+    return construct(f'kernel "{name}"', installed("kernel", name), [parts], keywords)
+
+
+def _unquoted(spec: str) -> str:
+    return spec[1:-1] if spec[:1] in ("'", '"') and spec[-1] == spec[0] else spec
 
 
 def _split(text: str, signs: str) -> Iterator[str]:

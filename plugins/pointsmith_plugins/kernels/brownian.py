@@ -47,7 +47,7 @@ class Brownian(Kernel):
         if points.shape[1] != 1:
             raise InputError(
                 f"The Brownian kernel needs dimension 1, found dimension {points.shape[1]}. "
-                "Use an interval, or the kernel matern(nu=0.5)."
+                "Use an interval, or tensor(brownian, brownian, ...) with one for each axis."
             )
         if points.min() < 0:
             raise InputError(

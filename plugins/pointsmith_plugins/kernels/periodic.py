@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ive
 
 from pointsmith import Expansion, InputError, Kernel, Matrix, Points, Vector, kit
+from pointsmith_plugins.kernels._products import largest_products
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Periodic(Kernel):
         # On one axis, wave 0 is the constant, odd waves are cosines and even ones sines.
         frequencies = (np.arange(count) + 1) // 2
         one_axis = ive(frequencies, self.length_scale**-2.0)
-        eigenvalues, waves = _largest_products(one_axis, region.shape[1])
+        eigenvalues, waves = largest_products([one_axis] * region.shape[1], count)
 
         def functions(x: Points) -> Matrix:
             values = np.ones((len(x), count))
@@ -82,18 +83,3 @@ class Periodic(Kernel):
             "The periodic kernel repeats along straight axes, and the globe has none. Use matern, "
             "or turn geographic off."
         )
-
-
-def _largest_products(values: Vector, dim: int) -> tuple[Vector, kit.Indices]:
-    """The len(values) largest products of `dim` of these falling values, and which those are."""
-    count = len(values)
-    products, chosen = values, np.arange(count)[:, None]
-    # The product of the i-th and the j-th has at least (i + 1)(j + 1) − 1 others before it.
-    lengths = count // np.arange(1, count + 1)
-    first = np.repeat(np.arange(count), lengths)
-    second = np.concatenate([np.arange(length) for length in lengths])
-    for _ in range(dim - 1):
-        candidates = products[first] * values[second]
-        best = np.argsort(-candidates, kind="stable")[:count]
-        products, chosen = candidates[best], np.column_stack([chosen[first[best]], second[best]])
-    return products, chosen

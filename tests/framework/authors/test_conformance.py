@@ -32,6 +32,8 @@ PARAMETERS = {
     "f-greedy": [{"values": lambda x: np.sin(4 * x).sum(1)}],
     "matern": [{"nu": nu} for nu in (0.5, 0.8, 1.5, 3.3, np.inf)],
     "simplex-volume": [{}, {"delta": 0}, {"k": 1, "delta": 1}, {"delta": 2}, {"delta": 3}],
+    "tensor": [{"parts": ["gaussian", "periodic"]}, {"parts": ["brownian", "matern"]}],
+    "nystrom": [{"parts": ["gaussian"]}],
     "energy": [{}, {"s": 0}],
     "c-optimal": [{"c": [1, 2, 3]}, {"c": [[0, 1, 0], [0, 0, 1]]}],
 }
