@@ -61,6 +61,12 @@ class WithTrend(Kernel):
         other._variance = self._size / len(self._kept)
         return other
 
+    def about(self, random_part: Kernel) -> "WithTrend":
+        """The same, with another form of the same kernel beneath it."""
+        other = copy(self)
+        other._kernel = random_part
+        return other
+
     def features(self, series: Callable[[Points], Matrix], x: Points) -> Matrix:
         """A series of A, given one of a definite K."""
         return np.hstack([np.sqrt(self._variance) * self.trend(x), series(x)])

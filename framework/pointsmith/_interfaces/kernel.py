@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pointsmith._interfaces import summation
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.mercer import mercer_terms
@@ -21,6 +22,10 @@ class Kernel(Plugin, ABC):
 
     Methods may be called from several threads at once. Sums, products and positive multiples of
     kernels are kernels.
+
+    A kernel may define `mercer` in place of `matrix`. It is then the sum of its series: to
+    rounding if that is fast, else to 1e-8 of its size, or as near as 4,096 terms come. The status
+    gives the estimated error. Above 1e-6 it is a warning, and above 1% the kernel is refused.
 
     Examples
     --------
@@ -49,6 +54,16 @@ class Kernel(Plugin, ABC):
     #: The parameters that are no scales. `fit` keeps their defaults, unless it is told to fit them.
     shapes: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give a class that has `mercer` and no `matrix` the sum of its series."""
+        super().__init_subclass__(**keywords)
+        stand_ins = (Kernel.matrix, summation.summed_matrix)
+        if cls.matrix in stand_ins and cls.mercer is not Kernel.mercer:
+            # A later base's own matrix comes before the sum that an earlier base was given.
+            defined = (vars(base)["matrix"] for base in cls.__mro__ if "matrix" in vars(base))
+            own = (matrix for matrix in defined if matrix not in stand_ins)
+            cls.matrix = next(own, summation.summed_matrix)  # type: ignore[method-assign]
+
     @abstractmethod
     def matrix(self, x: Points, y: Points) -> Matrix:
         """K(xᵢ, yⱼ), of shape (len(x), len(y)).
@@ -61,6 +76,8 @@ class Kernel(Plugin, ABC):
 
     def diagonal(self, x: Points) -> Vector:
         """K(xᵢ, xᵢ), for each row of `x`. By default it is taken from small blocks of `matrix`."""
+        if summation.is_summed(self) and len(x):
+            return summation.summed_diagonal(self, x)
         blocks = np.array_split(x, len(x) // 32 + 1)
         return np.concatenate([np.diagonal(self.matrix(block, block)) for block in blocks])
 
@@ -98,6 +115,8 @@ class Kernel(Plugin, ABC):
 
     def gradient(self, x: Points, y: Points) -> Array:
         """∂K(xᵢ, yⱼ)/∂xᵢ, of shape (dimension, len(x), len(y)). By default, central differences."""
+        if summation.is_summed(self):
+            return summation.summed_gradient(self, x, y)
         return slopes_of(lambda moved: self.matrix(moved, y), x, among=np.vstack([x, y]))
 
     def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from pointsmith import _checks
 from pointsmith._caveats import caveat, collecting
 from pointsmith._errors import CapabilityError, InputError, brief
+from pointsmith._inference.agreement import with_sound_series
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
@@ -18,7 +19,7 @@ from pointsmith._io.tables.table import Table
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.distribution import Distribution
 from pointsmith._problem.sites import SAME_SITE, Sites
-from pointsmith._problem.targets import Targets
+from pointsmith._problem.targets import Targets, region_of
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
 from pointsmith._request.inputs.covariates import TableCovariates
@@ -151,6 +152,7 @@ def read_scenario(
         if aim is not None:
             targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
+        kernel = with_sound_series(kernel, partial(_span, domain, existing.points, aim))
     return Scenario(register, existing, kernel, model, locate, exclusions, aim)
 
 
@@ -161,6 +163,11 @@ def _scale(domain: Domain, scale: str, boxed: GivenLaw | None) -> ScaledSpace:
         return scale_of(domain, space, scale)
     draws = Sites(Distribution(boxed.law, Space()).sample(_SCALING_DRAWS))
     return replace(scale_of(draws, space, scale), ends=domain.bounds)
+
+
+def _span(domain: Domain, existing: Points, aim: Aim | None) -> Points:
+    """Points that stand for wherever a kernel is evaluated."""
+    return np.vstack([region_of(domain), existing, *([aim.targets.region] if aim else [])])
 
 
 def _register(
