@@ -12,7 +12,7 @@ import numpy as np
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.ledger import Ledger
 from pointsmith._constraints.rule import Placed
-from pointsmith._errors import CapabilityError
+from pointsmith._errors import CapabilityError, InfeasibleError
 from pointsmith._inference.information import Information
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
@@ -64,6 +64,8 @@ class Record:
     interrupted: bool = False
     #: The note that calls the value an estimate, if it rests on sampled nodes.
     estimate: str | None = None
+    #: Whether the kernel's eigenfunctions are in closed form. It is None if none were used.
+    exact_eigenfunctions: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +214,15 @@ class Problem:
         region = self.with_existing(self.region)
         if self.model is None:
             region = self.with_existing(self.span)
-            return Information(self._eigenfunctions(region), np.asarray, region)
+            terms = self._eigenfunctions(region)
+            try:
+                return Information(terms, np.asarray, region)
+            except InfeasibleError as error:
+                raise InfeasibleError(
+                    f"The kernel's first {self.total} eigenfunctions are rank-deficient on these "
+                    "sites. Lower n, use a finer grid, or write the kernel as nystrom(...) for "
+                    "eigenfunctions of the sites themselves."
+                ) from error
         if self.model.sites() is not None and not self.model.anywhere:
             # A sample might miss the one site that sees something.
             region = self.domain.candidates(0)
@@ -222,9 +232,14 @@ class Problem:
         return Information(self.model, self.locate, region)
 
     def note_eigenfunctions(self) -> None:
-        """Warn of what a method misses if it rests on the kernel's eigenfunctions."""
+        """For a method that rests on the kernel's eigenfunctions: say which, and what they miss."""
         if self.model is not None or self.kernel is None:
             return
+        region = self.with_existing(self.span)
+        is_exact = mercer_terms(self.kernel.random_part, self.total, region) is not None
+        self.record.exact_eigenfunctions = is_exact
+        if not is_exact:
+            self.note("the eigenfunctions are numerical, by Nyström's method")
         for capability, term in (("reading_variance", "noise"), ("trend", "the trend")):
             if capability in self.kernel.capabilities():
                 self.note(f"this method uses the kernel's eigenfunctions, and ignores {term}", True)
@@ -250,7 +265,9 @@ class Problem:
         return found
 
     def model_details(self) -> dict[str, float]:
-        """The model's figures for a summary."""
+        """The model's figures for a summary, or whether the kernel's eigenfunctions are exact."""
+        if self.record.exact_eigenfunctions is not None:
+            return {"exact_eigenfunctions": float(self.record.exact_eigenfunctions)}
         return {} if self.model is None else dict(self.model.details())
 
     def relaxation(self) -> Relaxation:

@@ -30,6 +30,8 @@ def summary(lines: Mapping[str, str], details: Mapping[str, float], status: str)
 
 def labelled(key: str, value: float) -> tuple[str, str]:
     """One of the details, as a label and a number."""
+    if key == "exact_eigenfunctions":
+        return "eigenfunctions", "exact" if value else "Nyström's"
     if key in _EFFICIENCIES:
         return _EFFICIENCIES[key], f"{value:.4g}"
     return key.replace("_", " "), f"{value:.2g}" if key == "error" else f"{value:.8g}"
