@@ -11,6 +11,7 @@ from pointsmith._interfaces.algebra import Multiple, plain_parts
 from pointsmith._interfaces.combination import with_each_part
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.mercer import mercer_terms
+from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._interfaces.summation import is_summed, summed_on
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._types import Matrix, Points, Vector
@@ -53,6 +54,8 @@ def _has_series(kernel: Kernel) -> bool:
 
 
 def _sound(kernel: Kernel, region: Points) -> Kernel:
+    if isinstance(kernel, SiteKernel):  # its points are not the region's, and its series is unused
+        return kernel
     if is_summed(kernel):
         return summed_on(kernel, region)
     if not _has_series(kernel):

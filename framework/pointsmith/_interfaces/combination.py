@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from operator import is_
 from typing import Any, cast
 
-from pointsmith._errors import InputError
-from pointsmith._interfaces.algebra import Composite
+from pointsmith._errors import InputError, brief
+from pointsmith._interfaces.algebra import Composite, operand, plain_parts
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._types import Points
 
 
@@ -43,11 +44,19 @@ class Combination(Composite):
     trend = Kernel.trend
 
     def __post_init__(self) -> None:
-        if not self.parts:
-            raise InputError("expected at least one kernel between its brackets, found none.")
+        parts = tuple(map(operand, self.parts)) if isinstance(self.parts, list | tuple) else ()
+        if not parts or not all(isinstance(part, Kernel) for part in parts):
+            raise InputError(f"parts: expected a list of kernels, found {brief(self.parts)}.")
+        object.__setattr__(self, "parts", parts)
         if any(part.capabilities() & {"reading_variance", "trend"} for part in self.parts):
             raise InputError(
                 "a part has noise or a trend. Add those terms to the whole, after the brackets."
+            )
+        moves_points = type(self).seen_by is not Combination.seen_by
+        if moves_points and any(isinstance(part, SiteKernel) for part in plain_parts(self)):
+            raise InputError(
+                "a part is given for whole sites, and not for coordinates. Multiply by that "
+                "kernel after the brackets."
             )
 
     def seen_by(self, index: int, x: Points) -> Points:

@@ -55,6 +55,8 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     name, values, keywords = parse_spec(spec)
     plugin = installed(kind, name)
     keywords |= {key: owned_array(value) for key, value in parameters.items()}
+    if issubclass(plugin, Combination) and isinstance(parts := keywords.get("parts"), list | tuple):
+        keywords["parts"] = [create(kind, own) if isinstance(own, str) else own for own in parts]
     grid = keywords.pop("grid", None) if _lacks_grid(plugin) else None
     return _on_grid(construct(f'{kind} "{name}"', plugin, values, keywords), grid)
 

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pointsmith._errors import InputError, brief
+from pointsmith._interfaces.combination import Combination
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._numerics.differences import slopes_of
-from pointsmith._registry.create import create
+from pointsmith._registry.create import create, spec_of
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.places import read_domain
 from pointsmith._request.scenario import read_scenario
@@ -336,6 +337,20 @@ def check_arguments_rebuild_it(kernel: Kernel, request: Request) -> None:
         for own in (again, kernel)
     )
     expect_close(found, wanted, ROUNDING, "constructor_arguments build another kernel")
+
+
+def check_parts_are_passed_on(kernel: Kernel, request: Request) -> None:
+    need(isinstance(kernel, Combination), "it is no kit.Combination")
+    assert isinstance(kernel, Combination)
+    ready, x = _ready(kernel, request)
+    for index in range(len(kernel.parts)):
+        seen = np.shape(kernel.seen_by(index, x))
+        expect(len(seen) == 2 and seen[0] == len(x), "seen_by must give a row for each point")
+    listed = kernel.written(lambda part: f"<{id(part)}>")
+    expect(all(f"<{id(part)}>" in listed for part in kernel.parts), "written leaves out a part")
+    if (spec := spec_of("kernel", kernel)) is not None:
+        again = _ready(create("kernel", spec), request)[0]
+        expect_close(again.matrix(x, x), ready.matrix(x, x), ROUNDING, "written is another kernel")
 
 
 def check_is_its_own_random_part(kernel: Kernel, request: Request) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pointsmith import InputError, Kernel, Matrix, Points, Vector, create, kit
+from pointsmith import InputError, Kernel, Matrix, Points, Vector, kit
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,6 @@ class Nystrom(kit.Combination):
     """
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "parts", tuple(create("kernel", part) for part in self.parts))
         super().__post_init__()
         if len(self.parts) > 1:
             raise InputError(f"expected one kernel, found {len(self.parts)}. Join them by + or *.")

@@ -15,7 +15,6 @@ from pointsmith import (
     Model,
     Points,
     Vector,
-    create,
     kit,
 )
 from pointsmith_plugins.kernels._products import largest_products
@@ -31,11 +30,10 @@ class Tensor(kit.Combination):
 
     Its Mercer terms are the products of the factors', the largest first. A factor that has no
     series gets Nyström's on its own axis. In Python, `create("kernel", "tensor", parts=[...])`
-    also takes instances.
+    also takes instances, functions and other libraries' kernels.
     """
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "parts", tuple(create("kernel", part) for part in self.parts))
         super().__post_init__()
         if self.variables():
             raise InputError(

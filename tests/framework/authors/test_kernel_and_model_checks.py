@@ -28,6 +28,14 @@ class Motion(ps.Kernel):
             raise ps.InputError("It is defined on [0, 1].")
 
 
+class Alias(kit.Combination):
+    def matrix(self, x, y):
+        return self.parts[0].matrix(x, y)
+
+    def written(self, part):
+        return f"alias({part(self.parts[0])})"
+
+
 class Plane(ps.Model):
     def __init__(self, slope=1.0):
         self.slope = slope
@@ -125,6 +133,10 @@ KERNELS = {
     "arguments_rebuild_it": {
         "another kernel": wrong(Bell, 2.0, constructor_arguments=gives({})),
         "refuses": wrong(Bell, constructor_arguments=gives({"scale": 1})),
+    },
+    "parts_are_passed_on": {
+        "a row for each": wrong(Alias, [Bell()], seen_by=lambda _, index, x: x[:, 0]),
+        "leaves out": wrong(Alias, [Bell()], written=gives("alias")),
     },
     "is_its_own_random_part": {
         "the framework's": wrong(Bell, random_part=Bell(2)),

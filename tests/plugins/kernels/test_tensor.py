@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from sklearn.gaussian_process.kernels import RBF
 
 import pointsmith as ps
 from pointsmith import kit, testing
@@ -27,6 +28,17 @@ def test_factors_may_be_any_specs_or_instances():
     wanted = parts[0].matrix(x[:, :1], y[:, :1]) * np.exp(-abs(x[:, [1]] - y[:, 1]))
     assert kernel.matrix(x, y) == pytest.approx(wanted * np.minimum(x[:, [2]], y[:, 2]))
     assert kernel.gradient(x, y) == pytest.approx(ps.Kernel.gradient(kernel, x, y), abs=1e-6)
+
+
+def test_foreign_factors_are_called_only_on_their_own_axis():
+    def root(x, y):
+        assert x.shape[1] == 1 and x.min() >= 2 and x.max() <= 3
+        return np.exp(-abs(x - y.T))
+
+    kernel, box = ps.create("kernel", "tensor", parts=[RBF([0.5]), root]), "box([[0, 1], [2, 3]])"
+    design = ps.select(3, domain=box, kernel=kernel, criterion="fekete", effort=0.01)
+    same = {"kernel": "tensor(matern(inf, 0.5), matern(0.5))", "criterion": "fekete"}
+    assert design.value == pytest.approx(ps.evaluate(design.points, domain=box, **same))
 
 
 def test_the_sheets_terms_are_the_largest_products_and_solve_its_integral_equation():
@@ -124,6 +136,7 @@ def test_a_strangers_combination_takes_kernels_and_keywords():
         ("tensor(brownian, gausian)", 'Did you mean "gaussian"'),
         ("tensor(brownian, brownian, order=2)", 'no parameter "order"'),
         ("tensor(brownian, brownian-bridge(0.5))", "defined from 0 to 0.5"),
+        ("tensor(brownian, 2 * gram([[2, 1], [1, 2]]))", "whole sites"),
         ("tensor()", "parts"),
         ("tensor(" * 60 + "brownian" + ")" * 60, "few brackets"),
         ("nystrom(gaussian, matern)", "one kernel"),

@@ -10,6 +10,7 @@ from pointsmith._inference.rounding import jitter_of
 from pointsmith._inference.trend import WithTrend
 from pointsmith._inference.validity import check_kernel, checked_sites, steadied
 from pointsmith._interfaces.algebra import operand, plain_parts, with_parts
+from pointsmith._interfaces.combination import with_each_part
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.foreign.base import Foreign
 from pointsmith._interfaces.foreign.function import Function
@@ -18,6 +19,7 @@ from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._io.readers import is_table
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.sites import Sites
+from pointsmith._problem.targets import region_of
 from pointsmith._registry.create import create
 from pointsmith._request.inputs.kernel_sites import OnRows, site_kernels, site_order
 from pointsmith._request.inputs.register import Register
@@ -65,7 +67,23 @@ def read_kernel(given: object, domain: Domain) -> Kernel:
     kernel = stated_kernel(given)
     if not any(isinstance(part, Foreign) for part in plain_parts(kernel)):
         return kernel
-    return with_parts(kernel, lambda part: part.on(domain) if isinstance(part, Foreign) else part)
+    region = region_of(domain)
+
+    def tried(part: Kernel, seen: Points) -> Kernel:
+        if not isinstance(part, Foreign):
+            return part
+        return part.on(domain if seen is region else _around(seen, domain.finite))
+
+    # The last pass refuses a product in which a part has turned out to have noise.
+    return with_parts(with_each_part(kernel, region, tried), lambda part: part)
+
+
+def _around(points: Points, finite: bool) -> Domain:
+    """The domain of a part that sees other points than the whole, such as one axis of them."""
+    if finite or not np.ptp(points, axis=0).all():
+        return Sites(np.unique(points, axis=0))
+    bounds = np.column_stack([points.min(0), points.max(0)])
+    return cast(Domain, create("domain", "box", bounds=bounds))
 
 
 def kernel_for(kernel: Kernel, register: Register, existing: Points) -> Kernel:
@@ -77,7 +95,7 @@ def kernel_for(kernel: Kernel, register: Register, existing: Points) -> Kernel:
     kernel = kernel.with_covariates(covariates)
     some_existing = existing[sample_rows(len(existing), _EXISTING_SAMPLE)]
     tried = np.vstack([domain.sample(_DOMAIN_SAMPLE), some_existing])
-    ready = with_parts(kernel, partial(_with_its_digits, register, tried))
+    ready = with_each_part(kernel, tried, partial(_with_its_digits, register))
     if site_kernels(kernel) or jitter_of(ready):
         kernel = ready
     if isinstance(domain, Sites):
@@ -94,7 +112,7 @@ def kernel_for(kernel: Kernel, register: Register, existing: Points) -> Kernel:
     return kernel
 
 
-def _with_its_digits(register: Register, sample: Points, part: Kernel) -> Kernel:
+def _with_its_digits(register: Register, part: Kernel, sample: Points) -> Kernel:
     """A plain kernel for the domain's points, with a jitter if its values were rounded."""
     if not isinstance(part, SiteKernel):
         part.check(sample)
