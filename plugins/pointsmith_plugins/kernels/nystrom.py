@@ -1,7 +1,8 @@
 """A kernel whose eigenfunctions are found numerically, though it may know its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pointsmith import InputError, Kernel, Matrix, Points, Vector, kit
 
@@ -33,6 +34,12 @@ class Nystrom(kit.Combination):
 
     def gradient_sums(self, x: Points, y: Points, weights: Matrix) -> Matrix:
         return self.parts[0].gradient_sums(x, y, weights)
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> kit.KernelMean | None:
+        hook = self.parts[0].kernel_mean  # a released kernel may hold something else by that name
+        return hook(marginals, normal) if callable(hook) else None
 
     def series(self, x: Points, count: int) -> Matrix | None:
         return self.parts[0].series(x, count)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -85,6 +86,22 @@ class Tensor(kit.Combination):
             after *= values[-axis]
             slopes[-axis - 1] *= after
         return slopes
+
+    def kernel_mean(
+        self, marginals: Sequence[Any] | None, normal: tuple[Vector, Matrix] | None
+    ) -> kit.KernelMean | None:
+        """The product of the factors' means, if the coordinates are independent."""
+        if marginals is None or len(marginals) != len(self.parts):
+            return None
+        axes = []
+        for axis, (part, marginal) in enumerate(zip(self.parts, marginals, strict=True)):
+            own = None if normal is None else (normal[0][[axis]], normal[1][[axis]][:, [axis]])
+            # A released kernel may hold something else under that name.
+            mean = part.kernel_mean([marginal], own) if callable(part.kernel_mean) else None
+            if mean is None:
+                return None
+            axes.append(mean)
+        return kit.KernelMean.of_axes(axes)
 
     def mercer(self, count: int, region: Points) -> Expansion | None:
         each = [part.mercer(count, own) for part, own in self._on_axes(region)]

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import RBF
 
@@ -91,6 +92,19 @@ def test_socp_on_the_brownian_sheet_is_alike_on_two_backends(dim, grid):
     waves = np.vstack([np.zeros(dim), np.eye(dim)]) + 0.5
     rows = (2**0.5 * np.sin(np.pi * x[:, None] * waves)).prod(2)
     assert first.details["log_det"] == pytest.approx(np.linalg.slogdet(rows.T @ rows)[1])
+
+
+def test_the_kernel_mean_is_the_product_of_the_factors_means():
+    x, square = cloud(5), [stats.uniform()] * 2
+    sheet = ps.create("kernel", "tensor(brownian, nystrom(brownian))")
+    mean = sheet.kernel_mean(square, None)
+    assert mean.values(x) == pytest.approx((x - x**2 / 2).prod(1))
+    assert mean.total == pytest.approx(1 / 9)
+    assert sheet.kernel_mean(None, (np.zeros(2), np.ones((2, 2)))) is None
+    assert ps.create("kernel", "tensor(brownian, wendland)").kernel_mean(square, None) is None
+    law = [stats.norm(1, 2), stats.norm(0, 3)], (np.array([1.0, 0]), np.diag([4.0, 9]))
+    found, wanted = (ps.create("kernel", own) for own in ("tensor(gaussian, gaussian)", "gaussian"))
+    assert found.kernel_mean(*law).values(x) == pytest.approx(wanted.kernel_mean(*law).values(x))
 
 
 def test_a_saved_design_keeps_an_instance_as_a_spec(tmp_path):
