@@ -53,7 +53,7 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
     if "points" not in values:
         raise InputError("evaluate needs the key points: the path of a table or a saved design.")
     with redirect_stdout(sys.stderr):
-        value, about = evaluation(values["points"], request)
+        value, about = evaluation(values["points"], request, with_error=True)
     text = export.as_json({"value": value, "status": about}) if values.get("json") else repr(value)
     _print_whole(f"{text}\n")
     click.echo(about, err=True)

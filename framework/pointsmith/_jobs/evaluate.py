@@ -70,11 +70,11 @@ def evaluate(
     >>> ps.evaluate([[2], [7]], criterion="maximin")
     5.0
     """
-    return evaluation(points, Request.among(locals()), with_error=False)[0]
+    return evaluation(points, Request.among(locals()))[0]
 
 
 def evaluation(
-    points: forms.PointsLike, given: Request, with_error: bool = True
+    points: forms.PointsLike, given: Request, with_error: bool = False
 ) -> tuple[float, str]:
     """The value, and a line that describes it."""
     folder = None

@@ -150,7 +150,7 @@ def run_select(n: object, given: Request) -> Design:
         selection = replace(selection, details={**selection.details, **error})
         bound = None
         if has_bound(problem, scenario):
-            bound = bound_of(problem, value, limit, stopped=hurried)
+            bound = bound_of(problem, value, limit, hurried or problem.record.interrupted)
         if bound is not None:
             note_bound(problem)
         if problem.record.interrupted and not reason.startswith("interrupted"):

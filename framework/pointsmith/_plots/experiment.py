@@ -53,6 +53,7 @@ def draw(figure: layers.Canvas, scene: Scene, factors: tuple[Factor, ...]) -> No
 def _pair(axes: Axes, scene: Scene, columns: list[int], area: float) -> None:
     x, y = scene.backdrop.coordinates[:, columns].T
     axes.scatter(x, y, 6, layers.SITE, rasterized=True)
+    layers.draws(axes, scene, columns)
     layers.markers(axes, scene, lambda points: points[:, columns], area)
     runs = np.vstack([scene.existing, scene.points])[:, columns]
     places, counts = np.unique(runs, axis=0, return_counts=True)
@@ -73,6 +74,7 @@ def _single(axes: Axes, scene: Scene, factor: Factor) -> None:
         heights = counts.astype(np.float64)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.vlines(places[:, 0], 0, heights, layers.CHOSEN)
+    layers.draws(axes, scene, [0])
     layers.markers(axes, scene, on_the_axis)
     axes.update_datalim([[factor.low, 0], [factor.high, 0]])
     axes.set_ylabel("runs" if scene.weights is None else "weight")

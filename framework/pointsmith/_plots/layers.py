@@ -16,6 +16,7 @@ from pointsmith._plots.scene import Scene
 from pointsmith._types import Mask, Matrix, Points, Vector
 
 CHOSEN, EXCLUDED, SITE, GROUND = "#d62728", "#b0b0b0", "#dde5ec", "#eef3f7"
+_TARGETS = "#54278f"
 FIELD = "YlGnBu"
 #: The cells along one side of a field's grid: two or three pixels each.
 RASTER = 260
@@ -136,3 +137,18 @@ def _disc_width(flat: Points, aspect: float) -> float:
     extent = float(np.ptp(flat, axis=0).max()) or 1.0
     least, most = (extent * share for share in _DISC_WIDTHS)
     return float(np.clip(_DISC_OVER_GAP * np.median(gaps), least, most))
+
+
+def draws(axes: Axes, scene: Scene, columns: list[int]) -> None:
+    """The targets' distribution: faint dots on two coordinates, or a histogram of one."""
+    places = scene.draws[:, columns]
+    if not len(places):
+        return
+    if len(columns) == 2:
+        x, y = places.T
+        axes.scatter(x, y, 4, _TARGETS, alpha=0.25, lw=0, rasterized=True, label="targets")
+        return
+    counts, edges = np.histogram(places, "sqrt")
+    heights, across = counts / counts.max() / 2, axes.get_xaxis_transform()
+    steps = edges.repeat(2)[1:-1], heights.repeat(2)
+    axes.fill_between(*steps, color=_TARGETS, alpha=0.25, lw=0, transform=across, label="targets")

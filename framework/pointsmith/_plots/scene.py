@@ -19,6 +19,8 @@ from pointsmith._types import Indices, Mask, Points, Vector
 MOST_SITES = 20_000
 #: The places that stand for a continuous domain: about two for each pixel of a line's view.
 _STAND_INS = 1500
+#: More faint dots than this would merge into one patch.
+_DRAWS = 2048
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,16 @@ class Scene:
     def backdrop(self) -> Backdrop:
         """The sites, or a sample of many; on a continuous domain, its candidates."""
         return self.places(self.domain)
+
+    @cached_property
+    def draws(self) -> Points:
+        """Places that show where drawn targets have their mass. Other targets give none."""
+        targets = self.scenario.targets
+        if targets is None or not targets.drawn:
+            return self.points[:0]
+        places, weights = targets.nodes(MOST_SITES)
+        is_shown = np.random.default_rng(0).random(len(places)) * weights.max() < weights
+        return self.space.restore(places[is_shown][:_DRAWS])
 
     def places(self, of: Domain, rows: Indices | None = None) -> Backdrop:
         """Places of the domain or of the targets: these rows of sites, or else a sample."""

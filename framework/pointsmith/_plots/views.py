@@ -39,6 +39,7 @@ def line(figure: layers.Canvas, scene: Scene) -> None:
         axes.vlines(scene.points[:, 0], 0, scene.weights, CHOSEN, label="weight")
         if len(scene.existing):
             axes.plot(*on_the_axis(scene.existing).T, "k^", label="existing")
+    layers.draws(axes, scene, [0])
     closed = backdrop.excluded[order].tolist()
     axes.fill_between(x, 0, 1, closed, color=EXCLUDED, transform=axes.get_xaxis_transform())
     axes.set_ylim(bottom=0)
@@ -62,6 +63,7 @@ def pairs(figure: layers.Canvas, scene: Scene) -> None:
         flatten = partial(np.take, indices=[i, j], axis=1)
         x, y = flatten(backdrop.coordinates).T
         axes.scatter(x, y, 2, colours, rasterized=True)
+        layers.draws(axes, scene, [i, j])
         layers.markers(axes, scene, flatten, _PAIR_MARKER_AREA / count)
         at_bottom, at_left = j == count - 1, i == 0
         layers.label_axes(axes, names[i] if at_bottom else None, names[j] if at_left else None)

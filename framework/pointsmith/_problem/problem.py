@@ -419,7 +419,9 @@ class Problem:
         The framework then takes it again on other nodes, and gives its error.
         """
         text = f"the value is an estimate, from {nodes:,} nodes"
-        self.record.estimate = self.record.estimate or text
+        if self.targets.drawn:  # the criterion looks at the first few, so one note is enough
+            self.record.notes.pop(self.record.estimate or text, None)
+        self.record.estimate = text
         self.note(text)
 
     def __getstate__(self) -> dict[str, Any]:

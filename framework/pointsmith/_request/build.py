@@ -108,9 +108,11 @@ def build_problem(
 def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mesh: int) -> Problem:
     domain, spacing = scenario.domain, read_spacing(request, scenario)
     recurs = read_replicates(request, scenario)  # so that an existing point closes no place
-    candidates, rows = _candidates(problem.n, mesh, scenario, recurs, spacing)
+    likely = _likely_places(problem, mesh)
+    even = mesh // 2 if len(likely) else mesh
+    candidates, rows = _candidates(problem.n, even, scenario, recurs, spacing)
     more = places_for_quotas(problem.n, request, domain, candidates)
-    more = np.vstack([more, places_at_bends(problem), _likely_places(problem, mesh)])
+    more = np.vstack([more, places_at_bends(problem), likely])
     if len(more):
         is_clear = recurs | _clear_of_existing(more, scenario, spacing)
         candidates = np.vstack([candidates, more[is_clear & ~scenario.exclusions.covers(more)]])

@@ -111,7 +111,7 @@ def read_scenario(
     law, boxed = read_law(request.targets), None
     has_sites = bool(site_kernels(kernel)) or (model is not None and model.sites() is not None)
     if law is not None and domain is None and request.domain is None and not has_sites:
-        domain, boxed = read_domain(law.box(), request), law
+        domain, boxed = read_domain(law.box(bool(request.latin)), request), law
     if domain is None:
         source: object = numbered_domain(kernel, request) if model is None else None
         source = source or (_own_domain(model) if request.domain is None else request.domain)

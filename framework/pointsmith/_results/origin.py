@@ -19,6 +19,7 @@ from pointsmith._io.formats.frames import is_frame
 from pointsmith._io.formats.netcdf import is_xarray
 from pointsmith._io.owning import Loan, borrowed_arrays
 from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.distribution import Independent
 from pointsmith._problem.sites import Sites
 from pointsmith._registry.blocking import Providers, pinning
 from pointsmith._registry.create import name_of, plain, spec_of
@@ -195,8 +196,13 @@ class Origin:
         pickled = self.pickled
         if self.criterion is not None and not self.loans:
             with suppress(Exception):  # any class may refuse in its own way
-                pickled = pickle.dumps({key: self.request.get(key) for key in _SCORING})
+                pickled = pickle.dumps({key: self.request.get(key) for key in self._pickled_keys()})
         return vars(self.storable()) | {"pickled": pickled}
+
+    def _pickled_keys(self) -> frozenset[str]:
+        """SciPy's new-style normal comes back from a pickle as the standard one. Text serves."""
+        aim = self.scenario and self.scenario.aim
+        return _SCORING - {"targets"} if aim and isinstance(aim.law, Independent) else _SCORING
 
     def _stored(self, key: str, value: object) -> object:
         """The value as JSON holds it. It raises a TypeError if JSON cannot."""

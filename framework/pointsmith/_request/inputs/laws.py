@@ -14,6 +14,7 @@ from pointsmith import _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, PointsmithError, brief, suggestion
 from pointsmith._interfaces.domain import Domain
+from pointsmith._io.files.paths import is_file
 from pointsmith._io.files.sources import is_instance, is_like_pandas
 from pointsmith._io.tables.table import default_names
 from pointsmith._lazy import stats
@@ -26,10 +27,11 @@ from pointsmith._space.space import Space
 from pointsmith._types import Points, Vector
 
 _CALL = re.compile(r"\s*([A-Za-z]\w*)\(.*\)\s*", re.DOTALL)
+_OPENING = re.compile(r"\s*\[\s*\w+\(")
 #: What text may name, besides SciPy's classic families of one variable.
 _OTHERS = ("multivariate_normal", "multivariate_t", "dirichlet", "Normal", "Uniform")
-#: Without a domain, an unbounded axis ends where this much probability lies beyond.
-_TAIL = 1e-5
+#: Without a domain, an unbounded axis ends at these quantiles.
+_TAILS = np.array([1e-5, 1 - 1e-5])
 #: So many draws give the quantiles of an object that can only draw.
 _DRAWS = 2**16
 #: So many show its shape, and whether it heeds the seed.
@@ -47,15 +49,15 @@ class GivenLaw:
     #: What `read_law` reads as the same distribution, if any text does.
     text: str | None = None
 
-    def box(self) -> Domain:
+    def box(self, is_latin: bool) -> Domain:
         """The domain for a request that has none: the support, cut where it is unbounded."""
         names, bounds = self.names or default_names(len(self.law.axes)), []
         for name, axis in zip(names, self.law.axes, strict=True):
             support = np.array(axis.support(), float)
-            bounds.append(np.where(np.isfinite(support), support, axis.ppf([_TAIL, 1 - _TAIL])))
+            bounds.append(np.where(np.isfinite(support), support, axis.ppf(_TAILS)))
             if bounds[-1][0] >= bounds[-1][1]:
                 raise InputError(f"targets: {name} takes one value. Drop it, or give a domain.")
-            if isinstance(getattr(axis, "dist", axis), stats.rv_discrete):
+            if not is_latin and _is_discrete(axis):
                 caveat(
                     f"{name} is discrete, but only latin keeps points to its values. Otherwise "
                     "give a domain of factors with those levels.",
@@ -123,7 +125,7 @@ def has_calls(text: str) -> bool:
 
 def _from_text(text: str) -> object:
     """A list or a dict of distributions. The text is parsed, and never evaluated."""
-    if not has_calls(text):
+    if not (has_calls(text) or (_OPENING.match(text) and not is_file(text))):
         return text
     match syntax_tree(text):
         case ast.List(elts=items):
@@ -151,6 +153,12 @@ def _is_law(value: object) -> bool:
     return is_kde or any(callable(getattr(value, name, None)) for name in ("rvs", "icdf"))
 
 
+def _is_discrete(axis: Any) -> bool:
+    """Whether a quartile has a probability of its own."""
+    quartiles = np.array([0.25, 0.5, 0.75])
+    return bool((axis.ppf(quartiles) == axis.ppf(quartiles + 2 / _DRAWS)).any())
+
+
 def _has_quantiles(value: object) -> bool:
     has_pair = hasattr(value, "ppf") or hasattr(value, "icdf")
     return has_pair and hasattr(value, "cdf") and hasattr(value, "support")
@@ -166,8 +174,10 @@ def _made(text: str) -> Any:
     try:
         return getattr(stats, name)(*values, **keywords)
     except Exception as error:
-        reason = str(error).replace("_parse_args()", "it").rstrip(".")
-        raise InputError(f"targets: SciPy refuses {brief(text)}: {reason}.") from None
+        reason = str(error).removeprefix("_parse_args() ").rstrip(".")
+        raise InputError(
+            f"targets: SciPy refuses {brief(text)}: {reason}. Check its parameters."
+        ) from None
 
 
 def _of_one_axis(label: str, given: Any) -> Any:
