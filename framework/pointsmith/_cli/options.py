@@ -34,9 +34,12 @@ KEYS = {
 KEYS["compare"] = {key: flag for key, flag in KEYS["select"].items() if key != "report"} | _COMPARED
 KEYS["fit"] = {
     "values": Keyword('A column, or an expression of columns such as "log(zinc)".'),
-    "kernel": Keyword("A spec. What it leaves out is fitted.", default="matern"),
+    "kernel": Keyword(
+        "A spec. What it leaves out is fitted, and length_scale=each fits one for each axis.",
+        default="matern",
+    ),
     "trend": Keyword("A formula for the mean, or none for a mean of zero.", default="1"),
-    "free": Keyword("More parameters to fit, such as nu, separated by commas."),
+    "free": Keyword("More parameters to fit, such as nu or angle, separated by commas."),
     **{
         key: _FLAGS[key]
         for key in ("columns", "geographic", "crs", "where", "scale", "block", "plot", "json")

@@ -72,6 +72,13 @@ class Likelihood:
         """The derivative of `log` when PCP moves by D: ½ (yᵀWDWy − tr WD)."""
         return float(self._weights @ change @ self._weights - np.vdot(self.precision, change)) / 2
 
+    @cached_property
+    def pull(self) -> Matrix:
+        """The matrix whose inner product with a change of C is `slope`."""
+        return (
+            self._residuals.covariance(np.outer(self._weights, self._weights) - self.precision) / 2
+        )
+
     def information(self, changes: list[Matrix]) -> Matrix:
         """Fisher's, ½ tr(W Dᵢ W Dⱼ)."""
         products = [self.precision @ change for change in changes]

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pointsmith._fitting.family import parameters_of
+from pointsmith._fitting.family import recipe_of
+from pointsmith._fitting.recipe import short_name
 from pointsmith._fitting.variogram import Variogram
 from pointsmith._interfaces.algebra import Composite, Multiple, Sum, Term, plain_parts
+from pointsmith._interfaces.foreign.base import Foreign
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._io.files.paths import PathLike
 from pointsmith._registry.create import name_of, plain, spec_of
@@ -77,7 +79,7 @@ class Fit(Sum):
     @property
     def length_scale(self) -> Any:
         """The first `length_scale`, `range` or `scale` of a part, or None."""
-        known = [parameters_of(part) for part in plain_parts(self) if not isinstance(part, Term)]
+        known = [_parameters(part) for part in plain_parts(self) if not isinstance(part, Term)]
         return next((own[name] for own in known for name in _LENGTHS if name in own), None)
 
     @property
@@ -128,5 +130,14 @@ class Fit(Sum):
 def _written(kernel: Kernel) -> str:
     if isinstance(kernel, Composite):
         return kernel.written(_written)
-    listed = ", ".join(f"{key}={plain(value)!r}" for key, value in parameters_of(kernel).items())
-    return spec_of("kernel", kernel) or f"{name_of('kernel', kernel)}({listed})"
+    listed = ", ".join(f"{key}={plain(value)!r}" for key, value in _parameters(kernel).items())
+    name = name_of("kernel", kernel.source if isinstance(kernel, Foreign) else kernel)
+    return spec_of("kernel", kernel) or f"{name}({listed})"
+
+
+def _parameters(kernel: Kernel) -> dict[str, Any]:
+    """Those of inner parts keep their paths only where the names alone would collide."""
+    recipe = recipe_of(kernel)
+    values = {} if recipe is None else recipe.values
+    short = {short_name(path): value for path, value in values.items()}
+    return short if len(short) == len(values) else values
