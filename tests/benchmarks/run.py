@@ -13,6 +13,7 @@ for module in (
     "branching",
     "exact",
     "kriging",
+    "surrogates",
     "kernel_bounds",
     "surveys",
     "distance_bounds",
