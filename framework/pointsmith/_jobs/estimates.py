@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,12 +36,18 @@ def error_of(
     """
     if problem.record.estimate is None or not math.isfinite(value):
         return {}
+    if problem.record.error is not None:
+        if problem.record.error > _LARGE_ERROR * abs(value):
+            problem.note(
+                f"the value is only a rough estimate: its error is {problem.record.error:.2g}", True
+            )
+        return {"error": problem.record.error}
     problem.meter.allow(None if limit is None else _SECONDS + _SHARE * limit)
     values = []
     try:
         for seed in range(_FIRST_SEED, _FIRST_SEED + _REPEATS):
             problem.meter.check()
-            values.append(score(_afresh(problem, scenario, seed)))
+            values.append(score(problem.aside(given_targets=problem.targets.afresh(seed))))
     except TimeUp:
         if len(values) < 2:
             problem.note("there was no time to measure the value's error")
@@ -97,10 +102,3 @@ def note_bound(problem: Problem) -> None:
     """Say what the bound on an estimated mean is a bound on."""
     if problem.record.estimate is not None and not problem.criterion.kinked:
         problem.note("the bound is on the value at these nodes")
-
-
-def _afresh(problem: Problem, scenario: Scenario, seed: int) -> Problem:
-    aim = scenario.aim
-    if aim is not None and aim.redraw is not None:
-        return problem.aside(given_targets=aim.redraw(seed))
-    return problem.aside(given_targets=replace(problem.targets, seed=seed))

@@ -64,6 +64,8 @@ class Record:
     interrupted: bool = False
     #: The note that calls the value an estimate, if it rests on sampled nodes.
     estimate: str | None = None
+    #: Its error, if the criterion has measured that itself.
+    error: float | None = None
     #: Whether the kernel's eigenfunctions are in closed form. It is None if none were used.
     exact_eigenfunctions: bool | None = None
 
@@ -413,11 +415,15 @@ class Problem:
         """Add a caveat to the result's status. With `warn`, it is also a warning."""
         self.record.notes[text] = warn
 
-    def note_estimate(self, nodes: int) -> None:
+    def note_estimate(self, nodes: int, error: float | None = None) -> None:
         """Say that the value rests on so many sampled nodes, which `targets.seed` must seed.
 
-        The framework then takes it again on other nodes, and gives its error.
+        The framework then takes it again on other nodes, and gives its error. A criterion that
+        knows the `error` at the final points gives it from `check_value`, which saves that work.
         """
+        if error is not None:
+            self.record.notes.pop(self.record.estimate or "", None)
+            self.record.estimate, self.record.error = None, error
         text = f"the value is an estimate, from {nodes:,} nodes"
         if self.targets.drawn:  # the criterion looks at the first few, so one note is enough
             self.record.notes.pop(self.record.estimate or text, None)

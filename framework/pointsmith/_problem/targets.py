@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +47,12 @@ class Targets:
     drawn: bool = False
     #: Seeds any sample of the targets. An estimate is taken again with others, to find its error.
     seed: int = 0
+    #: For estimated targets: others that stand for the same, given a seed.
+    redraw: Callable[[int], Targets] | None = None
+
+    def afresh(self, seed: int) -> Targets:
+        """The same targets, with nodes that are independent of those of any other seed."""
+        return replace(self, seed=seed) if self.redraw is None else self.redraw(seed)
 
     @property
     def sites(self) -> Sites:

@@ -74,8 +74,6 @@ class Aim:
     rows: Records | None = None
     #: One for each of those rows, or else of the domain's, zeros included.
     importance: Vector | None = None
-    #: For nodes that stand in for a region or a distribution: from a seed to independent ones.
-    redraw: Callable[[int], Targets] | None = None
     #: The distribution that `targets` gives, with the domain's axes, and the text for it, if any.
     law: Law | None = None
     text: str | None = None
@@ -119,7 +117,7 @@ def read_targets(
 
 def _sampled(draw: Callable[[int], Targets]) -> Aim:
     """The nodes do not depend on the request's seed, so that `evaluate` gives the same value."""
-    return Aim(draw(0), redraw=draw)
+    return Aim(replace(draw(0), redraw=draw))
 
 
 def _check_covariates(register: Register, aim: Aim) -> None:
