@@ -7,7 +7,15 @@ from types import ModuleType
 
 from pointsmith import hookimpl
 from pointsmith_plugins import domains, kernels, models, selectors, solvers
-from pointsmith_plugins.criteria import covering, information, kernel, pairs, projections, volumes
+from pointsmith_plugins.criteria import (
+    covering,
+    information,
+    kernel,
+    pairs,
+    projections,
+    quadrature,
+    volumes,
+)
 
 #: The names of the first releases. Users may already have plugins with the names of later ones.
 _RESERVED = {
@@ -50,7 +58,7 @@ def pointsmith_models() -> dict[str, str]:
 
 @hookimpl
 def pointsmith_criteria() -> dict[str, str]:
-    return _offered_by(covering, information, kernel, pairs, projections, volumes)
+    return _offered_by(covering, information, kernel, pairs, projections, quadrature, volumes)
 
 
 @hookimpl

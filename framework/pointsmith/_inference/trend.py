@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from pointsmith._errors import InputError
+from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._numerics.differences import slopes_of
 from pointsmith._numerics.sampling import sample_rows
@@ -24,6 +25,13 @@ _VAGUENESS = 1e4
 _ALIASED = 1e-10
 #: The points at which K's size and sign are judged, and what rounding may do to the sign.
 _PROBES, _ROUNDING = 128, 1e-8
+
+
+class UnknownConstant(Term):
+    """The trend that makes a kernel such as minus the distance definite."""
+
+    def trend(self, x: Points) -> Matrix:
+        return np.ones((len(x), 1))
 
 
 class WithTrend(Kernel):

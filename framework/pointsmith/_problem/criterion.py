@@ -82,6 +82,10 @@ class Criterion(Plugin, ABC):
     #: charges nothing was free. Otherwise such a call is charged an estimate.
     counts_work: ClassVar[bool] = False
 
+    #: Whether a constant added to the kernel changes nothing. The kernel need then be definite only
+    #: on weights that sum to 0, as minus the distance is, and is the problem's `random_part`.
+    cancels_constants: ClassVar[bool] = late_default(False)
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         counting.count_calls(cls, Criterion, counting.OF_CRITERIA)
@@ -202,6 +206,7 @@ class Criterion(Plugin, ABC):
 
         Such a part may make all good designs tie. `auto` then searches this problem instead, whose
         best designs and bounds must hold for the whole one. None means that there is no such part.
+        Its value may also be a cheaper stand-in, since the whole problem scores the result.
         """
         return None
 

@@ -12,6 +12,7 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat, collecting
 from pointsmith._errors import CapabilityError, InputError, brief
 from pointsmith._inference.agreement import with_sound_series
+from pointsmith._inference.trend import UnknownConstant
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
@@ -148,12 +149,22 @@ def read_scenario(
     aim = read_targets(request, register, unscaled, law)
     if kernel is not None and covariates is not None:
         covariates.places = np.vstack([covariates.places, existing.points])
-        kernel = kernel_for(kernel, register, existing.points)
+        try:
+            kernel = kernel_for(kernel, register, existing.points)
+        except InputError:
+            if not _cancels_constants(request):
+                raise
+            kernel = kernel_for(kernel + UnknownConstant(), register, existing.points)
         if aim is not None:
             targets = aim.targets
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
         kernel = with_sound_series(kernel, partial(_span, domain, existing.points, aim))
     return Scenario(register, existing, kernel, model, locate, exclusions, aim)
+
+
+def _cancels_constants(request: Request) -> bool:
+    given = request.criterion
+    return given is not None and create("criterion", given).cancels_constants is True
 
 
 def _scale(domain: Domain, scale: str, boxed: GivenLaw | None) -> ScaledSpace:

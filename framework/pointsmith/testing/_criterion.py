@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pointsmith._interfaces.kernel import Kernel
 from pointsmith._jobs.select import select
 from pointsmith._numerics.blocks import Rows
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.scorer import Scorer
-from pointsmith._types import Loss, Points
+from pointsmith._types import Loss, Matrix, Points
 from pointsmith.testing import _scorer, _tracker
 from pointsmith.testing._plugin import need_own
 from pointsmith.testing._tools import (
@@ -332,3 +333,17 @@ def check_point_columns_go_with_their_points(criterion: Criterion, request: Requ
     for name, numbers in criterion.point_columns(problem, points).items():
         expect(np.shape(numbers) == (len(points),), f"{name} must have a number for each point")
         expect_close(backwards[name][::-1], numbers, _ROUNDING, f"{name} depends on the order")
+
+
+def check_constants_cancel(criterion: Criterion, request: Request) -> None:
+    need(criterion.cancels_constants is True, "it does not claim that constants cancel")
+    problem, points = _trial(criterion, request, sites=_TRACKER_SITES)
+    kernel = given(problem.kernel, "there is no kernel")
+    raised = problem.but(kernel=kernel + _Constant())
+    found, wanted = criterion.value(raised, points), criterion.value(problem, points)
+    expect_close(found, wanted, _ROUNDING, "a constant added to the kernel changes the value")
+
+
+class _Constant(Kernel):
+    def matrix(self, x: Points, y: Points) -> Matrix:
+        return np.ones((len(x), len(y)))

@@ -34,6 +34,7 @@ PARAMETERS = {
     "simplex-volume": [{}, {"delta": 0}, {"k": 1, "delta": 1}, {"delta": 2}, {"delta": 3}],
     "tensor": [{"parts": ["gaussian", "periodic"]}, {"parts": ["brownian", "matern"]}],
     "nystrom": [{"parts": ["gaussian"]}],
+    "mmd": [{"nodes": 256}, {"weights": "best", "nodes": 256}],
     "energy": [{}, {"s": 0}],
     "c-optimal": [{"c": [1, 2, 3]}, {"c": [[0, 1, 0], [0, 0, 1]]}],
 }
@@ -160,6 +161,7 @@ CULPRITS = {
             "criterion", "maximin", value=lambda v, _, x: v + x[0, 0]
         ),
         "axis_units_are_ignored": broken("criterion", "energy", ignores_axis_units=True),
+        "constants_cancel": broken("criterion", "fekete", cancels_constants=True),
         "monotone": broken("criterion", "energy", monotone=True),
         "gradient": broken("criterion", "energy", gradient=lambda g, *_: 2 * g),
         "smooth_loss_matches_its_gradient": broken(
@@ -204,6 +206,7 @@ REASONS = {
     "criterion": {
         "value_is_a_function_of_the_set": "order of the points",
         "axis_units_are_ignored": "units change the value",
+        "constants_cancel": "changes the value",
         "monotone": "made the value worse",
         "gradient": "not the value's",
         "smooth_loss_matches_its_gradient": "not the smooth loss's",
