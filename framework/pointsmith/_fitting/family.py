@@ -10,7 +10,7 @@ import numpy as np
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._fitting.libraries import library_recipe, summands_of
+from pointsmith._fitting.libraries import library_recipe, refuse_each, summands_of
 from pointsmith._fitting.recipe import ANGLE, LENGTH, Recipe, plugin_recipe, positives, short_name
 from pointsmith._interfaces.algebra import Composite, Multiple, Sum, Term, with_parts
 from pointsmith._interfaces.combination import Combination
@@ -129,6 +129,7 @@ class Family:
         if isinstance(given, str):
             kernel = compound(given, self._make) if is_compound(given) else self._make(given)
         else:
+            refuse_each(given)
             kernel = read(given)
         stated = kernel.parts if isinstance(kernel, Sum) else [kernel]
         self._parts = [read(own) for part in stated for own in summands_of(part, self._make)]

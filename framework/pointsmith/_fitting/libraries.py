@@ -6,7 +6,7 @@ In those libraries a value is where their own fit starts, and so it is here.
 import math
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,6 +31,16 @@ def library_recipe(kernel: Foreign) -> Recipe | None:
     if isinstance(kernel, GSToolsModel):
         return _gstools_recipe(kernel.source)
     return _gpytorch_recipe(kernel.source) if isinstance(kernel, GPyTorchKernel) else None
+
+
+def refuse_each(given: object) -> None:
+    """A kernel of scikit-learn takes the word, but can then be neither called nor printed."""
+    values = cast(Any, given).get_params().values() if is_instance(given, SCIKIT, "Kernel") else ()
+    if any(isinstance(value, str) and value == "each" for value in values):
+        raise InputError(
+            "kernel: scikit-learn does not know length_scale='each'. Give it a list with a 1 for "
+            "each axis, and those lengths are fitted."
+        )
 
 
 def summands_of(kernel: Kernel, make: Callable[[str], Kernel]) -> list[Kernel]:

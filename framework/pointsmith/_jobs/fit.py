@@ -115,7 +115,8 @@ def run_fit(
     given: Request,
 ) -> Fit:
     """`fit`, for a request."""
-    given = replace(given, domain=samples, kernel=given.kernel or "matern")
+    kernel = "matern" if given.kernel is None else given.kernel
+    given = replace(given, domain=samples, kernel=kernel)
     with running(given, "evaluate") as job:
         request = replace(job.request, model=None, existing=None)
         sites, data = read_samples(request, values)

@@ -171,6 +171,7 @@ def test_it_says_what_it_cannot_do(kernel, message):
     ("samples", "kernel", "free", "message"),
     [
         (X, "periodic(length_scale='each')", None, "Cannot give"),
+        pytest.param(X, sk.RBF("each"), None, "a list with a 1", id="scikit"),
         (X, "matern", "angle", "on a plane"),
         (PLANE, "matern(1.5, 0.3)", "angle", "two lengths"),
         (PLANE, "thin-plate", "angle", "no angle"),
@@ -180,6 +181,11 @@ def test_it_says_what_it_cannot_do(kernel, message):
 def test_refusals(samples, kernel, free, message):
     with pytest.raises(ps.InputError, match=message):
         ps.fit(samples, Y, kernel, free=free)
+
+
+def test_a_gram_matrix_gets_a_variance_and_noise():
+    given = ps.fit(np.arange(len(X)), Y, matern(X, X, 0.5))
+    assert given.estimates == pytest.approx(ps.fit(X, Y, "matern(1.5, 0.5)").estimates, rel=1e-3)
 
 
 def test_the_command(cli, each):
