@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
+from scipy.spatial import KDTree
+
 from pointsmith._errors import CapabilityError
 from pointsmith._jobs.context import Job
 from pointsmith._meter import TimeUp
@@ -100,4 +102,9 @@ def _best_so_far(problem: Problem) -> Selection:
         return best
     placed = 0 if best is None else len(best.points)
     problem.note(f"the last {problem.n - placed} points were spread evenly, not optimised")
-    return spread(problem, () if best is None or best.indices is None else best.indices)
+    chosen = [] if best is None or best.indices is None else list(best.indices)
+    if problem.targets.drawn and not (problem.domain.finite or problem.constraints.given):
+        # The farthest candidates would be corners, where the targets have no mass.
+        draws = problem.targets.nodes(problem.n - len(chosen))[0]
+        chosen = list(dict.fromkeys([*chosen, *KDTree(problem.candidates).query(draws)[1]]))
+    return spread(problem, chosen)

@@ -151,6 +151,8 @@ def run_select(n: object, given: Request) -> Design:
         bound = None
         if has_bound(problem, scenario):
             bound = bound_of(problem, value, limit, hurried or problem.record.interrupted)
+        elif problem.record.bound is not None:
+            problem.note("what is proved holds for these draws, and not for their distribution")
         if bound is not None:
             note_bound(problem)
         if problem.record.interrupted and not reason.startswith("interrupted"):

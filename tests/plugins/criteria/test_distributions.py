@@ -77,6 +77,11 @@ def test_points_lie_where_the_mass_is_in_twenty_dimensions():
     assert (np.linalg.norm(design.points, axis=1) < 3).all()
 
 
+def test_a_search_that_is_stopped_ends_where_the_mass_is():
+    design = ps.select(6, targets=[norm()] * 8, criterion="mean-distance", time_limit=0)
+    assert np.linalg.norm(design.points, axis=1).max() < 6  # a corner is 12 away
+
+
 def test_names_are_matched_with_the_axes():
     sites = pd.DataFrame({"a": [0.0, 1], "b": [0.0, 1]})
     named = {"b": norm(5, 1), "a": norm(0, 1e-6)}
@@ -97,6 +102,12 @@ def test_the_global_generator_neither_matters_nor_changes():
 def test_scale_without_a_domain_is_by_the_distribution():
     value = mean_square([0, 50], targets=[norm(), norm(50, 100)], scale="sd")
     assert value == pytest.approx(2, rel=0.01)
+
+
+def test_an_interpolant_keeps_the_scaling_of_the_distribution():
+    design = ps.select(1, targets=[norm(0, 10)], scale="sd", **QUICK)
+    surrogate = ps.interpolate(design, [1.0], kernel="matern(0.5, 1)")
+    assert surrogate(design.points + 10) == pytest.approx(np.exp(-1), rel=0.01)
 
 
 def test_criteria_get_the_distribution_in_their_own_coordinates():
