@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 import pointsmith as ps
 from pointsmith import testing
+from pointsmith_plugins.search.annealing.parts import Patches
 
 PLACES = np.random.default_rng(0).random((30, 2))
 GRAM = np.exp(-cdist(PLACES, PLACES) / 0.4)
@@ -99,6 +100,19 @@ def test_two_matrices_and_a_kernel_of_the_coordinates_each_find_their_rows():
     table = TABLE.assign(x=PLACES[:, 0], y=PLACES[:, 1])
     design = greedy(domain=table, kernel=first * ps.create("kernel", "matern(0.5, 0.4)") + second)
     assert design.value == pytest.approx(2 * variances(design.indices, matrix=GRAM**2).mean())
+
+
+def test_a_patch_holds_sites_that_the_kernel_finds_near():
+    places = np.random.default_rng(0).random((600, 2))
+
+    class Patch(ps.Selector):
+        def select(self, problem):
+            patches = Patches(problem.scorer(), 200, np.random.default_rng(0))
+            _, pool, _ = patches.next(np.arange(0, 600, 3), worst_first=False)
+            assert places[pool].var(0).sum() < places.var(0).sum() / 3
+            return problem.selection([0])
+
+    ps.select(1, kernel=np.exp(-cdist(places, places) / 0.4), selector=Patch())
 
 
 def test_interpolation_reaches_the_other_sites():

@@ -111,7 +111,7 @@ def _roughly(
     is_dense = scorer.problem.blocks.size > 2 * count and len(design) <= _ROUGH_POINTS[1]
     if not (scorer.scans_targets and is_dense and schedule.is_hot):
         return design
-    pool, part = rough_part(scorer.problem, design, count)
+    pool, part = rough_part(scorer, design, count)
     walk, end = moves.walk_on(scorer, pool, design, design), schedule.when(_ROUGH_SHARE)
     cool(swap_scorer(part), moves.SWAPS, walk, schedule, rng, lambda: end)
     return pool[walk.design]

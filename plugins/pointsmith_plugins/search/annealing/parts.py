@@ -5,6 +5,7 @@ points move while the rest are held.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -47,23 +48,51 @@ def _some(nodes: _Nodes, kept: kit.Indices) -> _Nodes:
     return places[kept], shares[kept], None if importance is None else importance[kept]
 
 
+class _Layout(NamedTuple):
+    """Places whose distances say how near the candidates, targets and existing points are."""
+
+    candidates: Points
+    nodes: Points
+    existing: Points
+
+
+def _layout(scorer: Scorer) -> _Layout:
+    """The points themselves or, where those only name rows, the scorer's positions for them."""
+    problem = scorer.problem
+    nodes = _nodes(problem)[0] if scorer.scans_targets else problem.existing[:0]
+    plain = _Layout(problem.candidates, nodes, problem.existing)
+    if not (problem.domain.finite and problem.only_at_rows and problem.targets.domain.finite):
+        return plain
+
+    def placed() -> _Layout:
+        every, rows = np.unique(np.vstack(plain), axis=0, return_inverse=True)
+        together = problem.part(np.arange(1), problem.n, problem.existing).among(every)
+        ends = np.cumsum([len(own) for own in plain[:-1]])
+        return _Layout(*np.split(together.scorer().positions()[rows.ravel()], ends))
+
+    return plain if problem.model is not None else problem.memo("layout", placed)
+
+
 def on_mesh(problem: Problem) -> Problem:
     """A problem of free points, as one of an even subset of its candidates and of its targets."""
     sites = even_subset(problem.candidates, policy.NODES_PER_POINT * problem.total)
     return problem.part(np.sort(sites), problem.n, problem.existing, _nodes(problem))
 
 
-def rough_part(problem: Problem, design: kit.Indices, count: int) -> tuple[kit.Indices, Problem]:
+def rough_part(scorer: Scorer, design: kit.Indices, count: int) -> tuple[kit.Indices, Problem]:
     """About `count` candidates, and their problem. A target has the shares of those around it."""
+    problem = scorer.problem
 
     def thinned() -> tuple[kit.Indices, _Nodes]:
-        nodes, even = _nodes(problem), even_subset(problem.candidates, count)
+        nodes, layout = _nodes(problem), _layout(scorer)
+        even = even_subset(layout.candidates, count)
         if len(nodes[0]) <= count:
             return even, nodes
         is_same = np.array_equal(nodes[0], problem.candidates)
-        places, _, importance = _some(nodes, even if is_same else even_subset(nodes[0], count))
-        shares = np.bincount(KDTree(places).query(nodes[0])[1], nodes[1], len(places))
-        return even, (places, shares.astype(float), importance)
+        kept = even if is_same else even_subset(layout.nodes, count)
+        places, _, importance = _some(nodes, kept)
+        nearest = KDTree(layout.nodes[kept]).query(layout.nodes)[1]
+        return even, (places, np.bincount(nearest, nodes[1], len(kept)).astype(float), importance)
 
     even, nodes = problem.memo("rough part", thinned)
     pool = np.union1d(even, design)
@@ -85,6 +114,7 @@ class Patches:
 
     def __init__(self, scorer: Scorer, count: int, rng: np.random.Generator) -> None:
         self._problem, self._rng = scorer.problem, rng
+        self._layout = _layout(scorer)
         self._nodes = _nodes(scorer.problem) if scorer.scans_targets else None
         #: The targets at which a visit has left a peak unseen.
         self._missed = np.zeros(len(self._nodes[0]) if self._nodes else 0, bool)
@@ -119,7 +149,7 @@ class Patches:
         self, design: kit.Indices, worst_first: bool
     ) -> tuple[kit.Indices, kit.Indices, Problem]:
         """The slots that move next, the candidates that they may take, and their problem."""
-        problem, candidates = self._problem, self._problem.candidates
+        problem, candidates = self._problem, self._layout.candidates
         problem.meter.spend(_PATCH_WORK + _WORK_PER_SITE * len(candidates))
         points = candidates[design]
         slot = int(self._losses.argmax() if worst_first else self._visits.argmin())
@@ -134,8 +164,8 @@ class Patches:
         moving, felt, held = ranked[np.minimum(rings, len(design))]
         slots = order[:_MOVING]
 
-        others = problem.with_existing(points[order[_MOVING:]])
-        to_others = _distances(others, centre)
+        others = problem.with_existing(problem.candidates[design[order[_MOVING:]]])
+        to_others = np.append(_distances(self._layout.existing, centre), away[order[_MOVING:]])
         nearest = to_others.argsort(kind="stable")[:_POOL]
         fixed = others[nearest[to_others[nearest] < held]]
 
@@ -145,11 +175,11 @@ class Patches:
             pool = pool[np.append(near, self._rng.choice(len(pool), _POOL // 2, replace=False))]
         spacing = problem.constraints.spacing
         if spacing and len(design) > _MOVING:  # the candidates are clear of the existing points
-            places = spacing.places(candidates)
+            places = spacing.places(problem.candidates)
             squares = kit.nearest_squared(places[pool], places[design[order[_MOVING:]]])
             pool = pool[squares >= spacing.chord**2]
         pool = np.union1d(pool, design[slots])
-        every = np.vstack([fixed, points[slots]])
+        every = np.vstack([fixed, problem.candidates[design[slots]]])
         self._screened, nodes = None, None
         if self._nodes:
             self._seen = self._targets(centre, felt, every, pool)
@@ -161,7 +191,7 @@ class Patches:
     ) -> kit.Indices:
         """Those within reach or, if they are many, a sample of them."""
         assert self._nodes is not None
-        problem, (places, shares, _) = self._problem, self._nodes
+        problem, places, shares = self._problem, self._layout.nodes, self._nodes[1]
         problem.meter.spend(len(places) * _WORK_PER_SITE)
         away = np.where(shares > 0, _distances(places, centre), np.inf)
         within = np.flatnonzero(away <= max(reach, away.min()))
@@ -174,7 +204,7 @@ class Patches:
         self._screened, self._top = kept, float(heights.max())
         worst = kept[np.argsort(-heights, kind="stable")[: _PATCH_NODES // 4]]
         # The others keep a point from leaving a place that it serves well.
-        _, by_pool = KDTree(places[within]).query(problem.candidates[pool])
+        _, by_pool = KDTree(places[within]).query(self._layout.candidates[pool])
         watched = within[self._watched()[within]]
         return np.unique(np.concatenate([worst, watched, within[by_pool]]))
 
@@ -183,8 +213,7 @@ class Patches:
 
         The former take in the edges and corners, where a maximum tends to lie.
         """
-        assert self._nodes is not None
-        problem, places = self._problem, self._nodes[0]
+        problem, places = self._problem, self._layout.nodes
 
         def even() -> kit.Mask:
             count = _PATCH_NODES * problem.total // (4 * _MOVING)
