@@ -14,6 +14,8 @@ from pointsmith_plugins.search.annealing.metropolis import Moves
 
 # Two neighbours that one order parts are seldom parted by all of this many.
 _ORDERS = 6
+# A turn keeps at most this many axes. A k-d tree splits on far fewer, and a whole turn costs dim³.
+_MOST_AXES = 128
 # Offsets reach from this many entries to the number of candidates for each point.
 _LEAST_WINDOW = 4.0
 # A step draws up to this many times its burst, if the constraints turn draws down.
@@ -56,7 +58,7 @@ def neighbour_lists(places: Points) -> tuple[kit.Indices, kit.Indices]:
     rng = np.random.default_rng(0)
     centred = places - places[0]
     dim = places.shape[1]
-    turns = [np.linalg.qr(rng.normal(size=(dim, dim)))[0] for _ in range(_ORDERS)]
+    turns = [np.linalg.qr(rng.normal(size=(dim, min(dim, _MOST_AXES))))[0] for _ in range(_ORDERS)]
     lists = np.array([nearby_order(centred @ turn) for turn in turns])
     positions = np.empty_like(lists)
     np.put_along_axis(positions, lists, np.arange(len(places)), axis=1)
