@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,12 +18,14 @@ from pointsmith._fitting.ranges import Ranges
 from pointsmith._fitting.recipe import LENGTH
 from pointsmith._fitting.search import Estimate, Search
 from pointsmith._fitting.variogram import variogram
-from pointsmith._interfaces.algebra import Sum
+from pointsmith._interfaces.algebra import Composite, Sum, with_parts
 from pointsmith._interfaces.kernel import Kernel
+from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._jobs.context import Job, running
 from pointsmith._limits import require_memory
 from pointsmith._numerics.sampling import first_occurrences
 from pointsmith._problem.sites import Sites
+from pointsmith._request.inputs.kernel_sites import OnRows, site_kernels
 from pointsmith._request.inputs.kernels import read_kernel
 from pointsmith._request.inputs.samples import read_samples, without_gaps
 from pointsmith._request.keywords import forms
@@ -183,15 +185,38 @@ def _without_repeats(points: Points, data: Vector, is_exact: Mask) -> tuple[Poin
     return np.delete(points, exact[repeats], axis=0), np.delete(data, exact[repeats])
 
 
+def _on_rows(kernel: Kernel) -> Iterator[OnRows]:
+    """The parts, such as a Gram matrix, whose own sites have been matched with the samples."""
+    if isinstance(kernel, OnRows):
+        yield kernel
+    elif isinstance(kernel, Composite):
+        for part in kernel.parts:
+            yield from _on_rows(part)
+
+
+def _sites_of(kernel: SiteKernel) -> tuple[object, ...]:
+    """All that the match depends on."""
+    return kernel.site_count(), *(kernel.site_names() or ())
+
+
 def _fitted(
     job: Job, scenario: Scenario, family: Family, summands: list[Summand], data: Vector
 ) -> Fit:
     points, covariates = scenario.domain.candidates(0), scenario.register.covariates
-    assert covariates is not None
+    assert covariates is not None and scenario.kernel is not None
+    matched = {
+        _sites_of(site_kernels(own)[0]): own for own in _on_rows(scenario.kernel.random_part)
+    }
+
+    def on_rows(part: Kernel) -> Kernel:
+        if not isinstance(part, SiteKernel):
+            return part
+        return replace(matched[_sites_of(part)], parts=(part,))
 
     def ready(kernel: Kernel) -> Kernel:
         placed = kernel.on_globe(RADIUS_KM) if scenario.space.geographic else kernel
-        return placed.with_covariates(covariates)
+        placed = placed.with_covariates(covariates)
+        return with_parts(placed, on_rows) if matched else placed
 
     is_exact = ready(Sum(tuple(own.kernel for own in summands))).reading_variance(points) == 0
     points, data = _without_repeats(points, data, is_exact)

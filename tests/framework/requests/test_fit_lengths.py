@@ -183,8 +183,9 @@ def test_refusals(samples, kernel, free, message):
         ps.fit(samples, Y, kernel, free=free)
 
 
-def test_a_gram_matrix_gets_a_variance_and_noise():
-    given = ps.fit(np.arange(len(X)), Y, matern(X, X, 0.5))
+@pytest.mark.parametrize("samples", [np.arange(len(X)), X], ids=["numbers", "places"])
+def test_a_gram_matrix_gets_a_variance_and_noise(samples):
+    given = ps.fit(samples, Y, matern(X, X, 0.5))
     assert given.estimates == pytest.approx(ps.fit(X, Y, "matern(1.5, 0.5)").estimates, rel=1e-3)
 
 
