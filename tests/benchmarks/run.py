@@ -13,6 +13,7 @@ for module in (
     "branching",
     "exact",
     "kriging",
+    "coresets",
     "surrogates",
     "kernel_bounds",
     "surveys",
