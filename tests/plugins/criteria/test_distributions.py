@@ -203,6 +203,12 @@ def test_a_density_in_many_dimensions_is_followed():
     assert value == pytest.approx(8 + 0.75 * 8 * 16, rel=0.05)
 
 
+def test_a_skewed_density_in_a_corner_is_followed():
+    box = f"box({[[0, 30]] * 4})"
+    value = mean_square([0] * 4, domain=box, importance=lambda x: np.exp(-x.sum(1)))
+    assert value == pytest.approx(4 * 2, rel=0.05)
+
+
 def test_a_weight_on_few_draws_warns():
     with pytest.warns(ps.PointsmithWarning, match="few nodes"):
         mean_square([0], targets=[norm()], importance=lambda x: 1.0 * (x[:, 0] > 3.5))

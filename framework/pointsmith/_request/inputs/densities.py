@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
+from pointsmith._caveats import caveat
 from pointsmith._types import Indices, Points, Vector
 
 #: Weights must be worth this many equal ones, or a search would fit the few heavy nodes.
@@ -12,9 +13,14 @@ FEWEST_EFFECTIVE = 1000
 #: A stage of tempering leaves this share of the effective nodes, as is usual.
 _KEPT_SHARE = 0.5
 #: These limit the work on a density that is too narrow, or too ragged, to follow.
-_MOST_STAGES, _MOST_STEPS = 100, 24
-#: A stage's steps end when no coordinate is correlated by more than this with its start.
-_MIXED = 0.3
+_MOST_STAGES, _MOST_STEPS = 100, 100
+#: A stage's steps end when the nodes are correlated by less than this with their starts. If the
+#: last stage ends above the second figure, the nodes lag behind the density.
+_MIXED, _LAGGING = 0.2, 0.5
+#: Nodes seldom pass between humps, so after so many steps only their log density must have mixed.
+_STEPS_FOR_PLACES = 16
+#: If fewer fresh draws than this share are taken, the density is too far from normal for them.
+_LEAST_TAKEN = 0.05
 #: A step along the difference of two nodes is shortened by up to this factor.
 _SHORTEST = 0.03
 
@@ -45,7 +51,7 @@ def tempered(
 
     The nodes follow density^β as β rises from 0 to 1. Each stage raises β as far as half of the
     effective nodes survive, resamples, and moves the copies apart by Metropolis steps. The density
-    is 0 outside the region. A stage costs up to a few dozen calls of it, on `count` points each.
+    is 0 outside the region. A stage costs up to a hundred calls of it, on `count` points each.
     """
     points, logs, power = even[values > 0], np.log(values[values > 0]), 0.0
     for stage in range(1, _MOST_STAGES + 1):
@@ -82,8 +88,10 @@ def _mixed(
     scaled = (start - mean) / deviations
     spreads, turn = np.linalg.eigh(scaled.T @ scaled / count)
     spreads = np.sqrt(spreads.clip(np.finfo(float).eps))
+    first_logs, is_near_normal = logs, True
     for step in range(_MOST_STEPS):
-        if step % 2:
+        is_fresh = is_near_normal and not step % 2
+        if not is_fresh:
             lengths = np.minimum(2 * _SHORTEST ** rng.random((count, 1)), 1.0)
             moving = rng.random((count, dim)) < float(dim) ** -rng.random((count, 1))
             ways = start[rng.permutation(count)] - start[rng.permutation(count)]
@@ -97,6 +105,19 @@ def _mixed(
             found = np.log(density(tried))
         taken = -rng.exponential(size=count) < power * (found - logs) + odds
         points[taken], logs = tried[taken], np.where(taken, found, logs)
-        if ((points - mean) / deviations * scaled).mean(0).max() < _MIXED:
+        if is_fresh:
+            is_near_normal = bool(taken.mean() >= _LEAST_TAKEN)
+        has_moved = ((points - mean) / deviations * scaled).mean(0).max() < _MIXED
+        if (has_moved or step >= _STEPS_FOR_PLACES) and _correlation(first_logs, logs) < _MIXED:
             break
+    if np.isclose(power, 1) and _correlation(first_logs, logs) > _LAGGING:
+        caveat(
+            "The importance is too narrow or ragged for the nodes to follow, so the value may be "
+            "off by more than its error. Give a distribution as targets, or a sample of it."
+        )
     return points, logs
+
+
+def _correlation(first: Vector, second: Vector) -> float:
+    """It is 0 if either is constant."""
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
