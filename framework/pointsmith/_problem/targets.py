@@ -50,6 +50,10 @@ class Targets:
     #: For estimated targets: others that stand for the same, given a seed.
     redraw: Callable[[int], Targets] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without `redraw`, which no search needs, and which may hold what cannot travel."""
+        return vars(self) | {"redraw": None}
+
     def afresh(self, seed: int) -> Targets:
         """The same targets, with nodes that are independent of those of any other seed."""
         return replace(self, seed=seed) if self.redraw is None else self.redraw(seed)

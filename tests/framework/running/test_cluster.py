@@ -251,3 +251,12 @@ def test_a_map_beside_the_coordinates_reaches_the_result(client, tmp_path):
     assert places.to_numpy().tolist() == frame[["x", "y"]].to_numpy()[design.indices].tolist()
     more = ps.select(3, **request, existing=frame[["x", "y"]][:1], scheduler=client)
     assert more.existing.tolist() == frame[["slope", "wet"]][:1].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("nodes", [512, 2048], ids=["estimated", "exact"])
+def test_a_coreset_is_chosen_from_rows_on_workers(client, tmp_path, nodes):
+    np.save(path := tmp_path / "rows.npy", cloud(1100))
+    request = {"domain": path, "kernel": MATERN, "criterion": f"mmd(nodes={nodes})"}
+    with working(client):
+        design = ps.select(4, scheduler=client, effort=0.02, **request)
+    assert design.value == pytest.approx(ps.evaluate(design.points, **request))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -148,6 +148,7 @@ class _FewRows(_Summed):
         super().__init__(problem, kernel, nodes)
         sites = self._targets.sites
         self._rows = Nodes.of(sites.sample(sites.blocks.size), self._targets.shares)
+        self._targets = replace(self._targets, domain=kit.Sites(self._rows.points))  # off a cluster
 
     @cached_property
     def _at_rows(self) -> Vector:
@@ -202,6 +203,10 @@ class _ManyRows(_Summed):
     def judged(self, rule: Rule, points: Points, means: Vector) -> tuple[float, float]:
         total, error = self._total
         return rule.square(means, total), error
+
+    def __getstate__(self) -> dict[str, object]:
+        """A search on a worker needs only the compressed mean, and the rows could not travel."""
+        return {"kernel": self.kernel, "_compressed": self._compressed}
 
 
 class _Region(_Summed):
