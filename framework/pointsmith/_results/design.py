@@ -136,7 +136,8 @@ class Design(Result):
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
         added = ("point_columns", "existing_columns") if self.point_columns else ()
-        return {name: getattr(self, name) for name in names + added} | self._experiment()
+        error = {"error": self.details["error"]} if "error" in self.details else {}
+        return {name: getattr(self, name) for name in names + added} | error | self._experiment()
 
     def _document(self, target: Path) -> dict[str, Any]:
         """Everything in the design, for a file at `target`. `load` reads it."""

@@ -265,3 +265,9 @@ def test_flags_and_job_files_take_the_text(cli, tmp_path):
 def test_bad_distributions_are_refused(request_, message):
     with pytest.raises(ps.PointsmithError, match=message):
         ps.select(2, **request_)
+
+
+def test_the_command_line_prints_the_error_of_an_estimate(cli):
+    flags = ["--targets", "[norm(0, 1)]", "--criterion", "mean-distance", "--selector", "greedy"]
+    printed = json.loads(cli("select", "-n", "3", *flags, "--json")[1])
+    assert 0 < printed["error"] < 0.1 * printed["value"]
