@@ -84,8 +84,22 @@ def gives(value):
 
 
 BELL = Bell().matrix
+
+
 #: By check: what it must say of each of its culprits.
+class Namesakes(kit.SiteKernel):
+    def site_count(self):
+        return 3
+
+    def site_names(self):
+        return ["a", "b", "a"]
+
+    def matrix(self, x, y):
+        return np.eye(3)[np.ix_(self.numbers(x), self.numbers(y))]
+
+
 KERNELS = {
+    "names_each_site_once": {"3 different texts": Namesakes()},
     "matrix_has_an_entry_for_each_pair": {
         "other points": wrong(Bell, matrix=lambda _, x, y: BELL(x, y) / len(x))
     },

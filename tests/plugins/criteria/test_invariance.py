@@ -109,8 +109,10 @@ def test_values_on_sites_survive_shifts_units_and_repeated_rows(name):
     assert stated == pytest.approx(repeated) and shortfall(name, repeated, once) < 0.05
 
 
-#: A far point informs a model, and spans simplices. To the others it should be nothing.
-LOCAL = sorted(n for n, made in CRITERIA.items() if made.needs != "model" and n != "simplex-volume")
+#: A far point informs a model, spans simplices, and takes an equal weight of a coreset. To the
+#: others it should be nothing.
+GLOBAL = ("simplex-volume", "mmd")
+LOCAL = sorted(n for n, made in CRITERIA.items() if made.needs != "model" and n not in GLOBAL)
 
 
 @pytest.mark.parametrize("name", LOCAL)

@@ -104,7 +104,7 @@ def test_an_estimate_on_many_rows_is_within_its_error(kernel, shares):
 
 @pytest.mark.parametrize("kind", ["equal", "best"])
 @pytest.mark.parametrize(
-    "where", [{"domain": SQUARE}, {"targets": [stats.norm(0, 0.5), stats.uniform(1, 2)]}], ids=str
+    "where", [{"domain": SQUARE}, {"targets": [stats.norm(0, 0.5), stats.uniform(1, 2)]}]
 )
 def test_an_estimate_on_a_region_agrees_with_the_closed_form(kind, where):
     request = {"criterion": f"mmd('{kind}', nodes=1024)", **where}
