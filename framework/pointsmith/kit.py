@@ -12,7 +12,7 @@ Writing a kernel
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
-    `Bound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`, `Information`
+    `Bound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`, `Information`, `Distances`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -70,6 +70,7 @@ from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.additions import edits
 from pointsmith._problem.bound import Bound, ProofStep
 from pointsmith._problem.completion import is_spaced, spread
+from pointsmith._problem.distances import Distances
 from pointsmith._problem.sites import Sites, open_places
 from pointsmith._relaxation.cones import ConeStatus
 from pointsmith._relaxation.objective import Curvature, Objective, State
@@ -91,6 +92,7 @@ __all__ = [
     "ConeStatus",
     "Covariates",
     "Curvature",
+    "Distances",
     "EmbeddedDomain",
     "Expression",
     "Factor",

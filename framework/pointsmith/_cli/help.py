@@ -5,7 +5,7 @@ import click
 #: A flag that is in no group here is listed under the last.
 GROUPS = {
     "How many, and where": "n until domain columns geographic crs where scale",
-    "What is good": "values kernel trend free model criterion targets importance",
+    "What is good": "values kernel trend free model criterion targets importance distances",
     "Constraints": "existing exclude min_distance cost budget quotas replicates latin",
     "The search": "selector solver seed effort time_limit scheduler",
     "Output": "output plot report json progress",

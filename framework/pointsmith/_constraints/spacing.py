@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csc_array
 from scipy.spatial import KDTree
 
 from pointsmith._constraints.rule import SLACK, Placed, Rule, Tally
@@ -44,6 +45,11 @@ class Spacing(Rule):
         """The points between which the distance is measured, one for each candidate."""
         return candidates
 
+    @property
+    def close_pairs(self) -> csc_array | None:
+        """Which pairs of candidates are too close, if a table says so and `places` cannot."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class MapSpacing(Spacing):
@@ -65,6 +71,36 @@ class MapSpacing(Spacing):
         return replace(self, of_candidates=self.of_candidates[kept])
 
 
+@dataclass(frozen=True, eq=False)
+class TableSpacing(Spacing):
+    """The distance is one of a table. The candidates are clear of the existing points."""
+
+    #: Symmetric, with a row and a column for each candidate, and a full diagonal.
+    close: csc_array
+
+    needs_candidates = True
+
+    @property
+    def close_pairs(self) -> csc_array:
+        return self.close
+
+    def kept_by(self, placed: Placed) -> bool:
+        assert placed.indices is not None
+        return bool(self.close[:, placed.indices][placed.indices].nnz == len(placed.indices))
+
+    def tally(self, candidates: Points) -> "Crowding":
+        return ListedCrowding(self.close)
+
+    def places(self, candidates: Points) -> Points:
+        """No places have the table's distances. These are all far enough apart."""
+        return np.arange(len(candidates), dtype=np.float64)[:, None] * (2 * self.chord)
+
+    def subset(self, kept: Indices) -> Self:
+        close = self.close[:, kept][kept]
+        close.sort_indices()
+        return replace(self, close=close)
+
+
 class Crowding(Tally):
     """Each change costs one pass over the candidates."""
 
@@ -80,3 +116,15 @@ class Crowding(Tally):
 
     def vet(self, open_: Mask, chosen: list[int], slots: int) -> Mask:
         return np.asarray(open_ & (self.conflicts == 0))
+
+
+class ListedCrowding(Crowding):
+    """Each change costs one pass over the candidates that are too close."""
+
+    def __init__(self, close: csc_array) -> None:
+        self._close = close
+        self.conflicts = np.zeros(close.shape[0], np.intp)
+
+    def count(self, index: int, change: int) -> None:
+        start, end = self._close.indptr[index : index + 2]
+        self.conflicts[self._close.indices[start:end]] += change

@@ -151,7 +151,7 @@ def read_square(name: str, source: object) -> tuple[Array, list[str] | None]:
     if is_instance(source, "xarray", "DataArray"):
         source = cast(Any, source).to_pandas()
     if _is_tabular(source):
-        table = _numbers_of(name, _headed_by_numbers(read_table(source)), False)
+        table = _numbers_of(name, headed_by_numbers(read_table(source)), False)
         values, side = table.matrix(range(len(table.names))), table.labels
         side = None if side is None or counts_rows(side) else as_labels(labels_of(side).tolist())
         if table.headed and table.names != default_names(len(table.names)):
@@ -169,7 +169,7 @@ def read_square(name: str, source: object) -> tuple[Array, list[str] | None]:
     return values, None if names is None else names.tolist()
 
 
-def _headed_by_numbers(table: Table) -> Table:
+def headed_by_numbers(table: Table) -> Table:
     """Names that are numbers look like data, but are the same down the side as along the top."""
     if not table.names or not len(table):
         return table

@@ -19,7 +19,7 @@ from pointsmith._registry.registry import registry
 from pointsmith._relaxation.usage import map_recording
 from pointsmith._request.build import build_problem
 from pointsmith._request.guard import guarded
-from pointsmith._request.scenario import Scenario
+from pointsmith._request.scenario import Scenario, takes_no_distances
 
 DONE = "done"
 
@@ -73,6 +73,8 @@ class SelectionTask:
 
 def _check_fit(selector: Selector, problem: Problem) -> None:
     who = f'The selector "{name_of("selector", selector)}"'
+    if problem.distances is not None and selector.takes_distances is not True:
+        raise takes_no_distances("selector", selector)
     missing = selector.needs - problem.criterion.capabilities()
     if missing:
         raise missing_capability(problem.criterion, min(missing), who)

@@ -41,6 +41,7 @@ def evaluate(
     scale: str | None = None,
     targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
+    distances: forms.DistancesLike | None = None,
     existing: forms.PointsLike | None = None,
     scheduler: forms.Scheduler | None = None,
     preset: str | None = None,

@@ -58,6 +58,7 @@ def relax(
     scale: str | None = None,
     targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
+    distances: forms.DistancesLike | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
     replicates: bool | None = None,

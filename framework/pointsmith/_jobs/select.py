@@ -59,6 +59,7 @@ def select(
     scale: str | None = None,
     targets: forms.TargetsLike | None = None,
     importance: forms.Importance | None = None,
+    distances: forms.DistancesLike | None = None,
     existing: forms.PointsLike | None = None,
     exclude: forms.Exclusion | None = None,
     min_distance: forms.Distance | None = None,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._numerics.parallel import in_chunks
-from pointsmith._types import Indices, Mask, Points
+from pointsmith._types import Indices, Mask, Matrix, Points
 
 #: 2⁶⁴ over the golden ratio. Multiplying by it spreads a number's bits over the whole word.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -89,3 +89,19 @@ def _repeated(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
     ordered = np.sort(lost)
     among_losers = ordered[1:][ordered[1:] == ordered[:-1]]
     return np.concatenate([lost[lost == keys[winners[losers]]], among_losers])
+
+
+class Lookup:
+    """Finds rows of an array by their exact numbers."""
+
+    def __init__(self, rows: Matrix) -> None:
+        keys = row_keys(rows)
+        self._rows, self._order = rows, keys.argsort(kind="stable")
+        self._keys = keys[self._order]
+
+    def find(self, rows: Matrix) -> Indices:
+        """The position of the first row that equals each of these, or −1."""
+        if not len(self._rows):
+            return np.full(len(rows), -1)
+        found = self._order.take(self._keys.searchsorted(row_keys(rows)), mode="clip")
+        return np.where((self._rows[found] == rows).all(axis=1), found, -1)

@@ -85,6 +85,8 @@ class Criterion(Plugin, ABC):
     #: Whether a constant added to the kernel changes nothing. The kernel need then be definite only
     #: on weights that sum to 0, as minus the distance is, and is the problem's `random_part`.
     cancels_constants: ClassVar[bool] = late_default(False)
+    #: Whether it reads `problem.distances`, if there are any. If not, `distances` is refused.
+    takes_distances: ClassVar[bool] = late_default(False)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from pointsmith._interfaces.kernel import Kernel
     from pointsmith._interfaces.model import Model
     from pointsmith._meter import Meter
+    from pointsmith._problem.distances import Distances
     from pointsmith._relaxation.objective import Objective
     from pointsmith._relaxation.solver import Solver
     from pointsmith._types import Indices, Points, Vector
@@ -126,6 +127,8 @@ class Problem:
     given_targets: Targets | None = None
     #: Whether the kernel reads columns besides the coordinates, or has values only on the domain.
     reads_cells: bool = False
+    #: The table that replaces the straight line, if the request has one.
+    distances: Distances | None = None
     #: Whether it is a `part`, made anew for each use, so that the work of its memos counts.
     _is_part: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -139,8 +142,11 @@ class Problem:
     def only_at_rows(self) -> bool:
         """Whether the criterion must not be asked between the rows of a finite domain.
 
-        It may say so itself, or rest on a kernel that reads their cells or a model that has sites.
+        It may say so itself, or rest on a table of distances, a kernel that reads their cells or
+        a model that has sites.
         """
+        if self.distances is not None:
+            return True
         if self.criterion.only_at_rows or self.criterion.needs is None:
             return self.criterion.only_at_rows
         if self.model is not None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
 
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
 
@@ -38,6 +38,9 @@ class Selector(Plugin, ABC):
     #: Whether it is chosen for its speed, which the costly bounds would spoil. They are then
     #: sought only at an `effort` above 1.
     skips_costly_bounds: ClassVar[bool] = False
+    #: Whether it can do without coordinates, as one that asks only the criterion can. If not,
+    #: `distances` is refused.
+    takes_distances: ClassVar[bool] = late_default(False)
 
     @abstractmethod
     def select(self, problem: Problem) -> Selection:

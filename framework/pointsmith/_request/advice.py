@@ -41,7 +41,7 @@ def advise(problem: Problem, scenario: Scenario, request: Request) -> None:
     if needs == "model" and scenario.model is not None:
         _text_columns(scenario, request)
         return
-    if request.scale is None:
+    if request.scale is None and problem.distances is None:
         _silent_axes(problem, scenario, kernel)
     if kernel is not None:
         _short_length_scale(problem, kernel)

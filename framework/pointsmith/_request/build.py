@@ -4,7 +4,8 @@ import numpy as np
 
 from pointsmith import _checks, _limits
 from pointsmith._constraints.constraints import Constraints
-from pointsmith._constraints.spacing import MapSpacing, Spacing
+from pointsmith._constraints.rule import SLACK
+from pointsmith._constraints.spacing import MapSpacing, Spacing, TableSpacing
 from pointsmith._meter import Meter
 from pointsmith._numerics.blocks import LocalBlocks
 from pointsmith._numerics.sampling import first_occurrences
@@ -56,6 +57,7 @@ def scoring_problem(
         kernel=scenario.kernel,
         model=scenario.model,
         given_targets=scenario.targets if criterion.takes_targets else None,
+        distances=scenario.distances,
         reads_cells=bool(scenario.register.variables) or is_confined(scenario.kernel),
         seed=_checks.whole("seed", request.seed, least=0),
         effort=_checks.number("effort", request.effort, least=0),
@@ -63,7 +65,7 @@ def scoring_problem(
     if problem.targets.estimated:
         problem.record.estimate = _as_estimate(problem, scenario)
         problem.note(problem.record.estimate)
-    elif scenario.targets is not None and not criterion.takes_targets:
+    elif scenario.aim and scenario.aim.is_asked and not criterion.takes_targets:
         problem.note("the criterion does not look at the targets' distribution, though latin does")
     return problem
 
@@ -90,7 +92,7 @@ def build_problem(
     """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
     scoring, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
     is_latin = wants_latin(request, domain)
-    if scenario.targets is not None and not (criterion.takes_targets or is_latin):
+    if scenario.aim and scenario.aim.is_asked and not (criterion.takes_targets or is_latin):
         raise takes_no_targets(criterion)
     if isinstance(domain, Sites) and domain.remote:
         problem = scoring.but(blocks=domain.blocks)
@@ -157,6 +159,9 @@ def _clear_of_existing(points: Points, scenario: Scenario, spacing: Spacing | No
     clear = ~scenario.register.sites_among(scenario.existing_rows)
     if spacing is None:
         return clear
+    if isinstance(spacing, TableSpacing) and (table := scenario.distances):
+        least = table.among(points, scenario.existing).min(axis=1, initial=np.inf)
+        return np.asarray(clear & (least >= spacing.distance * (1 - SLACK)))
     existing = spacing.of_existing if isinstance(spacing, MapSpacing) else scenario.existing
     places = spacing.places(points)
     is_placed = ~np.isnan(places).any(axis=1)

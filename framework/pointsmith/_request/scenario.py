@@ -1,5 +1,6 @@
 """The parts of a request that do not depend on how many points are chosen."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,18 +17,25 @@ from pointsmith._inference.trend import UnknownConstant
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._interfaces.model import Model
+from pointsmith._interfaces.plugin import Plugin
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.criterion import Criterion
+from pointsmith._problem.distances import Distances
 from pointsmith._problem.distribution import Distribution
 from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._problem.targets import Targets, region_of
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
 from pointsmith._request.inputs.covariates import TableCovariates
+from pointsmith._request.inputs.distances import (
+    DistanceRegister,
+    point_out_distances,
+    read_table_of,
+    read_table_targets,
+)
 from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
 from pointsmith._request.inputs.kernel_sites import (
     is_numbered,
-    no_places,
     numbered_domain,
     site_kernels,
     site_order,
@@ -36,6 +44,7 @@ from pointsmith._request.inputs.kernel_sites import (
 from pointsmith._request.inputs.kernels import kernel_for, read_kernel, stated_kernel
 from pointsmith._request.inputs.laws import GivenLaw, read_law
 from pointsmith._request.inputs.models import on_factors, on_places, takes_factors
+from pointsmith._request.inputs.numbering import no_places
 from pointsmith._request.inputs.places import (
     in_space,
     read_domain,
@@ -98,6 +107,12 @@ class Scenario:
     def targets(self) -> Targets | None:
         return None if self.aim is None else self.aim.targets
 
+    @property
+    def distances(self) -> Distances | None:
+        """The table of distances, for all the points that have been read so far."""
+        register = self.register
+        return register.distances(self.aim) if isinstance(register, DistanceRegister) else None
+
 
 def read_scenario(
     request: Request, domain: Domain | None = None, stand_in: bool = False
@@ -107,6 +122,8 @@ def read_scenario(
     With `stand_in`, the domain is only the points that are to be scored. Terms that a model drops
     are then the fault of those points, and get a warning.
     """
+    if request.distances is not None:
+        return _with_distances(request)
     model: Model | None = None if request.model is None else create("model", request.model)
     kernel = None if request.kernel is None else stated_kernel(request.kernel)
     law, boxed = read_law(request.targets), None
@@ -119,6 +136,8 @@ def read_scenario(
         variables = (model.variables() or []) if model and takes_factors(model) else None
         with regression_on(variables):
             domain = read_domain(source, request)
+        if model is None and not has_sites:
+            point_out_distances(domain)
     unscaled = domain
     if is_numbered(domain, kernel) and (request.scale or request.min_distance):
         raise no_places("scale" if request.scale else "min_distance")
@@ -160,6 +179,21 @@ def read_scenario(
             kernel.check(targets.sites.points if targets.domain.finite else targets.region)
         kernel = with_sound_series(kernel, partial(_span, domain, existing.points, aim))
     return Scenario(register, existing, kernel, model, locate, exclusions, aim)
+
+
+def _with_distances(request: Request) -> Scenario:
+    for keyword in ("kernel", "model", "scale"):
+        if keyword in request.given():
+            raise CapabilityError(
+                f"distances and {keyword} do not go together: the table replaces the coordinates "
+                f"that a {keyword} works on. Leave one out."
+            )
+    register = read_table_of(request)
+    domain, listed = register.domain, np.zeros((0, len(register.space.names)))
+    exclusions = read_exclusions(request.exclude, register, domain)
+    existing = register.read("existing", listed if request.existing is None else request.existing)
+    aim = read_table_targets(request, register)
+    return Scenario(register, existing, None, None, _as_given(domain), exclusions, aim)
 
 
 def _cancels_constants(request: Request) -> bool:
@@ -278,6 +312,9 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
     if given is None:
         given = _default_criterion(scenario, relaxing)
     criterion: Criterion = create("criterion", given)
+    has_table = isinstance(scenario.register, DistanceRegister)
+    if has_table and criterion.takes_distances is not True:
+        raise takes_no_distances("criterion", criterion)
     # A kernel's eigenfunctions can stand in for a model, but not the other way round.
     has_model = scenario.model is not None or scenario.kernel is not None
     available = {"kernel": scenario.kernel is not None, "model": has_model}
@@ -287,9 +324,10 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
             f'The criterion "{name_of("criterion", criterion)}" needs a {criterion.needs}. '
             f'Give one, such as {criterion.needs}="{example}", or choose another criterion.'
         )
-    if scenario.register.is_numbered and criterion.needs is None and not criterion.only_at_rows:
+    reads_places = criterion.needs is None and not (criterion.only_at_rows or has_table)
+    if scenario.register.is_numbered and reads_places:
         raise no_places(f'The criterion "{name_of("criterion", criterion)}"')
-    if (aim := scenario.aim) and not criterion.takes_targets:
+    if (aim := scenario.aim) and aim.is_asked and not criterion.takes_targets:
         may_be_for_latin = aim.law is not None and aim.targets.importance is None
         if not may_be_for_latin:
             raise takes_no_targets(criterion)
@@ -307,6 +345,19 @@ def takes_no_targets(criterion: Criterion) -> CapabilityError:
     return CapabilityError(
         f'The criterion "{name_of("criterion", criterion)}" takes no targets or importance. '
         f"Leave them out, or choose one of {', '.join(able)}."
+    )
+
+
+def takes_no_distances(kind: str, plugin: Plugin) -> CapabilityError:
+    """The error for a criterion or a selector that would ignore a table of distances."""
+    able = [
+        name
+        for name, made in registry().working(kind)
+        if inspect.getattr_static(made, "takes_distances") is True
+    ]
+    return CapabilityError(
+        f'The {kind} "{name_of(kind, plugin)}" cannot use a table of distances. Leave distances '
+        f"out, or choose one that declares takes_distances: {', '.join(able)}."
     )
 
 

@@ -12,24 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pointsmith._numerics.sampling import first_occurrences, row_keys
+from pointsmith._numerics.sampling import Lookup, first_occurrences
 from pointsmith._types import Indices, Matrix, Points
-
-
-class Lookup:
-    """Finds rows of an array by their exact numbers."""
-
-    def __init__(self, rows: Matrix) -> None:
-        keys = row_keys(rows)
-        self._rows, self._order = rows, keys.argsort(kind="stable")
-        self._keys = keys[self._order]
-
-    def find(self, rows: Matrix) -> Indices:
-        """The position of the first row that equals each of these, or −1."""
-        if not len(self._rows):
-            return np.full(len(rows), -1)
-        found = self._order.take(self._keys.searchsorted(row_keys(rows)), mode="clip")
-        return np.where((self._rows[found] == rows).all(axis=1), found, -1)
 
 
 @dataclass(frozen=True, eq=False)

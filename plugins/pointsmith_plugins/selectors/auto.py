@@ -38,6 +38,7 @@ class Auto(Selector):
     """
 
     honours = ALL_CONSTRAINTS | {"latin"}
+    takes_distances = True
 
     def select(self, problem: Problem) -> Selection:
         free = problem.criterion.unpinned(problem) if problem.effort else None

@@ -22,6 +22,7 @@ class Exact(Selector):
     """
 
     honours = ALL_CONSTRAINTS
+    takes_distances = True
     exhaustive = True
 
     def select(self, problem: Problem) -> Selection:

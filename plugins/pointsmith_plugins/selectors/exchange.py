@@ -24,6 +24,7 @@ class Exchange(Selector):
     start: str | Selector = "greedy"
 
     honours = ALL_CONSTRAINTS
+    takes_distances = True
 
     def select(self, problem: Problem) -> Selection:
         first = first_design(problem, self.start)

@@ -15,6 +15,7 @@ class Greedy(Selector):
     """
 
     honours = ALL_CONSTRAINTS
+    takes_distances = True
     nested = True
     skips_costly_bounds = True
 

@@ -1,16 +1,19 @@
 """Cells as the names of groups."""
 
 import datetime
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Sequence, Set
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pointsmith._errors import brief
 from pointsmith._io.tables.table import is_missing, read_number
+from pointsmith._types import Indices
 
 #: More warnings about one column would not be read.
 _MOST_CLASHES = 3
+#: Up to this many digits, a whole number is exact as a coordinate.
+_MOST_DIGITS = 15
 
 
 def label_of(cell: object) -> str:
@@ -35,6 +38,14 @@ def labels_of(cells: Iterable[object]) -> NDArray[np.str_]:
         distinct, rows = np.unique(cells, return_inverse=True)
         return labels_of(distinct.tolist())[rows]
     return np.array([label_of(cell) for cell in cells], dtype=np.str_)
+
+
+def whole_ids(names: Sequence[str] | None) -> Indices | None:
+    """The names, if they are whole numbers, as a graph's nodes often are."""
+    if names is None or not all(name.isdecimal() and len(name) <= _MOST_DIGITS for name in names):
+        return None
+    ids = np.array(list(map(int, names)))
+    return ids if list(map(str, ids)) == list(names) else None
 
 
 def case_clashes(column: str, labels: Iterable[str], named: Set[str] | None = None) -> list[str]:

@@ -14,18 +14,13 @@ from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._io.alignment import align, as_labels, places_among
 from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import name_columns
+from pointsmith._io.tables.labels import whole_ids
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites
+from pointsmith._request.inputs.numbering import has_places, numbered_rows, only_numbers, own_sites
 from pointsmith._request.inputs.places import is_spec
 from pointsmith._request.keywords.request import Request
-from pointsmith._request.lists.names import with_names
-from pointsmith._rows.maps import map_columns
 from pointsmith._types import Indices, Matrix, Points, Vector
-
-#: The one axis of sites that have no coordinates: the first of these that no column has.
-_AXES = ("site", "site_number")
-#: Up to this many digits, a whole number is exact as a coordinate.
-_MOST_DIGITS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,49 +84,26 @@ def numbered_domain(kernel: Kernel | None, request: Request) -> Sites | None:
                 "kernel: one part is given for sites, and another needs their coordinates. Give a "
                 "table with those as the domain."
             )
-        numbers = np.arange(first.site_count()) if ids is None else ids
-        table = Table("The kernel", [_AXES[0]], [numbers])
-        table = table if names is None or ids is not None else with_names(table, names)
-        return Sites(numbers[:, None].astype(float), table, [0])
+        return own_sites("The kernel", first.site_count(), names)
     if request.columns is not None or _needs_coordinates(kernel) or is_spec(source):
         return None
-    if not is_table(source) or _has_places(table := read_table(source)):
+    if not is_table(source) or has_places(table := read_table(source)):
         return None
     numbers = np.arange(len(table))
     if ids is not None:
         numbers = ids[_order(first, table, numbers, len(table))]
-    axis = _AXES[table.has(_AXES[0])]
-    table = table.with_columns({axis: numbers})
-    return Sites(numbers[:, None].astype(float), table, [table.names.index(axis)])
-
-
-def _has_places(table: Table) -> bool:
-    is_stated = table.geometry is not None or table.coordinates is not None
-    return is_stated or not table.headed or map_columns(table) is not None
+    return numbered_rows(table, numbers)
 
 
 def is_numbered(domain: Domain, kernel: Kernel | None) -> bool:
     """Whether the domain's coordinate only numbers the kernel's sites, and so is no place."""
     if kernel is None or not site_kernels(kernel) or _needs_coordinates(kernel):
         return False
-    return isinstance(domain, Sites) and len(domain.names) == 1 and domain.names[0] in _AXES
-
-
-def no_places(who: str) -> InputError:
-    """The error for what would take the sites' numbers for places."""
-    return InputError(
-        f"{who} needs coordinates, and the kernel's sites have none. Give a table as the domain, "
-        "and name its coordinates in columns."
-    )
+    return only_numbers(domain)
 
 
 def _ids(kernel: SiteKernel) -> Indices | None:
-    """The sites' names, if they are whole numbers, as a graph's nodes often are."""
-    names = kernel.site_names()
-    if names is None or not all(name.isdecimal() and len(name) <= _MOST_DIGITS for name in names):
-        return None
-    ids = np.array(list(map(int, names)))
-    return ids if list(map(str, ids)) == list(names) else None
+    return whole_ids(kernel.site_names())
 
 
 def site_order(kernel: SiteKernel, domain: Domain, numbered: bool) -> Indices:

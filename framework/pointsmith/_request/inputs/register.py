@@ -11,13 +11,14 @@ from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.tables.table import Table
 from pointsmith._numerics.blocks import LocalBlocks
+from pointsmith._numerics.sampling import Lookup
 from pointsmith._problem.sites import Sites
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.places import space_of
 from pointsmith._request.keywords.forms import Columns
 from pointsmith._request.lists.listed import Listed, opened
 from pointsmith._request.lists.reader import Reader
-from pointsmith._rows.directory import Directory, Lookup
+from pointsmith._rows.directory import Directory
 from pointsmith._rows.maps import Map, with_map
 from pointsmith._rows.matching import Match, Matcher
 from pointsmith._rows.records import Records

@@ -77,6 +77,8 @@ class Aim:
     #: The distribution that `targets` gives, with the domain's axes, and the text for it, if any.
     law: Law | None = None
     text: str | None = None
+    #: False for the targets that a table of distances brings, if the request names none.
+    is_asked: bool = True
 
 
 def read_targets(
@@ -85,7 +87,7 @@ def read_targets(
     """The targets in the domain's embedding. The domain was `unscaled` before `scale` applied."""
     source, importance, domain = request.targets, request.importance, register.domain
     if source is None:
-        return None if importance is None else _of_domain(register, importance)
+        return None if importance is None else of_domain(register, importance)
     region, sites = None if given else as_region(source) or shapes_domain(source), register.sites
     if given is not None:
         law = given.over(register.space)
@@ -97,7 +99,7 @@ def read_targets(
         if region is not None:
             source = region if isinstance(region, Sites) else listed_points(region)
         needed = register.covariates.of_field if register.covariates else None
-        aim = _of_rows(register.read("targets", source, needed), importance, domain)
+        aim = of_rows(register.read("targets", source, needed), importance, domain)
     elif sites and (inside := sites_in("targets", region, sites, register.space)) is not None:
         aim = _of_sites_in(inside, register, importance)
     else:
@@ -208,7 +210,7 @@ def _following(
     return replace(_weighted(points, values, shares, like, estimated=True), drawn=True)
 
 
-def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
+def of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
     if not len(rows):
         raise InputError("targets: expected at least one point, found none. Or leave it out.")
     if importance is None:
@@ -217,7 +219,7 @@ def _of_rows(rows: Records, importance: object, domain: Domain) -> Aim:
     return Aim(_weighted(rows.points, values, values, domain), rows, values)
 
 
-def _of_domain(register: Register, importance: object) -> Aim:
+def of_domain(register: Register, importance: object) -> Aim:
     domain, sites = register.domain, register.sites
     if sites is None:
         if callable(importance) or domain.features() is None:
@@ -238,7 +240,7 @@ def _of_sites_in(inside: Mask, register: Register, importance: object) -> Aim:
         importance = _importances(importance, sites.coordinates, sites.table, len(sites))[inside]
     points = register.domain.candidates(0)[inside]
     rows = Records(sites.coordinates[inside], points, sites.table.keeping(inside))
-    return _of_rows(rows, importance, register.domain)
+    return of_rows(rows, importance, register.domain)
 
 
 def _of_features(

@@ -31,6 +31,12 @@ class CovarianceModel(Protocol):
     def isometrize(self, pos: Any) -> object: ...
 
 
+class SparseMatrix(Protocol):
+    """A sparse array or matrix of SciPy."""
+
+    def tocoo(self) -> object: ...
+
+
 class HasPoints(Protocol):
     """A result, such as a design."""
 
@@ -76,6 +82,8 @@ KernelLike: TypeAlias = (
     | DataFrame
     | os.PathLike[str]
 )
+#: A row for each target and a column for each site, or a long table; its file; or a spec.
+DistancesLike: TypeAlias = ArrayLike | DataFrame | SparseMatrix | os.PathLike[str]
 #: Names or zero-based positions, in a list or separated by commas.
 Columns: TypeAlias = str | Sequence[str | int]
 #: The name of a column, one number, one for each row, or a function of the points.

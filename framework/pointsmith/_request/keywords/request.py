@@ -103,6 +103,19 @@ class Request:
         local=True,
         more="It may also be one number for each target, or a function of the points.",
     )
+    distances: forms.DistancesLike | None = _declared(
+        "How far each target is from each site, in place of the straight line: a wide table, or a "
+        "long one with the columns target, site and distance.",
+        EVALUATE,
+        names_file=True,
+        local=True,
+        more="It may also be an array, dense or sparse, with a row for each target. "
+        "`table('roads.csv', target='tract', site='store', distance='metres')` names other "
+        "columns, and takes the `sheet`, `layer`, `encoding`, `delimiter` and `decimal` of "
+        "`points`. A missing pair, or inf, is never reached. A long table's row with no site is "
+        "the most that its target can cost, and its other columns may give an importance or a "
+        "cost. Rows of `domain` and `targets` are matched with it by name.",
+    )
     kernel: forms.KernelLike | None = _declared(
         "What is to be interpolated or kriged, as a spec: matern(nu=2.5).",
         EVALUATE,

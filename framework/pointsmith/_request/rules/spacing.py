@@ -1,9 +1,11 @@
-"""Reading `min_distance`: in the coordinates, or on the map."""
+"""Reading `min_distance`: in the coordinates, on the map, or by a table of distances."""
 
 from collections.abc import Mapping
 
 from pointsmith import _checks
-from pointsmith._constraints.spacing import MapSpacing, Spacing
+from pointsmith._caveats import caveat
+from pointsmith._constraints.rule import SLACK
+from pointsmith._constraints.spacing import MapSpacing, Spacing, TableSpacing
 from pointsmith._errors import InputError, brief
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import default_names
@@ -32,12 +34,29 @@ def read_spacing(request: Request, scenario: Scenario) -> Spacing | None:
     distance = _checks.number("min_distance", number, least=0)
     if not distance:
         return None
+    table = scenario.distances
+    if table is not None and not on_map:
+        if table.is_square:
+            close = table._closer(scenario.domain.candidates(0), distance * (1 - SLACK))
+            return TableSpacing(distance, distance, close)
+        _leave_to_coordinates(scenario)
     is_remeasured = request.scale is not None or isinstance(space, MetricSpace)
     if on_map and (scenario.register.map is not None or is_remeasured):
         return _map_spacing(distance, scenario)
     if on_map and (isinstance(space, FactorSpace) or not _is_a_map(space)):
         raise _no_map()
     return Spacing(distance, space.chord(distance))
+
+
+def _leave_to_coordinates(scenario: Scenario) -> None:
+    if scenario.register.is_numbered:
+        raise InputError(
+            "min_distance needs the distances between sites, and the table's targets are other "
+            "things than its sites. Give a domain with the sites' coordinates, or a table that has "
+            "the same names on both sides."
+        )
+    unit = f", in {scenario.space.unit}" if scenario.space.unit else ""
+    caveat(f"min_distance is a straight line{unit}, as the table has none between sites.", False)
 
 
 def _is_a_map(space: Space) -> bool:
