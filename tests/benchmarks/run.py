@@ -17,6 +17,7 @@ for module in (
     "surrogates",
     "kernel_bounds",
     "surveys",
+    "samples",
     "distance_bounds",
     "regression",
     "continuous_bounds",

@@ -5,7 +5,7 @@ from functools import partial
 
 from scipy.spatial import KDTree
 
-from pointsmith._errors import CapabilityError
+from pointsmith._errors import CapabilityError, LimitError
 from pointsmith._jobs.context import Job
 from pointsmith._meter import TimeUp
 from pointsmith._numerics.parallel import on_all_cores
@@ -45,7 +45,10 @@ class SelectionTask:
     def problem(self, n: int) -> Problem:
         """The problem of n points, if the criterion and the selector can take it."""
         job, criterion = self.job, self.criterion
-        problem = build_problem(n, self.scenario, criterion, job.meter, job.request)
+        samples = self.selector.draws_sample is True
+        problem = build_problem(
+            n, self.scenario, criterion, job.meter, job.request, keeps_twins=samples
+        )
         if job.cluster:
             problem = problem.but(map=partial(map_recording, partial(job.cluster.map, job.meter)))
         elif criterion.concurrent:
@@ -61,6 +64,12 @@ class SelectionTask:
         try:
             selection = self.selector.select(problem)
         except KeyboardInterrupt as stop:
+            if self.selector.draws_sample is True:  # no other points may complete it
+                if isinstance(stop, TimeUp):
+                    raise LimitError(
+                        "Time ran out before the sample was drawn. Raise time_limit."
+                    ) from None
+                raise
             cause = "time limit reached" if isinstance(stop, TimeUp) else "interrupted"
             reason = f"{cause}: best design so far"
         finally:
@@ -92,8 +101,9 @@ def _check_fit(selector: Selector, problem: Problem) -> None:
     refused = sorted(wanted - selector.honours)
     if refused:
         able = [name for name, made in registry().working("selector") if wanted <= made.honours]
+        why = ", which would falsify its probabilities" if selector.draws_sample is True else ""
         raise CapabilityError(
-            f"{who} cannot honour {' and '.join(refused)}. These can: {', '.join(able)}."
+            f"{who} cannot honour {' and '.join(refused)}{why}. These can: {', '.join(able)}."
         )
 
 

@@ -140,7 +140,10 @@ def run_select(n: object, given: Request) -> Design:
         hurried = reason != DONE
         # Rounding may cost a little, which a value that only just meets `until` cannot spare.
         plain = hurried or job.request.until is not None
-        selection, points = rounded(problem, scenario, selection, job.request.where, plain)
+        if selector.draws_sample is True:
+            points = scenario.space.restore(selection.points)
+        else:
+            selection, points = rounded(problem, scenario, selection, job.request.where, plain)
         if origin.factors and not selector.nested:
             selection, points = _in_run_order(problem, selection, points)
         value = _value(problem, selection)
@@ -248,7 +251,8 @@ def _columns(problem: Problem, selection: Selection) -> tuple[dict[str, Vector],
     own = {name: numbers for name, numbers in given.items() if name not in selection.point_columns}
     first = len(problem.existing)
     new = {name: numbers[first:] for name, numbers in own.items()} | dict(selection.point_columns)
-    return new, {name: numbers[:first] for name, numbers in own.items() if first}
+    old = {name: numbers[:first] for name, numbers in own.items()}
+    return new, old | dict(selection.existing_columns) if first else {}
 
 
 def _in_run_order(

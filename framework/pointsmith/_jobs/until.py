@@ -41,6 +41,11 @@ class _Trials:
         self._name = name_of("criterion", criterion)
         self._goal = _checks.number("until", task.job.request.until)
         self._sign = -1 if criterion.maximize else 1
+        if task.selector.draws_sample is True:
+            raise CapabilityError(
+                "until would choose among draws by their value, which falsifies a sample's "
+                "probabilities. Use compare to see the value for several n, and then fix n."
+            )
         if not criterion.monotone:
             raise CapabilityError(
                 f'until needs a criterion that more points can only improve, and "{self._name}" '

@@ -38,6 +38,8 @@ class Selection:
     details: Mapping[str, float] = field(default_factory=dict)
     #: A number for each point, by name, such as "probability". They become columns of the result.
     point_columns: Mapping[str, Vector] = field(default_factory=dict)
+    #: The same for the existing points.
+    existing_columns: Mapping[str, Vector] = field(default_factory=dict)
 
 
 def checked_columns(given: Mapping[str, Vector], count: int, who: str) -> dict[str, Vector]:

@@ -41,6 +41,9 @@ class Selector(Plugin, ABC):
     #: Whether it can do without coordinates, as one that asks only the criterion can. If not,
     #: `distances` is refused.
     takes_distances: ClassVar[bool] = late_default(False)
+    #: Whether it draws a probability sample, and gives the column "probability". Rows that share
+    #: a place are then candidates each, and nothing may round, complete or choose among its draws.
+    draws_sample: ClassVar[bool] = late_default(False)
 
     @abstractmethod
     def select(self, problem: Problem) -> Selection:

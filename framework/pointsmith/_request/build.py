@@ -88,8 +88,12 @@ def build_problem(
     meter: Meter,
     request: Request,
     mesh: int = MESH,
+    keeps_twins: bool = False,
 ) -> Problem:
-    """The problem of choosing n points. A continuous domain gives about `mesh` candidates."""
+    """The problem of choosing n points. A continuous domain gives about `mesh` candidates.
+
+    Rows that nothing tells apart are one candidate, unless it `keeps_twins`.
+    """
     scoring, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
     is_latin = wants_latin(request, domain)
     if scenario.aim and scenario.aim.is_asked and not (criterion.takes_targets or is_latin):
@@ -97,7 +101,7 @@ def build_problem(
     if isinstance(domain, Sites) and domain.remote:
         problem = scoring.but(blocks=domain.blocks)
     else:
-        problem = _with_candidates(scoring, scenario, request, mesh)
+        problem = _with_candidates(scoring, scenario, request, mesh, keeps_twins)
     if problem.n > problem.blocks.size and not problem.constraints.replicates:
         raise too_few_candidates(problem.n, problem.blocks.size)
     if is_latin:
@@ -107,7 +111,9 @@ def build_problem(
     return scoring._informing(problem)
 
 
-def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mesh: int) -> Problem:
+def _with_candidates(
+    problem: Problem, scenario: Scenario, request: Request, mesh: int, keeps_twins: bool
+) -> Problem:
     domain, spacing = scenario.domain, read_spacing(request, scenario)
     recurs = read_replicates(request, scenario)  # so that an existing point closes no place
     likely = _likely_places(problem, mesh)
@@ -128,7 +134,7 @@ def _with_candidates(problem: Problem, scenario: Scenario, request: Request, mes
     if traits := [rule.traits for rule in constraints.rules if rule.traits is not None]:
         identities = np.column_stack([identities, *traits])
     kept = np.flatnonzero(first_occurrences(identities))
-    if len(kept) < len(candidates):
+    if len(kept) < len(candidates) and not keeps_twins:
         candidates, rows, constraints = candidates[kept], rows[kept], constraints.subset(kept)
     problem = problem.but(
         n=constraints.attainable(problem.n), blocks=LocalBlocks(candidates), constraints=constraints

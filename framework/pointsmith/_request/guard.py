@@ -44,7 +44,12 @@ def guarded(problem: Problem, exclusions: Exclusions, selection: object, who: st
     if breach:
         raise broken(breach)
     columns = checked_columns(selection.point_columns, len(points), f'The selector "{who}"')
-    return replace(selection, points=points, indices=indices, point_columns=columns)
+    old = checked_columns(
+        selection.existing_columns, len(problem.existing), f'The selector "{who}"'
+    )
+    return replace(
+        selection, points=points, indices=indices, point_columns=columns, existing_columns=old
+    )
 
 
 def _are_candidates(problem: Problem, points: Points, indices: Indices) -> bool:

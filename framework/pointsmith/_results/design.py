@@ -71,7 +71,7 @@ class Design(Result):
     #: Numbers that come with each of `points`, by name, such as a quadrature rule's "weight".
     #: `to_frame` and the files have them as their last columns.
     point_columns: dict[str, Vector] = field(default_factory=dict)
-    #: The same for `existing`, where the criterion gives them.
+    #: The same for `existing`, where the criterion or the selector gives them.
     existing_columns: dict[str, Vector] = field(default_factory=dict)
     #: If rows with equal coordinates may differ: which `existing` are, or −1, and their cells.
     _existing_rows: Indices | None = None

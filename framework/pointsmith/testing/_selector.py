@@ -24,6 +24,8 @@ _GROUPS = ["a"] * 30 + ["b"] * 10
 _INPUTS = {"kernel": "matern(length_scale=0.5)", "model": "polynomial(degree=1)"}
 #: Relative to a loss, a smaller difference is rounding, or the gap at which a proof may stop.
 _SAME_LOSS = 1e-5
+#: The draws of a sample, and the standard errors by which a frequency may miss its probability.
+_DRAWS, _STANDARD_ERRORS = 200, 5
 
 
 class _ValueOnly(Criterion):
@@ -156,3 +158,19 @@ def check_exhaustive_search_finds_the_best(selector: Selector, request: Request)
     best = min(_loss(problem, np.array(points)) for points in combinations(problem.candidates, 3))
     found = _loss(problem, _select(selector, request, n=3).points)
     expect(_is_as_good(found, best), f"its loss is {found:.8g}, and brute force finds {best:.8g}")
+
+
+def check_frequencies_match_the_probabilities(selector: Selector, request: Request) -> None:
+    need(selector.draws_sample is True, "it does not claim to draw a probability sample")
+    problem = problem_of(6, _usual(selector) | request)
+    need(problem.domain.finite, "a region has no units to count")
+    counts, stated = np.zeros((2, problem.blocks.size))
+    for seed in range(_DRAWS):
+        sample = selector.select(problem.aside(seed=seed))
+        expect("probability" in sample.point_columns, 'its point_columns lack "probability"')
+        counts[sample.indices] += 1
+        stated[sample.indices] = sample.point_columns["probability"]
+    # The 1 allows for the skew of a count that is seldom above 0.
+    allowed = _STANDARD_ERRORS * np.sqrt(_DRAWS * abs(stated * (1 - stated))) + 1
+    is_near = abs(counts - _DRAWS * stated) <= allowed
+    expect(is_near.all(), "some units are drawn more or less often than their probabilities say")

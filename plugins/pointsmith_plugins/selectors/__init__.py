@@ -8,6 +8,7 @@ CLASSES = {
     "exchange": "exchange:Exchange",
     "f-greedy": "f_greedy:FGreedy",
     "greedy": "greedy:Greedy",
+    "pivotal": "pivotal:Pivotal",
     "polish": "polish:Polish",
     "socp": "socp:Socp",
     "socp-sequential": "socp_sequential:SocpSequential",

@@ -95,6 +95,11 @@ def by_kernel(problem):
     return problem.kernel.matrix(problem.candidates, problem.candidates).sum(1).argsort()
 
 
+def with_the_first_row(sample, problem):
+    rows = np.append(0, sample.indices[1:])
+    return problem.selection(rows, point_columns=sample.point_columns)
+
+
 def by_relaxation(problem):
     return problem.criterion.relaxation(problem).atoms(problem.candidates).sum(1).argsort()
 
@@ -165,6 +170,10 @@ CULPRITS = {
         ],
         "nested_points_are_a_design": [
             (altered("selector", "greedy", select=left_to_right), "always worse"),
+        ],
+        "frequencies_match_the_probabilities": [
+            (altered("selector", "greedy", draws_sample=True), 'lack "probability"'),
+            (altered("selector", "pivotal", select=with_the_first_row), "more or less often"),
         ],
         "exhaustive_search_finds_the_best": [
             (altered("selector", "greedy", exhaustive=True), "brute force finds"),

@@ -78,6 +78,11 @@ def out_of_frame(problem: Problem, found: Selection) -> Selection:
 def first_design(problem: Problem, start: str | Selector) -> Selection:
     """The design of the selector `start`."""
     selector = create("selector", start)
+    if selector.draws_sample is True:
+        raise CapabilityError(
+            "This start draws a probability sample, and improving it would falsify its "
+            "probabilities. Use it as the selector, or start from greedy."
+        )
     refused = set(problem.constraints.given) - selector.honours
     if refused:
         raise CapabilityError(

@@ -1,0 +1,1 @@
+"""Probability samples: the units, their inclusion probabilities, and the draw."""

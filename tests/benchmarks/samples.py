@@ -1,0 +1,42 @@
+"""Samples for surveys: their balance and their probabilities."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from harness import DATA, Row, benchmark, measure
+from scipy.spatial import KDTree
+
+import pointsmith as ps
+
+#: Pielou's loss for 250 of the national lakes, as spsurvey's authors publish it for GRTS.
+GRTS = 0.0214
+
+
+def pielou_loss(places, rows):
+    """For equal probabilities: how unevenly the units fall to their nearest sampled ones."""
+    shares = np.bincount(KDTree(places[rows]).query(places)[1]) / len(places)
+    return 1 + shares @ np.log(shares) / np.log(len(rows))
+
+
+@benchmark
+def pivotal():
+    lakes = pd.read_csv(DATA / "lakes-national.csv").dropna(subset="AP")[["x", "y"]].to_numpy()
+    n, draws = 250, 1000
+    draw = partial(ps.select, selector="pivotal", criterion="maximin")
+    ours = measure(lambda: [draw(n, domain=lakes, seed=seed).indices for seed in range(draws)])
+    loss = np.mean([pielou_loss(lakes, rows) for rows in ours.result])
+    job = f"{draws:,} samples of {n} lakes"
+    yield Row(job, ours, f"GRTS, {GRTS}", None, f"Pielou {loss:.4f}", "0.016", loss <= 0.016)
+    share = n / len(lakes)
+    frequencies = np.bincount(np.concatenate(ours.result), minlength=len(lakes)) / draws
+    misfit = np.mean((frequencies - share) ** 2) / (share * (1 - share) / draws)
+    quality, met = f"mean squared z {misfit:.3f}", abs(misfit - 1) <= 0.15
+    yield Row(job, ours, "their probabilities", None, quality, "0.85 to 1.15", met)
+    units = np.random.default_rng(0).random((10**6, 2))
+    few, many = (
+        measure(partial(ps.select, 1000, domain=units[:count], selector="pivotal"), repeats=2)
+        for count in (10**5, 10**6)
+    )
+    met = many.seconds <= 15 * few.seconds
+    yield Row("1,000 of a million units", many, "of 100,000", few, "", "15 times the time", met)
