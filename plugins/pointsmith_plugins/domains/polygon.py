@@ -68,10 +68,12 @@ class Polygon(Shapes):
         """Those even points of each part's bounding box that lie in the part."""
         density = count / self._shape.area
         most_trials = max(_MOST_TRIALS, 4 * count)
-        found = []
-        for part in shapely.get_parts(self._shape):
+        found, parts = [], shapely.get_parts(self._shape)
+        # Several parts round at random, or one that is due under half a point never gets any.
+        halves = np.random.default_rng(seed).random(len(parts)) if len(parts) > 1 else [0.5]
+        for part, half in zip(parts, halves, strict=True):
             low, high = np.reshape(part.bounds, (2, 2))
-            trials = min(round(density * (high - low).prod()), most_trials)
+            trials = min(int(density * (high - low).prod() + half), most_trials)
             points = low + (high - low) * unit_sample(trials, 2, seed)
             found.append(points[shapely.contains_xy(part, points[:, 0], points[:, 1])])
         points = np.vstack(found)

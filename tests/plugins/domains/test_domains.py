@@ -70,3 +70,11 @@ def test_a_self_crossing_outline_is_refused(tmp_path):
     )
     with pytest.raises(ps.InputError, match="Self-intersection"):
         ps.select(3, domain=path)
+
+
+def test_tiny_parts_of_a_polygon_get_their_share_of_a_sample():
+    plots = [shapely.box(20 + 2 * k, 0, 21 + 2 * k, 1) for k in range(100)]
+    land = ps.create(
+        "domain", "polygon", path=shapely.MultiPolygon([shapely.box(0, 0, 10, 30), *plots])
+    )
+    assert 15 <= (land.sample(160)[:, 0] >= 20).sum() <= 60
