@@ -69,11 +69,11 @@ def test_widening_gaps_do_not_leave_one_pair_a_round():
     assert len(np.unique(pairs)) == pairs.size > 500
 
 
-def test_the_weights_give_the_total_size_with_existing_units_and_after_loading():
+def test_the_weights_give_the_total_size_with_existing_units_and_after_loading(tmp_path):
     existing = np.vstack([SITES.iloc[:2, :2], [[0.5, 0.5]]])
     design = sample(8, "pivotal(size='area')", existing=existing, where="area < 29")
-    design.save("sample.json")
-    for copy in (design, ps.load("sample.json")):
+    design.save(tmp_path / "sample.json")
+    for copy in (design, ps.load(tmp_path / "sample.json")):
         frame = copy.to_frame()
         assert frame["probability"].tolist() == pytest.approx(8 * frame["area"] / (406 - 3))
         assert frame["weight"] @ frame["area"] == pytest.approx(406 - 3)
