@@ -1,10 +1,10 @@
-"""Samples for surveys: their balance and their probabilities."""
+"""Samples for surveys: their balance, their probabilities, and how well they represent a table."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from harness import DATA, Row, benchmark, measure
+from harness import DATA, Row, benchmark, measure, selected
 from scipy.spatial import KDTree
 
 import pointsmith as ps
@@ -40,3 +40,26 @@ def pivotal():
     )
     met = many.seconds <= 15 * few.seconds
     yield Row("1,000 of a million units", many, "of 100,000", few, "", "15 times the time", met)
+
+
+@benchmark
+def clhs():
+    import clhs as peer
+
+    forest = {"domain": DATA / "forest-lidar.tif", "columns": "zq90,pzabove2,zsd"}
+    bands = ps.create("domain", "points", path=forest["domain"], columns=forest["columns"]).points
+    n = 100
+    edges, correlations = peer.get_strata(bands, n), peer.get_correlation_matrix(bands)
+
+    def objective(rows):
+        """By the package's own functions."""
+        counts = peer.continuous_objective_func(bands[rows], edges).sum()
+        return counts + peer.correlation_objective_func(bands[rows], correlations)
+
+    ours = selected(n, criterion="clhs", **forest)
+    run = partial(peer.clhs, bands, n, progress=False, random_state=0)
+    theirs = measure(run)
+    own, other = objective(ours.result.indices), objective(theirs.result["sample_indices"])
+    met = own < other and ours.seconds < theirs.seconds and np.isclose(own, ours.result.value)
+    job, quality = f"{n} of {len(bands):,} forest cells", f"{own:.3g} against {other:.3g}"
+    yield Row(job, ours, "clhs", theirs, quality, "lower, and sooner", met)

@@ -87,6 +87,9 @@ class Criterion(Plugin, ABC):
     cancels_constants: ClassVar[bool] = late_default(False)
     #: Whether it reads `problem.distances`, if there are any. If not, `distances` is refused.
     takes_distances: ClassVar[bool] = late_default(False)
+    #: Whether `columns` may name a table's columns of text. They become the categories of a
+    #: `kit.FactorSpace`, which is then the domain's `metric`.
+    takes_labels: ClassVar[bool] = late_default(False)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -41,7 +41,9 @@ def advise(problem: Problem, scenario: Scenario, request: Request) -> None:
     if needs == "model" and scenario.model is not None:
         _text_columns(scenario, request)
         return
-    if request.scale is None and problem.distances is None:
+    is_unit_free = problem.criterion.ignores_axis_units and problem.domain.finite
+    sees_units = not is_unit_free or problem.constraints.separation > 0
+    if sees_units and request.scale is None and problem.distances is None:
         _silent_axes(problem, scenario, kernel)
     if kernel is not None:
         _short_length_scale(problem, kernel)

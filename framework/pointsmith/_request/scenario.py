@@ -134,6 +134,8 @@ def read_scenario(
         source: object = numbered_domain(kernel, request) if model is None else None
         source = source or (_own_domain(model) if request.domain is None else request.domain)
         variables = (model.variables() or []) if model and takes_factors(model) else None
+        if variables is None and _takes_labels(request):
+            variables = []
         with regression_on(variables):
             domain = read_domain(source, request)
         if model is None and not has_sites:
@@ -194,6 +196,11 @@ def _with_distances(request: Request) -> Scenario:
     existing = register.read("existing", listed if request.existing is None else request.existing)
     aim = read_table_targets(request, register)
     return Scenario(register, existing, None, None, _as_given(domain), exclusions, aim)
+
+
+def _takes_labels(request: Request) -> bool:
+    given = request.criterion
+    return given is not None and create("criterion", given).takes_labels is True
 
 
 def _cancels_constants(request: Request) -> bool:

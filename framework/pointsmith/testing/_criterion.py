@@ -60,6 +60,8 @@ def _request(criterion: Criterion, request: Request, sites: int | None) -> Reque
     full = {"domain": SQUARE, "criterion": criterion} | request
     if criterion.needs and not full.keys() & needed:
         full[criterion.needs] = needed[criterion.needs]
+    if criterion.only_at_rows and full["domain"] is SQUARE:
+        full["domain"] = np.random.default_rng(0).random((sites or _GREEDY_SITES, 2))
     if sites and not (domain := problem_of(_COUNT, full).domain).finite:
         full["domain"] = scattered(domain, sites)
     return full
@@ -103,7 +105,8 @@ def check_axis_units_are_ignored(criterion: Criterion, request: Request) -> None
     problem, points = _trial(criterion, request | {"domain": SQUARE})
     units = np.array([1.0, 3.0])
     box = f"box({(problem.domain.bounds * units[:, None]).tolist()})"
-    found = criterion.value(_trial(criterion, request | {"domain": box})[0], points * units)
+    domain = problem.candidates * units if problem.domain.finite else box
+    found = criterion.value(_trial(criterion, request | {"domain": domain})[0], points * units)
     expect_close(found, criterion.value(problem, points), _ROUNDING, "the units change the value")
 
 
@@ -347,3 +350,14 @@ def check_constants_cancel(criterion: Criterion, request: Request) -> None:
 class _Constant(Kernel):
     def matrix(self, x: Points, y: Points) -> Matrix:
         return np.ones((len(x), len(y)))
+
+
+def check_labels_have_no_order(criterion: Criterion, request: Request) -> None:
+    need(criterion.takes_labels is True, "it does not claim to take labels")
+    numbers, values = np.random.default_rng(0).random(_FEW_SITES), []
+    for labels in ("aaabbcccbc", "cccaabbbab"):
+        rows = np.array(list(zip(numbers, labels, strict=True)), [("size", float), ("kind", "U1")])
+        full = _request(criterion, request | {"domain": rows, "columns": "size,kind"}, None)
+        problem = problem_of(_COUNT, full)
+        values.append(criterion.value(problem, problem.candidates[:_COUNT]))
+    expect_close(values[0], values[1], _ROUNDING, "renaming the labels changes the value")

@@ -191,6 +191,7 @@ CULPRITS = {
             "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
         ),
         "point_columns_go_with_their_points": Ranked(),
+        "labels_have_no_order": broken("criterion", "clhs", value=lambda _, p, x: x[:, -1].sum()),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
         "field_has_a_value_at_each_place": broken(
             "criterion", "minimax", field=lambda found, *_: (found[0], found[1][1:])
@@ -226,6 +227,7 @@ REASONS = {
         "proof_holds_against_brute_force": "beats the bound",
         "unpinned_keeps_the_order_of_designs": "still tie",
         "point_columns_go_with_their_points": "depends on the order",
+        "labels_have_no_order": "renaming the labels",
         "efficiency_is_a_share": "expected 0 to 1",
         "field_has_a_value_at_each_place": "found the shape",
         "bound_holds_against_brute_force": "beats the bound",

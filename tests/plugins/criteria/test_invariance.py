@@ -13,7 +13,8 @@ from support import cloud
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointsmith.PointsmithWarning")
 
-CRITERIA = dict(registry().working("criterion"))
+#: Those that are defined only at rows refuse the square, and have such tests of their own.
+CRITERIA = {name: made for name, made in registry().working("criterion") if not made.only_at_rows}
 EVERY = pytest.mark.parametrize("name", sorted(CRITERIA))
 #: These see the domain's bounds as the unit cube.
 ON_THE_CUBE = ("discrepancy", "maxpro")

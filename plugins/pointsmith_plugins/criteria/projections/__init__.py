@@ -2,6 +2,7 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
+    "clhs": "clhs:Clhs",
     "discrepancy": "discrepancy:Discrepancy",
     "maxpro": "maxpro:MaxPro",
 }
