@@ -60,7 +60,10 @@ class Choices:
         if rules.spacing:
             refuse_large(size, size)
             points = rules.spacing.places(problem.candidates)
-            too_close = cdist(points, points) < rules.spacing.chord * (1 - _SLACK)
+            if (listed := rules.spacing.close_pairs) is None:
+                too_close = cdist(points, points) < rules.spacing.chord * (1 - _SLACK)
+            else:
+                too_close = listed.toarray().astype(bool)
             self._rules.append(Inequalities(cliques(problem, points, too_close), most=1.0))
 
     @classmethod

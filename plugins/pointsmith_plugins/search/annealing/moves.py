@@ -40,6 +40,11 @@ class Walk(NamedTuple):
     #: The least squared distance between two points, and the places that it is measured between.
     least_square: float
     spaced: Points
+    #: By a table, the candidates too close to k are close[starts[k] : starts[k + 1]].
+    starts: kit.Indices
+    close: kit.Indices
+    #: For each candidate, how many points are among those.
+    crowds: kit.Indices
     #: (rules, candidates): where each candidate's amounts go.
     accounts: kit.Indices
     amounts: Matrix
@@ -85,6 +90,12 @@ def walk_on(
         sums = np.append(sums, totals[used])
         least, most = np.append(least, rule.least[used]), np.append(most, rule.most[used])
     places, spacing = np.ascontiguousarray(scorer.positions()[pool]), problem.constraints.spacing
+    listed = spacing.close_pairs if spacing else None
+    starts = close = crowds = np.zeros(0, np.intp)
+    if listed is not None:
+        spacing, within = None, listed[:, pool][pool]
+        starts, close = within.indptr.astype(np.intp), within.indices.astype(np.intp)
+        crowds = np.bincount(listed[:, design].indices, minlength=listed.shape[0])[pool]
     return Walk(
         np.searchsorted(pool, moving),
         places,
@@ -93,6 +104,9 @@ def walk_on(
         0.5 if problem.criterion.kinked and len(moving) > _MANY_POINTS else 0.0,
         spacing.chord**2 * (1 - SLACK) if spacing else 0.0,
         np.ascontiguousarray(spacing.places(problem.candidates)[pool]) if spacing else places,
+        starts,
+        close,
+        crowds,
         accounts,
         amounts,
         sums,
@@ -153,6 +167,11 @@ def commit(walk: Walk, slot: int, option: int) -> None:
     for rule in range(len(walk.accounts)):
         walk.sums[walk.accounts[rule, leaving]] -= walk.amounts[rule, leaving]
         walk.sums[walk.accounts[rule, option]] += walk.amounts[rule, option]
+    if len(walk.crowds):
+        for entry in range(walk.starts[leaving], walk.starts[leaving + 1]):
+            walk.crowds[walk.close[entry]] -= 1
+        for entry in range(walk.starts[option], walk.starts[option + 1]):
+            walk.crowds[walk.close[entry]] += 1
     walk.design[slot] = option
 
 
@@ -193,6 +212,12 @@ def _keeps_limits(walk: Walk, slot: int, option: int) -> bool:
 
 
 def _keeps_distance(walk: Walk, slot: int, option: int) -> bool:
+    if len(walk.crowds):
+        others = walk.crowds[option]
+        if others == 1:
+            for entry in range(walk.starts[option], walk.starts[option + 1]):
+                others -= walk.close[entry] == walk.design[slot]
+        return bool(others == 0)
     if walk.least_square > 0:
         for other in range(len(walk.design)):
             if (
