@@ -19,6 +19,7 @@ GROUPS = {
     "certificates": [
         f"{_CORE}/_relaxation/optimality.py",
         f"{_PLUGINS}/criteria/**/*_proof.py",
+        f"{_PLUGINS}/criteria/covering/cover_tree.py",
         f"{_PLUGINS}/criteria/covering/dominance.py",
         f"{_PLUGINS}/criteria/covering/working_set.py",
         f"{_PLUGINS}/criteria/proofs/certificates.py",

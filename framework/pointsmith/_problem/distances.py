@@ -85,6 +85,25 @@ class Distances:
         block[first[:, None] == second] = 0.0
         return block
 
+    def pairs_among(self, sites: Points) -> csc_array:
+        """The finite entries of `among(sites, sites)`. A stored zero is a distance of zero."""
+        numbers, size = self._both_ways(sites), len(sites)
+        if not self.is_sparse:
+            block = self.among(sites, sites)
+            columns, rows = np.nonzero(np.isfinite(block))
+            starts = np.searchsorted(columns, np.arange(size + 1))
+            return csc_array((block[columns, rows], rows, starts), block.shape)
+        stated = self._sparse(numbers, numbers).tocoo()
+        sites_of = csc_array((np.ones(size), (np.arange(size), numbers)))
+        same = (sites_of @ sites_of.T).tocoo()
+        rows = np.concatenate([stated.row, stated.col, same.row])
+        keys = np.concatenate([stated.col, stated.row, same.col]).astype(np.int64) * size + rows
+        keys, places = np.unique(keys, return_inverse=True)
+        least = np.full(len(keys), np.inf)
+        np.minimum.at(least, places, np.concatenate([stated.data, stated.data, 0 * same.data]))
+        starts = np.searchsorted(keys, size * np.arange(size + 1))
+        return csc_array((least, keys % size, starts), (size, size))
+
     def _nearest(self, targets: Points, sites: Points) -> tuple[Vector, Indices]:
         """For each target, the least distance before its cap, and to which of the sites."""
         rows = self._rows(targets)

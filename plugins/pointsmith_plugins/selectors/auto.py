@@ -13,6 +13,7 @@ from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.descent.polish import REPLICATE_GAP
 from pointsmith_plugins.search.loop import search
 from pointsmith_plugins.search.operators.annealing import OnFactors
+from pointsmith_plugins.search.operators.combinatorial import OwnSearch, opened
 from pointsmith_plugins.search.operators.latin import latin_start
 from pointsmith_plugins.search.sample import Working, efforts, is_sampled, needs_sample
 from pointsmith_plugins.search.starts.designs import loss_of, moves_freely, scored
@@ -25,6 +26,8 @@ _FEW_SETS = 2000
 _MOST_UNKNOWNS_TO_RELAX, _MOST_POINTS_TO_RELAX = 60, 300
 # Points that were parted to keep them distinct end up within this many gaps of each other.
 _NEAR_GAPS = 20
+# A design this near to a proved bound is the best.
+_CLOSED = 1e-6
 
 #: The support of a relaxed optimum, and its weights.
 _Weights = tuple[kit.Indices, Vector]
@@ -54,6 +57,8 @@ class Auto(Selector):
                 is_complete, found = found.value is not None, replace(found, value=None)
                 found = scored(problem, found) if is_complete else found
                 problem.offer(found)
+                if found.value == math.inf:  # a limit on the rest would say nothing of it
+                    problem.record.bound = None
         assert found is not None
         return found
 
@@ -157,6 +162,11 @@ def _starts(working: Working, first: Selection | None, relaxed: _Weights | None)
 
 def _search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     """Leave the best design on offer. If there are few, try them all."""
+    if problem.distances is not None and OwnSearch.applies(problem):
+        starts = [opened(problem, starts[0])]
+        bound = problem.record.bound
+        if bound is not None and math.isclose(starts[0].value or 0, bound, rel_tol=_CLOSED):
+            return []
     counts = range(len(starts[0].points), problem.n + 1)
     if problem.constraints.allow_fewer and problem.criterion.monotone:
         counts = range(1, problem.n + 1)

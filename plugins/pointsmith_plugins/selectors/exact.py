@@ -1,5 +1,6 @@
 """The best design, with a proof."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,7 +39,8 @@ class Exact(Selector):
             with problem.meter.bar("closing the gap", 1.0) as show:
                 for step in _proof(problem, best):
                     if step.design is not None:
-                        best = scored(problem, step.design, best)
+                        rival = None if best.value == math.inf else best  # it may reach more
+                        best = scored(problem, step.design, rival)
                     if step.bound is not None:
                         problem.record.bound = step.bound
                         engines.update([step.engine] if step.engine else [])
@@ -56,6 +58,8 @@ def _proof(problem: Problem, best: Selection) -> Iterator[kit.ProofStep]:
 
 
 def _gap(problem: Problem, best: Selection, bound: float) -> float:
+    if best.value == bound:  # both may be infinite
+        return 0.0
     return abs(loss_of(problem, best) - (-bound if problem.criterion.maximize else bound))
 
 

@@ -93,7 +93,7 @@ def test_far_pairs_do_not_count_against_that_limit(monkeypatch):
 def test_the_ascent_starts_from_what_each_target_pays_in_the_design(monkeypatch):
     (problem, _, nodes, weights, p, _), _ = given = solved()
     starts = []
-    monkeypatch.setattr(median, "_ascent", lambda *arguments: starts.append(arguments[2]) or [])
+    monkeypatch.setattr(median, "ascent", lambda *arguments: starts.append(arguments[2]) or [])
     assert median.median_bound(*given[0]) is None
     paid = weights * cdist(nodes, problem.record.best.points).min(1) ** p
     assert starts[0] == pytest.approx(paid / paid.mean())
@@ -102,7 +102,7 @@ def test_the_ascent_starts_from_what_each_target_pays_in_the_design(monkeypatch)
 def lagrangian_of(costs, rules, limits):
     rules = sparse.csr_array(rules)
     choices = certificates.RelaxedChoices(COUNT, True, False, rules, np.array(limits))
-    return median._Lagrangian(sparse.csc_array(costs), choices)
+    return median.Lagrangian(sparse.csc_array(costs), choices)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -138,7 +138,7 @@ def test_the_margin_outweighs_an_error_in_the_largest_terms(price, cost, rule, l
 
 
 def climb(function, prices, ceilings=(np.inf, np.inf), effort=0.1, work=100):
-    """The shares that `_ascent` proves for two targets, the prices that it tries, and its work."""
+    """The shares that `ascent` proves for two targets, the prices that it tries, and its work."""
     problem, tried = SimpleNamespace(meter=Meter(), n=1, effort=effort), []
 
     def lagrangian(duals):
@@ -148,7 +148,7 @@ def climb(function, prices, ceilings=(np.inf, np.inf), effort=0.1, work=100):
 
     lagrangian.work = work
     start, paces = np.array(prices, float), np.array([3.0, 0.5])
-    shares = list(median._ascent(problem, lagrangian, start, np.array(ceilings), paces))
+    shares = list(median.ascent(problem, lagrangian, start, np.array(ceilings), paces))
     return np.array(shares), np.array(tried), problem.meter.used
 
 

@@ -4,6 +4,8 @@ Most are a fixed overhead plus a rate for each entry of an array. A search stops
 changing a figure changes the points that it returns.
 """
 
+from collections.abc import Sized
+
 from pointsmith import Points, kit
 from pointsmith_plugins.geometry.distances import query_work
 
@@ -23,7 +25,7 @@ def vertices(points: Points, outline: kit.Outline | None) -> float:
     return float(900 + len(points) * per_point + 4 * edges)
 
 
-def mesh_loss(nodes: Points, points: Points) -> float:
+def mesh_loss(nodes: Sized, points: Points) -> float:
     """The smooth covering radius over a mesh, with its gradient."""
     return 80 + len(nodes) * (0.06 + query_work(points))
 

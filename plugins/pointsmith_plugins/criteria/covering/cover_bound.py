@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith import Problem, kit
+from pointsmith_plugins.criteria.covering.cover_tree import MOST_CELLS, CoverTree
 from pointsmith_plugins.criteria.covering.dominance import Likeness, Reduced
 from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from pointsmith_plugins.criteria.proofs import certificates
@@ -21,6 +22,9 @@ ARGUMENT = "the dual of the set cover"
 _ROUNDING = 1e-12
 # The pairs are listed once and then reduced, so they may outnumber a matrix's entries so often.
 _PAIRS_PER_ENTRY = 3
+# One tree may take this share of the work that is left.
+_TREE_SHARE = 0.4
+TREE_ARGUMENT = "branch and bound on the set cover"
 
 
 class CoverDual:
@@ -52,6 +56,17 @@ class CoverDual:
         self.counts[:] = 0.0
         self.counts[table.columns], self._weights[lines] = refuter.x, refuter.y
         return is_refuted
+
+    def tree(self, table: Reduced) -> CoverTree | None:
+        """From where `refutes` has failed. Only a table of distances has one.
+
+        Its covers have no geometry to keep their fractions near whole numbers, and are small.
+        """
+        cells = len(table.rows) * len(table.columns)
+        if self._problem.distances is None or not 0 < cells <= MOST_CELLS:
+            return None
+        weights = self._weights[table.rows]
+        return CoverTree(self._problem, table.covers, self.choices.count, weights)
 
 
 def as_bound(least: float, radius: float, argument: str) -> kit.Bound:
@@ -88,6 +103,8 @@ def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -
                 known, step = as_bound(working.least_from(level), radius, argument), 2 * step
             elif working.add(working.missed(dual.counts, level), level):
                 step /= 2
+            elif (tree := dual.tree(table)) and tree.refutes(_TREE_SHARE * (end - meter.used)):
+                known, step = as_bound(working.least_from(level), radius, TREE_ARGUMENT), 2 * step
             else:
                 high = working.most_below(level)
     return known

@@ -6,12 +6,14 @@ Benders' cuts. A program has only those that an earlier solution broke, so its o
 Linear programs gather most of them before the first integer program.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
 
 from pointsmith import Matrix, Problem, Selection, Vector, kit
+from pointsmith_plugins.criteria.covering.service import Service, entries_of
 from pointsmith_plugins.criteria.proofs.choices import Choices, Inequalities, refuse_large
 from pointsmith_plugins.geometry.distances import between, to_existing
 
@@ -26,20 +28,55 @@ _BROKEN = 1e-6
 _SERVED = 1 - 1e-6
 # Once the linear programs are done, a cut with more room than this share of its level is dropped.
 _LOOSE = 0.1
+# The programs are scaled anew once a design costs less than this share of the first.
+_RESCALED = 1e-2
 
 
 def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[kit.ProofStep]:
     """Bounds and designs, until they meet."""
+
+    def mean_of(design: Selection) -> float:
+        return problem.criterion.loss(problem, problem.with_existing(design.points))
+
+    return _steps(problem, best, lambda unit: _costs(problem, p, unit), mean_of, float)
+
+
+def service_proof(
+    problem: Problem, best: Selection, costs: Service, value_of: Callable[[float], float]
+) -> Iterator[kit.ProofStep]:
+    """The same for sparse costs. `value_of` gives the criterion from their sum."""
+    count, known = len(costs.ceilings), problem.record.bound
+    if isinstance(known, kit.Bound) and math.isclose(known, best.value or 0, rel_tol=_CLOSED):
+        return iter([kit.ProofStep(known)])
+
+    def scaled(unit: float) -> Service:
+        table = costs.with_data(costs.table.data / unit)
+        ceilings = np.minimum(costs.ceilings / unit, 2 * _MEAN_COST * count)
+        return Service.of(table, ceilings, costs.weights)
+
+    def mean_of(design: Selection) -> float:
+        return float(costs.first(np.asarray(design.indices)).mean())
+
+    return _steps(problem, best, scaled, mean_of, lambda mean: value_of(mean * count))
+
+
+def _steps(
+    problem: Problem,
+    best: Selection,
+    scaled: Callable[[float], Matrix | Service],
+    mean_of: Callable[[Selection], float],
+    value_of: Callable[[float], float],
+) -> Iterator[kit.ProofStep]:
+    """Each design that it gives has a lower mean cost than the last, or the same."""
     assert best.indices is not None
-    choices, criterion = Choices.up_to_n(problem), problem.criterion
-    high = criterion.loss(problem, problem.with_existing(best.points))
+    choices, high = Choices.up_to_n(problem), mean_of(best)
     low, whole = 0.0, False
     if high == 0:
-        yield kit.ProofStep(kit.Bound(0.0, "no distance is negative"))
+        yield kit.ProofStep(kit.Bound(value_of(0.0), "no distance is negative"))
         return
     unit = high / _MEAN_COST
-    cuts = _Cuts(_costs(problem, p, unit))
-    count, columns = len(cuts.costs), np.arange(choices.size)
+    cuts = _Cuts(scaled(unit))
+    count, columns = cuts.count, np.arange(choices.size)
     cost = np.concatenate([np.zeros(choices.size), np.ones(count)])
     start = np.bincount(best.indices, minlength=choices.size).astype(np.float64)
     cuts.add_broken(start, np.zeros(count))
@@ -48,9 +85,14 @@ def median_proof(problem: Problem, best: Selection, p: float) -> Iterator[kit.Pr
         design = None
         if whole and found.x is not None:
             design = choices.design(found.x[: choices.size])
-            high = min(high, criterion.loss(problem, problem.with_existing(design.points)))
+            if mean_of(design) <= high:
+                best, high = design, mean_of(design)
+            design = best
         low = max(low, (found.bound or 0.0) * unit / count)
-        yield kit.ProofStep(kit.Bound(min(low, high), _ARGUMENT), design, found.engine)
+        yield kit.ProofStep(kit.Bound(value_of(min(low, high)), _ARGUMENT), design, found.engine)
+        if high < _RESCALED * unit * _MEAN_COST:
+            yield from _steps(problem, best, scaled, mean_of, value_of)
+            return
         if found.status != "optimal" or found.x is None:
             problem.meter.check()
             return
@@ -74,10 +116,26 @@ def _costs(problem: Problem, p: float, unit: float) -> Matrix:
 class _Cuts:
     """The cuts so far, each known by its target and its level."""
 
-    def __init__(self, costs: Matrix) -> None:
-        self.costs = costs
+    def __init__(self, costs: Matrix | Service) -> None:
+        self._costs = costs
+        self.count, size = (costs.table if isinstance(costs, Service) else costs).shape
         self._keys: list[tuple[int, float]] = []
-        self._matrix = sparse.csr_array((0, sum(costs.shape)))
+        self._matrix = sparse.csr_array((0, self.count + size))
+
+    def _columns(self, taken: kit.Indices) -> Matrix:
+        costs = self._costs
+        if isinstance(costs, Service):
+            return costs.block(np.arange(self.count), taken).T
+        return costs[:, taken]
+
+    def _savings(self, targets: kit.Indices, levels: Vector) -> sparse.csr_array:
+        if not isinstance(self._costs, Service):
+            return sparse.csr_array(np.maximum(levels[:, None] - self._costs[targets], 0))
+        rows = self._costs.by_target
+        entries, owners = entries_of(rows.indptr, targets)
+        saved = levels[owners] - rows.data[entries]
+        places = owners[saved > 0], rows.indices[entries[saved > 0]]
+        return sparse.csr_array((saved[saved > 0], places), (len(targets), rows.shape[1]))
 
     def rows(self) -> Inequalities:
         return Inequalities(self._matrix, least=np.array([level for _, level in self._keys]))
@@ -88,7 +146,7 @@ class _Cuts:
         Its level is the cost at which the candidates, from the nearest on, sum to one.
         """
         taken = np.flatnonzero(counts > 0)
-        near = self.costs[:, taken]
+        near = self._columns(taken)
         order = near.argsort(axis=1, kind="stable")
         last = (counts[taken][order].cumsum(1) < _SERVED).sum(1).clip(max=len(taken) - 1)
         every = np.arange(len(near))
@@ -99,7 +157,7 @@ class _Cuts:
         broken = [i for i in above if (i, levels[i]) not in known]
         if not broken:
             return False
-        savings = sparse.csr_array(np.maximum(levels[broken, None] - self.costs[broken], 0))
+        savings = self._savings(np.array(broken), levels[broken])
         own = sparse.eye_array(len(near), format="csr")[broken]
         self._matrix = sparse.vstack([self._matrix, sparse.hstack([savings, own])], format="csr")
         self._keys += [(int(i), float(levels[i])) for i in broken]

@@ -16,7 +16,7 @@ from pointsmith import Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
 
-_ARGUMENT = "the Lagrangian dual of the p-median problem"
+ARGUMENT = "the Lagrangian dual of the p-median problem"
 # The best price is seldom above the cost from the design's second nearest point. Offers end at
 # this multiple of that distance, so that farther pairs gain nothing.
 _REACH = 1.2
@@ -61,18 +61,21 @@ def median_bound(
     first = np.minimum(weights * length(chords[:, 0]) ** p / value, ceilings)
     table = sparse.csc_array((costs, (pairs.places, pairs.sites)), pairs.shape)
     choices = certificates.RelaxedChoices.of(problem, count, fewer=True)
-    # A rule's multiplier is a price for each point, so it moves as a whole cell's prices do.
-    rule_paces = len(nodes) / len(design) / np.maximum(abs(choices.limits), 1)
-    paces = np.concatenate([weights, rule_paces])
+    paces = paces_of(weights, len(design), choices)
 
     found = None
     with certificates.until_stopped(problem):
-        for share in _ascent(problem, _Lagrangian(table, choices), first, ceilings, paces):
-            found = kit.Bound(share * value, choices.named(problem, _ARGUMENT))
+        for share in ascent(problem, Lagrangian(table, choices), first, ceilings, paces):
+            found = kit.Bound(share * value, choices.named(problem, ARGUMENT))
     return found
 
 
-class _Lagrangian:
+def paces_of(weights: Vector, points: int, choices: certificates.RelaxedChoices) -> Vector:
+    """A rule's multiplier is a price for each point, so it moves as a whole cell's prices do."""
+    return np.concatenate([weights, len(weights) / points / np.maximum(abs(choices.limits), 1)])
+
+
+class Lagrangian:
     """A function of the targets' prices and then the rules' multipliers, none below zero."""
 
     def __init__(self, costs: sparse.csc_array, choices: certificates.RelaxedChoices) -> None:
@@ -81,6 +84,8 @@ class _Lagrangian:
         self._serving = np.flatnonzero(np.diff(costs.indptr))
         self._charges = choices.rules.T.tocsr()
         self.work = _STEP_WORK + _PAIR_WORK * costs.nnz
+        #: The number of candidates, and those that the last call took.
+        self.size, self.chosen = costs.shape[1], np.zeros(0, np.intp)
 
     def __call__(self, duals: Vector) -> tuple[float, Vector]:
         """The limit on the total cost, less a margin for rounding, and a subgradient."""
@@ -93,7 +98,7 @@ class _Lagrangian:
         gains = np.zeros(size)
         gains[self._serving] = np.add.reduceat(profits, starts[self._serving])
         charges = self._charges @ multipliers
-        chosen = choices.best(gains - charges)
+        chosen = self.chosen = choices.best(gains - charges)
         limit = prices.sum() - multipliers @ choices.limits - (gains - charges)[chosen].sum()
         terms = prices.sum() + multipliers @ abs(choices.limits)
         terms += choices.count * (gains.max() + abs(charges).max())
@@ -106,19 +111,32 @@ class _Lagrangian:
         return float(limit - certificates.MARGIN * terms), np.concatenate([1 - served, excess])
 
 
-def _ascent(
-    problem: Problem, lagrangian: _Lagrangian, prices: Vector, ceilings: Vector, paces: Vector
+def ascent(
+    problem: Problem, lagrangian: Lagrangian, prices: Vector, ceilings: Vector, paces: Vector
 ) -> Iterator[float]:
     """Ever higher limits above zero, as shares of the design's cost, whose mean is 1."""
-    meter, goal = problem.meter, len(prices)
-    rules = len(paces) - len(prices)
-    duals = np.concatenate([prices, np.zeros(rules)])
-    ceilings = np.concatenate([ceilings, np.full(rules, np.inf)])
+    duals = np.concatenate([prices, np.zeros(len(paces) - len(prices))])
+    most = int(certificates.allowed_work(problem) / lagrangian.work)
+    for best in steps(problem, lagrangian, duals, ceilings, paces, most):
+        if best > 0:
+            yield best / len(prices)
+
+
+def steps(
+    problem: Problem,
+    lagrangian: Lagrangian,
+    duals: Vector,
+    ceilings: Vector,
+    paces: Vector,
+    most: int = _MOST_STEPS,
+) -> Iterator[float]:
+    """The best limit before each step. The design costs 1 for each of the prices' `ceilings`."""
+    meter, goal = problem.meter, len(ceilings)
+    ceilings = np.concatenate([ceilings, np.full(len(duals) - goal, np.inf)])
     best, direction = lagrangian(duals)
     step, failures = _FIRST_STEP, 0
-    for _ in range(min(int(certificates.allowed_work(problem) / lagrangian.work), _MOST_STEPS)):
-        if best > 0:
-            yield best / goal
+    for _ in range(min(most, _MOST_STEPS)):
+        yield best
         meter.check()
         meter.spend(lagrangian.work)
         is_free = np.where(direction > 0, duals < ceilings, duals > 0)

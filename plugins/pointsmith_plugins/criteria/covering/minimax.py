@@ -1,7 +1,7 @@
 """The covering radius."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,11 +13,12 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.cover_bound import ARGUMENT, as_bound, cover_bound
-from pointsmith_plugins.criteria.covering.minimax_proof import Covering
+from pointsmith_plugins.criteria.covering import costs, median_search, reach
+from pointsmith_plugins.criteria.covering.cover_bound import as_bound, cover_bound
+from pointsmith_plugins.criteria.covering.minimax_proof import Covering, table_proof
 from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
-from pointsmith_plugins.criteria.covering.working_set import served
+from pointsmith_plugins.criteria.covering.rulers import served
+from pointsmith_plugins.criteria.covering.service_scorer import LargestScorer
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.thresholds import narrowing
 from pointsmith_plugins.geometry import distances
@@ -68,11 +69,14 @@ class Minimax(Criterion):
     monotone = True
     covers = True
     takes_targets = True
+    takes_distances = True
     concurrent = True
     counts_work = True
 
     def value(self, problem: Problem, points: Points) -> float:
         domain = problem.targets.domain
+        if problem.distances is not None:
+            return float((reach.importance(problem) * reach.nearest(problem, points)).max())
         if problem.targets.importance is not None:
             return _weighted_radius(problem, points, problem.targets.importance)
         if domain.finite and _is_infill(problem, points):
@@ -91,11 +95,15 @@ class Minimax(Criterion):
             problem.note(_ESTIMATE)
         return float(problem.domain.metric.length(np.array(chord)))
 
+    def check_value(self, problem: Problem, points: Points) -> None:
+        if problem.distances is not None:
+            reach.note_reached(problem, points, self)
+
     def sweeps(self, problem: Problem, taken: Callable[[], Points]) -> Iterator[kit.Sweep]:
         return distances.farthest_points(problem, taken, outward=False, scored=True)
 
     def move_scorer(self, problem: Problem) -> Scorer:
-        return MinimaxScorer(problem)
+        return MinimaxScorer(problem) if problem.distances is None else LargestScorer(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ r^q)/q for q = `sharpness`, where r is the distance to the nearest point.
@@ -129,20 +137,28 @@ class Minimax(Criterion):
     ) -> Iterator[kit.Indices]:
         if not problem.targets.domain.finite or len(start) <= 1:
             return
-        if problem.blocks.size <= _MOST_CANDIDATES_FOR_EXCHANGE:
+        if problem.blocks.size <= _MOST_CANDIDATES_FOR_EXCHANGE and problem.distances is None:
             return
         from pointsmith_plugins.criteria.covering.set_cover import ShrinkingCovers
 
         covers = ShrinkingCovers.resumed(problem, start)
         yield from covers.run(work, seed)
+        if (
+            problem.distances is not None
+            and np.isinf(reach.lengths(problem).first(covers.best)).any()
+        ):
+            yield from median_search.improved(problem, reach.reaching(problem), start, work, None)
+            return
         # Among the candidates of a region, or for another criterion, it would prove nothing.
         is_whole = problem.domain.finite and problem.criterion is self and len(start) == problem.n
         if is_whole and covers.least > (problem.record.bound or 0.0):
-            problem.record.bound = as_bound(covers.least, covers.loss, ARGUMENT)
+            problem.record.bound = as_bound(covers.least, covers.loss, covers.argument)
 
     def unpinned(self, problem: Problem) -> Problem | None:
         """Without the targets that are nearer to an existing point than to any open place."""
         targets = problem.targets
+        if problem.distances is not None:
+            return _unpinned_table(problem) if type(self) is Minimax else None
         if not (targets.domain.finite and len(problem.existing)):
             return None
         if problem.remote or targets.sites.remote or type(self) is not Minimax:
@@ -158,16 +174,13 @@ class Minimax(Criterion):
         # A target at an existing point pins nothing.
         if not is_helped.any() or not served(problem)[~is_helped].any():
             return None
-        sites = kit.Sites(places[is_helped])
-        sites.metric = problem.domain.metric
-        if targets.importance is not None and targets.shares is not None:
-            weights = targets.importance[is_helped], targets.shares[is_helped]
-            targets = replace(targets, importance=weights[0], shares=weights[1])
-        return problem.aside(given_targets=replace(targets, domain=sites, given=True))
+        return reach.restricted(problem, is_helped, self)
 
-    def bound(self, problem: Problem, count: int) -> float:
+    def bound(self, problem: Problem, count: int) -> float | None:
         """With targets, no design is nearer to them than all the sites of a domain together are."""
         targets, radius = problem.targets, certificates.reached(self, problem)
+        if problem.distances is not None:
+            return self._table_bound(problem, count, radius)
         chord = least_radius(problem, count, radius)
         length = float(problem.domain.metric.length(np.array(chord)))
         if targets.importance is not None:
@@ -178,6 +191,18 @@ class Minimax(Criterion):
         if targets.given:
             with_all = self.value(problem, problem.with_existing(problem.candidates))
             limit = max(limit, kit.Bound(with_all, "the value with every site chosen"))
+        return self._raised(problem, count, limit, radius)
+
+    def _table_bound(self, problem: Problem, count: int, radius: float | None) -> float | None:
+        if radius == np.inf:
+            return None
+        limit = kit.Bound(reach.radii(problem).floors.max(), "the value with every site chosen")
+        return self._raised(problem, count, limit, radius)
+
+    def _raised(
+        self, problem: Problem, count: int, limit: kit.Bound, radius: float | None
+    ) -> kit.Bound:
+        """The best of a limit, the search's, and the set cover's."""
         proved = problem.record.bound
         if isinstance(proved, kit.Bound) and problem.criterion is self and count == problem.n:
             limit = max(limit, proved)
@@ -188,10 +213,33 @@ class Minimax(Criterion):
     def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[kit.ProofStep] | None:
         if not problem.targets.domain.finite or problem.constraints.latin:
             return None
+        if problem.distances is not None:
+            return table_proof(problem, best)
         return narrowing(Covering(problem, best), best)
 
-    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return distances.nearest_field(problem, points, at)
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
+        return None if problem.distances else distances.nearest_field(problem, points, at)
+
+
+class _Penalised(Minimax):
+    """On a table, with a finite value for every design."""
+
+    def value(self, problem: Problem, points: Points) -> float:
+        radii = reach.importance(problem) * reach.nearest(problem, points)
+        is_lost = np.isinf(radii)
+        if not is_lost.any():
+            return float(radii.max())
+        penalties = reach.penalties(reach.shares(problem), reach.beyond(problem))
+        return float(radii.max(where=~is_lost, initial=0.0) + penalties[is_lost].sum())
+
+
+def _unpinned_table(problem: Problem) -> Problem | None:
+    """With a penalty for each target out of reach, and without those that no candidate helps."""
+    costs = reach.radii(problem)
+    is_pinned = costs.ceilings[~costs.is_helped].any()
+    if not costs.is_helped.any() or not (is_pinned or reach.may_miss(problem)):
+        return None
+    return reach.restricted(problem, costs.is_helped, _Penalised())
 
 
 def _weighted_radius(problem: Problem, points: Points, importance: Vector) -> float:

@@ -1,14 +1,17 @@
 """The covering radius as a question of set cover: can the points reach every target?"""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pointsmith import LimitError, Problem, Selection, Vector
+from pointsmith import LimitError, Problem, Selection, Vector, kit
+from pointsmith_plugins.criteria.covering import reach
 from pointsmith_plugins.criteria.covering.dominance import Likeness
+from pointsmith_plugins.criteria.covering.mean_distance_proof import service_proof
 from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from pointsmith_plugins.criteria.proofs.choices import MOST_DISTANCES, Choices, Inequalities
-from pointsmith_plugins.criteria.proofs.thresholds import ANY_GAP, Question
+from pointsmith_plugins.criteria.proofs.thresholds import ANY_GAP, Question, narrowing
 
 # Up to this many pairs of a target and a candidate, one integer program with every target is
 # cheaper than several with some.
@@ -17,6 +20,26 @@ _MOST_PAIRS_AT_ONCE = 4_000_000
 _ROUNDS_AHEAD = 4
 # A fractional cover needs more than n points only if it is above n by this much.
 _ROUNDING = 1e-4
+
+
+def table_proof(problem: Problem, best: Selection) -> Iterator[kit.ProofStep]:
+    """If the design misses targets, it first finds the one that reaches most."""
+    costs = reach.reaching(problem)
+    lightest = float(costs.weights.min())
+
+    def missed(design: Selection) -> float:
+        return float(costs.first(np.asarray(design.indices)).sum())
+
+    def value_of(least: float) -> float:
+        return np.inf if least > lightest / 2 else 0.0
+
+    if missed(best):
+        for step in service_proof(problem, best, costs, value_of):
+            if step.design is not None and missed(step.design) < missed(best):
+                best = step.design
+            yield replace(step, design=best)
+    if not missed(best):
+        yield from narrowing(Covering(problem, best), best)
 
 
 class Covering(Question):

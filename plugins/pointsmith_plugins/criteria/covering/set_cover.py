@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from pointsmith import Problem, kit
-from pointsmith_plugins.criteria.covering import costs
-from pointsmith_plugins.criteria.covering.cover_bound import CoverDual
+from pointsmith_plugins.criteria.covering import costs, reach
+from pointsmith_plugins.criteria.covering.cover_bound import ARGUMENT, TREE_ARGUMENT, CoverDual
+from pointsmith_plugins.criteria.covering.cover_tree import CoverTree
 from pointsmith_plugins.criteria.covering.dominance import Reduced
 from pointsmith_plugins.criteria.covering.set_cover_swaps import Reach, swap_until_covered
 from pointsmith_plugins.criteria.covering.working_set import WorkingSet
@@ -30,7 +31,7 @@ class ShrinkingCovers(Tightening):
     def __init__(self, problem: Problem, start: kit.Indices) -> None:
         self._working = WorkingSet(problem, math.inf, _MOST_PAIRS)
         super().__init__(problem, start)
-        self.least = 0.0
+        self.least, self.argument = 0.0, ARGUMENT
         self._dual = CoverDual(self._working, len(start))
         self._chosen = start
         # Targets that were hard to cover at one radius are so at the next, and keep their weight.
@@ -38,6 +39,7 @@ class ShrinkingCovers(Tightening):
         #: The set cover in hand, its radius, and the work of swaps before its dual is tried.
         self._table: Reduced | None = None
         self._reach: Reach
+        self._tree: CoverTree | None = None
         self._radius, self._dual_after = math.nan, 0.0
 
     def loss_of(self, chosen: kit.Indices) -> float:
@@ -56,15 +58,20 @@ class ShrinkingCovers(Tightening):
             self._table, self._radius = working.covers(limit, self._dual.alike), limit
             if self._table is None:
                 return self._refuted(limit)
-            self._reach = Reach.of(self._table.covers)
+            self._reach, self._tree = Reach.of(self._table.covers), None
             self._dual_after = _DUAL_STEPS * certificates.step_work(self._table.covers)
         if not self._swap(self._table, work, rng):
+            if self._tree and self._tree.refutes(work):
+                return self._refuted(limit, TREE_ARGUMENT)
             self._dual_after -= work
             if self._dual_after > 0:
                 return None
             self._dual_after = math.inf
             most = certificates.LEAST_STEPS * certificates.step_work(self._table.covers)
-            return self._refuted(limit) if self._dual.refutes(self._table, most) else None
+            if self._dual.refutes(self._table, most):
+                return self._refuted(limit)
+            self._tree = self._dual.tree(self._table)
+            return None
         chosen = self._distinct()
         gaps = working.gaps(self.problem.candidates[chosen], limit)
         if gaps.max() < limit:
@@ -82,8 +89,8 @@ class ShrinkingCovers(Tightening):
             kept = np.append(kept, spare[:1])
         return kept
 
-    def _refuted(self, limit: float) -> tuple[kit.Indices, float]:
-        self.least = self._working.least_from(limit)
+    def _refuted(self, limit: float, argument: str = ARGUMENT) -> tuple[kit.Indices, float]:
+        self.least, self.argument = self._working.least_from(limit), argument
         return self.best, self.loss
 
     def _swap(self, table: Reduced, work: float, rng: np.random.Generator) -> bool:
@@ -101,3 +108,12 @@ class ShrinkingCovers(Tightening):
         self.problem.meter.spend(costs.swapping(counters, table.covers.nnz))
         self._chosen, self._weights[table.rows] = table.columns[chosen], weights
         return bool(uncovered == 0)
+
+
+def reaching_all(
+    problem: Problem, start: kit.Indices, work: float, seed: int
+) -> kit.Indices | None:
+    """On a table, if `start` misses a target: a design that misses none, if one is found."""
+    if np.isfinite(reach.lengths(problem).first(start)).all():
+        return None
+    return next(ShrinkingCovers.resumed(problem, start).run(work, seed), None)

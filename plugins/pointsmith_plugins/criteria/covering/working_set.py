@@ -6,13 +6,11 @@ those, none reaches all. The search, the bound and the proof each let such a set
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.covering import costs
 from pointsmith_plugins.criteria.covering.dominance import Likeness, Reduced, reduced
-from pointsmith_plugins.geometry.distances import between, to_existing
-from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
+from pointsmith_plugins.criteria.covering.rulers import Ruler
 
 # A target with less cover than this is missed. Engines keep a row to 1e-6 or better.
 _COVERED = 1 - 1e-3
@@ -26,11 +24,6 @@ _MOST_PAIRS_AT_ONCE = 500_000
 _SAMPLED_DISTANCES = 2_000_000
 
 
-def served(problem: Problem) -> Vector:
-    """The distance from each target to the nearest existing point, or infinity."""
-    return problem.memo("served", lambda: to_existing(problem, problem.targets.sites.points))
-
-
 class WorkingSet:
     """Some targets, with their distances to the candidates nearer than `reach`.
 
@@ -39,15 +32,10 @@ class WorkingSet:
 
     def __init__(self, problem: Problem, reach: float, most_pairs: float) -> None:
         self.problem, self.reach, self._most_pairs = problem, reach, most_pairs
-        targets = problem.targets
-        self._sites = targets.sites.points
-        ones = np.ones(len(self._sites))
-        self._importance = ones if targets.importance is None else targets.importance
-        self._served = self._importance * served(problem)
-        self._tree = KDTree(problem.candidates, balanced_tree=False, compact_nodes=False)
-        problem.meter.spend(costs.working_set(self._tree.n))
+        self._ruler = Ruler.of(problem)
+        self._served = self._ruler.served
         #: The number of all the targets, and those of them that it has.
-        self.size, self.targets = len(self._sites), np.zeros(0, np.intp)
+        self.size, self.targets = len(self._served), np.zeros(0, np.intp)
         #: The candidates of targets[i], and the distances to them, start at _starts[i].
         self._starts = np.zeros(1, np.intp)
         self._candidates, self._lengths = np.zeros(0, np.int32), np.zeros(0)
@@ -55,10 +43,7 @@ class WorkingSet:
     def gaps(self, points: Points, least: float = 0.0) -> Vector:
         """From each target to the nearest point, existing ones too. Below `least` it is rough."""
         needy, gaps = np.flatnonzero(self._served >= least), self._served.copy()
-        self.problem.meter.spend(costs.radius_of_sites(len(needy), points))
-        chords = np.sqrt(kit.nearest_squared(self._sites[needy], points))
-        lengths = self._importance[needy] * self.problem.domain.metric.length(chords)
-        gaps[needy] = np.minimum(gaps[needy], lengths)
+        gaps[needy] = np.minimum(gaps[needy], self._ruler.nearest(needy, points))
         return gaps
 
     def missed(self, counts: Vector, limit: float) -> kit.Indices:
@@ -70,10 +55,10 @@ class WorkingSet:
             most = max(_SAMPLED_DISTANCES // len(taken), 1)
             needy = needy[kit.sample_rows(len(needy), most, len(self.targets))]
         points = self.problem.candidates[taken]
-        self.problem.meter.spend(costs.mesh_loss(self._sites[needy], points))
+        self.problem.meter.spend(costs.mesh_loss(needy, points))
 
         def work(part: slice) -> Matrix:
-            distances = self._distances(needy[part], points)
+            distances = self._ruler.between(needy[part], taken)
             return np.column_stack([(distances < limit) @ counts[taken], distances.min(1)])
 
         cover, gaps = np.vstack(kit.in_chunks(work, len(needy), len(taken))).T
@@ -105,7 +90,7 @@ class WorkingSet:
             self.problem.meter.check()
             self.problem.meter.spend(costs.thinning(len(missed)))
             added.append(int(missed[0]))
-            apart = self._distances(missed[1:], self._sites[missed[:1]])[:, 0]
+            apart = self._ruler.apart(missed[1:], added[-1])
             missed = missed[1:][apart > _APART * limit]
         room = (self._most_pairs - len(self._lengths)) / max(self._pairs_of(np.array(added)), 1)
         fitting = added if room >= 1 else added[: int(len(added) * room / 2)]
@@ -117,15 +102,12 @@ class WorkingSet:
         if len(self._lengths) + expected > self._most_pairs:
             return False
         self.problem.meter.spend(costs.listing_pairs(expected))
-        pairs = near_pairs(self._tree, self._sites[targets], self._radii(targets))
-        lengths = self.problem.domain.metric.length(pairs.chords)
-        ends = np.searchsorted(pairs.places, np.arange(len(targets)), "right")
+        places, candidates, lengths = self._ruler.pairs(targets, self.reach)
+        ends = np.searchsorted(places, np.arange(len(targets)), "right")
         self.targets = np.concatenate([self.targets, targets])
         self._starts = np.concatenate([self._starts, len(self._lengths) + ends])
-        self._candidates = np.concatenate([self._candidates, pairs.sites.astype(np.int32)])
-        self._lengths = np.concatenate(
-            [self._lengths, self._importance[targets][pairs.places] * lengths]
-        )
+        self._candidates = np.concatenate([self._candidates, candidates.astype(np.int32)])
+        self._lengths = np.concatenate([self._lengths, lengths])
         return True
 
     def covers(self, limit: float, alike: Likeness) -> Reduced | None:
@@ -134,14 +116,16 @@ class WorkingSet:
         Its rows are named by their targets. None means that some target has no such candidate.
         """
         assert limit <= self.reach
-        self.problem.meter.spend(costs.filtering_pairs(len(self._lengths), self._tree.n))
+        self.problem.meter.spend(
+            costs.filtering_pairs(len(self._lengths), self.problem.blocks.size)
+        )
         is_needy = self._served[self.targets] >= limit
         kept = np.flatnonzero((self._lengths < limit) & is_needy.repeat(np.diff(self._starts)))
         starts = np.append(np.searchsorted(kept, self._starts[:-1][is_needy]), len(kept))
         if not np.diff(starts).all():
             return None
         entries = np.ones(len(kept), bool), self._candidates[kept], starts.astype(np.int32)
-        table = sparse.csr_array(entries, (len(starts) - 1, self._tree.n))
+        table = sparse.csr_array(entries, (len(starts) - 1, self.problem.blocks.size))
         found = reduced(self.problem, table, alike)
         return found._replace(rows=self.targets[is_needy][found.rows])
 
@@ -163,16 +147,5 @@ class WorkingSet:
         both = self._lengths, self._served[self.targets]
         return float(max(own.max(where=own < limit, initial=0.0) for own in both))
 
-    def _distances(self, targets: kit.Indices, points: Points) -> Matrix:
-        plain = between(self.problem, points, self._sites[targets])
-        return np.asarray((self._importance[targets] * plain).T)
-
-    def _radii(self, targets: kit.Indices) -> Vector:
-        """`reach` as a chord, for each of these targets."""
-        reaches, which = np.unique(self.reach / self._importance[targets], return_inverse=True)
-        return np.array([self.problem.domain.metric.chord(reach) for reach in reaches])[which]
-
     def _pairs_of(self, targets: kit.Indices) -> float:
-        return len(targets) * pairs_per_place(
-            self._tree, self._sites[targets], self._radii(targets)
-        )
+        return self._ruler.count(targets, self.reach)

@@ -7,8 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, LimitError, Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith import (
+    CapabilityError,
+    InputError,
+    LimitError,
+    Matrix,
+    Points,
+    Problem,
+    Scorer,
+    Vector,
+    kit,
+)
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable, raised, row_norms
+from pointsmith_plugins.criteria.pairs import on_table
 from pointsmith_plugins.criteria.pairs.replacements import InversePowers
 from pointsmith_plugins.criteria.pairs.sphere_bound import sphere_bound
 from pointsmith_plugins.criteria.scoring.nearest import Farthest
@@ -45,6 +56,7 @@ class Energy(Differentiable):
     s: float = 1.0
 
     meaning = "the energy of the points, if they repel each other"
+    takes_distances = True
 
     def __post_init__(self) -> None:
         if kit.number("s", self.s) < 0:
@@ -112,7 +124,21 @@ class Energy(Differentiable):
         return value * least**-self.s, gradient * least**-self.s
 
     def value(self, problem: Problem, points: Points) -> float:
-        return self.with_gradient(problem, points)[0]
+        if problem.distances is None:
+            return self.with_gradient(problem, points)[0]
+        lengths = on_table.apart(problem, points)
+        if self.s == 0 and len(lengths) < math.comb(len(points), 2):
+            raise InputError(
+                "The logarithmic energy needs a distance for every pair of sites, and the table "
+                "lacks some. Complete it, or use an s above 0."
+            )
+        if not lengths.all():
+            return math.inf
+        if len(lengths) and abs(self.s * math.log(lengths.min())) > _MOST_LOG_ENERGY:
+            raise InputError(
+                f"The energy for s={self.s:g} is out of range. Lower s, or rescale the distances."
+            )
+        return float((lengths**-self.s if self.s else -np.log(lengths)).sum())
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         if self.s == 0:
@@ -126,16 +152,21 @@ class Energy(Differentiable):
         return logarithm
 
     def move_scorer(self, problem: Problem) -> Scorer:
-        return _Scorer(problem, self.s)
+        return (_Scorer if problem.distances is None else on_table.EnergyOnTable)(problem, self.s)
 
     def relaxation(self, problem: Problem) -> kit.Objective:
+        if problem.distances is not None:
+            raise CapabilityError(
+                "The energy of a measure on a table of distances is infinite, as each site is at 0 "
+                "from itself. Use select."
+            )
         return VolumeMeasure(problem, 1, -self.s, as_energy=True)
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        return sphere_bound(problem, count, self.s)
+        return sphere_bound(problem, count, self.s) if problem.distances is None else None
 
-    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return distances.nearest_field(problem, points, at)
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
+        return None if problem.distances else distances.nearest_field(problem, points, at)
 
 
 class _Scorer(InversePowers, PairSums):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pointsmith import Matrix, Points, Vector, kit
 
@@ -74,6 +75,13 @@ class Graph(NamedTuple):
             np.zeros(1, np.int64),
             np.zeros(1),
         )
+
+    @classmethod
+    def listed(cls, conflicts: sparse.csc_array, gap: float) -> "Graph":
+        """With all its conflicts listed already. Each site has one with itself."""
+        spans = np.column_stack([conflicts.indptr[:-1], conflicts.indptr[1:]]).astype(np.int64)
+        graph = cls.of(np.zeros((conflicts.shape[0], 1)), gap)
+        return graph._replace(near=conflicts.indices.astype(np.uint32), spans=spans)
 
     @property
     def members(self) -> kit.Indices:

@@ -17,6 +17,8 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     soft_largest,
     sparse_jacobian,
 )
+from pointsmith_plugins.criteria.pairs import on_table
+from pointsmith_plugins.criteria.pairs.clique_bound import clique_bound
 from pointsmith_plugins.criteria.pairs.maximin_proof import Packing
 from pointsmith_plugins.criteria.pairs.packing_bound import packing_bound
 from pointsmith_plugins.criteria.pairs.replacements import InversePowers, score_by_ratios
@@ -70,13 +72,20 @@ class Maximin(Criterion):
 
     meaning = "the smallest distance between two points"
     maximize = True
+    takes_distances = True
     concurrent = True
     counts_work = True
 
     def check(self, problem: Problem, count: int) -> None:
         distances.need_at_least(2, count, "The smallest distance")
 
+    def check_value(self, problem: Problem, points: Points) -> None:
+        if problem.distances is not None and not len(on_table.apart(problem, points)):
+            problem.note("the table has no distance between any two of these points")
+
     def value(self, problem: Problem, points: Points) -> float:
+        if problem.distances is not None:
+            return float(on_table.apart(problem, points).min(initial=np.inf))
         problem.meter.spend(_value_cost(points))
         gaps, _ = KDTree(points).query(points, [2])  # a point is its own nearest
         return float(problem.domain.metric.length(gaps.min()))
@@ -85,7 +94,7 @@ class Maximin(Criterion):
         return distances.farthest_points(problem, taken, outward=True, scored=False)
 
     def move_scorer(self, problem: Problem) -> Scorer:
-        return _Scorer(problem)
+        return _Scorer(problem) if problem.distances is None else on_table.LeastOnTable(problem)
 
     def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
         """log(Σ |xᵢ − xⱼ|^(−q))/q for q = `sharpness`, which tends to −log(smallest distance)."""
@@ -120,6 +129,10 @@ class Maximin(Criterion):
         return problem.aside(criterion=_FromNewPoints()) if has_pair else None
 
     def bound(self, problem: Problem, count: int) -> float | None:
+        if problem.distances is not None:
+            least = certificates.reached(self, problem)
+            is_sought = least is not None and certificates.is_worthwhile(problem)
+            return clique_bound(problem, count, least or 0.0) if is_sought else None
         chord, metric = most_distance(problem, count), problem.domain.metric
         gap = certificates.reached(self, problem) if certificates.is_worthwhile(problem) else None
         if gap and metric.chord(gap) < chord:
@@ -129,16 +142,21 @@ class Maximin(Criterion):
         return kit.Bound(float(metric.length(np.array(chord))), chord.argument)
 
     def optimality_proof(self, problem: Problem, best: Selection) -> Iterator[kit.ProofStep] | None:
+        if best.value == math.inf:
+            return iter([kit.ProofStep(kit.Bound(math.inf, "no distance is larger"))])
         return None if problem.constraints.latin else narrowing(Packing(problem, best), best)
 
-    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
-        return distances.nearest_field(problem, points, at)
+    def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
+        return None if problem.distances else distances.nearest_field(problem, points, at)
 
 
 class _FromNewPoints(Maximin):
     """The smallest distance from a new point to another point, new or existing."""
 
     def value(self, problem: Problem, points: Points) -> float:
+        if problem.distances is not None:
+            first = len(problem.existing) if len(points) > len(problem.existing) else 0
+            return float(on_table.apart(problem, points, first).min(initial=np.inf))
         problem.meter.spend(_value_cost(points))
         new = points[len(problem.existing) :]
         gaps, _ = KDTree(points).query(new if len(new) else points, [2])

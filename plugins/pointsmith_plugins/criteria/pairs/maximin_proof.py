@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Problem, Selection, Vector
+from pointsmith_plugins.criteria.pairs import on_table
 from pointsmith_plugins.criteria.proofs.choices import (
     Choices,
     Inequalities,
@@ -25,10 +26,16 @@ class Packing(Question):
         refuse_large(len(points), len(points))
         super().__init__(Choices(problem, count, count))
         self.choices.upper[:] = 1  # a repeated point keeps no gap
-        self._table = between(problem, points, points)
-        self._to_existing = to_existing(problem, points)
         #: No design does better than the existing points do among themselves.
         self._ceiling = np.inf
+        if problem.distances is not None:
+            self._table = on_table.among_candidates(problem)
+            self._to_existing = on_table.to_existing(problem)
+            if len(existing) > 1:
+                self._ceiling = float(on_table.apart(problem, existing).min(initial=np.inf))
+            return
+        self._table = between(problem, points, points)
+        self._to_existing = to_existing(problem, points)
         if len(existing) > 1:
             chords, _ = KDTree(existing).query(existing, [2])
             self._ceiling = float(problem.domain.metric.length(chords.min()))

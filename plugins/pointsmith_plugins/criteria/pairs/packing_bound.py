@@ -14,7 +14,7 @@ from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.geometry.near import near_pairs, pairs_per_place
 
-_ARGUMENT = "a fractional cover by sets of small diameter"
+ARGUMENT = "a fractional cover by sets of small diameter"
 # No limit is sought beyond this multiple of the design's distance, as the pairs would be many.
 _WIDEST = 1.4
 # More balls than this for each site slow the steps down, and hold few new sets.
@@ -62,5 +62,5 @@ def packing_bound(problem: Problem, count: int, known: kit.Bound, gap: float) ->
     with certificates.until_stopped(problem):
         for level in refuter.bisect(levels[::-1], is_too_wide):
             below = gaps[gaps < level].max(initial=gap)
-            known = min(known, kit.Bound(below, choices.named(problem, _ARGUMENT)))
+            known = min(known, kit.Bound(below, choices.named(problem, ARGUMENT)))
     return known

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from pointsmith import IntegerResult, Problem, Selection, Vector, kit
+from pointsmith_plugins.criteria.calculus.smooth import TINY
 from pointsmith_plugins.criteria.proofs.choices import Choices
 
 # A design counts as better if it is so by this share, which is well above rounding.
@@ -64,12 +65,12 @@ def narrowing(question: Question, best: Selection) -> Iterator[kit.ProofStep]:
         return kit.ProofStep(bound, design, engine)
 
     def just_below(loss: float) -> float:
-        return loss - _CUT * abs(loss)
+        return loss - _CUT * abs(loss) if loss else -TINY
 
     low, high, engine = question.least_from(-float("inf")), loss_of(best), None
     limit = reached = just_below(high)
     for step in range(_LINEAR_STEPS):
-        if low >= reached:
+        if low >= reached or limit == -float("inf"):
             break
         is_new = step == 0 or question.least_from(limit) < reached  # some distance lies between
         if is_new and question.counts(limit, whole=False) is None:
@@ -85,7 +86,8 @@ def narrowing(question: Question, best: Selection) -> Iterator[kit.ProofStep]:
             yield state(best)
         if low >= just_below(high):
             break
-        limit = just_below(high) if successes < 2 else (low + just_below(high)) / 2
+        is_open = successes < 2 or low == -float("inf")
+        limit = just_below(high) if is_open else (low + just_below(high)) / 2
         counts = question.counts(limit, whole=True)
         if counts is None:
             low, engine, successes = question.least_from(limit), choices.engine, 0

@@ -65,7 +65,8 @@ def exchange(
             chosen[slot] = coming
             done = quiet_steps >= movable or not more()
             if done or slot == len(chosen) - 1:
-                best = scored(problem, problem.selection(chosen), best)
+                rival = None if best.value == math.inf else best  # the scorer may know better
+                best = scored(problem, problem.selection(chosen), rival)
             if done:
                 break
     return best

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from pointsmith import Problem, Vector, kit
+from pointsmith import Problem, Selection, Vector, kit
 from pointsmith_plugins.search import policy
 from pointsmith_plugins.search.chain import Chain, Operator
-from pointsmith_plugins.search.starts.designs import is_small, moves_freely, next_seed
+from pointsmith_plugins.search.starts.designs import is_small, moves_freely, next_seed, scored
 
 # Without the scorer's own gains, a pick scores a random sample of this size.
 _MOST_OPTIONS = 256
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 8
+# About the work of loading the compiled loop, which a proof in the opening saves.
+_OPENING_WORK = 4e5
 
 
 class OwnSearch(Operator):
@@ -40,6 +42,19 @@ class OwnSearch(Operator):
             is_whole = len(indices) == len(start)
             if not problem.constraints.given or (is_whole and problem.admits(found)):
                 chain.keep(found)
+
+
+def opened(problem: Problem, start: Selection) -> Selection:
+    """After a turn of the criterion's own search, whose work does not depend on the effort.
+
+    On a table it stands in for the constructions, and often ends the search with a proof.
+    """
+    best, indices = start, np.asarray(start.indices)
+    for found in problem.criterion.search(problem, indices, _OPENING_WORK, problem.seed):
+        design = problem.selection(found)
+        if len(found) == len(indices) and problem.admits(design):
+            best = scored(problem, design, best)
+    return best
 
 
 class Refill(Operator):

@@ -35,7 +35,7 @@ class Opening(Descent):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return not problem.constraints.latin
+        return not problem.constraints.latin and problem.distances is None
 
     def is_ready(self) -> bool:
         return self._leads is None or bool(self._leads)

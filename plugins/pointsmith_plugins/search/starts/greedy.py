@@ -28,8 +28,9 @@ def greedy(problem: Problem) -> Selection:
 
 
 def has_sweeps(problem: Problem) -> bool:
-    """Sweeps score the candidates themselves, so they do not serve other targets or weights."""
-    return "sweeps" in problem.criterion.capabilities() and not problem.targets.given
+    """Sweeps score the candidates themselves, by their coordinates. No target or table enters."""
+    is_plain = not problem.targets.given and problem.distances is None
+    return "sweeps" in problem.criterion.capabilities() and is_plain
 
 
 def _by_sweeps(problem: Problem) -> Selection:
