@@ -35,6 +35,7 @@ PARAMETERS = {
     "tensor": [{"parts": ["gaussian", "periodic"]}, {"parts": ["brownian", "matern"]}],
     "nystrom": [{"parts": ["gaussian"]}],
     "mmd": [{"nodes": 256}, {"weights": "best", "nodes": 256}],
+    "coverage": [{"radius": 0.2}],
     "energy": [{}, {"s": 0}],
     "c-optimal": [{"c": [1, 2, 3]}, {"c": [[0, 1, 0], [0, 0, 1]]}],
 }

@@ -75,7 +75,8 @@ def test_costs_groups_and_exclusions_tell_rows_apart():
 
 @pytest.mark.parametrize("criterion", [entry.name for entry in ps.plugins("criterion")])
 def test_repeating_every_row_changes_nothing(criterion):
-    criterion = {"c-optimal": "c-optimal([1, 2, 3])"}.get(criterion, criterion)
+    specs = {"c-optimal": "c-optimal([1, 2, 3])", "coverage": "coverage(0.2)"}
+    criterion = specs.get(criterion, criterion)
     needs = ps.create("criterion", criterion).needs
     request = {"kernel": {"kernel": MATERN}, "model": {"model": "polynomial(degree=1)"}, None: {}}
     once, twice = (

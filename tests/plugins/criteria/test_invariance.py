@@ -41,6 +41,8 @@ def request(name, origin=(0, 0), units=(1, 1), sites=None):
     origin, units = np.array(origin, float), np.array(units, float)
     box = f"box({np.column_stack([origin, origin + units]).tolist()})"
     result = {"criterion": name, "domain": box if sites is None else origin + sites * units}
+    if name == "coverage":
+        result["criterion"] = f"coverage({0.22 * units.min()})"
     if name == "c-optimal":
         result["criterion"] = f"c-optimal({np.eye(6)[1:].tolist()})"
     if CRITERIA[name].needs == "kernel":

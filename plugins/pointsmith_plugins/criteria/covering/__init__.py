@@ -2,6 +2,7 @@
 
 #: Each plugin's name, and its module and class in this package.
 CLASSES = {
+    "coverage": "coverage:Coverage",
     "dispersion": "dispersion:Dispersion",
     "mean-distance": "mean_distance:MeanDistance",
     "minimax": "minimax:Minimax",

@@ -67,6 +67,17 @@ class _State(NamedTuple):
     unit: float
     power: float
     is_maximum: bool
+    #: If it is not negative, a node counts as 1 beyond this squared distance, and else as 0.
+    edge: float
+
+
+def _block_sum(state: _State, block: int) -> float:
+    """Of the terms of the block's `squares`, which it may overwrite."""
+    squares = state.squares
+    if state.edge >= 0:
+        for x in range(len(squares)):
+            squares[x] = squares[x] > state.edge
+    return sum_of_powers(squares, state.tables.weights[block], state.unit, state.power)
 
 
 def _to_box(boxes: kit.Array, box: int, places: Points, index: int) -> float:
@@ -131,7 +142,7 @@ def score(
             for x in range(len(squares)):
                 without = second[block, x] if owner[block, x] == slot else first[block, x]
                 squares[x] = min(squares[x], without) * factors[block, x]
-            after += sum_of_powers(squares, tables.weights[block], state.unit, state.power)
+            after += _block_sum(state, block)
             work += _BLOCK * (places.shape[1] * _AXIS_WORK + _NODE_WORK)
         changes[k] = math.log((max(after, 0.0) + TINY) / (total + TINY)) / state.power
     return work
@@ -197,7 +208,7 @@ def _reassign(state: _State, chosen: kit.Indices, new: int, near: kit.Indices, b
     state.first_top[block], state.second_top[block] = first_top, second_top
     state.group_top[block // _GROUP] = max(state.group_top[block // _GROUP], second_top)
     state.peaks[block] = peak
-    state.sums[block] = sum_of_powers(squares, tables.weights[block], state.unit, state.power)
+    state.sums[block] = _block_sum(state, block)
     return work
 
 
@@ -229,7 +240,9 @@ class NearestNorm(Scorer):
     def wanted(self, state: _State) -> kit.Indices:
         return state.wanted
 
-    def _state(self, chosen: kit.Indices, nodes: Points, weights: Vector, p: float) -> _State:
+    def _state(
+        self, chosen: kit.Indices, nodes: Points, weights: Vector, p: float, edge: float = -1.0
+    ) -> _State:
         """For a maximum, the weights are the nodes' importance."""
         problem, is_maximum, power = self.problem, self._is_maximum, p / 2
         tables = problem.memo("blocks", partial(_tables, problem, nodes, weights, is_maximum))
@@ -243,8 +256,9 @@ class NearestNorm(Scorer):
         first = np.minimum(nearest, to_fixed).reshape(-1, _BLOCK)
         second = np.minimum(following, np.maximum(nearest, to_fixed)).reshape(-1, _BLOCK)
         weighted = first * tables.factors
-        unit = max(float(weighted.max()), TINY)
-        sums = (tables.weights * (weighted / unit) ** power).sum(1)
+        terms = weighted if edge < 0 else weighted > edge
+        unit = max(float(terms.max()), TINY if edge < 0 else 1.0)
+        sums = (tables.weights * (terms / unit) ** power).sum(1)
         problem.meter.spend(len(nodes) * _QUERY_WORK)
         return _State(
             np.zeros(1),
@@ -263,6 +277,7 @@ class NearestNorm(Scorer):
             unit,
             power,
             is_maximum,
+            float(edge),
         )
 
 
