@@ -12,7 +12,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pointsmith import Points, Vector, kit
-from pointsmith_plugins.geometry.orders import nearby_order
 
 # A probability this near to 0 or 1 differs from it by rounding.
 _DECIDED = 1e-12
@@ -35,10 +34,16 @@ def draw(
     apart = places
     if strata.any():  # one more axis puts the strata farther apart than any two places
         apart = np.column_stack([places, 2.0 * places.shape[1] * strata])
-    shares = probabilities.copy()
-    left = _compete(apart, shares, strata, nearby_order(apart), rng)
-    _compete(places, shares, np.zeros_like(strata), left, rng)
-    return np.flatnonzero(shares > 0.5)
+    order = _tree(apart).indices  # with neighbours near in memory too, a round is much faster
+    shares = probabilities[order]
+    left = _compete(apart[order], shares, strata[order], np.arange(len(order)), rng)
+    _compete(places[order], shares, np.zeros_like(strata), left, rng)
+    return np.sort(order[shares > 0.5])
+
+
+def _tree(places: Points) -> KDTree:
+    """The kind that is quickest to build, as each is asked only once."""
+    return KDTree(places, balanced_tree=False, compact_nodes=False)
 
 
 def _compete(
@@ -72,7 +77,7 @@ def _pairs(places: Points, rng: np.random.Generator) -> kit.Indices:
     count, dim = places.shape
     own = np.arange(count)
     slack = max(dim - _MOST_EXACT_AXES, 0) if count > _MOST_EXACT_UNITS else 0
-    two = KDTree(places, balanced_tree=False).query(places, 2, eps=slack)[1]
+    two = _tree(places).query(places, 2, eps=slack)[1]
     nearest = np.where(two[:, 0] == own, two[:, 1], two[:, 0])
     is_mutual = nearest[nearest] == own
     if is_mutual.mean() >= 1 / 4:
