@@ -12,6 +12,8 @@ from pointsmith_plugins.criteria.projections.clhs_population import Population
 
 #: The work of looking up one cell, and of one pair of numeric columns.
 CELL_WORK, PAIR_WORK = 0.006, 0.004
+# The work of fetching a random candidate, once there are so many that none is in the cache.
+_FETCH_WORK, _UNCACHED = 0.5, 100_000
 # Relative to its sum of squares, a column's smaller scatter is the rounding of running sums.
 _CONSTANT = 1e-10
 # Greedy compares the correlations of so many candidates that fill equally much.
@@ -143,7 +145,8 @@ class ClhsScorer(Scorer):
                 if old != new:
                     change += state.prices[old] * (filled(lacking[old] + 1) - filled(lacking[new]))
             changes[k] = change
-        return (len(options) + 1) * option_work(state)
+        fetching = _FETCH_WORK * min(len(state.cells) / _UNCACHED, 1.0)
+        return (len(options) + 1) * (option_work(state) + fetching)
 
     @staticmethod
     def move(state: Any, chosen: kit.Indices, slot: int, option: int) -> float:
