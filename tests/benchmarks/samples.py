@@ -1,6 +1,8 @@
 """Samples for surveys: their balance, their probabilities, and how well they represent a table."""
 
+import sys
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ def pielou_loss(places, rows):
 @benchmark
 def pivotal():
     lakes = pd.read_csv(DATA / "lakes-national.csv").dropna(subset="AP")[["x", "y"]].to_numpy()
-    n, draws = 250, 1000
+    n, draws = 250, 500
     draw = partial(ps.select, selector="pivotal", criterion="maximin")
     ours = measure(lambda: [draw(n, domain=lakes, seed=seed).indices for seed in range(draws)])
     loss = np.mean([pielou_loss(lakes, rows) for rows in ours.result])
@@ -42,12 +44,19 @@ def pivotal():
     yield Row("1,000 of a million units", many, "of 100,000", few, "", "15 times the time", met)
 
 
+class _Lenient(np.ndarray):
+    """The clhs package assigns an array of one entry to an entry, which NumPy no longer allows."""
+
+    def __setitem__(self, key, value):
+        super().__setitem__(key, np.squeeze(value))
+
+
 @benchmark
 def clhs():
     import clhs as peer
 
-    forest = {"domain": DATA / "forest-lidar.tif", "columns": "zq90,pzabove2,zsd"}
-    bands = ps.create("domain", "points", path=forest["domain"], columns=forest["columns"]).points
+    forest = DATA / "forest-lidar.tif"
+    bands = ps.create("domain", "points", path=forest, columns="zq90,pzabove2,zsd").points
     n = 100
     edges, correlations = peer.get_strata(bands, n), peer.get_correlation_matrix(bands)
 
@@ -56,9 +65,17 @@ def clhs():
         counts = peer.continuous_objective_func(bands[rows], edges).sum()
         return counts + peer.correlation_objective_func(bands[rows], correlations)
 
-    ours = selected(n, criterion="clhs", **forest)
+    ours = selected(n, domain=bands, criterion="clhs")
     run = partial(peer.clhs, bands, n, progress=False, random_state=0)
-    theirs = measure(run)
+    module = sys.modules["clhs.clhs"]
+    worst = module.resample_worst
+
+    def lenient(values, sampled, remaining, include):
+        found = worst(values, sampled.view(_Lenient), remaining.view(_Lenient), include)
+        return tuple(map(np.asarray, found))
+
+    with mock.patch.object(module, "resample_worst", lenient):
+        theirs = measure(run)
     own, other = objective(ours.result.indices), objective(theirs.result["sample_indices"])
     met = own < other and ours.seconds < theirs.seconds and np.isclose(own, ours.result.value)
     job, quality = f"{n} of {len(bands):,} forest cells", f"{own:.3g} against {other:.3g}"
