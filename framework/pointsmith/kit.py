@@ -12,7 +12,8 @@ Writing a kernel
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
 Writing a criterion
-    `Bound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`, `Information`, `Distances`
+    `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
+    `Information`, `Distances`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -68,7 +69,7 @@ from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.additions import edits
-from pointsmith._problem.bound import Bound, ProofStep
+from pointsmith._problem.bound import Bound, NodeBound, ProofStep
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.distances import Distances
 from pointsmith._problem.sites import Sites, open_places
@@ -104,6 +105,7 @@ __all__ = [
     "Loss",
     "Mask",
     "MetricSpace",
+    "NodeBound",
     "Objective",
     "Optimality",
     "Outline",

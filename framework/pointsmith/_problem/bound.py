@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pointsmith._problem.selection import Selection
+from pointsmith._types import Vector
 
 
 class Bound(float):
@@ -53,3 +54,25 @@ class ProofStep:
     design: Selection | None = None
     #: The engine on whose word the bound rests, if the criterion has not checked it.
     engine: str | None = None
+
+
+@dataclass(frozen=True)
+class NodeBound:
+    """What `Criterion.node_bound` proves of the designs at a node of branch and bound.
+
+    Examples
+    --------
+    No design has a value below 2, and none that takes the second candidate has one below 2.5:
+
+    >>> node = kit.NodeBound(kit.Bound(2.0, "a plane"), np.array([0, 0.5]), np.array([1.0, 0]))
+    >>> float(node.bound + node.penalties[1])
+    2.5
+    """
+
+    #: A limit on the value of every admissible design at the node.
+    bound: Bound
+    #: For each candidate. A design is worse than the bound by this much if it is positive and the
+    #: count is above its lower limit, or by minus this if the count is below its upper limit.
+    penalties: Vector
+    #: Counts, which need not be whole, near which good designs lie. The tree splits on them.
+    weights: Vector

@@ -18,7 +18,7 @@ from pointsmith._types import Indices, Loss, Matrix, Points, Vector
 
 if TYPE_CHECKING:
     from pointsmith._numerics.sweep import Sweep
-    from pointsmith._problem.bound import ProofStep
+    from pointsmith._problem.bound import NodeBound, ProofStep
     from pointsmith._problem.problem import Problem
     from pointsmith._problem.selection import Selection
     from pointsmith._relaxation.objective import Objective
@@ -57,6 +57,7 @@ class Criterion(Plugin, ABC):
         "relaxation",
         "bound",
         "optimality_proof",
+        "node_bound",
         "field",
     )
 
@@ -228,6 +229,17 @@ class Criterion(Plugin, ABC):
 
         The domain is finite. With None, `exact` uses branch and bound, which suits any criterion
         but is far slower than a method of the criterion's own.
+        """
+        return None
+
+    @late_default
+    def node_bound(
+        self, problem: Problem, count: int, limits: Matrix, start: Vector, enough: float
+    ) -> NodeBound | None:
+        """For branch and bound: a limit on some of the designs of `count` points, or None.
+
+        They take each candidate from `limits[0]` to `limits[1]` times. `start` holds the weights
+        of the node's parent. A bound at the value `enough` drops the node, so more is wasted.
         """
         return None
 

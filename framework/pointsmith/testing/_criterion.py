@@ -303,6 +303,22 @@ def check_proof_holds_against_brute_force(criterion: Criterion, request: Request
     _expect_unbeaten(problem, [step.bound for step in steps if step.bound is not None])
 
 
+def check_node_bound_holds_against_brute_force(criterion: Criterion, request: Request) -> None:
+    need_own(criterion, Criterion, "node_bound")
+    problem = _tracker_trial(criterion, request, _BRUTE_FORCE_SITES)
+    size, sign = problem.blocks.size, -1.0 if criterion.maximize else 1.0
+    limits = np.array([np.zeros(size), np.ones(size)])
+    limits[:, :2] = 1, 0  # the first candidate is taken, and the second is not
+    found = criterion.node_bound(problem, _COUNT, limits, limits.mean(0), sign * np.inf)
+    node = given(found, "there is no bound")
+    for others in combinations(range(2, min(size, _BRUTE_FORCE_SITES)), _COUNT - 1):
+        counts = np.bincount([0, *others], minlength=size)
+        is_moved = counts != np.where(node.penalties > 0, *limits)
+        least = sign * node.bound + abs(node.penalties[is_moved]).max(initial=0.0)
+        loss = _tracker.loss_of(problem, (0, *others))
+        expect(least <= loss + _BOUND_SLACK * abs(loss), "a design beats the node's bound")
+
+
 def check_unpinned_keeps_the_order_of_designs(criterion: Criterion, request: Request) -> None:
     _need_hook(criterion, "unpinned")
     whole = _tracker_trial(criterion, request, _TRACKER_SITES)

@@ -188,6 +188,13 @@ CULPRITS = {
         "proof_holds_against_brute_force": broken(
             "criterion", "maximin", optimality_proof=lambda *_: [kit.ProofStep(bound=1e-3)]
         ),
+        "node_bound_holds_against_brute_force": broken(
+            "criterion",
+            "maximin",
+            node_bound=lambda _, problem, count, limits, start, enough: kit.NodeBound(
+                kit.Bound(1e3, "a guess"), np.full(len(start), 1e3), start
+            ),
+        ),
         "unpinned_keeps_the_order_of_designs": broken(
             "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
         ),

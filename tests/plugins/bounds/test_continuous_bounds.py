@@ -136,7 +136,7 @@ class Noisier(Polynomial):
         {"domain": f"factors(u={LOG})", "model": "formula('u + I(u**2)')"},
         {"domain": "interval(1, 2)", "model": Noisier(2)},
         {"domain": "ball", "model": "polynomial(2)"},
-        {"domain": cube(12), "model": "polynomial(2, prior=1)"},
+        {"domain": cube(12), "model": "polynomial(2, prior=1)", "criterion": "d-optimal"},
         {"domain": "ball", "criterion": "energy"},
         {"domain": "sphere", "criterion": "energy", "existing": [[0, 0, 3]]},
     ],

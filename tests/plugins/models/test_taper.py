@@ -171,6 +171,8 @@ def test_many_unknowns_are_bounded_by_the_variance_that_no_readings_can_remove()
     places = np.linspace(0, 30, 250)[:, None]
     field = np.random.default_rng(0).normal(size=(12, 250)) @ np.exp(-cdist(places, places))
     design = greedy(snapshots(field, noise=1e-3, taper=5), 3, domain=places, existing=places[:2])
-    floor = np.linalg.eigvalsh(prior(field, 5, places)[1])[:-5].sum()
-    assert design.bound == pytest.approx(floor)
+    covariance = prior(field, 5, places)[1]
+    seen = covariance[:2]
+    left = covariance - seen.T @ np.linalg.solve(seen[:, :2] + 1e-3 * np.eye(2), seen)
+    assert design.bound == pytest.approx(np.linalg.eigvalsh(left)[:-3].sum())
     assert design.bound < design.value

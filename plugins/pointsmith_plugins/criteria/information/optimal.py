@@ -13,8 +13,10 @@ from scipy.linalg import lapack
 from pointsmith import InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.box_bound import box_bound
+from pointsmith_plugins.criteria.information.few_readings import FewReadings
 from pointsmith_plugins.criteria.information.scorer import InformationScorer, trace_scorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
+from pointsmith_plugins.criteria.proofs import ascent
 from pointsmith_plugins.criteria.proofs.dual import dual_bound
 
 #: A bound is worth a relaxation of its own for up to this many points,
@@ -128,6 +130,19 @@ class Optimal(Differentiable):
         return kit.Optimality(self.letter, information, problem.existing)
 
     def bound(self, problem: Problem, count: int) -> float | None:
+        """The relaxation's or, with fewer readings than unknowns, one that uses their rank."""
+        few = FewReadings(self.letter, self._information(problem))
+        found = self._relaxed_bound(problem, count), few.bound(problem, count)
+        better = min if self.maximize else max
+        return better((bound for bound in found if bound is not None), default=None)
+
+    def node_bound(
+        self, problem: Problem, count: int, limits: Matrix, start: Vector, enough: float
+    ) -> kit.NodeBound | None:
+        few = FewReadings(self.letter, self._information(problem))
+        return ascent.node_bound(ascent.Node(problem, count, *limits), few.planes, start, enough)
+
+    def _relaxed_bound(self, problem: Problem, count: int) -> float | None:
         if not problem.domain.finite:
             return box_bound(problem, self.letter, self._information(problem), count)
         size = self._information(problem).size
@@ -171,23 +186,6 @@ class AOptimal(Trace):
     """The trace of the posterior covariance."""
 
     meaning = "the sum of the variances of the estimated unknowns"
-
-    def bound(self, problem: Problem, count: int) -> float | None:
-        """The relaxation's, with a floor for many unknowns, of which thin weights see too many.
-
-        m readings lower the prior covariance by a matrix of rank m. By interlacing, what is left
-        is at least the sum of all the prior's eigenvalues but the m largest.
-        """
-        bound, information = super().bound(problem, count), self._information(problem)
-        few_unknowns = information.size <= self._most_unknowns_to_relax
-        if bound is None or few_unknowns or not information.has_prior:
-            return bound
-        readings = (len(problem.existing) + count) * information.readings
-        if readings >= information.size:
-            return bound
-        deviations = np.linalg.svd(information.weight_root, compute_uv=False)
-        left = information.trace_offset + float(np.square(deviations[readings:]).sum())
-        return max(bound, kit.Bound(left, "the interlacing of the prior's eigenvalues"))
 
 
 @dataclass(frozen=True)

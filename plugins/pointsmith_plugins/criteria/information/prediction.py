@@ -235,10 +235,10 @@ class GOptimal(_Prediction):
         watching = self._watching(problem, _ROUGH_GRID, _MOST_SWAP_ROWS)
         return InformationScorer(problem, watching, self.letter)
 
-    def bound(self, problem: Problem, count: int) -> float | None:
+    def _relaxed_bound(self, problem: Problem, count: int) -> float | None:
         """Among sites only the solved relaxation gives one: a tangent falls too steeply."""
         if not problem.domain.finite:
-            return super().bound(problem, count)
+            return super()._relaxed_bound(problem, count)
         information = self._information(problem)
         cost = (information.weight_root.size + count * information.size) * information.size
         if cost > _MOST_RELAXATION_COST and not problem.relaxed:

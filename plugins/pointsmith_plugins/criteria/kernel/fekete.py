@@ -11,6 +11,7 @@ from pointsmith import Kernel, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable
 from pointsmith_plugins.criteria.kernel import p_greedy
 from pointsmith_plugins.criteria.kernel.fekete_scorer import FeketeScorer
+from pointsmith_plugins.criteria.kernel.few_readings import determinant_planes
 from pointsmith_plugins.criteria.kernel.noisy_bound import solved_bound
 from pointsmith_plugins.criteria.kernel.power_function import (
     LARGEST_EIGENPROBLEM,
@@ -21,6 +22,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 )
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
+from pointsmith_plugins.criteria.proofs import ascent
 from pointsmith_plugins.geometry.distances import refuse_repeats
 
 # Relative to the largest eigenvalue, what rounding may have taken from each of the others.
@@ -79,9 +81,16 @@ class Fekete(Differentiable):
         return Determinant(problem)
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """From the matrix alone or, if readings have noise, from the convex relaxation."""
-        found = self._matrix_bound(problem, count), solved_bound(problem, 0, wanted=True)
+        """From the matrix, from its factors or, if readings have noise, from the relaxation."""
+        found = [self._matrix_bound(problem, count), solved_bound(problem, 0, wanted=True)]
+        found.append(ascent.root_bound(problem, count, determinant_planes))
         return min((bound for bound in found if bound is not None), default=None)
+
+    def node_bound(
+        self, problem: Problem, count: int, limits: Matrix, start: Vector, enough: float
+    ) -> kit.NodeBound | None:
+        node = ascent.Node(problem, count, *limits)
+        return ascent.node_bound(node, determinant_planes, start, enough)
 
     def _matrix_bound(self, problem: Problem, count: int) -> kit.Bound | None:
         """Hadamard's inequality, and on a small set the interlacing of eigenvalues."""

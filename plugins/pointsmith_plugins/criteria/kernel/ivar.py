@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import Differentiable
 from pointsmith_plugins.criteria.kernel.additions import MeanAdditions
+from pointsmith_plugins.criteria.kernel.few_readings import MOST_EIGENVALUES, variance_planes
 from pointsmith_plugins.criteria.kernel.mean_nodes import (
     sampled_targets,
 )
@@ -31,9 +32,11 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 )
 from pointsmith_plugins.criteria.kernel.spectrum import group_size, mean_tail
 from pointsmith_plugins.criteria.kernel.variance_replacements import VarianceNorm
-from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable
+from pointsmith_plugins.criteria.kernel.weighted import MeanVariance, check_relaxable, has_noise
+from pointsmith_plugins.criteria.proofs import ascent
 from pointsmith_plugins.criteria.proofs.certificates import linear_rules
 from pointsmith_plugins.criteria.proofs.dual import RELAXATION
+from pointsmith_plugins.criteria.proofs.low_rank import Planes
 
 # Their coordinates alone take hundreds of megabytes.
 _MOST_NODES = 10_000_000
@@ -131,7 +134,7 @@ class IntegratedVariance(Differentiable):
         return MeanVariance(problem, nodes, weights / len(nodes))
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """The tail of the eigenvalues or, if readings have noise, the convex relaxation."""
+        """The tail of the eigenvalues or, if readings have noise, the relaxation or both."""
         whole = self._node_count(problem)
         size = group_size(problem, count, whole)
         tail = None if size is None else mean_tail(problem, *self._all_nodes(problem), count, size)
@@ -143,7 +146,21 @@ class IntegratedVariance(Differentiable):
             )
             rules = "" if problem.constraints.prices is None else ", with the budget"
             relaxed = kit.Bound(least, RELAXATION + rules)
-        return max((bound for bound in (tail, relaxed) if bound is not None), default=None)
+        both = None
+        if problem.domain.finite and not problem.remote and has_noise(problem):
+            both = ascent.root_bound(problem, count, self._planes)
+        return max((bound for bound in (tail, relaxed, both) if bound is not None), default=None)
+
+    def node_bound(
+        self, problem: Problem, count: int, limits: Matrix, start: Vector, enough: float
+    ) -> kit.NodeBound | None:
+        return ascent.node_bound(ascent.Node(problem, count, *limits), self._planes, start, enough)
+
+    def _planes(self, node: ascent.Node) -> Planes | None:
+        if self._node_count(node.problem) > MOST_EIGENVALUES:
+            return None
+        nodes, weights = self._all_nodes(node.problem)
+        return variance_planes(node, nodes, weights / len(nodes))
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector]:
         return power_field(problem, points, at)

@@ -1,8 +1,9 @@
 """Branch and bound over how often each candidate is taken.
 
 A node limits each count from below and from above. It is dropped once a bound shows that none of
-its designs beats the best so far. The bound is the convex relaxation's if the criterion has one.
-Failing that, a criterion that more points can only improve is bounded by taking all that are left.
+its designs beats the best so far. The bound is the criterion's `node_bound` or its convex
+relaxation's, whichever is better at the root. With no relaxation, a criterion that more points can
+only improve is also bounded by taking all that are left.
 """
 
 import bisect
@@ -32,6 +33,8 @@ _NEARLY_WHOLE, _LITTLE = 0.98, 0.01
 _MOST_WAITING = 5e7
 # With no relaxation and no time limit, more sets than this would take longer than a day.
 _MOST_SETS = 1e9
+# A bound that tells the candidates apart drops nearly all sets unseen, so there may be more.
+_MOST_GUIDED_SETS = 1e15
 # Taking all candidates that are left costs a value of that many points, so only up to this many.
 _MOST_TAKEN = 300
 
@@ -66,13 +69,17 @@ class _Tree:
         self._loads = rules.loads(size)
         start = np.bincount(best.indices, minlength=size).astype(np.float64)
         self._tangents = _tangents_of(problem, self._most, start, loss_of(problem, best))
-        is_endless = self._tangents is None and math.comb(size, min(self._most, size)) > _MOST_SETS
+        upper = np.full(size, float(self._most) if rules.replicates else 1.0)
+        #: The criterion's own bound at the root, if it is the better one.
+        self._own = self._better_root(upper, start)
+        is_guided = self._own is not None and self._own.penalties.any()
+        most_sets = _MOST_GUIDED_SETS if is_guided else _MOST_SETS
+        is_endless = self._tangents is None and math.comb(size, min(self._most, size)) > most_sets
         if is_endless and problem.meter.seconds_left() is None:
             raise LimitError(
                 "This criterion has no convex relaxation here, and there are too many sets for "
                 "exact to try. Use fewer candidates, give a time_limit, or use auto."
             )
-        upper = np.full(size, float(self._most) if rules.replicates else 1.0)
         self._numbers = itertools.count()
         self.waiting = [_Node(-math.inf, next(self._numbers), -math.inf, 0 * upper, upper, start)]
         #: The least bound of the nodes that were dropped, and of those that wait out of order.
@@ -84,6 +91,26 @@ class _Tree:
         least = loss_of(self._problem, self.best)
         return least - TOLERANCE * abs(least) if math.isfinite(least) else least
 
+    def _signed(self, value: float) -> float:
+        """A value as a loss, or a loss as a value."""
+        return -value if self._problem.criterion.maximize else float(value)
+
+    def _node_bound(self, lower: Vector, upper: Vector, weights: Vector) -> kit.NodeBound | None:
+        problem, limits = self._problem, np.array([lower, upper])
+        enough = self._signed(self._enough)
+        return problem.criterion.node_bound(problem, self._most, limits, weights, enough)
+
+    def _better_root(self, upper: Vector, start: Vector) -> kit.NodeBound | None:
+        if "node_bound" not in self._problem.criterion.capabilities():
+            return None
+        own = self._node_bound(0 * upper, upper, start)
+        if own is None or self._tangents is None or self._signed(own.bound) >= self._enough:
+            return own
+        rival = self._tangents.best(
+            0 * upper, upper, start, _ROOT_STEPS, self._enough, _NEAR_ENOUGH
+        )
+        return own if self._signed(own.bound) > rival.loss else None
+
     def bound(self) -> kit.Bound | None:
         """What the tree has proved so far."""
         least = min(loss_of(self._problem, self.best), self._dropped)
@@ -92,8 +119,8 @@ class _Tree:
         if not math.isfinite(least):
             return None
         on = "the convex relaxation" if self._tangents else "the criterion's values"
-        value = -least if self._problem.criterion.maximize else least
-        return kit.Bound(value, f"branch and bound on {on}")
+        on = self._own.bound.argument if self._own else on
+        return kit.Bound(self._signed(least), f"branch and bound on {on}")
 
     def explore(self, node: _Node) -> None:
         """Drop the node, or split it in two."""
@@ -107,7 +134,16 @@ class _Tree:
             if (lower == upper).all():
                 self._try(lower)
                 return
-            if self._tangents:
+            own = self._own
+            if own and node.number:
+                own = self._node_bound(lower, upper, weights)
+            if own:
+                least, weights = self._signed(own.bound), own.weights
+                loss = max(loss, least)
+                if loss < self._enough:
+                    self._try(_rounded(weights.clip(lower, upper)))
+                    lower, upper = self._penalised(least, own.penalties, lower, upper)
+            elif self._tangents:
                 steps = _NODE_STEPS if node.number else _ROOT_STEPS
                 found = self._tangents.best(
                     lower, upper, weights, steps, self._enough, _NEAR_ENOUGH
@@ -116,7 +152,7 @@ class _Tree:
                 if loss < self._enough:
                     self._try(_rounded(weights.clip(lower, upper)))
                     lower, upper = self._fixed(found, lower, upper)
-            else:
+            if not self._tangents and loss < self._enough:
                 loss = max(loss, self._loss_of_all(upper))
         if loss >= self._enough:
             self._dropped = min(self._dropped, loss)
@@ -168,6 +204,16 @@ class _Tree:
             return lower, upper
         self._dropped = min(self._dropped, tangents.loss_of(found.level + rises[first]))
         stays_low, stays_high = found.reduced >= rises[first], found.reduced <= -rises[first]
+        return np.where(stays_high, upper, lower), np.where(stays_low, lower, upper)
+
+    def _penalised(
+        self, least: float, penalties: Vector, lower: Vector, upper: Vector
+    ) -> tuple[Vector, Vector]:
+        """As `_fixed`, for the criterion's own bound."""
+        raised = least + abs(penalties)
+        stays = (raised >= self._enough) & (lower < upper)
+        self._dropped = min(self._dropped, raised[stays].min(initial=math.inf))
+        stays_low, stays_high = stays & (penalties > 0), stays & (penalties < 0)
         return np.where(stays_high, upper, lower), np.where(stays_low, lower, upper)
 
     def _split(self, loss: float, lower: Vector, upper: Vector, weights: Vector) -> None:
