@@ -16,6 +16,7 @@ for module in (
     "coresets",
     "surrogates",
     "kernel_bounds",
+    "few_sensors",
     "surveys",
     "samples",
     "distance_bounds",
