@@ -27,18 +27,29 @@ def moments(field: Matrix) -> tuple[Vector, Matrix]:
     return mean, np.where(present, field - mean, 0.0) / np.sqrt(np.maximum(counts - 1, 1))
 
 
-def folds(field: Matrix) -> Iterator[tuple[Matrix, Matrix]]:
+def folds(field: Matrix, shuffled: bool = False) -> Iterator[tuple[Matrix, Matrix]]:
     """For each run of consecutive snapshots: the others' A, and its departures from their mean.
 
     Runs keep a snapshot from being predicted by its neighbours in time. A departure is NaN at a
     gap, and at a site of which the others have too few readings.
+
+    Of a sorted sweep, runs hold out whole ranges of its parameter. `shuffled` folds test between
+    the snapshots instead. They never hold out the first or the last, which lie between none.
     """
-    for run in np.array_split(np.arange(len(field)), min(_FOLDS, len(field))):
+    order = np.arange(len(field))
+    if shuffled:
+        order = np.random.default_rng(0).permutation(order[1:-1])
+    for run in np.array_split(order, min(_FOLDS, len(order))):
         others = np.delete(field, run, axis=0)
         mean, anomalies = moments(others)
         mean[(~np.isnan(others)).sum(0) < LEAST_READINGS] = np.nan
         step = -(-len(run) // _MOST_TESTED)
         yield anomalies, field[run[::step]] - mean
+
+
+def has_runs(field: Matrix) -> bool:
+    """Whether a fold holds several snapshots, so that their order matters to it."""
+    return len(field) > _FOLDS
 
 
 def by_gaps(values: Matrix) -> Iterator[tuple[kit.Mask, kit.Mask]]:

@@ -9,7 +9,7 @@ from pointsmith import Domain, InputError, Matrix, Model, Points, Vector, kit
 from pointsmith_plugins.models._history import LEAST_READINGS, moments
 from pointsmith_plugins.models._noise import ArrayOrFile, Noise, numbered, numbers
 from pointsmith_plugins.models._taper import Taper, best_distance
-from pointsmith_plugins.models._validation import cross_validated_error, posterior_trace
+from pointsmith_plugins.models._validation import Validation, posterior_trace
 
 # A principal direction is mere rounding if its deviation is below this share of the mean's norm,
 # or of the largest deviation times an allowance for the SVD's own error.
@@ -17,8 +17,6 @@ _ROUNDING = 1e-14
 _SVD_ALLOWANCE = 100
 # The default noise, as a share of the field's mean variance: a reading is good to about 10%.
 _NOISE_SHARE = 0.01
-#: A cross-validated error of more than this many times the stated one gets a remark.
-_OVERCONFIDENT = 1.5
 
 
 class Snapshots(Model):
@@ -60,6 +58,7 @@ class Snapshots(Model):
             raise InputError("data: the snapshots do not vary, so there is nothing to observe.")
         self._modes = np.ascontiguousarray(modes[:, kept])
         self._variances = deviations[kept] ** 2
+        self._assumes_noise = noise is None
         if noise is None:
             noise = _NOISE_SHARE * self._variances.sum() / self._usable.sum()
         self._noise = Noise(
@@ -153,17 +152,11 @@ class Snapshots(Model):
         trace = posterior_trace(self._modes[sensors], self._variances, noise)
         stated = float(np.sqrt(trace / count))
         among_usable = (np.cumsum(self._usable) - 1)[sensors]
-        checked = cross_validated_error(self._field, among_usable, noise, self._taper)
-        if checked is None:
-            return {"stated_rms_error": stated}
-        if checked > _OVERCONFIDENT * stated:
-            remedy = "taper='auto'" if self._wanted_taper is None else "a shorter taper"
-            kit.caveat(
-                f"The cross-validated error is {checked / stated:.1f} times the stated one, so "
-                f"the prior is overconfident: try {remedy}, or more snapshots.",
-                warn=False,
-            )
-        return {"stated_rms_error": stated, "cross_validated_rms_error": checked}
+        remedy = "taper='auto'" if self._wanted_taper is None else "a shorter taper"
+        validation = Validation(self._field, among_usable, noise, self._taper)
+        return {"stated_rms_error": stated} | validation.figures(
+            stated, self._assumes_noise, remedy
+        )
 
 
 def _read_taper(taper: float | str | None) -> float | str | None:

@@ -1,5 +1,7 @@
 """Snapshots with gaps and tapers, their cross-validation, and reconstructions with gaps."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,3 +178,40 @@ def test_many_unknowns_are_bounded_by_the_variance_that_no_readings_can_remove()
     left = covariance - seen.T @ np.linalg.solve(seen[:, :2] + 1e-3 * np.eye(2), seen)
     assert design.bound == pytest.approx(np.linalg.eigvalsh(left)[:-3].sum())
     assert design.bound < design.value
+
+
+def sweep():
+    line, rate = np.linspace(0, 1, 50), np.linspace(0.1, 0.9, 60)[:, None]
+    return np.cos(18 * rate * line) * np.exp(-rate * line)
+
+
+def test_a_sorted_sweep_is_told_of_its_order_and_is_not_called_overconfident():
+    design = greedy(snapshots(sweep(), noise=1e-10), 8)
+    assert "order" in design.status and "overconfident" not in design.status
+    between = (sweep()[1:] + sweep()[:-1]) / 2
+    error = ps.reconstruct(design, between[:, design.indices]).mean - between
+    assert design.details["shuffled_rms_error"] == pytest.approx(np.std(error), rel=0.5)
+
+
+def test_few_independent_snapshots_are_overconfident_in_any_order():
+    status = greedy(
+        snapshots(np.random.default_rng(0).normal(size=(15, 24)), noise=1e-3), 10
+    ).status
+    assert "overconfident" in status and "order" not in status
+
+
+def test_the_noise_that_clean_snapshots_are_told_to_set_helps():
+    past, later = sweep()[::2], sweep()[1:-1:2]
+
+    def held_out(noise):
+        design = greedy(snapshots(past, noise=noise), 10)
+        return np.std(ps.reconstruct(design, later[:, design.indices]).mean - later), design.status
+
+    default, status = held_out(None)
+    error, status = held_out(float(re.search(r"simulation to (\S+\d)", status)[1]))
+    assert error < default / 10 and "default noise" not in status
+
+
+def test_the_default_noise_passes_in_silence_for_noisy_snapshots():
+    noisy = sweep() + 0.05 * np.random.default_rng(0).normal(size=(60, 50))
+    assert "default noise" not in greedy(snapshots(noisy, noise=None), 6).status
