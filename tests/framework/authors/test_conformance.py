@@ -233,6 +233,7 @@ REASONS = {
         "sweeps_pick_and_value_rightly": "value is another",
         "search_gives_better_designs": "distinct indices",
         "proof_holds_against_brute_force": "beats the bound",
+        "node_bound_holds_against_brute_force": "beats the node's bound",
         "unpinned_keeps_the_order_of_designs": "still tie",
         "point_columns_go_with_their_points": "depends on the order",
         "labels_have_no_order": "renaming the labels",

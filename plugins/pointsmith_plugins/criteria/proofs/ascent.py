@@ -21,7 +21,9 @@ from pointsmith_plugins.criteria.proofs.certificates import MARGIN, RelaxedChoic
 from pointsmith_plugins.criteria.proofs.low_rank import Plane, Planes
 
 #: The bound may do this share of a costly bound's work, within these limits.
-_COSTLY_SHARE, _LEAST_WORK, _MOST_WORK = 0.25, 3e4, 3e6
+_COSTLY_SHARE, _LEAST_WORK, _MOST_WORK = 0.2, 3e4, 3e6
+#: And this much more for each site, as a search among many takes longer too.
+_SITE_WORK = 15
 #: The most steps for all designs, and at a node, which starts from its parent's weights.
 _MOST_STEPS, _NODE_STEPS = 400, 25
 #: Fewer steps than these are not worth setting up.
@@ -93,8 +95,11 @@ class Node:
 
 def allowed_work(problem: Problem) -> float:
     """What a bound on all designs may spend."""
-    costly = certificates.allowed_work(problem) if problem.record.searched else 0.0
-    return min(max(_COSTLY_SHARE * costly, _LEAST_WORK), _MOST_WORK)
+    if not problem.record.searched:
+        return _LEAST_WORK
+    sites = problem.blocks.size if problem.domain.finite else 0
+    work = _COSTLY_SHARE * certificates.allowed_work(problem) + _SITE_WORK * sites * problem.effort
+    return min(max(work, _LEAST_WORK), _MOST_WORK)
 
 
 def root_bound(
