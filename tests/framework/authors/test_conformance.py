@@ -190,10 +190,8 @@ CULPRITS = {
         ),
         "node_bound_holds_against_brute_force": broken(
             "criterion",
-            "maximin",
-            node_bound=lambda _, problem, count, limits, start, enough: kit.NodeBound(
-                kit.Bound(1e3, "a guess"), np.full(len(start), 1e3), start
-            ),
+            "fekete",
+            node_bound=lambda node, *_: kit.NodeBound(node.bound, node.penalties + 9, node.weights),
         ),
         "unpinned_keeps_the_order_of_designs": broken(
             "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
