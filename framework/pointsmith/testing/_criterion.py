@@ -19,6 +19,7 @@ from pointsmith.testing import _scorer, _tracker
 from pointsmith.testing._plugin import need_own
 from pointsmith.testing._tools import (
     SQUARE,
+    NothingToTry,
     Request,
     differences,
     expect,
@@ -57,7 +58,7 @@ _NOT_THE_BEST = "the best score is not the best value"
 def _request(criterion: Criterion, request: Request, sites: int | None) -> Request:
     """A request with what the criterion needs; with `sites`, on so many points of the domain."""
     needed = {"kernel": "matern(nu=2.5, length_scale=0.5)", "model": "polynomial(degree=1)"}
-    full = {"domain": SQUARE, "criterion": criterion} | request
+    full = {"domain": None if "distances" in request else SQUARE, "criterion": criterion} | request
     if criterion.needs and not full.keys() & needed:
         full[criterion.needs] = needed[criterion.needs]
     if criterion.only_at_rows and full["domain"] is SQUARE:
@@ -190,6 +191,7 @@ def check_positions_have_a_row_each(criterion: Criterion, request: Request) -> N
 
 
 def check_column_swaps_follow_the_loss(criterion: Criterion, request: Request) -> None:
+    need("distances" not in request, "a table of distances has no ranges to swap in")
     problem, points = _trial(criterion, request | {"domain": SQUARE})
     scorer = given(problem.scorer().column_swaps(), "the criterion scores no swaps of columns")
     message = "score does not rank the swaps as the loss does"
@@ -361,6 +363,38 @@ def check_constants_cancel(criterion: Criterion, request: Request) -> None:
     raised = problem.but(kernel=kernel + _Constant())
     found, wanted = criterion.value(raised, points), criterion.value(problem, points)
     expect_close(found, wanted, _ROUNDING, "a constant added to the kernel changes the value")
+
+
+def _with_table(criterion: Criterion, request: Request, seed: int = 0) -> Request:
+    """Distances that are no metric, among sites whose places alone depend on the seed."""
+    need(criterion.takes_distances is True, "the criterion takes no table of distances")
+    need(not request.keys() & {"domain", "distances"}, "the request names the sites")
+    size = _BRUTE_FORCE_SITES
+    table = np.random.default_rng(0).uniform(0.1, 1, (size, size)) * (1 - np.eye(size))
+    return request | {"distances": table, "domain": np.random.default_rng(seed).random((size, 2))}
+
+
+def check_table_replaces_the_coordinates(criterion: Criterion, request: Request) -> None:
+    here, there = (_trial(criterion, _with_table(criterion, request, seed))[0] for seed in (1, 2))
+    for count in range(2, _COUNT):
+        found, wanted = (criterion.value(one, one.candidates[:count]) for one in (here, there))
+        expect_close(found, wanted, _ROUNDING, "with one table, the coordinates change the value")
+
+
+def check_scorer_and_bounds_read_the_table(criterion: Criterion, request: Request) -> None:
+    request = _with_table(criterion, request)
+    for check in (
+        check_scorer_follows_the_loss,
+        check_tracker_finds_the_best_candidate,
+        check_bound_holds_against_brute_force,
+        check_proof_holds_against_brute_force,
+    ):
+        try:
+            check(criterion, request)
+        except NothingToTry:
+            continue
+        except AssertionError as error:
+            raise AssertionError(f"with a table of distances, {error}") from error
 
 
 class _Constant(Kernel):

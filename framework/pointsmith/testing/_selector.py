@@ -35,6 +35,16 @@ class _ValueOnly(Criterion):
         return -float(points.var(0).sum())
 
 
+class _ByTable(Criterion):
+    """The same, for a table of distances."""
+
+    takes_distances = True
+
+    def value(self, problem: Problem, points: Points) -> float:
+        assert problem.distances is not None
+        return float(problem.distances.among(points, points).sum())
+
+
 def _usual(selector: Selector) -> Request:
     """The sites, with what the selector says that it needs."""
     columns = [*_POINTS.T, _COSTS, _GROUPS]
@@ -101,6 +111,17 @@ def check_honours_what_it_claims(selector: Selector, request: Request) -> None:
     for name in sorted(selector.honours):
         expect(name in constraints, f"honours may list {', '.join(constraints)}, found {name}")
         _select(selector, request, **constraints[name])
+
+
+def check_keeps_apart_by_a_table(selector: Selector, request: Request) -> None:
+    need(selector.takes_distances is True, "it takes no table of distances")
+    need(not request.keys() & {"domain", *_INPUTS}, "the table fits only the usual sites")
+    # Sites are far apart on the map, and by the table all but the last two are close together.
+    sites, table = 10 * _POINTS[:8], 0.01 * (1 - np.eye(8))
+    table[-2:, :-2] = table[:-2, -2:] = table[-1, -2] = table[-2, -1] = 1.0
+    tabled = {"domain": sites, "distances": table, "criterion": _ByTable()} | dict.fromkeys(_INPUTS)
+    spacing = {"min_distance": 0.1} if "min_distance" in selector.honours else {}
+    _select_unless_refused(selector, tabled | spacing | request, n=3)
 
 
 def check_needs_only_the_capabilities_that_it_lists(selector: Selector, request: Request) -> None:

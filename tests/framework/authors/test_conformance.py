@@ -152,6 +152,23 @@ class Ranked(ps.Criterion):
         return {"rank": np.arange(len(points))}
 
 
+class Farthest(ps.Criterion):
+    takes_distances = True
+
+    def value(self, problem, points):
+        return problem.distances.between(problem.candidates, points).min(axis=1).max()
+
+
+class FarthestOnTheMap(Farthest):
+    def value(self, problem, points):
+        return cdist(problem.candidates, points).min(axis=1).max()
+
+
+class BoundedOnTheMap(Farthest):
+    def bound(self, problem, count):
+        return problem.domain.extent
+
+
 def misvalued(sweeps, *_):
     return [dataclasses.replace(sweep, value=lambda _: 1e3) for sweep in sweeps]
 
@@ -163,6 +180,8 @@ CULPRITS = {
         ),
         "axis_units_are_ignored": broken("criterion", "energy", ignores_axis_units=True),
         "constants_cancel": broken("criterion", "fekete", cancels_constants=True),
+        "table_replaces_the_coordinates": FarthestOnTheMap(),
+        "scorer_and_bounds_read_the_table": BoundedOnTheMap(),
         "monotone": broken("criterion", "energy", monotone=True),
         "gradient": broken("criterion", "energy", gradient=lambda g, *_: 2 * g),
         "smooth_loss_matches_its_gradient": broken(
@@ -214,6 +233,8 @@ REASONS = {
         "value_is_a_function_of_the_set": "order of the points",
         "axis_units_are_ignored": "units change the value",
         "constants_cancel": "changes the value",
+        "table_replaces_the_coordinates": "coordinates change the value",
+        "scorer_and_bounds_read_the_table": "with a table of distances, a design beats",
         "monotone": "made the value worse",
         "gradient": "not the value's",
         "smooth_loss_matches_its_gradient": "not the smooth loss's",
@@ -250,6 +271,10 @@ def test_each_check_catches_a_broken_plugin(kind, name):
     (check,) = [check for check in testing.checks(kind, CULPRITS[kind][name]) if check.name == name]
     with pytest.raises(AssertionError, match=f"{name}: .*{REASONS[kind][name]}"):
         check()
+
+
+def test_a_criterion_that_needs_a_table_is_checked_on_one():
+    testing.check("criterion", Farthest(), distances=cdist(cloud(12), cloud(12)))
 
 
 def one_check(kind, plugin, name, **request):

@@ -104,6 +104,16 @@ def by_relaxation(problem):
     return problem.criterion.relaxation(problem).atoms(problem.candidates).sum(1).argsort()
 
 
+class SpacedOnTheMap(ps.Selector):
+    """It measures between the coordinates, which a table of distances replaces."""
+
+    takes_distances = True
+    honours = frozenset({"min_distance"})
+
+    def select(self, problem):
+        return problem.selection(problem.candidates[:-2, 0].argsort()[: problem.n])
+
+
 def left_to_right(selection, problem):
     return problem.selection(selection.indices[selection.points[:, 0].argsort()])
 
@@ -159,6 +169,7 @@ CULPRITS = {
         "repeats_for_a_seed": [(Selecting(lambda _: RNG.permutation(40)), "two designs")],
         "avoids_existing_and_excluded_places": [(FirstRows(), "not among the open candidates")],
         "honours_what_it_claims": [(FirstRows(), "break the budget")],
+        "keeps_apart_by_a_table": [(SpacedOnTheMap(), "min_distance")],
         "needs_only_the_capabilities_that_it_lists": [
             (Selecting(by_relaxation), "only what needs asks for"),
             (Selecting(by_kernel, needs={"kernel"}), "needs may list .*found ..kernel"),
