@@ -21,6 +21,7 @@ from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.described import describing_keywords
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.listed import is_design, of_result
+from pointsmith._request.reach import CAPPED, count_unserved
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
 from pointsmith._results.design import Design
 from pointsmith._results.saved import as_design, with_plugins_of
@@ -106,7 +107,9 @@ def evaluation(
         criterion.check_value(problem, problem.with_existing(new))
         note_few_digits(problem, problem.with_existing(new))
         about = f"{name} of {problem.total} points"
-        if scenario.space.geographic:
+        if capped := count_unserved(problem, scenario, new, value).get(CAPPED):
+            problem.note(f"{capped:,.0f} targets are capped")
+        if scenario.space.geographic and problem.distances is None:
             about += ", on longitude and latitude with distances in km"
         if with_error and (found := error_at(problem, scenario, value, new)):
             problem.note(f"its error is about {found['error']:.2g}")

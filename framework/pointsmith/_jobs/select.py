@@ -32,6 +32,7 @@ from pointsmith._request.keywords import forms
 from pointsmith._request.keywords.described import describing_keywords
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.keywords.settings import how_many
+from pointsmith._request.reach import OUT_OF_REACH, count_unserved
 from pointsmith._request.rules.constraints import with_groups
 from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.design import Design
@@ -147,11 +148,14 @@ def run_select(n: object, given: Request) -> Design:
         if origin.factors and not selector.nested:
             selection, points = _in_run_order(problem, selection, points)
         value = _value(problem, selection)
+        unserved = count_unserved(problem, scenario, selection.points, value)
+        if math.isinf(value) and not unserved.get(OUT_OF_REACH):
+            problem.note("the criterion is singular at these points; raise n or try auto", True)
         limit = job.request.time_limit
         error = error_at(
             problem, scenario, value, selection.points, limit or (0 if hurried else None)
         )
-        selection = replace(selection, details={**selection.details, **error})
+        selection = replace(selection, details={**selection.details, **unserved, **error})
         bound = None
         if has_bound(problem, scenario):
             bound = bound_of(problem, value, limit, hurried or problem.record.interrupted)
@@ -181,8 +185,6 @@ def _value(problem: Problem, selection: Selection) -> float:
         raise InputError(f'The criterion "{name_of("criterion", criterion)}" gave NaN. Check it.')
     criterion.check_value(problem, problem.with_existing(selection.points))
     note_few_digits(problem, problem.with_existing(selection.points))
-    if math.isinf(value):
-        problem.note("the criterion is singular at these points; raise n or try auto", warn=True)
     problem.record.best = replace(selection, value=value)
     return float(value)
 

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from pointsmith._fitting.variogram import Variogram
 from pointsmith._numerics.parallel import one_blas_thread
-from pointsmith._plots import experiment, plane, sphere, views
+from pointsmith._plots import experiment, plane, reach, sphere, views
 from pointsmith._plots.layers import EXCLUDED, Canvas
 from pointsmith._plots.scene import Scene
 from pointsmith._process import muted_warnings
+from pointsmith._request.inputs.distances import DistanceRegister
 from pointsmith._space.factors import FactorSpace
 
 #: Sharp on a screen, at a few hundred kB.
@@ -36,7 +37,10 @@ def scene_figure(scene: Scene) -> Figure:
     """The view that suits the domain, with a title and a legend."""
     figure = _Picture(figsize=(7, 6), layout="compressed")
     with one_blas_thread():
-        if _has_own_map(scene):
+        register = scene.scenario.register
+        if isinstance(register, DistanceRegister):
+            reach.draw(figure, scene, register)
+        elif _has_own_map(scene):
             on_map, in_coordinates = figure.subfigures(1, 2, squeeze=False)[0]
             plane.draw_on_map(on_map, scene)
             _draw_view(in_coordinates, scene)

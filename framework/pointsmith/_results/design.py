@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.table import Table
 from pointsmith._request.lists.listed import of_result
+from pointsmith._request.reach import CAPPED, OUT_OF_REACH
 from pointsmith._results import export, pictures, text
 from pointsmith._results.measure import Measure
 from pointsmith._results.report import REPORTS, page
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 #: The saved design's format, which docs/files.md describes.
 FORMAT, VERSION = "pointsmith-design", 3
+#: The details that qualify the value, which `--json` therefore prints beside it.
+_DOUBTS = ("error", CAPPED, OUT_OF_REACH)
 _SAVED_AS_THEY_ARE = (
     "points",
     "indices",
@@ -136,8 +139,8 @@ class Design(Result):
     def _fields(self) -> dict[str, Any]:
         names = ("points", "indices", "value", "bound", "status")
         added = ("point_columns", "existing_columns") if self.point_columns else ()
-        error = {"error": self.details["error"]} if "error" in self.details else {}
-        return {name: getattr(self, name) for name in names + added} | error | self._experiment()
+        doubts = {key: self.details[key] for key in _DOUBTS if key in self.details}
+        return {name: getattr(self, name) for name in names + added} | doubts | self._experiment()
 
     def _document(self, target: Path) -> dict[str, Any]:
         """Everything in the design, for a file at `target`. `load` reads it."""
