@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pointsmith import _checks
+from pointsmith import _checks, _limits
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief
-from pointsmith._io.files.sources import is_instance
+from pointsmith._io.files.paths import input_path
+from pointsmith._io.files.sources import is_instance, suffix
+from pointsmith._io.formats.market import market_matrix
+from pointsmith._io.formats.text import decode
 from pointsmith._io.numbers import headed_by_numbers
 from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import is_label, is_text
@@ -65,6 +68,9 @@ def read_distances(
     """`long` renames the columns of a long table. A wide table's column `aside` is no site."""
     if is_instance(source, "xarray", "DataArray") and source.ndim == 2:
         source = source.to_pandas().rename_axis(source.dims[0])
+    if suffix(source) == ".mtx" and not (long or options):  # as a table, its gaps would be zeros
+        path = input_path(source, _limits.TEXT_BYTES)
+        source = market_matrix(path, decode(path))
     if sparse.issparse(source):
         found = _of_sparse(source)
     elif not is_table(source):
@@ -101,7 +107,8 @@ def _no_distance(place: str, value: float) -> InputError:
 
 def _of_array(source: Any) -> Matrix:
     try:
-        values = np.ma.filled(np.ma.asarray(source).astype(np.float64, casting="same_kind"), np.nan)
+        masked = np.ma.asarray(source).astype(np.float64, casting="same_kind", copy=False)
+        values = np.ma.filled(masked, np.inf)
     except (TypeError, ValueError):
         values = _checks.array("distances", source, missing=True)
     _check_shape(values.shape)
@@ -137,7 +144,8 @@ def _stored(rows: Indices, columns: Indices, values: Vector, shape: Any) -> spar
     return sparse.csc_array((values[finite], (rows[finite], columns[finite])), shape=shape)
 
 
-def _column_of_distances(table: Table, column: int) -> Vector:
+def _column_of_distances(table: Table, column: int, gaps: bool = False) -> Vector:
+    """With `gaps`, a missing cell is NaN."""
     cells = table.columns[column]
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
         values = cells.astype(np.float64)
@@ -146,7 +154,7 @@ def _column_of_distances(table: Table, column: int) -> Vector:
         finite = ["0" if is_never else cell for cell, is_never in zip(cells, never, strict=True)]
         alone = replace(table, names=[table.names[column]], columns=[finite])
         values = np.where(never, np.inf, alone.numbers(0, missing=True))
-    for row in _faulty(values)[:1].tolist():
+    for row in _faulty(np.where(gaps & np.isnan(values), 0.0, values))[:1].tolist():
         if np.isnan(values[row]):
             raise table.no_number(row, column, _NEVER)
         raise _no_distance(table.place(row, column), values[row])
@@ -222,8 +230,24 @@ def _of_wide(table: Table, aside: object) -> DistanceTable:
     sites = Side("site", len(columns), header if is_named else None)
     for side in (targets, sites):
         _check_names(table, side)
-    values = np.column_stack([_column_of_distances(table, column) for column in columns])
-    return replace(_unnamed(values), targets=targets, sites=sites)
+    values = np.column_stack([_column_of_distances(table, c, gaps=True) for c in columns])
+    return replace(_unnamed(_without_gaps(values, table.source)), targets=targets, sites=sites)
+
+
+def _without_gaps(values: Matrix, source: str) -> Matrix:
+    """An empty cell is a missing pair, as in a long table that was pivoted."""
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return values
+    if len(gaps) == gaps.shape[1] > 2:
+        upper = ~np.tri(len(gaps), dtype=bool)
+        if gaps[upper].all() != gaps.T[upper].all() and (gaps != gaps.T)[upper].all():
+            raise InputError(
+                f"{source}: one half of the table is empty. If the distances are the same both "
+                f"ways, fill it in. {_NEVER}"
+            )
+    caveat(f"{source}: {gaps.sum():,} empty cells were taken for pairs that are never reached.")
+    return np.where(gaps, np.inf, values)
 
 
 def _with_header(table: Table) -> Table:

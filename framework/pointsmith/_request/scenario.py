@@ -193,6 +193,8 @@ def _with_distances(request: Request) -> Scenario:
     register = read_table_of(request)
     domain, listed = register.domain, np.zeros((0, len(register.space.names)))
     exclusions = read_exclusions(request.exclude, register, domain)
+    if exclusions.regions and register.is_numbered:
+        raise no_places("A region in exclude")
     existing = register.read("existing", listed if request.existing is None else request.existing)
     aim = read_table_targets(request, register)
     return Scenario(register, existing, None, None, _as_given(domain), exclusions, aim)

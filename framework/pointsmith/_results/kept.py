@@ -10,7 +10,9 @@ from pointsmith._errors import InputError
 from pointsmith._io.tables.columns import is_text
 from pointsmith._io.tables.table import Table
 from pointsmith._problem.sites import Sites, named_sites
+from pointsmith._request.inputs.distances import DistanceRegister
 from pointsmith._request.inputs.kernel_sites import site_kernels
+from pointsmith._request.lists.keys import KEPT_NAMES
 from pointsmith._request.lists.listed import Listed
 from pointsmith._request.lists.names import site_names
 from pointsmith._request.lists.sheets import labelled
@@ -32,6 +34,11 @@ def kept_sites(scenario: Scenario, named: list[object]) -> dict[str, object]:
     assert isinstance(domain, Sites)
     assert sites is not None
     columns = [*scenario.register.variables, *(name for name in named if isinstance(name, str))]
+    register = scenario.register
+    if isinstance(register, DistanceRegister) and (names := register.table.sites.names):
+        assert sites.table is not None
+        table = sites.table.with_columns({KEPT_NAMES: [names[site] for site in register.order]})
+        sites, columns = replace(sites, table=table), [*columns, KEPT_NAMES]
     stored = _kept(sites, scenario, columns)
     if domain.table and domain.table.crs and sites.map is None:
         stored["crs"] = domain.table.crs
@@ -41,7 +48,10 @@ def kept_sites(scenario: Scenario, named: list[object]) -> dict[str, object]:
 
 
 def kept_targets(scenario: Scenario, rows: Records) -> object:
-    """The targets' coordinates, with their rows if more than those is read."""
+    """The targets' coordinates, with their rows if more than those is read; or their names."""
+    if isinstance(scenario.register, DistanceRegister):
+        labels = scenario.register.table.targets.labels
+        return [labels[number] for number in _small(rows.numbers)]
     if not scenario.register.by_row and not isinstance(scenario.space, FactorSpace):
         return _small(rows.coordinates).tolist()
     return _kept(rows, scenario, scenario.register.variables)

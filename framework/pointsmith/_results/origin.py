@@ -26,6 +26,7 @@ from pointsmith._registry.create import name_of, plain, spec_of
 from pointsmith._registry.files import files_of
 from pointsmith._registry.providers import entries_in, presumed
 from pointsmith._registry.registry import PLURALS, registry
+from pointsmith._request.inputs.distances import DistanceRegister
 from pointsmith._request.keywords.request import KEYWORDS, Request
 from pointsmith._request.lists.sheets import FactorTable
 from pointsmith._request.scenario import Scenario, read_scenario
@@ -36,6 +37,7 @@ from pointsmith._results.kept import (
     sites_from,
     targets_from,
 )
+from pointsmith._results.kept_distances import distances_from, kept_distances
 from pointsmith._results.sources import sources_of
 from pointsmith._space.crs import read_crs
 from pointsmith._space.factors import Factor, FactorSpace
@@ -161,6 +163,8 @@ class Origin:
         targets = found.get("targets")
         if isinstance(targets, dict) and targets.get("columns") == self.names:
             found["targets"] = targets_from(targets, self.factors)
+        if isinstance(table := found.get("distances"), dict):
+            found["distances"] = distances_from(table)
         return Request.of(found)
 
     def read_scenario(self) -> Scenario:
@@ -232,6 +236,8 @@ class Origin:
                 self.require_unchanged({key})
             weighing = self.request.get("importance") if aim and aim.rows is None else None
             return kept_sites(scenario, [weighing, *_listed(self.request.get("exclude"))])
+        if key == "distances" and isinstance(scenario.register, DistanceRegister):
+            return kept_distances(scenario.register.table)
         if key == "targets" and aim and aim.law is not None:
             if aim.text is None:
                 raise TypeError

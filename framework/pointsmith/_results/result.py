@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
+from pointsmith._io.files.sources import is_path
 from pointsmith._io.tables.table import Table
 from pointsmith._lazy import pandas
 from pointsmith._results import export, pictures
@@ -121,6 +122,11 @@ class Result(ABC):
             lines["map"] = f"{', '.join(found.space.names)}{system}"
         if self.crs is not None:
             lines["crs"] = describe_crs(self.crs)
+        table = self._origin.request.get("distances", self._origin.unsaved.get("distances"))
+        if table is not None:
+            is_named = is_path(table) and "distances" in self._origin.request
+            lines["coordinates"] = Space(tuple(self.columns)).describe()  # they measure nothing
+            lines["distances"] = f"from {table if is_named else 'a table'}"
         for keyword in ("where", "scale"):
             if keyword in self._origin.request:
                 lines[keyword] = str(self._origin.request[keyword])

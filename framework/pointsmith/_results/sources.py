@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pointsmith._problem.sites import Sites
+from pointsmith._request.inputs.distances import DistanceRegister
 from pointsmith._request.scenario import Scenario
 
 
@@ -35,10 +36,14 @@ def sources_of(
 
 
 def _role(key: str, scenario: Scenario) -> str:
-    domain = scenario.domain
+    domain, register = scenario.domain, scenario.register
     if key == "domain" and isinstance(domain, Sites):
         rows = f"{domain.blocks.size:,} of its {domain.source_size:,} rows"
-        return f"The candidate sites: {rows}, placed by {scenario.space.describe()}"
+        places = "" if register.is_numbered else f", placed by {scenario.space.describe()}"
+        return f"The candidate sites: {rows}{places}"
+    if key == "distances" and isinstance(register, DistanceRegister):
+        targets, sites = register.table.values.shape
+        return f"The distances of {targets:,} targets from {sites:,} sites"
     roles = {
         "domain": "The shapes in which points may lie",
         "existing": f"The {len(scenario.existing):,} points that were there already",

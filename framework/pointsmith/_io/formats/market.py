@@ -28,11 +28,18 @@ def is_market(path: Path, text: str) -> bool:
 
 def read_market(path: Path, text: str) -> Table:
     """The whole matrix, with its zeros and the half that a symmetric one leaves out."""
+    values = market_matrix(path, text, whole=True)
+    return from_array(str(path), values.toarray() if scipy.sparse.issparse(values) else values)
+
+
+def market_matrix(path: Path, text: str, whole: bool = False) -> Any:
+    """Sparse if the file lists entries. With `whole`, it must also fit in memory when dense."""
     lines = [line.strip() for line in _PLUS.sub("", text).splitlines()]
     content = "".join(f"{line}\n" for line in lines if line).encode()
     with damaged_as_error(path, "a Matrix Market file"):
         rows, columns, _, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(content))
-        _limits.require_memory(_COPIES * rows * columns, f"Reading {path}", "Save a part of it.")
+        size = rows * columns if whole or layout == "array" else rows + columns
+        _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
         count = _checked_entries(path, lines, layout, field)
         if layout == "array" and symmetry != "general":  # SciPy would pad a short one with zeros
             expected = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
@@ -41,7 +48,7 @@ def read_market(path: Path, text: str) -> Table:
         values = scipy.io.mmread(io.BytesIO(content))
     if layout == "coordinate" and symmetry != "general":
         _refuse_repeats(path, values)
-    return from_array(str(path), values.toarray() if scipy.sparse.issparse(values) else values)
+    return values
 
 
 def _checked_entries(path: Path, lines: list[str], layout: str, field: str) -> int:

@@ -1,12 +1,13 @@
 """Reading `distances`, and matching the domain, the targets and other points with it."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pointsmith._caveats import caveat
+from pointsmith._caveats import caveat, collecting
 from pointsmith._errors import InputError, brief
 from pointsmith._interfaces.domain import Domain
 from pointsmith._io.alignment import as_labels
@@ -23,11 +24,11 @@ from pointsmith._request.inputs.places import is_spec, read_domain, site_records
 from pointsmith._request.inputs.register import Register
 from pointsmith._request.inputs.targets import Aim, of_domain, of_rows
 from pointsmith._request.keywords.request import Request
-from pointsmith._request.lists.keys import Key, checked, key_in, matched, numbers_of
+from pointsmith._request.lists.keys import KEPT_NAMES, Key, checked, key_in, matched, numbers_of
 from pointsmith._request.lists.listed import Listed, opened
 from pointsmith._request.lists.names import NAME, are_names, with_names
 from pointsmith._rows.records import Records
-from pointsmith._types import Indices, Mask
+from pointsmith._types import Indices, Mask, Points
 
 _OPTIONS = ("sheet", "layer", "encoding", "delimiter", "decimal")
 #: Fewer points have a diagonal of zeros too often by chance.
@@ -45,7 +46,7 @@ class DistanceRegister(Register):
     ) -> None:
         numbered = only_numbers(domain)
         super().__init__(domain, sites, request.columns, None, order, numbered, numbered)
-        self.table, self.order = table, order
+        self.table, self.order, self._request = table, order, request
         #: For each of the table's sites, its place in the domain, or −1.
         self._places = np.full(table.sites.count, -1)
         self._places[order] = np.arange(len(order))
@@ -58,21 +59,54 @@ class DistanceRegister(Register):
         are_ids = whole_ids(self.table.sites.names) is not None
         return None if key and are_ids and not key.is_whole else key
 
+    def read(
+        self,
+        name: str,
+        source: object,
+        needed: Collection[str] | None = None,
+        exactly: bool = False,
+    ) -> Records:
+        """A site that fails `where` keeps its distances, as one that is open already may."""
+        try:
+            return super().read(name, source, needed, exactly)
+        except InputError:
+            if self._request.where is not None:
+                with suppress(InputError), collecting():
+                    whole = read_table_of(replace(self._request, where=None), self.table)
+                    rows = whole._with_names(whole.read(name, source, needed, exactly))
+                    return self._entered(name, rows, needed, exactly)
+            raise
+
+    def columns_of(self, points: Points) -> Indices:
+        """The table's column for each of some points that have been read, or −1."""
+        return np.asarray(self._directory.values[self._directory.find(points), -1], np.intp)
+
+    def _with_names(self, rows: Records) -> Records:
+        """Rows that have been read, with what will identify them in a saved design."""
+        assert rows.table is not None
+        labels = self.table.sites.labels
+        names = [labels[column] for column in self.columns_of(rows.points)]
+        return replace(rows, table=rows.table.with_columns({KEPT_NAMES: names}))
+
     def listed(self, name: str, found: Table | Listed, exactly: bool = False) -> Records:
         """Rows that bring names take the coordinates of the sites of those names."""
         side, own = self.table.sites, self.matcher.sites
         table = found if isinstance(found, Table) else found.table
         if isinstance(found, Listed) and are_names(found.points):
             table = _of_names(name, found.points, NAME)
+        elif table is None and self.is_numbered and (named := _ids_in(found, side)) is not None:
+            table = _of_names(name, named, KEPT_NAMES)
         key = self._key(name, table)
         if key is None or table is None:
             return super().listed(name, found, exactly)
-        numbers = checked(name, key, side)
+        numbers = checked(name, key, side, may_recur=True)
         places = self._places[numbers]
         coordinates, outside = own.coordinates[places], places < 0
         if not outside.any() and own.table is not None:
             rows = Records(coordinates, own.points[places], own.table.take(places))
-            return self.reader.completed(replace(rows, numbers=own.source_rows(places)))
+            rows = self.reader.completed(replace(rows, numbers=own.source_rows(places)))
+            assert rows.table is not None
+            return replace(rows, table=rows.table.with_columns({KEPT_NAMES: key.cells}))
         if self.is_numbered:
             ids = whole_ids(side.names)
             spare = own.coordinates.max() + 1 + numbers if ids is None else ids[numbers]
@@ -85,9 +119,9 @@ class DistanceRegister(Register):
                 f"{name}: {brief(key.cells[outside.argmax()])} is not in the domain, so its place "
                 "is not known. Give a table with its name and its coordinates."
             )
-        names = [side.labels[number] for number in numbers]
-        named = Table(name, [NAME], [names])
-        return self.reader.completed(Records(coordinates, self.space.embed(coordinates), named))
+        labels = side.labels
+        names = _of_names(name, [labels[number] for number in numbers], KEPT_NAMES)
+        return self.reader.completed(Records(coordinates, self.space.embed(coordinates), names))
 
     def _entered(
         self, name: str, rows: Records, needed: Collection[str] | None, exactly: bool
@@ -95,14 +129,15 @@ class DistanceRegister(Register):
         key, own = self._key(name, rows.table), self.matcher.sites
         if key is None:
             entered = super()._entered(name, rows, needed, exactly)
-            is_stray = self._directory.values[self._directory.find(entered.points), -1] < 0
+            is_stray = self.columns_of(entered.points) < 0
             if is_stray.any():
                 raise InputError(
                     f"{name}: {brief(rows.coordinates[is_stray][0].tolist())} is no site of the "
                     "domain, so its distances are not known. Give sites by their names or "
                     "coordinates, or by their zero-based numbers if they have neither."
                 )
-            return entered
+            is_named = len(rows) and self.table.sites.names is not None
+            return self._with_names(entered) if is_named else entered
         places = self._places[key.numbers]
         points = np.where(places[:, None] < 0, rows.points, own.points[places])
         points = self._enter(points, key.numbers[:, None].astype(float))
@@ -111,8 +146,9 @@ class DistanceRegister(Register):
         )
 
     def sites_among(self, rows: Records) -> Mask:
-        """By their columns in the table, as two sites may share a place."""
-        return np.isin(self.order, self._directory.values[self._directory.find(rows.points), -1])
+        """By their names if they have any, as two sites may share a place."""
+        key = self._key("The points", rows.table)
+        return super().sites_among(rows) if key is None else np.isin(self.order, key.numbers)
 
     def distances(self, aim: Aim | None) -> Distances:
         """The table, for the points that have been read and for these targets."""
@@ -127,9 +163,9 @@ class DistanceRegister(Register):
         return Distances(table.values, table.caps, *both, table.is_square)
 
 
-def read_table_of(request: Request) -> DistanceRegister:
-    """The table of distances, and the domain whose rows are its sites."""
-    table = _stated_table(request)
+def read_table_of(request: Request, table: DistanceTable | None = None) -> DistanceRegister:
+    """The table of distances, unless it is given, and the domain whose rows are its sites."""
+    table = table or _stated_table(request)
     side = table.sites
     domain = read_domain(_domain_source(request, side), request)
     if not isinstance(domain, Sites):
@@ -181,6 +217,18 @@ def _of_names(source: str, names: Any, title: str) -> Table:
     return Table(source, [title], [list(names)])
 
 
+def _ids_in(source: object, side: Side) -> list[str] | None:
+    """The source as names, if it lists whole numbers and the sites are named by such."""
+    values = source.points if isinstance(source, Listed) else source
+    if not isinstance(values, list | tuple | range | np.ndarray) or whole_ids(side.names) is None:
+        return None
+    cells = np.asarray(values, dtype=object)
+    if not cells.size or cells.shape[1:] not in ((), (1,)):
+        return None
+    names: list[str] = labels_of(cells.ravel()).tolist()
+    return None if whole_ids(names) is None else names
+
+
 def _with_cells(table: Table, side: Side, numbers: Indices) -> Table:
     """With those of the side's own columns that it lacks."""
     if side.cells is None:
@@ -204,6 +252,8 @@ def _domain_source(request: Request, side: Side) -> object:
     may_lack_places = request.columns is None and is_table(source) and not is_spec(source)
     if are_names(source):
         table = _of_names("domain", source, NAME)
+    elif (listed := _ids_in(source, side)) is not None:
+        table = _of_names("domain", listed, NAME)
     elif not may_lack_places or has_places(table := read_table(source)):
         return source
     rows = np.arange(len(table))

@@ -76,7 +76,7 @@ def marked_rows(item: object, register: Register) -> Mask:
         if named is not None:
             return np.isin(np.arange(len(sites)), named)
     is_values = is_mask(item, sites) or not (_is_source(item) or hasattr(item, "points"))
-    marked = _marked(item, domain, sites.table) if is_values else None
+    marked = _marked(item, domain, sites.table, register.is_numbered) if is_values else None
     return _listed(item, register, sites) if marked is None else marked
 
 
@@ -94,7 +94,7 @@ def _flags(table: Table, column: int) -> Mask:
     return is_true
 
 
-def _marked(item: object, domain: Sites, table: Table | None) -> Mask | None:
+def _marked(item: object, domain: Sites, table: Table | None, is_numbered: bool) -> Mask | None:
     """The sites that a mask or a list of row numbers marks. None if the item lists points."""
     series, size = as_series(item), domain.source_size
     given = item if series is None else series.to_numpy()
@@ -106,6 +106,8 @@ def _marked(item: object, domain: Sites, table: Table | None) -> Mask | None:
     is_long = values.size > 2 and (values.size == size or series is not None)
     if not (np.asarray(given).dtype == bool or (is_flags and is_long)):
         _point_out_labels(item, table)
+        if is_numbered:
+            _point_out_ids(values.ravel(), domain)
         return _numbered(values.ravel(), size)[domain.source_rows()]
     order = None if series is None else align("exclude", series.index, table)
     if order is not None:
@@ -125,6 +127,17 @@ def _point_out_labels(item: Any, table: Table | None) -> None:
         caveat(
             "exclude: the index was read as row numbers, which differ from the frame's labels. "
             "For labels, give a mask, such as frame.index.isin(labels)."
+        )
+
+
+def _point_out_ids(values: Array, domain: Sites) -> None:
+    """Sites that are named 1, 2, 3, ... are in the rows 0, 1, 2, ..."""
+    ids = domain.coordinates[:, 0]
+    named, numbered = np.isin(ids, values), np.isin(domain.source_rows(), values)
+    if np.isin(values, ids).all() and (named != numbered).any():
+        caveat(
+            "exclude: the numbers were read as zero-based rows, which differ from the sites' own "
+            f"numbers. For those, list points, such as [[{values[0]:.0f}]]."
         )
 
 

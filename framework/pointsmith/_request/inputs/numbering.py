@@ -45,6 +45,6 @@ def only_numbers(domain: Domain) -> bool:
 def no_places(who: str) -> InputError:
     """The error for what would take the sites' numbers for places."""
     return InputError(
-        f"{who} needs coordinates, and the kernel's sites have none. Give a table as the domain, "
+        f"{who} needs coordinates, and the sites have none. Give a table as the domain, "
         "and name its coordinates in columns."
     )

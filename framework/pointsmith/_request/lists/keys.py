@@ -36,7 +36,8 @@ class Key:
     @property
     def is_whole(self) -> bool:
         """Whether each row has a name of its own, which the side knows."""
-        return bool((self.numbers >= 0).all()) and len(set(self.cells)) == len(self.cells)
+        is_distinct = self.claim == _KEPT or len(set(self.cells)) == len(self.cells)
+        return bool((self.numbers >= 0).all()) and is_distinct
 
 
 def numbers_of(cells: list[str], side: Side) -> Indices:
@@ -73,8 +74,11 @@ def key_in(name: str, table: Table | None, side: Side, stated: bool = False) -> 
 
     Ids might be in any column of numbers. With `stated`, it must look like a column of names.
     """
-    if table is None or side.names is None:
+    if table is None:
         return None
+    if side.names is None:  # only a design knows its sites by their numbers in the table
+        kept = _keys(table, side) if table.has(KEPT_NAMES) else ()
+        return next((key for key in kept if key.claim == _KEPT and key.is_whole), None)
     keys = [key for key in _keys(table, side) if (key.numbers >= 0).any()]
     keys = [key for key in keys if key.claim > _ANY or (key.is_whole and not stated)]
     if not keys:
@@ -95,8 +99,8 @@ def key_in(name: str, table: Table | None, side: Side, stated: bool = False) -> 
     return best
 
 
-def checked(name: str, key: Key, side: Side) -> Indices:
-    """The key's numbers. A name that is unknown or doubled is an error."""
+def checked(name: str, key: Key, side: Side, may_recur: bool = False) -> Indices:
+    """The key's numbers. A name that is unknown is an error, and so may one be that is doubled."""
     unknown = [cell for cell, number in zip(key.cells, key.numbers, strict=True) if number < 0]
     if unknown:
         more = f", nor {len(unknown) - 1:,} more" if len(unknown) > 1 else ""
@@ -106,7 +110,7 @@ def checked(name: str, key: Key, side: Side) -> Indices:
             "remove the row."
         )
     doubled = as_labels(list(key.numbers)).duplicated()
-    if doubled.any():
+    if doubled.any() and not may_recur:
         twice = brief(key.cells[doubled.argmax()])
         raise InputError(f"{name}: the {side.noun} {twice} is listed twice. Keep one.")
     return key.numbers
