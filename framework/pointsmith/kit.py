@@ -6,7 +6,7 @@ Checking parameters, and telling the user
     `number`, `whole`, `one_of`, `array`, `points`, `require_memory`, `caveat`, `brief`
 Reading what the user gave
     `read_array`, `read_named`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
-    `read_polygons`, `read_square`, `Expression`
+    `read_polygons`, `read_square`, `read_matrix`, `Operator`, `Expression`
 Writing a kernel
     `Term`, `SiteKernel`, `Combination`, `Covariates`, `KernelMean`, `not_positive_definite`
 Writing a domain or a model
@@ -58,6 +58,7 @@ from pointsmith._interfaces.grid import box_grid
 from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._io.formats.geojson import read_polygons
+from pointsmith._io.matrices import read_matrix
 from pointsmith._io.numbers import read_array, read_named, read_square, read_values
 from pointsmith._io.readers import read_shapes
 from pointsmith._limits import require_memory
@@ -65,6 +66,7 @@ from pointsmith._numerics.blocks import Rows, largest
 from pointsmith._numerics.compiled import compiled
 from pointsmith._numerics.descent import descend, overlap
 from pointsmith._numerics.farthest import farthest_sweep, nearest_squared
+from pointsmith._numerics.operators import Operator
 from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
@@ -107,6 +109,7 @@ __all__ = [
     "MetricSpace",
     "NodeBound",
     "Objective",
+    "Operator",
     "Optimality",
     "Outline",
     "PowerFunction",
@@ -144,6 +147,7 @@ __all__ = [
     "points",
     "power_function",
     "read_array",
+    "read_matrix",
     "read_named",
     "read_polygons",
     "read_shapes",

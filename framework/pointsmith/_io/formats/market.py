@@ -15,7 +15,8 @@ from pointsmith._io.tables.table import Table
 
 _BANNER = re.compile(r"\s*%+MatrixMarket\b", re.IGNORECASE)
 #: An entry's value, by the field that the banner states.
-_VALUES = {"pattern": [], "integer": [r"-?\d+"], "real": [r"-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?"]}
+_REAL = r"-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?"
+_VALUES = {"pattern": [], "integer": [r"-?\d+"], "real": [_REAL], "complex": [_REAL, _REAL]}
 #: SciPy refuses a number with a plus sign, which C and Fortran may print.
 _PLUS = re.compile(r"(?<=\s)\+(?=[\d.])")
 _COPIES = 3
@@ -32,12 +33,14 @@ def read_market(path: Path, text: str) -> Table:
     return from_array(str(path), values.toarray() if scipy.sparse.issparse(values) else values)
 
 
-def market_matrix(path: Path, text: str, whole: bool = False) -> Any:
+def market_matrix(path: Path, text: str, whole: bool = False, real: bool = True) -> Any:
     """Sparse if the file lists entries. With `whole`, it must also fit in memory when dense."""
     lines = [line.strip() for line in _PLUS.sub("", text).splitlines()]
     content = "".join(f"{line}\n" for line in lines if line).encode()
     with damaged_as_error(path, "a Matrix Market file"):
         rows, columns, _, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(content))
+        if real and field == "complex":
+            raise InputError(f"{path} holds complex numbers. Give a matrix of real ones.")
         size = rows * columns if whole or layout == "array" else rows + columns
         _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
         count = _checked_entries(path, lines, layout, field)
@@ -53,8 +56,6 @@ def market_matrix(path: Path, text: str, whole: bool = False) -> Any:
 
 def _checked_entries(path: Path, lines: list[str], layout: str, field: str) -> int:
     """Count the entries. SciPy stops at a stray character, and so reads 1,5 or 1D3 as 1."""
-    if field == "complex":
-        raise InputError(f"{path} holds complex numbers. Give a matrix of real ones.")
     indices = [r"\d+", r"\d+"] if layout == "coordinate" else []
     entry = re.compile(r"\s+".join(indices + _VALUES.get(field, _VALUES["real"])))
     data = [(number, line) for number, line in enumerate(lines, 1) if line and line[0] != "%"]

@@ -21,7 +21,9 @@ _COPIES = 3
 _WORKSPACE = "__function_workspace__"
 
 
-def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any:
+def load_mat(
+    path: Path, variable: str | None, keyword: str = "variable", keep_sparse: bool = False
+) -> Any:
     """The array called `variable`, or else the only one that is more than a single number."""
     shapes = _shapes(path)
     if variable is None:
@@ -32,10 +34,11 @@ def load_mat(path: Path, variable: str | None, keyword: str = "variable") -> Any
         variable = names[0]
     _checks.one_of(keyword, variable, list(shapes))
     size = float(np.prod(shapes[variable], dtype=float))
-    _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
+    if not (keep_sparse and (variable, shapes[variable], "sparse") in _variables(path)):
+        _limits.require_memory(_COPIES * size, f"Reading {path}", "Save a part of it.")
     with damaged_as_error(path, _KIND):
         values = scipy.io.loadmat(path, variable_names=[variable])[variable]
-    return values.toarray() if scipy.sparse.issparse(values) else values
+    return values.toarray() if scipy.sparse.issparse(values) and not keep_sparse else values
 
 
 def read_mat(path: Path, layer: str | None = None) -> Table:
