@@ -7,6 +7,7 @@ from scipy.linalg import solve_triangular
 
 from pointsmith import _checks
 from pointsmith._errors import InfeasibleError, InputError
+from pointsmith._inference.complex_form import joined, real_form, split
 from pointsmith._inference.information import Information
 from pointsmith._numerics.roots import heaviest_first
 from pointsmith._types import Array, Mask, Matrix, Points
@@ -28,9 +29,13 @@ def posterior(information: Information, points: Points, readings: Array | None) 
 
     NaN is a missing reading. Sets that have the same gaps are solved together.
     """
-    if information.model.output() is not None and information.size < information.parameters:
+    if information.model.output() is not None and information.size < len(information.spread):
         information = information.unreduced()
-    sets, single = as_sets(readings, len(points), information.readings)
+    sets, single = as_sets(readings, len(points), information.readings // information.parts)
+    if np.iscomplexobj(sets) and information.parts == 1:
+        raise InputError(
+            "readings: expected real numbers, as the model is real. Give it complex rows."
+        )
     gaps = np.isnan(sets)
     alike: dict[bytes, list[int]] = {}
     for number, pattern in enumerate(gaps):
@@ -53,8 +58,12 @@ def _solved(information: Information, points: Points, sets: Array) -> Posterior:
     model, gaps = information.model, np.isnan(sets[0])
     rows = information.full_rows(points)
     sites = information.locate(points)
-    offset = _checks.array("The model's offset", model.offset(sites), missing=True)
+    offset = np.asarray(model.offset(sites))
+    if information.parts == 1:
+        offset = _checks.array("The model's offset", offset, missing=True)
     centred = np.where(gaps, 0.0, sets - (offset[:, None] if offset.ndim == 1 else offset))
+    if information.parts == 2:  # scaled as the rows are
+        centred, gaps = np.sqrt(2) * split(centred, axis=2), np.tile(gaps, 2)
     centred = _checks.array("The model's offset", centred)
     white = information.whitened(sites, np.moveaxis(centred, 0, -1))
     for sensor in np.flatnonzero(gaps.any(1)):
@@ -64,7 +73,7 @@ def _solved(information: Information, points: Points, sets: Array) -> Posterior:
     if information.root(rows) is None:
         raise InfeasibleError(
             f"Too few sensors: the readings of these {len(reporting)} do not determine the "
-            f"model's {information.size} unknowns. Add sensors, or give a prior."
+            f"model's {information.parameters} unknowns. Add sensors, or give a prior."
         )
     information.require_precision(reporting)
     stacked = np.vstack([information.base, rows.reshape(-1, information.size)])
@@ -74,15 +83,16 @@ def _solved(information: Information, points: Points, sets: Array) -> Posterior:
     spread = solve_triangular(root, information.spread.T, trans=1).T
     coefficients = rotation[information.size :].T @ white.reshape(-1, len(sets))
     output = model.output()
-    if output is None:
-        mean = (spread @ coefficients).T
-        variance = np.square(spread).sum(1) + information.unseen_variances
-    else:
-        modes, field_mean = output
-        field = modes @ spread
-        mean = (field @ coefficients).T + field_mean
-        variance = np.square(field).sum(1)
-        variance[np.isnan(field_mean)] = np.nan
+    unseen = information.unseen_variances if output is None else 0.0
+    if output is not None:
+        spread = (output[0] if information.parts == 1 else real_form(output[0])) @ spread
+    mean, variance = spread @ coefficients, np.square(spread).sum(1) + unseen
+    if information.parts == 2:
+        mean, variance = joined(mean), variance.reshape(2, -1).sum(0)
+    mean = mean.T
+    if output is not None:
+        mean = mean + output[1]
+        variance[np.isnan(output[1])] = np.nan
     return Posterior(mean, np.sqrt(np.maximum(variance, 0.0)))
 
 

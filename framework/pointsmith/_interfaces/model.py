@@ -30,6 +30,7 @@ class Model(Plugin, ABC):
 
     _optional = (
         "prior",
+        "prior_trace",
         "noise",
         "sites",
         "site_names",
@@ -47,6 +48,10 @@ class Model(Plugin, ABC):
     #: What the coordinates of `sites` are called.
     axes: ClassVar[tuple[str, ...]] = ()
 
+    #: Whether each site's rows cost much, as a PDE solve does. With a prior and `sites`, a job that
+    #: looks only at some sites then gives just those to `on`, and asks about no others.
+    expensive_rows: bool = late_default(False)
+
     @abstractmethod
     def rows(self, points: Points) -> Array:
         """How a reading at each point depends on the k unknowns.
@@ -60,10 +65,20 @@ class Model(Plugin, ABC):
         -------
         Array
             Of shape (len(points), k) if a site gives one reading, else (len(points), readings, k).
+            If it, the basis or the prior is a complex array, θ and the noise are complex too.
         """
 
     def prior(self) -> float | Array | None:
-        """The prior covariance of θ: a variance, a diagonal or a matrix. Its mean is zero."""
+        """The prior covariance of θ: a variance, a diagonal or a matrix. Its mean is zero.
+
+        It may be semidefinite, sparse or a `LinearOperator`. Keep the last as a `kit.Operator`, so
+        that no product is made twice.
+        """
+        return None
+
+    @late_default
+    def prior_trace(self) -> float | Array | None:
+        """For a prior that is an operator: its trace, or better its diagonal."""
         return None
 
     def noise(self, points: Points) -> float | Array:
@@ -92,7 +107,7 @@ class Model(Plugin, ABC):
         return None
 
     def basis(self) -> Matrix | None:
-        """Shape (len(θ), k): the right factor of a low-rank or better conditioned form."""
+        """Shape (len(θ), k): the right factor, maybe sparse, of a low-rank or rescaled form."""
         return None
 
     def offset(self, points: Points) -> float | Array:

@@ -11,6 +11,7 @@ from pointsmith._io.files.sources import suffix
 from pointsmith._io.formats.geojson import read_json
 from pointsmith._jobs.context import Job, running
 from pointsmith._jobs.estimates import error_at
+from pointsmith._numerics.operators import Operator, is_operator
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.precision import note_few_digits
 from pointsmith._problem.sites import named_sites
@@ -100,6 +101,8 @@ def evaluation(
         if scenario.kernel is not None:
             scenario.kernel.check(new)
         problem = scoring_problem(len(new), scenario, criterion, job.meter)
+        if not criterion.covers and not _estimates_trace(scenario.model):
+            problem = problem.reading_only(problem.with_existing(new))
         criterion.check(problem, problem.total)
         value = float(criterion.value(problem, problem.with_existing(new)))
         if math.isnan(value):
@@ -114,6 +117,14 @@ def evaluation(
         if with_error and (found := error_at(problem, scenario, value, new)):
             problem.note(f"its error is about {found['error']:.2g}")
         return value, job.status(problem, about)
+
+
+def _estimates_trace(model: Model | None) -> bool:
+    """An estimate rests on the rows of all sites, or else designs could not be compared."""
+    if model is None or model.expensive_rows is not True:
+        return False
+    prior = model.prior()
+    return (isinstance(prior, Operator) or is_operator(prior)) and model.prior_trace() is None
 
 
 def _scenario_for(points: forms.PointsLike, job: Job) -> tuple[Scenario, Criterion]:

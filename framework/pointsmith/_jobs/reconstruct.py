@@ -9,6 +9,7 @@ from pointsmith._inference.posterior import as_sets, posterior
 from pointsmith._interfaces.model import Model
 from pointsmith._io.alignment import by_row_number
 from pointsmith._io.files.paths import reading
+from pointsmith._io.matrices import complex_parts
 from pointsmith._io.numbers import read_for_rows
 from pointsmith._io.tables.table import Table
 from pointsmith._jobs.context import running
@@ -89,9 +90,12 @@ def reconstruct(
         points = rows.points
         problem = scoring_problem(len(points), scenario, read_criterion(None, scenario), job.meter)
         labelled = by_row_number(_labelled(scenario, rows), rows.numbers, readings)
-        values = read_for_rows("readings", readings, labelled, missing=True)
-        found = posterior(problem.information, points, values)
-        sets, _ = as_sets(values, len(points), problem.information.readings)
+        parts = complex_parts(readings) or [readings]
+        read = [read_for_rows("readings", part, labelled, missing=True) for part in parts]
+        values = read[0] if len(read) == 1 else read[0] + 1j * read[1]
+        information = problem.reading_only(points).information
+        found = posterior(information, points, values)
+        sets, _ = as_sets(values, len(points), information.readings // information.parts)
         inputs = frozenset(job.inputs.read)
         placement = _placement(scenario, points, sets)
         names = None if placement is None else site_names(scenario.model)

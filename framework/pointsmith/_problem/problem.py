@@ -131,6 +131,8 @@ class Problem:
     distances: Distances | None = None
     #: Whether it is a `part`, made anew for each use, so that the work of its memos counts.
     _is_part: bool = False
+    #: The only points at which the model will be read, if `reading_only` has said so.
+    _read_at: Points | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -233,11 +235,19 @@ class Problem:
                 ) from error
         if self.model.sites() is not None and not self.model.anywhere:
             # A sample might miss the one site that sees something.
-            region = self.domain.candidates(0)
+            region = self.domain.candidates(0) if self._read_at is None else self._read_at
         elif self.domain.finite and isinstance(self.domain.metric, FactorSpace):
             # Or the one row that has a label.
             region = self.with_existing(self.domain.candidates(0))
         return Information(self.model, self.locate, region)
+
+    def _has_expensive_rows(self) -> bool:
+        model = self.model
+        return model is not None and model.expensive_rows is True and model.prior() is not None
+
+    def reading_only(self, points: Points) -> Problem:
+        """The same problem, in which a model with expensive rows forms only those of the points."""
+        return self.but(_read_at=points) if self._has_expensive_rows() else self
 
     def note_eigenfunctions(self) -> None:
         """For a method that rests on the kernel's eigenfunctions: say which, and what they miss."""
@@ -276,7 +286,10 @@ class Problem:
         """The model's figures for a summary, or whether the kernel's eigenfunctions are exact."""
         if self.record.exact_eigenfunctions is not None:
             return {"exact_eigenfunctions": float(self.record.exact_eigenfunctions)}
-        return {} if self.model is None else dict(self.model.details())
+        if self.model is None:
+            return {}
+        counts = self.information.details() if "information" in vars(self) else {}
+        return dict(self.model.details()) | counts
 
     def relaxation(self) -> Relaxation:
         """Weights on the candidates that sum to n. Without replicates, each is at most 1."""
@@ -311,7 +324,15 @@ class Problem:
 
     def but(self, **changes: Any) -> Problem:
         """A related problem, such as one with another `criterion` or `n`."""
-        return replace(self, **changes)
+        other = replace(self, **changes)
+        is_same = other.domain is self.domain and not changes.keys() & {
+            "model",
+            "locate",
+            "_read_at",
+        }
+        if is_same and "information" in vars(self) and (known := self.information.handed_on()):
+            vars(other)["information"] = known
+        return other
 
     def aside(self, **changes: Any) -> Problem:
         """A related problem whose offers and notes do not reach the result."""
@@ -339,7 +360,11 @@ class Problem:
         """Aside, with only these candidates, and samples of a large domain and of many targets."""
         blocks, rules = LocalBlocks(self.blocks.take(indices)), self.constraints.subset(indices)
         domain = self.domain
-        if isinstance(domain, Sites) and (domain.remote or domain.blocks.size > most_sites):
+        if (
+            isinstance(domain, Sites)
+            and (domain.remote or domain.blocks.size > most_sites)
+            and not self._has_expensive_rows()
+        ):
             domain = embedded_sites(domain.sample(most_sites), domain)
         targets = self.given_targets and self.given_targets.thinned(most_sites)
         rows = self.rows_of(indices)

@@ -84,7 +84,7 @@ class LogDeterminant(MatrixLoss):
         return unit_state(value, factored.whiten)
 
     def report(self, value: float) -> float:
-        return self.information.logdet_offset - value
+        return self.information.log_det(-value)
 
     def sensitivity(self, value: float) -> float:
         """One for each factor. Sums of logarithms round in proportion to their size as well."""

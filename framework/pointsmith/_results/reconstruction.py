@@ -45,11 +45,13 @@ class Reconstruction(Posterior):
     def plot(self, path: PathLike | None = None, which: int = 0) -> "Figure":
         """The mean beside its standard deviation, also written to `path` if there is one.
 
-        Of several sets of readings, `which` is the one to show, counted from 0.
+        Of several sets of readings, `which` is the one to show, counted from 0. A complex mean is
+        shown by its modulus.
         """
         from pointsmith._plots.reconstruction import reconstruction_figure
 
         mean, std = self._of_set(which)
+        mean = abs(mean) if np.iscomplexobj(mean) else mean
         return pictures.deliver(
             lambda: reconstruction_figure(mean, std, self._placement, which), path, self._inputs
         )

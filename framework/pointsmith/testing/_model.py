@@ -3,15 +3,18 @@
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from pointsmith import _checks
 from pointsmith._caveats import collecting
 from pointsmith._errors import InputError, brief
+from pointsmith._inference.implicit_prior import FEW_UNKNOWNS, ImplicitPrior
 from pointsmith._inference.information import Information
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.model import Model
+from pointsmith._numerics.operators import MOST_MISMATCH, is_implicit
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._problem.sites import Sites
 from pointsmith._request.inputs.models import on_factors, takes_factors
@@ -79,7 +82,10 @@ def _unknowns(model: Model, sites: Points) -> int:
 def _forward(model: Model, sites: Points) -> Array:
     """The map from the unknowns to the readings, whatever basis the rows are in."""
     basis = model.basis()
-    return model.rows(sites) if basis is None else model.rows(sites) @ basis.T
+    rows = np.asarray(model.rows(sites))
+    if basis is None:
+        return rows
+    return np.asarray(rows.reshape(-1, rows.shape[-1]) @ basis.T).reshape(*rows.shape[:-1], -1)
 
 
 def check_rows_are_one_block_a_site(model: Model, request: Request) -> None:
@@ -100,6 +106,27 @@ def check_rows_depend_on_their_site_alone(model: Model, request: Request) -> Non
 def check_prior_and_noise_are_covariances(model: Model, request: Request) -> None:
     model, sites = _with_sites(model, request)
     Information(model, np.asarray, sites).rows(sites[:3])
+
+
+def check_prior_trace_is_that_of_the_prior(model: Model, request: Request) -> None:
+    need_own(model, Model, "prior_trace")
+    model, sites = _with_sites(model, request)
+    stated, prior = given(model.prior_trace(), "prior_trace gives None"), model.prior()
+    need(is_implicit(prior), "its prior is no operator")
+    unknowns = _unknowns(model, sites)
+    found = ImplicitPrior(prior, unknowns, 1).variances(FEW_UNKNOWNS)
+    variances = given(found, "it has too many unknowns to try each")
+    wanted = variances if np.ndim(stated) else variances.sum()
+    expect_close(stated, wanted, MOST_MISMATCH, "prior_trace is not the prior's trace")
+
+
+def check_a_few_sites_can_be_prepared_alone(model: Model, request: Request) -> None:
+    need(model.expensive_rows is True, "it does not set expensive_rows")
+    expect(model.sites() is not None, "expensive_rows needs sites")
+    model, sites = _with_sites(model, request)
+    few = sites[-2:]
+    found, wanted = _forward(model.on(few), few), _forward(model.on(sites), few)
+    expect_close(found, wanted, _BASIS_ERROR, "on() changes the readings of a few sites")
 
 
 def check_each_site_has_a_name_of_its_own(model: Model, request: Request) -> None:
@@ -243,4 +270,8 @@ def check_arguments_rebuild_it(model: Model, request: Request) -> None:
     message = "constructor_arguments build another model"
     expect_close(_forward(again, sites[:5]), _forward(model, sites[:5]), ROUNDING, message)
     expect_close(again.noise(sites), model.noise(sites), ROUNDING, message)
-    expect(np.array_equal(np.asarray(again.prior()), np.asarray(model.prior())), message)
+    priors: list[Any] = [again.prior(), model.prior()]
+    if all(map(is_implicit, priors)):
+        probe = np.random.default_rng(0).random((_unknowns(model, sites), 1))
+        priors = [prior @ probe for prior in priors]
+    expect(np.array_equal(np.asarray(priors[0]), np.asarray(priors[1])), message)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
@@ -164,6 +165,12 @@ MODELS = {
         "not positive definite": wrong(Plane, prior=gives(-np.eye(3))),
         "noise": wrong(Plane, noise=gives(-1.0)),
     },
+    "prior_trace_is_that_of_the_prior": {
+        "not the prior's trace": wrong(
+            Plane, prior=gives(aslinearoperator(np.eye(3))), prior_trace=gives(2.0)
+        )
+    },
+    "a_few_sites_can_be_prepared_alone": {"needs sites": wrong(Plane, expensive_rows=True)},
     "each_site_has_a_name_of_its_own": {
         "the same name": wrong(Gauges, site_names=gives(list("abca"))),
         "3 names": wrong(Gauges, site_names=gives(list("abc"))),

@@ -88,7 +88,7 @@ def box_bound(
     argument = found.argument + ("" if is_whole else ", ignoring where")
     loss = found * (1 - _error(information, axes))
     if letter == "D":
-        return kit.Bound(information.logdet_offset - information.size * math.log(loss), argument)
+        return kit.Bound(information.log_det(-information.size * math.log(loss)), argument)
     return kit.Bound(loss + (information.trace_offset if letter == "A" else 0.0), argument)
 
 

@@ -32,7 +32,8 @@ class COptimal(Trace):
     meaning = "the variance of the stated combinations of the unknowns"
 
     def __init__(self, c: ArrayLike | PathLike[str]) -> None:
-        given = kit.read_array("c", c)
+        given = kit.read_matrix("c", c)[0]
+        given = given if isinstance(given, np.ndarray) else given.toarray()
         if given.ndim > 2 or not given.any():
             raise InputError("c: expected a vector or the rows of a matrix, and not all zeros.")
         self._c = np.atleast_2d(given)
@@ -55,9 +56,11 @@ class COptimal(Trace):
 
     def _rank(self, problem: Problem) -> int:
         information = self._information(problem)
-        if len(self._c) == 1 or self._c.shape[1] == 1:
-            return 1
-        return min(int(np.linalg.matrix_rank(self._c)), information.size)
+        rank = int(np.linalg.matrix_rank(self._goals(information)))
+        return min(rank, information.size)
+
+    def _goals(self, information: kit.Information) -> kit.Array:
+        return information.real_goals(self._c.reshape(-1, information.parameters))
 
     def check(self, problem: Problem, count: int) -> None:
         information, rank = self._information(problem), self._rank(problem)
@@ -85,7 +88,7 @@ class COptimal(Trace):
 
     def _combinations(self, information: kit.Information) -> kit.Array:
         """Each row of c on its own, so that a short one is not lost beside a long one."""
-        return np.asarray(self._c.reshape(-1, information.parameters) @ information.spread)
+        return np.asarray(self._goals(information) @ information.spread)
 
     def check_value(self, problem: Problem, points: Points) -> None:
         information = self._information(problem)

@@ -77,11 +77,13 @@ class FewReadings:
         if len(taken):
             rows = (rows.reshape(-1, size) @ inverse).reshape(rows.shape)
         if self._letter == "D":
-            offset = 2 * float(np.log(abs(inverse.diagonal())).sum()) - information.logdet_offset
+            offset = -information.log_det(-2 * float(np.log(abs(inverse.diagonal())).sum()))
             if is_last:
                 gains = np.log1p(np.square(rows).sum((1, 2)))
                 return low_rank.last_point(offset, gains, MARGIN * abs(offset))
-            return low_rank.Factorisation(rows, 0.0, rank, 1.0, offset)
+            parts = information.parts  # the real form of a complex M has each eigenvalue twice
+            planes = low_rank.Factorisation(rows, 0.0, rank, 1.0, parts * offset)
+            return planes if parts == 1 else low_rank.Scaled(planes, 1 / parts)
         goals, offset = self._goals(inverse), information.trace_offset
         if is_last and self._letter == "A":
             gains = low_rank.one_reading(rows[:, 0] @ goals.T, 1 + np.square(rows).sum((1, 2)))

@@ -68,8 +68,8 @@ class Optimal(Differentiable):
                     f"{needed} runs, and there are {count}. Raise n, drop terms, or give a prior."
                 )
             raise InfeasibleError(
-                f"Too few sensors: without a prior, the model's {information.size} unknowns need "
-                f"at least {needed} points, and there are {count}. Raise n, or give a prior."
+                f"Too few sensors: without a prior, the model's {information.parameters} unknowns "
+                f"need at least {needed} points, and there are {count}. Raise n, or give a prior."
             )
 
     def check_value(self, problem: Problem, points: Points) -> None:
@@ -165,6 +165,13 @@ class Trace(Optimal):
 
     letter = "A"
 
+    def check(self, problem: Problem, count: int) -> None:
+        super().check(problem, count)
+        _ = self._information(problem).trace_offset  # before a search shares out the problem
+
+    def check_value(self, problem: Problem, points: Points) -> None:
+        self._information(problem).require_precision(points, of_trace=True)
+
     def _value(self, information: kit.Information, inverse: Matrix) -> float:
         spread = information.weight_root @ inverse
         return float(information.trace_offset + np.square(spread).sum())
@@ -197,13 +204,22 @@ class DOptimal(Optimal):
     maximize = True
 
     def _value(self, information: kit.Information, inverse: Matrix) -> float:
-        return float(information.logdet_offset - 2 * np.log(abs(inverse.diagonal())).sum())
+        return information.log_det(-2 * float(np.log(abs(inverse.diagonal())).sum()))
 
     def _loss(self, weight_root: Matrix, inverse: Matrix, sharpness: float) -> tuple[float, Matrix]:
         return 2 * float(np.log(abs(inverse.diagonal())).sum()), inverse
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float:
-        return math.exp(min(value - bound, 0.0) / problem.information.size)
+        information = problem.information
+        return math.exp(min(value - bound, 0.0) * information.parts / information.size)
+
+    def check(self, problem: Problem, count: int) -> None:
+        super().check(problem, count)
+        problem.information.log_det(0.0)  # once, and before a search shares out the problem
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        value, gradient = super().with_gradient(problem, points)
+        return value, gradient / problem.information.parts
 
 
 @dataclass(frozen=True)

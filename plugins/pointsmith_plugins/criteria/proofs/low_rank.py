@@ -79,6 +79,24 @@ def last_point(level: float, gains: Vector, error: float) -> OnePlane:
     return OnePlane(level - error, gains, "a trial of every site")
 
 
+class Scaled(Planes):
+    """The planes of a positive multiple of the loss."""
+
+    def __init__(self, planes: Planes, factor: float) -> None:
+        self._planes, self._factor = planes, factor
+        self.argument, self.step_work = planes.argument, planes.step_work
+        self.floor = factor * planes.floor
+
+    def at(self, weights: Vector) -> Plane:
+        plane, factor = self._planes.at(weights), self._factor
+        return Plane(
+            factor * plane.level, factor * plane.gains, factor * plane.ceiling, factor * plane.each
+        )
+
+    def resolution(self, loss: float) -> float:
+        return self._factor * self._planes.resolution(loss / self._factor)
+
+
 class Factorisation(Planes):
     """For the loss `offset` − Σ log(`shift` + λⱼ), over the m largest eigenvalues of X.
 
