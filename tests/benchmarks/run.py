@@ -14,6 +14,7 @@ for module in (
     "exact",
     "kriging",
     "coresets",
+    "operators",
     "surrogates",
     "kernel_bounds",
     "few_sensors",
