@@ -13,14 +13,14 @@ from trials.features import geographic, importance, replicates, targets
 
 
 def minimax(trial):
-    reach = trial.distances(trial.readings, trial.targets) * trial.importance(trial.targets)
+    reach = trial.reach() * trial.importance(trial.targets)
     return lambda rows: reach[rows].min(axis=0).max()
 
 
 def mean_distance(trial):
     power = int(trial.rng.integers(1, 4))
     trial.keywords["criterion"] = f"mean-distance({power})"
-    costs = trial.distances(trial.readings, trial.targets) ** power
+    costs = trial.reach() ** power
     weights = trial.importance(trial.targets)
     return lambda rows: np.average(costs[rows].min(axis=0), weights=weights)
 
@@ -120,14 +120,17 @@ class Definition:
     without: frozenset = frozenset()
     #: Whether every searched design of a small table must have a bound.
     bounded: bool = True
+    takes_distances: bool = False
 
 
 _UNAIMED = frozenset({targets, importance})
 CRITERIA = {
-    "minimax": Definition(minimax),
-    "mean-distance": Definition(mean_distance),
-    "maximin": Definition(maximin, -1, False, _UNAIMED | {replicates}),
-    "energy": Definition(energy, 1, False, _UNAIMED | {replicates, geographic}, bounded=False),
+    "minimax": Definition(minimax, takes_distances=True),
+    "mean-distance": Definition(mean_distance, takes_distances=True),
+    "maximin": Definition(maximin, -1, False, _UNAIMED | {replicates}, takes_distances=True),
+    "energy": Definition(
+        energy, 1, False, _UNAIMED | {replicates, geographic}, bounded=False, takes_distances=True
+    ),
     "power": Definition(partial(kriging, "power")),
     "ivar": Definition(partial(kriging, "ivar")),
     "fekete": Definition(partial(kriging, "fekete"), -1, False, _UNAIMED),

@@ -81,6 +81,40 @@ def importance(trial):
     trial.importance = lambda rows: rows.people.to_numpy()
 
 
+def distances(trial):
+    """A long table in any order. Unless there are other targets, they are all of its sites."""
+    is_square = trial.given_targets is None
+
+    def labels(rows):
+        return [f"at {x:.9f}" for x in rows.x]
+
+    def table(rows, others):
+        gaps = cdist(rows[["x", "height"]], others[["x", "height"]], "cityblock") ** 1.5
+        return gaps if is_square else np.minimum(gaps + rows.price.to_numpy()[:, None], 5.0)
+
+    for rows in (
+        [trial.sites]
+        + [trial.existing] * bool(len(trial.existing))
+        + [trial.targets] * (not is_square)
+    ):
+        rows["label"] = labels(rows)
+    sites = trial.readings.drop_duplicates("x")
+    if is_square:
+        trial.distances = table
+        if len(sites) > len(trial.sites):  # an existing point is a target too
+            trial.given_targets = sites
+            if "importance" in trial.keywords:
+                trial.keywords["importance"] = dict(zip(labels(sites), sites.people, strict=True))
+    aims = sites if is_square else trial.targets
+    pairs = pd.DataFrame(table(sites, aims), labels(sites), labels(aims)).stack()
+    pairs = pairs.rename_axis(["site", "target"]).rename("distance").reset_index()
+    if not is_square:  # pairs at the cap are left out, but for one of each site
+        caps = pd.DataFrame({"target": labels(aims), "distance": 5.0})
+        pairs = pd.concat([pairs[(pairs.distance < 5) | ~pairs.site.duplicated()], caps])
+    trial.keywords["distances"] = pairs.sample(frac=1, random_state=trial.rng, ignore_index=True)
+    trial.by_table = table
+
+
 def exclude(trial):
     closed = np.arange(len(trial.sites)) % 5 == trial.rng.integers(5)
     forms = [closed, np.flatnonzero(closed).tolist(), trial.sites[closed]]
@@ -135,10 +169,16 @@ FEATURES = [
     existing,
     targets,
     importance,
+    distances,
     exclude,
     min_distance,
     budget,
     quotas,
 ]
 #: Pairs that the manual says cannot go together.
-CLASHES = [{scale, geographic}, {covariates, geographic}, {replicates, min_distance}]
+CLASHES = [
+    {scale, geographic},
+    {covariates, geographic},
+    {replicates, min_distance},
+    {scale, distances},
+]

@@ -47,6 +47,8 @@ class Trial:
     #: From rows to the points that a kernel sees, and from chords between those to distances.
     embed: object = None
     length: object = None
+    #: From sites and targets to their distances, if a table gives only those.
+    by_table: object = None
     #: Each says whether a choice is allowed.
     rules: list = field(default_factory=list)
     #: The coordinates. The map is x and y.
@@ -93,6 +95,10 @@ class Trial:
 
     def distances(self, rows, others):
         return self.length(self.chords(rows, others))
+
+    def reach(self):
+        """From each of `readings` to each target."""
+        return (self.by_table or self.distances)(self.readings, self.targets)
 
     def allows(self, choice):
         is_distinct = self.replicates or len(set(choice)) == len(choice)

@@ -9,7 +9,7 @@ import pytest
 
 import pointsmith as ps
 from trials.criteria import CRITERIA
-from trials.features import CLASHES, FEATURES
+from trials.features import CLASHES, FEATURES, distances
 from trials.trial import Trial
 
 #: The gap that "proved optimal" allows, with room for rounding.
@@ -22,6 +22,7 @@ def drawn(seed):
     name = list(CRITERIA)[seed % len(CRITERIA)]
     definition, trial = CRITERIA[name], Trial.plain(rng)
     possible = [feature for feature in FEATURES if feature not in definition.without]
+    possible = [one for one in possible if one is not distances or definition.takes_distances]
     chosen = set()
     while not chosen or any(clash <= chosen for clash in CLASHES):
         chosen = set(rng.choice(possible, rng.integers(2, 6), replace=False))
