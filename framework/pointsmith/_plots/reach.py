@@ -79,6 +79,7 @@ def _map(
     existing, new = np.split(points, [len(scene.existing)])
     layers.markers(axes, replace(scene, existing=existing, points=new), flatten)
     plane.finish(axes, sites.space, aspect)
+    axes.ticklabel_format(useOffset=False)
 
 
 def _target_places(scene: Scene, register: DistanceRegister, sites: Map) -> Points:

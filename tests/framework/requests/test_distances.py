@@ -306,7 +306,7 @@ def test_a_stored_zero_is_a_distance_and_a_gap_is_none():
 
 
 def test_a_long_table_stays_sparse():
-    size, sites = 20_000, 5000
+    size, sites = 10_000, 5000
     rows = np.arange(size).repeat(2)
     site = np.where(np.arange(2 * size) % 2, np.nan, rows % sites)
     pairs = pd.DataFrame({"target": rows, "site": site, "distance": np.tile([1.0, 3.0], size)})

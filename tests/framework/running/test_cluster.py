@@ -260,3 +260,10 @@ def test_a_coreset_is_chosen_from_rows_on_workers(client, tmp_path, nodes):
     with working(client):
         design = ps.select(4, scheduler=client, effort=0.02, **request)
     assert design.value == pytest.approx(ps.evaluate(design.points, **request))
+
+
+def test_a_table_of_distances_travels_to_the_workers(client):
+    table = pd.DataFrame(cloud(40, 40) * (1 - np.eye(40))).add_prefix("n").rename("n{}".format)
+    request = {"distances": table, "existing": ["n3"], "min_distance": 0.1, "effort": 0.05}
+    here, there = (ps.select(4, **request, scheduler=where) for where in (None, client))
+    assert (there.indices.tolist(), there.value) == (here.indices.tolist(), here.value)
