@@ -204,6 +204,7 @@ class Criterion(Plugin, ABC):
         """Ever better sets of candidates from a search of the criterion's own, within `work`.
 
         `auto` calls it if there are no constraints but quotas, and drops any set that breaks those.
+        With a table of distances there may be a budget too.
         """
         return iter(())
 

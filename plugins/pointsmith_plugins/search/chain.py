@@ -17,6 +17,12 @@ T = TypeVar("T")
 _CLOSED_GAP = 1e-3
 
 
+def is_proved(problem: Problem, design: Selection) -> bool:
+    """Whether the bound on record leaves nothing that is worth a search."""
+    bound = problem.record.bound
+    return bound is not None and math.isclose(design.value or 0, bound, rel_tol=_CLOSED_GAP)
+
+
 class Spent(Exception):
     """The chain has done the work that the effort pays for."""
 
@@ -93,10 +99,8 @@ class Chain:
         """End the chain here if its work or time is spent, or if it has nothing left to find."""
         problem = self.problem
         self._show(min(problem.meter.used / self.limit, 1))
-        bound, value = problem.record.bound, self.best.value
         is_stale = self.staleness >= max(problem.effort, 1) and not self.is_unfinished
-        is_proved = bound is not None and math.isclose(value or 0, bound, rel_tol=_CLOSED_GAP)
-        if problem.meter.used >= self.limit or is_stale or is_proved:
+        if problem.meter.used >= self.limit or is_stale or is_proved(problem, self.best):
             raise Spent
         problem.meter.check()
 

@@ -15,7 +15,7 @@ from functools import partial
 
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import pacing
-from pointsmith_plugins.search.chain import Chain, Operator, Spent
+from pointsmith_plugins.search.chain import Chain, Operator, Spent, is_proved
 from pointsmith_plugins.search.operators import annealing, combinatorial, descending, latin, opening
 from pointsmith_plugins.search.starts.designs import loss_of
 
@@ -103,6 +103,8 @@ class _Caller:
 
 def search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     """The ever better designs of each chain. The best of all is left on offer, with any bound."""
+    if is_proved(problem, starts[0]):
+        return []
     operators = [operator for operator in OPERATORS if operator.applies(problem)]
     before, count = problem.meter.used, pacing.chains(problem.effort)
     for operator in operators:

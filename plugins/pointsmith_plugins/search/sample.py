@@ -34,7 +34,8 @@ class Working:
         #: Which of the whole problem's candidates it has.
         self.kept: kit.Indices | None = None
         if not needs_sample(whole):
-            self.problem = whole.frame.restated()
+            # A table has no frame, and what is known of it is too large to work out again.
+            self.problem = whole if whole.distances is not None else whole.frame.restated()
             return
         self._growth = min(max(_SITES_PER_POINT * whole.n, _LEAST_SITES), _MOST_SITES // 10)
         # A mean needs a large sample. A maximum rests on a few rows, which the scans find.

@@ -9,6 +9,7 @@ import pytest
 
 import pointsmith as ps
 from pointsmith import kit
+from pointsmith_plugins.criteria.covering import every_set, median_search
 
 SITES, TARGETS = 11, 14
 COVERING = ["minimax", "mean-distance(p=1)", "mean-distance(p=2.5)", "coverage(30)"]
@@ -169,6 +170,19 @@ def test_a_bound_from_the_worst_design_holds_for_the_best(criterion, rule):
     bound = problem.criterion.bound(problem.but(effort=0.1), case.n)
     ratio = least / bound if problem.criterion.maximize else bound / least
     assert 0.5 < ratio <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("criterion", [COVERING[0], COVERING[1], COVERING[3]])
+@pytest.mark.parametrize("rule", ["importance", "budget"])
+def test_its_own_search_leads_from_the_worst_design_to_a_proof(criterion, rule, monkeypatch):
+    monkeypatch.setattr(every_set, "_MOST_COSTS", 0)
+    monkeypatch.setattr(median_search, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(median_search, "_TREE_GAP", 1)
+    case = Case(criterion, 5, rule)
+    problem, start = poor_start(case)
+    *_, last = problem.criterion.search(problem, start.indices, 1e6, 0)
+    assert case.admits(last) and case.loss(last) == pytest.approx(case.best())
+    assert problem.record.bound == pytest.approx(abs(case.best()[1]), rel=1e-5)
 
 
 @pytest.mark.parametrize("criterion", COVERING + PAIRS)

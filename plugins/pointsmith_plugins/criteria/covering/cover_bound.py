@@ -66,7 +66,7 @@ class CoverDual:
         if self._problem.distances is None or not 0 < cells <= MOST_CELLS:
             return None
         weights = self._weights[table.rows]
-        return CoverTree(self._problem, table.covers, self.choices.count, weights)
+        return CoverTree(self._problem, table, self.choices.count, weights)
 
 
 def as_bound(least: float, radius: float, argument: str) -> kit.Bound:

@@ -6,13 +6,17 @@ Each price has a limit, which rises if it is met. Only the pairs below it enter 
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from pointsmith import Problem, Vector, kit
+from pointsmith import Matrix, Problem, Vector, kit
+from pointsmith_plugins.criteria.covering import every_set
 from pointsmith_plugins.criteria.covering.interchange import interchanged
 from pointsmith_plugins.criteria.covering.median_bound import ARGUMENT, Lagrangian, paces_of, steps
+from pointsmith_plugins.criteria.covering.median_tree import Node, NodeChoices, Tree
 from pointsmith_plugins.criteria.covering.service import Service
 from pointsmith_plugins.criteria.proofs import certificates
 
@@ -26,6 +30,13 @@ _FIRST_STRIDE, _GROWTH = 40, 1.2
 _CLOSED = 1e-6
 # That a candidate was taken fades by this factor with each step, as the ascent's direction does.
 _MEMORY = 0.9
+# The ascent has stalled if a stride closes less than this share of the gap.
+_STALLED = 0.02
+# A tree follows if the gap is within this share of the cost, and a step has at most so many pairs.
+_TREE_GAP, _TREE_PAIRS = 0.05, 50_000
+# The steps of a node, and the most nodes, after which annealing makes better use of the work.
+_NODE_STEPS, _MOST_NODES = 60, 200
+_TREE_ARGUMENT = "branch and bound on the Lagrangian dual of the p-median problem"
 
 
 class _Watched(Lagrangian):
@@ -56,7 +67,11 @@ class MedianSearch:
         #: The targets' prices, and then the rules' multipliers.
         self.duals = np.append(costs.first(best), np.zeros(len(self._choices.limits)))
         self.is_over = False
-        self._is_whole = not ((costs.table.data % 1).any() or (costs.ceilings % 1).any())
+        self.tree: Tree | None = None
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        return not ((self._costs.table.data % 1).any() or (self._costs.ceilings % 1).any())
 
     @property
     def is_closed(self) -> bool:
@@ -68,60 +83,117 @@ class MedianSearch:
     def run(self, work: float, improves: bool) -> Iterator[kit.Indices]:
         """Raise `least`. If it `improves`, it gives ever better designs too."""
         meter = self._problem.meter
-        end, stride = meter.used + work, float(_FIRST_STRIDE)
+        end = meter.used + work
         if improves and not self.is_closed and self._improved(self.best, end):
             yield self.best
+        yield from self._ascend(end, improves)
+        tree = self.tree
+        while tree and tree.waiting and not self.is_closed and meter.used < end:
+            if improves and tree.explored >= _MOST_NODES:
+                return
+            if self._explore(tree, end, improves):
+                yield self.best
+            self._prove(tree.least, _TREE_ARGUMENT)
+
+    def _ascend(self, end: float, improves: bool) -> Iterator[kit.Indices]:
+        meter, stride = self._problem.meter, float(_FIRST_STRIDE)
         while not (self.is_closed or self.is_over) and meter.used < end:
-            lagrangian, ascent, limits = self._ascent()
-            unit, is_stale = self.cost / len(limits), False
+            near, is_stale = self._near(), False
+            lagrangian, ascent, unit = self._ascent(near, self._choices, self.duals)
+            is_limited = near.ceilings < self._costs.ceilings
             while not (is_stale or self.is_over or self.is_closed) and meter.used < end:
                 count = math.ceil(min(stride, (end - meter.used) / lagrangian.work))
-                self.is_over, stride = len(list(islice(ascent, count))) < count, stride * _GROWTH
+                before, stride = lagrangian.best * unit, stride * _GROWTH
+                self.is_over = len(list(islice(ascent, count))) < count
                 self.duals = lagrangian.duals * unit
-                self._prove(lagrangian.best * unit)
-                is_held = (lagrangian.duals[: len(limits)] >= limits / unit) & (
-                    limits < self._costs.ceilings
-                )
-                is_stale = bool(is_held.any())
+                self._prove(lagrangian.best * unit, ARGUMENT)
+                is_met = lagrangian.duals[: len(is_limited)] >= near.ceilings / unit
+                is_stale = bool((is_met & is_limited).any())
                 if improves and not self.is_closed and self._suggested(lagrangian, end):
                     is_stale = True
                     yield self.best
+                gap = self.cost - self.least
+                is_stalled = lagrangian.best * unit - before < _STALLED * gap
+                is_small = near.table.nnz <= _TREE_PAIRS and not self._choices.repeats
                 self.is_over &= not is_stale
+                if is_small and gap < _TREE_GAP * self.cost and (is_stalled or self.is_over):
+                    self.tree, self.is_over = Tree([Node(self.least, (), (), self.duals)]), True
 
-    def _ascent(self) -> tuple[_Watched, Iterator[float], Vector]:
-        """From the present duals, in units of the mean cost. The limits are in plain units."""
-        problem, costs, size = self._problem, self._costs, len(self._costs.ceilings)
-        weights, unit = costs.weights / costs.weights.mean(), self.cost / size
-        problem.meter.spend(costs.work(costs.table.shape[1]))
-        if costs.table.nnz > _FEW_PAIRS:
-            wanted = np.maximum(costs.served(self.best).second, self.duals[:size])
-            costs = costs.below(_ROOM * np.maximum(wanted, unit * weights))
-        lagrangian = _Watched(costs.with_data(costs.table.data / unit), self._choices)
-        paces = paces_of(weights, len(self.best), self._choices)
-        ascent = steps(problem, lagrangian, self.duals / unit, costs.ceilings / unit, paces)
-        return lagrangian, ascent, costs.ceilings
+    def _near(self) -> Service:
+        """The costs with a limit on each price."""
+        costs, size = self._costs, len(self._costs.ceilings)
+        self._problem.meter.spend(costs.work(costs.table.shape[1]))
+        if costs.table.nnz <= _FEW_PAIRS:
+            return costs
+        wanted = np.maximum(costs.served(self.best).second, self.duals[:size])
+        usual = self.cost * costs.weights / costs.weights.sum()
+        return costs.below(_ROOM * np.maximum(wanted, usual))
 
-    def _prove(self, least: float) -> None:
-        least = math.ceil(least) if self._is_whole else least
-        if least > self.least:
-            self.least, self.argument = least, self._choices.named(self._problem, ARGUMENT)
+    @cached_property
+    def _of_tree(self) -> Service:
+        return self._near()
+
+    def _ascent(
+        self, near: Service, choices: certificates.RelaxedChoices, duals: Vector
+    ) -> tuple[_Watched, Iterator[float], float]:
+        """The function and its steps from these duals, and their unit, which is the mean cost."""
+        unit, size = self.cost / len(near.ceilings), len(near.ceilings)
+        lagrangian = _Watched(near.with_data(near.table.data / unit), choices)
+        paces = paces_of(near.weights / near.weights.mean(), len(self.best), choices)
+        # A price above its limit would gain from pairs that are left out.
+        start = np.append(np.minimum(duals[:size], near.ceilings), duals[size:]) / unit
+        ascent = steps(self._problem, lagrangian, start, near.ceilings / unit, paces)
+        return lagrangian, ascent, unit
+
+    def _explore(self, tree: Tree, end: float, improves: bool) -> bool:
+        """Drop or split the first node. Says whether that has led to a better design."""
+        node, choices, size = tree.waiting[0], self._choices, self._costs.table.shape[1]
+        if len(node.taken) == choices.count or len(node.taken) + len(node.barred) == size:
+            return self._close_leaf(tree, end, improves)
+        own = NodeChoices(**vars(choices), node=node)
+        lagrangian, ascent, unit = self._ascent(self._of_tree, own, node.duals)
+        for limit in islice(ascent, _NODE_STEPS):
+            if self._rounded(limit * unit) >= self.cost * (1 - _CLOSED):
+                tree.drop(self._rounded(limit * unit))
+                return False
+        least = max(self._rounded(lagrangian.best * unit), node.least)
+        tree.split(least, lagrangian.duals * unit, (1 - _MEMORY) * np.asarray(lagrangian.taken))
+        return improves and self._suggested(lagrangian, end)
+
+    def _close_leaf(self, tree: Tree, end: float, improves: bool) -> bool:
+        rules, chosen = self._problem.constraints, np.array(tree.waiting[0].taken, np.intp)
+        is_whole = len(chosen) >= (1 if rules.allow_fewer else self._choices.count)
+        is_admitted = is_whole and rules.met_by(chosen)
+        tree.drop(float(self._costs.first(chosen).sum()) if is_admitted else math.inf)
+        return improves and is_admitted and self._improved(chosen, end)
+
+    def _rounded(self, least: float) -> float:
+        return math.ceil(least) if self._is_whole and math.isfinite(least) else least
+
+    def _prove(self, least: float, argument: str) -> None:
+        if (least := self._rounded(least)) > self.least:
+            self.least, self.argument = least, self._choices.named(self._problem, argument)
 
     def _suggested(self, lagrangian: _Watched, end: float) -> bool:
         """Whether the candidates that the ascent takes most often lead to a better design."""
         problem, count = self._problem, len(self.best)
         merits = np.asarray(lagrangian.taken) + 1e-9 * np.bincount(self.best, None, lagrangian.size)
-        if not problem.constraints.given:
+        if not problem.constraints.given and count <= lagrangian.size:
             return self._improved(np.argsort(-merits, kind="stable")[:count], end)
-        ledger = problem.ledger(count)
+        least = problem.constraints.fewest if problem.constraints.allow_fewer else count
+        ledger, count = problem.ledger(least), self._choices.count
         problem.meter.spend(count * (50 + lagrangian.size / 100))
         while len(ledger.chosen) < count and (allowed := ledger.allowed()).any():
             ledger.add(int(np.where(allowed, merits, -1).argmax()))
-        return len(ledger.chosen) == count and self._improved(np.array(ledger.chosen), end)
+        is_complete = len(ledger.chosen) >= max(least, 1) and problem.constraints.met_by(
+            ledger.chosen
+        )
+        return is_complete and self._improved(np.array(ledger.chosen), end)
 
     def _improved(self, start: kit.Indices, end: float) -> bool:
         chosen = interchanged(self._problem, self._costs, start, end)
         cost = float(self._costs.first(chosen).sum())
-        if cost >= self.cost or len(chosen) < len(self.best):
+        if cost >= self.cost:
             return False
         self.best, self.cost = chosen, cost
         return True
@@ -134,8 +206,13 @@ def _resumed(problem: Problem, costs: Service, count: int, start: kit.Indices) -
     if last is not None:
         search.duals, search.least, search.argument = last.duals, last.least, last.argument
         search.is_over = last.is_over
+        search.tree = last.tree and replace(last.tree, waiting=list(last.tree.waiting))
     kept[costs, count] = search
     return search
+
+
+def _sums(costs: Matrix) -> Vector:
+    return np.asarray(costs.sum(1))
 
 
 def improved(
@@ -146,9 +223,15 @@ def improved(
     value_of: Callable[[float], float] | None,
 ) -> Iterator[kit.Indices]:
     """A criterion's `search`. With the value of a sum of costs, it leaves its bound on record."""
-    search = _resumed(problem, costs, len(start), start)
+    count = problem.n if problem.constraints.allow_fewer else len(start)
+    search = _resumed(problem, costs, count, start)
+    tried = None if search.is_closed else every_set.best_set(problem, costs, count, _sums)
+    if tried is not None:
+        search.best, search.cost = tried
+        search.least, search.argument = search.cost, every_set.ARGUMENT
+        yield search.best
     yield from search.run(work, improves=True)
-    if value_of is not None and len(start) == problem.n:
+    if value_of is not None and count == problem.n:
         # A bound on penalties would end the search before it had lowered the distances.
         is_finite = math.isfinite(value_of(search.cost))
         problem.record.bound = search.bound(value_of) if is_finite else problem.record.bound

@@ -13,7 +13,7 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     soft_largest,
     sparse_jacobian,
 )
-from pointsmith_plugins.criteria.covering import costs, median_search, reach
+from pointsmith_plugins.criteria.covering import costs, every_set, median_search, reach
 from pointsmith_plugins.criteria.covering.cover_bound import as_bound, cover_bound
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering, table_proof
 from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
@@ -135,7 +135,17 @@ class Minimax(Criterion):
     def search(
         self, problem: Problem, start: kit.Indices, work: float, seed: int
     ) -> Iterator[kit.Indices]:
-        if not problem.targets.domain.finite or len(start) <= 1:
+        # Among the candidates of a region, or for another criterion, it would prove nothing.
+        is_whole = problem.domain.finite and problem.criterion is self
+        is_whole &= len(start) == problem.n or problem.constraints.allow_fewer
+        if problem.distances is not None:
+            tried = every_set.best_set(problem, reach.radii(problem), len(start), _largest)
+            if tried is not None and tried[1] < np.inf:
+                yield tried[0]
+                if is_whole:
+                    problem.record.bound = kit.Bound(tried[1], every_set.ARGUMENT)
+                return
+        elif not problem.targets.domain.finite or len(start) <= 1:
             return
         if problem.blocks.size <= _MOST_CANDIDATES_FOR_EXCHANGE and problem.distances is None:
             return
@@ -149,8 +159,6 @@ class Minimax(Criterion):
         ):
             yield from median_search.improved(problem, reach.reaching(problem), start, work, None)
             return
-        # Among the candidates of a region, or for another criterion, it would prove nothing.
-        is_whole = problem.domain.finite and problem.criterion is self and len(start) == problem.n
         if is_whole and covers.least > (problem.record.bound or 0.0):
             problem.record.bound = as_bound(covers.least, covers.loss, covers.argument)
 
@@ -231,6 +239,10 @@ class _Penalised(Minimax):
             return float(radii.max())
         penalties = reach.penalties(reach.shares(problem), reach.beyond(problem))
         return float(radii.max(where=~is_lost, initial=0.0) + penalties[is_lost].sum())
+
+
+def _largest(radii: Matrix) -> Vector:
+    return np.asarray(radii.max(1))
 
 
 def _unpinned_table(problem: Problem) -> Problem | None:

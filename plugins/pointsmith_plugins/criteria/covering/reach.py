@@ -16,7 +16,7 @@ from pointsmith_plugins.criteria.covering.service import CALL_WORK, Service, kep
 # A table is taken in parts of about this many pairs, which limits the memory of its copies.
 _PAIRS_AT_ONCE = 2_000_000
 # The work of looking a target up, and of one of its distances.
-_TARGET_WORK, _PAIR_WORK = 0.15, 0.01
+_TARGET_WORK, _PAIR_WORK = 0.3, 0.02
 # The least penalty is this many times all that the distances can come to.
 _PENALTY = 100.0
 # A lighter target counts as this share of the heaviest, or rounding would hide the distances.

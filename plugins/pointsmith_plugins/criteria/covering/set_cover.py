@@ -32,7 +32,9 @@ class ShrinkingCovers(Tightening):
         self._working = WorkingSet(problem, math.inf, _MOST_PAIRS)
         super().__init__(problem, start)
         self.least, self.argument = 0.0, ARGUMENT
-        self._dual = CoverDual(self._working, len(start))
+        #: Swaps know no budget, so the tree alone looks for covers then.
+        self._is_priced = problem.constraints.costs is not None
+        self._dual = CoverDual(self._working, problem.n if self._is_priced else len(start))
         self._chosen = start
         # Targets that were hard to cover at one radius are so at the next, and keep their weight.
         self._weights = np.ones(self._working.size, np.int64)
@@ -60,34 +62,62 @@ class ShrinkingCovers(Tightening):
                 return self._refuted(limit)
             self._reach, self._tree = Reach.of(self._table.covers), None
             self._dual_after = _DUAL_STEPS * certificates.step_work(self._table.covers)
-        if not self._swap(self._table, work, rng):
-            if self._tree and self._tree.refutes(work):
-                return self._refuted(limit, TREE_ARGUMENT)
-            self._dual_after -= work
-            if self._dual_after > 0:
-                return None
-            self._dual_after = math.inf
-            most = certificates.LEAST_STEPS * certificates.step_work(self._table.covers)
-            if self._dual.refutes(self._table, most):
-                return self._refuted(limit)
-            self._tree = self._dual.tree(self._table)
+        if self._is_priced and not len(self._table.rows):
+            chosen = self._chosen
+        elif not self._is_priced and self._swap(self._table, work, rng):
+            chosen = self._distinct()
+        elif argument := self._refutation(self._table, work):
+            return self._refuted(limit, argument)
+        elif (cover := self._from_tree(self._table)) is not None:
+            chosen = self._chosen = cover
+        else:
             return None
-        chosen = self._distinct()
         gaps = working.gaps(self.problem.candidates[chosen], limit)
         if gaps.max() < limit:
             return chosen, self.loss_of(chosen)
         self._table, self.is_over = None, not working.add_worst(gaps, limit)
         return chosen, float(gaps.max())
 
+    def _refutation(self, table: Reduced, work: float) -> str | None:
+        """What proves that there is no cover, once the dual is due and then by the tree."""
+        self._dual_after -= work
+        if self._dual_after <= 0 or (self._is_priced and self._dual_after < math.inf):
+            self._dual_after = math.inf
+            most = certificates.LEAST_STEPS * certificates.step_work(table.covers)
+            if self._dual.refutes(table, most):
+                return ARGUMENT
+            self._tree = self._dual.tree(table)
+            return None
+        return TREE_ARGUMENT if self._tree and self._tree.refutes(work) else None
+
+    def _from_tree(self, table: Reduced) -> kit.Indices | None:
+        """The tree's cover with as many more points as may be, if it keeps the constraints."""
+        problem, rules, tree = self.problem, self.problem.constraints, self._tree
+        if tree is None or tree.cover is None:
+            self.is_over = self._is_priced and tree is None
+            return None
+        self._tree = None
+        ledger = problem.ledger(rules.fewest if self._is_priced else len(self.best))
+        for index in table.columns[tree.cover].tolist():
+            ledger.add(index)
+        order = np.concatenate([self.best, np.arange(problem.blocks.size)])
+        while len(ledger.chosen) < self._dual.choices.count and (open_ := ledger.allowed()).any():
+            ledger.add(int(order[open_[order].argmax()]))
+        is_whole = len(ledger.chosen) >= ledger.target and rules.met_by(ledger.chosen)
+        return np.array(ledger.chosen) if is_whole else None
+
     def _distinct(self) -> kit.Indices:
         """Two points may share a stand-in. One then goes to a spare candidate of its group."""
         groups, kept = self._dual.alike.kinds, np.unique(self._chosen)
         lost = np.delete(self._chosen, np.unique(self._chosen, return_index=True)[1])
-        for group in groups[lost]:
-            spare = np.concatenate([np.sort(self.best), np.arange(len(groups))])
-            spare = spare[(groups[spare] == group) & ~np.isin(spare, kept)]
-            kept = np.append(kept, spare[:1])
-        return kept
+        spare = np.concatenate(
+            [np.unique(self.best), np.setdiff1d(np.arange(len(groups)), self.best)]
+        )
+        spare, filling = spare[~np.isin(spare, kept)], np.full(len(lost), -1)
+        for group in np.unique(groups[lost]):
+            places, own = np.flatnonzero(groups[lost] == group), spare[groups[spare] == group]
+            filling[places[: len(own)]] = own[: len(places)]
+        return np.append(kept, filling[filling >= 0])
 
     def _refuted(self, limit: float, argument: str = ARGUMENT) -> tuple[kit.Indices, float]:
         self.least, self.argument = self._working.least_from(limit), argument

@@ -122,6 +122,8 @@ class Maximin(Criterion):
             from pointsmith_plugins.criteria.pairs.independent_set import GrowingGaps
 
             yield from GrowingGaps.resumed(problem, start).run(work, seed)
+        if problem.record.best is not None and problem.record.best.value == math.inf:
+            problem.record.bound = math.inf  # on a table that has no pair of these points
 
     def unpinned(self, problem: Problem) -> Problem | None:
         # A subclass may have another value.

@@ -14,11 +14,11 @@ _MOST_OPTIONS = 256
 # It is stale after this many failures for each pair of a point and a candidate.
 _PATIENCE = 8
 # About the work of loading the compiled loop, which a proof in the opening saves.
-_OPENING_WORK = 4e5
+_OPENING_WORK = 6e5
 
 
 class OwnSearch(Operator):
-    """Once a round, the criterion's own search. It may keep quotas, but no other constraint."""
+    """Once a round, the criterion's own search. It may keep quotas, and on a table a budget."""
 
     weight = 3.0
     _round_end = 0.0
@@ -26,7 +26,8 @@ class OwnSearch(Operator):
     @staticmethod
     def applies(problem: Problem) -> bool:
         has_search = "search" in problem.criterion.capabilities()
-        is_plain = set(problem.constraints.given) <= {"quotas"}
+        kept = {"quotas"} if problem.distances is None else {"quotas", "budget"}
+        is_plain = set(problem.constraints.given) <= kept
         return has_search and is_plain and not moves_freely(problem)
 
     def is_ready(self) -> bool:
@@ -39,9 +40,15 @@ class OwnSearch(Operator):
         start, work = np.asarray(chain.best.indices), end - problem.meter.used
         for indices in problem.criterion.search(problem, start, work, next_seed(self.rng)):
             found = problem.selection(indices)
-            is_whole = len(indices) == len(start)
-            if not problem.constraints.given or (is_whole and problem.admits(found)):
+            if not problem.constraints.given or _may_follow(problem, found, len(start)):
                 chain.keep(found)
+
+
+def _may_follow(problem: Problem, found: Selection, count: int) -> bool:
+    """Whether a design from the criterion's search may take the place of one of `count` points."""
+    is_open_ended = problem.constraints.allow_fewer and problem.criterion.monotone
+    is_whole = 0 < len(found.points) <= problem.n if is_open_ended else len(found.points) == count
+    return is_whole and problem.admits(found)
 
 
 def opened(problem: Problem, start: Selection) -> Selection:
@@ -52,7 +59,7 @@ def opened(problem: Problem, start: Selection) -> Selection:
     best, indices = start, np.asarray(start.indices)
     for found in problem.criterion.search(problem, indices, _OPENING_WORK, problem.seed):
         design = problem.selection(found)
-        if len(found) == len(indices) and problem.admits(design):
+        if _may_follow(problem, design, len(indices)):
             best = scored(problem, design, best)
     return best
 
