@@ -21,6 +21,7 @@ for module in (
     "surveys",
     "samples",
     "distance_bounds",
+    "tables",
     "regression",
     "continuous_bounds",
     "experiments",
