@@ -1,5 +1,6 @@
 """A table of distances from any source: an array, a wide table or a long one."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from pointsmith._io.numbers import headed_by_numbers
 from pointsmith._io.readers import is_table, read_table
 from pointsmith._io.tables.columns import is_label, is_text
 from pointsmith._io.tables.labels import label_of, labels_of, whole_ids
-from pointsmith._io.tables.table import Table, counts_rows, default_names, is_number
+from pointsmith._io.tables.table import Table, counts_rows, default_names, is_missing, is_number
 from pointsmith._lazy import pandas
 from pointsmith._types import Indices, Matrix, Vector
 
@@ -26,6 +27,7 @@ LONG = ("target", "site", "distance")
 _INFINITE = frozenset({"inf", "+inf", "infinity", "+infinity", "∞"})
 #: Criteria raise distances to powers and add them up, which must stay within the floats' range.
 _LARGEST = 1e100
+_TOTALS = frozenset({"total", "totals", "grand total", "sum"})
 _IF_LONG = "If each row is one pair, write table(path, target=..., site=..., distance=...)."
 _NEVER = "Write inf for a pair that is never reached."
 
@@ -79,7 +81,24 @@ def read_distances(
         table = read_table(source, **options)
         is_long = bool(long) or (table.headed and all(map(table.has, LONG)))
         found = _of_long(table, long or {}) if is_long else _of_wide(table, aside)
+        for side in (found.targets, found.sites):
+            _point_out_names(table.source, side)
     return squared(found)
+
+
+def _point_out_names(source: str, side: Side) -> None:
+    """A spreadsheet's sums, and a name that is typed in two ways, would pass for one more."""
+    names, seen = side.names or [], dict[str, str]()
+    if names and names[-1].casefold() in _TOTALS:
+        caveat(f"{source}: {brief(names[-1])} was read as a {side.noun}. Remove it if it is a sum.")
+    for name in names:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        if seen.setdefault(plain, name) != name:
+            caveat(
+                f"{source}: {brief(seen[plain])} and {brief(name)} look alike, and count as two "
+                f"{side.noun}s. If they are one, spell them alike."
+            )
+            return
 
 
 def _unnamed(values: Matrix | sparse.csc_array) -> DistanceTable:
@@ -166,7 +185,7 @@ def _of_long(table: Table, titles: dict[str, Any]) -> DistanceTable:
     if len(set(used)) < len(used):
         raise InputError("distances: target, site and distance must be three different columns.")
     rows, targets = _side_of(table, "target", target, used)
-    columns, sites = _side_of(table, "site", site, used)
+    columns, sites = _side_of(table, "site", site, used, targets)
     if (rows < 0).any():
         place = table.place(int(rows.argmin()), target)
         raise InputError(f"{place}: expected a target's name, found none. Fix or remove the row.")
@@ -182,14 +201,32 @@ def _of_long(table: Table, titles: dict[str, Any]) -> DistanceTable:
     caps, paired = np.full(targets.count, np.inf), columns >= 0
     caps[rows[~paired]] = values[~paired]
     stored = _stored(rows[paired], columns[paired], values[paired], (targets.count, sites.count))
+    places = len({*targets.labels, *sites.labels})
+    is_half = (
+        stored.nnz == places * (places - 1) // 2 and targets.count == sites.count == places - 1
+    )
+    if is_half and places > 2:
+        caveat(
+            f"{table.source} seems to list each pair of places one way only, and the way back is "
+            "never reached. If it is the same, list it too, and each place with itself at 0."
+        )
     return DistanceTable(stored, caps, targets, sites)
 
 
-def _side_of(table: Table, noun: str, column: int, used: list[int]) -> tuple[Indices, Side]:
-    """Each row's number on this side, or −1. Names keep their first order, and ids are sorted."""
+def _side_of(
+    table: Table, noun: str, column: int, used: list[int], targets: Side | None = None
+) -> tuple[Indices, Side]:
+    """Each row's number on this side, or −1. Names keep their first order, and ids are sorted.
+
+    R and databases write NA or NULL for no site. If a target is called so, it is a name.
+    """
     codes, cells = pandas.factorize(pandas.Series(table.columns[column], dtype=object))
     labels = [*map(label_of, cells), ""]  # a gap has the code −1
     names = [name for name in dict.fromkeys(labels) if name]
+    if targets is not None:
+        for mark in [name for name in names if is_missing(name) and name not in targets.labels]:
+            caveat(f"{table.source}: {brief(mark)} was read as no site, so its rows are caps.")
+            names.remove(mark)
     if (ids := whole_ids(names)) is not None:
         names = [names[place] for place in ids.argsort()]
     numbers = pandas.Index(names, dtype=object).get_indexer(labels)[codes]

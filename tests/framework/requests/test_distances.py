@@ -281,6 +281,28 @@ def test_capped_targets_are_counted():
     assert "targets capped 2" in " ".join(design.summary().split())
 
 
+def test_no_site_may_be_written_as_r_writes_it():
+    LEAKS.to_csv("leaks.csv", na_rep="NA")
+    with pytest.warns(ps.PointsmithWarning, match='"NA" was read as no site'):
+        assert best(distances="leaks.csv").details["targets_capped"] == 2
+    countries = STREETS.rename(index={"A": "NA"}, columns={"A": "NA"}).stack()
+    pairs = countries.rename_axis(["target", "site"]).rename("distance").reset_index()
+    assert best(1, distances=pairs, domain=["NA"]).value == pytest.approx(STREETS.A.mean())
+
+
+def test_names_that_were_hardly_meant_are_pointed_out():
+    with pytest.warns(ps.PointsmithWarning, match='"Total" was read as a target'):
+        best(distances=pd.concat([WIDE, WIDE.sum().to_frame("Total").T]))
+    with pytest.warns(ps.PointsmithWarning, match='"A" and "a" look alike'):
+        best(distances=LONG.assign(site=["A", *LONG.site[1:]]))
+
+
+def test_pairs_that_are_listed_one_way_only_are_pointed_out():
+    pairs = pd.DataFrame(combinations(TOWNS, 2), columns=["target", "site"]).assign(distance=1)
+    with pytest.warns(ps.PointsmithWarning, match="one way only"):
+        best(1, distances=pairs)
+
+
 def test_targets_out_of_reach_are_counted_and_named():
     pairs = LEAKS.dropna()
     with pytest.warns(ps.PointsmithWarning, match='1 of 3 .* "east".* infinite. Choose more'):
