@@ -305,6 +305,11 @@ class Information:
             root = deviations("prior", prior, zeros=True) * np.ones(count)
             log_det = 2 * float(np.log(root).sum()) if root.all() else None
             seen = root[:, None] * basis
+        if log_det is None and self.model.term_names() is not None:  # 0 may have meant flat
+            caveat(
+                "The prior gives some terms no variance, so they are taken as known. For a term "
+                "of which nothing is known, give a large variance."
+            )
         self._prior_log_det = None if log_det is None else self._of_complex(log_det)
         self.prior_variances: Vector = prior.diagonal() if full else root**2
         if not abs(seen).max() < _LARGEST_ENTRY:

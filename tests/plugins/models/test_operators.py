@@ -206,3 +206,9 @@ def test_faulty_operators_are_refused():
     }.items():
         with pytest.raises(ps.InputError, match=message):
             ps.select(2, model=model, selector="greedy")
+
+
+def test_a_regression_says_that_a_variance_of_zero_is_not_flat():
+    with pytest.warns(ps.PointsmithWarning, match="taken as known"):
+        value = ps.evaluate([[2.0]], domain="interval(0, 2)", model="polynomial(1, prior=[0, 1])")
+    assert value == pytest.approx(1 / (1 + 2**2))
