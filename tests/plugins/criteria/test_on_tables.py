@@ -229,6 +229,13 @@ def test_greedy_takes_the_best_next_site(criterion):
         assert case.loss(chosen[:count]) == pytest.approx(best)
 
 
+def test_counting_alone_bounds_the_radius_of_a_ring():
+    """Four points serve 40 only if each reaches ten, which takes a radius of 5."""
+    steps = abs(np.arange(40)[:, None] - np.arange(40))
+    design = ps.select(4, distances=np.minimum(steps, 40 - steps), selector="greedy")
+    assert 4.9 < design.bound <= 5 <= design.value
+
+
 def test_the_logarithmic_energy_refuses_a_missing_pair():
     case = Case("maximin", 0, stated=0.1)
     with pytest.raises(ps.InputError, match="every pair"):

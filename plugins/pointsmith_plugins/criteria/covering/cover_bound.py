@@ -13,6 +13,7 @@ import numpy as np
 from pointsmith import Problem, kit
 from pointsmith_plugins.criteria.covering.cover_tree import MOST_CELLS, CoverTree
 from pointsmith_plugins.criteria.covering.dominance import Likeness, Reduced
+from pointsmith_plugins.criteria.covering.service import Service, kept
 from pointsmith_plugins.criteria.covering.working_set import WorkingSet
 from pointsmith_plugins.criteria.proofs import certificates
 from pointsmith_plugins.criteria.proofs.certificates import MARGIN, RESOLUTION
@@ -24,6 +25,8 @@ _ROUNDING = 1e-12
 _PAIRS_PER_ENTRY = 3
 # One tree may take this share of the work that is left.
 _TREE_SHARE = 0.4
+# The halvings of a limit that needs no iteration.
+_HALVINGS = 7
 TREE_ARGUMENT = "branch and bound on the set cover"
 
 
@@ -72,6 +75,27 @@ class CoverDual:
 def as_bound(least: float, radius: float, argument: str) -> kit.Bound:
     """A proved radius, or that of a design if they differ by rounding alone."""
     return kit.Bound(radius if math.isclose(least, radius, rel_tol=_ROUNDING) else least, argument)
+
+
+def counting_bound(radii: Service, count: int, known: kit.Bound, radius: float) -> kit.Bound:
+    """For a table of any size, from weights that take one pass. It looks up to `radius`.
+
+    A target's weight is one over the most targets that a candidate covers along with it, so no
+    candidate has more than 1.
+    """
+    table, high = radii.table, radius
+    for _ in range(_HALVINGS):
+        level = (known + high) / 2
+        is_needy = radii.ceilings >= level
+        table = kept(table, table.data < high)
+        covers = kept(table, (table.data < level) & is_needy[table.indices])
+        sizes, most = np.diff(covers.indptr), np.ones(len(is_needy), covers.indptr.dtype)
+        np.maximum.at(most, covers.indices, sizes.repeat(sizes))
+        if (1 / most[is_needy]).sum() > count * (1 + MARGIN):
+            known = kit.Bound(level, ARGUMENT)
+        else:
+            high = level
+    return known
 
 
 def cover_bound(problem: Problem, count: int, known: kit.Bound, radius: float) -> kit.Bound:

@@ -14,7 +14,7 @@ from pointsmith_plugins.criteria.calculus.smooth import (
     sparse_jacobian,
 )
 from pointsmith_plugins.criteria.covering import costs, every_set, median_search, reach
-from pointsmith_plugins.criteria.covering.cover_bound import as_bound, cover_bound
+from pointsmith_plugins.criteria.covering.cover_bound import as_bound, counting_bound, cover_bound
 from pointsmith_plugins.criteria.covering.minimax_proof import Covering, table_proof
 from pointsmith_plugins.criteria.covering.minimax_scorer import FINE_MESH, MinimaxScorer
 from pointsmith_plugins.criteria.covering.rulers import served
@@ -205,6 +205,8 @@ class Minimax(Criterion):
         if radius == np.inf:
             return None
         limit = kit.Bound(reach.radii(problem).floors.max(), "the value with every site chosen")
+        highest = reach.beyond(problem) / 2 if radius is None else radius
+        limit = counting_bound(reach.radii(problem), count, limit, highest)
         return self._raised(problem, count, limit, radius)
 
     def _raised(

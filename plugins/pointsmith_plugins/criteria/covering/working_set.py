@@ -81,9 +81,9 @@ class WorkingSet:
         if not len(missed):
             return False
         needy = np.flatnonzero(is_new & (self._served >= limit))
-        if not len(self.targets) and self._pairs_of(needy) <= min(
-            _MOST_PAIRS_AT_ONCE, self._most_pairs
-        ):
+        # A table holds its pairs already, so only the room limits them.
+        at_once = _MOST_PAIRS_AT_ONCE if self.problem.distances is None else np.inf
+        if not len(self.targets) and self._pairs_of(needy) <= min(at_once, self._most_pairs):
             return self.take(needy)
         added: list[int] = []
         while len(missed) and len(added) < _ADDED_PER_POINT * self.problem.n + _LEAST_ADDED:
