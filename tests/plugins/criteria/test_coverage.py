@@ -68,6 +68,23 @@ def test_without_a_table_of_pairs_the_scorer_ranks_moves_as_the_value_does(monke
     assert changes == pytest.approx(np.log(missed / missed[1]))
 
 
+def test_a_domain_without_a_box_of_its_own_has_only_the_plain_bound():
+    class Square(ps.Domain):
+        def sample(self, count, seed=0):
+            return cloud(count, seed=seed)
+
+        def candidates(self, count):
+            return self.sample(count)
+
+        def contains(self, points):
+            return (points == self.project(points)).all(1)
+
+        def project(self, points):
+            return points.clip(0, 1)
+
+    assert ps.select(1, domain=Square(), effort=0.02, **REQUEST).bound == 1
+
+
 def test_a_negative_radius_is_refused():
     with pytest.raises(ps.InputError, match="radius"):
         ps.create("criterion", "coverage(-1)")

@@ -34,6 +34,8 @@ def anywhere_bound(
     problem: Problem, count: int, nodes: Points, weights: Vector, chord: float
 ) -> kit.Bound | None:
     """For the weighted share of the nodes within a chord of `count` new points or of the others."""
+    if not (problem.domain.finite or "bounds" in problem.domain.capabilities()):
+        return None  # the default box holds only a sample of the domain
     is_open = kit.nearest_squared(nodes, problem.existing) > chord**2
     value, most_pairs = 0.0, _PAIRS_PER_ENTRY * certificates.most_entries(problem)
     if problem.record.best is not None:
