@@ -149,7 +149,8 @@ def run_select(n: object, given: Request) -> Design:
             selection, points = _in_run_order(problem, selection, points)
         value = _value(problem, selection)
         unserved = count_unserved(problem, scenario, selection.points, value)
-        if math.isinf(value) and not unserved.get(OUT_OF_REACH):
+        is_apart = problem.distances is not None and criterion.maximize and value > 0
+        if math.isinf(value) and not unserved.get(OUT_OF_REACH) and not is_apart:
             problem.note("the criterion is singular at these points; raise n or try auto", True)
         limit = job.request.time_limit
         error = error_at(

@@ -90,7 +90,7 @@ class Case:
 
     def selected(self, **more):
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(reach|singular)")
+            warnings.filterwarnings("ignore", ".*reach")
             return ps.select(self.n, **self.request, **more)
 
     def problem(self):
@@ -234,6 +234,12 @@ def test_counting_alone_bounds_the_radius_of_a_ring():
     steps = abs(np.arange(40)[:, None] - np.arange(40))
     design = ps.select(4, distances=np.minimum(steps, 40 - steps), selector="greedy")
     assert 4.9 < design.bound <= 5 <= design.value
+
+
+def test_points_without_a_stated_pair_are_infinitely_far_apart():
+    design = ps.select(3, **Case("maximin", 0, stated=0.1).request, effort=0.05)
+    assert design.value == np.inf and "no distance between" in design.status
+    assert "singular" not in design.status
 
 
 def test_the_logarithmic_energy_refuses_a_missing_pair():
