@@ -10,7 +10,8 @@ Reading what the user gave
 Writing a kernel
     `Term`, `SiteKernel`, `Combination`, `Covariates`, `KernelMean`, `not_positive_definite`
 Writing a domain or a model
-    `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`
+    `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`,
+    `Effect`
 Writing a criterion
     `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
     `Information`, `Distances`
@@ -53,6 +54,7 @@ from pointsmith._interfaces.algebra import Term
 from pointsmith._interfaces.combination import Combination
 from pointsmith._interfaces.covariates import Covariates
 from pointsmith._interfaces.domain import Outline
+from pointsmith._interfaces.effects import Effect
 from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.grid import box_grid
 from pointsmith._interfaces.kernel_mean import KernelMean
@@ -96,6 +98,7 @@ __all__ = [
     "Covariates",
     "Curvature",
     "Distances",
+    "Effect",
     "EmbeddedDomain",
     "Expression",
     "Factor",

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pointsmith._interfaces.domain import Domain
+from pointsmith._interfaces.effects import Effect
 from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._space.factors import Factor
 from pointsmith._types import Array, Mask, Matrix, Points, Vector
@@ -40,6 +41,7 @@ class Model(Plugin, ABC):
         "placed",
         "details_at",
         "powers",
+        "effects",
     )
 
     #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
@@ -143,6 +145,14 @@ class Model(Plugin, ABC):
         """For a regression that has its factors, a name for each unknown. The intercept is "1"."""
         return None
 
+    @late_default
+    def effects(self) -> Sequence[Effect] | None:
+        """The terms of a regression, which share out its unknowns. Tests and aliases go by them.
+
+        Without it, each of `term_names` is a term of its own.
+        """
+        return None
+
     def powers(self, dim: int) -> Matrix | None:
         """Shape (terms, dim): the degree of each term on each axis. Bounds rest on it.
 
@@ -167,6 +177,18 @@ class Model(Plugin, ABC):
     def details_at(self, points: Points) -> dict[str, float]:
         """Figures for the summary of a design with these sensors, the existing ones included."""
         return {}
+
+
+def effects_of(model: Model) -> list[Effect] | None:
+    """The terms of a model that has its factors, or None if it names none."""
+    # A released model may hold something else under this name.
+    stated = model.effects() if callable(model.effects) else None
+    names = model.term_names()
+    if isinstance(stated, Sequence) and stated and all(isinstance(e, Effect) for e in stated):
+        count = sum(len(effect.columns) for effect in stated)
+        if names is None or len(names) == count:  # a subclass may have added columns
+            return list(stated)
+    return None if names is None else [Effect(name, (i,)) for i, name in enumerate(names)]
 
 
 class Expansion(Model):

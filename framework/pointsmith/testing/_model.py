@@ -217,6 +217,17 @@ def check_variables_and_terms_are_named(model: Model, request: Request) -> None:
     expect(is_named, f"term_names must give {count} distinct names, found {brief(names)}")
 
 
+def check_effects_share_out_the_unknowns(model: Model, request: Request) -> None:
+    need_own(model, Model, "effects")
+    model, sites = _with_sites(model, request)
+    effects, count = given(model.effects(), "effects gives None"), _unknowns(model, sites)
+    columns = sorted(column for effect in effects for column in effect.columns)
+    expect(columns == list(range(count)), f"effects must hold each of the {count} columns once")
+    expect(len({effect.name for effect in effects}) == len(effects), "two effects share a name")
+    axes = {axis for effect in effects for axis in effect.axes}
+    expect(axes <= set(range(sites.shape[1])), "an effect has an axis that the domain lacks")
+
+
 def check_placing_keeps_the_sites(model: Model, request: Request) -> None:
     need_own(model, Model, "placed")
     expect((sites := model.sites()) is not None, "placed is never called without sites")

@@ -156,6 +156,19 @@ class Computed:
 Part = Power | Category | Computed
 
 
+def effect(term: Sequence[Part], columns: Sequence[int]) -> kit.Effect:
+    """A product of parts, as the framework knows it."""
+    names = [part.factor.name if isinstance(part, Category) else part.names[0] for part in term]
+    axes: list[int] = []
+    for part in term:
+        if isinstance(part, Computed):
+            degrees = dict(part.degrees)
+            axes += [axis for _, axis, _ in part.inputs for _ in range(degrees.get(axis, 1))]
+        else:
+            axes += [part.axis] * (part.exponent if isinstance(part, Power) else 1)
+    return kit.Effect(":".join(names) or "1", tuple(columns), tuple(axes))
+
+
 class Terms:
     """Products of parts. The empty product is the intercept. A part is evaluated once a call."""
 
@@ -172,6 +185,10 @@ class Terms:
         if not products:
             raise InputError("The model has no terms. Name a factor that varies.")
         self.names = [":".join(labels[row] for row in own) or "1" for own in products]
+        #: The term that each column belongs to.
+        self._owners = [
+            tuple(term) for term in terms for _ in product(*(rows[part] for part in term))
+        ]
         self._products = np.zeros((len(products), max(1, *map(len, products))), np.intp)
         for padded, own in zip(self._products, products, strict=True):
             padded[: len(own)] = own
@@ -179,6 +196,13 @@ class Terms:
     def __call__(self, points: Points) -> Matrix:
         table = np.vstack([np.ones(len(points)), *(part(points) for part in self._parts)])
         return np.asarray(reduce(np.multiply, (table[rows] for rows in self._products.T)).T)
+
+    def effects(self) -> list[kit.Effect]:
+        """Each term, with those of its columns that are left."""
+        columns: dict[tuple[Part, ...], list[int]] = {}
+        for column, term in enumerate(self._owners):
+            columns.setdefault(term, []).append(column)
+        return [effect(term, own) for term, own in columns.items()]
 
     def powers(self, dim: int) -> Matrix:
         """The degree of each term on each axis, or infinity where it is no polynomial."""
@@ -211,6 +235,7 @@ class Terms:
                 warn=False,
             )
             self.names = list(compress(self.names, kept))
+            self._owners = list(compress(self._owners, kept))
             self._products = self._products[kept]
 
 

@@ -51,6 +51,9 @@ class Formula(WithPrior):
     def term_names(self) -> list[str] | None:
         return None if self._terms is None else self._terms.names
 
+    def effects(self) -> list[kit.Effect] | None:
+        return None if self._terms is None else self._terms.effects()
+
     def rows(self, points: Points) -> Matrix:
         if self._terms is None:
             raise InputError("A formula has no rows until it has factors. Call for_factors first.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
 from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
-from pointsmith_plugins.models._terms import Category, Part, Power, Terms, independent
+from pointsmith_plugins.models._terms import Category, Part, Power, Terms, effect, independent
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
 # An information matrix of this order takes 200 MB, and seconds to factor.
@@ -81,12 +81,17 @@ class Polynomial(WithPrior):
     def term_names(self) -> list[str] | None:
         if self._terms is not None:
             return self._terms.names
+        effects = self.effects()
+        return None if effects is None else [own.name for own in effects]
+
+    def effects(self) -> list[kit.Effect] | None:
+        if self._terms is not None:
+            return self._terms.effects()
         if not self._factors:
             return None
         return [
-            ":".join(Power(i, self._factors[i], p[i]).names[0] for i in np.flatnonzero(p).tolist())
-            or "1"
-            for p in self._exponents(len(self._factors))
+            effect([Power(i, self._factors[i], int(p[i])) for i in np.flatnonzero(p).tolist()], [k])
+            for k, p in enumerate(self._exponents(len(self._factors)))
         ]
 
     def rows(self, points: Points) -> Matrix:
@@ -145,3 +150,6 @@ class _Conditioned(Model):
 
     def term_names(self) -> list[str] | None:
         return self.original.term_names()
+
+    def effects(self) -> list[kit.Effect] | None:
+        return self.original.effects()

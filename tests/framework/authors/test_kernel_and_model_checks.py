@@ -198,6 +198,10 @@ MODELS = {
         "3 distinct names": wrong(Plane, term_names=gives(["x1", "x2"])),
         "must be a list": wrong(Plane, variables=gives("x1")),
     },
+    "effects_share_out_the_unknowns": {
+        "each of the 3 columns once": wrong(Plane, effects=gives([kit.Effect("1", (0, 1))])),
+        "domain lacks": wrong(Plane, effects=gives([kit.Effect("a", (0, 1, 2), (5,))])),
+    },
     "placing_keeps_the_sites": {
         "changed the sites": wrong(Gauges, placed=gives(wrong(Gauges, sites=gives(np.eye(4))))),
         "never called": wrong(Plane, placed=lambda self, places: self),
