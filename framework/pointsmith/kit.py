@@ -14,7 +14,7 @@ Writing a domain or a model
     `Effect`
 Writing a criterion
     `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
-    `Information`, `Distances`
+    `Information`, `Aliasing`, `Distances`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -73,6 +73,7 @@ from pointsmith._numerics.parallel import by_rows, in_chunks
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._numerics.sweep import Residual, Sweep
 from pointsmith._problem.additions import edits
+from pointsmith._problem.aliasing import Aliasing
 from pointsmith._problem.bound import Bound, NodeBound, ProofStep
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.distances import Distances
@@ -91,6 +92,7 @@ from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Array, Indices, Loss, Mask
 
 __all__ = [
+    "Aliasing",
     "Array",
     "Bound",
     "Combination",

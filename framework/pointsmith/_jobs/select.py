@@ -15,6 +15,7 @@ from pointsmith._jobs.context import running
 from pointsmith._jobs.estimates import error_at, has_bound, note_bound
 from pointsmith._jobs.relax import measure_of
 from pointsmith._jobs.until import fewest
+from pointsmith._problem.aliasing import alias_details
 from pointsmith._problem.bound import Bound
 from pointsmith._problem.criterion import Criterion
 from pointsmith._problem.efficiencies import efficiencies
@@ -219,6 +220,7 @@ def _design(
     if selection.relaxed:
         relaxed = measure_of(problem, selection.relaxed, origin, "relaxed", solver)
     figures = efficiencies(problem, problem.with_existing(selection.points))
+    figures |= alias_details(problem, problem.with_existing(selection.points))
     point_columns, existing_columns = _columns(problem, selection)
     return Design(
         points=points.copy(),

@@ -1,0 +1,143 @@
+"""What the terms that a regression leaves out would do to those that it fits.
+
+If the runs give the model's columns F, and the truth also holds the columns Z, each unit of their
+coefficients biases the estimates by a column of the alias matrix (FᵀF)⁻¹FᵀZ. A prior adds its
+precision to FᵀF.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import cho_solve
+
+from pointsmith._errors import PointsmithError
+from pointsmith._interfaces.effects import Effect
+from pointsmith._interfaces.model import effects_of
+from pointsmith._space.factors import FactorSpace
+from pointsmith._types import Matrix, Points
+
+if TYPE_CHECKING:
+    from pointsmith._problem.problem import Problem
+
+#: An alias matrix of this many multiplications takes about a second. A larger one is not formed.
+_MOST_PRODUCTS = 1e10
+#: An entry below this is rounding.
+_ROUNDING = 1e-10
+
+
+class Aliasing:
+    """The main effects of a regression, and the interactions of two of them that it leaves out.
+
+    `Aliasing.of(problem)` makes one. Numbers are coded to [−1, 1], and labels as in the model.
+    Points are embedded, and include the existing runs.
+
+    Parameters
+    ----------
+    problem : Problem
+        One whose model states its `effects`.
+    effects : list of Effect
+        Those terms.
+
+    Examples
+    --------
+    In the half of a cube on which c = ab, each main effect passes for an interaction:
+
+    >>> class Aliased(ps.Criterion):
+    ...     def value(self, problem, points):
+    ...         return abs(kit.Aliasing.of(problem).matrix(points)).max()
+    >>> half = [[-1, -1, 1], [-1, 1, -1], [1, -1, -1], [1, 1, 1]]
+    >>> cube = {name: [-1, 1] for name in "abc"}
+    >>> round(ps.evaluate(half, domain=cube, model="formula('.')", criterion=Aliased()), 6)
+    1.0
+    """
+
+    def __init__(self, problem: Problem, effects: list[Effect]) -> None:
+        assert problem.model is not None
+        self._model, self._locate = problem.model, problem.locate
+        self._information = problem.information
+        mains = [effect for effect in effects if len(effect.axes) == 1]
+        self._columns = [column for effect in mains for column in effect.columns]
+        #: The name of the term of each main effect's column. A category has several columns.
+        self.names = [effect.name for effect in mains for _ in effect.columns]
+        #: The factor of each such column.
+        self.axes = np.array([effect.axes[0] for effect in mains for _ in effect.columns], np.intp)
+        is_out = self.axes[:, None] < self.axes
+        for first, second in (sorted(effect.axes) for effect in effects if len(effect.axes) == 2):
+            is_out[np.ix_(self.axes == first, self.axes == second)] = False
+        #: Shape (interactions, 2): the main effects' columns whose product the model leaves out.
+        self.pairs = np.argwhere(is_out)
+        space = problem.domain.metric
+        coded = space.names if isinstance(space, FactorSpace) else ()
+        self._middle, self._half = np.zeros(len(self.names)), np.ones(len(self.names))
+        seen = self.main_effects(problem.region)
+        is_natural = ~np.isin(self.names, coded) & (np.ptp(seen, axis=0) > 0)
+        self._middle[is_natural] = (seen.max(0) + seen.min(0))[is_natural] / 2
+        self._half[is_natural] = np.ptp(seen, axis=0)[is_natural] / 2
+
+    @staticmethod
+    def of(problem: Problem) -> Aliasing | None:
+        """That of the problem's model, or None if it is no regression with main effects."""
+        model = problem.model
+        effects = None if model is None or model.sites() is not None else effects_of(model)
+        count = sum(len(effect.columns) for effect in effects or () if len(effect.axes) == 1)
+        if not effects or not count or problem.total * count**3 / 2 > _MOST_PRODUCTS:
+            return None
+        try:
+            if problem.information.readings > 1 or _is_mixture(problem):
+                return None
+        except PointsmithError:  # a criterion that ignores the model has not vetted it
+            return None
+        return Aliasing(problem, effects)
+
+    def main_effects(self, points: Points) -> Matrix:
+        """The coded columns of the main effects, with a row for each point."""
+        rows = np.reshape(self._model.rows(self._locate(points)), (len(points), -1))
+        return np.asarray((rows[:, self._columns] - self._middle) / self._half)
+
+    def estimator(self, points: Points, at: Points | None = None) -> Matrix | None:
+        """The weight of each run's result in each main effect, or None if the runs are singular.
+
+        With `at`, the columns are those of runs there, in any design with the same information.
+        """
+        information = self._information
+        rows = information.full_rows(points)
+        root = information.root(rows)
+        if root is None:
+            return None
+        if at is not None:
+            points, rows = at, information.full_rows(at)
+        weighted = information.whitened(self._locate(points), rows)[:, 0]
+        wanted = information.spread[self._columns] * self._half[:, None]
+        return np.asarray(cho_solve((root, False), wanted.T, check_finite=False).T @ weighted.T)
+
+    def matrix(self, points: Points) -> Matrix | None:
+        """A row for each of `names` and a column for each of `pairs`, or None if singular."""
+        estimator = self.estimator(points)
+        if estimator is None:
+            return None
+        columns, (first, second) = self.main_effects(points), self.pairs.T
+        found = np.array([((columns.T * row) @ columns)[first, second] for row in estimator])
+        return np.where(abs(found) < _ROUNDING, 0.0, found)
+
+
+def _is_mixture(problem: Problem) -> bool:
+    """Whether some numbers follow from the others, so that no factor has an effect of its own."""
+    space, places = problem.domain.metric, problem.with_existing(problem.region)
+    if isinstance(space, FactorSpace):
+        parts = zip(space.factors, space.slices, strict=True)
+        places = places[:, [part.start for factor, part in parts if not factor.labels]]
+    widths = np.ptp(places, axis=0)
+    centred = (places - places.mean(0))[:, widths > 0] / widths[widths > 0]
+    if not len(centred) > centred.shape[1] > 1:
+        return False
+    singular = np.linalg.svd(centred, compute_uv=False)
+    return bool(singular[-1] < _ROUNDING * singular[0])
+
+
+def alias_details(problem: Problem, points: Points) -> dict[str, float]:
+    """`largest_alias` for these embedded runs, if they determine a regression's main effects."""
+    aliasing = Aliasing.of(problem)
+    matrix = None if aliasing is None else aliasing.matrix(points)
+    return {} if matrix is None else {"largest_alias": float(abs(matrix).max(initial=0.0))}
