@@ -14,7 +14,7 @@ Writing a domain or a model
     `Effect`
 Writing a criterion
     `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
-    `Information`, `Aliasing`, `Distances`
+    `Information`, `Aliasing`, `Distances`, `Grouping`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -88,6 +88,7 @@ from pointsmith._relaxation.working_set import Subproblem, solve_on_working_set
 from pointsmith._request.lists.snapshots import read_snapshots
 from pointsmith._request.lists.tables import read_sites
 from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.grouping import Grouping
 from pointsmith._space.metric import MetricSpace
 from pointsmith._types import Array, Indices, Loss, Mask
 
@@ -105,6 +106,7 @@ __all__ = [
     "Expression",
     "Factor",
     "FactorSpace",
+    "Grouping",
     "Indices",
     "Information",
     "KernelMean",

@@ -91,6 +91,9 @@ class Criterion(Plugin, ABC):
     #: Whether `columns` may name a table's columns of text. They become the categories of a
     #: `kit.FactorSpace`, which is then the domain's `metric`.
     takes_labels: ClassVar[bool] = late_default(False)
+    #: Whether it allows for `problem.grouping`, as by `problem.decorrelated`. If not, a factor
+    #: with `groups` is refused.
+    takes_groups: ClassVar[bool] = late_default(False)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

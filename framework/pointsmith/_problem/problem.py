@@ -14,6 +14,7 @@ from pointsmith._constraints.ledger import Ledger
 from pointsmith._constraints.rule import Placed
 from pointsmith._errors import CapabilityError, InfeasibleError
 from pointsmith._inference.information import Information
+from pointsmith._inference.intercept import free_intercept
 from pointsmith._interfaces.mercer import mercer_terms
 from pointsmith._numerics.blocks import Blocks, LocalBlocks
 from pointsmith._numerics.farthest import nearest_squared
@@ -30,6 +31,7 @@ from pointsmith._registry.create import name_of
 from pointsmith._registry.registry import registry
 from pointsmith._relaxation.relaxation import Optimum, Relaxation
 from pointsmith._space.factors import FactorSpace
+from pointsmith._space.grouping import Grouping
 
 if TYPE_CHECKING:
     from pointsmith._interfaces.domain import Domain
@@ -39,7 +41,7 @@ if TYPE_CHECKING:
     from pointsmith._problem.distances import Distances
     from pointsmith._relaxation.objective import Objective
     from pointsmith._relaxation.solver import Solver
-    from pointsmith._types import Indices, Points, Vector
+    from pointsmith._types import Array, Indices, Points, Vector
 
 T = TypeVar("T")
 #: How many points probe the distance to an even design, to find its spacing.
@@ -240,6 +242,31 @@ class Problem:
             # Or the one row that has a label.
             region = self.with_existing(self.domain.candidates(0))
         return Information(self.model, self.locate, region)
+
+    @cached_property
+    def grouping(self) -> Grouping | None:
+        """The groups in which the runs are made, if a factor states them."""
+        return Grouping.of(self.domain.metric)
+
+    @property
+    def absorbed(self) -> Vector | None:
+        """The intercept, as a direction of `information`'s unknowns, if fixed groups absorb it."""
+        if self.grouping is None or self.grouping.ratio < np.inf:
+            return None
+        information = self.information
+        return information.memo("intercept", lambda: free_intercept(information, self.region))
+
+    def decorrelated(self, rows: Array, points: Points) -> Array:
+        """The `rows` of all the runs at `points`, mixed so that their Gram matrix is FᵀV⁻¹F.
+
+        Without a `grouping` they stay as they are. Fixed groups lose their means. If that has
+        `absorbed` the intercept, the mean of all the runs is put back, so that the matrix is
+        regular and the intercept is that of the average group. The mixing is symmetric.
+        """
+        if self.grouping is None or not len(points):
+            return rows
+        mixed = self.grouping.whitened(rows, points)
+        return mixed if self.absorbed is None else mixed + rows.mean(0)
 
     def _has_expensive_rows(self) -> bool:
         model = self.model

@@ -34,6 +34,7 @@ from pointsmith._request.inputs.distances import (
     read_table_targets,
 )
 from pointsmith._request.inputs.exclusions import Exclusions, read_exclusions
+from pointsmith._request.inputs.grouping import check_grouping
 from pointsmith._request.inputs.kernel_sites import (
     is_numbered,
     numbered_domain,
@@ -324,6 +325,7 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
     has_table = isinstance(scenario.register, DistanceRegister)
     if has_table and criterion.takes_distances is not True:
         raise takes_no_distances("criterion", criterion)
+    check_grouping(scenario.space, scenario.model, criterion, relaxing)
     # A kernel's eigenfunctions can stand in for a model, but not the other way round.
     has_model = scenario.model is not None or scenario.kernel is not None
     available = {"kernel": scenario.kernel is not None, "model": has_model}

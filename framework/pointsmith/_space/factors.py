@@ -1,9 +1,9 @@
 """Axes in an experimenter's terms: ranges, numeric levels and categories."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,10 @@ class Factor:
         The only values that it takes, in rising order. A range has none.
     labels : tuple of str
         A category's name for each of its levels.
+    ratio : float or "fixed", optional
+        If its levels are groups of runs, the variance between groups over that within.
+    holds : tuple of str
+        The factors that keep one setting throughout such a group.
 
     Examples
     --------
@@ -54,6 +58,15 @@ class Factor:
     levels: tuple[float, ...] = ()
     #: A category's name for each of its levels.
     labels: tuple[str, ...] = ()
+    #: If its levels are groups of runs, the variance between groups over that within.
+    ratio: float | Literal["fixed"] | None = field(default=None, kw_only=True)
+    #: The factors that keep one setting throughout such a group.
+    holds: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def is_grouping(self) -> bool:
+        """Whether its levels are groups of runs, for which a model has no terms."""
+        return self.ratio is not None
 
     @staticmethod
     def category(name: str, labels: list[str]) -> "Factor":

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 
 from pointsmith import InputError, LimitError, kit
+from pointsmith_plugins.domains._groups import read_groups
 
 # Each label is a coordinate of its own, and each level a place for every run to try.
 _MOST_LEVELS = 500
@@ -14,6 +15,8 @@ _FORMS = "[low, high], a list of labels, {'levels': [...]} or {'range': [low, hi
 
 def read_factor(name: str, given: object) -> kit.Factor:
     """Two numbers are a range. Any other list holds the levels, or the labels if it has text."""
+    if isinstance(given, Mapping) and "groups" in given:
+        return read_groups(name, given)
     if isinstance(given, Mapping):
         return _from_table(name, given)
     values = _listed(name, given)

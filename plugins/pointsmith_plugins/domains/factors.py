@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from pointsmith import Domain, InputError, LimitError, Matrix, Points, Vector, kit
 from pointsmith_plugins.domains._conditions import Condition
 from pointsmith_plugins.domains._factor_specs import read_factor
+from pointsmith_plugins.domains._groups import check_groups
 from pointsmith_plugins.domains._region import unit_sample
 from pointsmith_plugins.domains._walk import settled, swept
 from pointsmith_plugins.domains.box import Box
@@ -46,6 +47,7 @@ class Factors(Domain):
         if not factors:
             raise InputError("there is no factor. Write factors(temp=[150, 200], oil=['A', 'B']).")
         self._factors = tuple(read_factor(name, given) for name, given in factors.items())
+        check_groups(self._factors)
         if sum(factor.width for factor in self._factors) > _MOST_COORDINATES:
             raise LimitError(f"there may be {_MOST_COORDINATES:,} factors and labels. Use fewer.")
         self.metric = kit.FactorSpace(tuple(factors), factors=self._factors)

@@ -38,7 +38,9 @@ class Formula(WithPrior):
         return list(dict.fromkeys(name for atom in atoms for name in atom.variables)) or None
 
     def for_factors(self, factors: Sequence[kit.Factor], points: Points, stated: bool) -> Model:
-        atoms = self._atoms or read_terms(self._text, [factor.name for factor in factors])
+        atoms = self._atoms or read_terms(
+            self._text, [f.name for f in factors if not f.is_grouping]
+        )
         distinct = dict.fromkeys(atom for term in atoms for atom in term)
         parts = {atom: _part(atom, factors, points) for atom in distinct}
         ready = copy(self)

@@ -65,12 +65,14 @@ class Polynomial(WithPrior):
                 f"On factors and mixtures the degree may be {_HIGHEST_ON_FACTORS}. Lower it."
             )
         categories = {i: Category.among(i, f, points) for i, f in enumerate(factors) if f.labels}
+        settings = [i for i, factor in enumerate(factors) if not factor.is_grouping]
+        exponents = self._exponents(len(settings)) @ np.eye(len(factors), dtype=np.intp)[settings]
         terms: list[list[Part]] = [
             [
                 categories.get(i) or Power(i, factors[i], int(powers[i]), coded=stated)
                 for i in np.flatnonzero(powers).tolist()
             ]
-            for powers in self._exponents(len(factors))
+            for powers in exponents
             if all(powers[i] <= 1 for i in categories)  # a category has no square
         ]
         ready._terms = Terms(terms)

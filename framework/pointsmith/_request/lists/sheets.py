@@ -132,6 +132,8 @@ def read_factors(stored: Any) -> tuple[Factor, ...]:
                 bool(own["log"]),
                 tuple(map(float, own["levels"])),
                 tuple(map(str, own["labels"])),
+                ratio=ratio if (ratio := own.get("ratio")) in (None, "fixed") else float(ratio),
+                holds=tuple(map(str, own.get("holds", ()))),
             )
             for own in stored or ()
         )

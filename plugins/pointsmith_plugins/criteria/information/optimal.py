@@ -86,7 +86,8 @@ class Optimal(Differentiable):
 
     def value(self, problem: Problem, points: Points) -> float:
         information = self._information(problem)
-        inverse = self._inverse_root(problem, information.rows(points))
+        rows = problem.decorrelated(information.rows(points), points)
+        inverse = self._inverse_root(problem, rows)
         if inverse is None:
             return -math.inf if self.maximize else math.inf
         return self._value(information, inverse)
@@ -112,11 +113,13 @@ class Optimal(Differentiable):
         def loss(points: Points) -> tuple[float, Matrix]:
             count, dim = points.shape
             slopes = RowSlopes(problem, information, points)
-            inverse = self._inverse_root(problem, slopes.rows)
+            rows = problem.decorrelated(slopes.rows, points)
+            inverse = self._inverse_root(problem, rows)
             if inverse is None:
                 return math.inf, np.zeros_like(points)
             value, half = of_inverse(inverse)
-            pulled = (slopes.rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
+            rows = problem.decorrelated(rows, points)
+            pulled = (rows.reshape(-1, len(half)) @ half @ half.T).reshape(count, -1, 1)
             heights = -2 * slopes.others.reshape(count, 2 * dim, -1) @ pulled
             return value, slopes.fitted(heights)[..., 0]
 
@@ -153,7 +156,8 @@ class Optimal(Differentiable):
 
     def field(self, problem: Problem, points: Points, at: Points) -> tuple[str, Vector] | None:
         information = self._information(problem)
-        inverse = self._inverse_root(problem, information.rows(points))
+        rows = problem.decorrelated(information.rows(points), points)
+        inverse = self._inverse_root(problem, rows)
         if inverse is None:
             return None
         variances = np.square(information.full_rows(at, whiten=False) @ inverse).sum(2)
@@ -190,18 +194,46 @@ class Trace(Optimal):
 
 @dataclass(frozen=True)
 class AOptimal(Trace):
-    """The trace of the posterior covariance."""
+    """The trace of the posterior covariance.
+
+    An intercept that fixed groups absorb is left out.
+    """
 
     meaning = "the sum of the variances of the estimated unknowns"
+    takes_groups = True
+
+    def _information(self, problem: Problem) -> kit.Information:
+        information, absorbed = problem.information, problem.absorbed
+        if absorbed is None:
+            return information
+
+        def without_intercept() -> kit.Information:
+            spread, along = information.spread, information.spread @ absorbed
+            return information.weighted(spread - np.outer(along, along @ spread) / (along @ along))
+
+        return information.memo("without the intercept", without_intercept)
 
 
 @dataclass(frozen=True)
 class DOptimal(Optimal):
-    """log det of the information matrix, the prior's included, not normalised."""
+    """log det of the information matrix, the prior's included, not normalised.
+
+    An intercept that fixed groups absorb is left out.
+    """
 
     meaning = "the logarithm of the determinant of the information on the unknowns"
     letter = "D"
     maximize = True
+    takes_groups = True
+
+    def value(self, problem: Problem, points: Points) -> float:
+        return super().value(problem, points) - self._of_intercept(problem, len(points))
+
+    def _of_intercept(self, problem: Problem, count: int) -> float:
+        """What the mean of `count` runs adds to log det M, if it stands for fixed groups."""
+        if problem.absorbed is None or not count:
+            return 0.0
+        return math.log(count / np.square(problem.information.spread @ problem.absorbed).sum())
 
     def _value(self, information: kit.Information, inverse: Matrix) -> float:
         return information.log_det(-2 * float(np.log(abs(inverse.diagonal())).sum()))
@@ -211,7 +243,8 @@ class DOptimal(Optimal):
 
     def efficiency(self, problem: Problem, value: float, bound: float) -> float:
         information = problem.information
-        return math.exp(min(value - bound, 0.0) * information.parts / information.size)
+        size = max(information.size - (problem.absorbed is not None), 1)
+        return math.exp(min(value - bound, 0.0) * information.parts / size)
 
     def check(self, problem: Problem, count: int) -> None:
         super().check(problem, count)

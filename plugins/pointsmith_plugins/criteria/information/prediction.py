@@ -77,6 +77,7 @@ class IOptimal(_Prediction, Trace):
     """
 
     meaning = "the mean variance of the model's predictions"
+    takes_groups = True
 
     def _note_estimate(self, problem: Problem) -> None:
         found = targets(problem)
