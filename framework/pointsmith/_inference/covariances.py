@@ -24,6 +24,12 @@ def indefinite(name: str, why: str) -> InputError:
     return InputError(f"{name}: the covariance is not positive definite; {why}. Check it.")
 
 
+def is_partly_flat(prior: Any) -> bool:
+    """Whether a prior is a diagonal that gives some unknowns an infinite variance."""
+    is_diagonal = isinstance(prior, np.ndarray) and prior.ndim == 1 and prior.dtype.kind == "f"
+    return is_diagonal and bool(np.isposinf(prior).any())
+
+
 def sees_nothing() -> InputError:
     """The error for a prior that leaves nothing to find out."""
     return InputError("prior: no reading has any variance under it. Check the prior and the rows.")

@@ -9,6 +9,9 @@ a prior M₀ = I; without one M₀ = 0 and the columns are orthonormal over the 
 With a prior, the axes of u are turned so that the rows' columns differ in size but are otherwise
 independent. Triangular factors do not mind such sizes, and M itself is never formed.
 
+If only some unknowns have a prior, the others come first in u and are orthonormal, and M₀ is I on
+the rest alone. In every case M₀ is its own root.
+
 A prior that is sparse or an operator, or a sparse basis, is reduced by `Span`. A complex model is
 worked as a real one with twice the unknowns and twice the readings.
 """
@@ -29,6 +32,7 @@ from pointsmith._inference.complex_form import real_form, split
 from pointsmith._inference.covariances import (
     covariance_root,
     deviations,
+    is_partly_flat,
     semidefinite_root,
     variances_outside,
 )
@@ -88,7 +92,9 @@ class Information:
 
     A criterion reads it as `problem.information`. The model's unknowns are θ = mean + G·u, and the
     information on u is M = M₀ + Σ AᵀA, where A holds a site's `rows`. M₀ is `base`, which is I with
-    a prior and 0 without, and G is `spread`. For the model's own unknowns:
+    a prior and 0 without, and G is `spread`. If only some unknowns have a prior, `has_prior` is
+    false, and the diagonal of `base` is 0 for the first `flat` entries of u and then 1. For the
+    model's own unknowns:
 
     - the trace of the posterior covariance is `trace_offset` + tr(M⁻¹GᵀG);
     - the log determinant of the information is `log_det(log det M)`.
@@ -141,7 +147,10 @@ class Information:
         self.parameters: int = columns // self.parts if basis is None else np.shape(basis)[0]
         if basis is not None and self.parts == 2:
             basis = real_form(basis.conj())
-        self.has_prior = prior is not None
+        #: Whether every unknown has a prior, so that M is never singular.
+        self.has_prior = prior is not None and not is_partly_flat(prior)
+        #: How many entries of u have no prior. They come first, and the readings must fix them.
+        self.flat = 0
         #: The prior variance of each direction that no site sees, or NaN if they differ.
         self.unseen_variance = 0.0
         #: If there are such directions: the prior's root, and an orthonormal basis of the others.
@@ -169,7 +178,7 @@ class Information:
         #: The length of u.
         self.size: int = self._transform.shape[1]
         #: M₀.
-        self.base = np.eye(self.size) if self.has_prior else np.zeros((self.size, self.size))
+        self.base = np.diag((np.arange(self.size) >= self.flat).astype(np.float64))
 
     def _reduce_to_span(self, prior: Any, basis: Any, region: Points) -> None:
         """By products with the prior alone. Without a basis, the sites' own rows are one."""
@@ -206,6 +215,9 @@ class Information:
         self.trace_offset, self.unseen_variances = 0.0, np.zeros(count)
         if prior is None:
             self._orthonormalise(basis, region)
+            return
+        if not self.has_prior:
+            self._split(prior, basis, region)
             return
         prior = self._checked_prior(prior)
         if self.parts == 2:  # each part has half of the variance
@@ -305,11 +317,8 @@ class Information:
             root = deviations("prior", prior, zeros=True) * np.ones(count)
             log_det = 2 * float(np.log(root).sum()) if root.all() else None
             seen = root[:, None] * basis
-        if log_det is None and self.model.term_names() is not None:  # 0 may have meant flat
-            caveat(
-                "The prior gives some terms no variance, so they are taken as known. For a term "
-                "of which nothing is known, give a large variance."
-            )
+        if log_det is None:
+            self._point_out_known_terms()
         self._prior_log_det = None if log_det is None else self._of_complex(log_det)
         self.prior_variances: Vector = prior.diagonal() if full else root**2
         if not abs(seen).max() < _LARGEST_ENTRY:
@@ -330,30 +339,69 @@ class Information:
             self.spread, seen = np.diag(root)[:, root > 0], seen[root > 0]
         self._transform = seen.T
 
-    def _orthonormalise(self, basis: Matrix, region: Points) -> None:
-        """Choose G so that the mean of AᵀA over the region is I, by one QR of all its rows."""
-        count = self.parts * self.parameters
-        rank = min(basis.shape)
-        if basis.shape[1] > count:
-            raise InputError("Without a prior, a model's basis must be square. Give a prior.")
-        if rank == count:
-            require_memory(
-                _ROW_COPIES * len(region) * self.readings * count, "The model's rows", "Lower n."
+    def _point_out_known_terms(self) -> None:
+        if self.model.term_names() is not None:  # 0 may have meant flat
+            caveat(
+                "The prior gives some terms no variance, so they are taken as known. For a term "
+                "of which nothing is known, give a large variance."
             )
-            stacked = self.whitened(self.locate(region)).reshape(-1, count)
-            norms = np.linalg.norm(stacked, axis=0)
-            norms[norms == 0] = 1.0
-            triangle = qr(stacked / norms, mode="r", check_finite=False)[0][:count]
-            singular = np.linalg.svd(triangle, compute_uv=False)
-            rank = int(np.count_nonzero(singular > _RANK_TOLERANCE * singular[0]))
+
+    def _split(self, prior: Vector, basis: Matrix, region: Points) -> None:
+        """For a prior that is flat on some unknowns.
+
+        Those are made orthonormal over the region. The others are scaled by their deviations, and
+        their columns lose what the flat ones explain, which leaves M₀ as it is.
+        """
+        if self.parts == 2:
+            raise InputError("prior: a complex model needs a finite variance for every unknown.")
+        is_flat = np.isposinf(prior)
+        roots = deviations("prior", self._checked_prior(np.where(is_flat, 1.0, prior)), zeros=True)
+        if not roots.all():
+            self._point_out_known_terms()
+        self.flat = flat = int(is_flat.sum())
+        order = np.append(np.flatnonzero(is_flat), np.flatnonzero(~is_flat & (roots > 0)))
+        scales = np.diag(roots)[:, order]
+        rows = self._stacked(region, len(basis.T)) @ (basis.T @ scales)
+        if not abs(rows).max() < _LARGEST_ENTRY:
+            raise _ill_conditioned("its numbers overflow")
+        triangle = np.eye(len(order))
+        triangle[:flat] = self._triangle(rows, flat, "that have no prior") / np.sqrt(len(region))
+        self.spread = scales @ solve_triangular(triangle, np.eye(len(order)))
+        self._transform = basis.T @ self.spread
+        self.logdet_offset = 2 * float(np.log(abs(triangle.diagonal()) / roots[order]).sum())
+
+    def _stacked(self, region: Points, columns: int) -> Matrix:
+        """The whitened rows of all the region's readings."""
+        entries = len(region) * self.readings * columns
+        require_memory(_ROW_COPIES * entries, "The model's rows", "Lower n.")
+        return self.whitened(self.locate(region)).reshape(-1, columns)
+
+    def _triangle(self, rows: Matrix, count: int, which: str = "") -> Matrix:
+        """The first `count` rows of R in a QR, if so many first columns are independent."""
+        norms = np.linalg.norm(rows, axis=0)
+        norms[norms == 0] = 1.0
+        triangle = qr(rows / norms, mode="r", check_finite=False)[0][:count]
+        singular = np.linalg.svd(triangle[:, :count], compute_uv=False)
+        self._require_rank(np.count_nonzero(singular > _RANK_TOLERANCE * singular[0]), count, which)
+        self._condition = float(singular[0] / singular[-1])
+        return np.asarray(triangle * norms)
+
+    def _require_rank(self, rank: int | np.intp, count: int, which: str = "") -> None:
         if rank < count:
+            unknowns = f"{count // self.parts} unknowns {which}".strip()
             raise InfeasibleError(
                 f"The model is rank-deficient: all the sites together determine "
-                f"{rank // self.parts} of its {self.parameters} unknowns. Give a prior, use fewer "
+                f"{rank // self.parts} of its {unknowns}. Give a prior, use fewer "
                 "unknowns, or add sites."
             )
-        self._condition = float(singular[0] / singular[-1])
-        triangle = triangle * norms / np.sqrt(len(region))
+
+    def _orthonormalise(self, basis: Matrix, region: Points) -> None:
+        """Choose G so that the mean of AᵀA over the region is I, by one QR of all its rows."""
+        self.flat = count = self.parts * self.parameters
+        if basis.shape[1] > count:
+            raise InputError("Without a prior, a model's basis must be square. Give a prior.")
+        self._require_rank(min(basis.shape), count)
+        triangle = self._triangle(self._stacked(region, count), count) / np.sqrt(len(region))
         self._transform = solve_triangular(triangle, np.eye(count))
         lower_triangular = np.tril(basis).tobytes() == basis.tobytes()
         if lower_triangular:
@@ -483,7 +531,7 @@ class Information:
         root = gram_root(np.vstack([rows.reshape(-1, self.size), self.base]))
         if self.has_prior:
             return root
-        pivots = abs(root.diagonal())
+        pivots = abs(root.diagonal()[: self.flat])
         return root if pivots.min() > _SINGULAR_PIVOT * pivots.max() else None
 
     def require_precision(self, points: Points, of_trace: bool = False) -> None:
@@ -504,10 +552,11 @@ class Information:
     @cached_property
     def rounding(self) -> float:
         """The relative error that the change of coordinates leaves in a well-spread design."""
-        if not self.has_prior:
-            return EPSILON * self._condition
+        least = EPSILON * self._condition if self.flat else 0.0
+        if self.flat == self.size:
+            return least
         region = self._arguments[2]
-        return self._error(region[sample_rows(len(region), self.size)])
+        return max(least, self._error(region[sample_rows(len(region), self.size)]))
 
     def _error(self, points: Points, of_trace: bool = False) -> float:
         """The relative error of the posterior covariance, in its trace or its geometric mean.

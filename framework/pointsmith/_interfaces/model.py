@@ -74,7 +74,7 @@ class Model(Plugin, ABC):
         """The prior covariance of θ: a variance, a diagonal or a matrix. Its mean is zero.
 
         It may be semidefinite, sparse or a `LinearOperator`. Keep the last as a `kit.Operator`, so
-        that no product is made twice.
+        that no product is made twice. In a diagonal, infinity gives that unknown a flat prior.
         """
         return None
 

@@ -13,6 +13,7 @@ from pointsmith import _checks
 from pointsmith._caveats import caveat, collecting
 from pointsmith._errors import CapabilityError, InputError, brief
 from pointsmith._inference.agreement import with_sound_series
+from pointsmith._inference.covariances import is_partly_flat
 from pointsmith._inference.trend import UnknownConstant
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.kernel import Kernel
@@ -376,7 +377,8 @@ def _default_criterion(scenario: Scenario, relaxing: bool) -> str:
     if scenario.model is not None and scenario.kernel is not None:
         raise InputError("Both a kernel and a model were given. Name the criterion, or drop one.")
     if scenario.model is not None:
-        return "d-optimal" if scenario.model.prior() is None else "a-optimal"
+        prior = scenario.model.prior()
+        return "d-optimal" if prior is None or is_partly_flat(prior) else "a-optimal"
     if scenario.kernel is not None:
         if not relaxing:
             return "power"

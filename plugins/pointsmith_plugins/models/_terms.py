@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import InputError, LimitError, Matrix, Points, Vector, kit
+from pointsmith_plugins.term_names import listing
 
 #: A continuous domain is judged by a sample of 4,096 points, which must well outnumber the terms.
 MOST_TERMS = 2000
@@ -19,14 +20,6 @@ _ALIASED = 1e-9
 _BLOCK = 4096
 #: More values than this are those of a range, and no category.
 _MOST_LEVELS = 1000
-#: A message names this many terms or factors.
-_MOST_NAMED = 12
-
-
-def listing(names: Sequence[str]) -> str:
-    """Names for a message."""
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def position(name: str, factors: Sequence[kit.Factor]) -> int:
@@ -217,15 +210,21 @@ class Terms:
             table += [own] * len(part.names)
         return np.asarray(np.array(table)[self._products].sum(1))
 
-    def drop_aliased(self, points: Points) -> None:
-        """Drop each term that is a combination of earlier ones at all the points, and say so."""
-        kept = independent(self(points[kit.sample_rows(len(points), _BLOCK)]))
+    def drop_aliased(self, points: Points, is_flat: kit.Mask) -> kit.Mask:
+        """Drop each term that is a combination of earlier ones at all the points, and say so.
+
+        Only the terms with a flat prior count. Returns which terms are kept.
+        """
+        kept = ~is_flat
+        if kept.all():
+            return kept
+        kept[is_flat] = independent(self(points[kit.sample_rows(len(points), _BLOCK)])[:, is_flat])
         if not kept.all() and len(points) > _BLOCK:
             root = np.zeros((0, len(self.names)))
             for start in range(0, len(points), _BLOCK):
                 rows = self(points[start : start + _BLOCK])
                 root = np.asarray(np.linalg.qr(np.vstack([root, rows]), mode="r"))
-            kept = independent(root)
+            kept[is_flat] = independent(root[:, is_flat])
         if not kept.any():
             raise InputError("Every term of the model is zero on this domain. Change either.")
         if not kept.all():
@@ -237,6 +236,7 @@ class Terms:
             self.names = list(compress(self.names, kept))
             self._owners = list(compress(self._owners, kept))
             self._products = self._products[kept]
+        return kept
 
 
 def independent(rows: Matrix, tolerance: float = _ALIASED) -> kit.Mask:

@@ -6,48 +6,82 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
+import numpy as np
+import scipy
+
 from pointsmith import InputError, Matrix, Model, Points, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
+from pointsmith_plugins.models._priors import Prior, WithNamedPrior
 from pointsmith_plugins.models._terms import Category, Computed, Part, Power, Terms, position
 from pointsmith_plugins.models._wilkinson import Atom, has_dot, read_terms
 
 #: In natural units, a product that is this many times its own variation drowns in rounding.
 _FAR_FROM_ZERO = 1e6
+#: The prior variance of a potential term. A coded coefficient is then rarely above half the noise.
+_POTENTIAL = 1 / 16
 
 
-class Formula(WithPrior):
+class Formula(WithNamedPrior):
     """A regression in Wilkinson's notation, such as 'temp*time + catalyst + I(temp**2)'.
 
     Numeric factors are coded to [−1, 1], and categories sum to zero. An expression, such as
     log(dose) or I(a*b), sees natural units. A power beside all its lower ones is coded like them,
     which spans the same functions. Without a prior, aliased terms are dropped.
+
+    `prior` may name terms, as in {'a:b': 0.1}; the others then have a flat prior. `potential` is a
+    second formula, of terms that may turn out to matter. Those that the first lacks come last, and
+    have a prior variance of 1/16, so they need no runs of their own (DuMouchel and Jones).
     """
 
-    def __init__(self, terms: str, noise: float = 1.0, prior: ArrayOrFile | None = None) -> None:
-        if not isinstance(terms, str) or not terms.strip():
-            raise InputError(f"terms: expected text such as 'a*b + c', found {kit.brief(terms)}.")
-        self._text = terms
+    def __init__(
+        self,
+        terms: str,
+        noise: float = 1.0,
+        prior: Prior | None = None,
+        potential: str | None = None,
+    ) -> None:
+        self._texts = [_checked("terms", terms)]
+        if potential is not None:
+            self._texts.append(_checked("potential", potential))
         #: With a dot, the terms are known only once the factors are.
-        self._atoms = None if has_dot(terms) else read_terms(terms, [])
+        self._atoms = [None if has_dot(text) else read_terms(text, []) for text in self._texts]
         self._noise = kit.number("noise", noise, above=0)
         super().__init__(prior)
         self._terms: Terms | None = None
 
     def variables(self) -> list[str] | None:
-        atoms = (atom for term in self._atoms or () for atom in term)
+        if self._atoms[0] is None:
+            return None
+        atoms = (atom for terms in self._atoms for term in terms or () for atom in term)
         return list(dict.fromkeys(name for atom in atoms for name in atom.variables)) or None
 
     def for_factors(self, factors: Sequence[kit.Factor], points: Points, stated: bool) -> Model:
-        atoms = self._atoms or read_terms(
-            self._text, [f.name for f in factors if not f.is_grouping]
-        )
-        distinct = dict.fromkeys(atom for term in atoms for atom in term)
+        available = [factor.name for factor in factors if not factor.is_grouping]
+        atoms = [
+            own or read_terms(text, available)
+            for own, text in zip(self._atoms, self._texts, strict=True)
+        ]
+        distinct = dict.fromkeys(atom for terms in atoms for term in terms for atom in term)
         parts = {atom: _part(atom, factors, points) for atom in distinct}
+        primary, *potential = ([[parts[atom] for atom in term] for term in own] for own in atoms)
+        terms = _with_coded_powers(primary, factors)
+        count = len(Terms(_with_margins(terms)).names)
+        if potential:
+            known = {_monomial(term) for term in [[], *primary]}
+            added = [term for term in potential[0] if _monomial(term) not in known]
+            if not added:
+                raise InputError(
+                    f"potential: {kit.brief(self._texts[1])} has no term that the formula lacks. "
+                    "Add some, such as '.**2' for all interactions of two, or leave it out."
+                )
+            terms += _with_coded_powers(primary + added, factors)[len(primary) :]
         ready = copy(self)
-        terms = [[parts[atom] for atom in term] for term in atoms]
-        ready._terms = Terms(_with_margins(_with_coded_powers(terms, factors)))
-        if self._prior is None:
-            ready._terms.drop_aliased(points)
+        ready._terms = Terms(_with_margins(terms))
+        is_primary = np.arange(len(ready._terms.names)) < count
+        variances = self._variances(ready._terms.names, np.where(is_primary, np.inf, _POTENTIAL))
+        if self._by_position is None:
+            ready._take(variances[ready._terms.drop_aliased(points, np.isinf(variances))])
+        elif potential:
+            ready._prior = _beside(self._by_position, count, variances[count:])
         return ready
 
     def term_names(self) -> list[str] | None:
@@ -68,6 +102,24 @@ class Formula(WithPrior):
 
     def noise(self, points: Points) -> float:
         return self._noise
+
+
+def _checked(keyword: str, text: str) -> str:
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{keyword}: expected text such as 'a*b + c', found {kit.brief(text)}.")
+    return text
+
+
+def _beside(prior: kit.Array, count: int, variances: kit.Array) -> kit.Array:
+    """The prior of the `count` primary terms, and then the variances of the potential ones."""
+    if prior.shape not in ((), (count,), (count, count)):
+        raise InputError(
+            f"prior: expected one variance, {count} variances or a {count}×{count} matrix, for "
+            f"the terms that are not potential, found shape {prior.shape}."
+        )
+    if prior.ndim == 2:
+        return np.asarray(scipy.linalg.block_diag(prior, np.diag(variances)))
+    return np.append(prior * np.ones(count), variances)
 
 
 def _part(atom: Atom, factors: Sequence[kit.Factor], points: Points) -> Part:

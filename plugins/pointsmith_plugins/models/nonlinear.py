@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pointsmith import InfeasibleError, InputError, Matrix, Model, Points, Vector, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
-from pointsmith_plugins.models._terms import independent, listing, natural, position, variables_of
+from pointsmith_plugins.models._priors import Prior, WithNamedPrior
+from pointsmith_plugins.models._terms import independent, natural, position, variables_of
+from pointsmith_plugins.term_names import listing
 
 #: The least and the largest mean of each family.
 _MEANS = {"gaussian": (-np.inf, np.inf), "binomial": (0.0, 1.0), "poisson": (0.0, np.inf)}
@@ -28,7 +29,7 @@ _TINY, _EPSILON = 1e-200, float(np.finfo(float).eps)
 _ROUNDING = 1e-12
 
 
-class Nonlinear(WithPrior):
+class Nonlinear(WithNamedPrior):
     """A local design for a mean such as 'V*x/(K + x)', at a guess of its `parameters`.
 
     `mean` may also be a function whose arguments are named after factors and parameters. Factors
@@ -43,7 +44,7 @@ class Nonlinear(WithPrior):
         parameters: Mapping[str, float],
         family: str = "gaussian",
         noise: float = 1.0,
-        prior: ArrayOrFile | None = None,
+        prior: Prior | None = None,
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise InputError(
@@ -62,6 +63,8 @@ class Nonlinear(WithPrior):
         self._family = family
         self._noise = kit.number("noise", noise, above=0)
         super().__init__(prior)
+        if self._named:
+            self._take(self._variances(list(self._guess)))
         self._inputs: dict[str, tuple[int, kit.Factor]] = {}
         self._steps: dict[str, float] = {}
 
@@ -81,8 +84,11 @@ class Nonlinear(WithPrior):
         ready.offset(points)  # refuses a mean that is undefined, before any derivative is tried
         probes = points[kit.sample_rows(len(points), _PROBES)]
         ready._steps = {name: ready._step(name, probes, points) for name in self._guess}
-        kept = independent(ready.rows(points), _CONFOUNDED)
-        if self._prior is None and not kept.all():
+        rows, kept = ready.rows(points), np.ones(len(self._guess), bool)
+        if self._by_position is None:
+            is_flat = np.isinf(self._variances(list(self._guess)))
+            kept[is_flat] = independent(rows[:, is_flat], _CONFOUNDED)
+        if not kept.all():
             raise InfeasibleError(
                 f"No runs of this domain can tell {listing(list(compress(self._guess, ~kept)))} "
                 "from the other parameters, at this guess. Fix its value in the mean, change the "

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
-from pointsmith_plugins.models._noise import ArrayOrFile, WithPrior
+from pointsmith_plugins.models._priors import Prior, WithNamedPrior
 from pointsmith_plugins.models._terms import Category, Part, Power, Terms, effect, independent
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
 
@@ -29,16 +29,14 @@ def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
     return raised
 
 
-class Polynomial(WithPrior):
+class Polynomial(WithNamedPrior):
     """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …
 
     On factors, and beside categories, numbers are coded to [−1, 1]. There and on mixtures, aliased
     terms are dropped unless there is a prior.
     """
 
-    def __init__(
-        self, degree: int = 1, noise: float = 1.0, prior: ArrayOrFile | None = None
-    ) -> None:
+    def __init__(self, degree: int = 1, noise: float = 1.0, prior: Prior | None = None) -> None:
         self._degree = kit.whole("degree", degree, least=0, most=_HIGHEST_DEGREE)
         self._noise = kit.number("noise", noise, above=0)
         super().__init__(prior)
@@ -58,7 +56,10 @@ class Polynomial(WithPrior):
     def for_factors(self, factors: Sequence[kit.Factor], points: Points, stated: bool) -> Model:
         ready = copy(self)
         ready._factors, ready._terms = factors, None
-        if not stated and (self._prior is not None or not self._degree or not _is_mixture(points)):
+        has_prior = self._by_position is not None
+        if not stated and (has_prior or not self._degree or not _is_mixture(points)):
+            if self._named:
+                ready._take(self._variances(ready.term_names() or []))
             return ready
         if self._degree > _HIGHEST_ON_FACTORS:
             raise LimitError(
@@ -76,8 +77,9 @@ class Polynomial(WithPrior):
             if all(powers[i] <= 1 for i in categories)  # a category has no square
         ]
         ready._terms = Terms(terms)
-        if self._prior is None:
-            ready._terms.drop_aliased(points)
+        if not has_prior:
+            variances = self._variances(ready._terms.names)
+            ready._take(variances[ready._terms.drop_aliased(points, np.isinf(variances))])
         return ready
 
     def term_names(self) -> list[str] | None:

@@ -67,7 +67,7 @@ class Additions(ABC):
         key = ("rows", information.size)
         self._rows: kit.Array = problem.memo(key, lambda: information.rows(problem.candidates))
         known = information.rows(problem.existing).reshape(-1, information.size)
-        ridge = np.eye(information.size) * (1.0 if information.has_prior else _RIDGE)
+        ridge = np.diag(np.maximum(information.base.diagonal(), _RIDGE))
         #: Whether readings outweigh the prior so much that it needs care.
         self._vague = information.has_prior and problem.memo(
             ("vague", information.size), lambda: bool(abs(self._rows).max(initial=0) > 1 / _RIDGE)

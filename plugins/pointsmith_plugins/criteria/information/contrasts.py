@@ -1,12 +1,14 @@
 """c-optimality: the variance of given combinations of a model's unknowns."""
 
 import math
+from collections.abc import Sequence
 from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pointsmith import InfeasibleError, InputError, Points, Problem, Scorer, kit
+from pointsmith_plugins.criteria.information.goals import Goal, goal_row, read_goals
 from pointsmith_plugins.criteria.information.optimal import Trace
 from pointsmith_plugins.criteria.information.scorer import trace_scorer
 
@@ -27,11 +29,18 @@ class COptimal(Trace):
 
     The best design often estimates cᵀθ without estimating all of θ. M is then singular, the value
     is cᵀM⁻c for any generalised inverse, and the status says so.
+
+    For a regression, c may name terms, as in {'temp': 1} or {'oil[A]': 1, 'oil[B]': -1}, and a list
+    of such has a row for each. Terms that are left out count 0.
     """
 
     meaning = "the variance of the stated combinations of the unknowns"
 
-    def __init__(self, c: ArrayLike | PathLike[str]) -> None:
+    def __init__(self, c: ArrayLike | PathLike[str] | Goal | Sequence[Goal]) -> None:
+        self._named = read_goals(c)
+        self._c = np.zeros((0, 0))
+        if self._named:
+            return
         given = kit.read_matrix("c", c)[0]
         given = given if isinstance(given, np.ndarray) else given.toarray()
         if given.ndim > 2 or not given.any():
@@ -40,10 +49,20 @@ class COptimal(Trace):
 
     def _information(self, problem: Problem) -> kit.Information:
         return problem.information.memo(
-            ("contrasts", self._c.shape, self._c.tobytes()), lambda: self._weighted(problem)
+            ("contrasts", *self._key), lambda: problem.information.for_goals(self.goals(problem))
         )
 
-    def _weighted(self, problem: Problem) -> kit.Information:
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return repr(self._named), self._c.shape, self._c.tobytes()
+
+    def goals(self, problem: Problem) -> kit.Array:
+        """c, with a row for each combination and a column for each of the model's unknowns."""
+        return problem.information.memo(("goals", *self._key), lambda: self._rows(problem))
+
+    def _rows(self, problem: Problem) -> kit.Array:
+        if self._named:
+            return np.array([goal_row(problem, goal) for goal in self._named])
         information, rows = problem.information, self._c
         if rows.shape == (information.parameters, 1):  # a file with one column
             rows = rows.T
@@ -52,15 +71,14 @@ class COptimal(Trace):
                 f"c: expected {information.parameters} numbers in a row, one for each of the "
                 f"model's unknowns, found {rows.shape[1]}."
             )
-        return information.for_goals(rows)
+        return rows
 
     def _rank(self, problem: Problem) -> int:
         information = self._information(problem)
-        rank = int(np.linalg.matrix_rank(self._goals(information)))
-        return min(rank, information.size)
-
-    def _goals(self, information: kit.Information) -> kit.Array:
-        return information.real_goals(self._c.reshape(-1, information.parameters))
+        goals = information.real_goals(self.goals(problem))
+        if 0 < information.flat < information.size:  # only what has no prior takes readings
+            goals = goals @ information.spread[:, : information.flat]
+        return min(int(np.linalg.matrix_rank(goals)), information.size)
 
     def check(self, problem: Problem, count: int) -> None:
         information, rank = self._information(problem), self._rank(problem)
@@ -76,19 +94,21 @@ class COptimal(Trace):
         if information.has_prior:
             return super().value(problem, points)
         rows = information.rows(points).reshape(-1, information.size)
+        rows = np.vstack([rows, information.base[information.flat :]])
         problem.meter.spend(_SVD_CALL + rows.size * information.size * _SVD_PRODUCT)
         _, singular, axes = np.linalg.svd(rows, full_matrices=False)
         is_seen = singular > _UNSEEN * singular[0]
-        wanted = self._combinations(information)
+        wanted = self._combinations(problem)
         parts = wanted @ axes[is_seen].T
         missed = np.linalg.norm(wanted - parts @ axes[is_seen], axis=1)
         if (missed > _ESTIMABLE * np.linalg.norm(wanted, axis=1)).any():
             return math.inf
         return float(np.square(parts / singular[is_seen]).sum())
 
-    def _combinations(self, information: kit.Information) -> kit.Array:
+    def _combinations(self, problem: Problem) -> kit.Array:
         """Each row of c on its own, so that a short one is not lost beside a long one."""
-        return np.asarray(self._goals(information) @ information.spread)
+        information = problem.information
+        return np.asarray(information.real_goals(self.goals(problem)) @ information.spread)
 
     def check_value(self, problem: Problem, points: Points) -> None:
         information = self._information(problem)
@@ -117,5 +137,5 @@ class COptimal(Trace):
 
     def move_scorer(self, problem: Problem) -> Scorer:
         information = self._information(problem)
-        may_be_singular = not information.has_prior and self._rank(problem) < information.size
+        may_be_singular = not information.has_prior and self._rank(problem) < information.flat
         return trace_scorer(problem, information, may_be_singular)

@@ -60,11 +60,12 @@ class Optimal(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         information = self._information(problem)
-        needed = math.ceil(information.size / information.readings)
-        if not information.has_prior and count < needed:
+        needed = math.ceil(information.flat / information.readings)
+        if count < needed:
             if information.model.term_names() is not None:
+                terms = "terms" if information.flat == information.size else "terms with no prior"
                 raise InfeasibleError(
-                    f"Too few runs: the model has {information.size} terms, so it takes at least "
+                    f"Too few runs: the model has {information.flat} {terms}, so it takes at least "
                     f"{needed} runs, and there are {count}. Raise n, drop terms, or give a prior."
                 )
             raise InfeasibleError(
