@@ -7,8 +7,9 @@ as 1, `and` is the least, `or` the largest and `not` the complement, as in SQL.
 import ast
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import islice, pairwise
@@ -19,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pointsmith._caveats import caveat
 from pointsmith._errors import InputError, brief, suggestion
-from pointsmith._expressions import syntax
+from pointsmith._expressions import logic, syntax
 from pointsmith._expressions.degrees import degree
 from pointsmith._expressions.scope import Columns, Scope, Values
 from pointsmith._io.tables.labels import case_clashes
@@ -138,6 +139,23 @@ class Expression:
         """
         with self._reporting():
             return list(_degrees(self._tree, Values(values), of))
+
+    def unfolded(self, varying: Collection[str]) -> tuple["Expression", list[logic.Gate]]:
+        """A condition's single comparisons, as the `margins` of another, and how they are joined.
+
+        A gate (least, inputs) holds if that many of its inputs do. The comparisons are numbered
+        first and the gates after them, and the last gate is the condition. A choice that involves
+        none of the names `varying` counts as one comparison.
+
+        Examples
+        --------
+        >>> kit.Expression("a + b == 1 and (a == 0 or b == 0)").unfolded(["a", "b"])[1]
+        [(1, [1, 2]), (2, [0, 3])]
+        """
+        parts, gates = logic.unfolded(self._tree, varying)
+        each = copy(self)
+        each._tree = ast.BoolOp(ast.And(), parts)
+        return each, gates
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

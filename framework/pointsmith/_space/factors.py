@@ -90,7 +90,9 @@ class Factor:
             values = self.low * (self.high / self.low) ** unit
         else:
             values = self.low + (self.high - self.low or 1.0) * unit
-        marks = np.array(self.levels or (self.low, self.high))
+        # So does 0, which a condition may ask for with no tolerance.
+        ends = (self.low, 0.0, self.high) if self.low < 0 < self.high else (self.low, self.high)
+        marks = np.array(self.levels or ends)
         units = self.to_unit(marks)
         nearest = np.searchsorted((units[1:] + units[:-1]) / 2, unit)
         return np.where(abs(units[nearest] - unit) <= _ROUNDING, marks[nearest], values)

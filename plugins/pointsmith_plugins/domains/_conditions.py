@@ -2,7 +2,8 @@
 
 Places are in unit coordinates, one for each factor. Only ranges move: a level stays as it is.
 Linear parts make a polytope, onto which one projection is exact. Curved parts are made linear
-about a place, again and again as in Newton's method.
+about a place, again and again as in Newton's method. Where the condition leaves a choice, a place
+goes to the piece whose comparisons are nearest. For at most k ingredients, those are the k largest.
 """
 
 import math
@@ -13,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pointsmith import Matrix, Points, kit
-from pointsmith_plugins.domains._polytope import projected
+from pointsmith_plugins.domains._choices import Choices
+from pointsmith_plugins.domains._polytope import presolved, projected
 
 # Relative to the size of its terms, what rounding may leave of an inequality and of an equality.
 _INEQUALITY_SLACK, _EQUALITY_SLACK = 4e-16, 1e-13
@@ -26,6 +28,10 @@ _LINEARISATIONS = 26
 _CORNER_DECIMALS = 11
 # The step of a central difference on a curved part.
 _STEP = 1e-6
+# The pieces that a place tries, as the nearest may be empty.
+_PIECES_TRIED = 3
+# In unit coordinates, a place or a limit this near to a face of the cube is on it.
+_THIN = 1e-12
 
 
 class Condition:
@@ -37,8 +43,9 @@ class Condition:
         named: Callable[[Points], Mapping[str, ArrayLike]],
         factors: Sequence[kit.Factor],
     ) -> None:
-        self.expression, self._named = expression, named
         own = {axis: f for axis, f in enumerate(factors) if f.name in expression.names}
+        expression, gates = expression.unfolded([f.name for f in own.values() if not f.levels])
+        self.expression, self._named = expression, named
         #: The axes that it names, and those of them that are ranges.
         self.limited = np.array(list(own), np.intp)
         self.movable = np.array([axis for axis, f in own.items() if not f.levels], np.intp)
@@ -52,8 +59,11 @@ class Condition:
         #: For each part, whether it is linear in the unit coordinates of the ranges.
         self.is_linear = np.array(degrees) <= 1
         self.is_equality = np.array([margin.is_equality for margin in expression.margins(values)])
+        self._can_change = np.array(degrees) > 0
+        self.choices = Choices(gates, len(degrees))
+        self._has_fixed_slopes = bool(self.is_linear.all()) and not self.levels
         #: Whether the places that meet it are one polytope, the same at all levels.
-        self.is_polytope = bool(self.is_linear.all()) and not self.levels
+        self.is_polytope = self._has_fixed_slopes and self.choices.is_plain
 
     def excesses(self, unit: Points) -> tuple[Matrix, Matrix]:
         """(places, parts): each part's excess, and the size of its terms."""
@@ -72,11 +82,27 @@ class Condition:
 
     def holds(self, unit: Points) -> kit.Mask:
         """Which places meet it."""
-        return np.asarray(self.kept(unit).all(1))
+        return self.choices.hold(self.kept(unit))
+
+    def flats(self, unit: Points) -> kit.Mask:
+        """(places, parts): the equalities, and choices that amount to one, as x <= 0 on [0, 1]."""
+        slopes, at = self.slopes(unit), unit[:, None, self.movable]
+        lowest = self.excesses(unit)[0] + np.minimum(-slopes * at, slopes * (1 - at)).sum(2)
+        is_face = self.is_linear & (abs(lowest) <= _THIN * abs(slopes).sum(2))
+        return np.asarray(self._can_change & (self.is_equality | is_face & ~self.choices.required))
+
+    def costs(self, unit: Points) -> Matrix:
+        """(places, parts): the squared distance to each part, below 0 from within it."""
+        excess, size = self.excesses(unit)
+        lengths = np.linalg.norm(self.slopes(unit), axis=2).clip(_THIN)
+        with np.errstate(over="ignore"):
+            squares = np.square(excess / lengths)
+        squares = np.where(self._can_change, squares, np.inf)
+        return np.where(self._within(excess, size), -squares, squares)
 
     def slopes(self, unit: Points) -> kit.Array:
         """(places or 1, parts, movable axes). A part that only holds or fails has none."""
-        return self._normals if self.is_polytope else self._differences(unit)
+        return self._normals if self._has_fixed_slopes else self._differences(unit)
 
     @cached_property
     def _normals(self) -> kit.Array:
@@ -84,6 +110,8 @@ class Condition:
 
     def _differences(self, unit: Points) -> kit.Array:
         count = len(self.movable)
+        if not count or not len(unit):
+            return np.zeros((len(unit), len(self.is_linear), count))
         step = 1.0 if self.is_linear.all() else _STEP  # a long step loses no digits
         shifts = step * np.eye(unit.shape[1])[self.movable]
         near = (unit[:, None] + np.vstack([shifts, -shifts])).clip(0, 1)
@@ -96,22 +124,41 @@ class Condition:
 
     def nearest(self, unit: Points) -> tuple[Points, kit.Mask]:
         """The nearest places of the unit cube that meet it, and which of them were found."""
+        places, met = self.onto(unit, np.tile(self.choices.required, (len(unit), 1)))
+        if self.choices.is_plain:
+            return places, met
+        is_open, met = met, self.holds(places)
+        failing = np.flatnonzero(is_open & ~met)
+        costs = self.costs(places[failing])
+        # They are the same for all places, so that a projection does not depend on its company.
+        penalties = np.random.default_rng(0).uniform(2, 4, (_PIECES_TRIED, costs.shape[1]))
+        for penalty in penalties:
+            if not len(failing):
+                break
+            pieces = self.choices.cheapest(costs)
+            places[failing], met[failing] = self.onto(unit[failing], pieces)
+            costs = np.where(pieces & np.isfinite(costs), penalty * (1 + costs.clip(0)), costs)
+            failing, costs = failing[~met[failing]], costs[~met[failing]]
+        return np.where(places < _THIN, 0.0, places), met
+
+    def onto(self, unit: Points, pieces: kit.Mask) -> tuple[Points, kit.Mask]:
+        """As `nearest`, with each place held to its own (places, parts) piece."""
         places = unit.clip(0, 1)
         excess, size = self.excesses(places)
-        met = np.asarray(self._within(excess, size).all(1))
+        met = np.asarray((self._within(excess, size) | ~pieces).all(1))
         failing, excess, size = np.flatnonzero(~met), excess[~met], size[~met]
         for turn in range(_LINEARISATIONS if len(self.movable) else 0):
             if not len(failing):
                 break
-            at = places[failing]
+            at, own = places[failing], pieces[failing]
             # Later turns only mend what curvature or rounding has left.
             target = unit[failing] if turn == 0 else at
-            moved = self._linear_step(target, at, excess, size, _AIM * 2**turn)
+            moved = self._linear_step(target, at, excess, size, own, _AIM * 2**turn)
             # Where several limits meet, only the corner itself may keep them all.
             rounded = moved.copy()
             rounded[:, self.movable] = moved[:, self.movable].round(_CORNER_DECIMALS)
             excess, size = self.excesses(np.vstack([moved, rounded]))
-            kept, count = self._within(excess, size), len(at)
+            kept, count = self._within(excess, size) | ~np.vstack([own, own]), len(at)
             is_corner = np.asarray(kept[count:].all(1))
             places[failing] = np.where(is_corner[:, None], rounded, moved)
             met[failing] = is_corner | kept[:count].all(1)
@@ -122,10 +169,12 @@ class Condition:
         return places, met
 
     def _linear_step(
-        self, target: Points, at: Points, excess: Matrix, size: Matrix, aim: float
+        self, target: Points, at: Points, excess: Matrix, size: Matrix, pieces: kit.Mask, aim: float
     ) -> Points:
         """The projection of `target` onto the condition as it is linear about `at`."""
         slopes, start = self.slopes(at), target[:, self.movable]
+        if not pieces.all():  # with no slope, a part limits nothing
+            slopes = slopes * pieces[:, :, None]
         inset = np.where(self.is_equality, 0.0, aim * (size + abs(slopes).sum(2)))
         change = (slopes @ (start - at[:, self.movable])[:, :, None])[:, :, 0]
         excess = np.where(np.isfinite(excess), excess, 0.0) + inset + change
@@ -134,5 +183,6 @@ class Condition:
         slopes = np.hstack([slopes, -slopes[:, self.is_equality]])
         slopes = np.broadcast_to(slopes, (len(at), *slopes.shape[1:]))
         moved = at.copy()
-        moved[:, self.movable] = projected(start, slopes, excess)
+        project = projected if self.choices.is_plain else presolved
+        moved[:, self.movable] = project(start, slopes, excess)
         return moved

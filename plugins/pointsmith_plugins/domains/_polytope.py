@@ -10,6 +10,8 @@ _ROUNDING = 1e-15
 _DEPENDENT = 1e-20
 # Each limit enters about once. Only rounding at a degenerate vertex could take this many turns.
 _TURNS_PER_LIMIT = 4
+# Limits that leave an axis less room than this fix it.
+_NO_ROOM = 1e-12
 
 
 def projected(points: Points, slopes: kit.Array, excess: Matrix) -> Points:
@@ -32,6 +34,30 @@ def projected(points: Points, slopes: kit.Array, excess: Matrix) -> Points:
 
     kit.in_chunks(solve, count, width=depths.shape[1] * dim)
     return np.asarray((points + moves).clip(0, 1))
+
+
+def presolved(points: Points, slopes: kit.Array, excess: Matrix) -> Points:
+    """As `projected`, but first the axes that single limits fix drop out, and the idle limits.
+
+    Three ingredients out of twenty thus cost what three do.
+    """
+    rows, is_single = np.arange(len(points))[:, None], (slopes != 0).sum(2, keepdims=True) == 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = points[:, None] - excess[:, :, None] / slopes
+    low = ends.max(1, where=is_single & (slopes < 0), initial=0.0)
+    high = ends.min(1, where=is_single & (slopes > 0), initial=1.0)
+    is_fixed = high - low <= _NO_ROOM
+    moved = np.where(is_fixed, ((low + high) / 2).clip(0, 1), points)
+    excess, slopes = excess + _times(slopes, moved - points), slopes * ~is_fixed[:, None]
+    axes, limits = _firsts(~is_fixed), _firsts(slopes.any(2))
+    slopes = np.take_along_axis(slopes[rows, limits], axes[:, None], 2)
+    moved[rows, axes] = projected(moved[rows, axes], slopes, excess[rows, limits])
+    return moved
+
+
+def _firsts(is_wanted: kit.Mask) -> kit.Indices:
+    """For each row its wanted columns, filled up with others to one length."""
+    return np.argsort(~is_wanted, axis=1, kind="stable")[:, : is_wanted.sum(1).max(initial=1)]
 
 
 def _shortest_moves(normals: kit.Array, depths: Matrix) -> Matrix:

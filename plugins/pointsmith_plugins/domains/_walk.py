@@ -4,6 +4,9 @@ Each walker jumps to a random place on a chord through it. The chord is parallel
 between two other walkers, so a long and thin region is crossed as quickly as a round one. Linear
 parts give the chord exactly. Curved ones shorten it until a jump lands inside, as in slice
 sampling. A curved equality is left to the projection that follows the walk.
+
+Where a choice such as `a == 0 or b == 0` leaves pieces that have no volume, no jump leads from one
+to another. Each walker then stays in a piece of its own.
 """
 
 import numpy as np
@@ -33,10 +36,34 @@ def settled(condition: Condition, starts: Points, rng: np.random.Generator) -> P
     return unit
 
 
-def swept(condition: Condition, walkers: Points, rng: np.random.Generator) -> Points:
-    """The walkers after each has tried other levels, and made some jumps for each range."""
+def settled_in_pieces(
+    condition: Condition, drawn: Points, rng: np.random.Generator
+) -> tuple[Points, kit.Mask]:
+    """Even places within random pieces, at the levels of `drawn`, and the piece of each."""
+    pieces, moving = condition.choices.cheapest(condition.costs(drawn), rng), condition.movable
+    unit, met = condition.onto(drawn, pieces)
+    unit, pieces = unit[met], pieces[met]
+    # Projections land on faces, and their mean lies within.
+    for count in range(2, len(moving).bit_length() + 2):
+        other = unit.copy()
+        other[:, moving] = rng.random((len(unit), len(moving)))
+        tried = unit + (condition.onto(other, pieces)[0] - unit) / count
+        is_inside = (condition.kept(tried) | ~pieces).all(1)
+        unit[is_inside] = tried[is_inside]
+    for _ in range(_SWEEPS if len(unit) else 0):
+        unit = swept(condition, unit, rng, pieces)
+    return unit, pieces
+
+
+def swept(
+    condition: Condition, walkers: Points, rng: np.random.Generator, pieces: kit.Mask | None = None
+) -> Points:
+    """The walkers after each has tried other levels, and made some jumps for each range.
+
+    With `pieces`, each keeps its own, and its levels.
+    """
     unit, moving = walkers.copy(), condition.movable
-    for axis, levels in condition.levels.items():
+    for axis, levels in condition.levels.items() if pieces is None else ():
         tried = unit.copy()
         tried[:, axis] = rng.choice(levels, len(unit))
         is_inside = condition.holds(tried)
@@ -44,22 +71,35 @@ def swept(condition: Condition, walkers: Points, rng: np.random.Generator) -> Po
     if not len(moving):
         return unit
     slopes = condition.slopes(unit)
-    planes = slopes[:, condition.is_linear & condition.is_equality]
+    binding = condition.choices.required[None] if pieces is None else pieces
+    is_flat = condition.is_equality if pieces is None else condition.flats(unit)
+    planes = _of_parts(slopes, binding & condition.is_linear & is_flat)
     along = np.eye(len(moving)) - np.linalg.pinv(planes) @ planes
-    is_wall = condition.is_linear & ~condition.is_equality
-    walls = slopes[:, is_wall]
-    room = (-condition.excesses(unit)[0][:, is_wall]).clip(0, np.finfo(float).max)
+    is_wall = binding & condition.is_linear & ~is_flat
+    walls = _of_parts(slopes, is_wall)
+    room = (-condition.excesses(unit)[0][:, is_wall.any(0)]).clip(0, np.finfo(float).max)
+    is_sure = np.broadcast_to(
+        binding & (condition.is_linear | condition.is_equality), (len(unit), binding.shape[1])
+    )
     room += _PLAY * np.linalg.norm(walls, axis=2)
     for _ in range(_JUMPS_PER_RANGE * len(moving)):
         here = unit[:, moving]
         others = rng.permutation(here)
         ways = _times(along, others - np.roll(others, 1, axis=0))
+        if pieces is not None:  # or rounding would push a factor that is held at its end past it
+            ways[abs(ways) < _PLAY] = 0.0
         rates = _times(walls, ways)
         low, high = _chord(np.hstack([room, 1 - here, here]), np.hstack([rates, ways, -ways]))
-        lengths = _jumps(condition, unit, ways, low, high, rng)[:, None]
+        lengths = _jumps(condition, unit, is_sure, ways, low, high, rng)[:, None]
         unit[:, moving] = (here + lengths * ways).clip(0, 1)
         room = (room - lengths * rates).clip(0)
     return unit
+
+
+def _of_parts(slopes: kit.Array, is_wanted: kit.Mask) -> kit.Array:
+    """The slopes of the parts that some walker wants, which are zero for the other walkers."""
+    columns = is_wanted.any(0)
+    return np.asarray(slopes[:, columns] * is_wanted[:, columns, None])
 
 
 def _times(matrices: kit.Array, vectors: Matrix) -> Matrix:
@@ -82,20 +122,23 @@ def _chord(room: Matrix, rates: Matrix) -> tuple[Vector, Vector]:
 def _jumps(
     condition: Condition,
     unit: Points,
+    is_sure: kit.Mask,
     ways: Matrix,
     low: Vector,
     high: Vector,
     rng: np.random.Generator,
 ) -> Vector:
-    """For each walker, a length from `low` to `high` at which it keeps the curved inequalities."""
-    is_curved = ~condition.is_linear & ~condition.is_equality
-    if not is_curved.any():
+    """For each walker, a length from `low` to `high` at which it meets the condition.
+
+    (walkers, parts) `is_sure` marks the parts that need no test.
+    """
+    if condition.choices.hold(is_sure).all():
         return rng.uniform(low, high)
     lengths, waiting = np.zeros(len(unit)), np.arange(len(unit))
     for _ in range(_SHORTENINGS):
         drawn, tried = rng.uniform(low, high), unit[waiting]
         tried[:, condition.movable] += drawn[:, None] * ways[waiting]
-        is_inside = condition.kept(tried.clip(0, 1))[:, is_curved].all(1)
+        is_inside = condition.choices.hold(condition.kept(tried.clip(0, 1)) | is_sure[waiting])
         lengths[waiting[is_inside]] = drawn[is_inside]
         low, high = np.where(drawn < 0, drawn, low), np.where(drawn < 0, high, drawn)
         waiting, low, high = waiting[~is_inside], low[~is_inside], high[~is_inside]

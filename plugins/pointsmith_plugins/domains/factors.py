@@ -13,7 +13,7 @@ from pointsmith_plugins.domains._conditions import Condition
 from pointsmith_plugins.domains._factor_specs import read_factor
 from pointsmith_plugins.domains._groups import check_groups
 from pointsmith_plugins.domains._region import unit_sample
-from pointsmith_plugins.domains._walk import settled, swept
+from pointsmith_plugins.domains._walk import settled, settled_in_pieces, swept
 from pointsmith_plugins.domains.box import Box
 
 # The framework's limit on the dimension.
@@ -101,7 +101,7 @@ class Factors(Domain):
 
     def restricted(self, condition: kit.Expression) -> "Factors":
         part = copy(self)
-        for cached in ("_anchors", "_walkers"):
+        for cached in ("_anchors", "_walkers", "_thin_walkers"):
             vars(part).pop(cached, None)
         part._condition = Condition(condition, self._named, self._factors)
         part._narrowed = frozenset(self.metric.names).intersection(condition.names)
@@ -163,6 +163,8 @@ class Factors(Domain):
         assert self._condition is not None
         grid = self._grid(_LAST_DRAWS)
         found = self._meeting(self._around(_ANCHORS, _ANCHOR_SEED) if grid is None else grid)
+        if grid is None and self._thin_walkers:
+            found = np.vstack([found, self._meeting(self._thin_walkers[0])])
         if len(found) < _ANCHORS // 4 and grid is None and not self._condition.is_polytope:
             more = self._drawn(_LAST_DRAWS // len(self._factors), _MARK_SEED)
             found = self._meeting(np.vstack([found, more]))
@@ -176,6 +178,24 @@ class Factors(Domain):
         starts = anchors[np.resize(rng.permutation(len(anchors)), _WALKERS)]
         return settled(self._condition, starts, rng)
 
+    @cached_property
+    def _thin_walkers(self) -> tuple[Points, kit.Mask] | None:
+        """If a choice leaves pieces with no volume: places in all pieces, and the piece of each.
+
+        Such pieces count as levels do: each gets an equal share, whatever its size.
+        """
+        condition = self._condition
+        if condition is None or condition.choices.is_plain:
+            return None
+        drawn = self._drawn(_WALKERS, _ANCHOR_SEED)
+        if not condition.flats(drawn)[:, ~condition.choices.required].any():
+            return None
+        unit, pieces = settled_in_pieces(condition, drawn, np.random.default_rng(_ANCHOR_SEED))
+        if not len(unit):
+            return None
+        order = np.resize(np.arange(len(unit)), _WALKERS)
+        return unit[order], pieces[order]
+
     def sample(self, count: int, seed: int = 0) -> Points:
         grid = self._grid(count)
         if grid is not None:
@@ -188,13 +208,13 @@ class Factors(Domain):
         if condition is None:
             return self._drawn(count, seed)
         share = condition.holds(self._drawn(_ANCHORS, seed)).mean()
-        if share * _MOST_OVERSAMPLING >= 1:
+        if share * _MOST_OVERSAMPLING >= 1 and not self._thin_walkers:
             unit = self._drawn(max(int(count / share), _ANCHORS), seed)
             return unit[condition.holds(unit)][:count]
-        rng, walkers = np.random.default_rng(seed), self._walkers
-        unit = self._drawn(count, seed)
+        walkers, pieces = self._thin_walkers or (self._walkers, None)
+        rng, unit = np.random.default_rng(seed), self._drawn(count, seed)
         for part in np.split(unit, range(_WALKERS, count, _WALKERS)):
-            walkers = swept(condition, walkers, rng)
+            walkers = swept(condition, walkers, rng, pieces)
             part[:, condition.limited] = walkers[: len(part), condition.limited]
         unit, met = condition.nearest(unit)
         return unit[met]
