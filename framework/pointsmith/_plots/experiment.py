@@ -1,111 +1,85 @@
-"""The view of an experiment: its factors in pairs, and how well it predicts."""
+"""The view of an experiment, from top to bottom: its runs, their groups, and what they estimate."""
 
-from itertools import combinations
+from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import MaxNLocator, NullLocator
-
-from pointsmith._plots import layers
+from pointsmith._plots import correlations, fractions, groups, layers, pairs
+from pointsmith._plots.panels import Experiment
 from pointsmith._plots.scene import Scene
-from pointsmith._plots.views import on_the_axis
+from pointsmith._plots.ternary import Triangles, mixture_of
 from pointsmith._problem.efficiencies import Regression
-from pointsmith._space.factors import Factor
+from pointsmith._space.factors import Factor, FactorSpace
 
-#: More factors than this would give panels too small to read.
-_MOST_FACTORS = 6
-#: The area of a marker in points², shared out among the factors.
-_MARKER_AREA = 130
-#: More ticks, longer labels or more counts than these would run into each other.
-_MOST_TICKS, _LONGEST_LABEL, _MOST_COUNTS = 12, 16, 60
-#: Labels with more characters than this in all are slanted.
-_MOST_UPRIGHT = 16
-#: The room around the runs, as a share of each axis.
-_MARGIN = 0.14
+#: In inches: the figure's width, and the room for its title and legend.
+_WIDTH, _TRIM = 8.5, 0.8
+#: A part of the figure: its height in inches, and what draws it.
+_Section = tuple[float, Callable[[layers.Canvas], None]]
 
 
-def draw(figure: layers.Canvas, scene: Scene, factors: tuple[Factor, ...]) -> None:
-    """A triangle of panels. The curve takes the corner that they leave free."""
-    regression = None
+def experiment_of(scene: Scene) -> Experiment | None:
+    """A scene on factors, or on a few plain coordinates that are the ingredients of a mixture."""
+    space = scene.space
+    if isinstance(space, FactorSpace):
+        return Experiment(scene, space.factors)
+    if not 3 <= len(space.names) <= pairs.MOST_FACTORS:
+        return None
+    if len(scene.draws) or scene.scenario.exclusions.regions:  # triangles do not show these
+        return None
+    places = scene.backdrop.coordinates
+    factors = tuple(map(Factor, space.names, places.min(0), places.max(0)))
+    mixture = mixture_of(places, factors)
+    is_mixture = mixture is not None and len(mixture.ingredients) == len(factors)
+    return Experiment(scene, factors) if is_mixture else None
+
+
+def draw(figure: layers.Canvas, experiment: Experiment) -> None:
+    """Each section that applies."""
+    scene, grouping = experiment.scene, experiment.scene.problem.grouping
+    axes = [axis for axis, factor in enumerate(experiment.factors) if not factor.is_grouping]
+    sections = _runs(experiment, axes)
+    if grouping is not None:
+        paint = partial(groups.draw, experiment=experiment, grouping=grouping)
+        sections.append((groups.height(len(axes)), paint))
     if scene.weights is None:
-        regression = Regression.of(scene.problem, scene.embedded)
-    count = min(len(factors), _MOST_FACTORS)
-    side = max(count - 1, 1)
-    beside = regression is not None and side == 1
-    grid = figure.add_gridspec(side, side + beside)
+        sections += _diagnostics(experiment)
+    heights = [height for height, _ in sections]
     layers.whole(figure).set_layout_engine("constrained")
-    layers.resize(figure, *((9 if beside else 5.5, 5) if side == 1 else (8.5, 8.8)))
-    if count == 1:
-        _single(figure.add_subplot(grid[0, 0]), scene, factors[0])
-    for i, j in combinations(range(count), 2):
-        axes = figure.add_subplot(grid[j - 1, i])
-        _pair(axes, scene, [i, j], _MARKER_AREA / count)
-        _scale(axes, axes.xaxis, factors[i], shown=j == count - 1)
-        _scale(axes, axes.yaxis, factors[j], shown=i == 0)
+    layers.resize(figure, _WIDTH, sum(heights) + _TRIM)
+    parts = figure.subfigures(len(sections), squeeze=False, height_ratios=heights)[:, 0]
+    for part, (_, section) in zip(parts, sections, strict=True):
+        section(part)
+
+
+def _diagnostics(experiment: Experiment) -> list[_Section]:
+    """A regression's correlations and its curve of variances, side by side if they fit."""
+    sections: list[_Section] = []
+    found = correlations.correlations_of(experiment)
+    if found is not None:
+        sections.append((found.height, partial(correlations.draw, found=found)))
+    regression = Regression.of(experiment.scene.problem, experiment.scene.embedded)
     if regression is not None:
-        corner = max(side // 2, 1)
-        _fractions(figure.add_subplot(grid[:corner, -corner:]), regression)
-    if count < len(factors):
-        figure.axes[0].set_title(f"the first {count} of {len(factors)} factors", fontsize="small")
+        sections.append((2.8, partial(fractions.draw, regression=regression)))
+    if found is None or not found.is_small or regression is None:
+        return sections
+
+    def beside(canvas: layers.Canvas) -> None:
+        halves = canvas.subfigures(1, 2, squeeze=False, width_ratios=[3, 2])[0]
+        for half, (_, paint) in zip(halves, sections, strict=True):
+            paint(half)
+
+    return [(sections[0][0], beside)]
 
 
-def _pair(axes: Axes, scene: Scene, columns: list[int], area: float) -> None:
-    x, y = scene.backdrop.coordinates[:, columns].T
-    axes.scatter(x, y, 6, layers.SITE, rasterized=True)
-    layers.draws(axes, scene, columns)
-    layers.markers(axes, scene, lambda points: points[:, columns], area)
-    runs = np.vstack([scene.existing, scene.points])[:, columns]
-    places, counts = np.unique(runs, axis=0, return_counts=True)
-    repeated = counts > 1
-    if scene.weights is None and repeated.sum() <= _MOST_COUNTS:
-        for place, times in zip(places[repeated], counts[repeated], strict=True):
-            axes.annotate(
-                f"×{times:.0f}", place, (3, 4), textcoords="offset points", fontsize="small"
-            )
-    axes.margins(_MARGIN)
-
-
-def _single(axes: Axes, scene: Scene, factor: Factor) -> None:
-    """The number of runs, or the weight, at each setting."""
-    places, heights = scene.points, scene.weights
-    if heights is None:
-        places, counts = np.unique(np.vstack([scene.existing, places]), axis=0, return_counts=True)
-        heights = counts.astype(np.float64)
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.vlines(places[:, 0], 0, heights, layers.CHOSEN)
-    layers.draws(axes, scene, [0])
-    layers.markers(axes, scene, on_the_axis)
-    axes.update_datalim([[factor.low, 0], [factor.high, 0]])
-    axes.set_ylabel("runs" if scene.weights is None else "weight")
-    _scale(axes, axes.xaxis, factor, shown=True)
-
-
-def _scale(axes: Axes, axis: Axis, factor: Factor, shown: bool) -> None:
-    """Users' names and labels are never read as formulas."""
-    is_x = axis is axes.xaxis
-    if factor.log:
-        (axes.set_xscale if is_x else axes.set_yscale)("log")
-    if factor.labels or 0 < len(factor.levels) <= _MOST_TICKS:
-        every = -(-len(factor.levels) // _MOST_TICKS)
-        words = factor.labels or [f"{level:g}" for level in factor.levels]
-        words = [w if len(w) <= _LONGEST_LABEL else f"{w[: _LONGEST_LABEL - 1]}…" for w in words]
-        axis.set_ticks(factor.levels[::every], words[::every], parse_math=False)
-        axis.set_minor_locator(NullLocator())
-        if is_x and sum(map(len, words)) > _MOST_UPRIGHT:
-            axis.set_tick_params(labelrotation=45)
-    elif not factor.log:
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_tick_params(which="both", label1On=shown, labelsize="small")
-    axis.set_label_text(factor.name if shown else "", parse_math=False)
-
-
-def _fractions(axes: Axes, regression: Regression) -> None:
-    """The fraction of the design space at or below each prediction variance."""
-    variances = np.sort(regression.variances(regression.sample()))
-    fractions = np.arange(len(variances) + 1) / len(variances)
-    axes.step(fractions, [variances[0], *variances], color="#225ea8")
-    axes.set(xlim=(0, 1), ylim=(0, 1.08 * variances[-1]))
-    axes.set(xlabel="fraction of the design space", ylabel="scaled prediction variance")
-    axes.tick_params(labelsize="small")
-    axes.grid(alpha=0.3)
+def _runs(experiment: Experiment, axes: list[int]) -> list[_Section]:
+    """Triangles for a mixture, and pairs for whatever those do not show."""
+    sections: list[_Section] = []
+    mixture = mixture_of(experiment.scene.backdrop.coordinates, experiment.factors)
+    if mixture is not None:
+        process = [axis for axis in axes if axis not in mixture.ingredients]
+        triangles = Triangles(experiment, mixture, process)
+        sections.append((triangles.height, triangles.draw))
+        if triangles.show_all:
+            return sections
+        axes = process + mixture.ingredients
+    paint = partial(pairs.draw, experiment=experiment, axes=axes)
+    return [*sections, (pairs.height(len(axes)), paint)]

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -16,7 +17,6 @@ from pointsmith._plots.layers import EXCLUDED, Canvas
 from pointsmith._plots.scene import Scene
 from pointsmith._process import muted_warnings
 from pointsmith._request.inputs.distances import DistanceRegister
-from pointsmith._space.factors import FactorSpace
 
 #: Sharp on a screen, at a few hundred kB.
 _DPI = 130
@@ -47,8 +47,11 @@ def scene_figure(scene: Scene) -> Figure:
         else:
             _draw_view(figure, scene)
     figure.suptitle(scene.title, parse_math=False)
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        if axes.get_legend() is None:
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
     exclusions = scene.scenario.exclusions
     if exclusions.regions or (exclusions.rows is not None and exclusions.rows.any()):
         entries["excluded"] = Patch(color=EXCLUDED)
@@ -71,8 +74,8 @@ def _draw_view(figure: Canvas, scene: Scene) -> None:
         views.beams(figure, scene)
     elif scene.scenario.register.is_numbered:
         views.components(figure, scene)
-    elif isinstance(scene.space, FactorSpace):
-        experiment.draw(figure, scene, scene.space.factors)
+    elif (found := experiment.experiment_of(scene)) is not None:
+        experiment.draw(figure, found)
     elif dim == 1:
         views.line(figure, scene)
     elif dim == 2:

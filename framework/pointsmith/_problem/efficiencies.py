@@ -86,12 +86,12 @@ class Regression:
                 "d_efficiency": 100 * np.exp(log_det / size) / count,
                 "a_efficiency": 100 * size / (count * of_coefficients.sum()),
                 "i_efficiency": 1 / even.mean(),
-                "g_efficiency": 100 * size / max(even.max(), self._peak()),
+                "g_efficiency": 100 * size / max(even.max(), self.peak()),
                 "largest_variance_inflation": self._inflation(of_coefficients),
             }
         return {key: float(value) for key, value in figures.items() if math.isfinite(value)}
 
-    def _peak(self) -> float:
+    def peak(self) -> float:
         """The largest v that a climb from the highest candidates finds. A table needs none."""
         domain = self._problem.domain
         if domain.finite:

@@ -187,7 +187,7 @@ def test_a_dict_that_may_be_a_table_is_refused():
 def test_the_plot_has_log_axes_counts_and_the_variance_curve():
     domain = {"dose": {"range": [0.01, 10], "log": True}, "x": [0, 1]}
     runs = [[0.01, 0], [0.01, 0], [10, 0], [10, 1]]
-    pair, curve = given(runs, domain=domain, model="polynomial").plot().axes
+    pair, _, curve = given(runs, domain=domain, model="polynomial").plot().axes
     assert pair.get_xscale() == "log"
     assert [text.get_text() for text in pair.texts] == ["×2"]
     assert curve.get_xlabel() == "fraction of the design space"
