@@ -11,6 +11,7 @@ from ._interfaces.kernel import Kernel as Kernel
 from ._interfaces.model import Expansion as Expansion
 from ._interfaces.model import Model as Model
 from ._jobs.compare import compare as compare
+from ._jobs.evaluate import assess as assess
 from ._jobs.evaluate import evaluate as evaluate
 from ._jobs.fit import fit as fit
 from ._jobs.interpolate import interpolate as interpolate
@@ -36,6 +37,7 @@ from ._relaxation.integer import IntegerResult as IntegerResult
 from ._relaxation.relaxation import Relaxation as Relaxation
 from ._relaxation.solver import Solution as Solution
 from ._relaxation.solver import Solver as Solver
+from ._results.assessment import Assessment as Assessment
 from ._results.comparison import Comparison as Comparison
 from ._results.design import Design as Design
 from ._results.fitted import Fit as Fit

@@ -14,7 +14,7 @@ Writing a domain or a model
     `Effect`
 Writing a criterion
     `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
-    `Information`, `Aliasing`, `Distances`, `Grouping`
+    `Information`, `Aliasing`, `TermTests`, `Distances`, `Grouping`
 Writing a selector
     `Ledger`, `spread`, `is_spaced`, `open_places`, `descend`, `overlap`
 Greedy selection among many candidates, which may be on a cluster
@@ -78,6 +78,7 @@ from pointsmith._problem.bound import Bound, NodeBound, ProofStep
 from pointsmith._problem.completion import is_spaced, spread
 from pointsmith._problem.distances import Distances
 from pointsmith._problem.sites import Sites, open_places
+from pointsmith._problem.term_tests import TermTests
 from pointsmith._relaxation.cones import ConeStatus
 from pointsmith._relaxation.objective import Curvature, Objective, State
 from pointsmith._relaxation.optimality import Optimality
@@ -130,6 +131,7 @@ __all__ = [
     "Subproblem",
     "Sweep",
     "Term",
+    "TermTests",
     "array",
     "box_grid",
     "brief",

@@ -53,10 +53,10 @@ def _evaluate(request: Request, values: dict[str, Any]) -> None:
     if "points" not in values:
         raise InputError("evaluate needs the key points: the path of a table or a saved design.")
     with redirect_stdout(sys.stderr):
-        value, about = evaluation(values["points"], request, with_error=True)
-    text = export.as_json({"value": value, "status": about}) if values.get("json") else repr(value)
-    _print_whole(f"{text}\n")
-    click.echo(about, err=True)
+        value, about, found = evaluation(values["points"], request, with_error=True, assessed=True)
+    fields = {"value": value, "status": about} | ({"assessment": found._fields()} if found else {})
+    _print_whole(f"{export.as_json(fields) if values.get('json') else repr(value)}\n")
+    click.echo(f"{about}\n{found.summary()}" if found else about, err=True)
 
 
 def _fit(request: Request, values: dict[str, Any], inputs: set[Path]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from pointsmith import _checks
 from pointsmith._errors import InputError
@@ -24,6 +25,7 @@ from pointsmith._request.keywords.request import Request
 from pointsmith._request.lists.listed import is_design, of_result
 from pointsmith._request.reach import CAPPED, count_unserved
 from pointsmith._request.scenario import NoDomainError, Scenario, read_criterion, read_scenario
+from pointsmith._results.assessment import NO_TESTS, Assessment, assessment_of
 from pointsmith._results.design import Design
 from pointsmith._results.saved import as_design, with_plugins_of
 
@@ -73,13 +75,66 @@ def evaluate(
     >>> ps.evaluate([[2], [7]], criterion="maximin")
     5.0
     """
-    return evaluation(points, Request.among(locals()))[0]
+    return evaluation(points, Request.among(locals())).value
+
+
+#: The keywords of `evaluate` that have no bearing on a regression's tests.
+_NOT_ASSESSED = ("kernel", "criterion", "targets", "importance", "distances", "scheduler")
+
+
+@describing_keywords("evaluate", but=_NOT_ASSESSED)
+def assess(
+    points: forms.PointsLike,
+    *,
+    domain: forms.DomainLike | None = None,
+    model: Model | str | None = None,
+    columns: forms.Columns | None = None,
+    geographic: bool | None = None,
+    crs: forms.System | None = None,
+    where: str | None = None,
+    scale: str | None = None,
+    existing: forms.PointsLike | None = None,
+    preset: str | None = None,
+    block: forms.Names | None = None,
+) -> Assessment:
+    """What a statistician would check in given runs of a regression.
+
+    Parameters
+    ----------
+    points
+        The runs in their order, in any form that `evaluate` takes.
+
+    Returns
+    -------
+    Assessment
+        The degrees of freedom, the power of each term's test, aliases, and what is confounded.
+
+    Examples
+    --------
+    >>> factors = {"heat": [150, 200], "oil": ["A", "B", "C"]}
+    >>> runs = [[heat, oil] for oil in "ABCCAB" for heat in (150, 200)]
+    >>> powers = ps.assess(runs, domain=factors, model="formula('.')").power(1.0)
+    >>> round(powers["heat"], 2), round(powers["oil"], 2)
+    (0.86, 0.54)
+    """
+    found = evaluation(points, Request.among(locals()), assessed=True).assessment
+    if found is None:
+        raise InputError(NO_TESTS)
+    return found
+
+
+class Evaluation(NamedTuple):
+    """The value, a line that describes it, and if it was asked for, a regression's assessment."""
+
+    value: float
+    about: str
+    assessment: Assessment | None
 
 
 def evaluation(
-    points: forms.PointsLike, given: Request, with_error: bool = False
-) -> tuple[float, str]:
-    """The value, and a line that describes it."""
+    points: forms.PointsLike, given: Request, with_error: bool = False, assessed: bool = False
+) -> Evaluation:
+    """`evaluate`, for a request."""
     folder = None
     design = as_design(points) if given.domain is None else None
     if design is not None and given.kernel is None and given.model is None:
@@ -116,7 +171,8 @@ def evaluation(
             about += ", on longitude and latitude with distances in km"
         if with_error and (found := error_at(problem, scenario, value, new)):
             problem.note(f"its error is about {found['error']:.2g}")
-        return value, job.status(problem, about)
+        assessment = assessment_of(problem, problem.with_existing(new)) if assessed else None
+        return Evaluation(value, job.status(problem, about), assessment)
 
 
 def _estimates_trace(model: Model | None) -> bool:

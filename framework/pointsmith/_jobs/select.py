@@ -15,10 +15,8 @@ from pointsmith._jobs.context import running
 from pointsmith._jobs.estimates import error_at, has_bound, note_bound
 from pointsmith._jobs.relax import measure_of
 from pointsmith._jobs.until import fewest
-from pointsmith._problem.aliasing import alias_details
 from pointsmith._problem.bound import Bound
 from pointsmith._problem.criterion import Criterion
-from pointsmith._problem.efficiencies import efficiencies
 from pointsmith._problem.precision import note_few_digits
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection, checked_columns
@@ -36,6 +34,7 @@ from pointsmith._request.keywords.settings import how_many
 from pointsmith._request.reach import OUT_OF_REACH, count_unserved
 from pointsmith._request.rules.constraints import with_groups
 from pointsmith._request.scenario import Scenario, read_criterion
+from pointsmith._results.assessment import Assessment, assessment_of
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
 from pointsmith._types import Indices, Points, Vector
@@ -174,8 +173,13 @@ def run_select(n: object, given: Request) -> Design:
         # A default or a preset names a solver for the jobs that need one, and not for all.
         if given.solver is not None and (unused := usage.why_unused(problem.solver)):
             problem.note(unused, warn=True)
+        assessment = assessment_of(problem, problem.with_existing(selection.points))
+        for clause in assessment.confounded if assessment else ():
+            problem.note(clause)
         status, solver = job.status(problem, reason), usage.names()
-        return _design(problem, scenario, selection, points, value, bound, status, solver, origin)
+        return _design(
+            problem, scenario, selection, points, value, bound, status, solver, origin, assessment
+        )
 
 
 def _value(problem: Problem, selection: Selection) -> float:
@@ -201,6 +205,7 @@ def _design(
     reason: str,
     solver: str | None,
     origin: Origin,
+    assessment: Assessment | None,
 ) -> Design:
     """The result, in the user's terms."""
     criterion, domain = problem.criterion, problem.domain
@@ -219,8 +224,7 @@ def _design(
         table = with_groups(problem.constraints.quotas, origin.names, points, selection.points)
     if selection.relaxed:
         relaxed = measure_of(problem, selection.relaxed, origin, "relaxed", solver)
-    figures = efficiencies(problem, problem.with_existing(selection.points))
-    figures |= alias_details(problem, problem.with_existing(selection.points))
+    figures = {} if assessment is None else assessment.details
     point_columns, existing_columns = _columns(problem, selection)
     return Design(
         points=points.copy(),
@@ -242,6 +246,7 @@ def _design(
         existing_columns=existing_columns,
         _existing_rows=None if existing_table is None else existing.numbers,
         _existing_table=existing_table,
+        _assessment=assessment,
         _table=table,
         _origin=origin,
     )

@@ -134,10 +134,3 @@ def _is_mixture(problem: Problem) -> bool:
         return False
     singular = np.linalg.svd(centred, compute_uv=False)
     return bool(singular[-1] < _ROUNDING * singular[0])
-
-
-def alias_details(problem: Problem, points: Points) -> dict[str, float]:
-    """`largest_alias` for these embedded runs, if they determine a regression's main effects."""
-    aliasing = Aliasing.of(problem)
-    matrix = None if aliasing is None else aliasing.matrix(points)
-    return {} if matrix is None else {"largest_alias": float(abs(matrix).max(initial=0.0))}

@@ -5,7 +5,8 @@ F has a row f(x) for each of N runs and p columns, and v(x) = N f(x)ᵀ(FᵀF)�
     D = 100 det(FᵀF)^(1/p) / N      A = 100 p / (N tr (FᵀF)⁻¹)
     I = 1 / mean v                  G = 100 p / max v
 
-If the noise differs from place to place, each row is divided by its deviation.
+If the noise differs from place to place, each row is divided by its deviation. For runs in
+groups, with the covariance V, FᵀV⁻¹F takes the place of FᵀF.
 """
 
 import math
@@ -37,7 +38,7 @@ class Regression:
         self._problem, self._points, self._information = problem, points, problem.information
         self._sites = problem.locate(points)
         self._whiten = bool(np.ndim(self._information.model.noise(self._sites)))
-        self._root = self._information.root(self._rows(points))
+        self._root = self._information.root(problem.decorrelated(self._rows(points), points))
 
     @staticmethod
     def of(problem: Problem, points: Points) -> "Regression | None":
@@ -81,12 +82,14 @@ class Regression:
         log_det = information.logdet_offset + 2 * np.log(abs(self._root.diagonal())).sum()
         of_coefficients = self._solved(information.spread)
         even = self.variances(self.sample())
+        # Existing runs may lie outside the domain. Among the runs, v is somewhere at least p.
+        largest = max(even.max(), self.peak(), self.variances(self._points).max())
         with np.errstate(all="ignore"):
             figures = {
                 "d_efficiency": 100 * np.exp(log_det / size) / count,
                 "a_efficiency": 100 * size / (count * of_coefficients.sum()),
                 "i_efficiency": 1 / even.mean(),
-                "g_efficiency": 100 * size / max(even.max(), self.peak()),
+                "g_efficiency": 100 * size / largest,
                 "largest_variance_inflation": self._inflation(of_coefficients),
             }
         return {key: float(value) for key, value in figures.items() if math.isfinite(value)}

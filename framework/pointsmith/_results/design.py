@@ -3,15 +3,19 @@
 import html
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pointsmith._errors import InputError
+from pointsmith._inference.f_test import ALPHA
 from pointsmith._io.files.paths import PathLike, output_path, write_atomically
 from pointsmith._io.tables.table import Table
 from pointsmith._request.lists.listed import of_result
 from pointsmith._request.reach import CAPPED, OUT_OF_REACH
 from pointsmith._results import export, pictures, text
+from pointsmith._results.assessment import NO_TESTS, Assessment
 from pointsmith._results.measure import Measure
 from pointsmith._results.report import REPORTS, page
 from pointsmith._results.result import Result
@@ -79,11 +83,35 @@ class Design(Result):
     #: If rows with equal coordinates may differ: which `existing` are, or −1, and their cells.
     _existing_rows: Indices | None = None
     _existing_table: Table | None = None
+    _assessment: Assessment | None = None
 
     @property
     def weights(self) -> Vector | None:
         """The weights of `measure`. Those of a quadrature rule are in `point_columns`."""
         return None if self.measure is None else self.measure.weights
+
+    def power(
+        self, effect: float | Mapping[str, float] = 1.0, alpha: float = ALPHA
+    ) -> dict[str, float]:
+        """For a regression, the chance that each term's test finds an effect, by the term's name.
+
+        Parameters
+        ----------
+        effect
+            The coefficient, in standard deviations of a run; or one for each of some terms.
+            `Assessment.power` says how it is coded.
+        alpha
+            The level of each test.
+
+        Examples
+        --------
+        >>> runs = ps.select(8, domain={"x": [0, 1]}, model="formula('x')", selector="greedy")
+        >>> round(runs.power(1.5)["x"], 2)
+        0.94
+        """
+        if self._assessment is None:
+            raise InputError(f"{NO_TESTS} For a design that an earlier release saved, use assess.")
+        return self._assessment.power(effect, alpha)
 
     def summary(self) -> str:
         """A few lines for people: what was read, the value, the bound and the status.
@@ -109,7 +137,8 @@ class Design(Result):
             lines["proved by"] = self.argument
         if self.efficiency is not None:
             lines["efficiency"] = f"at least {text.percentage(self.efficiency)}"
-        return text.summary(lines, self.details, self.status)
+        remarks = self._assessment._remarks() if self._assessment else {}
+        return text.summary(lines, self.details, self.status, remarks)
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page for a colleague. It needs no network and runs no script.
@@ -140,7 +169,11 @@ class Design(Result):
         names = ("points", "indices", "value", "bound", "status")
         added = ("point_columns", "existing_columns") if self.point_columns else ()
         doubts = {key: self.details[key] for key in _DOUBTS if key in self.details}
-        return {name: getattr(self, name) for name in names + added} | doubts | self._experiment()
+        own = {name: getattr(self, name) for name in names + added}
+        return own | doubts | self._experiment() | self._assessed()
+
+    def _assessed(self) -> dict[str, Any]:
+        return {"assessment": self._assessment._fields()} if self._assessment else {}
 
     def _document(self, target: Path) -> dict[str, Any]:
         """Everything in the design, for a file at `target`. `load` reads it."""
@@ -163,6 +196,7 @@ class Design(Result):
             "existing_table": existing,
             "table": table,
             **self._experiment(),
+            **self._assessed(),
             "measure": self.measure._fields() if self.measure else None,
             "request": {"n": len(self.points)} | origin.request,
             "asked_n": origin.n,

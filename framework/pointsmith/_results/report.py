@@ -12,10 +12,12 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from pointsmith._errors import PointsmithError
+from pointsmith._inference.f_test import ALPHA, POWER
 from pointsmith._problem.criterion import Criterion
 from pointsmith._registry.registry import registry
 from pointsmith._request.keywords.request import BUILT_IN, KEYWORDS
 from pointsmith._results import export, pictures, text
+from pointsmith._results.assessment import Assessment
 from pointsmith._results.origin import Origin
 from pointsmith._types import Points
 
@@ -53,6 +55,7 @@ def page(design: "Design") -> bytes:
         _element("h1", title),
         pictures.inline(design._figure(), width=None),
         *_quality(design),
+        *_tests(design._assessment),
         *_caveats(design.status),
         *_points(sheet, noun),
         *_inputs(design),
@@ -117,6 +120,26 @@ def _quality(design: "Design") -> list[str]:
     if design.details:
         parts.append(_table(text.labelled(*detail) for detail in design.details.items()))
     return parts
+
+
+def _tests(assessment: Assessment | None) -> list[str]:
+    """What a statistician would check, but for what is confounded, which is among the caveats."""
+    if assessment is None:
+        return []
+    (header, rows), parts = assessment._table(), []
+    if saturated := assessment._remarks().get("saturated"):
+        parts.append(_element("p", f"The design is saturated, and {saturated}."))
+    if rows:
+        said = (
+            f"Each term has an F test at the level {ALPHA}. Its detectable effect is the least "
+            f"coefficient that is found with a power of {POWER}, in standard deviations (sd) of a "
+            "run. Ranges are coded from −1 to 1, so the response changes by twice the coefficient "
+            "from end to end. Labels have the coefficients 1, −1, …, which sum to zero."
+        )
+        if assessment._aliases:
+            said += " An alias is the bias for each unit of an interaction that the model lacks."
+        parts += [_element("p", said), f'<div class="points">{_table(rows, header)}</div>']
+    return [_element("h2", "What can be tested"), *parts] if parts else []
 
 
 def _caveats(status: str) -> list[str]:

@@ -16,6 +16,7 @@ from pointsmith._io.formats.geojson import read_json
 from pointsmith._io.tables.table import Table
 from pointsmith._registry.blocking import Providers
 from pointsmith._request.lists.sheets import labelled, read_factors
+from pointsmith._results.assessment import stored_assessment
 from pointsmith._results.design import FORMAT, VERSION, Design
 from pointsmith._results.measure import Measure
 from pointsmith._results.origin import Origin
@@ -147,6 +148,7 @@ def _design(content: dict[str, Any], path: Path) -> Design:
         existing_columns=_columns(content.get("existing_columns", {}), len(existing)),
         _existing_rows=None if rows is None else np.array(rows, dtype=np.intp),
         _existing_table=None if cells is None else _table(cells, path, columns, len(existing)),
+        _assessment=_optional(stored_assessment, content.get("assessment")),
         _table=table,
         _origin=origin,
     )

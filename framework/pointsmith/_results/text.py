@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from pointsmith._inference.f_test import ALPHA, POWER
+
 #: In tenths of a percent: 0.3 is stored as a little less, and must not be rounded down to 29.9%.
 _ROUNDING = 1e-6
 #: Designs are compared by the first digits of these, and some come from a sample.
@@ -22,16 +24,23 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in shown)
 
 
-def summary(lines: Mapping[str, str], details: Mapping[str, float], status: str) -> str:
-    """Labels beside values."""
+def summary(
+    lines: Mapping[str, str],
+    details: Mapping[str, float],
+    status: str,
+    remarks: Mapping[str, str] | None = None,
+) -> str:
+    """Labels beside values. The `remarks` follow the figures."""
     figures = dict(labelled(key, value) for key, value in details.items())
-    return columns([*lines.items(), *figures.items(), ("status", status)])
+    return columns([*lines.items(), *figures.items(), *(remarks or {}).items(), ("status", status)])
 
 
 def labelled(key: str, value: float) -> tuple[str, str]:
     """One of the details, as a label and a number."""
     if key == "exact_eigenfunctions":
         return "eigenfunctions", "exact" if value else "Nyström's"
+    if key == "detectable_effect":
+        return "detectable effect", f"{value:.4g} sd, with power {POWER} at alpha {ALPHA}"
     if key in _EFFICIENCIES:
         return _EFFICIENCIES[key], f"{value:.4g}"
     return key.replace("_", " "), f"{value:.2g}" if key == "error" else f"{value:.8g}"
