@@ -92,6 +92,8 @@ class TermTests:
         One whose model gives one reading for each run.
     is_fitted : Mask
         Which of the model's unknowns have no prior.
+    by_column : bool
+        Whether a model that states no `effects` has each column tested that is not constant.
 
     Examples
     --------
@@ -103,7 +105,7 @@ class TermTests:
     0.657
     """
 
-    def __init__(self, problem: Problem, is_fitted: Mask) -> None:
+    def __init__(self, problem: Problem, is_fitted: Mask, by_column: bool = False) -> None:
         assert problem.model is not None
         self._problem, self._is_fitted = problem, is_fitted
         tested = [effect for effect in effects_of(problem.model) or () if effect.axes]
@@ -113,9 +115,14 @@ class TermTests:
         if coded is None:
             self.effects = []
         self._coded = coded or problem.model
+        if by_column and not tested:
+            rows = self._columns(problem.locate(problem.with_existing(problem.region)))
+            varies = is_fitted & (np.ptp(rows, axis=0) > _ROUNDING * abs(rows).max(0))
+            names = problem.model.term_names() or [f"term {i + 1}" for i in range(len(varies))]
+            self.effects = [Effect(names[i], (i,)) for i in np.flatnonzero(varies).tolist()]
 
     @staticmethod
-    def of(problem: Problem) -> TermTests | None:
+    def of(problem: Problem, by_column: bool = False) -> TermTests | None:
         """Those of the problem's model, or None if least squares would not fit it."""
         model, domain = problem.model, problem.domain
         if model is None or model.sites() is not None:
@@ -129,7 +136,7 @@ class TermTests:
             information = problem.information
             if information.readings > 1 or information.parts > 1:
                 return None
-            return TermTests(problem, np.broadcast_to(is_flat, information.parameters))
+            return TermTests(problem, np.broadcast_to(is_flat, information.parameters), by_column)
         except PointsmithError:  # a criterion that ignores the model has not vetted it
             return None
 
@@ -172,15 +179,19 @@ class TermTests:
         whitened = problem.information.full_rows(places)[:, 0]
         return np.asarray(np.linalg.lstsq(self._rows(places), whitened, rcond=None)[0])
 
+    def _columns(self, sites: Points) -> Matrix:
+        is_own = self._coded is self._problem.model
+        model = self._problem.information.model if is_own else self._coded
+        rows, basis = np.reshape(model.rows(sites), (len(sites), -1)), model.basis()
+        return np.asarray(rows if basis is None else rows @ basis.T)
+
     def _rows(self, points: Points) -> Matrix:
         """F. If the noise differs from run to run, each row is divided by its deviation."""
         problem, model = self._problem, self._coded
         if not self.effects and self._is_fitted.all():  # only its rank matters
             return problem.information.full_rows(points)[:, 0]
         sites = problem.locate(points)
-        rows, basis = np.reshape(model.rows(sites), (len(points), -1)), model.basis()
-        noise = model.noise(sites)
-        rows = rows if basis is None else rows @ basis.T
+        rows, noise = self._columns(sites), model.noise(sites)
         return np.asarray(rows / np.sqrt(np.reshape(noise, (-1, 1))) if np.ndim(noise) else rows)
 
     def at(self, points: Points) -> Analysis:

@@ -5,6 +5,7 @@ CLASSES = {
     "a-optimal": "optimal:AOptimal",
     "c-optimal": "contrasts:COptimal",
     "d-optimal": "optimal:DOptimal",
+    "detectable-effect": "detectable:DetectableEffect",
     "e-optimal": "optimal:EOptimal",
     "g-optimal": "prediction:GOptimal",
     "i-optimal": "prediction:IOptimal",

@@ -65,9 +65,16 @@ class _Axis:
 
 
 def box_bound(
-    problem: Problem, letter: str, information: kit.Information, count: int
+    problem: Problem,
+    letter: str,
+    information: kit.Information,
+    count: int,
+    duals: Duals | None = None,
 ) -> kit.Bound | None:
-    """For the criterion of this letter, unless the model states no degrees or the grid is large."""
+    """For the criterion of this letter, unless the model states no degrees or the grid is large.
+
+    A criterion of the same form may bring its own `duals`.
+    """
     if problem.model is None or not problem.record.searched:
         return None
     sides = _sides(problem)
@@ -78,7 +85,7 @@ def box_bound(
     if any(axis.is_range and axis.degree > _HIGHEST_DEGREE for axis in axes):
         return None
     existing = information.rows(problem.existing).reshape(-1, information.size)
-    duals = Duals(letter, information, existing, count)
+    duals = duals or Duals(letter, information, existing, count)
     try:
         found, is_whole = _proved(problem, information, duals, axes, powers)
     except InputError:  # the model may have no rows at levels that `where` rules out

@@ -1,0 +1,249 @@
+"""The least effect that the test of every term finds: the criterion for "how many runs?".
+
+A term with the coefficients δ·b is found with the wanted power once δ²·bᵀC⁻¹b reaches a
+noncentrality λ, which depends only on the degrees of freedom. As 1 / bᵀC⁻¹b is the least aᵀCa with
+aᵀb = 1, the square of the value is the largest variance of the contrasts √λ·a, one for each term.
+That is G-optimality, whose scorer and duals serve. A term of several columns has its a renewed for
+each design.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pointsmith import (
+    CapabilityError,
+    InfeasibleError,
+    Matrix,
+    Points,
+    Problem,
+    Scorer,
+    Vector,
+    kit,
+)
+from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
+from pointsmith_plugins.criteria.information.detectable_bound import least_detectable
+from pointsmith_plugins.criteria.information.scorer import InformationScorer
+from pointsmith_plugins.criteria.information.slopes import RowSlopes
+
+# The meter's work for a decomposition: for the call, for a product, and for each term.
+_CALL_WORK, _PRODUCT, _TERM_WORK = 250, 4e-4, 15
+#: A label with less than this share of an even number of runs has been slighted.
+_FAIR_SHARE = 0.75
+
+
+def _tests(problem: Problem) -> kit.TermTests:
+    def made() -> kit.TermTests:
+        model = problem.model
+        found = (
+            kit.TermTests.of(problem, by_column=True) if model and model.prior() is None else None
+        )
+        if found is None or not found.effects:
+            raise CapabilityError(
+                "detectable-effect tests the terms of a regression that has no prior and no "
+                "potential terms. Give such a model, as formula('a + b') or polynomial(2), or use "
+                "d-optimal."
+            )
+        return found
+
+    if problem.model is None:
+        return made()
+    return problem.information.memo("term tests", made)
+
+
+def _inverse_root(problem: Problem, rows: kit.Array) -> Matrix | None:
+    """S, where SSᵀ = M⁻¹."""
+    problem.meter.spend(_CALL_WORK + rows.size * rows.shape[-1] * _PRODUCT)
+    root = problem.information.root(rows)
+    return None if root is None else np.asarray(lapack.dtrtri(root)[0])
+
+
+class _Contrasts:
+    """For S with SSᵀ = M⁻¹, a row for each term whose variance is its detectable effect squared."""
+
+    def __init__(self, tests: kit.TermTests, noncentralities: Sequence[float]) -> None:
+        self._tests, self._scales = tests, np.sqrt(noncentralities)[:, None]
+        self._first = tests.goals[[effect.columns[0] for effect in tests.effects]]
+        #: The columns of each term that has several.
+        self.wide = {i: list(e.columns) for i, e in enumerate(tests.effects) if len(e.columns) > 1}
+
+    def __call__(self, inverse: Matrix) -> Matrix:
+        rows = self._first.copy()
+        for term, columns in self.wide.items():
+            goals = self._tests.goals[columns]
+            rows[term] = self._tests.contrast(goals @ inverse) @ goals
+        return np.asarray(self._scales * rows)
+
+
+class _ContrastScorer(InformationScorer):
+    """With the contrasts that suit the design of its last state. Others can only look worse."""
+
+    def __init__(self, problem: Problem, contrasts: _Contrasts) -> None:
+        information = problem.information
+        super().__init__(problem, information.watching(contrasts(np.eye(information.size))), "G")
+        self._contrasts = contrasts
+
+    def state(self, chosen: kit.Indices) -> Any:
+        if self._contrasts.wide:
+            problem = self.problem
+            inverse = _inverse_root(problem, problem.information.rows(self.points(chosen)))
+            if inverse is not None:
+                self._weight = self._contrasts(inverse) @ self._whitened.transform
+        return super().state(chosen)
+
+
+@dataclass(frozen=True)
+class DetectableEffect(Differentiable):
+    """The least coefficient that the F test of every term but the intercept finds with this power.
+
+    It is in standard deviations of a run. Ranges are coded −1 to 1, and labels have the
+    coefficients 1, −1, 1, …, which sum to zero. With `until`, it gives the fewest runs for an
+    effect of that size.
+    """
+
+    power: float = 0.8
+    alpha: float = 0.05
+
+    meaning = (
+        "the least coefficient, in standard deviations of a run, that the test of every term finds "
+        "with the stated power"
+    )
+    needs = "model"
+    monotone = True
+    takes_groups = True
+
+    def __post_init__(self) -> None:
+        kit.TermTests.check(self.power, self.alpha)
+
+    @property
+    def kinked(self) -> bool:
+        return True
+
+    def check(self, problem: Problem, count: int) -> None:
+        if not _tests(problem).effects[0].axes:
+            problem.note("the model states no terms, so each unknown is tested in its own unit")
+        size = problem.information.size
+        if count <= size:
+            raise InfeasibleError(
+                f"Too few runs: the model has {size} terms, and a test needs one more run for the "
+                f"noise, but there are {count}. Raise n to {size + 1} or more, or drop terms."
+            )
+
+    def value(self, problem: Problem, points: Points) -> float:
+        tests, size = _tests(problem), problem.information.size
+        if len(points) <= size:
+            return math.inf
+        work = _CALL_WORK + len(points) * size**2 * _PRODUCT + _TERM_WORK * len(tests.effects)
+        problem.meter.spend(work if problem.grouping is None else 3 * work)
+        return max(test.detectable(self.power, self.alpha) for test in tests.at(points).tests)
+
+    def check_value(self, problem: Problem, points: Points) -> None:
+        """The last of an odd number of labels has a coefficient of 0, and so needs few runs."""
+        problem.information.require_precision(points)
+        space = problem.domain.metric
+        if not isinstance(space, kit.FactorSpace):
+            return
+        for axis in sorted({axis for effect in _tests(problem).effects for axis in effect.axes}):
+            factor = space.factors[axis]
+            count = len(factor.labels)
+            last = np.count_nonzero(space.restore(points)[:, axis] == count - 1) if count % 2 else 0
+            if 0 < last < math.floor(_FAIR_SHARE * len(points) / max(count, 1)):
+                problem.note(
+                    f"the coefficients 1, −1, … give {factor.name} = {factor.labels[-1]} no "
+                    f"effect, and it has only {last} of the runs: to compare all labels alike, use "
+                    "quotas or a-optimal"
+                )
+
+    def _contrasts(self, problem: Problem, error_dfs: Sequence[int] | None = None) -> _Contrasts:
+        """By default, for as many independent runs as the problem has."""
+        tests = _tests(problem)
+        dfs = error_dfs or [problem.total - problem.information.size] * len(tests.effects)
+        needed = [
+            tests.noncentrality(self.power, len(effect.columns), max(df, 1), self.alpha)
+            for effect, df in zip(tests.effects, dfs, strict=True)
+        ]
+        return _Contrasts(tests, needed)
+
+    def _variances(self, problem: Problem) -> Callable[[Points], "_Variances | None"]:
+        """The degrees of freedom are those of the first points, as small moves keep them."""
+        contrasts = self._contrasts(problem) if problem.grouping is None else None
+
+        def at(points: Points) -> _Variances | None:
+            nonlocal contrasts
+            slopes = RowSlopes(problem, problem.information, points)
+            rows = problem.decorrelated(slopes.rows, points)
+            inverse = _inverse_root(problem, rows)
+            if inverse is None:
+                return None
+            if contrasts is None:
+                tests = _tests(problem).at(points).tests
+                contrasts = self._contrasts(problem, [test.error_df for test in tests])
+            spread = contrasts(inverse) @ inverse
+            rows = problem.decorrelated(rows, points)[:, 0]
+            return _Variances(np.square(spread).sum(1) + TINY, inverse @ spread.T, rows, slopes)
+
+        return at
+
+    def smooth(self, problem: Problem, sharpness: float) -> kit.Loss:
+        """A soft maximum of the logarithms of the terms' detectable effects."""
+        at = self._variances(problem)
+
+        def loss(points: Points) -> tuple[float, Matrix]:
+            found = at(points)
+            if found is None:
+                return math.inf, np.zeros_like(points)
+            value, shares = soft_largest(np.log(found.values) / 2, sharpness)
+            return value, found.gradient(shares / (2 * found.values))
+
+        return loss
+
+    def with_gradient(self, problem: Problem, points: Points) -> tuple[float, Matrix]:
+        value = self.value(problem, points)
+        gradient = self.smooth(problem, math.inf)(points)[1]
+        return value, gradient * (value if math.isfinite(value) else 0.0)
+
+    def pieces(self, problem: Problem, points: Points) -> tuple[Vector, Matrix] | None:
+        found = self._variances(problem)(points)
+        if found is None:
+            return None
+        effects = np.sqrt(found.values)
+        return effects, found.jacobian() / (2 * effects[:, None])
+
+    def move_scorer(self, problem: Problem) -> Scorer:
+        if problem.grouping is not None:
+            return Scorer(problem)
+        return _ContrastScorer(problem, self._contrasts(problem))
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        """Groups cost information and degrees of freedom, so it holds for them too."""
+        total = count + len(problem.existing)
+        if total <= problem.information.size:
+            return None
+        dfs = [total - problem.information.size] * len(_tests(problem).effects)
+        return least_detectable(problem, self._contrasts(problem, dfs), count)
+
+
+@dataclass(frozen=True)
+class _Variances:
+    """Those of the contrasts c. A run's row changes by da, and one of them by −2(da·p)(a·p)."""
+
+    values: Vector
+    #: A column p = M⁻¹c for each.
+    pulled: Matrix
+    #: The rows a, times V⁻¹ if they are in groups.
+    rows: Matrix
+    slopes: RowSlopes
+
+    def gradient(self, weights: Vector) -> Matrix:
+        """Of their weighted sum, by the points."""
+        pulls = (self.rows @ self.pulled * weights) @ self.pulled.T
+        return self.slopes.fitted(-2 * self.slopes.others[:, :, 0] @ pulls[:, :, None])[..., 0]
+
+    def jacobian(self) -> Matrix:
+        """A row for each, and a column for each coordinate of the points."""
+        heights = self.slopes.others[:, :, 0] @ self.pulled * (self.rows @ self.pulled)[:, None]
+        return self.slopes.fitted(-2 * heights).reshape(-1, len(self.values)).T
