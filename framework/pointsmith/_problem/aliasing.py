@@ -1,8 +1,9 @@
 """What the terms that a regression leaves out would do to those that it fits.
 
 If the runs give the model's columns F, and the truth also holds the columns Z, each unit of their
-coefficients biases the estimates by a column of the alias matrix (FᵀF)⁻¹FᵀZ. A prior adds its
-precision to FᵀF.
+coefficients biases the estimates by a column of the alias matrix (FᵀF)⁻¹FᵀZ. A prior on every term
+adds its precision to FᵀF. If only some have one, they are potential terms, and count as left out.
+Runs in groups are fitted by generalised least squares.
 """
 
 from __future__ import annotations
@@ -10,11 +11,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_solve, solve_triangular
 
 from pointsmith._errors import PointsmithError
+from pointsmith._inference.covariances import is_partly_flat
 from pointsmith._interfaces.effects import Effect
-from pointsmith._interfaces.model import effects_of
+from pointsmith._interfaces.model import Model, effects_of
 from pointsmith._space.factors import FactorSpace
 from pointsmith._types import Matrix, Points
 
@@ -55,8 +57,10 @@ class Aliasing:
 
     def __init__(self, problem: Problem, effects: list[Effect]) -> None:
         assert problem.model is not None
-        self._model, self._locate = problem.model, problem.locate
-        self._information = problem.information
+        self._problem, self._model, self._information = problem, problem.model, problem.information
+        #: The factors that any term of the model reads.
+        self.factors = {axis for effect in effects for axis in effect.axes}
+        effects = _fitted(problem.model, effects)
         mains = [effect for effect in effects if len(effect.axes) == 1]
         self._columns = [column for effect in mains for column in effect.columns]
         #: The name of the term of each main effect's column. A category has several columns.
@@ -81,8 +85,10 @@ class Aliasing:
         """That of the problem's model, or None if it is no regression with main effects."""
         model = problem.model
         effects = None if model is None or model.sites() is not None else effects_of(model)
-        count = sum(len(effect.columns) for effect in effects or () if len(effect.axes) == 1)
-        if not effects or not count or problem.total * count**3 / 2 > _MOST_PRODUCTS:
+        if model is None or not effects:
+            return None
+        count = sum(len(own.columns) for own in _fitted(model, effects) if len(own.axes) == 1)
+        if not count or problem.total * count**3 / 2 > _MOST_PRODUCTS:
             return None
         try:
             if problem.information.readings > 1 or _is_mixture(problem):
@@ -93,24 +99,41 @@ class Aliasing:
 
     def main_effects(self, points: Points) -> Matrix:
         """The coded columns of the main effects, with a row for each point."""
-        rows = np.reshape(self._model.rows(self._locate(points)), (len(points), -1))
+        rows = np.reshape(self._model.rows(self._problem.locate(points)), (len(points), -1))
         return np.asarray((rows[:, self._columns] - self._middle) / self._half)
+
+    def terms(self, points: Points, at: Points) -> Matrix:
+        """The model's rows at `at`, in coordinates where the points' information is I."""
+        information = self._information
+        root = information.root(information.full_rows(points))
+        rows = information.full_rows(at)[:, 0]
+        return rows if root is None else np.asarray(solve_triangular(root, rows.T, trans=1).T)
 
     def estimator(self, points: Points, at: Points | None = None) -> Matrix | None:
         """The weight of each run's result in each main effect, or None if the runs are singular.
 
-        With `at`, the columns are those of runs there, in any design with the same information.
+        With `at`, the columns are those of runs there, in any design that has the same
+        information and the same mean in each group.
         """
-        information = self._information
+        problem, information = self._problem, self._information
         rows = information.full_rows(points)
-        root = information.root(rows)
+        mixed = problem.decorrelated(rows, points)
+        root = information.root(mixed)
         if root is None:
             return None
+        weighted = problem.decorrelated(mixed, points)
         if at is not None:
-            points, rows = at, information.full_rows(at)
-        weighted = information.whitened(self._locate(points), rows)[:, 0]
-        wanted = information.spread[self._columns] * self._half[:, None]
-        return np.asarray(cho_solve((root, False), wanted.T, check_finite=False).T @ weighted.T)
+            shifts, weighted = weighted - rows, information.full_rows(at)
+            if (grouping := problem.grouping) is not None:
+                weighted += shifts[
+                    (grouping.levels(at)[:, None] == grouping.levels(points)).argmax(1)
+                ]
+            points = at
+        fitted = slice(information.flat or None)
+        weighted = information.whitened(problem.locate(points), weighted)[:, 0, fitted]
+        wanted = information.spread[self._columns, fitted] * self._half[:, None]
+        solved = cho_solve((root[fitted, fitted], False), wanted.T, check_finite=False)
+        return np.asarray(solved.T @ weighted.T)
 
     def matrix(self, points: Points) -> Matrix | None:
         """A row for each of `names` and a column for each of `pairs`, or None if singular."""
@@ -120,6 +143,14 @@ class Aliasing:
         columns, (first, second) = self.main_effects(points), self.pairs.T
         found = np.array([((columns.T * row) @ columns)[first, second] for row in estimator])
         return np.where(abs(found) < _ROUNDING, 0.0, found)
+
+
+def _fitted(model: Model, effects: list[Effect]) -> list[Effect]:
+    """The terms but for the potential ones, which have a prior where others have none."""
+    prior = model.prior()
+    if not is_partly_flat(prior):
+        return effects
+    return [own for own in effects if np.isinf(np.asarray(prior)[list(own.columns)]).all()]
 
 
 def _is_mixture(problem: Problem) -> bool:
