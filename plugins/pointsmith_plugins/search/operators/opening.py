@@ -14,6 +14,7 @@ from pointsmith_plugins.search.operators.descending import Descent, hops, seeks_
 from pointsmith_plugins.search.starts.centres import centres
 from pointsmith_plugins.search.starts.designs import factor_space, loss_of, moves_freely, snap_work
 from pointsmith_plugins.search.starts.hadamard import two_level_designs
+from pointsmith_plugins.search.starts.mirrored import definitive
 from pointsmith_plugins.search.starts.structured import plain
 
 # So many plain patterns are judged. The rest fit the size badly, and would use up a low effort.
@@ -93,10 +94,11 @@ def _evened(problem: Problem, points: Points) -> Points:
 def _orthogonal(
     problem: Problem, space: kit.FactorSpace, points: Points, rng: np.random.Generator
 ) -> Iterator[Points]:
-    """Orthogonal arrays on the ends of the factors. Those with many labels stay as they are."""
+    """Two-level arrays and a definitive screening design. Factors with many labels stay put."""
     columns = [part.start for part in space.slices if part.stop - part.start == 1]
     if columns and len(points) <= _MOST_RUNS_TO_CONSTRUCT:
-        for signs in two_level_designs(len(points), len(columns), rng):
+        size = len(points), len(columns)
+        for coded in (*two_level_designs(*size, rng), *definitive(*size)):
             built = points.copy()
-            built[:, columns] = signs > 0
+            built[:, columns] = (coded + 1) / 2
             yield problem.project(built)

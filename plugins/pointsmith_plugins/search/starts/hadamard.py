@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import circulant
 from scipy.linalg import hadamard as sylvester
 
-from pointsmith import Matrix
+from pointsmith import Matrix, Vector, kit
 
 # The random circulants that are compared, as their total number of entries in first rows.
 _CIRCULANT_ENTRIES = 200_000
@@ -20,31 +20,64 @@ def hadamard(order: int) -> Matrix | None:
     if order % 4 and order != 2:  # there is no such matrix
         return None
     half = hadamard(order // 2)
-    if half is not None:
-        matrix = np.kron(sylvester(2, float), half)
-    elif _is_prime(order - 1):
-        matrix = _conference(order - 1) + np.eye(order)
-    elif _is_prime(order // 2 - 1) and order // 2 % 4 == 2:
+    return paley(order) if half is None else np.asarray(np.kron(sylvester(2, float), half))
+
+
+def paley(order: int) -> Matrix | None:
+    """A Hadamard matrix by Paley's constructions alone. Beyond order 8 its aliases are partial."""
+    if order % 4:
+        return None
+    if (skew := _bordered(order - 1)) is not None:
+        matrix = skew + np.eye(order)
+    elif order // 2 % 4 == 2 and (symmetric := _bordered(order // 2 - 1)) is not None:
         for_zeros = np.array([[1.0, -1.0], [-1.0, -1.0]])
-        conference = _conference(order // 2 - 1)
-        matrix = np.kron(conference, sylvester(2, float)) + np.kron(np.eye(order // 2), for_zeros)
+        matrix = np.kron(symmetric, sylvester(2, float)) + np.kron(np.eye(order // 2), for_zeros)
     else:
         return None
     return np.asarray(matrix * matrix[:, :1])
 
 
-def _is_prime(number: int) -> bool:
-    return number > 2 and all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
+def conference(order: int) -> Matrix | None:
+    """C with a diagonal of 0, other entries ±1, and CCᵀ = (order − 1)·I. A skew one doubles."""
+    if order == 2:
+        return np.array([[0.0, 1.0], [-1.0, 0.0]])
+    found = _bordered(order - 1)
+    if found is None and order % 8 == 0 and order and (half := conference(order // 2)) is not None:
+        unit = np.eye(order // 2)
+        return np.block([[half, half + unit], [half - unit, -half]])
+    return found
 
 
-def _conference(prime: int) -> Matrix:
-    """The circulant of the quadratic character, with a border. It is skew if prime ≡ 3 mod 4."""
-    character = -np.ones(prime)
-    character[np.arange(prime) ** 2 % prime] = 1.0
-    character[0] = 0.0
-    matrix = np.ones((prime + 1, prime + 1))
-    matrix[0, 0], matrix[1:, 0], matrix[1:, 1:] = 0.0, character[-1], circulant(character)
+def _bordered(size: int) -> Matrix | None:
+    """χ(a − b) over the field of this odd size, with a border. It is skew if size ≡ 3 mod 4."""
+    prime = next((p for p in range(2, size + 1) if size % p == 0), 2)
+    degree = round(math.log(max(size, 1), prime))
+    if prime == 2 or prime**degree != size:
+        return None
+    places = prime ** np.arange(degree)
+    digits = np.arange(size)[:, None] // places % prime
+    character = _character(digits, prime)
+    matrix = np.ones((size + 1, size + 1))
+    matrix[1:, 1:] = character[(digits[:, None] - digits) % prime @ places]
+    matrix[0, 0], matrix[1:, 0] = 0.0, character[prime - 1]
     return matrix
+
+
+def _character(digits: kit.Indices, prime: int) -> Vector:
+    """1 at the squares of a field, 0 at 0, and else −1. An element is a polynomial in x.
+
+    The squares are the even powers of x, under a rule for its highest power that makes all differ.
+    """
+    size, degree = digits.shape
+    shifted = np.pad(digits[:, :-1], ((0, 0), (1, 0)))
+    for rule in digits[1:]:
+        times_x = ((shifted + digits[:, -1:] * rule) % prime @ prime ** np.arange(degree)).tolist()
+        character, power = np.zeros(size), 1
+        for exponent in range(size - 1):
+            character[power], power = (-1) ** exponent, times_x[power]
+        if character[1:].all() and power == 1:
+            return character
+    raise AssertionError("every finite field has a primitive element")
 
 
 def two_level_designs(runs: int, factors: int, rng: np.random.Generator) -> Iterator[Matrix]:
