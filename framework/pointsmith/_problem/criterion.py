@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -54,6 +54,7 @@ class Criterion(Plugin, ABC):
         "pieces",
         "search",
         "unpinned",
+        "tie_breaks",
         "relaxation",
         "bound",
         "optimality_proof",
@@ -219,6 +220,14 @@ class Criterion(Plugin, ABC):
         Its value may also be a cheaper stand-in, since the whole problem scores the result.
         """
         return None
+
+    @late_default
+    def tie_breaks(self, problem: Problem, points: Points) -> Sequence[float]:
+        """Figures by which `auto` chooses among designs of equal value. Lower ones are better.
+
+        Each counts only where the earlier ones tie too. If all are 0, nothing better is sought.
+        """
+        return ()
 
     def relaxation(self, problem: Problem) -> Objective | None:
         """The criterion as a function of weights on the candidates."""

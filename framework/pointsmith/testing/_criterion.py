@@ -333,6 +333,16 @@ def check_unpinned_keeps_the_order_of_designs(criterion: Criterion, request: Req
     expect(np.ptp(own) > 0 or np.ptp(true) > 0, "all designs still tie")
 
 
+def check_tie_breaks_are_a_function_of_the_set(criterion: Criterion, request: Request) -> None:
+    need_own(criterion, Criterion, "tie_breaks")
+    problem, points = _trial(criterion, request)
+    ranks = np.asarray(criterion.tie_breaks(problem, points), dtype=np.float64)
+    expect(ranks.ndim == 1 and not np.isnan(ranks).any(), f"expected numbers, found {ranks}")
+    need(len(ranks) > 0, "it breaks no ties in the trial")
+    backwards = criterion.tie_breaks(problem, points[::-1].copy())
+    expect_close(backwards, ranks, _ROUNDING, "tie_breaks depends on the order of the points")
+
+
 def check_efficiency_is_a_share(criterion: Criterion, request: Request) -> None:
     problem, points = _trial(criterion, request, sites=_BRUTE_FORCE_SITES)
     bound = given(criterion.bound(problem, _COUNT), "there is no bound")

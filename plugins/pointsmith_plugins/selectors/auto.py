@@ -18,6 +18,7 @@ from pointsmith_plugins.search.operators.latin import latin_start
 from pointsmith_plugins.search.sample import Working, efforts, is_sampled, needs_sample
 from pointsmith_plugins.search.starts.designs import loss_of, moves_freely, scored
 from pointsmith_plugins.search.starts.greedy import greedy, has_sweeps
+from pointsmith_plugins.search.ties.breaking import break_ties, break_ties_late
 from pointsmith_plugins.search.weights.rounding import FLOOR, by_criterion
 
 # Up to this many sets of candidates, trying them all is as quick as a search.
@@ -37,13 +38,23 @@ _Weights = tuple[kit.Indices, Vector]
 class Auto(Selector):
     """Whatever gives the best points: starts, then annealing on candidates or descent off them.
 
-    It is never worse than greedy, and more `effort` is never worse than less.
+    It is never worse than greedy, and more `effort` is never worse than less. Of designs that
+    tie, it returns the one that the criterion prefers: for a regression, the least aliased.
     """
 
     honours = ALL_CONSTRAINTS | {"latin"}
     takes_distances = True
 
     def select(self, problem: Problem) -> Selection:
+        try:
+            best = self._best(problem)
+        except KeyboardInterrupt:
+            if problem.meter.seconds_left() == 0:
+                break_ties_late(problem)
+            raise
+        return break_ties(problem, best)
+
+    def _best(self, problem: Problem) -> Selection:
         free = problem.criterion.unpinned(problem) if problem.effort else None
         if free is None:
             return self._select(problem)

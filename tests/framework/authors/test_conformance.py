@@ -152,6 +152,14 @@ class Ranked(ps.Criterion):
         return {"rank": np.arange(len(points))}
 
 
+class FirstPreferred(ps.Criterion):
+    def value(self, problem, points):
+        return points.sum()
+
+    def tie_breaks(self, problem, points):
+        return points[0]
+
+
 class Farthest(ps.Criterion):
     takes_distances = True
 
@@ -215,6 +223,7 @@ CULPRITS = {
         "unpinned_keeps_the_order_of_designs": broken(
             "criterion", "maximin", unpinned=lambda _, problem: problem.aside()
         ),
+        "tie_breaks_are_a_function_of_the_set": FirstPreferred(),
         "point_columns_go_with_their_points": Ranked(),
         "labels_have_no_order": broken("criterion", "clhs", value=lambda _, p, x: x[:, -1].sum()),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
@@ -254,6 +263,7 @@ REASONS = {
         "proof_holds_against_brute_force": "beats the bound",
         "node_bound_holds_against_brute_force": "beats the node's bound",
         "unpinned_keeps_the_order_of_designs": "still tie",
+        "tie_breaks_are_a_function_of_the_set": "depends on the order",
         "point_columns_go_with_their_points": "depends on the order",
         "labels_have_no_order": "renaming the labels",
         "efficiency_is_a_share": "expected 0 to 1",

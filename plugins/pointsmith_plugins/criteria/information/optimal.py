@@ -27,6 +27,7 @@ _MORE_UNKNOWNS = 3
 
 # The meter's work for each operation: a part for the call, and parts that grow with its size.
 _ROOT_CALL, _ROOT_PER_ENTRY, _ROOT_PRODUCTS_PER_WORK = 250, 0.03, 3000
+_PRODUCT = 2e-4
 
 
 class Optimal(Differentiable):
@@ -128,6 +129,17 @@ class Optimal(Differentiable):
 
     def move_scorer(self, problem: Problem) -> Scorer:
         return InformationScorer(problem, self._information(problem), self.letter)
+
+    def tie_breaks(self, problem: Problem, points: Points) -> tuple[float, ...]:
+        """For a regression: the largest alias of a main effect, and the aliases' sum of squares."""
+        aliasing = problem.memo("aliasing", lambda: kit.Aliasing.of(problem))
+        if aliasing is None or not len(aliasing.pairs):
+            return ()
+        problem.meter.spend(2 * _ROOT_CALL + len(points) * len(aliasing.names) ** 3 * _PRODUCT)
+        matrix = aliasing.matrix(points)
+        if matrix is None:
+            return math.inf, math.inf
+        return float(abs(matrix).max()), float(np.square(matrix).sum())
 
     def relaxation(self, problem: Problem) -> kit.Objective:
         information = self._information(problem)

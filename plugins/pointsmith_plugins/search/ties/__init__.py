@@ -1,0 +1,1 @@
+"""Choosing among designs that the criterion finds equally good."""
