@@ -150,3 +150,8 @@ def test_a_strangers_criterion_breaks_its_own_ties_at_no_cost():
 def test_a_released_criterion_may_hold_something_else_under_that_name():
     criterion = type("Old", (Widest,), {"tie_breaks": "first"})()
     assert ps.select(2, domain=np.arange(9), criterion=criterion, effort=0.02).value == 8
+
+
+def test_a_singular_best_design_is_left_at_its_value():
+    request = {"domain": cube(3), "criterion": "c-optimal(c=[0, 1, 0, 0])"}
+    assert screen(2, **request).value == pytest.approx(1 / 2)

@@ -83,7 +83,9 @@ class _Ties:
 
     @property
     def is_settled(self) -> bool:
-        """Whether nothing is left to prefer."""
+        """Whether nothing is left to prefer, or there are no ties to look for."""
+        if self.sheet is not None and self.sheet.is_scattered:
+            return True
         return all(abs(rank) < _SAME_RANK**2 for rank in self._ranks)
 
     def _ranks_of(self, design: Selection) -> tuple[float, ...]:

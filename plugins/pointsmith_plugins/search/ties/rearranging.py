@@ -17,6 +17,8 @@ from pointsmith_plugins.search.ties.sheet import Sheet
 
 # A round frees so many runs, among so many places. The tables then stay within a fast cache.
 _MOST_RUNS, _MOST_PLACES = 48, 600
+# The limits on the work of a round, and on the entries of its interactions.
+_MOST_WORK, _MOST_ENTRIES = 1.5e5, 1e7
 # A column with more values than this has been fitted run by run, and no swap would tie.
 _MOST_VALUES = 16
 # The price of leaving the information is drawn between these, as the best differs by problem.
@@ -49,6 +51,8 @@ def rearranged(
     sheet: Sheet, best: Selection, varied: list[int], rng: np.random.Generator
 ) -> Matrix | None:
     """Settings with less aliasing or imbalance, from one round on some of the `varied` columns."""
+    if (_MOST_PLACES + sheet.problem.total) * len(sheet.aliasing.pairs) > _MOST_ENTRIES:
+        return None
     settings = _merged(sheet.settings(best))
     free = rng.permutation(len(settings))[:_MOST_RUNS]
     places, varied = _places(sheet, settings[free], varied, rng)
@@ -57,7 +61,7 @@ def rearranged(
         return None
     fixed = np.vstack([sheet.existing, np.delete(settings, free, axis=0)])
     sums = _sums(sheet, best, places, design, fixed)
-    found = _Walk(sheet, places, design, varied, sums, rng).run()
+    found = _Walk(sheet, places, design, varied, sums, rng).run() if sums else None
     if found is None:
         return None
     settings[free] = places[found]
@@ -114,7 +118,8 @@ def _sums(
         return _Sum(left[:count], right[:count], aim - left[count:].T @ right[count:])
 
     terms, estimator = aliasing.terms(every, points), aliasing.estimator(every, points)
-    assert estimator is not None
+    if estimator is None:  # a criterion on a few combinations may favour singular designs
+        return []
     interactions = aliasing.main_effects(points)[:, aliasing.pairs].prod(2)
     kept = terms[:count]
     if sheet.problem.grouping is not None:  # the information then rests on the groups' sums too
@@ -165,8 +170,9 @@ class _Walk:
         meter, count = self._problem.meter, len(self._design)
         best, least = None, self._faults()
         work = 110 + count * len(self._table) / 300 + count**2 * len(self._codes) / 50
-        for step in range(1, _STEPS * count):
-            meter.spend(work + sum(own.aim.size for own in self._sums) * count / 10_000)
+        work += sum(own.aim.size for own in self._sums) * count / 10_000
+        for step in range(1, min(_STEPS * count, int(_MOST_WORK / work))):
+            meter.spend(work)
             meter.check()
             if not any(least) or not self._step(step):
                 break

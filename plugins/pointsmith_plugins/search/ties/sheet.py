@@ -43,6 +43,10 @@ class Sheet:
         self._count = len(self._space.factors) if self._space else problem.domain.dim
         seen = self._settings(np.vstack([problem.region, design.points]))
         self.columns = [self._column(*each) for each in enumerate(seen.T)]
+        #: Whether it is a table whose rows hardly share a setting, so that no two designs tie.
+        self.is_scattered = problem.domain.finite and all(
+            len(np.unique(own)) > max(len(problem.region) / 2, problem.total) for own in seen.T
+        )
         self._groups = None
         #: The column that quotas count, if there is one.
         self.by_quotas = None
