@@ -25,8 +25,8 @@ def constructions(sheet: Sheet, settings: Matrix, rng: np.random.Generator) -> I
     low, high = np.array([sheet.columns[i].levels[[0, -1]] for i in mirrored]).T
     # Neighbours then share the other columns, and become a pair.
     others = np.delete(settings, mirrored, axis=1)
-    groups = np.zeros(len(others)) if sheet.by_quotas is None else settings[:, sheet.by_quotas]
-    settings = settings[np.lexsort([*others.T, groups * (sheet.by_quotas not in mirrored)])]
+    groups = np.zeros(len(others)) if sheet.counted is None else settings[:, sheet.counted]
+    settings = settings[np.lexsort([*others.T, groups * (sheet.counted not in mirrored)])]
     existing = (2 * sheet.existing[:, mirrored] - low - high) / (high - low)
     grouping = sheet.problem.grouping
     held = [mirrored.index(i) for i in (grouping.held if grouping else ()) if i in mirrored]
@@ -103,9 +103,7 @@ def dealt(sheet: Sheet, settings: Matrix, rng: np.random.Generator) -> Matrix:
     settings, done = settings.copy(), list(sheet.modelled)
     for i in sheet.left_out:
         levels = sheet.columns[i].levels
-        cards = np.sort(
-            settings[:, i] if i == sheet.by_quotas else np.resize(levels, len(settings))
-        )
+        cards = np.sort(settings[:, i] if i == sheet.counted else np.resize(levels, len(settings)))
         rounds = np.arange(len(cards)) - np.searchsorted(cards, cards)
         order = np.lexsort(settings[:, done[::-1]].T)
         settings[order, i] = cards[np.lexsort((rng.random(len(cards)), rounds))]

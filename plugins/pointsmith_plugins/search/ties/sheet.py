@@ -48,12 +48,14 @@ class Sheet:
             len(np.unique(own)) > max(len(problem.region) / 2, problem.total) for own in seen.T
         )
         self._groups = None
-        #: The column that quotas count, if there is one.
-        self.by_quotas = None
-        if quotas is not None and quotas.column in space.names:
-            self.by_quotas = space.names.index(quotas.column)
+        #: The column whose counts are prescribed, by groups or by quotas, if there is one.
+        self.counted = None
+        if problem.grouping is not None:
+            self.counted = problem.grouping.axis
+        elif quotas is not None and quotas.column in space.names:
+            self.counted = space.names.index(quotas.column)
         elif quotas is not None and not moves_freely(problem):
-            self._groups, self.by_quotas = quotas.groups, len(self.columns)
+            self._groups, self.counted = quotas.groups, len(self.columns)
             self.columns.append(Column(np.unique(quotas.groups).astype(float), True, False))
         # The criterion itself allows for a factor that is groups.
         grouping = -1 if problem.grouping is None else problem.grouping.axis
@@ -138,8 +140,8 @@ class Sheet:
         return found if is_open.all() else None
 
     def groups(self, settings: Matrix) -> Vector | None:
-        """The group of each run, if there are quotas."""
-        return None if self.by_quotas is None else settings[:, self.by_quotas]
+        """The group of each run, if their sizes are prescribed."""
+        return None if self.counted is None else settings[:, self.counted]
 
     def contrasts(self, settings: Matrix) -> Matrix:
         """Those of all the columns that the model leaves out."""
