@@ -34,7 +34,7 @@ def draw(canvas: layers.Canvas, experiment: Experiment, grouping: Grouping) -> N
     panel.hlines(np.arange(1, len(axes)) - 0.5, *extent[:2], "white", linewidth=2)
     for row, axis in enumerate(axes if count <= _MOST_WRITTEN else ()):
         longest = max(_ALONG // count, _ACROSS)
-        words = [short(word(factors[axis], setting), longest) for setting in runs[:, axis]]
+        words = [word(factors[axis], setting, longest) for setting in runs[:, axis]]
         angle = 90 if max(map(len, words)) > _ALONG // count else 0
         for run, text in enumerate(words, 1):
             cell = panel.text(run, row, text, size=6.5, rotation=angle, parse_math=False)
@@ -55,7 +55,7 @@ def draw(canvas: layers.Canvas, experiment: Experiment, grouping: Grouping) -> N
         panel.vlines(starts[1:] + 0.5, *extent[2:], "black", linewidth=1.2)
     named = slice(None, None, -(-len(starts) // _MOST_NAMED))
     middles = ((starts + np.append(starts[1:], count) + 1) / 2)[named]
-    words = [short(word(grouping.factor, level), _LONGEST_NAME) for level in levels[starts][named]]
+    words = [word(grouping.factor, level, _LONGEST_NAME) for level in levels[starts][named]]
     angle = 90 if len(words) * (1 + max(map(len, words))) > _ALONG else 0
     top = panel.secondary_xaxis("top")
     top.set_xticks(middles, words, parse_math=False, size="small", rotation=angle)

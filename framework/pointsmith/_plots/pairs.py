@@ -89,7 +89,7 @@ def _scale(panel: Axes, axis: Axis, factor: Factor, side: int, shown: bool) -> N
         (panel.set_xscale if is_x else panel.set_yscale)("log")
     if factor.labels or 0 < len(factor.levels) <= _MOST_TICKS:
         levels = factor.levels[:: -(-len(factor.levels) // min(_MOST_TICKS * 3 // side, 24))]
-        words = [short(word(factor, level), _LONGEST_LABEL) for level in levels]
+        words = [word(factor, level, _LONGEST_LABEL) for level in levels]
         axis.set_ticks(levels, words, parse_math=False)
         axis.set_minor_locator(NullLocator())
         if is_x and len(words) * (1 + max(map(len, words))) > _TICKS_WIDTH / side:

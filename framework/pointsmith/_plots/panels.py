@@ -21,6 +21,10 @@ _SAMPLE = 512
 _MOST_COUNTS = 60
 #: In points: the width of a level's bar among a few, and the room that many bars share.
 _BAR, _ALL_BARS = 7, 40
+#: In points: an equality's line, which must show even on the side of a triangle.
+_LINE = 3
+#: Further digits of a setting are the noise of arithmetic.
+_MOST_DIGITS = 10
 
 
 @dataclass(frozen=True)
@@ -103,11 +107,14 @@ def _rows(panel: Axes, scene: Scene, axes: list[int], flatten: layers.Flatten) -
 
 
 def _fill(panel: Axes, found: shadows.Shadow, flatten: layers.Flatten, bar: float | None) -> None:
-    """`bar` is the width of a level. Without levels, a line is an equality, and is drawn thin."""
-    colour, width = (_RIM, 1.5) if bar is None else (FILL, bar)
-    if len(found.dots):
-        x, y = flatten(found.dots).T
-        panel.scatter(x, y, (1.3 * width) ** 2, colour, linewidths=0, label="allowed")
+    """`bar` is the width of a level. Without levels, a line is an equality."""
+    colour, width = (_RIM, _LINE) if bar is None else (FILL, bar)
+    if found.loops:
+        loops = (Path(flatten(np.vstack([loop, loop[:1]])), closed=True) for loop in found.loops)
+        path = Path.make_compound_path(*loops)
+        panel.add_patch(
+            PathPatch(path, fc=FILL, ec=_RIM, joinstyle="round", zorder=0.9, label="allowed")
+        )
     if len(found.lines):
         ends = flatten(found.lines.reshape(-1, 2)).reshape(-1, 2, 2)
         lines = LineCollection(
@@ -119,12 +126,9 @@ def _fill(panel: Axes, found: shadows.Shadow, flatten: layers.Flatten, bar: floa
             label="allowed",
         )
         panel.add_collection(lines)
-    if found.loops:
-        loops = (Path(flatten(np.vstack([loop, loop[:1]])), closed=True) for loop in found.loops)
-        path = Path.make_compound_path(*loops)
-        panel.add_patch(
-            PathPatch(path, fc=FILL, ec=_RIM, joinstyle="round", zorder=0.9, label="allowed")
-        )
+    if len(found.dots):
+        x, y = flatten(found.dots).T
+        panel.scatter(x, y, (1.3 * width) ** 2, colour, linewidths=0, zorder=0.8, label="allowed")
 
 
 def short(text: str, longest: int) -> str:
@@ -136,6 +140,9 @@ def short(text: str, longest: int) -> str:
     return f"{text[: longest - 1 - tail]}…{text[-tail:]}"
 
 
-def word(factor: Factor, setting: float) -> str:
-    """A setting, as the run sheet has it."""
-    return factor.labels[int(setting)] if factor.labels else f"{setting:g}"
+def word(factor: Factor, setting: float, longest: int) -> str:
+    """A setting: its label, or as many of its digits as there is room for."""
+    if factor.labels:
+        return short(factor.labels[int(setting)], longest)
+    texts = [f"{setting:.{digits}g}" for digits in range(_MOST_DIGITS, 0, -1)]
+    return next((text for text in texts if len(text) <= longest), texts[-1])

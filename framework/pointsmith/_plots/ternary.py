@@ -111,7 +111,7 @@ class Triangles:
         factors = [experiment.factors[axis] for axis in self._process]
         for panel, settings in zip(panels, self._settings, strict=True):
             lines = (
-                f"{short(factor.name, _LONGEST_NAME)} = {short(word(factor, own), _LONGEST_NAME)}"
+                f"{short(factor.name, _LONGEST_NAME)} = {word(factor, own, _LONGEST_NAME)}"
                 for factor, own in zip(factors, settings, strict=True)
             )
             panel.set_title("\n".join(lines), size="small", weight="bold", parse_math=False)
@@ -123,7 +123,13 @@ class Triangles:
         def amounts(two: Points) -> Points:
             return np.column_stack([two, total - two.sum(1)])
 
-        lows = amounts(np.vstack([self._places, experiment.runs])[:, pair]).min(0)
+        def blends(runs: Points) -> Points:
+            """An existing run may have another sum, and is shown by its proportions."""
+            sums = runs[:, self._mixture.ingredients].sum(1, keepdims=True)
+            is_other = (abs(sums - total) > _ROUNDING * total) & (sums > 0)
+            return np.asarray(runs[:, pair] / np.where(is_other, sums / total, 1))
+
+        lows = amounts(blends(np.vstack([self._places, experiment.runs]))).min(0)
         side = total - lows.sum()
 
         def flatten(two: Points) -> Points:
@@ -136,13 +142,13 @@ class Triangles:
         names[2] = names[2] if len(rest) == 1 else "the rest"
         experiment.allowed(panels, pair, flatten)
         for panel, shown in zip(panels, masks, strict=True):
-            _frame(panel, names, lows, side, (10, 6, 5)[self._across - 1])
-            experiment.mark(panel, lambda runs: flatten(runs[:, pair]), _MARKER_AREA, shown)
+            _frame(panel, names, lows, side, 11 if self._across == 1 else 6)
+            experiment.mark(panel, lambda runs: flatten(blends(runs)), _MARKER_AREA, shown)
 
 
 def _frame(panel: Axes, names: list[str], lows: Vector, side: float, ticks: int) -> None:
     """Each ingredient has a scale along one side, which rises towards its corner."""
-    panel.fill(*_CORNERS.T, fill=False, linewidth=0.8, zorder=2)
+    panel.fill(*_CORNERS.T, fill=False, color="0.3", linewidth=0.6, zorder=2)
     for number, (name, low) in enumerate(zip(names, lows, strict=True)):
         apex, other, start = np.roll(_CORNERS, -number, axis=0)
         values = np.asarray(MaxNLocator(ticks, steps=[1, 2, 5]).tick_values(low, low + side))

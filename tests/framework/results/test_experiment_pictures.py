@@ -169,6 +169,11 @@ def test_each_setting_of_a_process_factor_has_its_triangle():
     assert np.allclose(sorted(chosen(wood).tolist()), CORNERS[1:])
 
 
+def test_an_existing_run_with_another_sum_is_shown_by_its_proportions():
+    (panel,) = panels(BLEND, "a + b + c == 1", existing=[[0.3, 0.3, 0.3]])
+    assert np.allclose(labelled(panel, "existing")[0].get_offsets(), CORNERS.mean(0))
+
+
 def test_a_trace_ingredient_gets_pairs_beside_its_sliver():
     assert len(panels(BLEND | {"c": [0, 0.01]}, "a + b + c == 1")) == 1 + 3
 
