@@ -12,10 +12,11 @@ import numpy as np
 from matplotlib import colormaps
 
 from pointsmith._errors import PointsmithError
+from pointsmith._interfaces.effects import Effect
 from pointsmith._interfaces.model import effects_of
 from pointsmith._plots import layers
 from pointsmith._plots.panels import Experiment, short
-from pointsmith._problem.aliasing import Aliasing
+from pointsmith._problem.aliasing import Aliasing, fitted_effects
 from pointsmith._types import Matrix
 
 #: With more terms a cell would be under two pixels wide, and more columns would take seconds.
@@ -26,18 +27,18 @@ _MOST_NUMBERED, _MOST_BESIDE, _MOST_NAMED = 11, 16, 56
 _ROUNDING = 1e-9
 #: The characters of a term's name.
 _LONGEST_NAME = 24
-#: The colour of all that concerns the interactions outside the model.
+#: The colour of all that concerns the terms outside the fit.
 _LEFT_OUT = "#b35806"
 
 
 @dataclass(frozen=True)
 class Correlations:
-    """Among the model's terms but the intercept, any groups, and the interactions left out."""
+    """Among the fitted terms but the intercept, any groups, potential terms and interactions."""
 
     names: list[str]
     #: NaN for a term that is the same in all runs.
     matrix: Matrix
-    #: How many terms the model has, and how many there are in all. Some may not be shown.
+    #: How many come before those left out, and how many there are in all. Some may not be shown.
     fitted: int
     count: int
 
@@ -72,16 +73,24 @@ def correlations_of(experiment: Experiment) -> Correlations | None:
         return None
     if rows.ndim != 2 or not np.isfinite(rows).all():
         return None
-    terms = [(own.name, rows[:, list(own.columns)]) for own in effects if own.name != "1"]
+    primary = set(fitted_effects(model, effects))
+    potential = [own for own in effects if own not in primary and own.name != "1"]
+    terms = [
+        (own.name, rows[:, list(own.columns)])
+        for own in effects
+        if own in primary and own.name != "1"
+    ]
     if problem.grouping is not None:
         groups = problem.grouping.groups(points)
         indicators = (groups[:, None] == np.unique(groups)).astype(np.float64)
         if indicators.size <= _MOST_COLUMNS * _MOST_TERMS:
             terms.append((problem.grouping.factor.name, indicators))
-    fitted = count = len(terms)
+    fitted = len(terms)
+    terms += [(own.name, rows[:, list(own.columns)]) for own in potential]
+    count = len(terms)
     aliasing = Aliasing.of(problem)
     if aliasing is not None:
-        mains, left_out = aliasing.main_effects(points), _interactions(aliasing)
+        mains, left_out = aliasing.main_effects(points), _interactions(aliasing, potential)
         count += len(left_out)
         for names, pairs in left_out.items():
             if len(terms) >= _MOST_TERMS or len(pairs) > _MOST_COLUMNS:
@@ -93,10 +102,15 @@ def correlations_of(experiment: Experiment) -> Correlations | None:
     return Correlations([name for name, _ in terms[: len(shown)]], _cosines(shown), fitted, count)
 
 
-def _interactions(aliasing: Aliasing) -> dict[tuple[str, str], list[list[int]]]:
-    """The pairs of columns that make up each interaction."""
+def _interactions(
+    aliasing: Aliasing, shown: list[Effect]
+) -> dict[tuple[str, str], list[list[int]]]:
+    """The pairs of columns that make up each interaction that is not `shown` already."""
+    known, axes = {tuple(sorted(own.axes)) for own in shown}, aliasing.axes.tolist()
     found: dict[tuple[str, str], list[list[int]]] = {}
     for first, second in aliasing.pairs.tolist():
+        if (axes[first], axes[second]) in known:
+            continue
         found.setdefault((aliasing.names[first], aliasing.names[second]), []).append(
             [first, second]
         )
@@ -139,7 +153,7 @@ def draw(canvas: layers.Canvas, found: Correlations) -> None:
     bar.ax.tick_params(labelsize="small")
     notes = []
     if found.fitted < size:
-        notes.append("brown: interactions that the model leaves out")
+        notes.append("brown: terms that the fit leaves out")
         for line in (panel.axvline, panel.axhline)[: 1 + (found.fitted < found.rows)]:
             line(found.fitted - 0.5, color=_LEFT_OUT, linewidth=1.2)
     if np.isnan(found.matrix[: found.rows]).any():

@@ -60,7 +60,7 @@ class Aliasing:
         self._problem, self._model, self._information = problem, problem.model, problem.information
         #: The factors that any term of the model reads.
         self.factors = {axis for effect in effects for axis in effect.axes}
-        effects = _fitted(problem.model, effects)
+        effects = fitted_effects(problem.model, effects)
         mains = [effect for effect in effects if len(effect.axes) == 1]
         self._columns = [column for effect in mains for column in effect.columns]
         #: The name of the term of each main effect's column. A category has several columns.
@@ -87,7 +87,9 @@ class Aliasing:
         effects = None if model is None or model.sites() is not None else effects_of(model)
         if model is None or not effects:
             return None
-        count = sum(len(own.columns) for own in _fitted(model, effects) if len(own.axes) == 1)
+        count = sum(
+            len(own.columns) for own in fitted_effects(model, effects) if len(own.axes) == 1
+        )
         if not count or problem.total * count**3 / 2 > _MOST_PRODUCTS:
             return None
         try:
@@ -145,7 +147,7 @@ class Aliasing:
         return np.where(abs(found) < _ROUNDING, 0.0, found)
 
 
-def _fitted(model: Model, effects: list[Effect]) -> list[Effect]:
+def fitted_effects(model: Model, effects: list[Effect]) -> list[Effect]:
     """The terms but for the potential ones, which have a prior where others have none."""
     prior = model.prior()
     if not is_partly_flat(prior):

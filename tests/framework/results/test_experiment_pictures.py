@@ -17,7 +17,7 @@ CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
 class Given(ps.Selector):
     """Returns the runs that it was given, as a search might have found them."""
 
-    honours = frozenset({"replicates", "quotas"})
+    honours = frozenset({"replicates", "groups"})
 
     def __init__(self, runs):
         self.runs = np.array(runs, dtype=float)
@@ -187,6 +187,15 @@ def test_correlations_cover_the_model_and_the_interactions_that_it_leaves_out():
     assert np.allclose(matrix, abs(np.corrcoef([a, b, c, a * b, a * c, b * c])))
 
 
+def test_potential_terms_are_left_out_and_appear_once():
+    model = "formula('a + b + c', potential='c:a + I(b**2)')"
+    runs = [[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0], [0.5, 0.5, 1]]
+    figure = given(runs, domain=BLEND, model=model).plot()
+    names, _ = correlations(figure)
+    assert names[:3] + names[5:] == ["a", "b", "c", "a:b", "b:c"]
+    assert figure.axes[-1].lines[0].get_xdata()[0] == 2.5
+
+
 def test_a_category_is_one_term_whatever_its_coding():
     runs = [[0, 0], [0.2, 0], [0.5, 1], [1, 1], [0.1, 2], [0.9, 2], [1, 2]]
     found = given(runs, domain={"x": [0, 1], "oil": ["p", "q", "r"]}, model="polynomial")
@@ -219,6 +228,26 @@ def test_the_variance_curve_is_over_the_allowed_region_alone():
     assert np.interp(np.pi / 27**0.5, *quantiles.get_data()) == pytest.approx(1.5, rel=0.01)
     assert largest.get_ydata()[0] == pytest.approx(3)
     assert mean.get_ydata()[0] == pytest.approx(1.5, rel=0.01)
+
+
+def test_a_split_plot_shows_its_groups_and_allows_for_them():
+    domain = {"x": [-1, 1], "heat": [-1, 1], "day": {"groups": 4, "ratio": 2, "holds": ["heat"]}}
+    runs = [[x, (-1) ** day, day] for day in range(1, 5) for x in (-1, 1)]
+    found = given(runs, domain=domain, model="polynomial")
+    figure = found.plot()
+    _, sheet, *_ = figure.axes
+    assert [label.get_text() for label in sheet.get_yticklabels()] == ["heat\n(held)", "x"]
+    written = [float(cell.get_text()) for cell in sheet.texts]
+    assert written == found.points[:, [1, 0]].T.ravel().tolist()
+    changes = np.flatnonzero(np.diff(found.points[:, 2])) + 1.5
+    assert [line[0, 0] for line in sheet.collections[1].get_segments()] == changes.tolist()
+    names, matrix = correlations(figure)
+    assert names[:3] == ["x", "heat", "day"]
+    assert matrix[2, :2] == pytest.approx([0, 1])
+    # Between groups of two, a variance is 1 + 2·2 times as large, so v = 5 + 5·heat² + x².
+    _, largest, mean = curve(figure)
+    assert largest.get_ydata()[0] == pytest.approx(11)
+    assert mean.get_ydata()[0] == pytest.approx(7, rel=0.01)
 
 
 def test_names_and_labels_stay_text(tmp_path):
