@@ -8,7 +8,8 @@ from pointsmith._inference.f_test import ALPHA, POWER
 _ROUNDING = 1e-6
 #: Designs are compared by the first digits of these, and some come from a sample.
 _EFFICIENCIES = {f"{letter.lower()}_efficiency": f"{letter} efficiency" for letter in "DAIG"} | {
-    "largest_variance_inflation": "largest VIF"
+    "largest_variance_inflation": "largest VIF",
+    "largest_alias": "largest alias",
 }
 
 

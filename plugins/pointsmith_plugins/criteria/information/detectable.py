@@ -8,7 +8,7 @@ each design.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,16 @@ def _tests(problem: Problem) -> kit.TermTests:
     return problem.information.memo("term tests", made)
 
 
+def _held(problem: Problem) -> tuple[list[kit.Effect], list[int]]:
+    """The terms of held factors alone, and their columns with the intercept's."""
+    if problem.grouping is None or problem.model is None:
+        return [], []
+    held, names = set(problem.grouping.held), problem.model.term_names() or []
+    effects = [own for own in _tests(problem).effects if own.axes and held.issuperset(own.axes)]
+    intercept = [column for column, name in enumerate(names) if name == "1"]
+    return effects, intercept + [column for effect in effects for column in effect.columns]
+
+
 def _inverse_root(problem: Problem, rows: kit.Array) -> Matrix | None:
     """S, where SSᵀ = M⁻¹."""
     problem.meter.spend(_CALL_WORK + rows.size * rows.shape[-1] * _PRODUCT)
@@ -65,11 +75,11 @@ def _inverse_root(problem: Problem, rows: kit.Array) -> Matrix | None:
 class _Contrasts:
     """For S with SSᵀ = M⁻¹, a row for each term whose variance is its detectable effect squared."""
 
-    def __init__(self, tests: kit.TermTests, noncentralities: Sequence[float]) -> None:
-        self._tests, self._scales = tests, np.sqrt(noncentralities)[:, None]
-        self._first = tests.goals[[effect.columns[0] for effect in tests.effects]]
+    def __init__(self, tests: kit.TermTests, needed: dict[kit.Effect, float]) -> None:
+        self._tests, self._scales = tests, np.sqrt(list(needed.values()))[:, None]
+        self._first = tests.goals[[effect.columns[0] for effect in needed]]
         #: The columns of each term that has several.
-        self.wide = {i: list(e.columns) for i, e in enumerate(tests.effects) if len(e.columns) > 1}
+        self.wide = {i: list(e.columns) for i, e in enumerate(needed) if len(e.columns) > 1}
 
     def __call__(self, inverse: Matrix) -> Matrix:
         rows = self._first.copy()
@@ -126,7 +136,13 @@ class DetectableEffect(Differentiable):
     def check(self, problem: Problem, count: int) -> None:
         if not _tests(problem).effects[0].axes:
             problem.note("the model states no terms, so each unknown is tested in its own unit")
-        size = problem.information.size
+        size, (effects, columns) = problem.information.size, _held(problem)
+        if problem.grouping and effects and len(problem.grouping.factor.levels) <= len(columns):
+            raise InfeasibleError(
+                f"Too few groups: {kit.brief(effects[0].name)} is held, so its test needs an error "
+                "between groups, which no number of runs within them gives. Give "
+                f"{kit.brief(problem.grouping.factor.name)} {len(columns) + 1} groups or more."
+            )
         if count <= size:
             raise InfeasibleError(
                 f"Too few runs: the model has {size} terms, and a test needs one more run for the "
@@ -142,8 +158,19 @@ class DetectableEffect(Differentiable):
         return max(test.detectable(self.power, self.alpha) for test in tests.at(points).tests)
 
     def check_value(self, problem: Problem, points: Points) -> None:
-        """The last of an odd number of labels has a coefficient of 0, and so needs few runs."""
         problem.information.require_precision(points)
+        self._point_out_slighted_labels(problem, points)
+        if held := [effect.name for effect in _held(problem)[0]]:
+            tests = _tests(problem).at(points).tests
+            weakest = max(tests, key=lambda test: test.detectable(self.power, self.alpha)).name
+            if weakest in held:
+                problem.note(
+                    f"the weakest test, of {weakest}, is between groups, so more groups would "
+                    "gain more than larger ones"
+                )
+
+    def _point_out_slighted_labels(self, problem: Problem, points: Points) -> None:
+        """The last of an odd number of labels has a coefficient of 0, and so needs few runs."""
         space = problem.domain.metric
         if not isinstance(space, kit.FactorSpace):
             return
@@ -158,14 +185,16 @@ class DetectableEffect(Differentiable):
                     "quotas or a-optimal"
                 )
 
-    def _contrasts(self, problem: Problem, error_dfs: Sequence[int] | None = None) -> _Contrasts:
-        """By default, for as many independent runs as the problem has."""
+    def _contrasts(
+        self, problem: Problem, error_dfs: dict[kit.Effect, int] | None = None
+    ) -> _Contrasts:
+        """For these terms. By default for all, and as many independent runs as the problem has."""
         tests = _tests(problem)
-        dfs = error_dfs or [problem.total - problem.information.size] * len(tests.effects)
-        needed = [
-            tests.noncentrality(self.power, len(effect.columns), max(df, 1), self.alpha)
-            for effect, df in zip(tests.effects, dfs, strict=True)
-        ]
+        dfs = error_dfs or dict.fromkeys(tests.effects, problem.total - problem.information.size)
+        needed = {
+            effect: tests.noncentrality(self.power, len(effect.columns), max(df, 1), self.alpha)
+            for effect, df in dfs.items()
+        }
         return _Contrasts(tests, needed)
 
     def _variances(self, problem: Problem) -> Callable[[Points], "_Variances | None"]:
@@ -180,8 +209,9 @@ class DetectableEffect(Differentiable):
             if inverse is None:
                 return None
             if contrasts is None:
-                tests = _tests(problem).at(points).tests
-                contrasts = self._contrasts(problem, [test.error_df for test in tests])
+                tests = _tests(problem)
+                pairs = zip(tests.effects, tests.at(points).tests, strict=True)
+                contrasts = self._contrasts(problem, {own: test.error_df for own, test in pairs})
             spread = contrasts(inverse) @ inverse
             rows = problem.decorrelated(rows, points)[:, 0]
             return _Variances(np.square(spread).sum(1) + TINY, inverse @ spread.T, rows, slopes)
@@ -219,12 +249,25 @@ class DetectableEffect(Differentiable):
         return _ContrastScorer(problem, self._contrasts(problem))
 
     def bound(self, problem: Problem, count: int) -> float | None:
-        """Groups cost information and degrees of freedom, so it holds for them too."""
-        total = count + len(problem.existing)
-        if total <= problem.information.size:
+        """That of independent runs, or if it is higher, that of the terms of held factors."""
+        error_df = count + len(problem.existing) - problem.information.size
+        if error_df < 1:
             return None
-        dfs = [total - problem.information.size] * len(_tests(problem).effects)
-        return least_detectable(problem, self._contrasts(problem, dfs), count)
+        contrasts = self._contrasts(problem, dict.fromkeys(_tests(problem).effects, error_df))
+        found = least_detectable(problem, contrasts, count), self._between_groups(problem, count)
+        return max((bound for bound in found if bound is not None), default=None)
+
+    def _between_groups(self, problem: Problem, count: int) -> kit.Bound | None:
+        """Groups of equal size say most, as k/(1 + ratio·k) is concave."""
+        grouping, (effects, columns) = problem.grouping, _held(problem)
+        if grouping is None or not effects or len(problem.existing):
+            return None
+        groups = len(grouping.factor.levels)
+        contrasts = self._contrasts(problem, dict.fromkeys(effects, groups - len(columns)))
+        span = np.linalg.qr(np.linalg.inv(_tests(problem).goals)[:, columns])[0]
+        found = least_detectable(problem, contrasts, count, span)
+        loss = math.sqrt(1 + grouping.ratio * count / groups)
+        return found and kit.Bound(found * loss, f"{found.argument}, for the held factors")
 
 
 @dataclass(frozen=True)
