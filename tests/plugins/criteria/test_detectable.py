@@ -82,3 +82,10 @@ def test_a_label_that_the_pattern_slights_is_pointed_out():
 def test_what_cannot_be_tested_is_refused(n, changes, said):
     with pytest.raises(ps.InputError, match=said):
         ps.select(n, **{"domain": LEVELS, "model": "polynomial", "criterion": NAME} | changes)
+
+
+def test_of_equally_good_designs_the_least_aliased_is_chosen():
+    cube = {name: {"levels": [-1, 1]} for name in "abcd"}
+    design = ps.select(8, domain=cube, model="polynomial", criterion=NAME, effort=0.02)
+    assert design.value == pytest.approx(np.sqrt(needed(1, 3) / 8))
+    assert design.details["largest_alias"] == 0

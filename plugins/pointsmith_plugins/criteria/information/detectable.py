@@ -8,7 +8,7 @@ each design.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,7 @@ from pointsmith import (
 )
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.detectable_bound import least_detectable
+from pointsmith_plugins.criteria.information.optimal import AOptimal
 from pointsmith_plugins.criteria.information.scorer import InformationScorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 
@@ -34,6 +35,8 @@ from pointsmith_plugins.criteria.information.slopes import RowSlopes
 _CALL_WORK, _PRODUCT, _TERM_WORK = 250, 4e-4, 15
 #: A label with less than this share of an even number of runs has been slighted.
 _FAIR_SHARE = 0.75
+#: Ties are broken as for any other criterion on a regression.
+_TIES = AOptimal()
 
 
 def _tests(problem: Problem) -> kit.TermTests:
@@ -247,6 +250,9 @@ class DetectableEffect(Differentiable):
         if problem.grouping is not None:
             return Scorer(problem)
         return _ContrastScorer(problem, self._contrasts(problem))
+
+    def tie_breaks(self, problem: Problem, points: Points) -> Sequence[float]:
+        return _TIES.tie_breaks(problem, points)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """That of independent runs, or if it is higher, that of the terms of held factors."""
