@@ -75,7 +75,7 @@ def evaluate(
     >>> ps.evaluate([[2], [7]], criterion="maximin")
     5.0
     """
-    return evaluation(points, Request.among(locals())).value
+    return evaluation(points, Request.among(locals()))[0]
 
 
 #: The keywords of `evaluate` that have no bearing on a regression's tests.
