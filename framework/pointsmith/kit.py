@@ -11,7 +11,7 @@ Writing a kernel
     `Term`, `SiteKernel`, `Combination`, `Covariates`, `KernelMean`, `not_positive_definite`
 Writing a domain or a model
     `Sites`, `Outline`, `Factor`, `FactorSpace`, `MetricSpace`, `EmbeddedDomain`, `box_grid`,
-    `Effect`
+    `Effect`, `Uncertain`
 Writing a criterion
     `Bound`, `NodeBound`, `ProofStep`, `edits`, `power_function`, `PowerFunction`,
     `Information`, `Aliasing`, `TermTests`, `Distances`, `Grouping`
@@ -59,6 +59,7 @@ from pointsmith._interfaces.embedded import EmbeddedDomain
 from pointsmith._interfaces.grid import box_grid
 from pointsmith._interfaces.kernel_mean import KernelMean
 from pointsmith._interfaces.site_kernel import SiteKernel
+from pointsmith._interfaces.uncertain import Uncertain
 from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.matrices import read_matrix
 from pointsmith._io.numbers import read_array, read_named, read_square, read_values
@@ -132,6 +133,7 @@ __all__ = [
     "Sweep",
     "Term",
     "TermTests",
+    "Uncertain",
     "array",
     "box_grid",
     "brief",

@@ -25,6 +25,7 @@ for module in (
     "regression",
     "continuous_bounds",
     "experiments",
+    "uncertain",
     "search",
     "outside",
     "trials",

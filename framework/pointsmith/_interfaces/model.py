@@ -9,6 +9,7 @@ import numpy as np
 from pointsmith._interfaces.domain import Domain
 from pointsmith._interfaces.effects import Effect
 from pointsmith._interfaces.plugin import Plugin, late_default
+from pointsmith._interfaces.uncertain import Uncertain
 from pointsmith._space.factors import Factor
 from pointsmith._types import Array, Mask, Matrix, Points, Vector
 
@@ -42,6 +43,7 @@ class Model(Plugin, ABC):
         "details_at",
         "powers",
         "effects",
+        "uncertain_parameters",
     )
 
     #: Whether `rows` also takes points other than `sites`, which are then only a default domain.
@@ -153,6 +155,11 @@ class Model(Plugin, ABC):
         """
         return None
 
+    @late_default
+    def uncertain_parameters(self) -> Uncertain | None:
+        """If the rows depend on parameters that are known only to lie in ranges: how they do."""
+        return None
+
     def powers(self, dim: int) -> Matrix | None:
         """Shape (terms, dim): the degree of each term on each axis. Bounds rest on it.
 
@@ -189,6 +196,12 @@ def effects_of(model: Model) -> list[Effect] | None:
         if names is None or len(names) == count:  # a subclass may have added columns
             return list(stated)
     return None if names is None else [Effect(name, (i,)) for i, name in enumerate(names)]
+
+
+def uncertain_of(model: Model) -> Uncertain | None:
+    """The ranges of a model's parameters, if it has any."""
+    stated = model.uncertain_parameters() if callable(model.uncertain_parameters) else None
+    return stated if isinstance(stated, Uncertain) else None
 
 
 class Expansion(Model):

@@ -41,6 +41,9 @@ class Plugin:
     #: Modules that must be installed. They are looked for without being imported.
     requires: ClassVar[tuple[str, ...]] = ()
 
+    #: The plugin that the user named, if the framework has put this one in its place.
+    _stands_for: "Plugin | None" = None
+
     def constructor_arguments(self) -> dict[str, Any] | None:
         """The keywords that would build it again, or None. Saved designs and `fit` need them.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pointsmith._errors import InputError
 from pointsmith._inference.posterior import as_sets, posterior
-from pointsmith._interfaces.model import Model
+from pointsmith._interfaces.model import Model, uncertain_of
 from pointsmith._io.alignment import by_row_number
 from pointsmith._io.files.paths import reading
 from pointsmith._io.matrices import complex_parts
@@ -86,6 +86,11 @@ def reconstruct(
         except NoDomainError:
             request = replace(request, domain=getattr(sensors, "points", sensors))
             scenario = read_scenario(request, stand_in=True)
+        if scenario.model is not None and uncertain_of(scenario.model):
+            raise InputError(
+                "reconstruct linearises the model at one guess, and this one has ranges. Give "
+                "the model again, with one number for each parameter."
+            )
         rows = scenario.register.read("existing", sensors)
         points = rows.points
         problem = scoring_problem(len(points), scenario, read_criterion(None, scenario), job.meter)

@@ -229,6 +229,16 @@ class Criterion(Plugin, ABC):
         """
         return ()
 
+    @late_default
+    def averaged_over_ranges(self) -> Criterion | None:
+        """The criterion that takes this one's place if the model has `uncertain_parameters`.
+
+        Its value is the uniform mean of this one's over their ranges, and results keep this one's
+        name. With None, a criterion that needs a model refuses such a one. Subclasses do not
+        inherit it.
+        """
+        return None
+
     def relaxation(self, problem: Problem) -> Objective | None:
         """The criterion as a function of weights on the candidates."""
         return None

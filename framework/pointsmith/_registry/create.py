@@ -75,6 +75,8 @@ def _on_grid(domain: Any, grid: int | None) -> Any:
 
 def entry_of(kind: str, plugin: object) -> Entry | None:
     """The entry of an instance's class, if it has one. A blocked one is the last choice."""
+    if isinstance(plugin, Plugin) and plugin._stands_for is not None:
+        plugin = plugin._stands_for
     made = type(plugin.region if isinstance(plugin, Grid) else plugin)
     targets = (made, f"{made.__module__}:{made.__qualname__}")
     found = [e for e in registry().entries if e.kind == kind and e.target in targets]

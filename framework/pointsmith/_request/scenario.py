@@ -27,6 +27,7 @@ from pointsmith._problem.sites import SAME_SITE, Sites
 from pointsmith._problem.targets import Targets, region_of
 from pointsmith._registry.create import create, name_of
 from pointsmith._registry.registry import registry
+from pointsmith._request.inputs.averaging import over_ranges
 from pointsmith._request.inputs.covariates import TableCovariates
 from pointsmith._request.inputs.distances import (
     DistanceRegister,
@@ -322,7 +323,7 @@ def read_criterion(given: object, scenario: Scenario, relaxing: bool = False) ->
     """The criterion that was named, or the default for the scenario."""
     if given is None:
         given = _default_criterion(scenario, relaxing)
-    criterion: Criterion = create("criterion", given)
+    criterion = over_ranges(create("criterion", given), scenario.model, scenario.space)
     has_table = isinstance(scenario.register, DistanceRegister)
     if has_table and criterion.takes_distances is not True:
         raise takes_no_distances("criterion", criterion)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pointsmith._errors import InputError
 from pointsmith._interfaces.kernel import Kernel
 from pointsmith._jobs.select import select
 from pointsmith._numerics.blocks import Rows
@@ -364,6 +365,24 @@ def check_point_columns_go_with_their_points(criterion: Criterion, request: Requ
     for name, numbers in criterion.point_columns(problem, points).items():
         expect(np.shape(numbers) == (len(points),), f"{name} must have a number for each point")
         expect_close(backwards[name][::-1], numbers, _ROUNDING, f"{name} depends on the order")
+
+
+def check_mean_over_ranges_is_that_of_the_values(criterion: Criterion, request: Request) -> None:
+    need(callable(vars(type(criterion)).get("averaged_over_ranges")), "it has no mean over ranges")
+    need(criterion.averaged_over_ranges() is not None, "it has no mean over ranges")
+    sites = np.random.default_rng(0).random((_GREEDY_SITES, 2))
+
+    def value(rate: object) -> float:
+        model = f"nonlinear('a + b*x2 + exp(-k*x1)', {{'a': 0, 'b': 1, 'k': {rate}}})"
+        problem = problem_of(_COUNT, {"domain": sites, "model": model, "criterion": criterion})
+        return problem.criterion.value(problem, sites[: 4 * _COUNT])
+
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    try:
+        wanted = weights @ [value(2 + node) for node in nodes] / 2
+    except InputError:
+        raise NothingToTry("it does not suit a model of three parameters") from None
+    expect_close(value([1, 3]), wanted, 1e-3, "the mean over a range is not that of the values")
 
 
 def check_constants_cancel(criterion: Criterion, request: Request) -> None:

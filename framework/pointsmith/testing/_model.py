@@ -42,6 +42,7 @@ _MOST_OWN_SITES = 5000
 
 # The relative errors allowed.
 _BASIS_ERROR = 1e-7  # preparing may change the basis, which costs digits
+_DIFFERENCE_ERROR = 1e-2  # rows may come from differences of a solver's results
 
 
 def _domain(model: Model, request: Request) -> Domain:
@@ -226,6 +227,24 @@ def check_effects_share_out_the_unknowns(model: Model, request: Request) -> None
     expect(len({effect.name for effect in effects}) == len(effects), "two effects share a name")
     axes = {axis for effect in effects for axis in effect.axes}
     expect(axes <= set(range(sites.shape[1])), "an effect has an axis that the domain lacks")
+
+
+def check_uncertain_rows_match_at_the_middle(model: Model, request: Request) -> None:
+    need_own(model, Model, "uncertain_parameters")
+    model, sites = _with_sites(model, request)
+    uncertain = given(model.uncertain_parameters(), "its parameters have no ranges")
+    expect(model.basis() is None, "a model with ranges must have no basis")
+    middle, sites = uncertain.ends.mean(1)[None], sites[:5]
+    rows, noise = uncertain.at(sites, middle)
+    message = "at the middle of the ranges, the {} not the model's own"
+    expect_close(rows, model.rows(sites)[None], _DIFFERENCE_ERROR, message.format("rows are"))
+    ratios = np.divide(noise, model.noise(sites))
+    expect_close(ratios, np.ones_like(ratios), _DIFFERENCE_ERROR, message.format("noise is"))
+    if uncertain.along is not None:
+        direction = np.random.default_rng(0).normal(size=(1, 1, rows.shape[2]))
+        products = uncertain.along(sites[None], middle, direction)[0][:, 0]
+        wanted = rows @ direction[0, 0]
+        expect_close(products, wanted, _DIFFERENCE_ERROR, "along is not the rows times a direction")
 
 
 def check_placing_keeps_the_sites(model: Model, request: Request) -> None:

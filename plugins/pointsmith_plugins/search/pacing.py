@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pointsmith import Problem, kit
+from pointsmith import Model, Problem, kit
 from pointsmith_plugins.criteria.calculus.cube import cube_of
 from pointsmith_plugins.search.policy import SHARPNESSES
 from pointsmith_plugins.search.starts.designs import has_slopes, is_small, moves_freely
@@ -37,6 +37,8 @@ def usual_work(problem: Problem) -> float:
     if problem.constraints.latin:
         entries = problem.n * len(cube_of(problem).parts)
         return min(max(LATIN_WORK * entries, MOST_WORK * problem.criterion.kinked), 2 * MOST_WORK)
+    if problem.criterion.needs == "model" and _has_ranges(problem.model):
+        return MOST_WORK  # each step scores hundreds of models
     scorer = problem.scorer()
     is_compiled = scorer.compiles and scorer.replaces and not is_small(problem)
     if not (has_slopes(problem) if moves_freely(problem) else is_compiled):
@@ -51,6 +53,12 @@ def usual_work(problem: Problem) -> float:
     stages = len(SHARPNESSES) - 1 if problem.criterion.kinked else 1
     most = min(stages * MOST_WORK, wanted)  # a few points need few steps, however expensive
     return max(work, min(3 * LEAST_VALUES * scoring / stages, most))
+
+
+def _has_ranges(model: Model | None) -> bool:
+    if model is None or not callable(model.uncertain_parameters):  # a released one may hold data
+        return False
+    return isinstance(model.uncertain_parameters(), kit.Uncertain)
 
 
 def value_work(problem: Problem) -> float:

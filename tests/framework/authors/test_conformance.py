@@ -160,6 +160,10 @@ class FirstPreferred(ps.Criterion):
         return points[0]
 
 
+class AtTheMiddle(type(ps.create("criterion", "d-optimal"))):
+    """It passes for a mean over the ranges, and ignores them."""
+
+
 class Farthest(ps.Criterion):
     takes_distances = True
 
@@ -225,6 +229,9 @@ CULPRITS = {
         ),
         "tie_breaks_are_a_function_of_the_set": FirstPreferred(),
         "point_columns_go_with_their_points": Ranked(),
+        "mean_over_ranges_is_that_of_the_values": broken(
+            "criterion", "d-optimal", averaged_over_ranges=lambda found: AtTheMiddle()
+        ),
         "labels_have_no_order": broken("criterion", "clhs", value=lambda _, p, x: x[:, -1].sum()),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
         "field_has_a_value_at_each_place": broken(
@@ -265,6 +272,7 @@ REASONS = {
         "unpinned_keeps_the_order_of_designs": "still tie",
         "tie_breaks_are_a_function_of_the_set": "depends on the order",
         "point_columns_go_with_their_points": "depends on the order",
+        "mean_over_ranges_is_that_of_the_values": "not that of the values",
         "labels_have_no_order": "renaming the labels",
         "efficiency_is_a_share": "expected 0 to 1",
         "field_has_a_value_at_each_place": "found the shape",

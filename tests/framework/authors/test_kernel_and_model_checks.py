@@ -202,6 +202,14 @@ MODELS = {
         "each of the 3 columns once": wrong(Plane, effects=gives([kit.Effect("1", (0, 1))])),
         "domain lacks": wrong(Plane, effects=gives([kit.Effect("a", (0, 1, 2), (5,))])),
     },
+    "uncertain_rows_match_at_the_middle": {
+        "rows are not the model's own": wrong(
+            Plane,
+            uncertain_parameters=gives(
+                kit.Uncertain(("k",), np.eye(1, 2, 1), lambda x, _: (np.ones((1, len(x), 3)), 1.0))
+            ),
+        ),
+    },
     "placing_keeps_the_sites": {
         "changed the sites": wrong(Gauges, placed=gives(wrong(Gauges, sites=gives(np.eye(4))))),
         "never called": wrong(Plane, placed=lambda self, places: self),

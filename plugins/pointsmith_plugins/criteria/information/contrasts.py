@@ -7,7 +7,8 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pointsmith import InfeasibleError, InputError, Points, Problem, Scorer, kit
+from pointsmith import Criterion, InfeasibleError, InputError, Points, Problem, Scorer, kit
+from pointsmith_plugins.criteria.information.averaged.criterion import AveragedTrace
 from pointsmith_plugins.criteria.information.goals import Goal, goal_row, read_goals
 from pointsmith_plugins.criteria.information.optimal import Trace
 from pointsmith_plugins.criteria.information.scorer import trace_scorer
@@ -46,6 +47,9 @@ class COptimal(Trace):
         if given.ndim > 2 or not given.any():
             raise InputError("c: expected a vector or the rows of a matrix, and not all zeros.")
         self._c = np.atleast_2d(given)
+
+    def averaged_over_ranges(self) -> Criterion:
+        return AveragedTrace(self, self._information)
 
     def _information(self, problem: Problem) -> kit.Information:
         return problem.information.memo(

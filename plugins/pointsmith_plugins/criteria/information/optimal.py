@@ -10,8 +10,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from pointsmith import InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith import Criterion, InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
+from pointsmith_plugins.criteria.information.averaged.criterion import (
+    AveragedDeterminant,
+    AveragedTrace,
+)
 from pointsmith_plugins.criteria.information.box_bound import box_bound
 from pointsmith_plugins.criteria.information.few_readings import FewReadings
 from pointsmith_plugins.criteria.information.scorer import InformationScorer, trace_scorer
@@ -215,6 +219,9 @@ class AOptimal(Trace):
     meaning = "the sum of the variances of the estimated unknowns"
     takes_groups = True
 
+    def averaged_over_ranges(self) -> Criterion:
+        return AveragedTrace(self, self._information)
+
     def _information(self, problem: Problem) -> kit.Information:
         information, absorbed = problem.information, problem.absorbed
         if absorbed is None:
@@ -238,6 +245,9 @@ class DOptimal(Optimal):
     letter = "D"
     maximize = True
     takes_groups = True
+
+    def averaged_over_ranges(self) -> Criterion:
+        return AveragedDeterminant(self)
 
     def value(self, problem: Problem, points: Points) -> float:
         return super().value(problem, points) - self._of_intercept(problem, len(points))

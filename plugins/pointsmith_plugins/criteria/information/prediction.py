@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pointsmith import Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith import Criterion, Matrix, Points, Problem, Scorer, Vector, kit
 from pointsmith_plugins.criteria.calculus.smooth import TINY, soft_largest
+from pointsmith_plugins.criteria.information.averaged.criterion import AveragedPrediction
 from pointsmith_plugins.criteria.information.optimal import Optimal, Trace
 from pointsmith_plugins.criteria.information.scorer import InformationScorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
@@ -78,6 +79,9 @@ class IOptimal(_Prediction, Trace):
 
     meaning = "the mean variance of the model's predictions"
     takes_groups = True
+
+    def averaged_over_ranges(self) -> Criterion:
+        return AveragedPrediction(self)
 
     def _note_estimate(self, problem: Problem) -> None:
         found = targets(problem)

@@ -12,23 +12,16 @@ _RIDGE = 1e-7
 _CALL, _PER_ENTRY, _PRODUCTS_PER_WORK = 250, 0.02, 2e4
 
 
-class RowSlopes:
-    """The rows at some points, and at places a step ahead of each on every axis, then behind."""
+class Nearby:
+    """Places a step ahead of each of some points on every axis, then behind."""
 
-    def __init__(self, problem: Problem, information: kit.Information, points: Points) -> None:
+    def __init__(self, problem: Problem, points: Points) -> None:
         count, dim = points.shape
         self._step = _STEP * problem.frame.extents
         shifts = self._step * np.vstack([np.eye(dim), -np.eye(dim)])
-        # The model is asked only about points of the domain.
-        near = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
-        self._near = near.reshape(count, 2 * dim, dim)
-        every = information.full_rows(np.vstack([points, near]))
-        #: (points, readings, size).
-        self.rows = every[:count]
-        #: (points, 2·dim, readings, size).
-        self.others = every[count:].reshape(count, 2 * dim, -1, every.shape[2])
-        per_entry = _PER_ENTRY + information.size / _PRODUCTS_PER_WORK
-        problem.meter.spend(_CALL + self.others.size * per_entry)
+        #: Those of each point in turn. The model is asked only about points of the domain.
+        self.places = problem.domain.project((points[:, None] + shifts).reshape(-1, dim))
+        self._near = self.places.reshape(count, 2 * dim, dim)
 
     def fitted(self, heights: kit.Array) -> kit.Array:
         """(points, dim, k): the gradients of k functions, from their (points, 2·dim, k) heights.
@@ -41,3 +34,18 @@ class RowSlopes:
         normal = moves.swapaxes(1, 2) @ moves + _RIDGE * np.eye(dim)
         slopes = np.linalg.solve(normal, moves.swapaxes(1, 2) @ rises)
         return np.asarray(slopes / self._step[:, None])
+
+
+class RowSlopes(Nearby):
+    """The rows at some points, and at the places nearby."""
+
+    def __init__(self, problem: Problem, information: kit.Information, points: Points) -> None:
+        super().__init__(problem, points)
+        count, dim = points.shape
+        every = information.full_rows(np.vstack([points, self.places]))
+        #: (points, readings, size).
+        self.rows = every[:count]
+        #: (points, 2·dim, readings, size).
+        self.others = every[count:].reshape(count, 2 * dim, -1, every.shape[2])
+        per_entry = _PER_ENTRY + information.size / _PRODUCTS_PER_WORK
+        problem.meter.spend(_CALL + self.others.size * per_entry)
