@@ -28,6 +28,7 @@ MATERN, GAUSSIAN = {"kernel": "matern(1.5, 0.4)"}, {"kernel": "gaussian(length_s
 ANGLES = np.linspace(0, 2 * np.pi, 15, endpoint=False)
 STAR = shapely.Polygon(RNG.uniform(200, 500, (15, 1)) * np.c_[np.cos(ANGLES), np.sin(ANGLES)])
 APART = {"min_distance": 0.8, "importance": 1 + RNG.pareto(1.2, 1200)}
+PLOTS = {name: [0, 1] for name in "abcd"} | {"plot": {"groups": 12, "holds": ["a"]}}
 REQUESTS = {
     "cover": (43, {"domain": OBLONG}),
     "star": (29, {"domain": STAR, "geographic": False}),
@@ -49,6 +50,7 @@ REQUESTS = {
     "medians": (30, {"domain": SKEWED[:1200, :2], "criterion": "mean-distance(p=1)", **APART}),
     "field": (45, {"domain": DENSE[:2000], **MATERN}),
     "many": (350, {"domain": DENSE[:6000], "kernel": "matern(1.5, 0.1)"}),
+    "plots": (36, {"domain": PLOTS, "model": "polynomial(2)", "criterion": "a-optimal"}),
     "crowd": (400, {"domain": DENSE}),
 }
 HOPS = "FromPattern", "FromScratch", "Mirrored", "Relocate"
@@ -74,6 +76,7 @@ PARTS = {
     "Refill": (without("Refill"), ["budget", "medians"]),
     "pricing": (patch.object(annealing, "_is_priced", lambda _: False), ["budget"]),
     "Lattices": (without("Lattices"), ["latin"]),
+    "PolishGroups": (without("PolishGroups"), ["plots"]),
     "reward": (patch.object(loop, "_REWARD", 0.0), FREE + FINITE),
     "centres": (patch.object(opening, "seeks_centres", lambda _: False), ["centres", "inducing"]),
     "wander": (patch.object(descending, "_WANDER", 0.0), FREE),

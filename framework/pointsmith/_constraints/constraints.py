@@ -8,6 +8,7 @@ import numpy as np
 
 from pointsmith._constraints.budget import Budget
 from pointsmith._constraints.distinct import Distinct
+from pointsmith._constraints.groups import Groups
 from pointsmith._constraints.latin import Latin
 from pointsmith._constraints.quotas import Quotas
 from pointsmith._constraints.rule import Loads, Placed, Rule
@@ -123,6 +124,11 @@ class Constraints:
     def quotas(self) -> Quotas | None:
         """Each candidate's group, and the least and the most of each group."""
         return self._find(Quotas)
+
+    @property
+    def groups(self) -> Groups | None:
+        """The sizes of the groups in which the runs are made."""
+        return self._find(Groups)
 
     @property
     def latin(self) -> Latin | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pointsmith._errors import InputError
+from pointsmith._errors import CapabilityError, InputError
 from pointsmith._inference.posterior import as_sets, posterior
 from pointsmith._interfaces.model import Model, uncertain_of
 from pointsmith._io.alignment import by_row_number
@@ -94,6 +94,11 @@ def reconstruct(
         rows = scenario.register.read("existing", sensors)
         points = rows.points
         problem = scoring_problem(len(points), scenario, read_criterion(None, scenario), job.meter)
+        if problem.grouping is not None:
+            raise CapabilityError(
+                "reconstruct takes the readings as independent, and those of runs in groups are "
+                "not. Fit a mixed model to them, or give a domain without that factor."
+            )
         labelled = by_row_number(_labelled(scenario, rows), rows.numbers, readings)
         parts = complex_parts(readings) or [readings]
         read = [read_for_rows("readings", part, labelled, missing=True) for part in parts]

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pointsmith import _checks, _limits
-from pointsmith._constraints.quotas import LevelQuotas
 from pointsmith._errors import InputError
 from pointsmith._interfaces.model import Model
 from pointsmith._jobs.attempt import DONE, SelectionTask
@@ -14,6 +13,7 @@ from pointsmith._jobs.bounding import bound_of
 from pointsmith._jobs.context import running
 from pointsmith._jobs.estimates import error_at, has_bound, note_bound
 from pointsmith._jobs.relax import measure_of
+from pointsmith._jobs.run_order import in_run_order
 from pointsmith._jobs.until import fewest
 from pointsmith._problem.bound import Bound
 from pointsmith._problem.criterion import Criterion
@@ -37,10 +37,7 @@ from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.assessment import Assessment, assessment_of
 from pointsmith._results.design import Design
 from pointsmith._results.origin import Origin
-from pointsmith._types import Indices, Points, Vector
-
-#: Keeps the order's random numbers apart from those of the search, which has the same seed.
-_ORDER_STREAM = 0x72756E
+from pointsmith._types import Points, Vector
 
 
 @describing_keywords("select")
@@ -145,8 +142,8 @@ def run_select(n: object, given: Request) -> Design:
             points = scenario.space.restore(selection.points)
         else:
             selection, points = rounded(problem, scenario, selection, job.request.where, plain)
-        if origin.factors and not selector.nested:
-            selection, points = _in_run_order(problem, selection, points)
+        if origin.factors and (problem.grouping or not selector.nested):
+            selection, points = in_run_order(problem, selection, points)
         value = _value(problem, selection)
         unserved = count_unserved(problem, scenario, selection.points, value)
         is_apart = problem.distances is not None and criterion.maximize and value > 0
@@ -263,24 +260,3 @@ def _columns(problem: Problem, selection: Selection) -> tuple[dict[str, Vector],
     new = {name: numbers[first:] for name, numbers in own.items()} | dict(selection.point_columns)
     old = {name: numbers[:first] for name, numbers in own.items()}
     return new, old | dict(selection.existing_columns) if first else {}
-
-
-def _in_run_order(
-    problem: Problem, selection: Selection, points: Points
-) -> tuple[Selection, Points]:
-    """The selection and the user's points, shuffled by the seed. Each block stays together."""
-    order = np.random.default_rng([problem.seed, _ORDER_STREAM]).permutation(len(points))
-    order = order[np.argsort(_blocks(problem, selection)[order], kind="stable")]
-    indices = None if selection.indices is None else np.asarray(selection.indices)[order]
-    columns = {name: numbers[order] for name, numbers in selection.point_columns.items()}
-    moved = selection.points[order]
-    return replace(selection, points=moved, indices=indices, point_columns=columns), points[order]
-
-
-def _blocks(problem: Problem, selection: Selection) -> Indices:
-    quotas = problem.constraints.quotas
-    if quotas is None:
-        return np.zeros(len(selection.points), np.intp)
-    if isinstance(quotas, LevelQuotas):
-        return quotas.group_of(selection.points)
-    return quotas.groups[selection.indices]

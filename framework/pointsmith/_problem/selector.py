@@ -28,8 +28,8 @@ class Selector(Plugin, ABC):
     #: What it works from, whatever the criterion: ("kernel",), ("model",), or both if either will
     #: do. The framework refuses a request that has none of them.
     needs_any_input: ClassVar[tuple[Literal["kernel", "model"], ...]] = ()
-    #: Which of "min_distance", "budget", "quotas", "replicates" and "latin" it honours. The
-    #: framework sees to `existing` and `exclude`, by leaving those places out of the candidates.
+    #: Which of "min_distance", "budget", "quotas", "replicates", "latin" and "groups" it honours.
+    #: The framework sees to `existing` and `exclude`, by leaving such places out of the candidates.
     honours: ClassVar[frozenset[str]] = frozenset()
     #: Whether any first few of its points are a design too. An experiment then keeps their order.
     nested: ClassVar[bool] = False

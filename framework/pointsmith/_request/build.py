@@ -23,6 +23,7 @@ from pointsmith._request.rules.constraints import (
     read_constraints,
     read_replicates,
 )
+from pointsmith._request.rules.groups import read_groups, refuse_beside_groups
 from pointsmith._request.rules.latin import read_latin, wants_latin
 from pointsmith._request.rules.spacing import read_spacing
 from pointsmith._request.scenario import Scenario, takes_no_targets
@@ -95,6 +96,8 @@ def build_problem(
     Rows that nothing tells apart are one candidate, unless it `keeps_twins`.
     """
     scoring, domain = scoring_problem(n, scenario, criterion, meter, request), scenario.domain
+    if scoring.grouping:
+        refuse_beside_groups(request, scoring.grouping)
     is_latin = wants_latin(request, domain)
     if scenario.aim and scenario.aim.is_asked and not (criterion.takes_targets or is_latin):
         raise takes_no_targets(criterion)
@@ -108,6 +111,9 @@ def build_problem(
         rules = problem.constraints
         latin = read_latin(problem.n, request, scenario, rules.quotas)
         problem = problem.but(constraints=Constraints((*rules.rules, latin)))
+    if problem.grouping:
+        groups = read_groups(problem, problem.grouping, scenario.exclusions)
+        problem = problem.but(constraints=Constraints((*problem.constraints.rules, groups)))
     return scoring._informing(problem)
 
 

@@ -431,6 +431,20 @@ class _Constant(Kernel):
         return np.ones((len(x), len(y)))
 
 
+def check_groups_have_no_order_and_do_matter(criterion: Criterion, request: Request) -> None:
+    need(criterion.takes_groups is True, "it does not claim to take groups")
+    need(not request.keys() & {"domain", "model", "kernel"}, "the request names the experiment")
+    settings, values = np.random.default_rng(0).random((12, 2)), []
+    for ratio, groups in ((5, (1, 2, 3)), (5, (2, 3, 1)), (0, (1, 2, 3))):
+        factors = {"a": [0, 1], "b": [0, 1], "day": {"groups": 3, "ratio": ratio}}
+        grouped = {"domain": factors, "model": "polynomial", "criterion": criterion}
+        problem = problem_of(len(settings), request | grouped)
+        runs = problem.domain.metric.embed(np.column_stack([settings, np.repeat(groups, 4)]))
+        values.append(criterion.value(problem, runs))
+    expect_close(values[0], values[1], _ROUNDING, "renumbering the groups changes the value")
+    expect(values[0] != values[2], "the variance between groups does not change the value")
+
+
 def check_labels_have_no_order(criterion: Criterion, request: Request) -> None:
     need(criterion.takes_labels is True, "it does not claim to take labels")
     numbers, values = np.random.default_rng(0).random(_FEW_SITES), []

@@ -107,6 +107,12 @@ def check_honours_what_it_claims(selector: Selector, request: Request) -> None:
         "quotas": {"quotas": {"group": {"b": [4, 5]}}},
         "replicates": {"replicates": True},
         "latin": {"latin": True, "domain": SQUARE},
+        "groups": {
+            "domain": {"a": [0, 1], "b": [0, 1], "plot": {"groups": 2, "holds": ["a"]}},
+            "model": "polynomial",
+            "kernel": None,
+            "criterion": "d-optimal",
+        },
     }
     for name in sorted(selector.honours):
         expect(name in constraints, f"honours may list {', '.join(constraints)}, found {name}")

@@ -112,6 +112,8 @@ class Operator(ABC):
     weight: ClassVar[float] = 1.0
     #: Whether a turn takes the rest of the round. It then waits until the others have had theirs.
     fills_round: ClassVar[bool] = False
+    #: Whether it is for runs in groups, which no other operator would keep together.
+    keeps_groups: ClassVar[bool] = False
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.problem, self.rng = chain, chain.problem, chain.rng

@@ -16,7 +16,14 @@ from functools import partial
 from pointsmith import Problem, Selection
 from pointsmith_plugins.search import pacing
 from pointsmith_plugins.search.chain import Chain, Operator, Spent, is_proved
-from pointsmith_plugins.search.operators import annealing, combinatorial, descending, latin, opening
+from pointsmith_plugins.search.operators import (
+    annealing,
+    combinatorial,
+    descending,
+    grouped,
+    latin,
+    opening,
+)
 from pointsmith_plugins.search.starts.designs import loss_of
 
 #: Of two that are equally due, the earlier goes first.
@@ -38,6 +45,9 @@ OPERATORS: tuple[type[Operator], ...] = (
     annealing.OnCandidates,
     annealing.OnTargets,
     annealing.OnFactors,
+    grouped.Regroup,
+    grouped.PolishGroups,
+    grouped.RegroupByValue,
 )
 # The operator that is paying best gets this much more than its weight.
 _REWARD = 1.5
@@ -105,7 +115,10 @@ def search(problem: Problem, starts: list[Selection]) -> list[list[Selection]]:
     """The ever better designs of each chain. The best of all is left on offer, with any bound."""
     if is_proved(problem, starts[0]):
         return []
-    operators = [operator for operator in OPERATORS if operator.applies(problem)]
+    has_groups = problem.constraints.groups is not None
+    operators = [
+        own for own in OPERATORS if own.keeps_groups == has_groups and own.applies(problem)
+    ]
     before, count = problem.meter.used, pacing.chains(problem.effort)
     for operator in operators:
         operator.prepare(problem, starts[0])

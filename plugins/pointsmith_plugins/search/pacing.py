@@ -37,6 +37,8 @@ def usual_work(problem: Problem) -> float:
     if problem.constraints.latin:
         entries = problem.n * len(cube_of(problem).parts)
         return min(max(LATIN_WORK * entries, MOST_WORK * problem.criterion.kinked), 2 * MOST_WORK)
+    if problem.constraints.groups:
+        return SMOOTH_SHARE * min(max(WORK_PER_POINT * problem.n, 2 * LEAST_WORK), MOST_WORK)
     if problem.criterion.needs == "model" and _has_ranges(problem.model):
         return MOST_WORK  # each step scores hundreds of models
     scorer = problem.scorer()

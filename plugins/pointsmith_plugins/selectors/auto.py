@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from pointsmith import PointsmithError, Problem, Selection, Selector, Vector, kit
 from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.descent.polish import REPLICATE_GAP
+from pointsmith_plugins.search.groups.descent import grouped_start
 from pointsmith_plugins.search.loop import search
 from pointsmith_plugins.search.operators.annealing import OnFactors
 from pointsmith_plugins.search.operators.combinatorial import OwnSearch, opened
@@ -42,7 +43,7 @@ class Auto(Selector):
     tie, it returns the one that the criterion prefers: for a regression, the least aliased.
     """
 
-    honours = ALL_CONSTRAINTS | {"latin"}
+    honours = ALL_CONSTRAINTS | {"latin", "groups"}
     takes_distances = True
 
     def select(self, problem: Problem) -> Selection:
@@ -74,8 +75,9 @@ class Auto(Selector):
         return found
 
     def _select(self, problem: Problem) -> Selection:
-        if problem.constraints.latin is not None:
-            start = scored(problem, latin_start(problem))
+        if problem.constraints.latin or problem.constraints.groups:
+            first_of = grouped_start if problem.constraints.groups else latin_start
+            start = scored(problem, first_of(problem))
             if problem.effort:
                 problem.meter.check()
                 search(problem, [start])

@@ -232,6 +232,9 @@ CULPRITS = {
         "mean_over_ranges_is_that_of_the_values": broken(
             "criterion", "d-optimal", averaged_over_ranges=lambda found: AtTheMiddle()
         ),
+        "groups_have_no_order_and_do_matter": broken(
+            "criterion", "d-optimal", value=lambda _, p, x: x[:, 0].sum()
+        ),
         "labels_have_no_order": broken("criterion", "clhs", value=lambda _, p, x: x[:, -1].sum()),
         "efficiency_is_a_share": broken("criterion", "minimax", efficiency=lambda *_: 50),
         "field_has_a_value_at_each_place": broken(
@@ -273,6 +276,7 @@ REASONS = {
         "tie_breaks_are_a_function_of_the_set": "depends on the order",
         "point_columns_go_with_their_points": "depends on the order",
         "mean_over_ranges_is_that_of_the_values": "not that of the values",
+        "groups_have_no_order_and_do_matter": "does not change the value",
         "labels_have_no_order": "renaming the labels",
         "efficiency_is_a_share": "expected 0 to 1",
         "field_has_a_value_at_each_place": "found the shape",

@@ -33,7 +33,7 @@ _QUOTA_FORM = (
     '{"column": [least, most]}'
 )
 #: The groups' quotas must add up within a 64-bit integer.
-_LARGEST_QUOTA = 2**40
+LARGEST_QUOTA = 2**40
 #: How many groups a message lists.
 _MOST_LISTED = 20
 #: Candidates for each point that a group must get, so that greedy has a choice to the end.
@@ -145,7 +145,7 @@ def _read_quotas(
     source = domain.features() if table is None else table
     if source is not None:
         texts, groups = np.unique(labels_of(source.columns[source.find(name)]), return_inverse=True)
-        labels, size = texts.tolist(), _LARGEST_QUOTA if replicates or table is None else len(table)
+        labels, size = texts.tolist(), LARGEST_QUOTA if replicates or table is None else len(table)
         limits = _read_all_limits(name, rules, labels, size)
         if table is not None:
             return Quotas(str(name), labels, groups[rows], *limits, replicates)
@@ -167,7 +167,7 @@ def _read_quotas(
     number = space.names.index(name)
     labels = list(space.factors[number].labels) or labels_of(space.factors[number].levels).tolist()
     level_of = partial(_level_of, space, number)
-    limits = _read_all_limits(name, rules, labels, _LARGEST_QUOTA)
+    limits = _read_all_limits(name, rules, labels, LARGEST_QUOTA)
     # Its candidates are only a sample, so their number limits nothing.
     return LevelQuotas(name, labels, level_of(candidates), *limits, True, group_of=level_of)
 
@@ -208,7 +208,7 @@ def _read_limits(group: object, limits: object, size: int) -> tuple[int, int]:
     if not isinstance(limits, list | tuple) or len(limits) != 2:
         raise InputError(f"{_QUOTA_FORM}, found {brief(limits)}.")
     low, high = limits
-    least = _checks.whole(f"quotas, the least of {group}", low or 0, least=0, most=_LARGEST_QUOTA)
+    least = _checks.whole(f"quotas, the least of {group}", low or 0, least=0, most=LARGEST_QUOTA)
     if high is None:
         return least, size
     return least, min(_checks.whole(f"quotas, the most of {group}", high, least=least), size)

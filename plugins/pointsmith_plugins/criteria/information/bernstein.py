@@ -40,15 +40,15 @@ def ceiling(values: kit.Array, error: float, check: Callable[[], None]) -> float
     degree there. Each value is right to within `error`. `check` may end a long run.
     """
     counts = values.shape[1:]
-    bases = [_basis(count - 1, lobatto(count)) for count in counts]
+    bases = [basis(count - 1, lobatto(count)) for count in counts]
     cells = values
-    for axis, basis in enumerate(bases, 1):
+    for axis, matrix in enumerate(bases, 1):
         moved = np.moveaxis(cells, axis, 0)
-        solved = np.asarray(np.linalg.solve(basis, moved.reshape(len(basis), -1)), np.float64)
+        solved = np.asarray(np.linalg.solve(matrix, moved.reshape(len(matrix), -1)), np.float64)
         cells = np.moveaxis(solved.reshape(moved.shape), 0, axis)
     again = cells = np.ascontiguousarray(cells)
-    for axis, basis in enumerate(bases, 1):
-        again = _along(basis, again, axis)
+    for axis, matrix in enumerate(bases, 1):
+        again = _along(matrix, again, axis)
     # The coefficients are those of a polynomial that misses the values a little. Between the nodes
     # it misses by at most Lebesgue's constant times as much.
     noise = _ROUNDING * sum(counts) * float(abs(cells).max())
@@ -76,7 +76,7 @@ def _subdivided(cells: kit.Array, attained: float, check: Callable[[], None]) ->
     return max(settled, float(cells.max()))
 
 
-def _basis(degree: int, places: Vector) -> Matrix:
+def basis(degree: int, places: Vector) -> Matrix:
     """The Bernstein polynomials, with a row for each place."""
     k, x = np.arange(degree + 1), places[:, None]
     return np.asarray(comb(degree, k) * x**k * (1 - x) ** (degree - k))

@@ -10,7 +10,17 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from pointsmith import Criterion, InfeasibleError, Matrix, Points, Problem, Scorer, Vector, kit
+from pointsmith import (
+    CapabilityError,
+    Criterion,
+    InfeasibleError,
+    Matrix,
+    Points,
+    Problem,
+    Scorer,
+    Vector,
+    kit,
+)
 from pointsmith_plugins.criteria.calculus.smooth import TINY, Differentiable, soft_largest
 from pointsmith_plugins.criteria.information.averaged.criterion import (
     AveragedDeterminant,
@@ -18,6 +28,7 @@ from pointsmith_plugins.criteria.information.averaged.criterion import (
 )
 from pointsmith_plugins.criteria.information.box_bound import box_bound
 from pointsmith_plugins.criteria.information.few_readings import FewReadings
+from pointsmith_plugins.criteria.information.group_bound import group_bound
 from pointsmith_plugins.criteria.information.scorer import InformationScorer, trace_scorer
 from pointsmith_plugins.criteria.information.slopes import RowSlopes
 from pointsmith_plugins.criteria.proofs import ascent
@@ -32,6 +43,18 @@ _MORE_UNKNOWNS = 3
 # The meter's work for each operation: a part for the call, and parts that grow with its size.
 _ROOT_CALL, _ROOT_PER_ENTRY, _ROOT_PRODUCTS_PER_WORK = 250, 0.03, 3000
 _PRODUCT = 2e-4
+
+
+def _require_even_noise(problem: Problem, grouping: kit.Grouping) -> None:
+    """The ratio of a group's variance to a run's means something only if all runs have the same."""
+    information = problem.information
+    noise = information.model.noise(problem.locate(problem.region))
+    if information.readings > 1 or np.ptp(noise) > 0:
+        raise CapabilityError(
+            f"The groups of {kit.brief(grouping.factor.name)} need a model with one reading for "
+            "each run, and the same noise in all, which a binomial or Poisson response lacks. "
+            "Make that factor a category of the model, with quotas."
+        )
 
 
 class Optimal(Differentiable):
@@ -65,6 +88,8 @@ class Optimal(Differentiable):
 
     def check(self, problem: Problem, count: int) -> None:
         information = self._information(problem)
+        if problem.grouping is not None:
+            _require_even_noise(problem, problem.grouping)
         needed = math.ceil(information.flat / information.readings)
         if count < needed:
             if information.model.term_names() is not None:
@@ -151,6 +176,8 @@ class Optimal(Differentiable):
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """The relaxation's or, with fewer readings than unknowns, one that uses their rank."""
+        if problem.grouping is not None:
+            return group_bound(problem, self.letter, self._information(problem), count)
         few = FewReadings(self.letter, self._information(problem))
         found = self._relaxed_bound(problem, count), few.bound(problem, count)
         better = min if self.maximize else max
@@ -251,6 +278,13 @@ class DOptimal(Optimal):
 
     def value(self, problem: Problem, points: Points) -> float:
         return super().value(problem, points) - self._of_intercept(problem, len(points))
+
+    def bound(self, problem: Problem, count: int) -> float | None:
+        found = super().bound(problem, count)
+        if problem.absorbed is None or not isinstance(found, kit.Bound):
+            return found
+        offset = self._of_intercept(problem, count + len(problem.existing))
+        return kit.Bound(found - offset, found.argument)
 
     def _of_intercept(self, problem: Problem, count: int) -> float:
         """What the mean of `count` runs adds to log det M, if it stands for fixed groups."""

@@ -1,0 +1,1 @@
+"""The search for runs in groups: blocks and split plots."""
