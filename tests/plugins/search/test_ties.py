@@ -108,6 +108,13 @@ def test_factors_that_the_formula_leaves_out_are_crossed_with_the_rest():
         assert set(frame.value_counts(pair)) == {count}
 
 
+def test_a_split_plot_is_cleared_and_keeps_its_information():
+    factors = {**cube(6), "plot": {"groups": 4, "holds": ["x1", "x2"]}}
+    design = screen(16, domain=factors, effort=0.1)
+    assert design.value == pytest.approx(3 * np.log(16 / 5) + 4 * np.log(16))
+    assert_clear(design.points[:, :6])
+
+
 def test_the_aliases_of_grouped_runs_are_those_of_generalised_least_squares():
     design = screen(9, domain={**cube(4), "day": {"groups": 3, "ratio": 2}})
     runs, days = design.points[:, :4], design.points[:, 4]
