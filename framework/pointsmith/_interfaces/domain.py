@@ -143,7 +143,7 @@ class Domain(Plugin, ABC):
         return None
 
     def continuum(self) -> "Domain | None":
-        """For a grid, the continuous domain that it was laid over."""
+        """For a grid or for factors with steps, the continuous domain that it was laid over."""
         return None
 
     def outline(self) -> Outline | None:

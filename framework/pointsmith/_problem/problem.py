@@ -12,7 +12,7 @@ import numpy as np
 from pointsmith._constraints.constraints import Constraints
 from pointsmith._constraints.ledger import Ledger
 from pointsmith._constraints.rule import Placed
-from pointsmith._errors import CapabilityError, InfeasibleError
+from pointsmith._errors import CapabilityError, InfeasibleError, InputError
 from pointsmith._inference.information import Information
 from pointsmith._inference.intercept import free_intercept
 from pointsmith._interfaces.mercer import mercer_terms
@@ -48,6 +48,8 @@ T = TypeVar("T")
 _SPACING_PROBES = 256
 #: The nodes of a kernel's numerical expansion on a continuous domain.
 _EXPANSION_NODES = 1024
+#: How many places show whether a model has rows between the steps.
+_STEP_PROBES = 64
 
 
 @dataclass
@@ -376,6 +378,24 @@ class Problem:
         """Aside, with these points of a continuous domain as its candidates."""
         rules = self.constraints.on(candidates)
         return self._informing(self.aside(blocks=LocalBlocks(candidates), constraints=rules))
+
+    def between_steps(self) -> Problem | None:
+        """Aside, with the factors' steps ignored but the same targets, for a descent.
+
+        None if there are no steps, or the model has no rows between them.
+        """
+        whole = None if self.domain.finite else self.domain.continuum()
+        if whole is None:
+            return None
+        if self.model is not None and self.criterion.needs == "model":
+            places = np.random.default_rng(0).random((_STEP_PROBES, whole.dim))
+            try:
+                self.information.full_rows(whole.project(places))
+            except InputError:
+                return None
+        loose = self.aside(domain=whole, project=whole.project)
+        vars(loose)["targets"] = self.targets
+        return self._informing(loose)
 
     def _informing(self, other: Problem) -> Problem:
         """Hand on what is known and does not depend on the candidates."""

@@ -101,7 +101,7 @@ def factor_column(factor: Factor, values: Vector) -> Column:
     """Labels as text, and a column of whole numbers as such."""
     if factor.labels:
         return Column(factor.name, str, [factor.labels[int(value)] for value in values])
-    if all(map(_is_whole, [*values.tolist(), *factor.levels])):
+    if all(map(_is_whole, [*values.tolist(), *factor.levels, factor.step])):
         return Column(factor.name, int, [int(value) for value in values])
     return Column(factor.name, float, values.tolist())
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,6 +15,12 @@ from pointsmith._types import Matrix, Points, Vector
 
 #: As a share of the range, what a trip there and back may move an end or a level by.
 _ROUNDING = 1e-12
+#: What users are told of a length between runs.
+CODED = "in coded units, in which each factor's range is 1 long and labels are 1 apart"
+#: As a share of a step, a value this near to the middle of two settings is on it.
+_TIE = 1e-9
+#: A float holds this many decimal digits, and the powers of ten up to this one, exactly.
+_MOST_DIGITS, _EXACT_POWERS = 15, 22
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,9 @@ class Factor:
         The only values that it takes, in rising order. A range has none.
     labels : tuple of str
         A category's name for each of its levels.
+    step : float
+        If above 0, it takes only `low` plus multiples of this, of which `high` is one. A few of
+        them on a plain scale are also its `levels`.
     ratio : float or "fixed", optional
         If its levels are groups of runs, the variance between groups over that within.
     holds : tuple of str
@@ -58,6 +68,8 @@ class Factor:
     levels: tuple[float, ...] = ()
     #: A category's name for each of its levels.
     labels: tuple[str, ...] = ()
+    #: If above 0, it takes only `low` plus multiples of this.
+    step: float = field(default=0.0, kw_only=True)
     #: If its levels are groups of runs, the variance between groups over that within.
     ratio: float | Literal["fixed"] | None = field(default=None, kw_only=True)
     #: The factors that keep one setting throughout such a group.
@@ -90,12 +102,42 @@ class Factor:
             values = self.low * (self.high / self.low) ** unit
         else:
             values = self.low + (self.high - self.low or 1.0) * unit
+        if self.step:
+            nearest = self.stepped(values)
+            return np.where(abs(self.to_unit(nearest) - unit) <= _ROUNDING, nearest, values)
         # So does 0, which a condition may ask for with no tolerance.
         ends = (self.low, 0.0, self.high) if self.low < 0 < self.high else (self.low, self.high)
         marks = np.array(self.levels or ends)
         units = self.to_unit(marks)
-        nearest = np.searchsorted((units[1:] + units[:-1]) / 2, unit)
-        return np.where(abs(units[nearest] - unit) <= _ROUNDING, marks[nearest], values)
+        found = np.searchsorted((units[1:] + units[:-1]) / 2, unit)
+        return np.where(abs(units[found] - unit) <= _ROUNDING, marks[found], values)
+
+    @property
+    def count(self) -> int:
+        """How many values it takes, or 0 for a range with no step."""
+        return round((self.high - self.low) / self.step) + 1 if self.step else len(self.levels)
+
+    def stepped(self, values: Vector) -> Vector:
+        """The settings nearest to `values` on its scale, as exact decimals. A tie goes down."""
+        if not self.step:
+            return values
+        steps = np.floor((values - self.low) / self.step).clip(0, self.count - 2)
+        below, above = (self.low + (steps + more) * self.step for more in (0, 1))
+        middle = np.sqrt(below) * np.sqrt(above) if self.log else (below + above) / 2
+        nearest = np.where(values <= middle + _TIE * self.step, below, above)
+        if self._decimals is not None:
+            nearest = nearest.round(self._decimals)
+        return np.asarray(nearest.clip(self.low, self.high) + 0.0)  # which turns −0 into 0
+
+    @cached_property
+    def _decimals(self) -> int | None:
+        """Those of its settings, unless they are as many as a float has."""
+        exponents = [
+            Decimal(str(own)).normalize().as_tuple().exponent for own in (self.low, self.step)
+        ]
+        decimals = -min(0, *map(int, exponents))
+        is_short = decimals + math.log10(max(abs(self.low), abs(self.high))) <= _MOST_DIGITS
+        return decimals if is_short and decimals <= _EXACT_POWERS else None
 
     @property
     def width(self) -> int:
@@ -179,3 +221,8 @@ class FactorSpace(Space):
             factor.name: np.array(factor.labels)[column.astype(int)] if factor.labels else column
             for factor, column in zip(self.factors, points.T, strict=True)
         }
+
+
+def is_coded(space: Space) -> bool:
+    """Whether its distances are shares of the factors' ranges, and not in the user's units."""
+    return isinstance(space, FactorSpace) and not space.keeps_units

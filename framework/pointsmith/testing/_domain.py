@@ -206,8 +206,12 @@ def check_features_are_shapes(domain: Domain, request: Request) -> None:
 
 def check_continuum_holds_the_grid(domain: Domain, request: Request) -> None:
     whole = given(domain.continuum(), "the domain gives no continuum")
-    expect(domain.finite and not whole.finite, "only a grid has a continuum, which is not finite")
-    expect(whole.contains(domain.candidates(0)).all(), "the grid does not lie in its continuum")
+    space = domain.metric
+    is_grid = domain.finite or (
+        isinstance(space, FactorSpace) and any(f.step for f in space.factors)
+    )
+    expect(is_grid and not whole.finite, "only a grid has a continuum, which is not finite")
+    expect(whole.contains(domain.candidates(_FEW)).all(), "the grid does not lie in its continuum")
 
 
 def check_neighbours_are_rows(domain: Domain, request: Request) -> None:

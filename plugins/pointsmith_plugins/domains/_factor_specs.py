@@ -1,16 +1,25 @@
 """Reading one factor from the value that a spec or a job file gives it."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from pointsmith import InputError, LimitError, kit
+from pointsmith import InputError, LimitError, Vector, kit
 from pointsmith_plugins.domains._groups import read_groups
 
 # Each label is a coordinate of its own, and each level a place for every run to try.
 _MOST_LEVELS = 500
-_FORMS = "[low, high], a list of labels, {'levels': [...]} or {'range': [low, high], 'log': True}"
+# As a share of the largest value, a float cannot keep finer steps apart on the way through a scale.
+_FINEST_STEP = 1e-14
+# As a share of the largest value, an end this near to a step is on it.
+_ROUNDING = 1e-15
+_FORMS = (
+    "[low, high], a list of labels, {'levels': [...]} or "
+    "{'range': [low, high], 'step': 1, 'log': True}"
+)
 
 
 def read_factor(name: str, given: object) -> kit.Factor:
@@ -39,10 +48,12 @@ def _listed(name: str, given: object) -> list[object]:
 
 def _from_table(name: str, given: Mapping[str, object]) -> kit.Factor:
     log = given.get("log", False)
-    if set(given) - {"log"} not in ({"range"}, {"levels"}) or not isinstance(log, bool):
+    forms = {"range"}, {"range", "step"}, {"levels"}
+    if set(given) - {"log"} not in forms or not isinstance(log, bool):
         raise InputError(f"{name}: expected {_FORMS}, found {dict(given)!r}.")
     if "range" in given:
-        return _range(name, _listed(name, given["range"]), log)
+        factor = _range(name, _listed(name, given["range"]), log)
+        return _with_step(factor, given["step"]) if "step" in given else factor
     return _levels(name, _listed(name, given["levels"]), log)
 
 
@@ -55,9 +66,40 @@ def _range(name: str, ends: list[object], log: bool) -> kit.Factor:
     return _numeric(name, low, high, log, ())
 
 
+def _with_step(factor: kit.Factor, given: object) -> kit.Factor:
+    """Steps count from the low end. On a log scale they are no levels, as those weigh alike."""
+    name, low, high = factor.name, factor.low, factor.high
+    step, size = kit.number(f"{name}: step", given), max(abs(low), abs(high))
+    if not 0 < step <= high - low + _ROUNDING * size:
+        raise InputError(
+            f"{name}: expected a step above 0 and no longer than the range, {high - low:g}, found "
+            f"{step:g}. It is the difference between settings, on a log scale too."
+        )
+    if step < _FINEST_STEP * size:
+        raise LimitError(
+            f"{name}: floats cannot hold steps of {step:g} up to {size:g}. Leave it out."
+        )
+    steps = math.floor((high - low + _ROUNDING * size) / step)
+    if high - (low + steps * step) > _ROUNDING * size:
+        longer = replace(factor, high=low + (steps + 1) * step, step=step)
+        high = float(longer.stepped(np.array([low + steps * step]))[0])
+        kit.caveat(f"In steps of {step:g} from {low:g}, {name} ends at {high:.15g}.", warn=False)
+    factor = replace(factor, high=high, step=step)
+    if factor.log or factor.count > _MOST_LEVELS:
+        return factor
+    return replace(factor, levels=tuple(every_step(factor).tolist()))
+
+
+def every_step(factor: kit.Factor) -> Vector:
+    """All the settings of a factor that has a step."""
+    return factor.stepped(np.linspace(factor.low, factor.high, factor.count))
+
+
 def _levels(name: str, values: list[object], log: bool) -> kit.Factor:
     if len(values) > _MOST_LEVELS:
-        raise LimitError(f"{name}: a factor may have {_MOST_LEVELS} levels. Give it as a range.")
+        raise LimitError(
+            f"{name}: a factor may have {_MOST_LEVELS} levels. Give a range and a step."
+        )
     if len(values) < 2:
         raise InputError(f"{name}: a factor needs two levels or more. Leave out a constant.")
     if all(map(_is_number, values)):

@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,10 @@ from scipy.spatial import KDTree
 
 from pointsmith import Domain, InputError, LimitError, Matrix, Points, Vector, kit
 from pointsmith_plugins.domains._conditions import Condition
-from pointsmith_plugins.domains._factor_specs import read_factor
+from pointsmith_plugins.domains._factor_specs import every_step, read_factor
 from pointsmith_plugins.domains._groups import check_groups
 from pointsmith_plugins.domains._region import unit_sample
+from pointsmith_plugins.domains._steps import Stepper, on_steps
 from pointsmith_plugins.domains._walk import settled, settled_in_pieces, swept
 from pointsmith_plugins.domains.box import Box
 
@@ -38,6 +40,7 @@ class Factors(Domain):
     """Named ranges, numeric levels and categories, as in temp=[150, 200], catalyst=['A', 'B'].
 
     {'levels': [1, 2, 4]} lists numbers, and {'range': [0.01, 10], 'log': True} has a log scale.
+    With 'step': 5, a range takes only its low end plus multiples of 5.
     Distances see each range as [0, 1]. The combinations are never listed, unless they are few.
     """
 
@@ -50,8 +53,15 @@ class Factors(Domain):
         check_groups(self._factors)
         if sum(factor.width for factor in self._factors) > _MOST_COORDINATES:
             raise LimitError(f"there may be {_MOST_COORDINATES:,} factors and labels. Use fewer.")
-        self.metric = kit.FactorSpace(tuple(factors), factors=self._factors)
         self._given = factors
+        self._set_up()
+
+    def _set_up(self) -> None:
+        """All that follows from the factors, with no condition."""
+        for cached in ("_anchors", "_walkers", "_thin_walkers", "_every_run", "_continuum"):
+            vars(self).pop(cached, None)
+        self.metric = kit.FactorSpace(tuple(self._given), factors=self._factors)
+        self._has_steps = any(factor.step for factor in self._factors)
         #: The unit coordinates of each factor's levels, or None for a range.
         self._levels = [f.to_unit(np.array(f.levels)) if f.levels else None for f in self._factors]
         #: Those at which most designs have their runs: every label, or the ends and the middle.
@@ -59,8 +69,10 @@ class Factors(Domain):
             _marks_among(levels, factor)
             for levels, factor in zip(self._levels, self._factors, strict=True)
         ]
-        self._ranges = np.flatnonzero([not factor.levels for factor in self._factors])
+        self._ranges = np.flatnonzero([not factor.count for factor in self._factors])
+        self._where: kit.Expression | None = None
         self._condition: Condition | None = None
+        self._stepper: Stepper | None = None
         self._narrowed: frozenset[str] = frozenset()
 
     def constructor_arguments(self) -> dict[str, Any]:
@@ -84,11 +96,11 @@ class Factors(Domain):
         return np.hstack(parts)
 
     def _unit(self, points: Points) -> Points:
-        """From embedded points, each at its nearest levels. Ranges are not yet cut off."""
+        """From embedded points, each at its nearest levels. Ranges are not yet cut or stepped."""
         unit = np.empty((len(points), len(self._factors)))
         for i, (levels, part) in enumerate(zip(self._levels, self.metric.slices, strict=True)):
             own = points[:, part]
-            if levels is None:
+            if levels is None or self._factors[i].step:
                 unit[:, i] = own[:, 0]
             elif own.shape[1] > 1:
                 unit[:, i] = levels[own.argmax(1)]
@@ -101,16 +113,48 @@ class Factors(Domain):
 
     def restricted(self, condition: kit.Expression) -> "Factors":
         part = copy(self)
-        for cached in ("_anchors", "_walkers", "_thin_walkers"):
-            vars(part).pop(cached, None)
-        part._condition = Condition(condition, self._named, self._factors)
-        part._narrowed = frozenset(self.metric.names).intersection(condition.names)
+        part._set_up()
+        part._restrict(condition)
         if not len(part._anchors.data):
             raise InputError(
                 f"where: no run was found that meets {condition.text!r}. Check its units and "
                 "labels against the factors."
             )
         return part
+
+    def _restrict(self, condition: kit.Expression) -> None:
+        factors, self._where = self._factors, condition
+        self._narrowed = frozenset(self.metric.names).intersection(condition.names)
+        self._condition = Condition(condition, self._named, [_stepless(f) for f in factors])
+        if any(factor.step and factor.name in self._narrowed for factor in factors):
+            # A condition moves no factor that has levels, whichever they are.
+            held = [replace(f, levels=(f.low, f.high)) if f.step else f for f in factors]
+            self._stepper = Stepper(
+                factors, self._condition, Condition(condition, self._named, held)
+            )
+
+    def continuum(self) -> "Factors | None":
+        return self._continuum if self._has_steps else None
+
+    @cached_property
+    def _continuum(self) -> "Factors":
+        whole = copy(self)
+        whole._factors = tuple(map(_stepless, self._factors))
+        whole._set_up()
+        if self._where is not None:
+            whole._restrict(self._where)
+            whole._anchors = self._anchors
+        return whole
+
+    def _on_steps(self, unit: Points) -> Points:
+        return on_steps(self._factors, unit) if self._has_steps else unit
+
+    def _nearest(self, unit: Points) -> tuple[Points, kit.Mask]:
+        """Places of the domain near these, and which of them were found."""
+        if self._condition is None:
+            return self._on_steps(unit.clip(0, 1)), np.ones(len(unit), bool)
+        places, met = self._condition.nearest(unit)
+        return self._stepper.rounded(places) if self._stepper else (self._on_steps(places), met)
 
     def narrowed_factors(self) -> frozenset[str]:
         return self._narrowed
@@ -121,26 +165,42 @@ class Factors(Domain):
         for i, taken in enumerate(self._marks if marked else self._levels):
             if taken is not None:
                 unit[:, i] = taken[np.minimum(unit[:, i] * len(taken), len(taken) - 1).astype(int)]
-        return unit
+        return self._on_steps(unit)
 
     def _grid(self, count: int, marked: bool = False) -> Points | None:
         """All combinations of the levels or of the marks, if there are no more than `count`."""
-        taken = self._marks if marked else [own for own in self._levels if own is not None]
-        if len(taken) < len(self._factors) or math.prod(map(len, taken)) > count:
+        sizes = map(len, self._marks) if marked else (factor.count for factor in self._factors)
+        if not 0 < math.prod(sizes) <= count:
             return None
+        taken = self._marks if marked else [_settings(factor) for factor in self._factors]
         return np.stack(np.meshgrid(*taken, indexing="ij"), -1).reshape(-1, len(taken))
+
+    @cached_property
+    def _every_run(self) -> Points | None:
+        """All the places that meet the condition, if the combinations are few enough to test."""
+        grid = self._grid(_LAST_DRAWS)
+        return (
+            grid if grid is None or self._condition is None else grid[self._condition.holds(grid)]
+        )
+
+    def _listed(self, count: int) -> Points | None:
+        """All the places of the domain, if there are no more than `count`."""
+        grid = self._grid(count)
+        if grid is not None:
+            return grid if self._condition is None else grid[self._condition.holds(grid)]
+        every = self._every_run if self._stepper else None
+        return every if every is not None and len(every) <= count else None
 
     def _meeting(self, unit: Points) -> Points:
         """The places, each moved to meet the condition or else left out, and each once."""
-        if self._condition is not None:
-            unit, met = self._condition.nearest(unit)
-            unit = unit[met]
+        unit, met = self._nearest(unit)
+        unit = unit[met]
         return unit[np.sort(np.unique(unit.round(_DECIMALS), axis=0, return_index=True)[1])]
 
     def candidates(self, count: int) -> Points:
-        every = self._grid(count)
+        every = self._listed(count)
         if every is not None:
-            return self._embedded(self._meeting(every))
+            return self._embedded(every)
         marked = self._grid(2 * count, marked=True)
         if marked is None:
             marked = self._drawn(count // 2, _MARK_SEED, marked=True)
@@ -161,11 +221,12 @@ class Factors(Domain):
     def _anchors(self) -> KDTree:
         """Places that meet the condition, most of them on its boundary."""
         assert self._condition is not None
-        grid = self._grid(_LAST_DRAWS)
-        found = self._meeting(self._around(_ANCHORS, _ANCHOR_SEED) if grid is None else grid)
+        grid = self._every_run
+        found = self._meeting(self._around(_ANCHORS, _ANCHOR_SEED)) if grid is None else grid
         if grid is None and self._thin_walkers:
             found = np.vstack([found, self._meeting(self._thin_walkers[0])])
-        if len(found) < _ANCHORS // 4 and grid is None and not self._condition.is_polytope:
+        is_exact = grid is not None or (self._condition.is_polytope and not self._stepper)
+        if len(found) < _ANCHORS // 4 and not is_exact:
             more = self._drawn(_LAST_DRAWS // len(self._factors), _MARK_SEED)
             found = self._meeting(np.vstack([found, more]))
         return KDTree(found[kit.sample_rows(len(found), _ANCHORS)])
@@ -197,9 +258,9 @@ class Factors(Domain):
         return unit[order], pieces[order]
 
     def sample(self, count: int, seed: int = 0) -> Points:
-        grid = self._grid(count)
-        if grid is not None:
-            return self._embedded(self._meeting(grid))
+        every = self._listed(count)
+        if every is not None:
+            return self._embedded(every)
         return self._embedded(self._inside(count, seed + _FIRST_SAMPLE_SEED))
 
     def _inside(self, count: int, seed: int) -> Points:
@@ -216,20 +277,17 @@ class Factors(Domain):
         for part in np.split(unit, range(_WALKERS, count, _WALKERS)):
             walkers = swept(condition, walkers, rng, pieces)
             part[:, condition.limited] = walkers[: len(part), condition.limited]
-        unit, met = condition.nearest(unit)
-        return unit[met]
+        unit, met = self._nearest(unit)
+        return unit[met] if met.any() or not count else self._anchors.data[:count]
 
     def project(self, points: Points) -> Points:
-        unit = self._unit(points)
-        if self._condition is None:
-            return self._embedded(unit.clip(0, 1))
-        places, met = self._condition.nearest(unit)
+        places, met = self._nearest(self._unit(points))
         if not met.all():
             places[~met] = self._anchors.data[self._anchors.query(places[~met])[1]]
         return self._embedded(places)
 
     def contains(self, points: Points) -> kit.Mask:
-        unit = self._unit(points).clip(0, 1)
+        unit = self._on_steps(self._unit(points).clip(0, 1))
         inside = (abs(self._embedded(unit) - points) <= _SLACK).all(1)
         if self._condition is not None:
             inside &= self._condition.holds(unit)
@@ -246,6 +304,14 @@ class Factors(Domain):
         """The same domain as a box, if it is one."""
         is_cube = self._condition is None and len(self._ranges) == len(self._factors)
         return Box(self.bounds) if is_cube else None
+
+
+def _stepless(factor: kit.Factor) -> kit.Factor:
+    return replace(factor, step=0.0, levels=()) if factor.step else factor
+
+
+def _settings(factor: kit.Factor) -> Vector:
+    return factor.to_unit(every_step(factor) if factor.step else np.array(factor.levels))
 
 
 def _marks_among(levels: Vector | None, factor: kit.Factor) -> Vector:

@@ -23,6 +23,7 @@ from pointsmith_plugins.search.operators import (
     grouped,
     latin,
     opening,
+    steps,
 )
 from pointsmith_plugins.search.starts.designs import loss_of
 
@@ -48,6 +49,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     grouped.Regroup,
     grouped.PolishGroups,
     grouped.RegroupByValue,
+    steps.AlongSteps,
 )
 # The operator that is paying best gets this much more than its weight.
 _REWARD = 1.5

@@ -132,6 +132,7 @@ def read_factors(stored: Any) -> tuple[Factor, ...]:
                 bool(own["log"]),
                 tuple(map(float, own["levels"])),
                 tuple(map(str, own["labels"])),
+                step=float(own.get("step", 0)),
                 ratio=ratio if (ratio := own.get("ratio")) in (None, "fixed") else float(ratio),
                 holds=tuple(map(str, own.get("holds", ()))),
             )

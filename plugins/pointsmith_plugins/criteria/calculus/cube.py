@@ -18,8 +18,8 @@ class Cube:
         space, bounds = domain.metric, domain.bounds
         if isinstance(space, kit.FactorSpace):
             self.parts = space.slices
-            #: How many levels each axis has, which is 0 for a range.
-            self.levels = np.array([len(factor.levels) for factor in space.factors])
+            #: How many levels or steps each axis has, which is 0 for a range.
+            self.levels = np.array([factor.count for factor in space.factors])
             self.is_category = np.array([bool(factor.labels) for factor in space.factors])
         else:
             self.parts = [slice(axis, axis + 1) for axis in range(domain.dim)]

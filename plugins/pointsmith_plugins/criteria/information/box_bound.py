@@ -77,7 +77,23 @@ def box_bound(
     """
     if problem.model is None or not problem.record.searched:
         return None
-    sides = _sides(problem)
+    found = _bound_on(_sides(problem), problem, letter, information, count, duals)
+    whole = None if found or problem.domain.finite else problem.domain.continuum()
+    if whole is None:
+        return found
+    # The steps may have too many combinations, and the ranges that hold them none.
+    return _bound_on(_sides(problem.aside(domain=whole)), problem, letter, information, count, duals)
+
+
+def _bound_on(
+    sides: list[tuple[Points, bool]] | None,
+    problem: Problem,
+    letter: str,
+    information: kit.Information,
+    count: int,
+    duals: Duals | None,
+) -> kit.Bound | None:
+    assert problem.model is not None
     powers = None if sides is None else problem.model.powers(len(sides))
     if sides is None or powers is None:
         return None
@@ -118,7 +134,8 @@ def _proved(
     """The least loss, and whether it takes account of all that `where` says."""
     narrowed, space = problem.domain.narrowed_factors(), problem.domain.metric
     factors = space.factors if isinstance(space, kit.FactorSpace) else ()
-    if narrowed and all(factor.levels for factor in factors if factor.name in narrowed):
+    limited = [axis for axis, f in zip(axes, factors, strict=False) if f.name in (narrowed or ())]
+    if limited and not any(axis.is_range for axis in limited):
         # The condition may rule out the end levels, so the inner ones count too.
         every = [axis.reduced() if axis.is_range else axis for axis in axes]
         found = _on_grid(problem, information, duals, every, sifted=True)
@@ -162,7 +179,7 @@ def _on_grid(
         return None
 
     def heights(places: Points) -> kit.Array:
-        is_inside = problem.domain.contains(places) if sifted else np.ones(len(places), bool)
+        is_inside = _are_allowed(problem, places) if sifted else np.ones(len(places), bool)
         found = np.zeros(len(places))
         if is_inside.any():
             found[is_inside] = sensitivities(information.full_rows(places[is_inside]), dual.matrix)
@@ -183,6 +200,11 @@ def _on_grid(
     return kit.Bound(dual.least_loss(most), argument)
 
 
+def _are_allowed(problem: Problem, places: Points) -> kit.Mask:
+    """Which places meet the condition. The nodes of a range need not lie on its steps."""
+    return (problem.domain.continuum() or problem.domain).contains(places)
+
+
 def _grid_dual(
     problem: Problem, information: kit.Information, duals: Duals, axes: list[_Axis], sifted: bool
 ) -> Dual | None:
@@ -200,7 +222,7 @@ def _grid_dual(
         return None
     places, best = product([axis.grid(fineness) for axis in axes]), problem.record.best
     if sifted:
-        places = places[problem.domain.contains(places)]
+        places = places[_are_allowed(problem, places)]
     if best is not None and any(axis.is_range for axis in axes):
         places = np.vstack([places, best.points[kit.sample_rows(len(best.points), len(places))]])
     return duals.best(information.rows(places), steps, problem.meter.check) if len(places) else None

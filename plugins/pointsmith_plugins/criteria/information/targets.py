@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from pointsmith import CapabilityError, Domain, Points, Problem, Vector, kit
+from pointsmith import CapabilityError, Domain, InputError, Points, Problem, Vector, kit
 from pointsmith_plugins.geometry.peaks import mesh, with_corners
 
 #: A product rule may take this many nodes, and this many products to factor its rows: a second.
@@ -51,7 +51,8 @@ def targets(problem: Problem) -> Quadrature:
         if domain.finite:
             return _equally(domain.candidates(0), is_complete=True)
         seed = problem.targets.seed
-        return _product_rule(problem) or _equally(domain.sample(_SAMPLE, seed), is_complete=False)
+        rule = _product_rule(problem, _axes(problem)) or _between_steps(problem)
+        return rule or _equally(domain.sample(_SAMPLE, seed), is_complete=False)
 
     return problem.information.memo("targets", made)
 
@@ -75,7 +76,8 @@ def _even_lookouts(problem: Problem, count: int) -> Points:
         if ranges and 3**ranges * combinations <= max(count, _LEAST_MESH):
             each = max(int((count / combinations) ** (1 / ranges)) - 1, 2) // 2 * 2 + 1
             shares = np.linspace(0, 1, each)
-            return product([between(v, shares) if is_range else v for is_range, v in axes])
+            grid = product([between(v, shares) if is_range else v for is_range, v in axes])
+            return problem.domain.project(grid) if problem.domain.continuum() else grid
     return with_corners(problem, mesh(problem, 0, max(count, _LEAST_MESH)))
 
 
@@ -121,15 +123,59 @@ def product(parts: list[Points]) -> Points:
     return nodes
 
 
-def _product_rule(problem: Problem) -> Quadrature | None:
+def _between_steps(problem: Problem) -> Quadrature | None:
+    """Where the steps have too many combinations, a Gauss rule stands for those of each factor."""
+    axes, space = _axes(problem), problem.domain.metric
+    if axes is None or not isinstance(space, kit.FactorSpace):
+        return None
+    if problem.targets.domain.narrowed_factors() or not any(f.step for f in space.factors):
+        return None
+    pairs = zip(axes, space.factors, strict=True)
+    try:
+        return _product_rule(
+            problem, [(True, own[1][[0, -1]]) if f.step else own for own, f in pairs]
+        )
+    except InputError:  # the model takes them as a category
+        return None
+
+
+def _gauss(order: int, steps: int) -> tuple[Vector, Vector]:
+    """Nodes in [0, 1] and their weights, for the mean over so many even steps or, for 0, over all.
+
+    The former come from the recurrence of Gram's polynomials, by Golub and Welsch's method.
+    """
+    if not steps:
+        roots, weights = leggauss(order)
+        return (roots + 1) / 2, weights / 2
+    k = np.arange(1.0, min(order, steps))
+    couplings = k / 2 * np.sqrt((float(steps) ** 2 - k**2) / (4 * k**2 - 1)) / (steps - 1)
+    roots, vectors = np.linalg.eigh(np.diag(couplings, -1))
+    return (roots + 0.5).clip(0, 1), vectors[0] ** 2
+
+
+def _log_steps(factor: kit.Factor) -> tuple[Points, Vector] | None:
+    """All the settings if they are few, each with the share of the scale that is nearest to it."""
+    if factor.count > _SAMPLE:
+        return None
+    unit = factor.to_unit(factor.stepped(np.linspace(factor.low, factor.high, factor.count)))
+    return unit[:, None], np.diff((unit[1:] + unit[:-1]) / 2, prepend=0.0, append=1.0)
+
+
+def _product_rule(problem: Problem, axes: list[tuple[bool, Points]] | None) -> Quadrature | None:
     """Every level of each factor, and on each range the shortest Gauss rule that is exact."""
-    axes, information = _axes(problem), problem.information
+    information, space = problem.information, problem.domain.metric
     if axes is None:
         return None
     most = min(_MOST_NODES, _MOST_PRODUCTS / (information.readings * information.size**2))
     parts, weights, column = [], np.ones(1), 0
-    for is_range, values in axes:
-        rule = _exact_rule(problem, column, values) if is_range else _equally(values, True)[:2]
+    for number, (is_range, values) in enumerate(axes):
+        factor = space.factors[number] if isinstance(space, kit.FactorSpace) else None
+        if factor and factor.step and factor.log:
+            rule = _log_steps(factor)
+        elif is_range:
+            rule = _exact_rule(problem, column, values, factor.count if factor else 0)
+        else:
+            rule = _equally(values, True)[:2]
         if rule is None or len(weights) * len(rule[1]) > max(most, _SAMPLE):
             return None
         parts.append(rule[0])
@@ -141,7 +187,9 @@ def _product_rule(problem: Problem) -> Quadrature | None:
     return _equally(nodes[problem.targets.domain.contains(nodes)], is_complete=True)
 
 
-def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Vector] | None:
+def _exact_rule(
+    problem: Problem, column: int, ends: Points, steps: int
+) -> tuple[Points, Vector] | None:
     """The first rule that gives the mean squares of the model's rows along lines on this axis.
 
     A model need not state its degree. On a line in general position a polynomial shows all of it,
@@ -150,15 +198,15 @@ def _exact_rule(problem: Problem, column: int, ends: Points) -> tuple[Points, Ve
     through = problem.targets.domain.sample(_LINES, seed=1)
 
     def rule(order: int) -> tuple[Points, Vector]:
-        roots, weights = leggauss(order)
-        return between(ends, (roots + 1) / 2), weights / 2
+        shares, weights = _gauss(order, steps)
+        return between(ends, shares), weights
 
     def means(order: int) -> kit.Array:
         values, weights = rule(order)
-        places = through.repeat(order, axis=0)
+        places = through.repeat(len(values), axis=0)
         places[:, column] = np.tile(values[:, 0], len(through))
         squares = np.square(problem.information.full_rows(places, whiten=False))
-        return np.asarray(weights @ squares.reshape(len(through), order, -1))
+        return np.asarray(weights @ squares.reshape(len(through), len(values), -1))
 
     wanted = means(_JUDGING_ORDER)
     if not wanted.any(0).all():  # the lines miss a term that is zero in most places

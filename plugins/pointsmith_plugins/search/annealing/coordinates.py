@@ -12,7 +12,7 @@ from pointsmith import Points, Problem, Selection, kit
 from pointsmith_plugins.search.annealing import moves
 from pointsmith_plugins.search.annealing.anneal import cool, swap_scorer, visit
 from pointsmith_plugins.search.annealing.cooling import Schedule
-from pointsmith_plugins.search.starts.designs import scored
+from pointsmith_plugins.search.starts.designs import is_gradual, scored
 
 # A pass lists about this many variants. Fewer would leave factors untried, and more would be stale
 # before their turn.
@@ -68,21 +68,22 @@ def _variants(
     count = len(space.factors)
     # Each factor has its turn. Once all its values may have had theirs, a second factor joins in.
     first = (turns + rng.integers(count, size=len(points))[owners]) % count
-    choices = max(len(factor.levels or _RANGE_CHOICES) - 1 for factor in space.factors)
+    levels = [() if is_gradual(problem, factor) else factor.levels for factor in space.factors]
+    choices = max(len(own or _RANGE_CHOICES) - 1 for own in levels)
     second = np.where(turns >= count * choices, rng.integers(count, size=len(turns)), -1)
     for number, part in enumerate(space.slices):
         changing = np.flatnonzero((first == number) | (second == number))
-        variants[changing, part] = _changed(space, number, variants[changing, part], rng)
+        variants[changing, part] = _changed(problem, number, variants[changing, part], rng)
     pool, design, kept = pooled(problem, points, problem.project(variants))
     return pool, np.append(design, owners[kept]), design
 
 
-def _changed(
-    space: kit.FactorSpace, number: int, present: Points, rng: np.random.Generator
-) -> Points:
+def _changed(problem: Problem, number: int, present: Points, rng: np.random.Generator) -> Points:
     """Another value of one factor, for each of its present ones. Both are embedded."""
+    space = problem.domain.metric
+    assert isinstance(space, kit.FactorSpace)
     factor, count = space.factors[number], len(present)
-    if factor.levels:
+    if not is_gradual(problem, factor):
         levels = space.embed_factor(number, np.array(factor.levels))
         own = np.square(present[:, None] - levels).sum(2).argmin(1)
         return np.asarray(levels[(own + rng.integers(1, len(levels), size=count)) % len(levels)])

@@ -33,7 +33,8 @@ class Polisher:
 
     An iteration costs about one gradient of the criterion's smooth loss, and two projections. It
     goes on while `more()`. With `report`, a long descent shows its design now and then, and a stage
-    before the last is cut short once it has done its share of work.
+    before the last is cut short once it has done its share of work. Where factors have steps, the
+    descent ignores them, and its result is rounded.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Polisher:
         report: Callable[[Selection | None], None] | None = None,
     ) -> None:
         self._problem, self._project, self._allowed, self._report = problem, project, more, report
+        self._loose = problem.memo(("between steps", problem.meter), problem.between_steps)
         #: Whether the points may stay where the descent leaves them.
         self.free = moves_freely(problem)
         #: Whether the last stage of the latest run was cut short.
@@ -144,7 +146,7 @@ class Polisher:
     def _finished(self, points: Points, tolerance: float) -> Points:
         self._begin_stage()
         self._next_report = math.inf  # its points are not those of `latest`
-        return finish(self._problem, points, self.more, tolerance)
+        return finish(self._loose or self._problem, points, self.more, tolerance)
 
     def _known_end(self, sharpness: float, value: float) -> Selection | None:
         """Where an earlier run ended that had this loss at this stage, if the stage is sharp."""
@@ -183,10 +185,11 @@ class Polisher:
         needed: float = math.inf,
     ) -> tuple[float, Points]:
         """One stage. The minimum distance is a penalty, raised until it holds."""
-        problem = self._problem
+        problem = self._loose or self._problem
         smooth = problem.criterion.smooth(problem, sharpness)
-        project = problem.constraints.fenced(self._project, points)
-        if project is not self._project:  # the start may lie on the wrong side of a fence
+        unfenced = self._loose.project if self._loose else self._project
+        project = problem.constraints.fenced(unfenced, points)
+        if project is not unfenced:  # the start may lie on the wrong side of a fence
             points = project(points)
         # A trial step may be singular; the line search then retreats.
         with np.errstate(all="ignore"):
@@ -235,6 +238,8 @@ class Polisher:
         """The points with any that met moved apart, or together. None if they break a rule."""
         problem = self._problem
         gap = REPLICATE_GAP * problem.domain.extent
+        if self._loose:
+            points = self._project(points)
         if problem.constraints.replicates:
             points = _merged(problem, points)
             return Selection(points) if kit.is_spaced(problem, points) else None

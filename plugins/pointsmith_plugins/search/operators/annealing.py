@@ -14,6 +14,7 @@ from pointsmith_plugins.search.chain import Operator
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import (
     factor_space,
+    is_gradual,
     is_small,
     moves_freely,
     next_seed,
@@ -140,7 +141,7 @@ class OnFactors(_ThenDescent):
         space = factor_space(problem)
         if space is None or problem.constraints.latin:
             return False
-        return problem.model is not None or any(factor.levels for factor in space.factors)
+        return problem.model is not None or any(factor.count for factor in space.factors)
 
     @staticmethod
     def prepare(problem: Problem, start: Selection) -> None:
@@ -150,7 +151,7 @@ class OnFactors(_ThenDescent):
         problem, meter, points = self.problem, self.problem.meter, self.chain.best.points
         space, heat = factor_space(problem), 1.0
         assert space is not None
-        has_ranges = not all(factor.levels for factor in space.factors)
+        has_ranges = any(is_gradual(problem, factor) for factor in space.factors)
         finish = meter.used + (_ANNEALED_SHARE if has_ranges else 1) * (end - meter.used)
         marks = [len(f.labels) or min(len(f.levels) or _MARKS, _MARKS) for f in space.factors]
         if math.prod(marks) <= 2 * problem.blocks.size:  # their steps are cheap

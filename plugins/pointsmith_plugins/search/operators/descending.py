@@ -21,6 +21,7 @@ from pointsmith_plugins.search.starts.designs import (
     factor_space,
     fitted,
     has_slopes,
+    is_gradual,
     moves_freely,
     next_seed,
     roaming,
@@ -51,7 +52,7 @@ def hops(problem: Problem) -> bool:
         return False
     if space is None:
         return True
-    if any(factor.levels for factor in space.factors):
+    if not all(is_gradual(problem, factor) for factor in space.factors):
         return False
     return not problem.model or len(space.factors) <= _MOST_RANGES_TO_HOP
 

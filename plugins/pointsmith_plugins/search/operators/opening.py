@@ -88,7 +88,8 @@ class Opening(Descent):
 def _evened(problem: Problem, points: Points) -> Points:
     """Spread by distances alone, for O(n log n) a step."""
     spread = problem.aside(criterion=create("criterion", "maximin"))
-    return Polisher(spread, problem.project).descend(points, policy.SHARPNESSES[1], 0.0, 100)[1]
+    _, points = Polisher(spread, problem.project).descend(points, policy.SHARPNESSES[1], 0.0, 100)
+    return problem.project(points) if problem.domain.continuum() else points
 
 
 def _orthogonal(

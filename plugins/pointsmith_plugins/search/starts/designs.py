@@ -16,6 +16,8 @@ _STRAY_RANK = 5
 PROBES = 1024
 # Of a point and a candidate.
 _MOST_PAIRS_IF_SMALL = 120
+# Among so few steps, annealing finds a model's best runs sooner than rounded descents do.
+_MOST_STEPS_TO_ANNEAL = 64
 
 
 def moves_freely(problem: Problem) -> bool:
@@ -27,6 +29,13 @@ def factor_space(problem: Problem) -> kit.FactorSpace | None:
     """The factors of an experiment, if the runs may take any of their settings."""
     space = problem.domain.metric
     return space if isinstance(space, kit.FactorSpace) and moves_freely(problem) else None
+
+
+def is_gradual(problem: Problem, factor: kit.Factor) -> bool:
+    """Whether a factor is searched as a range is, by descent, and not level by level."""
+    if not (factor.levels and factor.step):
+        return not factor.levels
+    return problem.model is None or factor.count > _MOST_STEPS_TO_ANNEAL
 
 
 def is_small(problem: Problem) -> bool:
