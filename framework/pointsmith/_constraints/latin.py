@@ -16,7 +16,7 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class LatinAxis:
-    """The centres of a range's n cells, or a factor's levels, with how often each may occur."""
+    """A place in each of a range's n cells, or a factor's levels, with how often each may occur."""
 
     #: Its embedded coordinates, and (count, width) their values in rising order.
     part: slice
@@ -41,7 +41,7 @@ class LatinAxis:
 
 @dataclass(frozen=True)
 class Latin(Rule):
-    """The new points are Latin among themselves. Existing ones take up no cell."""
+    """The new points take the values of their axes, which allow for the existing ones."""
 
     axes: tuple[LatinAxis, ...]
     #: Which points lie in the domain and in no excluded region.

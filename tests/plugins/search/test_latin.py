@@ -221,3 +221,49 @@ def test_the_relaxed_discrepancy_on_a_grid_is_the_trapezoid_rules(solver):
     """On a line it is the L2 distance between distribution functions, here h²/12."""
     measure = ps.relax(1, domain="interval(0, 1, grid=5)", criterion="discrepancy", solver=solver)
     assert measure.value == pytest.approx(0.25**2 / 12, rel=2e-3)
+
+
+def cells_of(shares, count):
+    return np.sort(np.floor(shares * count), axis=0).T.tolist()
+
+
+@pytest.mark.parametrize(("first", "more"), [(10, 10), (6, 2), (5, 8), (4, 12)])
+def test_an_extended_hypercube_is_latin_as_a_whole_and_in_its_new_part(first, more):
+    asked = {"domain": SQUARE, "latin": True, "effort": 0}
+    old = ps.select(first, **asked)
+    new = ps.select(more, existing=old, **asked)
+    every = np.vstack([old.points, new.points])
+    assert cells_of(every, first + more) == [list(range(first + more))] * 2
+    assert cells_of(new.points, more) == [list(range(more))] * 2
+    assert np.isfinite(new.value) and "Latin cell" not in new.status
+
+
+def test_an_extension_evens_out_levels_and_fills_the_cells_of_scales_and_steps():
+    factors = {
+        "dose": {"range": [1, 1e4], "log": True},
+        "oil": ["A", "B", "C", "D"],
+        "rpm": {"range": [0, 1200], "step": 10},
+    }
+    asked = {"domain": factors, "latin": True, "effort": 0}
+    old = ps.select(6, **asked)
+    dose, oil, rpm = np.vstack([old.points, ps.select(6, existing=old, **asked).points]).T
+    assert np.bincount(oil.astype(int)).tolist() == [3] * 4 and not (rpm % 10).any()
+    shares = np.column_stack([np.log(dose) / np.log(1e4), rpm / 1200])
+    assert cells_of(shares, 12) == [list(range(12))] * 2
+
+
+def test_crowded_points_are_extended_into_empty_cells_and_it_says_so():
+    old = np.random.default_rng(0).random((6, 2)) / 3
+    new = ps.select(6, domain=SQUARE, existing=old, latin=True, effort=0)
+    for before, after in zip(cells_of(old, 12), cells_of(new.points, 12), strict=True):
+        assert len(set(after) - set(before)) == 6
+    assert "share a Latin cell" in new.status
+
+
+@pytest.mark.parametrize(
+    "size", [{"levels": list(range(1, 257))}, {"range": [1, 256], "step": 1}], ids=["list", "step"]
+)
+def test_whole_numbers_follow_their_log_scale(size):
+    factors = {"size": size | {"log": True}, "rate": [0, 1]}
+    sizes = ps.select(4, domain=factors, latin=True, effort=0).points[:, 0]
+    assert sorted(sizes) == [2, 8, 32, 128]
