@@ -2,7 +2,7 @@
 
 All runs are rounded to one digit of each range, then two, and so on. A rounded run that breaks
 `where` may step to a neighbouring decimal, which is how thirds come to sum to 1. A run that must
-stay on a limit slides along it until one setting is short. The changes are tried together, and in
+stay on a limit slides along it until its settings are short. The changes are tried together, and in
 halves if that fails. It costs a few values of the criterion for each digit.
 """
 
@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from pointsmith._expressions.expression import Expression
+from pointsmith._expressions.expression import Expression, Margin
 from pointsmith._problem.problem import Problem
 from pointsmith._problem.selection import Selection
 from pointsmith._request.scenario import Scenario
 from pointsmith._space.factors import Factor, FactorSpace
 from pointsmith._space.space import Space
-from pointsmith._types import Indices, Mask, Matrix, Points
+from pointsmith._types import Array, Indices, Mask, Matrix, Points
 
 #: The share of the criterion that all the rounding together may cost.
 _MOST_COST = 1e-6
@@ -37,7 +37,9 @@ _EQUAL = 1e-15
 _ON_LIMIT = 1e-7
 #: Newton's steps back onto a limit, and as a share of the range the step that gives its slope.
 _NEWTON_STEPS, _SLOPE_STEP = 4, 1e-6
-#: The digits of their result that can be trusted.
+#: The decimals to each side that a run tries along a limit, and the digits that so many save.
+_SLIDE, _SAVED_DIGITS = 30, 2
+#: The digits of Newton's result that can be trusted.
 _DIGITS_OF_A_STEP = 11
 
 
@@ -50,7 +52,7 @@ def rounded(
     """
     points = scenario.space.restore(selection.points)
     factors = _factors(problem, scenario.space)
-    if all(factor.levels for factor in factors):
+    if all(factor.count for factor in factors):
         return selection, points
     rounding = _Rounding(problem, scenario, factors, selection, where)
     trials = 1 if hurried or problem.total > _MOST_POINTS_TO_HALVE else _TRIALS
@@ -92,7 +94,7 @@ class _Rounding:
         points = scenario.space.restore(selection.points)
         self.runs, run_of = np.unique(points, axis=0, return_inverse=True)
         self.run_of = run_of.ravel()
-        self._free = np.tile([not factor.levels for factor in factors], (len(self.runs), 1))
+        self._free = np.tile([not factor.count for factor in factors], (len(self.runs), 1))
         if len(scenario.existing):  # a repeat of an earlier run stays one, whatever its digits
             gaps, nearest = KDTree(scenario.existing).query(scenario.space.embed(self.runs))
             repeats = gaps <= _NOISE * problem.domain.extent
@@ -105,7 +107,8 @@ class _Rounding:
         """Round those runs to `digits` more digits than the first that can afford it."""
         self._try(self._proposed(digits), allowance, trials)
         if self._condition is not None:
-            self._try(self._slid(self._condition, digits), allowance, trials)
+            limits = self._condition.unfolded(self._condition.names)[0]
+            self._try(self._slid(limits, digits), allowance, trials)
 
     def _try(self, wanted: Points, allowance: float, trials: int) -> None:
         changed = np.flatnonzero((wanted != self.runs).any(1))
@@ -145,50 +148,86 @@ class _Rounding:
         is_near = self._free & ~at_end & (self._moves(nearest) <= self._reach)
         nearest = np.where(is_near, nearest, self.runs)
         allowed = self._allowed(nearest)
-        best = np.where(allowed[:, None], nearest, self.runs)
-        least = np.where(allowed, 0.0, np.inf)
-        for other in () if allowed.all() else self._neighbours(nearest, counts, powers):
-            moves = self._moves(other)
-            better = (moves.max(1) <= self._reach) & (moves.sum(1) < least) & self._allowed(other)
-            best[better], least[better] = other[better], moves.sum(1)[better]
+        best, rows = np.where(allowed[:, None], nearest, self.runs), np.flatnonzero(~allowed)
+        if len(rows):
+            others = np.array([other[rows] for other in self._neighbours(nearest, counts, powers)])
+            best[rows] = self._best_of(others, rows, self._moves(others, rows).sum(2))
         return np.asarray(best)
 
-    def _slid(self, condition: Expression, digits: int) -> Points:
-        """On a limit, each run's first long setting is rounded, and its last makes up for it."""
+    def _best_of(self, options: Array, rows: Indices, costs: Matrix) -> Points:
+        """For these runs, the cheapest of (options, rows, factors) that is allowed, or the run."""
+        is_open = self._moves(options, rows).max(2) <= self._reach
+        if is_open.any():
+            is_open[is_open.copy()] = self._allowed(options[is_open])
+        best = options[np.where(is_open, costs, np.inf).argmin(0), np.arange(len(rows))]
+        return np.where(is_open.any(0)[:, None], best, self.runs[rows])
+
+    def _slid(self, limits: Expression, digits: int) -> Points:
+        """Each run on a limit, moved along it to where two of its long settings are short.
+
+        The first takes one decimal after another, and the last makes up for it and is rounded.
+        Leaving the limit costs in proportion to the distance, and moving along it with the square.
+        """
         powers = self._leading_powers() - digits
-        nearest = self._decimals(np.round(self.runs / 10.0**powers), powers)
-        is_long = self._free & (self._moves(nearest) > _NOISE)
+        counts = np.round(self.runs / 10.0**powers)
+        is_long = self._free & (self._moves(self._decimals(counts, powers)) > _NOISE)
         is_long &= (self.runs > self._low) & (self.runs < self._high)
-        is_long &= [factor.name in condition.names for factor in self._factors]
-        rows, first = np.arange(len(self.runs)), is_long.argmax(1)
-        last = is_long.shape[1] - 1 - is_long[:, ::-1].argmax(1)
+        is_long &= [factor.name in limits.names for factor in self._factors]
+        axes = np.eye(len(self._factors), dtype=bool)
+        first, last = axes[is_long.argmax(1)], axes[::-1][is_long[:, ::-1].argmax(1)]
+        shifts = last * _SLOPE_STEP * (self._high - self._low)
         with np.errstate(invalid="ignore"):
-            gaps = abs(self._excesses(condition, self.runs, relative=True))
-        limit = gaps.argmin(1)
-        slides = (is_long.sum(1) > 1) & (gaps.min(1) <= _ON_LIMIT)
-        if not slides.any():
+            here, near = (
+                self._excesses(limits, at, True) for at in (self.runs, self.runs + shifts)
+            )
+        gaps = np.where(here != near, abs(here), np.inf)
+        rows = np.flatnonzero((is_long.sum(1) > 1) & (gaps.min(1) <= _ON_LIMIT))
+        if not len(rows):
             return self.runs
-        slid, shift = self.runs.copy(), np.zeros_like(self.runs)
-        slid[rows, first] = nearest[rows, first]
-        shift[rows, last] = _SLOPE_STEP * (self._high - self._low)[last]
+        limit, powers, last = gaps.argmin(1)[rows], powers[rows], last[rows]
+        offsets = np.arange(-_SLIDE, _SLIDE + 1)[:, None, None]
+        starts = np.where(
+            first[rows], self._decimals(counts[rows] + offsets, powers), self.runs[rows]
+        )
+        slid = self._onto(limits, limit, starts, shifts[rows])
+        # The last is often short as it is, but for the noise of those steps.
+        noise = powers + digits - _DIGITS_OF_A_STEP
+        exact = np.where(last, self._decimals(np.round(slid / 10.0**noise), noise), slid)
+        finer = powers - _SAVED_DIGITS
+        is_short = (self._decimals(np.round(exact / 10.0**finer), finer) == exact) | ~last
+        # An equality has no inside to round to, so there it may have to stay long.
+        is_equality = np.array([own.is_equality for own in self._margins(limits, self.runs)])[limit]
+        stays = is_short.all(2, keepdims=True) | is_equality[:, None]
+        ends = [self._decimals(way(slid / 10.0**powers), powers) for way in (np.floor, np.ceil)]
+        options = np.vstack(
+            [np.where(last, end, slid) for end in (*ends, np.where(stays, exact, ends[0]))]
+        )
+        slid = np.vstack([slid] * 3)
+        costs = (abs(options - slid) / (self._high - self._low)).sum(2)
+        costs += np.square(self._moves(options, rows)).sum(2)
+        moved = self.runs.copy()
+        moved[rows] = self._best_of(options, rows, costs)
+        return moved
+
+    def _onto(self, limits: Expression, limit: Indices, starts: Array, shifts: Points) -> Array:
+        """(options, rows, factors): each start moved along its row's shift onto its row's limit."""
+        places, shifts = starts.reshape(-1, starts.shape[2]), np.tile(shifts, (len(starts), 1))
+        own = np.arange(len(places)), np.tile(limit, len(starts))
         for _ in range(_NEWTON_STEPS):
-            slid[~slides] = self.runs[~slides]
-            here, near = (self._excesses(condition, at)[rows, limit] for at in (slid, slid + shift))
+            here, near = (self._excesses(limits, at)[own] for at in (places, places + shifts))
             with np.errstate(all="ignore"):
                 steps = np.nan_to_num(here / (near - here), posinf=0.0, neginf=0.0)
-            slid = (slid - steps[:, None] * shift).clip(self._low, self._high)
-        # The setting that made up is often short too, but for the noise of these steps.
-        powers = self._leading_powers() - _DIGITS_OF_A_STEP
-        cleaned = self._decimals(np.round(slid / 10.0**powers), powers)
-        slid = np.where(slides[:, None], np.where(shift > 0, cleaned, slid), self.runs)
-        slides &= (self._moves(slid).max(1) <= self._reach) & self._allowed(slid)
-        return np.where(slides[:, None], slid, self.runs)
+            places = (places - steps[:, None] * shifts).clip(self._low, self._high)
+        return places.reshape(starts.shape)
+
+    def _margins(self, condition: Expression, runs: Points) -> list[Margin]:
+        return condition.margins(self._space.named_values(runs))
 
     def _excesses(self, condition: Expression, runs: Points, relative: bool = False) -> Matrix:
         """(runs, parts of the condition): how far each is past its limit."""
         columns = [
             excess / np.where(size > 0, size, 1.0) if relative else excess
-            for excess, size, _ in condition.margins(self._space.named_values(runs))
+            for excess, size, _ in self._margins(condition, runs)
         ]
         return np.column_stack([np.broadcast_to(column, len(runs)) for column in columns])
 
@@ -206,9 +245,9 @@ class _Rounding:
         sizes = np.where([f.log for f in self._factors], self.runs, self._high - self._low)
         powers = np.floor(np.log10(np.where(sizes > 0, sizes, 1.0)))
         if self._condition is not None:
-            margins = self._condition.margins(self._space.named_values(self.runs))
+            margins = self._margins(self._condition, self.runs)
             if any(margin.is_equality for margin in margins):  # parts of a sum share their digits
-                tied = [f.name in self._condition.names and not f.levels for f in self._factors]
+                tied = [f.name in self._condition.names and not f.count for f in self._factors]
                 powers[:, tied] = powers[:, tied].min(1, keepdims=True, initial=np.inf)
         return np.asarray(powers)
 
@@ -217,10 +256,10 @@ class _Rounding:
         values = counts * 10.0 ** np.maximum(powers, 0) / 10.0 ** np.maximum(-powers, 0)
         return np.asarray(values.clip(self._low, self._high) + 0.0)  # which turns −0 into 0
 
-    def _moves(self, runs: Points) -> Matrix:
-        """How far each setting is from today's, as a share of its range."""
-        columns = zip(self._factors, runs.T, self.runs.T, strict=True)
-        return np.column_stack([abs(f.to_unit(new) - f.to_unit(old)) for f, new, old in columns])
+    def _moves(self, runs: Array, rows: Indices | slice = slice(None)) -> Array:
+        """How far each setting is from today's in these rows, as a share of its range."""
+        columns = zip(self._factors, np.moveaxis(runs, -1, 0), self.runs[rows].T, strict=True)
+        return np.stack([abs(f.to_unit(new) - f.to_unit(old)) for f, new, old in columns], -1)
 
     def _allowed(self, runs: Points) -> Mask:
         """Which runs are in the domain. An inequality gets no slack, as a user would give none."""
@@ -228,7 +267,6 @@ class _Rounding:
         allowed = self._problem.domain.contains(embedded)
         allowed = allowed & ~self._scenario.exclusions.covers(embedded)
         if self._condition is not None:
-            margins = self._condition.margins(self._space.named_values(runs))
-            for excess, size, is_equality in margins:
+            for excess, size, is_equality in self._margins(self._condition, runs):
                 allowed &= abs(excess) <= _EQUAL * size if is_equality else excess <= 0
         return np.asarray(allowed)
