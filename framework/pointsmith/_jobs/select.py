@@ -33,6 +33,7 @@ from pointsmith._request.keywords.request import Request
 from pointsmith._request.keywords.settings import how_many
 from pointsmith._request.reach import OUT_OF_REACH, count_unserved
 from pointsmith._request.rules.constraints import with_groups
+from pointsmith._request.rules.spacing import naming_units
 from pointsmith._request.scenario import Scenario, read_criterion
 from pointsmith._results.assessment import Assessment, assessment_of
 from pointsmith._results.design import Design
@@ -123,13 +124,14 @@ def run_select(n: object, given: Request) -> Design:
         scenario = job.scenario()
         criterion = read_criterion(job.request.criterion, scenario)
         task = SelectionTask(job, scenario, criterion, selector)
-        if job.request.until is None:
-            problem = task.problem(n)
-            advise(problem, scenario, job.request)
-            attempt = task.run(problem)
-        else:
-            attempt = fewest(task, n)
-            advise(attempt.problem, scenario, job.request)
+        with naming_units(job.request, scenario):
+            if job.request.until is None:
+                problem = task.problem(n)
+                advise(problem, scenario, job.request)
+                attempt = task.run(problem)
+            else:
+                attempt = fewest(task, n)
+                advise(attempt.problem, scenario, job.request)
         problem, selection, reason = attempt.problem, attempt.selection, attempt.reason
         if job.request.until is None and len(selection.points) < n:
             problem.note(f"the budget and the constraints allow {len(selection.points)} points")

@@ -13,7 +13,7 @@ from pointsmith._request.inputs.kernel_sites import site_kernels
 from pointsmith._request.inputs.kernels import is_confined
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
-from pointsmith._space.factors import FactorSpace
+from pointsmith._space.factors import CODED, FactorSpace, is_coded
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.scaled import ScaledSpace
 from pointsmith._types import Mask, Matrix, Points
@@ -47,6 +47,8 @@ def advise(problem: Problem, scenario: Scenario, request: Request) -> None:
         _silent_axes(problem, scenario, kernel)
     if kernel is not None:
         _short_length_scale(problem, kernel)
+        if is_coded(scenario.space):
+            caveat(f"The kernel's lengths are {CODED}.", warn=False)
 
 
 def advise_on_existing(scenario: Scenario) -> None:

@@ -13,7 +13,7 @@ from pointsmith._results import export, pictures
 from pointsmith._results.origin import Origin
 from pointsmith._rows.maps import map_of
 from pointsmith._space.crs import describe_crs
-from pointsmith._space.factors import Factor, FactorSpace
+from pointsmith._space.factors import CODED, Factor, FactorSpace
 from pointsmith._space.globe import GlobeSpace
 from pointsmith._space.space import Space
 from pointsmith._types import Indices, Points
@@ -114,6 +114,9 @@ class Result(ABC):
     def _reading(self) -> dict[str, str]:
         """The summary's lines on how the domain was read."""
         lines = {"factors" if self._factors else "coordinates": self._space.describe()}
+        has_model = "model" in self._origin.request or "model" in self._origin.unsaved
+        if self._factors and self._table is None and not has_model:
+            lines["distances"] = CODED
         if self._origin.ignored:
             lines["ignored"] = Space(self._origin.ignored).describe()
         found = map_of(self._table)

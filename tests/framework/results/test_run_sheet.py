@@ -223,3 +223,23 @@ def test_a_latin_hypercube_loses_only_noise():
     a, b = np.sort(found.points, axis=0).T
     assert a.tolist() == [(135 + 70 * cell) / 1000 for cell in range(10)]
     assert np.allclose(b, (np.arange(10) + 0.5) / 30, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("where", "decimals"), [("a*a + b*b <= 0.83", 6), ("0.37*a + b/3 <= 0.41", 5)]
+)
+def test_runs_on_a_limit_slide_to_short_settings_that_keep_it(where, decimals):
+    factors = {"a": [-1, 1], "b": [-1, 1]}
+    runs = ps.select(10, domain=factors, where=where, model="polynomial(3)", effort=0.05).points
+    off_the_ends = runs[(abs(runs) < 1).all(1)]  # a vertex has nowhere to slide to
+    assert np.array_equal(off_the_ends, off_the_ends.round(decimals))
+    assert eval(where, dict(zip("ab", runs.T, strict=True))).all()
+
+
+def test_a_length_between_factors_says_that_it_is_coded():
+    asked = {"domain": {"hour": [0, 72]}, "effort": 0}
+    with pytest.raises(ps.InfeasibleError, match="each factor's range is 1"):
+        ps.select(2, min_distance=2, existing=[[10]], **asked)
+    assert "min_distance is in coded units" in ps.select(2, min_distance=0.2, **asked).status
+    assert "lengths are in coded units" in ps.select(2, kernel="gaussian", **asked).status
+    assert "in coded units" in ps.select(2, **asked).summary()

@@ -1,18 +1,19 @@
 """Reading `min_distance`: in the coordinates, on the map, or by a table of distances."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from pointsmith import _checks
 from pointsmith._caveats import caveat
 from pointsmith._constraints.rule import SLACK
 from pointsmith._constraints.spacing import MapSpacing, Spacing, TableSpacing
-from pointsmith._errors import InputError, brief
+from pointsmith._errors import InfeasibleError, InputError, brief
 from pointsmith._io.tables.pairs import named_pairs
 from pointsmith._io.tables.table import default_names
 from pointsmith._request.geography.mapping import unplaced
 from pointsmith._request.keywords.request import Request
 from pointsmith._request.scenario import Scenario
-from pointsmith._space.factors import FactorSpace
+from pointsmith._space.factors import CODED, FactorSpace, is_coded
 from pointsmith._space.metric import MetricSpace
 from pointsmith._space.space import Space
 
@@ -45,7 +46,20 @@ def read_spacing(request: Request, scenario: Scenario) -> Spacing | None:
         return _map_spacing(distance, scenario)
     if on_map and (isinstance(space, FactorSpace) or not _is_a_map(space)):
         raise _no_map()
+    if is_coded(space):
+        caveat(f"min_distance is {CODED}.", warn=False)
     return Spacing(distance, space.chord(distance))
+
+
+@contextmanager
+def naming_units(request: Request, scenario: Scenario) -> Iterator[None]:
+    """A distance that cannot be kept between factors was most likely given in their own units."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if request.min_distance and is_coded(scenario.space):
+            error.args = (f"{error} Mind that min_distance is {CODED}.",)
+        raise
 
 
 def _leave_to_coordinates(scenario: Scenario) -> None:
