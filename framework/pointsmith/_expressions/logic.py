@@ -59,7 +59,9 @@ def _needs_all(gate: _AtLeast) -> bool:
     return gate.least == len(gate.parts)
 
 
-def _joined(parts: list[_AtLeast | ast.expr], by_and: bool) -> _AtLeast:
+def _joined(parts: list[_AtLeast | ast.expr], by_and: bool) -> _AtLeast | ast.expr:
+    if len(parts) == 1:
+        return parts[0]
     return _all(parts) if by_and else _AtLeast(1, parts)
 
 

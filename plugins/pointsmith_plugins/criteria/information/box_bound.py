@@ -82,7 +82,9 @@ def box_bound(
     if whole is None:
         return found
     # The steps may have too many combinations, and the ranges that hold them none.
-    return _bound_on(_sides(problem.aside(domain=whole)), problem, letter, information, count, duals)
+    return _bound_on(
+        _sides(problem.aside(domain=whole)), problem, letter, information, count, duals
+    )
 
 
 def _bound_on(
