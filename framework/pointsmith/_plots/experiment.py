@@ -6,6 +6,7 @@ from functools import partial
 from pointsmith._plots import correlations, fractions, groups, layers, pairs
 from pointsmith._plots.panels import Experiment
 from pointsmith._plots.scene import Scene
+from pointsmith._plots.shadows import with_steps_listed
 from pointsmith._plots.ternary import Triangles, mixture_of
 from pointsmith._problem.efficiencies import Regression
 from pointsmith._space.factors import Factor, FactorSpace
@@ -20,7 +21,7 @@ def experiment_of(scene: Scene) -> Experiment | None:
     """A scene on factors, or on a few plain coordinates that are the ingredients of a mixture."""
     space = scene.space
     if isinstance(space, FactorSpace):
-        return Experiment(scene, space.factors)
+        return Experiment(scene, tuple(map(with_steps_listed, space.factors)))
     if not 3 <= len(space.names) <= pairs.MOST_FACTORS:
         return None
     if len(scene.draws) or scene.scenario.exclusions.regions:  # triangles do not show these

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from pointsmith._plots import layers
 from pointsmith._plots.panels import FILL, Experiment, short, word
+from pointsmith._plots.shadows import has_few_levels
 from pointsmith._plots.views import on_the_axis
 from pointsmith._space.factors import Factor
 
@@ -64,10 +65,12 @@ def _single(panel: Axes, experiment: Experiment, axis: int) -> None:
         places, counts = np.unique(experiment.runs[:, axis], return_counts=True)
         heights = counts.astype(np.float64)
         panel.yaxis.set_major_locator(MaxNLocator(integer=True))
-    if not (scene.domain.finite or factor.levels or experiment.are_free([axis])):
+    is_listed = has_few_levels(factor) if factor.step else bool(factor.levels)
+    if not (scene.domain.finite or is_listed or experiment.are_free([axis])):
         settings = np.repeat(scene.points[:1], _STEPS, axis=0)
         settings[:, axis] = factor.from_unit(np.linspace(0, 1, _STEPS))
-        inside = scene.domain.contains(scene.space.embed(settings)).tolist()
+        domain = experiment.smoothed or scene.domain
+        inside = domain.contains(scene.space.embed(settings)).tolist()
         style: dict[str, Any] = {
             "color": FILL,
             "label": "allowed",

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from pointsmith._interfaces.domain import Domain
 from pointsmith._plots import layers, shadows
 from pointsmith._plots.scene import Scene
 from pointsmith._space.factors import Factor
@@ -48,6 +49,15 @@ class Experiment:
         new = scene.embedded[len(scene.existing) :][:_SAMPLE]
         return np.vstack([scene.backdrop.embedded, scene.domain.sample(_SAMPLE), new])
 
+    @cached_property
+    def smoothed(self) -> Domain | None:
+        """The domain without its steps, if all that a condition limits are too fine to draw."""
+        is_coarse = (
+            factor.step and shadows.has_few_levels(factor) and not self.are_free([axis])
+            for axis, factor in enumerate(self.factors)
+        )
+        return None if any(is_coarse) else self.scene.domain.continuum()
+
     def are_free(self, axes: list[int]) -> bool:
         """Whether these factors may take any of their settings, whatever the others are."""
         narrowed = self.scene.domain.narrowed_factors()
@@ -64,8 +74,14 @@ class Experiment:
             return
         if self.are_free(axes):
             found = shadows.free_shadow(pair)
-        else:
+        elif self.smoothed is None:
             found = shadows.shadow(scene.domain, scene.space, self.known, axes, pair)
+        else:
+            x, y = (
+                replace(f, step=0.0, levels=()) if f.step and not shadows.has_few_levels(f) else f
+                for f in pair
+            )
+            found = shadows.shadow(self.smoothed, scene.space, self.known, axes, (x, y))
         levels = [len(factor.levels) for factor in pair if shadows.has_few_levels(factor)]
         width = np.clip(_ALL_BARS / max(levels), 1.5, _BAR) if levels else None
         for panel in panels:
@@ -128,7 +144,9 @@ def _fill(panel: Axes, found: shadows.Shadow, flatten: layers.Flatten, bar: floa
         panel.add_collection(lines)
     if len(found.dots):
         x, y = flatten(found.dots).T
-        panel.scatter(x, y, (1.3 * width) ** 2, colour, linewidths=0, zorder=0.8, label="allowed")
+        panel.scatter(
+            x, y, (2 + width) ** 2, _RIM, alpha=0.6, linewidths=0, zorder=0.8, label="allowed"
+        )
 
 
 def short(text: str, longest: int) -> str:

@@ -46,6 +46,19 @@ def has_few_levels(factor: Factor) -> bool:
     return bool(factor.labels) or 0 < len(factor.levels) <= MOST_LEVELS
 
 
+def with_steps_listed(factor: Factor) -> Factor:
+    """A few steps as levels, on whichever scale."""
+    if not factor.step or factor.count > MOST_LEVELS:
+        return factor
+    settings = factor.stepped(np.linspace(factor.low, factor.high, factor.count))
+    return replace(factor, levels=tuple(settings.tolist()))
+
+
+def _first_settings(factor: Factor) -> Vector:
+    """All its levels, or the two lowest of many steps, between which the gap is widest."""
+    return np.array(factor.levels or (factor.low, factor.low + factor.step))
+
+
 def free_shadow(factors: tuple[Factor, Factor]) -> Shadow:
     """For two factors that take every combination of their settings."""
     is_few = [has_few_levels(factor) for factor in factors]
@@ -127,7 +140,7 @@ class _Plane:
         ]
         self._is_few = np.array([has_few_levels(factor) for factor in factors])
         self._is_label = np.array([bool(factor.labels) for factor in factors])
-        levels = [s.to_unit(np.array(f.levels)) for s, f in zip(self._scales, factors, strict=True)]
+        levels = [s.to_unit(_first_settings(f)) for s, f in zip(self._scales, factors, strict=True)]
         self._probes = [
             own if is_few else np.linspace(0, 1, _PROBES)
             for own, is_few in zip(levels, self._is_few, strict=True)

@@ -126,6 +126,16 @@ def test_few_levels_are_dots_and_many_are_a_region():
     assert len(outlines(panel)) == 1
 
 
+def test_few_steps_are_bars_and_fine_ones_a_region():
+    fine = {"range": [0, 1], "step": 0.001}
+    (panel,) = panels({"x": fine, "y": fine}, "x + y <= 1.5")
+    assert area(panel) == pytest.approx(7 / 8, abs=0.003)
+    (panel,) = panels({"x": fine, "k": {"range": [1, 4], "step": 1, "log": True}}, "k*x <= 1")
+    ends = segments(panel)
+    lengths = np.bincount(ends[:, 0, 1].astype(int), abs(np.diff(ends[:, :, 0]))[:, 0])
+    assert lengths[1:] == pytest.approx([1, 1 / 2, 1 / 3, 1 / 4], abs=0.005)
+
+
 def test_one_factor_shows_its_allowed_stretches():
     (panel,) = panels({"x": [0, 10]}, "x <= 2 or x >= 7")
     paths = labelled(panel, "allowed")[0].get_paths()
