@@ -3,7 +3,7 @@
 Two things are compared by R²: the largest share of the variation of one that the other explains.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -39,9 +39,9 @@ def confounding(problem: Problem, points: Points) -> list[str]:
     modelled = {axis for effect in effects or () for axis in effect.axes}
     if not isinstance(space, FactorSpace) or not modelled or problem.remote:
         return []
-    runs = _Runs(space, points)
+    runs, sheet = _Runs(space, points), _Runs(space, points[len(problem.existing) :])
     region = _Runs(space, problem.region[sample_rows(len(problem.region), _SAMPLE)])
-    grouping, block, found = problem.grouping, _block(problem, runs.names), []
+    grouping, block, found = problem.grouping, _block(problem, sheet), []
     left_out = [axis for axis in region.bases if axis not in modelled and axis != block]
     if still := [runs.names[axis] for axis in left_out if axis not in runs.bases]:
         found.append(
@@ -62,8 +62,7 @@ def confounding(problem: Problem, points: Points) -> list[str]:
         }
         which = "" if nuisance in modelled or is_grouping else ", which the model leaves out"
         found += _clauses(shares, runs.names[nuisance] + which)
-    sheet = _Runs(space, points[len(problem.existing) :])
-    return found + list(_with_order(sheet, modelled, block))
+    return found + _with_order(sheet, modelled, block)
 
 
 class _Runs:
@@ -118,25 +117,25 @@ def _clauses(shares: dict[str, float], other: str) -> list[str]:
     ]
 
 
-def _with_order(sheet: _Runs, modelled: set[int], block: int | None) -> Iterator[str]:
+def _with_order(sheet: _Runs, modelled: set[int], block: int | None) -> list[str]:
     """A drift would pass for the effect of a factor that rises or falls along the sheet."""
     count, shares = len(sheet.settings), {}
     for axis in sorted(modelled & sheet.bases.keys()):
-        if axis == block and (np.diff(sheet.settings[:, axis]) >= 0).all():
-            yield (
-                f"the quotas make blocks of {sheet.names[axis]}, so it is confounded with the run "
-                "order"
-            )
+        if axis == block:
+            shares[sheet.names[axis]] = 1.0
         elif count >= _FEWEST_TO_ORDER:
             share = _explained(sheet.bases[axis], _unit(np.arange(float(count))))
             if share >= _IN_ORDER:
                 shares[sheet.names[axis]] = share
-    yield from _clauses(shares, "the run order")
+    return _clauses(shares, "the run order")
 
 
-def _block(problem: Problem, names: list[str]) -> int | None:
-    """The factor whose levels are made together."""
+def _block(problem: Problem, sheet: _Runs) -> int | None:
+    """The factor whose levels are made together: the groups, or one that its quotas have sorted."""
     if problem.grouping is not None:
         return problem.grouping.axis
     quotas = problem.constraints.quotas
-    return names.index(quotas.column) if quotas is not None and quotas.column in names else None
+    if quotas is None or quotas.column not in sheet.names:
+        return None
+    axis = sheet.names.index(quotas.column)
+    return axis if (np.diff(sheet.settings[:, axis]) >= 0).all() else None

@@ -90,7 +90,7 @@ class Regression:
                 "a_efficiency": 100 * size / (count * of_coefficients.sum()),
                 "i_efficiency": 1 / even.mean(),
                 "g_efficiency": 100 * size / largest,
-                "largest_variance_inflation": self._inflation(of_coefficients),
+                "largest_variance_inflation": self._inflation(),
             }
         return {key: float(value) for key, value in figures.items() if math.isfinite(value)}
 
@@ -113,7 +113,7 @@ class Regression:
             heights = np.maximum(heights, values.max(1))
         return float(heights.max())
 
-    def _inflation(self, of_coefficients: Vector) -> float:
+    def _inflation(self) -> float:
         """The largest 1 / (1 − R²) of a column on the others; centred, if one is an intercept."""
         model = self._information.model
         columns = np.reshape(model.rows(self._sites), (len(self._points), -1))
@@ -126,7 +126,11 @@ class Regression:
             weights = weights / np.ravel(model.noise(self._sites))
         if is_constant.any():
             columns = columns - np.average(columns, axis=0, weights=weights)
-        inflations = of_coefficients * (weights @ np.square(columns))
+        root = self._root
+        if self._problem.grouping is not None:  # the groups are no columns
+            root = self._information.root(self._rows(self._points))
+        solved = solve_triangular(root, self._information.spread.T, trans=1, check_finite=False)
+        inflations = np.square(solved).sum(0) * (weights @ np.square(columns))
         return float(inflations[~is_constant].max(initial=1.0))
 
 

@@ -93,6 +93,7 @@ def test_a_split_plots_powers_agree_with_a_simulated_analysis_of_variance():
         assert power == pytest.approx(simulated, abs=0.005), name
     figures = [found.details[f"{k}_df"] for k in ("between_groups", "within_groups", "pure_error")]
     assert figures == [4, 16, 16]
+    assert found.details["largest_variance_inflation"] == pytest.approx(1)
     assert not found.confounded
 
 
@@ -158,6 +159,19 @@ def test_what_is_confounded_is_named(runs, said):
     rows = [[int(f"{a}1"), int(f"{b}1"), c] for a, b, c in runs.split()]
     found = ps.assess(rows, domain=SQUARE | {"c": ["X", "Y"]}, model="formula('a + b')")
     assert list(found.confounded) == said
+
+
+def test_blocks_by_quotas_are_named_with_what_they_confound():
+    class Poor(ps.Selector):
+        honours = frozenset({"replicates", "quotas"})
+
+        def select(self, problem):
+            return ps.Selection(np.array([[0.0, 0, 0], [0, 1, 0], [1, 0, 1], [1, 1, 1]]))
+
+    asked = {"domain": SQUARE | {"day": ["Mon", "Tue"]}, "quotas": {"day": 2}, "selector": Poor()}
+    assert "a is confounded with day" in ps.select(4, model="formula('a + b')", **asked).status
+    said = ps.select(4, model="formula('b + day')", **asked).status
+    assert "day is confounded with the run order" in said
 
 
 def test_what_the_domain_fixes_or_ties_is_no_finding():
