@@ -89,3 +89,23 @@ def test_of_equally_good_designs_the_least_aliased_is_chosen():
     design = ps.select(8, domain=cube, model="polynomial", criterion=NAME, effort=0.02)
     assert design.value == pytest.approx(np.sqrt(needed(1, 3) / 8))
     assert design.details["largest_alias"] == 0
+
+
+def split_plot(groups):
+    plot = {"groups": groups, "ratio": 2, "holds": ["oven"]}
+    domain = {"oven": [-1, 1], "spice": [-1, 1], "plot": plot}
+    return {"domain": domain, "model": "formula('oven*spice')", "criterion": NAME, "effort": 0.02}
+
+
+def test_a_split_plot_needs_the_runs_that_its_whole_plot_error_asks_for():
+    """In 8 plots of k runs, the oven's coefficient has the variance (2 + 1/k) / 8, on 6 df."""
+    wanted = np.sqrt(needed(1, 6) * (2 + 1 / 2) / 8)
+    design = ps.select(24, until=1.0001 * wanted, **split_plot(8))
+    assert len(design.points) == 16
+    assert (design.value, design.bound) == pytest.approx((wanted, wanted))
+    assert "more groups would gain more" in design.status
+
+
+def test_too_few_whole_plots_are_refused_at_any_number_of_runs():
+    with pytest.raises(ps.InfeasibleError, match="3 groups or more"):
+        ps.select(40, until=1, **split_plot(2))

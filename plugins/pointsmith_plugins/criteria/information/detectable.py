@@ -35,8 +35,8 @@ from pointsmith_plugins.criteria.information.slopes import RowSlopes
 _CALL_WORK, _PRODUCT, _TERM_WORK = 250, 4e-4, 15
 #: A label with less than this share of an even number of runs has been slighted.
 _FAIR_SHARE = 0.75
-#: Ties are broken as for any other criterion on a regression.
-_TIES = AOptimal()
+#: It has the checks and the measures of aliasing that all criteria on a regression share.
+_REGRESSION = AOptimal()
 
 
 def _tests(problem: Problem) -> kit.TermTests:
@@ -151,26 +151,29 @@ class DetectableEffect(Differentiable):
                 f"Too few runs: the model has {size} terms, and a test needs one more run for the "
                 f"noise, but there are {count}. Raise n to {size + 1} or more, or drop terms."
             )
+        _REGRESSION.check(problem, count)
 
-    def value(self, problem: Problem, points: Points) -> float:
+    def _of_terms(self, problem: Problem, points: Points) -> list[float]:
+        """Each term's detectable effect."""
         tests, size = _tests(problem), problem.information.size
         if len(points) <= size:
-            return math.inf
+            return [math.inf] * len(tests.effects)
         work = _CALL_WORK + len(points) * size**2 * _PRODUCT + _TERM_WORK * len(tests.effects)
         problem.meter.spend(work if problem.grouping is None else 3 * work)
-        return max(test.detectable(self.power, self.alpha) for test in tests.at(points).tests)
+        return [test.detectable(self.power, self.alpha) for test in tests.at(points).tests]
+
+    def value(self, problem: Problem, points: Points) -> float:
+        return max(self._of_terms(problem, points))
 
     def check_value(self, problem: Problem, points: Points) -> None:
         problem.information.require_precision(points)
         self._point_out_slighted_labels(problem, points)
-        if held := [effect.name for effect in _held(problem)[0]]:
-            tests = _tests(problem).at(points).tests
-            weakest = max(tests, key=lambda test: test.detectable(self.power, self.alpha)).name
-            if weakest in held:
-                problem.note(
-                    f"the weakest test, of {weakest}, is between groups, so more groups would "
-                    "gain more than larger ones"
-                )
+        weakest = _tests(problem).effects[int(np.argmax(self._of_terms(problem, points)))]
+        if weakest in _held(problem)[0]:
+            problem.note(
+                f"the weakest test, of {weakest.name}, is between groups, so more groups would "
+                "gain more than larger ones"
+            )
 
     def _point_out_slighted_labels(self, problem: Problem, points: Points) -> None:
         """The last of an odd number of labels has a coefficient of 0, and so needs few runs."""
@@ -252,7 +255,9 @@ class DetectableEffect(Differentiable):
         return _ContrastScorer(problem, self._contrasts(problem))
 
     def tie_breaks(self, problem: Problem, points: Points) -> Sequence[float]:
-        return _TIES.tie_breaks(problem, points)
+        """The mean of the terms' detectable effects, or all but the weakest might be neglected."""
+        effects = self._of_terms(problem, points)
+        return sum(effects) / len(effects), *_REGRESSION.tie_breaks(problem, points)
 
     def bound(self, problem: Problem, count: int) -> float | None:
         """That of independent runs, or if it is higher, that of the terms of held factors."""
