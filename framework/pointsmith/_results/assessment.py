@@ -21,6 +21,8 @@ from pointsmith._types import Points
 
 #: The coefficients, in standard deviations of a run, for which a report gives the power.
 _EFFECTS = (0.5, 1.0, 2.0)
+#: No design has more degrees of freedom, so a file that does is damaged.
+_MOST_DF = 10**9
 #: Runs that agree to this share of the domain's size are replicates.
 _SAME_RUN = 1e-9
 
@@ -158,8 +160,8 @@ def stored_assessment(stored: dict[str, Any]) -> Assessment:
     tests = tuple(
         TermTest(
             str(term["name"]),
-            _checks.whole("df", term["df"]),
-            _checks.whole("error_df", term["error_df"], least=0),
+            _checks.whole("df", term["df"], most=_MOST_DF),
+            _checks.whole("error_df", term["error_df"], least=0, most=_MOST_DF),
             math.inf
             if term["standard_error"] is None
             else _checks.number("standard_error", term["standard_error"], above=0),
