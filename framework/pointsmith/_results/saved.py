@@ -62,7 +62,14 @@ def load(path: PathLike) -> Design:
         )
     try:
         return _design(_migrated(content), found.resolve())
-    except (PointsmithError, LookupError, TypeError, ValueError, AttributeError) as error:
+    except (
+        PointsmithError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        OverflowError,
+    ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{found} is damaged: {cause}. Save the design again.") from None
 
