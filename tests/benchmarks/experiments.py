@@ -59,13 +59,13 @@ def large_experiments():
     yield Row("20 three-level factors, 300 runs", ours, "", None, quality, "< 1 GB", met)
 
 
-def by_pyoptex(runs, count, levels, tries):
+def by_pyoptex(*arguments, script="pyoptex_peer.py"):
     python = PEER / "bin" / "python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", PEER], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", "pyoptex"], check=True)
-    script = Path(__file__).with_name("pyoptex_peer.py")
-    output = subprocess.check_output([python, script, *map(str, (runs, count, levels, tries))])
+    script = Path(__file__).with_name(script)
+    output = subprocess.check_output([python, script, *map(str, arguments)])
     answer = json.loads(output.splitlines()[-1])
     return Run(np.array(answer["points"]), answer["seconds"], 0)
 

@@ -25,6 +25,7 @@ for module in (
     "regression",
     "continuous_bounds",
     "experiments",
+    "split_plots",
     "uncertain",
     "search",
     "outside",
