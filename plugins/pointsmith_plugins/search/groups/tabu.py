@@ -17,12 +17,14 @@ from pointsmith_plugins.search.groups.layout import FAULT, Layout
 
 # A run that has moved rests for at least one step, and at most this many.
 _LONGEST_REST = 6
+# While it sets records, a step makes one move for each so many runs for each term.
+_RUNS_PER_TERM = 3
 # A move that leaves less than this share of the determinant is rounding noise.
 _LEAST_RATIO = 1e-7
 # Losses this close are the same.
 _TIE = 1e-10
-# The meter's work for a step, for each move in it, and for each product.
-_STEP, _PER_MOVE, _PRODUCT, _FAULTS = 170, 0.03, 2e-4, 150
+# The meter's work for a step, for each move in it, each product, the faults, and one more move.
+_STEP, _PER_MOVE, _PRODUCT, _FAULTS, _MAKING = 170, 0.03, 2e-4, 150, 50
 _SIGNS = np.array([[[1.0, 1, -1, -1]], [[-1, -1, 1, 1]], [[1, 1, -1, -1]]])
 
 
@@ -129,6 +131,23 @@ class Tabu:
                 own[: settings.easy] for own in near
             )
 
+    def _make_more(self, scores: Vector, first: int) -> None:
+        """In a large design, changes in different groups hardly affect each other's gains."""
+        layout = self._layout
+        more = len(layout.rows) // (_RUNS_PER_TERM * len(layout.matrix)) - 1
+        if more <= 0 or layout.faults.are_possible or not self._is_open.size:
+            return
+        changes = scores[: self._is_open.size].reshape(self._is_open.shape)
+        gains, groups = -changes.min(1), layout.groups[self._runs]
+        taken, moves = set(groups[self._movers[:, first]]), list[int]()
+        for mover in np.argsort(-gains, kind="stable"):
+            if len(moves) < more and gains[mover] > _TIE and groups[mover] not in taken:
+                taken.add(groups[mover])
+                moves.append(mover * changes.shape[1] + int(changes[mover].argmin()))
+        for move in moves:
+            self.make(move)
+        layout.settings.problem.meter.spend(_MAKING * len(moves))
+
     def run(self, patience: int, rng: np.random.Generator) -> None:
         """Search until so many steps in a row set no record, and go back to the best design."""
         layout, meter = self._layout, self._layout.settings.problem.meter
@@ -151,6 +170,8 @@ class Tabu:
                 move = int(ties[rng.integers(len(ties))])
                 wakes[self._movers[:, move]] = step + rng.integers(1, _LONGEST_REST + 1)
                 self.make(move)
+                if last == step - 1:
+                    self._make_more(scores, move)
         if best is not None:
             for own, kept in zip((*parts, layout.matrix), best, strict=True):
                 own[:] = kept
