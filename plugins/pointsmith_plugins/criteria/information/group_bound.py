@@ -39,6 +39,8 @@ _JOINING, _NEW_SHARE = 400, 0.1
 _GAP = 1e-3
 # The relative error allowed for: the least, and the multiple of that in the model's rows.
 _ROUNDING, _ROW_ERRORS = 1e-10, 1e4
+# A bound that ignores `where` and proves less than this tells of the region, not of the design.
+_LEAST_SHARE = 0.5
 # Scores are held for so many groups at a time, which fit the cache.
 _CHUNK = 2**16
 
@@ -222,11 +224,26 @@ def group_bound(
     loss *= 1 - _ROW_ERRORS * information.rounding
     if not 0 < loss < math.inf:
         return None
+    if controls.ignores_where and loss < _LEAST_SHARE * _loss_of_best(problem, letter, information):
+        return None
     argument = "the dual of the convex relaxation over whole groups"
     argument += ", ignoring where" if controls.ignores_where else ""
     if letter == "D":
         return kit.Bound(information.log_det(-information.size * math.log(loss)), argument)
     return kit.Bound(loss + information.trace_offset, argument)
+
+
+def _loss_of_best(problem: Problem, letter: str, information: kit.Information) -> float:
+    """That of the design in hand, as `Dual.least_loss` counts it, or 0 if there is none."""
+    if problem.record.best is None:
+        return 0.0
+    points = problem.with_existing(problem.record.best.points)
+    root = information.root(problem.decorrelated(information.rows(points), points))
+    if root is None:
+        return 0.0
+    if letter == "D":
+        return math.exp(-2 * np.log(abs(root.diagonal())).mean())
+    return float(np.square(np.linalg.solve(root.T, information.weight_root.T)).sum())
 
 
 def _products(controls: ControlRows, terms: int, kinds: int) -> int:
