@@ -57,7 +57,7 @@ def test_no_design_beats_the_bound(criterion, ratio, holds, where, lists, monkey
         model="formula('w + x + I(x**2)')",
         criterion=criterion,
         where=where,
-        effort=0.03,
+        effort=0.015,
     )
     best = best_of_all(criterion, ratio, holds, lambda w, x: not where or w + x < 2)
     assert design.value == pytest.approx(best)

@@ -7,16 +7,20 @@ serve as levels. A convex function of rows is therefore at most its maximum over
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from pointsmith import InputError, Matrix, Points, Problem, kit
+from pointsmith import InputError, Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.information.bernstein import basis, lobatto
 from pointsmith_plugins.criteria.information.targets import product
 
 # Above this degree the control points magnify rounding by more than a bound allows for.
 _HIGHEST_DEGREE = 8
+# The share of a guess that is spread evenly, so that any entry can gain weight.
+_EVEN_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,11 @@ class ControlRows:
             return _Axis(places)
         return _Axis(lobatto(int(degree) + 1)[:, None], controls)
 
-    def table(self, information: kit.Information) -> tuple[kit.Array, kit.Mask] | None:
-        """Rows of the shape (held settings, other settings, p), and which of them are allowed."""
+    def table(self, information: kit.Information) -> tuple[kit.Array, Matrix] | None:
+        """Rows of the shape (held settings, other settings, p), and a guess of their weights.
+
+        The weight is 0 just where a row is not allowed.
+        """
         axes, held = self._axes, self._grouping.held
         try:
             rows = information.rows(product([axis.places for axis in axes]))
@@ -105,9 +112,20 @@ class ControlRows:
             axis.places if is_sifted else axis.places[:1]
             for axis, is_sifted in zip(axes, self._is_sifted, strict=True)
         ]
-        is_open = np.ones(rows.shape[:-1], bool)
+        guess = reduce(np.multiply.outer, map(self._shares, range(len(axes))))
         if any(self._is_sifted):
-            is_open &= self._problem.domain.contains(product(parts)).reshape([*map(len, parts)])
+            guess *= self._problem.domain.contains(product(parts)).reshape([*map(len, parts)])
         rows = np.moveaxis(rows, held, range(len(held)))
-        is_open = np.moveaxis(is_open, held, range(len(held))).reshape(self.shape)
-        return rows.reshape(*self.shape, -1)[is_open.any(1)], is_open[is_open.any(1)]
+        guess = np.moveaxis(guess, held, range(len(held))).reshape(self.shape)
+        return rows.reshape(*self.shape, -1)[guess.any(1)], guess[guess.any(1)]
+
+    def _shares(self, number: int) -> Vector:
+        """How the runs of the design in hand are shared among the nearest entries of one axis."""
+        axis, best = self._axes[number], self._problem.record.best
+        if best is None:
+            return np.ones(len(axis))
+        places = axis.places if axis.controls is None else axis.controls @ axis.places
+        away = cdist(best.points[:, self._grouping.space.slices[number]], places)
+        is_nearest = np.isclose(away, away.min(1, keepdims=True))
+        shares = (is_nearest / is_nearest.sum(1, keepdims=True)).mean(0)
+        return np.asarray(shares + _EVEN_SHARE / len(axis))

@@ -51,20 +51,20 @@ class _Relaxed(ABC):
     def __init__(
         self,
         table: kit.Array,
-        is_open: kit.Mask,
+        guess: Matrix,
         size: int,
         runs: int,
         shrinkage: float,
     ) -> None:
-        self._table, self._is_open, self._size, self._runs = table, is_open, size, runs
+        self._table, self._is_open, self._size, self._runs = table, guess > 0, size, runs
         self._shrinkage = shrinkage
         #: The share of its group's mean that a row loses, so that the Gram matrix is M's part.
         self._taken = 1 - math.sqrt(1 - shrinkage)
-        self._start()
+        self._start(guess)
 
     @abstractmethod
-    def _start(self) -> None:
-        """Spread the weights evenly."""
+    def _start(self, guess: Matrix) -> None:
+        """Set the first weights, from a guess of those of single runs."""
 
     @abstractmethod
     def rows(self) -> Matrix:
@@ -82,9 +82,9 @@ class _Relaxed(ABC):
 class _Centred(_Relaxed):
     """A group is a distribution over the other settings, at one held setting."""
 
-    def _start(self) -> None:
-        self._within = self._is_open / self._is_open.sum(1, keepdims=True)
-        self._between = np.full(len(self._table), 1 / len(self._table))
+    def _start(self, guess: Matrix) -> None:
+        self._within = guess / guess.sum(1, keepdims=True)
+        self._between = guess.sum(1) / guess.sum()
 
     def _means(self) -> kit.Array:
         return np.asarray(self._within[:, None] @ self._table)
@@ -106,7 +106,7 @@ class _Centred(_Relaxed):
         means = (self._within * heights).sum(1)
         total = self._runs * float(self._between @ means)
         # A group's mean moves with its weights, so that a full step would overshoot.
-        self._within = _scaled(self._within, np.sqrt(heights))
+        self._within = _scaled(self._within, heights ** (power / 2))
         self._between = _scaled(self._between, means**power)
         return total
 
@@ -122,9 +122,9 @@ class _Listed(_Relaxed):
         begun = shape[0] * math.comb(shape[1] + size - 2, size - 1)
         return begun * size * terms <= _MOST_SUMMED and begun * shape[1] <= _MOST_GROUPS
 
-    def _start(self) -> None:
-        """The first weight stands for all groups, with runs drawn evenly and independently."""
-        shares = self._is_open / self._is_open.sum(1, keepdims=True)
+    def _start(self, guess: Matrix) -> None:
+        """The first weight stands for all groups, with runs that are drawn independently."""
+        shares = guess / guess.sum(1, keepdims=True)
         means, roots = shares[:, None] @ self._table, np.sqrt(shares)[:, :, None]
         within = (self._table - means) * roots * math.sqrt(1 - self._shrinkage / self._size)
         even = np.hstack([within, means * math.sqrt(1 - self._shrinkage)])
