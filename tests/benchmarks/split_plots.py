@@ -1,4 +1,4 @@
-"""Runs in groups: published designs, a balanced incomplete block design, and pyoptex as the peer."""
+"""Runs in groups: published designs, balanced incomplete blocks, and pyoptex as the peer."""
 
 from itertools import combinations_with_replacement
 

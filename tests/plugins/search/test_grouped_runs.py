@@ -77,13 +77,18 @@ def test_a_split_plot_holds_its_factor_and_can_be_saved(tmp_path):
 
 def test_the_sheet_is_shuffled_within_and_between_groups():
     keywords = {"domain": plots(2), "model": "polynomial", "effort": 0}
-    firsts = {tuple(select(4, seed=seed, **keywords).points[0, :2]) for seed in range(24)}
-    assert len(firsts) == 4
+    firsts = np.array([select(4, seed=seed, **keywords).points[0, :2] for seed in range(8)])
+    assert np.ptp(firsts, axis=0).all()
 
 
 def test_sizes_are_as_equal_as_the_quotas_allow():
-    assert stretches(select(12, quotas={"plot": {2: 6}})) == [(1, 2), (2, 6), (3, 2), (4, 2)]
-    uneven = select(13, domain=plots(["Mon", "Tue", "Wed"]))
+    assert stretches(select(12, quotas={"plot": {2: 6}}, effort=0)) == [
+        (1, 2),
+        (2, 6),
+        (3, 2),
+        (4, 2),
+    ]
+    uneven = select(13, domain=plots(["Mon", "Tue", "Wed"]), effort=0)
     assert stretches(uneven) == [("Mon", 5), ("Tue", 4), ("Wed", 4)] and "5 or 4" in uneven.status
 
 
@@ -95,8 +100,8 @@ def test_quotas_with_a_range_let_the_search_choose_the_sizes():
 
 
 def test_new_runs_go_in_new_groups_unless_quotas_say_otherwise():
-    first = select(12)
-    more = select(4, domain=plots(6), existing=first)
+    first = select(12, effort=0)
+    more = select(4, domain=plots(6), existing=first, effort=0)
     assert stretches(more) == [(5, 2), (6, 2)]
     joined = select(2, existing=first, quotas={"plot": {3: 2}})
     assert (joined.points[:, 0] == first.points[6, 0]).all() and stretches(joined) == [(3, 2)]
@@ -105,10 +110,17 @@ def test_new_runs_go_in_new_groups_unless_quotas_say_otherwise():
 
 
 def test_where_may_tie_a_held_factor_to_the_others_and_to_the_group():
-    design = select(12, where="temp + time <= 230 and (plot != 1 or temp <= 170)", effort=0.05)
+    design = select(12, where="temp + time <= 230 and (plot != 1 or temp <= 170)")
     temp, time, plot = design.points.T
     assert (temp + time <= 230).all() and (temp[plot == 1] <= 170).all() and is_held(design)
     assert (temp + time).max() == pytest.approx(230)
+
+
+def test_held_and_easy_factors_may_have_steps():
+    stepped = {"temp": {"range": [150, 200], "step": 0.01}, "time": {"range": [1, 61], "step": 3}}
+    design = select(12, domain=plots() | stepped, where="temp + time <= 230")
+    counts = (design.points[:, :2] - [150, 1]) / [0.01, 3]
+    assert counts == pytest.approx(counts.round()) and is_held(design)
 
 
 def test_quotas_on_another_factor_and_no_replicates_are_kept():

@@ -73,16 +73,19 @@ def descend(layout: Layout, patience: int, end: float, rng: np.random.Generator)
     def is_over() -> bool:
         return meter.used > end or meter.seconds_left() == 0
 
-    loss = layout.factored()[0]
+    # A large design takes the plain gains in all its windows before it loses any in one.
+    loss, waiting = layout.factored()[0], patience if windows == 1 else 0
     while True:
         for runs in np.array_split(rng.permutation(count), windows):
-            Tabu(layout, runs).run(patience // windows, rng)
+            Tabu(layout, runs).run(waiting, rng)
             if is_over():
                 break
         gains = [layout.improve_group(runs) for runs in groups if meter.seconds_left() != 0]
         before, loss = loss, layout.factored()[0]
-        if is_over() or not (loss < before - SAME and (windows > 1 or any(gains))):
+        is_stuck = not (loss < before - SAME and (windows > 1 or any(gains)))
+        if is_over() or (is_stuck and waiting == patience // windows):
             return loss
+        waiting = patience // windows if is_stuck else waiting
 
 
 def grouped_start(problem: Problem) -> Selection:
@@ -121,7 +124,21 @@ def _no_design(problem: Problem, settings: Settings, is_admitted: bool) -> Infea
 
 
 def polished(settings: Settings, points: Points, end: float) -> Points:
-    """Downhill in the ranges, with the held settings of a group moving as one."""
+    """Downhill in the ranges, with the held settings of a group moving as one.
+
+    Where factors have steps, the descent ignores them, and its result is rounded.
+    """
+    loose = settings.between_steps()
+    found = _descended(loose, points, end)
+    if loose is settings:
+        return found
+    _, firsts, groups = np.unique(settings.rule.positions(points), True, True)
+    rounded = np.where(settings.label, points, settings.project(found))
+    rounded, is_found = settings.placed(np.where(settings.held, rounded[firsts[groups]], rounded))
+    return np.where(np.isin(groups, groups[~is_found])[:, None], points, rounded)
+
+
+def _descended(settings: Settings, points: Points, end: float) -> Points:
     problem, held = settings.problem, settings.held
     known, meter = len(problem.existing), problem.meter
     groups = settings.rule.grouping.groups(problem.with_existing(points))

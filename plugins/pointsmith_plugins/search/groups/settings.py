@@ -1,5 +1,7 @@
 """The settings that a run in a group can change to."""
 
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,10 @@ import numpy as np
 from pointsmith import Matrix, Points, Problem, Vector, kit
 from pointsmith_plugins.criteria.information.bernstein import lobatto
 
-# A factor tries all its levels if it has so few. Of more it tries so many, and the adjacent ones.
+# A factor tries all its levels if it has so few. Of more it tries so many,
 _FEW_LEVELS, _MARKS = 12, 7
+# and the adjacent ones. Of still more than this, a rounded polish finds the best as well.
+_MOST_TO_SHIFT = 500
 # The pool has up to so many picks for each term, and in all.
 _PICKS_PER_TERM, _MOST_PICKS = 4, 60
 # Projections that may bring a run back to its held settings, and the most that they overshoot.
@@ -74,10 +78,8 @@ class Settings:
         part, factor = grouping.coordinates(axis), grouping.space.factors[axis]
         values = np.zeros((len(self._marks[axis]), len(part)))
         values[:, part] = self._marks[axis]
-        steps = (
-            (-1 / (len(factor.levels) - 1), 1 / (len(factor.levels) - 1)) if factor.levels else ()
-        )
-        steps = steps if len(values) < len(factor.levels) else ()
+        has_more = len(values) < factor.count <= _MOST_TO_SHIFT
+        steps = (-1 / (factor.count - 1), 1 / (factor.count - 1)) if has_more else ()
         return [(part, own, 0.0) for own in values] + [(part, values[0], own) for own in steps]
 
     def _pool(self) -> Points:
@@ -93,6 +95,15 @@ class Settings:
             spread -= np.outer(pull, pull)
             variances -= np.square(rows @ pull)
         return np.asarray(candidates[picks])
+
+    def between_steps(self) -> "Settings":
+        """For a polish: the same, but with a plain range for each that has steps."""
+        loose = self.problem.between_steps()
+        if loose is None:
+            return self
+        other = copy(self)
+        other.problem, other.rule = loose, replace(self.rule, is_open=loose.domain.contains)
+        return other
 
     def rows(self, points: Points) -> Matrix:
         """The model's row at each point."""
@@ -173,7 +184,10 @@ def _marks(space: kit.FactorSpace, axis: int, degree: float) -> Points:
     factor = space.factors[axis]
     if not factor.levels:
         count = _MARKS if np.isinf(degree) else max(int(degree), 1) + 1
-        return lobatto(count).round(12)[:, None]
+        marks = lobatto(count).round(12)
+        if factor.step:
+            return space.embed_factor(axis, np.unique(factor.stepped(factor.from_unit(marks))))
+        return marks[:, None]
     levels = space.embed_factor(axis, np.array(factor.levels))
     if factor.labels or len(levels) <= _FEW_LEVELS:
         return levels

@@ -14,6 +14,8 @@ from pointsmith_plugins.search.starts.designs import has_slopes, loss_of
 
 # The steps without a record that end a tabu search, for each run.
 _PATIENCE = 0.5
+# The work for each run that a descent may take, even past the end of a round.
+_LEAST_TURN = 1000
 # The disturbances in a row that may fail before a restart.
 _FAILURES = 20
 # So many restarts that end at the best design suggest that there is no better one.
@@ -80,7 +82,9 @@ class Regroup(_Grouped):
             layout = self._layout(self._points)
             layout = self._disturbed(layout) if self._loss < math.inf else layout
         patience = math.ceil(_PATIENCE * self.problem.n)
-        loss = descend(layout, patience, chain.round_end, self.rng)
+        end = max(chain.round_end, self.problem.meter.used + _LEAST_TURN * self.problem.n)
+        loss = descend(layout, patience, end, self.rng)
+        is_whole = self.problem.meter.used <= end
         self._failures = 0 if loss < self._loss - policy.SAME_VALUE else self._failures + 1
         if loss <= self._loss + policy.SAME_VALUE:
             self._points, self._loss = layout.points, loss
@@ -89,7 +93,7 @@ class Regroup(_Grouped):
             self._seen.add(key)
             if loss >= shop.least:
                 shop.rough[key] = layout.points
-            elif PolishGroups.applies(self.problem):  # at once, as the chain may end here
+            elif is_whole and PolishGroups.applies(self.problem):  # now, as the chain may end
                 self._polish(layout.points)
             shop.least = min(shop.least, loss)
         if self._failures >= _FAILURES:
@@ -144,7 +148,7 @@ class PolishGroups(_Grouped):
     @staticmethod
     def applies(problem: Problem) -> bool:
         assert problem.grouping is not None
-        has_ranges = not all(factor.levels for factor in problem.grouping.space.factors)
+        has_ranges = any(own.step or not own.levels for own in problem.grouping.space.factors)
         return has_ranges and has_slopes(problem)
 
     def is_ready(self) -> bool:
