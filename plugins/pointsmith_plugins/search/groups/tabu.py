@@ -143,7 +143,7 @@ class Tabu:
         for mover in np.argsort(-gains, kind="stable"):
             if len(moves) < more and gains[mover] > _TIE and groups[mover] not in taken:
                 taken.add(groups[mover])
-                moves.append(mover * changes.shape[1] + int(changes[mover].argmin()))
+                moves.append(mover * layout.settings.easy + int(changes[mover].argmin()))
         for move in moves:
             self.make(move)
         layout.settings.problem.meter.spend(_MAKING * len(moves))
