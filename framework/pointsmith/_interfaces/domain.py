@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith._expressions.expression import Expression
-from pointsmith._interfaces.plugin import Plugin
+from pointsmith._interfaces.plugin import Plugin, late_default
 from pointsmith._numerics.sampling import sample_rows
 from pointsmith._space.space import Space
 from pointsmith._types import Array, Indices, Mask, Matrix, Points, Vector
@@ -135,6 +135,14 @@ class Domain(Plugin, ABC):
         """If `metric` is a `kit.FactorSpace`, the names of the factors that a condition limits.
 
         With none, every combination of settings is in the domain. None means that it cannot tell.
+        """
+        return None
+
+    @late_default
+    def enclosing_vertices(self) -> Points | None:
+        """Points whose convex hull holds the domain, such as a mixture's. Bounds rest on them.
+
+        A column of NaN leaves that coordinate free.
         """
         return None
 

@@ -198,6 +198,18 @@ def check_other_factors_are_free(domain: Domain, request: Request) -> None:
     expect(domain.contains(space.embed(runs)).all(), "narrowed_factors lacks a limited factor")
 
 
+def check_vertices_enclose_it(domain: Domain, request: Request) -> None:
+    """No point lies beyond all the vertices, in any of some directions."""
+    stated = domain.enclosing_vertices() if callable(domain.enclosing_vertices) else None
+    vertices = given(stated, "the domain gives no enclosing_vertices")
+    expect(np.shape(vertices)[1:] == (domain.dim,), "a vertex must have each coordinate")
+    axes = ~np.isnan(vertices).all(0)
+    directions = np.random.default_rng(0).normal(size=(axes.sum(), _FEW))
+    reached = (domain.candidates(_FEW)[:, axes] @ directions).max(0)
+    beyond = reached - (vertices[:, axes] @ directions).max(0)
+    expect((beyond <= 1e-9 * domain.extent).all(), "the domain reaches beyond its vertices")
+
+
 def check_features_are_shapes(domain: Domain, request: Request) -> None:
     features = given(domain.features(), "the domain gives no features")
     has_shapes = isinstance(features, Table) and features.geometry is not None

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from pointsmith import Matrix, Points, kit
 from pointsmith_plugins.domains._choices import Choices
 from pointsmith_plugins.domains._polytope import presolved, projected
+from pointsmith_plugins.geometry.polytopes import vertices_in_cube
 
 # Relative to the size of its terms, what rounding may leave of an inequality and of an equality.
 _INEQUALITY_SLACK, _EQUALITY_SLACK = 4e-16, 1e-13
@@ -59,11 +60,31 @@ class Condition:
         #: For each part, whether it is linear in the unit coordinates of the ranges.
         self.is_linear = np.array(degrees) <= 1
         self.is_equality = np.array([margin.is_equality for margin in expression.margins(values)])
+        linear = {f.name: math.inf if f.log or f.levels else 1 for f in own.values()}
+        #: For each part, whether it is also the same at all levels.
+        self._is_plane = np.array(expression.degrees(values, linear)) <= 1
         self._can_change = np.array(degrees) > 0
         self.choices = Choices(gates, len(degrees))
         self._has_fixed_slopes = bool(self.is_linear.all()) and not self.levels
         #: Whether the places that meet it are one polytope, the same at all levels.
         self.is_polytope = self._has_fixed_slopes and self.choices.is_plain
+
+    def vertices(self) -> Points | None:
+        """Of the linear limits that hold at all levels. An axis that they leave free has NaN."""
+        count, parts = self._corner.shape[1], self._is_plane & self.choices.required
+        excess = self.excesses(np.vstack([self._corner, np.eye(count)[self.movable]]))[0]
+        parts &= np.isfinite(excess).all(0)
+        normals = (excess[1:, parts] - excess[0, parts]).T
+        binds, axes = normals.any(1), normals.any(0)
+        if not binds.any():
+            return None
+        offsets, is_equality = excess[0, parts][binds], self.is_equality[parts][binds]
+        own = vertices_in_cube(normals[binds][:, axes], offsets, is_equality)
+        if own is None:
+            return None
+        found = np.full((len(own), count), np.nan)
+        found[:, self.movable[axes]] = own
+        return found
 
     def excesses(self, unit: Points) -> tuple[Matrix, Matrix]:
         """(places, parts): each part's excess, and the size of its terms."""

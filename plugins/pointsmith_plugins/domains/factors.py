@@ -159,6 +159,12 @@ class Factors(Domain):
     def narrowed_factors(self) -> frozenset[str]:
         return self._narrowed
 
+    def enclosing_vertices(self) -> Points | None:
+        found = None if self._condition is None else self._condition.vertices()
+        if found is None:
+            return None
+        return found.repeat([factor.width for factor in self._factors], axis=1)
+
     def _drawn(self, count: int, seed: int, marked: bool = False) -> Points:
         """Even places, with all levels equally likely. If `marked`, they are on the marks."""
         unit = unit_sample(count, len(self._factors), seed)

@@ -69,6 +69,9 @@ class Simplex(Region):
     def box(self) -> Matrix:
         return np.column_stack([self._corners.min(0), self._corners.max(0)])
 
+    def enclosing_vertices(self) -> Points:
+        return self._corners
+
     def _shares(self, points: Points) -> Matrix:
         """Barycentric coordinates, with one column for each vertex."""
         shares = (points - self._corners[0]) @ self._inverse

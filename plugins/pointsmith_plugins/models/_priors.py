@@ -22,6 +22,7 @@ class WithNamedPrior(WithPrior):
             self._named = {str(k): kit.number(f"prior: {k}", v, least=0) for k, v in prior.items()}
         super().__init__(None if isinstance(prior, Mapping) else prior)
         self._by_position = self._prior
+        self._has_own_prior = bool(self._named) or self._by_position is not None
 
     def _variances(self, names: Sequence[str], default: float | Vector = np.inf) -> Vector:
         """A variance for each of these columns, from the prior by names."""

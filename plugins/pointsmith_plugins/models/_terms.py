@@ -56,6 +56,30 @@ class Power:
     factor: kit.Factor
     exponent: int = 1
     coded: bool = True
+    #: If it is coded otherwise, as a mixture's share is: the value that becomes 0, and the unit.
+    coding: tuple[float, float] | None = None
+
+    @property
+    def zero(self) -> float:
+        """The value that coding takes to 0."""
+        return self.coding[0] if self.coding else float(self.factor.from_unit(np.array([0.5]))[0])
+
+    @property
+    def is_shifted(self) -> bool:
+        """Whether that is not the 0 of the factor, or of its logarithm."""
+        width = self.factor.high - self.factor.low
+        return abs(self.zero - self.factor.log) > _ALIASED * (1 if self.factor.log else width)
+
+    @property
+    def is_natural(self) -> bool:
+        """Whether coding leaves the values as they are."""
+        ends = np.array([self.factor.low, self.factor.high])
+        return np.allclose(self._coded(ends), ends)
+
+    def _coded(self, values: Vector) -> Vector:
+        if self.coding:
+            return (values - self.coding[0]) / self.coding[1]
+        return 2 * self.factor.to_unit(values) - 1 if self.coded else values
 
     @property
     def names(self) -> list[str]:
@@ -63,10 +87,7 @@ class Power:
         return [self.factor.name + ("" if self.exponent == 1 else f"^{self.exponent}")]
 
     def __call__(self, points: Points) -> Matrix:
-        values = points[:, self.axis]
-        if self.coded:
-            values = 2 * self.factor.to_unit(values) - 1
-        return np.asarray(values[None] ** self.exponent)
+        return np.asarray(self._coded(points[:, self.axis])[None] ** self.exponent)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 
 from pointsmith import InputError, Matrix, Model, Points, kit
+from pointsmith_plugins.models._coding import point_out_coding
+from pointsmith_plugins.models._mixtures import Mixture, in_scheffe_form, mixtures_in
 from pointsmith_plugins.models._priors import Prior, WithNamedPrior
 from pointsmith_plugins.models._terms import Category, Computed, Part, Power, Terms, position
 from pointsmith_plugins.models._wilkinson import Atom, has_dot, read_terms
@@ -25,7 +27,8 @@ class Formula(WithNamedPrior):
 
     Numeric factors are coded to [−1, 1], and categories sum to zero. An expression, such as
     log(dose) or I(a*b), sees natural units. A power beside all its lower ones is coded like them,
-    which spans the same functions. Without a prior, aliased terms are dropped.
+    which spans the same functions. Without a prior, aliased terms are dropped. With all the
+    shares of a mixture as terms, it takes Scheffé's form, unless a prior goes by position.
 
     `prior` may name terms, as in {'a:b': 0.1}; the others then have a flat prior. `potential` is a
     second formula, of terms that may turn out to matter. Those that the first lacks come last, and
@@ -63,8 +66,12 @@ class Formula(WithNamedPrior):
         distinct = dict.fromkeys(atom for terms in atoms for term in terms for atom in term)
         parts = {atom: _part(atom, factors, points) for atom in distinct}
         primary, *potential = ([[parts[atom] for atom in term] for term in own] for own in atoms)
+        mixtures = (
+            [] if self._by_position is not None else _stated_mixtures(primary, factors, points)
+        )
+        if mixtures and [] not in primary:  # the shares span it, which matters to the margins
+            primary = [[], *primary]
         terms = _with_coded_powers(primary, factors)
-        count = len(Terms(_with_margins(terms)).names)
         if potential:
             known = {_monomial(term) for term in [[], *primary]}
             added = [term for term in potential[0] if _monomial(term) not in known]
@@ -74,8 +81,10 @@ class Formula(WithNamedPrior):
                     "Add some, such as '.**2' for all interactions of two, or leave it out."
                 )
             terms += _with_coded_powers(primary + added, factors)[len(primary) :]
-        ready = copy(self)
-        ready._terms = Terms(_with_margins(terms))
+        terms, stated_terms = in_scheffe_form(_with_margins(terms), len(primary), mixtures, factors)
+        ready, columns = copy(self), Terms(terms[:stated_terms])
+        point_out_coding(terms[:stated_terms], columns, points, self._has_own_prior)
+        ready._terms, count = Terms(terms), len(columns.names)
         is_primary = np.arange(len(ready._terms.names)) < count
         variances = self._variances(ready._terms.names, np.where(is_primary, np.inf, _POTENTIAL))
         if self._by_position is None:
@@ -102,6 +111,14 @@ class Formula(WithNamedPrior):
 
     def noise(self, points: Points) -> float:
         return self._noise
+
+
+def _stated_mixtures(
+    terms: list[list[Part]], factors: Sequence[kit.Factor], points: Points
+) -> list[Mixture]:
+    """Those of which every share is a term."""
+    axes = {term[0].axis for term in terms if len(term) == 1 and isinstance(term[0], Power)}
+    return [own for own in mixtures_in(factors, points) if own.lows.keys() <= axes]
 
 
 def _checked(keyword: str, text: str) -> str:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pointsmith import LimitError, Matrix, Model, Points, kit
+from pointsmith_plugins.models._coding import point_out_coding
+from pointsmith_plugins.models._mixtures import Mixture, in_scheffe_form, mixtures_in
 from pointsmith_plugins.models._priors import Prior, WithNamedPrior
 from pointsmith_plugins.models._terms import Category, Part, Power, Terms, effect, independent
 from pointsmith_plugins.polynomials import LegendreBasis, graded, products
@@ -32,8 +34,8 @@ def _monomial(k: int, raised: kit.Array, before: kit.Array) -> kit.Array:
 class Polynomial(WithNamedPrior):
     """All monomials up to a total degree, in the order 1, x₁, x₂, …, x₁², x₁x₂, …
 
-    On factors, and beside categories, numbers are coded to [−1, 1]. There and on mixtures, aliased
-    terms are dropped unless there is a prior.
+    On factors, and beside categories, numbers are coded to [−1, 1]. There, aliased terms with no
+    prior are dropped. On a mixture it is Scheffé's, unless a prior goes by position.
     """
 
     def __init__(self, degree: int = 1, noise: float = 1.0, prior: Prior | None = None) -> None:
@@ -57,7 +59,9 @@ class Polynomial(WithNamedPrior):
         ready = copy(self)
         ready._factors, ready._terms = factors, None
         has_prior = self._by_position is not None
-        if not stated and (has_prior or not self._degree or not _is_mixture(points)):
+        may_drop = self._degree > 0 and not has_prior
+        mixtures = mixtures_in(factors, points) if may_drop else []
+        if not (stated or mixtures or (may_drop and _has_constant_sum(points))):
             if self._named:
                 ready._take(self._variances(ready.term_names() or []))
             return ready
@@ -75,8 +79,11 @@ class Polynomial(WithNamedPrior):
             ]
             for powers in exponents
             if all(powers[i] <= 1 for i in categories)  # a category has no square
+            and all(_is_canonical(powers, mixture) for mixture in mixtures)
         ]
+        terms, _ = in_scheffe_form(terms, len(terms), mixtures, factors)
         ready._terms = Terms(terms)
+        point_out_coding(terms, ready._terms, points, self._has_own_prior)
         if not has_prior:
             variances = self._variances(ready._terms.names)
             ready._take(variances[ready._terms.drop_aliased(points, np.isinf(variances))])
@@ -119,7 +126,13 @@ class Polynomial(WithNamedPrior):
         return _Conditioned(self, LegendreBasis(region, self._exponents(region.shape[1])))
 
 
-def _is_mixture(points: Points) -> bool:
+def _is_canonical(powers: kit.Indices, mixture: Mixture) -> bool:
+    """Monomials whose last share is of degree 1, such as ab and a²b, span those of the others."""
+    own = powers[list(mixture.lows)]
+    return not own.any() or own[own > 0][-1] == 1
+
+
+def _has_constant_sum(points: Points) -> bool:
     """Whether some shares, none of them constant or negative, have a constant weighted sum."""
     sample = points[kit.sample_rows(len(points), _PROBES)]
     if len(sample) <= sample.shape[1]:

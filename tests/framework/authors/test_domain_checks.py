@@ -110,6 +110,11 @@ CULPRITS = [
         "lacks a limited factor",
     ),
     (
+        "vertices_enclose_it",
+        broken("simplex([[0, 0], [1, 0], [0, 1]])", enclosing_vertices=lambda own: own / 2),
+        "beyond its vertices",
+    ),
+    (
         "other_factors_are_free",
         broken(FACTORS, contains=lambda inside, x: inside & (x[:, 0] < 0.9)),
         "lacks a limited factor",
@@ -184,7 +189,8 @@ def test_every_check_is_tried_and_passed_by_some_right_plugin():
     with_area = broken("sphere", outline=moved("area", lambda _: 4 * np.pi))
     on_earth = broken("ball(grid=5)", geographic=True)
     untried = {check.name for check in testing.checks("domain", None)}
-    for plugin in (circle(), stretched, with_area, CUBE, FACTORS, LAKE, on_earth):
+    triangle = "simplex([[0, 0], [1, 0], [0, 1]])"
+    for plugin in (circle(), stretched, with_area, CUBE, FACTORS, LAKE, on_earth, triangle):
         skipped = []
         testing.check("domain", plugin, on_skip=skipped.append)
         untried &= {line.partition(":")[0] for line in skipped}

@@ -94,9 +94,9 @@ def test_a_condition_on_levels_moves_the_optimum_to_inner_ones(monkeypatch, node
     assert found.argument.endswith("at every level and corner")
 
 
-def test_a_condition_on_a_range_is_ignored_and_the_argument_says_so():
+def test_a_curved_condition_on_a_range_is_ignored_and_the_argument_says_so():
     request = {"domain": "factors(t=[-1, 1], u=[-1, 1])", "model": "formula('t + u')"}
-    found = bound_of(searched(4, where="t + u < 1.5", **request))
+    found = bound_of(searched(4, where="t * u < 0.5", **request))
     assert found == pytest.approx(3 * math.log(4))
     assert found.argument.endswith("ignoring where")
 

@@ -113,7 +113,8 @@ MIXED = f"factors(t=[1, 100], u={LOG}, oil=['A', 'B', 'C'], k={{'levels': [1, 2,
 
 
 @pytest.mark.parametrize(
-    ("where", "is_used"), [(None, True), ("k < 5 and oil != 'C'", True), ("t < 10", False)]
+    ("where", "is_used"),
+    [(None, True), ("k < 5 and oil != 'C'", True), ("t < 10", True), ("t * t < 100", False)],
 )
 def test_factors_are_bounded_at_all_their_levels(where, is_used):
     model = "formula('t + I(t**2) + u + oil + log(k)')"

@@ -96,7 +96,7 @@ def test_the_quadratic_mixture_design():
     design = ps.select(6, domain=domain, model="polynomial(2)", effort=0.05)
     halves = sorted(own for own in product(range(3), repeat=3) if sum(own) == 2)
     assert sorted(map(tuple, (2 * design.points).round(9))) == halves
-    assert "x3, x1:x3, x2:x3, x3^2" in design.status
+    assert "x1, x2, x3 have a constant sum" in design.status
 
 
 @pytest.mark.parametrize(

@@ -33,11 +33,12 @@ def is_affordable(values: int, dim: int) -> bool:
     return values << (dim + 1) <= _MOST_COEFFICIENTS
 
 
-def ceiling(values: kit.Array, error: float, check: Callable[[], None]) -> float:
+def ceiling(values: kit.Array, error: float, check: Callable[[], None], effort: int = 1) -> float:
     """No polynomial passes this on the cube.
 
     `values[i]` holds polynomial i at the `lobatto` nodes, with one more node on each axis than its
     degree there. Each value is right to within `error`. `check` may end a long run.
+    `effort` multiplies the work that is allowed.
     """
     counts = values.shape[1:]
     bases = [basis(count - 1, lobatto(count)) for count in counts]
@@ -54,10 +55,12 @@ def ceiling(values: kit.Array, error: float, check: Callable[[], None]) -> float
     noise = _ROUNDING * sum(counts) * float(abs(cells).max())
     lebesgue = math.prod(1 + 2 / math.pi * math.log(count) for count in counts)
     margin = lebesgue * (float(abs(again - values).max()) + error + noise) + _MOST_HALVINGS * noise
-    return _subdivided(cells, float(values.max()), check) + margin
+    return _subdivided(cells, float(values.max()), check, effort) + margin
 
 
-def _subdivided(cells: kit.Array, attained: float, check: Callable[[], None]) -> float:
+def _subdivided(
+    cells: kit.Array, attained: float, check: Callable[[], None], effort: int = 1
+) -> float:
     """The largest coefficient of any cell, after halving those that stand out."""
     axes = list(range(1, cells.ndim))
     corners = (slice(None), *(slice(None, None, count - 1) for count in cells.shape[1:]))
@@ -68,7 +71,7 @@ def _subdivided(cells: kit.Array, attained: float, check: Callable[[], None]) ->
         tops = cells.reshape(len(cells), -1).max(1)
         is_open = tops > attained + _TOLERANCE * abs(attained)
         spent += 2 * int(is_open.sum()) * cells[0].size
-        if not is_open.any() or spent > _MOST_COEFFICIENTS:
+        if not is_open.any() or spent > effort * _MOST_COEFFICIENTS:
             break
         settled = max(settled, float(tops[~is_open].max(initial=-math.inf)))
         cells, lower = cells[is_open], _lower_half(cells.shape[axis] - 1)

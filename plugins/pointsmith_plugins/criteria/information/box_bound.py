@@ -1,8 +1,9 @@
-"""Bounds for polynomial models on boxes and on factors.
+"""Bounds for polynomial models on boxes, on factors and on polytopes.
 
 Relaxed weights on a grid give a dual matrix, as in `duals`. Its sensitivity is a sum of squares of
 polynomials, whose ceiling is then proved over the whole domain: at every level, at both ends of an
-axis of degree 1, along which it is convex, and by Bernstein's coefficients on the other axes.
+axis of degree 1, along which it is convex, and by Bernstein's coefficients on the other axes. A
+polytope, such as a mixture's, is covered by simplices, each of which is the image of a cube.
 """
 
 import math
@@ -15,6 +16,7 @@ from pointsmith import InputError, Matrix, Points, Problem, kit
 from pointsmith_plugins.criteria.information.bernstein import ceiling, is_affordable, lobatto
 from pointsmith_plugins.criteria.information.duals import Dual, Duals, sensitivities
 from pointsmith_plugins.criteria.information.targets import between, is_box, product
+from pointsmith_plugins.geometry.polytopes import collapsed, covering_simplices
 
 #: The proof may ask the model for this many entries of rows, which take about half a second.
 _MOST_ENTRIES = 2e7
@@ -30,6 +32,12 @@ _MOST_CORNERS = 4096
 _MOST_MONOMIALS = 1100
 #: The relative error allowed for: the least, and the multiple of that in the model's rows.
 _ROUNDING, _ROW_ERRORS = 1e-11, 100
+#: The same for a polytope, whose vertices are computed, and whose limits may be strict.
+_VERTEX_ROUNDING = 1e-6
+#: On a polytope the weights are found again this often, each time with the highest nodes.
+_ROUNDS = 2
+#: A collapsed cube repeats much, so it gets this many times the halvings: enough for eight shares.
+_HALVING_EFFORT = 2
 
 
 @dataclass(frozen=True)
@@ -96,6 +104,7 @@ def _bound_on(
     duals: Duals | None,
 ) -> kit.Bound | None:
     assert problem.model is not None
+    vertices = _vertices(problem)
     powers = None if sides is None else problem.model.powers(len(sides))
     if sides is None or powers is None:
         return None
@@ -105,7 +114,13 @@ def _bound_on(
     existing = information.rows(problem.existing).reshape(-1, information.size)
     duals = duals or Duals(letter, information, existing, count)
     try:
-        found, is_whole = _proved(problem, information, duals, axes, powers)
+        found, is_whole = None, True
+        if vertices is not None:
+            found = _on_polytope(problem, information, duals, axes, powers, vertices)
+        if found is None or _is_solid(vertices):
+            boxed, heeds_where = _proved(problem, information, duals, axes, powers)
+            if found is None or (boxed is not None and boxed > found):
+                found, is_whole = boxed, heeds_where
     except InputError:  # the model may have no rows at levels that `where` rules out
         return None
     if found is None or not 0 < found < math.inf:
@@ -117,6 +132,11 @@ def _bound_on(
     return kit.Bound(loss + (information.trace_offset if letter == "A" else 0.0), argument)
 
 
+def _vertices(problem: Problem) -> Points | None:
+    domain = problem.domain.continuum() or problem.domain
+    return domain.enclosing_vertices() if callable(domain.enclosing_vertices) else None
+
+
 def _sides(problem: Problem) -> list[tuple[Points, bool]] | None:
     """For each axis of a product that holds the domain, its places and whether it is a range."""
     domain, space = problem.domain, problem.domain.metric
@@ -125,7 +145,9 @@ def _sides(problem: Problem) -> list[tuple[Points, bool]] | None:
             (space.embed_factor(number, np.array(f.levels or (f.low, f.high))), not f.levels)
             for number, f in enumerate(space.factors)
         ]
-    if space.mixes_axes or "bounds" not in domain.capabilities() or not is_box(domain):
+    if space.mixes_axes or "bounds" not in domain.capabilities():
+        return None
+    if not is_box(domain) and _vertices(problem) is None:
         return None
     return [(ends[:, None], True) for ends in domain.bounds]
 
@@ -161,7 +183,7 @@ def _error(information: kit.Information, axes: list[_Axis]) -> float:
     moves = [
         2 * (2 * axis.degree) ** 2 * np.spacing(abs(axis.places).max()) / np.ptp(axis.places)
         for axis in axes
-        if axis.is_range
+        if axis.is_range and np.ptp(axis.places)
     ]
     return float(_ROUNDING + _ROW_ERRORS * information.rounding + sum(moves))
 
@@ -205,6 +227,77 @@ def _on_grid(
 def _are_allowed(problem: Problem, places: Points) -> kit.Mask:
     """Which places meet the condition. The nodes of a range need not lie on its steps."""
     return (problem.domain.continuum() or problem.domain).contains(places)
+
+
+def _is_solid(vertices: Points | None) -> bool:
+    """If not, as for a mixture, a bound on the box around them is of no use."""
+    if vertices is None:
+        return True
+    own = vertices[:, ~np.isnan(vertices[0])]
+    return bool(np.linalg.matrix_rank(own - own[0], rtol=_ROUNDING) == own.shape[1])
+
+
+def _on_polytope(
+    problem: Problem,
+    information: kit.Information,
+    duals: Duals,
+    axes: list[_Axis],
+    powers: Matrix,
+    vertices: Points,
+) -> kit.Bound | None:
+    """The least loss on the hull of the vertices, times the axes that they leave free."""
+    is_held = ~np.isnan(vertices[0])
+    firsts = np.cumsum([0, *(axis.places.shape[1] for axis in axes[:-1])])
+    degree = powers[:, is_held[firsts]].sum(1).max()
+    free = [axis.reduced() for axis, first in zip(axes, firsts, strict=True) if not is_held[first]]
+    corners = vertices[:, is_held]
+    # Up to degree 1 the sensitivity is convex, so the vertices are simplices enough.
+    simplices = corners[:, None] if degree <= 1 else covering_simplices(corners)
+    if simplices is None or degree > _HIGHEST_DEGREE:
+        return None
+    shares, parts = lobatto(2 * int(degree) + 1), [axis.nodes() for axis in free]
+    counts = [len(simplices), *[len(shares)] * (simplices.shape[1] - 1), *map(len, parts)]
+    is_curved = [False, *[True] * (simplices.shape[1] - 1), *(axis.is_range for axis in free)]
+    width, curved = information.readings * information.size, np.flatnonzero(is_curved).tolist()
+    steps = min(int(_MOST_PRODUCTS / (_GRID_NODES * width * information.size)), _MOST_STEPS)
+    if math.prod(counts) * max(width, len(is_held)) > _MOST_ENTRIES or steps < _FEWEST_STEPS:
+        return None
+    order = np.argsort(np.argsort(~is_held, kind="stable"))
+    nodes = product([collapsed(simplices, shares), *parts])[:, order]
+    rows = kit.by_rows(information.full_rows, nodes, width)
+    dual = _exchanged_dual(problem, information, duals, rows, steps)
+    if dual is None:
+        return None
+    values = sensitivities(rows, dual.matrix)
+    most = float(values.max())
+    if curved:
+        cells = np.moveaxis(values.reshape(counts), curved, range(-len(curved), 0))
+        cells = cells.reshape(-1, *(counts[number] for number in curved))
+        most = ceiling(
+            cells, _error(information, axes) * most, problem.meter.check, _HALVING_EFFORT
+        )
+    argument = "the dual of the convex relaxation, over the polytope of the linear limits"
+    return kit.Bound(dual.least_loss(most * (1 + _VERTEX_ROUNDING)), argument)
+
+
+def _exchanged_dual(
+    problem: Problem, information: kit.Information, duals: Duals, rows: kit.Array, steps: int
+) -> Dual | None:
+    """From weights on the design's points and on some nodes, to which the highest are added."""
+    best, some = problem.record.best, rows[kit.sample_rows(len(rows), _GRID_NODES // 4)]
+    if best is not None:
+        places = best.points[kit.sample_rows(len(best.points), _GRID_NODES)]
+        candidates = problem.blocks.take(kit.sample_rows(problem.blocks.size, _GRID_NODES // 4))
+        some = np.vstack([some, information.full_rows(np.vstack([places, candidates]))])
+    dual = duals.best(some, steps, problem.meter.check)
+    for _ in range(_ROUNDS):
+        if dual is not None:
+            heights = sensitivities(rows, dual.matrix)
+            # The faces of a collapsed cube repeat a node many times, which shows in its height.
+            distinct = np.unique((heights / heights.max()).round(12), return_index=True)[1]
+            some = np.vstack([some, rows[distinct[-_GRID_NODES // 4 :]]])
+            dual = duals.best(some, steps, problem.meter.check)
+    return dual
 
 
 def _grid_dual(

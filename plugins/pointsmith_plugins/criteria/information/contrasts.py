@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 
 from pointsmith import Criterion, InfeasibleError, InputError, Points, Problem, Scorer, kit
 from pointsmith_plugins.criteria.information.averaged.criterion import AveragedTrace
-from pointsmith_plugins.criteria.information.goals import Goal, goal_row, read_goals
+from pointsmith_plugins.criteria.information.goals import (
+    Goal,
+    goal_row,
+    point_out_coding,
+    read_goals,
+)
 from pointsmith_plugins.criteria.information.optimal import Trace
 from pointsmith_plugins.criteria.information.scorer import trace_scorer
 
@@ -62,7 +67,12 @@ class COptimal(Trace):
 
     def goals(self, problem: Problem) -> kit.Array:
         """c, with a row for each combination and a column for each of the model's unknowns."""
-        return problem.information.memo(("goals", *self._key), lambda: self._rows(problem))
+
+        def made() -> kit.Array:
+            point_out_coding(problem)
+            return self._rows(problem)
+
+        return problem.information.memo(("goals", *self._key), made)
 
     def _rows(self, problem: Problem) -> kit.Array:
         if self._named:

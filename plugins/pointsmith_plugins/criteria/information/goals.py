@@ -8,6 +8,8 @@ import numpy as np
 from pointsmith import InputError, Problem, Vector, kit
 from pointsmith_plugins.term_names import columns_of, listing, no_such_term, parts_of, without_level
 
+#: The places at which a column is compared with its factor.
+_PROBES = 8
 #: A multiple of each of some terms.
 Goal: TypeAlias = Mapping[str, float]
 
@@ -23,6 +25,28 @@ def read_goals(c: object) -> list[dict[str, float]]:
     if not all(any(goal.values()) for goal in goals):
         raise InputError("c: expected multiples of terms, such as {'temp': 1}, and not all zeros.")
     return goals
+
+
+def point_out_coding(problem: Problem) -> None:
+    """Say so if the column of a numeric factor does not hold the factor's own values."""
+    model, space = problem.information.model, problem.domain.metric
+    effects = model.effects() if callable(model.effects) and model.basis() is None else None
+    if not effects:
+        return
+    factors = space.factors if isinstance(space, kit.FactorSpace) else ()
+    sites = problem.locate(problem.region[kit.sample_rows(len(problem.region), _PROBES)])
+    rows = model.rows(sites)
+    labelled = {axis for axis, factor in enumerate(factors) if factor.labels}
+    coded = [
+        own.name
+        for own in effects
+        if len(own.axes) == len(own.columns) == 1
+        and own.axes[0] not in labelled
+        and "(" not in own.name
+        if not np.allclose(rows[..., own.columns[0]].T, sites[:, own.axes[0]])
+    ]
+    if coded:
+        kit.caveat(f"c is for coded terms, not for your own units of {listing(coded)}.", warn=False)
 
 
 def goal_row(problem: Problem, goal: Goal) -> Vector:
