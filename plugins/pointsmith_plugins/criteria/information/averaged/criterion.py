@@ -38,8 +38,8 @@ _FEW_NODES, _FEW_ROUGH_NODES, _SLOW_NODE = 32, 8, 100
 _MOST_ENTRIES = 4e7
 #: The relaxation is solved for the bound alone up to this many entries and points.
 _MOST_ENTRIES_TO_RELAX, _MOST_POINTS_TO_RELAX = 1e7, 300
-#: A mean over targets takes this many of them at most.
-_MOST_TARGETS = 1024
+#: A mean over targets takes this many of them at most, and this many times nodes: 0.2 seconds.
+_MOST_TARGETS, _MOST_PREDICTIONS = 1024, 2**19
 #: If the finer rule changes the efficiency by more than this share, the user is warned.
 _LARGE_ERROR = 0.02
 
@@ -100,11 +100,12 @@ class Averaged(Differentiable):
         value, rule = self.value(problem, points), self._stated(problem).rule
         if not math.isfinite(value):
             return
-        finer = finer_than(rule)
-        values = np.array([self._value_on(problem, self._stack(problem, r), points) for r in finer])
+        judges = finer_than(rule)
+        stacks = (self._stack(problem, judge) for judge in judges)
+        values = np.array([self._value_on(problem, stack, points) for stack in stacks])
         error, better = float(np.sqrt(np.mean(np.square(values - value)))), float(values.mean())
         problem.note_estimate(len(rule.weights), error)
-        said = f"on {sum(len(own.weights) for own in finer):,} other nodes it is {better:.7g}"
+        said = f"on {sum(len(own.weights) for own in judges):,} other nodes it is {better:.7g}"
         if error > _LARGE_ERROR * (problem.information.size if self.maximize else value):
             problem.note(
                 f"the mean over the ranges is rough: {said}. Narrow them, or give a parameter "
@@ -201,11 +202,12 @@ class AveragedPrediction(Averaged):
     def _goals(self, problem: Problem, stack: Stack) -> kit.Array:
         """Too many targets are sampled, and afresh for a finer rule, so its error counts that."""
         domain, shares, seed = problem.targets.domain, problem.targets.shares, stack.rule.seed
+        most = min(_MOST_TARGETS, _MOST_PREDICTIONS // len(stack.weights))
         if not domain.finite:
-            places, shares = domain.sample(_MOST_TARGETS, seed), None
-        elif len(places := domain.candidates(0)) > _MOST_TARGETS:
+            places, shares = domain.sample(most, seed), None
+        elif len(places := domain.candidates(0)) > most:
             totals = np.cumsum(np.ones(len(places)) if shares is None else shares)
-            marks = np.arange(_MOST_TARGETS) + np.random.default_rng(seed).random(_MOST_TARGETS)
+            marks = np.arange(most) + np.random.default_rng(seed).random(most)
             places, shares = places[np.searchsorted(totals, marks * totals[-1] / len(marks))], None
         shares = np.ones(len(places)) if shares is None else shares
         return stack.gram_root(places, shares / shares.sum(), whiten=False)

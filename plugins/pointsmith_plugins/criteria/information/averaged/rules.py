@@ -36,7 +36,9 @@ def finer_than(rule: Rule) -> list[Rule]:
     count, ranges = rule.nodes.shape
     if ranges not in _HIGHEST_ORDERS:
         return [_sobol(ranges, 2 * count, seed) for seed in range(1, 1 + _JUDGES)]
-    return [_gauss(ranges, 2 * round(count ** (1 / ranges)))._replace(seed=1)]
+    order = round(count ** (1 / ranges))
+    order += order if ranges < max(_HIGHEST_ORDERS) else order // 2
+    return [_gauss(ranges, order)._replace(seed=1)]
 
 
 def _gauss(ranges: int, order: int) -> Rule:
