@@ -75,6 +75,11 @@ def test_a_split_plot_holds_its_factor_and_can_be_saved(tmp_path):
     assert pickle.loads(pickle.dumps(design)).value == design.value
 
 
+def test_a_time_limit_that_has_passed_still_gives_a_split_plot():
+    design = select(12, time_limit=1e-6)
+    assert is_held(design) and np.isfinite(design.value) and "time limit" in design.status
+
+
 def test_the_sheet_is_shuffled_within_and_between_groups():
     keywords = {"domain": plots(2), "model": "polynomial", "effort": 0}
     firsts = np.array([select(4, seed=seed, **keywords).points[0, :2] for seed in range(8)])

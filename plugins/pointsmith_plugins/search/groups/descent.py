@@ -90,10 +90,12 @@ def descend(layout: Layout, patience: int, end: float, rng: np.random.Generator)
 
 def grouped_start(problem: Problem) -> Selection:
     """A first design, which keeps the rules and determines the model. The effort plays no part."""
-    rng, settings = np.random.default_rng(problem.seed), Settings(problem, guide(problem)[0])
+    information, own = guide(problem)[0], problem.branch()
+    own.meter.allow(None)  # the first try is short, and a time limit needs a design to return
+    rng, settings = np.random.default_rng(problem.seed), Settings(own, information)
     for attempt in range(_TRIES):
         layout = Layout(settings, None, random_runs(settings, rng))
-        end = math.inf if attempt else problem.meter.used + _START_WORK
+        end = math.inf if attempt else own.meter.used + _START_WORK
         descend(layout, attempt**2, end, rng)
         found = Selection(layout.points)
         is_admitted = problem.admits(found)
@@ -102,6 +104,7 @@ def grouped_start(problem: Problem) -> Selection:
             return scored(problem, found)
         if problem.meter.seconds_left() == 0:
             break
+        own.meter.allow(problem.meter.seconds_left())
     raise _no_design(problem, settings, is_admitted)
 
 
