@@ -51,8 +51,41 @@ def presolved(points: Points, slopes: kit.Array, excess: Matrix) -> Points:
     excess, slopes = excess + _times(slopes, moved - points), slopes * ~is_fixed[:, None]
     axes, limits = _firsts(~is_fixed), _firsts(slopes.any(2))
     slopes = np.take_along_axis(slopes[rows, limits], axes[:, None], 2)
-    moved[rows, axes] = projected(moved[rows, axes], slopes, excess[rows, limits])
+    start, excess = moved[rows, axes], excess[rows, limits]
+    # If the worst limit alone leads to a point that keeps the others, that is the answer.
+    worst = rows[:, 0], (excess / np.linalg.norm(slopes, axis=2).clip(_NO_ROOM)).argmax(1)
+    found = _under_one(start, slopes[worst], excess[worst])
+    left = excess + _times(slopes, found - start)
+    is_hard = (left > _ROUNDING * abs(slopes).sum(2)).any(1, where=slopes.any(2))
+    if is_hard.any():
+        found[is_hard] = projected(start[is_hard], slopes[is_hard], excess[is_hard])
+    moved[rows, axes] = found
     return moved
+
+
+def _under_one(points: Points, slopes: Matrix, excess: Vector) -> Points:
+    """The projection for one limit each: p − λ·slopes, cut to the cube.
+
+    The excess there falls with λ, and is linear between the λ at which an axis meets a face.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        knots = np.hstack([points / slopes, (points - 1) / slopes, np.zeros((len(points), 1))])
+    knots = np.sort(np.where(np.isfinite(knots), knots, 0.0).clip(0), axis=1)
+
+    def left_at(multipliers: Vector) -> Vector:
+        moves = (points - multipliers[:, None] * slopes).clip(0, 1) - points
+        return np.asarray(excess + np.einsum("pd,pd->p", slopes, moves))
+
+    rows = np.arange(len(points))
+    low, high = np.zeros(len(points), np.intp), np.full(len(points), knots.shape[1] - 1)
+    for _ in range(knots.shape[1].bit_length()):
+        middle = (low + high) // 2
+        is_outside = left_at(knots[rows, middle]) > 0
+        low, high = np.where(is_outside, middle, low), np.where(is_outside, high, middle)
+    first, last = knots[rows, low], knots[rows, high]
+    before, after = left_at(first), left_at(last)
+    share = _ratios(before, before - after, before > after).clip(0, 1)
+    return np.asarray((points - (first + share * (last - first))[:, None] * slopes).clip(0, 1))
 
 
 def _firsts(is_wanted: kit.Mask) -> kit.Indices:

@@ -20,6 +20,8 @@ _JUMPS_PER_RANGE, _SWEEPS = 2, 6
 _SHORTENINGS = 20
 # Walkers may pass a linear limit by this much, or two that face each other would hold them still.
 _PLAY = 1e-10
+# What rounding leaves of a unit vector, once it is projected onto planes that it is normal to.
+_ROUNDING = 1e-13
 
 
 def settled(condition: Condition, starts: Points, rng: np.random.Generator) -> Points:
@@ -74,7 +76,9 @@ def swept(
     binding = condition.choices.required[None] if pieces is None else pieces
     is_flat = condition.is_equality if pieces is None else condition.flats(unit)
     planes = _of_parts(slopes, binding & condition.is_linear & is_flat)
-    along = np.eye(len(moving)) - np.linalg.pinv(planes) @ planes
+    along = _along(planes)
+    # A piece may have far fewer dimensions than there are ranges.
+    freedom = len(moving) if pieces is None else round(np.einsum("pii->p", along).max())
     is_wall = binding & condition.is_linear & ~is_flat
     walls = _of_parts(slopes, is_wall)
     room = (-condition.excesses(unit)[0][:, is_wall.any(0)]).clip(0, np.finfo(float).max)
@@ -82,18 +86,32 @@ def swept(
         binding & (condition.is_linear | condition.is_equality), (len(unit), binding.shape[1])
     )
     room += _PLAY * np.linalg.norm(walls, axis=2)
-    for _ in range(_JUMPS_PER_RANGE * len(moving)):
+    for _ in range(_JUMPS_PER_RANGE * freedom):
         here = unit[:, moving]
         others = rng.permutation(here)
-        ways = _times(along, others - np.roll(others, 1, axis=0))
-        if pieces is not None:  # or rounding would push a factor that is held at its end past it
-            ways[abs(ways) < _PLAY] = 0.0
+        if pieces is None:
+            ways = _times(along, others - np.roll(others, 1, axis=0))
+        else:  # the walkers of other pieces say little of this one's shape
+            ways = _times(along, rng.normal(size=here.shape) * here.std(0))
+            ways[abs(ways) < _ROUNDING] = 0.0  # or a factor that is held at its end would block all
         rates = _times(walls, ways)
         low, high = _chord(np.hstack([room, 1 - here, here]), np.hstack([rates, ways, -ways]))
         lengths = _jumps(condition, unit, is_sure, ways, low, high, rng)[:, None]
         unit[:, moving] = (here + lengths * ways).clip(0, 1)
         room = (room - lengths * rates).clip(0)
     return unit
+
+
+def _along(planes: kit.Array) -> kit.Array:
+    """For each walker, the projector onto the directions within all its planes."""
+    lengths = np.linalg.norm(planes, axis=2, keepdims=True)
+    normals = planes / np.where(lengths > 0, lengths, 1.0)
+    # A plane that fixes one factor only takes that factor out of the others.
+    is_single = (normals != 0).sum(2, keepdims=True) == 1
+    is_free = ~((normals != 0) & is_single).any(1, keepdims=True)
+    others = normals * is_free
+    others = others[:, others.any((0, 2))]
+    return np.asarray(np.eye(planes.shape[2]) * is_free - np.linalg.pinv(others) @ others)
 
 
 def _of_parts(slopes: kit.Array, is_wanted: kit.Mask) -> kit.Array:
