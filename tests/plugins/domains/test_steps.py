@@ -99,3 +99,13 @@ def test_a_domain_with_steps_conforms():
     check(
         "domain", ps.create("domain", "factors", a=steps(0, 1, 0.001), b=steps(1, 900, 1, log=True))
     )
+
+
+def test_runs_in_groups_keep_to_fine_steps_and_lose_nothing_by_them():
+    asked = {"model": "formula('t + I(t**2) + I(t**3) + x')", "criterion": "i-optimal", **QUICK}
+    others = {"x": [0, 1], "plot": {"groups": 5, "ratio": 1, "holds": ["t"]}}
+    free, stepped = (
+        ps.select(10, domain={"t": t, **others}, **asked) for t in ([0, 997], steps(0, 997, 1))
+    )
+    assert np.array_equal(stepped.points[:, 0], stepped.points[:, 0].round())
+    assert stepped.value == pytest.approx(free.value, rel=1e-3)
