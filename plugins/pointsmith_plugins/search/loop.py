@@ -23,7 +23,6 @@ from pointsmith_plugins.search.operators import (
     grouped,
     latin,
     opening,
-    steps,
 )
 from pointsmith_plugins.search.starts.designs import loss_of
 
@@ -49,7 +48,6 @@ OPERATORS: tuple[type[Operator], ...] = (
     grouped.Regroup,
     grouped.PolishGroups,
     grouped.RegroupByValue,
-    steps.AlongSteps,
 )
 # The operator that is paying best gets this much more than its weight.
 _REWARD = 1.5
