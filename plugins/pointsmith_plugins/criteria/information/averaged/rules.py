@@ -10,6 +10,8 @@ from pointsmith import Matrix, Vector
 #: For so many ranges, the order past which a product rule gains little. With more ranges, it would
 #: have too few nodes on each.
 _HIGHEST_ORDERS = {1: 48, 2: 16, 3: 8}
+#: Twice as many Sobol' points would halve the restarts, which loses more than their error does.
+_MOST_SOBOL = 256
 #: Sobol' points are judged by this many other sets. The true error is seldom twice theirs.
 _JUDGES = 4
 
@@ -27,7 +29,7 @@ class Rule(NamedTuple):
 def rule_of(ranges: int, most: int) -> Rule:
     """The best rule of up to `most` nodes, which is a power of 2."""
     if ranges not in _HIGHEST_ORDERS:
-        return _sobol(ranges, most, 0)
+        return _sobol(ranges, min(most, _MOST_SOBOL), 0)
     return _gauss(ranges, min(int(most ** (1 / ranges) + 1e-9), _HIGHEST_ORDERS[ranges]))
 
 
@@ -35,7 +37,7 @@ def finer_than(rule: Rule) -> list[Rule]:
     """Rules that share no node with this one, and have more."""
     count, ranges = rule.nodes.shape
     if ranges not in _HIGHEST_ORDERS:
-        return [_sobol(ranges, 2 * count, seed) for seed in range(1, 1 + _JUDGES)]
+        return [_sobol(ranges, 4 * count, seed) for seed in range(1, 1 + _JUDGES)]
     order = round(count ** (1 / ranges))
     order += order if ranges < max(_HIGHEST_ORDERS) else order // 2
     return [_gauss(ranges, order)._replace(seed=1)]
