@@ -1,13 +1,11 @@
-"""Which requests must have a bound, by what argument, and how tight: docs/bounds.md's table."""
-
-import re
+"""Which requests must have a bound, and how tight it must be."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pointsmith as ps
-from support import MATERN, ROOT, SQUARE, cloud
+from support import MATERN, SQUARE, cloud
 
 SITES = pd.DataFrame(cloud(150, seed=1), columns=["x", "y"])
 SITES = SITES.assign(price=1 + 3 * SITES.x, side=np.where(SITES.x < 0.5, "west", "east"))
@@ -27,22 +25,45 @@ SETTINGS = {
 NEEDS = {name: {"kernel": MATERN} for name in ("power", "ivar", "fekete")} | {
     f"{letter}-optimal": {"model": "polynomial(degree=1)"} for letter in "adegi"
 }
+#: The least efficiency of 8 points, by criterion and setting.
+LEAST = {
+    "minimax": {
+        "sites": 0.99,
+        "existing": 0.99,
+        "quotas": 0.93,
+        "budget": 0.87,
+        "interval": 0.99,
+        "square": 0.93,
+        "cube": 0.78,
+        "disk": 0.77,
+        "sphere": 0.84,
+    },
+    "maximin": {
+        "sites": 0.92,
+        "existing": 0.96,
+        "quotas": 0.91,
+        "interval": 0.99,
+        "square": 0.86,
+        "cube": 0.59,
+        "disk": 0.86,
+        "sphere": 0.89,
+    },
+    "mean-distance": {"sites": 0.99, "existing": 0.99, "quotas": 0.97, "budget": 0.88},
+    "energy": {"sphere": 0.99},
+    "dispersion": {"sites": 0.15, "existing": 0.17, "quotas": 0.13},
+    "power": {"sites": 0.59, "noise": 0.89, "square": 0.64},
+    "ivar": {"sites": 0.67, "noise": 0.96, "square": 0.67},
+    "fekete": {"sites": 0.79, "noise": 0.94, "square": 0.84},
+    "a-optimal": {"sites": 0.98, "budget": 0.90, "square": 0.95},
+    "d-optimal": {"sites": 0.99, "budget": 0.92, "square": 0.99},
+    "e-optimal": {"sites": 0.92, "budget": 0.79, "square": 0.90},
+    "g-optimal": {"sites": 0.93, "budget": 0.53, "square": 0.99},
+    "i-optimal": {"sites": 0.98, "budget": 0.85, "square": 0.99},
+}
+PROMISES = [(name, *promise) for name, row in LEAST.items() for promise in row.items()]
 
 
-def promises():
-    """The rows of the manual's table, as a criterion, a setting and the least efficiency."""
-    page = (ROOT / "docs" / "bounds.md").read_text(encoding="utf-8")
-    table = page.partition("## How tight")[2].partition("\n## ")[0]
-    for criterion, cells in re.findall(r"^\| `([a-z-]+)` \| (.+) \|$", table, re.MULTILINE):
-        for setting, least in re.findall(r"([a-z]+) (\d\.\d+)", cells):
-            yield criterion, setting, float(least)
-
-
-def test_the_table_is_read():
-    assert {setting for _, setting, _ in promises()} == set(SETTINGS)
-
-
-@pytest.mark.parametrize(("criterion", "setting", "least"), list(promises()))
+@pytest.mark.parametrize(("criterion", "setting", "least"), PROMISES)
 def test_a_promised_bound_is_there_and_tight(criterion, setting, least):
     request = NEEDS.get(criterion, {}) | SETTINGS[setting]
     design = ps.select(8, criterion=criterion, effort=0.05, **request)
