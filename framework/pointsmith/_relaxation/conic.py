@@ -25,7 +25,7 @@ from pointsmith._types import Matrix, Vector
 _TOLERANCES = {"sequential": 1e-6, "direct": 1e-4}
 #: The largest order of a semidefinite cone. A backend's work grows as its sixth power.
 _MOST_SEMIDEFINITE = 60
-#: If most candidates get weight, each step is a dense cone of that order. This many take 20 s.
+#: If most candidates get weight, each step is a dense cone of that order, which costs its cube.
 _MOST_SPREAD_CANDIDATES = 1500
 #: Up to this many candidates, a working set would be no smaller than the whole.
 _WHOLE_IF_SMOOTH = 40

@@ -93,7 +93,7 @@ class Bases:
     """Bases of simplices in a domain of size 1 about the origin, ready to meet many apexes.
 
     The squared height of an apex a over a base with the corner b and the orthonormal edges uᵢ is
-    |a − b|² − Σ (uᵢ·(a − b))². That is k matrix products, some ten times faster than projecting
+    |a − b|² − Σ (uᵢ·(a − b))². That is k matrix products, which is much faster than projecting
     each a − b. The few heights that the subtraction spoils are found again by projecting.
     """
 

@@ -7,7 +7,7 @@ from pointsmith_plugins.search.declarations import ALL_CONSTRAINTS
 from pointsmith_plugins.search.descent.polish import Polisher
 from pointsmith_plugins.search.starts.designs import first_design, out_of_frame, roaming, scored
 
-# At effort 1, about 20 seconds. Most descents converge long before.
+# The most work at effort 1. Most descents converge long before.
 _WORK = 2e7
 
 

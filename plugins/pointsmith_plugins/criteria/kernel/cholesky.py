@@ -51,7 +51,7 @@ def check_variances(kernel: Kernel, scores: Vector, lowest: float) -> None:
 class Cholesky(kit.Residual):
     """Scores are P² plus any noise, and each candidate carries its column of the Cholesky factor.
 
-    With candidates along the rows' length, the products run almost twice as fast, and memory is
+    With candidates along the rows' length, the products run faster, and memory is
     touched only as the rank grows. What a shortlist brings is kept apart, to spare a copy.
     """
 

@@ -38,7 +38,7 @@ _FEW_NODES, _FEW_ROUGH_NODES, _SLOW_NODE = 32, 8, 100
 _MOST_ENTRIES = 4e7
 #: The relaxation is solved for the bound alone up to this many entries and points.
 _MOST_ENTRIES_TO_RELAX, _MOST_POINTS_TO_RELAX = 1e7, 300
-#: A mean over targets takes this many of them at most, and this many times nodes: 0.2 seconds.
+#: A mean over targets takes this many of them at most, and this many pairs of target and node.
 _MOST_TARGETS, _MOST_PREDICTIONS = 1024, 2**19
 #: If the finer rule changes the efficiency by more than this share, the user is warned.
 _LARGE_ERROR = 0.02
