@@ -95,6 +95,10 @@ class SolverError(PointsmithError):
 class PointsmithWarning(UserWarning):
     """The result stands, with a caveat. The result's status holds the same text.
 
+    It also marks requests that are answered as asked, but are seldom what was meant: an axis that
+    has almost no say in the distances, a length scale far below the points' spacing, a text column
+    that a regression does not see, and an existing point far outside the domain.
+
     Examples
     --------
     To stop at any such caveat, make it an error:

@@ -58,6 +58,11 @@ class Design(Result):
     `select` and `load` make designs. Most uses need only `points`, `indices` (their rows in a
     table), `value`, `bound` and `status`, which holds every caveat.
 
+    A result keeps its own copy of each array and frame of up to 16 MiB. Of a larger one it keeps a
+    checksum, and raises an `InputError` if it needs the data after you have changed it. Every
+    result can be copied and pickled. If the request holds such a large array, or something that
+    does not pickle, such as a lambda, the pickle holds what a saved design does.
+
     Examples
     --------
     >>> design = ps.select(2, domain=[[0, 0], [3, 4], [6, 8]], selector="greedy")
@@ -76,7 +81,8 @@ class Design(Result):
     #: The relaxation that the points were rounded from, if any.
     measure: Measure | None = None
     #: Numbers that come with each of `points`, by name, such as a quadrature rule's "weight".
-    #: `to_frame` and the files have them as their last columns.
+    #: `to_frame` and the files have them as their last columns, with `design_` before a name that
+    #: the domain's table has already.
     point_columns: dict[str, Vector] = field(default_factory=dict)
     #: The same for `existing`, where the criterion or the selector gives them.
     existing_columns: dict[str, Vector] = field(default_factory=dict)

@@ -36,7 +36,8 @@ class Result(ABC):
     value: float
     #: A proven limit on `value` for any admissible choice, or None.
     bound: float | None
-    #: Why the search stopped, then any caveats, separated by "; ".
+    #: Why the search stopped, then any caveats, separated by "; ". A design's starts with "done",
+    #: "time limit reached" or "interrupted".
     status: str
     #: The name of the solver that ran, or None if none did. Several are joined by " and ".
     solver: str | None = None

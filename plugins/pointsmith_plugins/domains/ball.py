@@ -15,7 +15,11 @@ _CUBE_TO_BALL = {1: 1, 2: 4 / np.pi, 3: 6 / np.pi}
 
 @dataclass(frozen=True)
 class Ball(Round):
-    """A solid ball; by default the unit disk."""
+    """A solid ball; by default the unit disk.
+
+    `dim` is by default that of `center`, which is by default the origin. `grid=k` keeps the points
+    within `radius` of a grid with k along each axis.
+    """
 
     def __post_init__(self) -> None:
         self._settle(usual=2, least=1)

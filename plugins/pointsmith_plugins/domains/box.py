@@ -9,7 +9,10 @@ from pointsmith_plugins.domains._aligned import Aligned
 
 @dataclass(frozen=True, init=False, eq=False)
 class Box(Aligned):
-    """A box, with one [low, high] for each axis."""
+    """A box, with one [low, high] for each axis.
+
+    `bounds` lists them. `grid=k` makes it finite, with k points along each axis.
+    """
 
     bounds: Matrix
     grid: int | None = None

@@ -42,6 +42,7 @@ class Factors(Domain):
     {'levels': [1, 2, 4]} lists numbers, and {'range': [0.01, 10], 'log': True} has a log scale.
     With 'step': 5, a range takes only its low end plus multiples of 5.
     Distances see each range as [0, 1]. The combinations are never listed, unless they are few.
+    In Python, `factors` holds them all as a dict.
     """
 
     metric: kit.FactorSpace

@@ -11,7 +11,10 @@ from pointsmith_plugins.domains._aligned import Aligned
 
 @dataclass(frozen=True)
 class Interval(Aligned):
-    """The numbers from `low` to `high`."""
+    """The numbers from `low` to `high`.
+
+    `grid=k` makes it k evenly spaced numbers.
+    """
 
     low: float = 0.0
     high: float = 1.0

@@ -21,6 +21,8 @@ class Lines(Shapes):
     """The lines in a GIS file, a frame or a Shapely geometry, such as roads or streams.
 
     Points may lie anywhere on them. Distances are straight, and do not follow the lines.
+
+    `path` is the source, and `layer` names one of a file's layers.
     """
 
     path: str | PathLike[str] | shapely.Geometry

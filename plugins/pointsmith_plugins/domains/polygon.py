@@ -41,7 +41,11 @@ def _valid(part: shapely.Polygon) -> shapely.Geometry:
 
 @dataclass(frozen=True)
 class Polygon(Shapes):
-    """The union of the polygons in a GIS file, a frame or a Shapely geometry, holes left out."""
+    """The union of the polygons in a GIS file, a frame or a Shapely geometry, holes left out.
+
+    `path` is the source, and `layer` names one of a file's layers. `grid=k` keeps the points inside
+    of a grid with k along each axis.
+    """
 
     path: str | PathLike[str] | shapely.Geometry
     grid: int | None = None

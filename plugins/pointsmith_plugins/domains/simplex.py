@@ -32,7 +32,10 @@ _SUM_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Simplex(Region):
-    """The convex hull of affinely independent vertices, such as the unit vectors for mixtures."""
+    """The convex hull of affinely independent vertices, such as the unit vectors for mixtures.
+
+    `grid=k` makes it a finite grid.
+    """
 
     vertices: Sequence[Sequence[float]]
     grid: int | None = None

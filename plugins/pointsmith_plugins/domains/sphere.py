@@ -17,6 +17,8 @@ class Sphere(Round):
     """The surface of a ball; by default the unit sphere in 3-D. Distances on it are chords.
 
     `grid=k` gives k points of a circle, or the poles and k − 2 rings of k − 1 points.
+
+    `radius` is measured from `center`, by default the origin. `dim` counts the coordinates.
     """
 
     def __post_init__(self) -> None:

@@ -9,7 +9,8 @@ class PointTable(kit.Sites):
     """The rows of a table, of a GIS file's points or cells, or of an array.
 
     With missing='drop', rows that lack a coordinate are skipped. `layer` names one of a file's
-    layers. The other parameters settle what a file leaves ambiguous.
+    layers. `columns`, `encoding`, `delimiter`, `decimal` and `sheet` settle what the file at `path`
+    leaves ambiguous.
     """
 
     def __init__(

@@ -28,6 +28,9 @@ class Gaussian(Radial):
     Π (α/√π) exp(−α²u²), u = (x − center) / length_scale. Within one total degree, `order`
     "first" puts the highest degree on the first axis first, and "last" on the last. `center` is
     the origin, unless the domain lies far from it.
+
+    ε is `epsilon`, and α is `alpha`. `length_scale` may have an entry for each axis. On a plane,
+    `angle` is the direction of the first, in degrees anticlockwise from x.
     """
 
     epsilon: float = 1.0

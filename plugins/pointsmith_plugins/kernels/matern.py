@@ -22,6 +22,9 @@ class Matern(Radial):
     """K = 2^(1−ν)/Γ(ν) · z^ν K_ν(z), with z = √(2ν)·|x − y| / length_scale.
 
     This is scikit-learn's definition; nu=inf gives exp(−r²/2).
+
+    `length_scale` may have an entry for each axis. On a plane, `angle` is the direction of the
+    first, in degrees anticlockwise from x.
     """
 
     nu: float = 1.5

@@ -8,7 +8,11 @@ from pointsmith_plugins.kernels._radial import Radial, Scale
 
 @dataclass(frozen=True)
 class InverseMultiquadric(Radial):
-    """K = (1 + ε²r²)^(−β), with r = |x − y| / length_scale."""
+    """K = (1 + ε²r²)^(−β), with r = |x − y| / length_scale.
+
+    ε is `epsilon`, and β is `beta`. `length_scale` may have an entry for each axis. On a plane,
+    `angle` is the direction of the first, in degrees anticlockwise from x.
+    """
 
     epsilon: float = 1.0
     beta: float = 0.5

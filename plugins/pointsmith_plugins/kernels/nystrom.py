@@ -13,6 +13,8 @@ class Nystrom(kit.Combination):
 
     They are orthonormal over the domain itself. A closed form's are so for a weight of its own,
     or over a box. The kernel's values and its power function do not change.
+
+    `parts` holds that one kernel.
     """
 
     def __post_init__(self) -> None:

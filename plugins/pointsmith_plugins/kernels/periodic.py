@@ -18,6 +18,8 @@ class Periodic(Kernel):
     In 1-D it is scikit-learn's ExpSineSquared. `period` may have an entry for each axis. On one
     axis the eigenfunctions are 1, √2 cos and √2 sin of 2πkx / period, orthonormal in the mean over
     a period, with λ = e^(−κ) Iₖ(κ) and κ = 1 / length_scale². Several axes give products.
+
+    It is not defined on the globe.
     """
 
     length_scale: float = 1.0

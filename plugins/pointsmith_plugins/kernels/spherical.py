@@ -18,6 +18,8 @@ class Spherical(Kernel):
     """K(x, y) = 1 / √(1 + γ² − 2γ x·y), on the unit sphere in 3-D or on one of `radius`.
 
     The eigenfunctions are the real spherical harmonics, with λ = 4πγˡ/(2l + 1).
+
+    γ is `gamma`.
     """
 
     gamma: float = 0.1

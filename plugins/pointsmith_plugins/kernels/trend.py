@@ -10,7 +10,7 @@ from pointsmith import InputError, Kernel, Matrix, Model, Points, create, kit
 class Trend(kit.Term):
     """Terms with unknown coefficients, to add to a kernel: '1' gives ordinary kriging.
 
-    They are a formula of the coordinates and of the domain's columns, such as '1 + sqrt(dist)'.
+    `terms` is a formula of the coordinates and of the domain's columns, such as '1 + sqrt(dist)'.
     """
 
     terms: str = "1"

@@ -19,6 +19,9 @@ class Wendland(Radial):
     """The 2k times differentiable Wendland function, zero beyond the distance length_scale.
 
     It is the one for the points' dimension; k=1 in 2-D or 3-D gives (1 − r)⁴(4r + 1).
+
+    `length_scale` may have an entry for each axis. On a plane, `angle` is the direction of the
+    first, in degrees anticlockwise from x.
     """
 
     k: int = 1

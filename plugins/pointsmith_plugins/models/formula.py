@@ -33,6 +33,8 @@ class Formula(WithNamedPrior):
     `prior` may name terms, as in {'a:b': 0.1}; the others then have a flat prior. `potential` is a
     second formula, of terms that may turn out to matter. Those that the first lacks come last, and
     have a prior variance of 1/16, so they need no runs of their own (DuMouchel and Jones).
+
+    `noise` and `prior` are variances.
     """
 
     def __init__(

@@ -61,6 +61,9 @@ class Integral(WithPrior):
     and `input_mesh` cells an axis, in the boxes `bounds` and `input_bounds`. The matrix F = f·Δy
     is never formed: it is interpolated from c·log(mesh) Chebyshev nodes or, without `c`, from as
     many as reach the relative `tolerance`.
+
+    `noise` and `prior` are variances. Readings i and j at one place have the noise correlation
+    ρ^|i−j|, where ρ is `correlation`.
     """
 
     anywhere = True

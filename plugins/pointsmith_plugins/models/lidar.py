@@ -41,6 +41,9 @@ class Lidar(WithPrior):
         f(x, y, t) = exp(v·(x − y)/2μ − |v|²t/4μ) Σ exp(−μπ²|k|²t/4) eₖ(x) eₖ(y).
 
     That has rank p² exactly. With `c`, it is interpolated from c·log(mesh) Chebyshev nodes.
+
+    There are `sectors` sites. `noise` and `prior` are variances. Readings i and j at one place have
+    the noise correlation ρ^|i−j|, where ρ is `correlation`.
     """
 
     axes = ("angle",)

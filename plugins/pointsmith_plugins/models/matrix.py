@@ -28,6 +28,8 @@ class ForwardMatrix(Model):
     of a prior that is an operator, or better its diagonal. Without it, `a-optimal` is an estimate.
 
     If either is complex, so are θ and the noise, with circular symmetry. A variance is then E|z|².
+
+    Readings i and j at one place have the noise correlation ρ^|i−j|, where ρ is `correlation`.
     """
 
     axes = ("site",)

@@ -48,6 +48,8 @@ class Nonlinear(WithNamedPrior):
 
     A function may solve an ODE. If it has one factor, it gets rising settings, each once. Its
     derivatives must be good to three digits, and the status says if they have fewer than six.
+
+    `family` is one of those three, and `prior` is the variance of θ.
     """
 
     def __init__(

@@ -36,6 +36,8 @@ class Polynomial(WithNamedPrior):
 
     On factors, and beside categories, numbers are coded to [−1, 1]. There, aliased terms with no
     prior are dropped. On a mixture it is Scheffé's, unless a prior goes by position.
+
+    `noise` and `prior` are variances.
     """
 
     def __init__(self, degree: int = 1, noise: float = 1.0, prior: Prior | None = None) -> None:

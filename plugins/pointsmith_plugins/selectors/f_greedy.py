@@ -31,6 +31,8 @@ class FGreedy(Selector):
 
     `values` is a column of the domain's table, a file or list with one number a row, or a function
     of the points.
+
+    `rule` is "f" or "f/P".
     """
 
     values: str | Path | ArrayLike | Callable[[Points], ArrayLike]

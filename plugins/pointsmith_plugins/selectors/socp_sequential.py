@@ -17,6 +17,8 @@ class SocpSequential(Selector):
     """Algorithm 2: Algorithm 1 for each of the running `totals`, keeping the earlier points.
 
     By default the totals are 4, 8, 12, …, less those too few for a model. They always end with n.
+
+    `rounding` and `strict` are those of `socp`.
     """
 
     totals: Sequence[int] | None = None

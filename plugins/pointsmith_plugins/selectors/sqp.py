@@ -56,6 +56,8 @@ class Sqp(Selector):
     criterion round them as soon as a twentieth is lost.
 
     With replicates the weights are apportioned, if there is a point for each of them.
+
+    `iterations` limits the steps of each solve.
     """
 
     tolerance: float = 1e-6

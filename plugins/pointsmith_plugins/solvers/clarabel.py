@@ -30,6 +30,10 @@ class Clarabel(ConicSolver):
     """Cone programs on Clarabel, an interior-point solver.
 
     `options` are Clarabel's settings, such as {"max_iter": 500}.
+
+    `formulation` is 'sequential', for Newton steps on a working set, or 'direct', for one program.
+    `tolerance` is the relative gap to reach, and 0 means the formulation's own: 1e-6 or 1e-4.
+    `verbose` shows the engine's log.
     """
 
     options: Options | None = field(default=None, kw_only=True, hash=False)

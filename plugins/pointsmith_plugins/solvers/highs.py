@@ -36,6 +36,9 @@ class Highs(Solver):
     """Linear and integer programs on SciPy's HiGHS, for `exact`. It solves no relaxations.
 
     `options` are those of HiGHS, such as {"random_seed": 1}. A switch is True or False.
+
+    HiGHS fixes `threads` at its first run in a process, and fails if a later run asks for another
+    number.
     """
 
     options: Options | None = field(default=None, kw_only=True, hash=False)

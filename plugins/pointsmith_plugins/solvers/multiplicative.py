@@ -16,6 +16,9 @@ class Multiplicative(FirstOrder):
     """w ← w·d^λ / Σ w·d^λ, where d is the potential, capped at the weights' bounds.
 
     λ is `exponent`; by default ½ for A-optimality, and 1 for D-optimality and dispersion.
+
+    It stops at the relative gap `tolerance`, or after `iterations`. `reduce` drops candidates that
+    are proved to get no weight.
     """
 
     exponent: float | None = None

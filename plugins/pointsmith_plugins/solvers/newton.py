@@ -24,7 +24,10 @@ _BARRIER_RATIO = 10
 
 @dataclass(frozen=True)
 class Newton(Solver):
-    """A primal-dual Newton method on a working set, fed by blocked scans of the candidates."""
+    """A primal-dual Newton method on a working set, fed by blocked scans of the candidates.
+
+    It stops at the relative gap `tolerance`.
+    """
 
     tolerance: float = 1e-6
 

@@ -72,6 +72,10 @@ class Picos(ConicSolver):
 
     Integer programs go to `engine`, or in CVXOPT's place to an installed one that takes them.
     `options` are those of PICOS, such as {"rel_ipm_opt_tol": 1e-9} or {"mosek_params": {...}}.
+
+    `formulation` is 'sequential', for Newton steps on a working set, or 'direct', for one program.
+    `tolerance` is the relative gap to reach, and 0 means the formulation's own: 1e-6 or 1e-4.
+    `verbose` shows the engine's log.
     """
 
     engine: str = "cvxopt"

@@ -58,6 +58,10 @@ class Pyomo(ConicSolver):
 
     Integer programs go to `engine` if it takes them, and otherwise to an installed one that does.
     `options` go to the engine that runs, such as {"max_iter": 500} for POUNCE.
+
+    `formulation` is 'sequential', for Newton steps on a working set, or 'direct', for one program.
+    `tolerance` is the relative gap to reach, and 0 means the formulation's own: 1e-6 or 1e-4.
+    `verbose` shows the engine's log.
     """
 
     engine: str = "pounce"

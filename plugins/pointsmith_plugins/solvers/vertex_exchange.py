@@ -23,6 +23,9 @@ class VertexExchange(FirstOrder):
 
     A line search finds the amount. Each iteration scans all candidates once, and then makes
     several exchanges among the most extreme of them.
+
+    It stops at the relative gap `tolerance`, or after `iterations`. `reduce` drops candidates that
+    are proved to get no weight.
     """
 
     tolerance: float = 1e-3

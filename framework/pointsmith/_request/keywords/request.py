@@ -98,7 +98,7 @@ class Request:
         "object with `rvs`. The domain is then a box around them, unless one is given.",
     )
     importance: forms.Importance | None = _declared(
-        "The column that says how much each target counts.",
+        "The column that says how much each target counts.  [default: all alike]",
         EVALUATE,
         local=True,
         more="It may also be one number for each target, or a function of the points.",
@@ -128,9 +128,12 @@ class Request:
         more="It may also be a `Model`.",
     )
     criterion: Criterion | str | None = _declared(
-        "What is good, as a spec.  [default: from the kernel or model, else minimax]",
+        "What is good, as a spec.  [default: from the kernel, the model or the domain]",
         EVALUATE,
-        more='It may also be a `Criterion`. `plugins("criterion")` lists them.',
+        more='It may also be a `Criterion`. `plugins("criterion")` lists them. A kernel implies '
+        "`power`; in `relax`, `ivar` if it has noise and else `d-optimal`. A model implies "
+        "`a-optimal` if all its unknowns have a prior, and else `d-optimal`. With neither it is "
+        "`minimax`, or `maxpro` for a design on continuous factors with no targets.",
     )
     selector: Selector | str | None = _declared(
         "How points are found, as a spec.", default="auto", more="It may also be a `Selector`."

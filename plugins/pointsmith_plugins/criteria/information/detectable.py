@@ -116,6 +116,8 @@ class DetectableEffect(Differentiable):
     It is in standard deviations of a run. Ranges are coded −1 to 1, and labels have the
     coefficients 1, −1, 1, …, which sum to zero. With `until`, it gives the fewest runs for an
     effect of that size.
+
+    `alpha` is the level of each test.
     """
 
     power: float = 0.8

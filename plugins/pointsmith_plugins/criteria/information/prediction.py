@@ -75,6 +75,9 @@ class IOptimal(_Prediction, Trace):
     """The mean variance of a prediction over the targets.
 
     It is tr(WM⁻¹), where W is the mean of f(x)f(x)ᵀ, and so costs no more than A-optimality.
+
+    It is exact on sites and, by a Gauss rule of up to 70,000 nodes, on boxes and unrestricted
+    factors. Elsewhere the status says that it is an estimate.
     """
 
     meaning = "the mean variance of the model's predictions"
@@ -127,6 +130,8 @@ class GOptimal(_Prediction):
     """The largest variance of a prediction at the targets, times their importance.
 
     On a continuous domain the highest nodes of a grid climb to the peaks.
+
+    The variance at x is f(x)ᵀM⁻¹f(x). A maximum that was searched for is an estimate.
     """
 
     meaning = "the largest variance of the model's predictions"

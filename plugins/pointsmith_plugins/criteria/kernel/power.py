@@ -60,7 +60,10 @@ _RELAXED_NODES = 400
 
 @dataclass(frozen=True)
 class Power(Criterion):
-    """The largest power function at the targets, times their importance. Greedy is P-greedy."""
+    """The largest power function at the targets, times their importance. Greedy is P-greedy.
+
+    The value is P, and not its square.
+    """
 
     meaning = "the largest standard error of prediction, or the worst case of interpolation"
     needs = "kernel"

@@ -91,6 +91,8 @@ class MaximumMeanDiscrepancy(_Discrepancy):
     norm 1 in the kernel's space. With μ(x) = E K(x, Y), its square is E K(X, Y) − 2wᵀμ + wᵀKw.
     Noise adds to the diagonal of K. Greedy is kernel herding or sequential Bayesian quadrature.
 
+    It has no bound.
+
     Parameters
     ----------
     weights

@@ -62,6 +62,8 @@ class SimplexVolume(Differentiable):
 
     δ = 0 gives the geometric mean, and leaving it out the smallest volume. `k` is the dimension
     by default. A value visits all C(n, k + 1) simplices.
+
+    δ is `delta`.
     """
 
     k: int | None = None
