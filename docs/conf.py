@@ -1,6 +1,7 @@
 """Sphinx's settings for `make docs`. The site needs no network, to build or to read."""
 
 import re
+import runpy
 from importlib.metadata import version as installed_version
 
 from docutils import nodes
@@ -15,6 +16,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
+#: Prose holds specs, whose quotes must stay as they are typed.
+smartquotes = False
 
 #: Docstrings put names between single backticks, as Markdown does.
 default_role = "code"
@@ -58,9 +61,15 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
 
+def fill_reference(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "reference":
+        source[0] = runpy.run_path(str(app.confdir / "fill_reference.py"))["filled"](source[0])
+
+
 def setup(app: Sphinx) -> None:
     # Browsers typeset MathML themselves, whereas Sphinx's default fetches MathJax.
     app.add_html_math_renderer(
         "mathml", (write_inline_formula, None), (write_displayed_formula, None)
     )
     app.connect("source-read", add_navigation)
+    app.connect("source-read", fill_reference)

@@ -7,7 +7,6 @@ saved under that name.
 
 import doctest
 import functools
-import inspect
 import re
 import shlex
 import shutil
@@ -102,12 +101,3 @@ def test_our_calls_beside_those_of_other_tools_run(namespace, monkeypatch, tmp_p
     assert len(calls) == page.count("\n| `") > 0
     for code in [BLOCK.search(page)[2], *calls]:
         exec(code, namespace)
-
-
-def test_the_reference_has_every_keyword_and_plugin_with_its_defaults():
-    wanted = [key for key in inspect.signature(ps.select).parameters if key != "n"]
-    for plugin in (plugin for plugin in ps.plugins() if plugin.package == "pointsmith"):
-        listed = ", ".join(k if v is None else f"{k}={v}" for k, v in plugin.parameters.items())
-        wanted.append(f"{plugin.name}({listed})" if listed else plugin.name)
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [text for text in wanted if f"`{text}`" not in reference] == []
