@@ -158,7 +158,7 @@ class TermTests:
 
     @staticmethod
     def contrast(root: Matrix) -> Vector:
-        """The a of least variance with aᵀb = 1, for a term's covariance `root`·`root`ᵀ.
+        """The a of least variance with aᵀb = 1, for a term's covariance RRᵀ, where R is `root`.
 
         That variance is 1 / bᵀC⁻¹b, so the term's power is as good as that of one coefficient.
         """
