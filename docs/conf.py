@@ -57,8 +57,8 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     for section in re.split(r"^## ", source[0], flags=re.MULTILINE)[1:]:
         caption = section.splitlines()[0]
         rows = re.findall(r"^\| \[(.+?)\]\((.+?)\.md\)", section, flags=re.MULTILINE)
-        entries = "".join(f"{title} <{target}>\n" for title, target in rows)
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
+        if entries := "".join(f"{title} <{target}>\n" for title, target in rows):
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
 
 def fill_reference(app: Sphinx, page: str, source: list[str]) -> None:

@@ -25,11 +25,13 @@ MANUAL = sorted(DOCS.rglob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-#: The tutorials start from an empty folder, so they have tests of their own.
+#: The tutorials start from an empty folder and a script runs the index, so they have other tests.
 RUNNABLE = [
     page
     for page in PAGES
-    if page.parent != DOCS / "tutorials" and re.search("```(py|console)", page.read_text("utf-8"))
+    if page.parent != DOCS / "tutorials"
+    and page != DOCS / "index.md"
+    and re.search("```(py|console)", page.read_text("utf-8"))
 ]
 
 

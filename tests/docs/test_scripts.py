@@ -20,6 +20,17 @@ def script(monkeypatch, tmp_path):
     return run
 
 
+def test_each_job_on_the_first_page_runs_and_has_its_picture(monkeypatch, tmp_path):
+    monkeypatch.chdir(ROOT)
+    pictures = runpy.run_path("docs/examples/job_pictures.py")
+    designs = dict(pictures["jobs"]())
+    assert sorted(designs) == sorted((ROOT / "docs" / "pictures").glob("job_*"))
+    assert len(designs) == (ROOT / "docs" / "index.md").read_text("utf-8").count("ps.select(")
+    assert {design.status.split(";")[0] for design in designs.values()} == {"done"}
+    pictures["draw"](designs.popitem()[1], tmp_path / "job.png")
+    assert (tmp_path / "job.png").exists()
+
+
 def test_kernel_examples(script):
     results = script("kernel_examples")
     last = {name: methods["Algorithm 1"][-1, 0] for name, methods in results.items()}
