@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pointsmith import _checks
-from pointsmith._errors import InputError, PointsmithError
+from pointsmith._errors import CapabilityError, InputError, PointsmithError
 from pointsmith._jobs.relax import run_relax
 from pointsmith._jobs.select import run_select
 from pointsmith._problem.selector import Selector
@@ -41,7 +41,7 @@ def compare(
     n
         A number of points, or several.
     selectors
-        Specs or instances. By default they are greedy and auto.
+        Specs or instances. By default they are greedy, if it takes the request, and auto.
     solvers
         Each runs with each selector. With no selectors, they solve the relaxation.
     **keywords
@@ -76,7 +76,8 @@ def run_compare(n: object, given: Request, curve: bool) -> Comparison:
     selectors, solvers = _listed(given.selector), _listed(given.solver)
     # A relaxation would drop these constraints.
     dropped = [k for k in given.given() if KEYWORDS[k].local and "relax" not in KEYWORDS[k].jobs]
-    if not selectors and (not solvers or dropped):
+    by_default = not selectors and (not solvers or bool(dropped))
+    if by_default:
         selectors = ["greedy", "auto"]
     for kind, specs in (("selector", selectors), ("solver", solvers)):
         for spec in specs:
@@ -90,6 +91,8 @@ def run_compare(n: object, given: Request, curve: bool) -> Comparison:
         try:
             found = run_select(size, request) if selector else run_relax(size, request)
         except PointsmithError as error:
+            if by_default and selector == "greedy" and isinstance(error, CapabilityError):
+                continue  # nobody asked for it
             errors.append(error)
             seconds = time.perf_counter() - began
             trials.append(Trial(method, size, None, None, None, seconds, str(error)))

@@ -168,3 +168,11 @@ def test_quotas_sort_the_sheet_by_a_category_and_say_so_but_not_by_a_quantity():
         6, domain={"day": ["Mon", "Tue"], "time": [0, 1]}, quotas={"day": 3}, **keywords
     )
     assert (np.diff(days.points[:, 0]) >= 0).all() and "blocks by" in days.status
+
+
+def test_compare_leaves_out_greedy_unless_it_is_asked_for():
+    domain = {"a": [-1, 1], "day": {"groups": 2, "ratio": 1}}
+    asked = {"domain": domain, "model": "formula('a')", "effort": 0.1}
+    assert [row.method for row in ps.compare(4, **asked).trials] == ["auto"]
+    refused, _ = ps.compare(4, selectors="greedy, auto", **asked).trials
+    assert "cannot honour groups" in refused.status
