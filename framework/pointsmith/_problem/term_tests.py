@@ -222,6 +222,25 @@ class TermTests:
         return Analysis(tuple(tests), within, between)
 
 
+def confounded_terms(tests: TermTests, found: Analysis, points: Points) -> list[str]:
+    """The terms that the runs cannot tell from the others, or from fixed groups.
+
+    Fixed groups absorb the constant. A mixture's components sum to it, so that none has a test,
+    yet nothing is confounded if they can be estimated once the groups' effects sum to zero.
+    """
+    problem = tests._problem
+    is_lost = np.array([math.isinf(test.standard_error) for test in found.tests], bool)
+    if is_lost.any() and problem.grouping is not None and problem.grouping.ratio == math.inf:
+        rows = tests._rows(np.vstack([points, problem.region])) * tests._is_fitted
+        lengths = np.linalg.norm(rows, axis=0)
+        rows = rows / np.where(lengths > 0, lengths, 1.0)
+        if _Fit.of(rows - rows.mean(0)).rank < _Fit.of(rows).rank:  # the terms span the constant
+            runs = rows[: len(points)]
+            fit = _Fit.of(_centred(runs, problem.grouping.groups(points)) + runs.mean(0))
+            is_lost &= [not fit.is_estimable[list(term.columns)].all() for term in tests.effects]
+    return [test.name for test, lost in zip(found.tests, is_lost, strict=True) if lost]
+
+
 def _centred(rows: Matrix, groups: Indices) -> Matrix:
     """Each row, less the mean of its group."""
     sums = np.zeros((groups.max() + 1, rows.shape[1]))

@@ -15,7 +15,7 @@ from pointsmith._problem.aliasing import Aliasing
 from pointsmith._problem.confounding import confounding, listing
 from pointsmith._problem.efficiencies import efficiencies
 from pointsmith._problem.problem import Problem
-from pointsmith._problem.term_tests import TermTest, TermTests
+from pointsmith._problem.term_tests import TermTest, TermTests, confounded_terms
 from pointsmith._results import text
 from pointsmith._types import Points
 
@@ -186,7 +186,7 @@ def assessment_of(problem: Problem, points: Points) -> Assessment | None:
     details, tests = efficiencies(problem, points), TermTests.of(problem)
     confounded = confounding(problem, points)
     found = None if tests is None else tests.at(points)
-    if found is not None:
+    if tests is not None and found is not None:
         details["residual_df"] = float(found.within + (found.between or 0))
         if found.between is not None:
             details["between_groups_df"] = float(found.between)
@@ -194,7 +194,7 @@ def assessment_of(problem: Problem, points: Points) -> Assessment | None:
         details["pure_error_df"] = float(_pure_error(problem, points))
         if found.tests and all(test.is_possible for test in found.tests):
             details["detectable_effect"] = max(test.detectable() for test in found.tests)
-        if lost := [test.name for test in found.tests if math.isinf(test.standard_error)]:
+        if lost := confounded_terms(tests, found, points):
             others = "the other terms" + ("" if problem.grouping is None else " and the groups")
             confounded.append(f"these runs cannot tell {listing(lost)} from {others}")
     largest, aliases = _aliases(problem, points)

@@ -174,6 +174,20 @@ def test_blocks_by_quotas_are_named_with_what_they_confound():
     assert "day is confounded with the run order" in said
 
 
+@pytest.mark.parametrize(
+    ("days", "is_lost"), [(["ab", "bc"], False), (["abc", "abc"], False), (["ab", "cc"], True)]
+)
+def test_fixed_blocks_take_only_the_constant_from_a_mixture(days, is_lost):
+    domain = {name: [0, 1] for name in "abc"} | {"day": {"groups": 2, "ratio": "fixed"}}
+    runs = [
+        [*(float(name == pure) for name in "abc"), day]
+        for day, blends in enumerate(days, 1)
+        for pure in blends
+    ]
+    asked = {"domain": domain, "where": "a + b + c == 1", "model": "formula('0 + a + b + c')"}
+    assert any("cannot tell" in said for said in ps.assess(runs, **asked).confounded) == is_lost
+
+
 def test_what_the_domain_fixes_or_ties_is_no_finding():
     domain, runs = SQUARE | {"c": [-1, 1]}, [[-1, 1, 1], [1, -1, 1], [0, 0, 1]]
     found = ps.assess(runs, domain=domain, where="a + b == 0 and c == 1", model="formula('a')")
