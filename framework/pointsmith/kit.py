@@ -5,7 +5,7 @@ A first plugin needs few of them, and often only the checks of its parameters.
 Checking parameters, and telling the user
     `number`, `whole`, `one_of`, `array`, `points`, `require_memory`, `caveat`, `brief`
 Reading what the user gave
-    `read_array`, `read_named`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
+    `read_array`, `read_values`, `read_snapshots`, `read_sites`, `read_shapes`,
     `read_polygons`, `read_square`, `read_matrix`, `Operator`, `Expression`
 Writing a kernel
     `Term`, `SiteKernel`, `Combination`, `Covariates`, `KernelMean`, `not_positive_definite`
@@ -62,7 +62,7 @@ from pointsmith._interfaces.site_kernel import SiteKernel
 from pointsmith._interfaces.uncertain import Uncertain
 from pointsmith._io.formats.geojson import read_polygons
 from pointsmith._io.matrices import read_matrix
-from pointsmith._io.numbers import read_array, read_named, read_square, read_values
+from pointsmith._io.numbers import read_array, read_square, read_values
 from pointsmith._io.readers import read_shapes
 from pointsmith._limits import require_memory
 from pointsmith._numerics.blocks import Rows, largest
@@ -159,7 +159,6 @@ __all__ = [
     "power_function",
     "read_array",
     "read_matrix",
-    "read_named",
     "read_polygons",
     "read_shapes",
     "read_sites",

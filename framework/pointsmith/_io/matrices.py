@@ -23,7 +23,7 @@ from pointsmith._numerics.operators import Operator, is_operator
 def read_matrix(
     name: str, source: object, *, variable: str | None = None
 ) -> tuple[Any, list[str] | None]:
-    """Read a matrix as `read_named` does, but let it stay sparse, an operator or complex.
+    """Read a matrix as `read_array` does, but let it stay sparse, an operator or complex.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ def read_matrix(
     values : array, scipy.sparse.csr_array or Operator
         Of finite floats or complex numbers.
     names : list of str or None
-        Those of the rows, if they have any.
+        The text of a frame's index or of a table's first column, if there is such.
 
     Examples
     --------

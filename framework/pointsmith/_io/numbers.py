@@ -91,32 +91,11 @@ def read_for_rows(
     return values if order is None else values[order]
 
 
-def read_named(
-    name: str, source: object, *, variable: str | None = None
-) -> tuple[Array, list[str] | None]:
-    """Read an array as `read_array` does, with the names of its rows.
-
-    Parameters
-    ----------
-    name, source, variable
-        As for `read_array`.
-
-    Returns
-    -------
-    values : Array
-        Floats.
-    names : list of str or None
-        The text of a frame's index or of a table's first column, if there is such.
-
-    Examples
-    --------
-    >>> import pandas
-    >>> kit.read_named("rows", pandas.DataFrame({"a": [1, 2]}, index=["west", "east"]))[1]
-    ['west', 'east']
-    """
+def read_named(name: str, source: object) -> tuple[Array, list[str] | None]:
+    """As `read_array`, with the rows' names: the text of an index or a first column, if any."""
     if not _is_tabular(source):
-        return _untabled(name, source, False, variable), None
-    table = _numbers_in(name, source, False, variable)
+        return _untabled(name, source, False, None), None
+    table = _numbers_in(name, source, False, None)
     is_named = table.labels is not None and (table.labels.dtype.kind != "i" or table.labels.name)
     names = labels_of(table.labels).tolist() if is_named else None
     return table.matrix(range(len(table.names))), names
