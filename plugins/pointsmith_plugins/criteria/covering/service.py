@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pointsmith import Matrix, Points, Vector, kit
@@ -29,7 +30,7 @@ class Served(NamedTuple):
     owner: kit.Indices
 
 
-def entries_of(starts: kit.Indices, lines: kit.Indices) -> tuple[kit.Indices, kit.Indices]:
+def entries_of(starts: NDArray[np.integer], lines: kit.Indices) -> tuple[kit.Indices, kit.Indices]:
     """Where the entries of some compressed rows or columns are, and which of those has each."""
     sizes = starts[lines + 1] - starts[lines]
     owners = np.repeat(np.arange(len(lines)), sizes)

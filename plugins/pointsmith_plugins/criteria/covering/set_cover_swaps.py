@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pointsmith import kit
+from pointsmith_plugins.criteria.covering.service import entries_of
 
 # The work of a step besides its updates of gains, in counters: a fixed part and, for each centre
 # that might come in, a part for each chosen centre and for each of its own sites.
@@ -49,16 +50,6 @@ class Reach(NamedTuple):
         )
 
 
-def _entries(
-    starts: NDArray[np.int32], members: NDArray[np.uint32], lists: kit.Indices
-) -> tuple[kit.Indices, kit.Indices]:
-    """The members of some lists, and for each the position of its list among those."""
-    sizes = starts[lists + 1] - starts[lists]
-    positions = np.repeat(np.arange(len(lists)), sizes)
-    shifts = starts[lists + 1] - np.cumsum(sizes)
-    return members[np.arange(len(positions)) + shifts[positions]].astype(np.intp), positions
-
-
 def swap_until_covered(
     reach: Reach,
     chosen: NDArray[np.int64],
@@ -76,7 +67,8 @@ def swap_until_covered(
     `least` to its `most`.
     """
     sites, centres = len(weights), len(groups)
-    covered, positions = _entries(reach.centre_starts, reach.sites_of, chosen)
+    entries, positions = entries_of(reach.centre_starts, chosen)
+    covered = reach.sites_of[entries]
     # For each site, how many centres cover it, and the sum of their positions in `chosen`, which
     # names a lone one.
     count = np.bincount(covered, minlength=sites).astype(np.int32)
@@ -85,7 +77,8 @@ def swap_until_covered(
     bare, slot = np.argsort(count > 0, kind="stable"), np.cumsum(count == 0) - 1
     uncovered = int((count == 0).sum())
     # For each centre, the uncovered weight in its reach.
-    helpers, helped = _entries(reach.site_starts, reach.centres_of, bare[:uncovered])
+    entries, helped = entries_of(reach.site_starts, bare[:uncovered])
+    helpers = reach.centres_of[entries]
     gain = np.bincount(helpers, weights[bare[helped]], centres).astype(np.int64)
     # For each position, the weight that only it covers: now, and if another centre came in.
     loss = np.bincount(owner[count == 1], weights[count == 1], len(chosen)).astype(np.int64)

@@ -23,6 +23,7 @@ from pointsmith_plugins.criteria.kernel.power_function import (
 from pointsmith_plugins.criteria.kernel.weighted import check_relaxable
 from pointsmith_plugins.criteria.kernel.weighted_determinant import Determinant
 from pointsmith_plugins.criteria.proofs import ascent
+from pointsmith_plugins.criteria.quadrature.rule import gram_of
 from pointsmith_plugins.geometry.distances import refuse_repeats
 
 # Relative to the largest eigenvalue, what rounding may have taken from each of the others.
@@ -63,7 +64,7 @@ class Fekete(Differentiable):
         inverting_work = 120 + len(points) ** 2 * (0.04 + len(points) / 1e4)
         problem.meter.spend(inverting_work)
         try:
-            factor = cho_factor(_of_readings(problem.kernel, points), check_finite=False)
+            factor = cho_factor(gram_of(problem.kernel, points), check_finite=False)
         except np.linalg.LinAlgError:
             return -math.inf, np.zeros_like(points)
         inverse = cho_solve(factor, np.eye(len(points)), check_finite=False)
@@ -109,7 +110,7 @@ class Fekete(Differentiable):
             if problem.constraints.replicates:  # the best site may be read every time
                 factors = factors[-1:].repeat(count)
         elif kernel.stationary and _has_even_noise(kernel, problem.region):
-            factors = _of_readings(kernel, problem.region[:1]).repeat(count)
+            factors = gram_of(kernel, problem.region[:1]).repeat(count)
         else:
             return None
         product = float(np.log(known.pivots).sum() + np.log(factors + TINY).sum())
@@ -120,7 +121,7 @@ class Fekete(Differentiable):
             and problem.blocks.size + len(problem.existing) <= LARGEST_EIGENPROBLEM
         ):
             every = problem.with_existing(problem.blocks.take(np.arange(problem.blocks.size)))
-            values = np.linalg.eigvalsh(_of_readings(kernel, every))
+            values = np.linalg.eigvalsh(gram_of(kernel, every))
             top = values[-count - len(problem.existing) :].clip(0) + _EIGENVALUE_ERROR * values[-1]
             bound = min(bound, kit.Bound(np.log(top).sum(), "the interlacing of eigenvalues"))
         return bound
@@ -135,8 +136,3 @@ class Fekete(Differentiable):
 def _has_even_noise(kernel: Kernel, region: Points) -> bool:
     """Whether one place's reading speaks for all. `stationary` says so of the field alone."""
     return not kernel.variables() and np.ptp(kernel.reading_variance(region)) == 0
-
-
-def _of_readings(kernel: Kernel, points: Points) -> Matrix:
-    """The covariance of readings at these points."""
-    return np.asarray(kernel.matrix(points, points) + np.diag(kernel.reading_variance(points)))
