@@ -4,20 +4,24 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection, EllipseCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from pointsmith._plots.scene import Scene
-from pointsmith._types import Mask, Matrix, Points, Vector
+from pointsmith._types import Indices, Mask, Matrix, Points, Vector
 
-CHOSEN, EXCLUDED, SITE, GROUND = "#d62728", "#b0b0b0", "#dde5ec", "#eef3f7"
+CHOSEN, EXCLUDED, SITE, GROUND = "#d7191c", "#b0b0b0", "#cfd9e2", "#eef3f7"
 _TARGETS = "#54278f"
-FIELD = "YlGnBu"
+#: Without their dark ends, so that the points are darker than any field, in any colour vision.
+FIELD = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 0.62, 256)))
+IMPORTANCE = ListedColormap(colormaps["Purples"](np.linspace(0.15, 0.65, 256)))
 #: The cells along one side of a field's grid: two or three pixels each.
 RASTER = 260
 #: A figure, or the half of one that a view gets beside a map.
@@ -28,15 +32,18 @@ Flatten = Callable[[Points], Points]
 Field = tuple[str, Vector] | None
 
 #: A marker's area in points², up to this many markers. More shrink, a little slower than 1/count.
-_MARKER_AREA, _MOST_FULL_MARKERS, _SHRINK_POWER = 42, 150, 0.7
+_MARKER_AREA, _MOST_FULL_MARKERS, _SHRINK_POWER = 56, 100, 0.7
+#: In points, at a marker's full size: its black rim, and the white ring around that.
+_RIM, _HALO = 1.0, 1.1
 #: The area of the largest weight, in markers.
-_HEAVIEST = 5
+_HEAVIEST = 4
 #: A site's disc is this many times the usual gap wide, which closes the holes of a square grid.
 _DISC_OVER_GAP = 1.35
 #: As shares of the picture: the least width that shows, and the most that does not hide others.
-_DISC_WIDTHS = (1 / 150, 1 / 25)
-#: Past these counts of sites, discs lose their rims, and then are stored as one image.
-_MOST_RIMS, _MOST_SHAPES = 1000, 2000
+_DISC_WIDTHS = (1 / 150, 1 / 40)
+#: Past the first count, sites lose their rims. Past the second, sites are stored as one image and
+#: chosen points lose their rings.
+_MOST_RIMS, _MOST_SHAPES = 5000, 2000
 
 
 def whole(canvas: Canvas) -> Figure:
@@ -65,28 +72,42 @@ def colour_bar(axes: Axes, artist: ScalarMappable, label: str) -> None:
 
 def markers(axes: Axes, scene: Scene, flatten: Flatten, area: float = _MARKER_AREA) -> None:
     """The existing points, and the chosen ones or their weights."""
-    count = len(scene.points) + len(scene.existing)
-    area *= min(1.0, (_MOST_FULL_MARKERS / count) ** _SHRINK_POWER)
-    rim = 0.7 * (area / _MARKER_AREA) ** 0.5
-    style: dict[str, Any] = {"linewidths": rim, "zorder": 4, "clip_on": False}
+    style: dict[str, Any] = {"zorder": 4, "clip_on": False}
     if len(scene.existing):
         x, y = flatten(scene.existing).T
-        axes.scatter(
-            x, y, 0.7 * area, "white", marker="^", edgecolors="black", label="existing", **style
-        )
+        own = 0.7 * _shrunk(area, len(scene.points) + len(scene.existing))
+        rim = _RIM * (own / _MARKER_AREA) ** 0.5
+        axes.scatter(x, y, own, "white", marker="^", ec="0.2", lw=rim, label="existing", **style)
     x, y = flatten(scene.points).T
     if scene.weights is None:
-        axes.scatter(x, y, area, CHOSEN, edgecolors="white", label="chosen", **style)
+        chosen(axes, x, y, "chosen", area)
     else:
         top = scene.weights.max()
-        areas = _HEAVIEST * area * scene.weights / top
+        areas = _HEAVIEST * _shrunk(area, len(x)) * scene.weights / top
         label = f"weight, by area (largest {top:.3g})"
-        axes.scatter(x, y, areas, CHOSEN, alpha=0.8, label=label, **style)
+        axes.scatter(x, y, areas, CHOSEN, alpha=0.8, lw=0, label=label, **style)
 
 
-def image(axes: Axes, x: Vector, y: Vector, values: Matrix, colours: str) -> Collection:
+def chosen(
+    axes: Axes, x: Vector | Indices, y: Vector, label: str, area: float = _MARKER_AREA
+) -> None:
+    """Red discs with a black rim in a white ring: one of the two shows on any ground."""
+    area = _shrunk(area, len(x))
+    scale = (area / _MARKER_AREA) ** 0.5
+    discs = axes.scatter(x, y, area, CHOSEN, ec="black", lw=_RIM * scale, label=label)
+    discs.set(zorder=4, clip_on=False)
+    if len(x) <= _MOST_SHAPES:
+        ring = withStroke(linewidth=(_RIM + 2 * _HALO) * scale, foreground="white")
+        discs.set_path_effects([ring])
+
+
+def _shrunk(area: float, count: int) -> float:
+    return float(area * (_MOST_FULL_MARKERS / max(count, _MOST_FULL_MARKERS)) ** _SHRINK_POWER)
+
+
+def image(axes: Axes, x: Vector, y: Vector, values: Matrix, colours: Colormap | str) -> Collection:
     """Cells with these centres or borders, in a colour map or in one colour. NaN stays clear."""
-    cmap = ListedColormap([colours]) if colours.startswith("#") else colours
+    cmap = ListedColormap([colours]) if isinstance(colours, str) else colours
     return axes.pcolormesh(x, y, values, cmap=cmap, shading="auto", rasterized=True)
 
 
@@ -105,7 +126,7 @@ def greyed(axes: Axes, x: Vector, y: Vector, excluded: Mask) -> None:
 
 
 def sites(
-    axes: Axes, flat: Points, closed: Mask, aspect: float | None, field: Field, colours: str
+    axes: Axes, flat: Points, closed: Mask, aspect: float | None, field: Field, colours: Colormap
 ) -> None:
     """Sites in the colours of a field, if there is one. Those that are `closed` are grey."""
     style = {"array": field[1][~closed], "cmap": colours} if field else {"color": SITE}
@@ -125,7 +146,7 @@ def _discs(axes: Axes, flat: Points, which: Mask, aspect: float | None, **style:
         width = _disc_width(flat, aspect)
         style |= {"units": "xy", "offsets": flat[which], "offset_transform": axes.transData}
         artist = axes.add_collection(EllipseCollection(width, width / aspect, 0, **style))
-    rim = "#00000030" if len(flat) < _MOST_RIMS else "none"
+    rim = "#00000048" if len(flat) < _MOST_RIMS else "none"
     artist.set(rasterized=len(flat) > _MOST_SHAPES, edgecolor=rim, linewidth=0.4)
     axes.update_datalim(flat)
     return artist

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap
 
 from pointsmith._interfaces.domain import Domain, is_lines
 from pointsmith._interfaces.embedded import EmbeddedDomain
@@ -27,7 +28,7 @@ _PIECES = 3000
 _LINE_WIDTH, _CASING_WIDTH = 2.2, 3.2
 #: Sites that are drawn over targets would hide them if there were more.
 _MOST_SITES_ON_TOP = 3000
-_IMPORTANCE, _DOMAIN = "Purples", "#333333"
+_DOMAIN = "#555555"
 
 #: The field at some rows of a set of sites.
 _Values = Callable[[Indices], layers.Field]
@@ -59,7 +60,7 @@ class MapPanel:
 
     def importance(self, targets: Sites, values: Vector) -> None:
         """How much each target counts."""
-        self._sites(targets, lambda rows: ("importance", values[rows]), _IMPORTANCE)
+        self._sites(targets, lambda rows: ("importance", values[rows]), layers.IMPORTANCE)
 
     def domain_over_targets(self, targets: Domain) -> None:
         """Where points may go, drawn lightly so that the targets show through."""
@@ -80,13 +81,13 @@ class MapPanel:
         if not closed.all():
             self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, linewidths=0, label="domain")
 
-    def _sites(self, sites: Sites, values: _Values, colours: str) -> None:
+    def _sites(self, sites: Sites, values: _Values, colours: Colormap) -> None:
         is_own = sites is self.scene.domain
         coordinates = sites.coordinates if is_own else self.scene.space.restore(sites.points)
         self._draw(sites, np.arange(len(coordinates)), coordinates, values, colours)
 
     def _draw(
-        self, sites: Sites, among: Indices, places: Points, values: _Values, colours: str
+        self, sites: Sites, among: Indices, places: Points, values: _Values, colours: Colormap
     ) -> None:
         """The sites `among`, at these places."""
         flat = self.flatten(places)

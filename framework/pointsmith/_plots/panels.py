@@ -109,7 +109,7 @@ class Experiment:
         for place, times, (right, top) in zip(
             places[repeated], counts[repeated], is_last[repeated], strict=True
         ):
-            offset = (-2 if right else 2, -3 if top else 3)
+            offset = (-4 if right else 4, -4 if top else 4)
             style = {"ha": "right" if right else "left", "va": "top" if top else "bottom"}
             text = panel.annotate(f"×{times:.0f}", place, offset, textcoords="offset points")
             text.set(size=7.5, zorder=5, in_layout=False, **style)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -15,7 +16,7 @@ from pointsmith._plots.scene import Placement
 from pointsmith._types import Indices, Points, Vector
 
 _LABELS = ("reconstruction", "standard deviation")
-_COLOURS = ("viridis", layers.FIELD)
+_COLOURS: tuple[Colormap | str, ...] = ("viridis", layers.FIELD)
 #: The area that all dots share, and the least and the most for one, in points².
 _INK, _DOT_AREAS = 20_000, (2, 60)
 #: In inches: the figure's width, a map's width, and the least and the most height of a figure.
@@ -43,13 +44,9 @@ def reconstruction_figure(
         x = placement.places[:, 0] if len(names) == 1 else placement.rows
         _curves(panels, name, x, mean, std)
         for axes, values in zip(panels, (mean, std), strict=True):
-            _mark(axes, x[sensors], values[sensors])
+            layers.chosen(axes, x[sensors], values[sensors], "sensors")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", frameon=False)
     return figure
-
-
-def _mark(axes: Axes, x: Vector | Indices, y: Vector) -> None:
-    axes.scatter(x, y, color=layers.CHOSEN, edgecolors="white", zorder=4, label="sensors")
 
 
 def _curves(panels: list[Axes], name: str, x: Vector | Indices, mean: Vector, std: Vector) -> None:
@@ -70,14 +67,14 @@ def _maps(
     flat = flatten(placement.places)
     for axes, values, colours in zip(figure.axes, fields, _COLOURS, strict=True):
         figure.colorbar(_field(axes, flat, values, colours), ax=axes)
-        _mark(axes, flat[sensors, 0], flat[sensors, 1])
+        layers.chosen(axes, flat[sensors, 0], flat[sensors, 1], "sensors")
         plane.label(axes, space)
         if aspect is not None:
             axes.set_aspect(aspect)
             figure.set_size_inches(_WIDTH, float(np.clip(1.3 + _MAP_WIDTH * shape, *_HEIGHTS)))
 
 
-def _field(axes: Axes, flat: Points, values: Vector, colours: str) -> ScalarMappable:
+def _field(axes: Axes, flat: Points, values: Vector, colours: Colormap | str) -> ScalarMappable:
     """An image if the places form a grid, and otherwise dots."""
     style: dict[str, Any] = {"cmap": colours, "rasterized": True}
     across, up = (lattice(axis, len(flat) / LEAST_FILL) for axis in flat.T)

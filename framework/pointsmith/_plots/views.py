@@ -17,7 +17,7 @@ from pointsmith._types import Points
 #: More axes than this would give panels too small to read.
 _MOST_AXES = 5
 #: The area of a marker in points², shared out among the axes.
-_PAIR_MARKER_AREA = 80
+_PAIR_MARKER_AREA = 100
 #: In points: the width of a chosen beam, and of the beam with the largest weight.
 _BEAM_WIDTH, _HEAVIEST_BEAM = 2.5, 5
 #: So many sites give the principal components, and below this share of a variance one is rounding.

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import EllipseCollection, LineCollection, QuadMesh
 
 import pointsmith as ps
@@ -46,3 +47,20 @@ def test_the_field_covers_the_targets_and_importance_has_a_panel():
     assert drawn(field, QuadMesh)[0].get_array().count() == len(CELLS)
     assert drawn(weights, QuadMesh)[0].get_array().max() == importance.max()
     assert drawn(field, LineCollection)[0].get_label() == "domain"
+
+
+def test_chosen_points_are_the_darkest_things_on_a_crowded_map():
+    """In shades of grey, so for a reader with any colour vision."""
+    old = CELLS[np.random.default_rng(0).choice(len(CELLS), 200, replace=False)]
+    design = ps.select(10, domain=CELLS, existing=old, selector="greedy")
+    figure = design.plot()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    grey = np.asarray(canvas.buffer_rgba())[::-1, :, :3] @ [0.3, 0.59, 0.11]
+
+    def darkness(places):
+        pixels = figure.axes[0].transData.transform(places).astype(int)
+        return np.array([255 - grey[y - 4 : y + 5, x - 4 : x + 5].mean() for x, y in pixels])
+
+    others = CELLS[(CELLS[:, None] != design.points).any(2).all(1)]
+    assert darkness(design.points).min() > 1.2 * darkness(others).max()
