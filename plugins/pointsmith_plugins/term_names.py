@@ -1,9 +1,10 @@
 """Finding a regression's columns by the names that a user gives its terms."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from pointsmith import InputError, kit
+from pointsmith import InputError, Matrix, Points, kit
 
 #: A message names this many terms or factors.
 _MOST_NAMED = 12
@@ -48,3 +49,11 @@ def no_such_term(keyword: str, name: str, names: Sequence[str]) -> InputError:
         f"{keyword}: {kit.brief(name)} is none of the model's terms: {listing(names)}. "
         "Check its spelling, or add it to the model."
     )
+
+
+class Rewritten(ABC):
+    """A regression whose columns may be other terms than those that the user wrote."""
+
+    @abstractmethod
+    def written_coefficients(self, points: Points) -> Matrix | None:
+        """Each written term's coefficient as a combination of the unknowns, if they differ."""

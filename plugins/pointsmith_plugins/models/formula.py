@@ -71,7 +71,8 @@ class Formula(WithNamedPrior):
         mixtures = (
             [] if self._by_position is not None else _stated_mixtures(primary, factors, points)
         )
-        if mixtures and [] not in primary:  # the shares span it, which matters to the margins
+        has_intercept = [] in primary
+        if mixtures and not has_intercept:  # the shares span it, which matters to the margins
             primary = [[], *primary]
         terms = _with_coded_powers(primary, factors)
         if potential:
@@ -83,8 +84,10 @@ class Formula(WithNamedPrior):
                     "Add some, such as '.**2' for all interactions of two, or leave it out."
                 )
             terms += _with_coded_powers(primary + added, factors)[len(primary) :]
-        terms, stated_terms = in_scheffe_form(_with_margins(terms), len(primary), mixtures, factors)
-        ready, columns = copy(self), Terms(terms[:stated_terms])
+        ready, terms = copy(self), _with_margins(terms)
+        ready._written = Terms(terms) if mixtures and has_intercept else None
+        terms, stated_terms = in_scheffe_form(terms, len(primary), mixtures, factors)
+        columns = Terms(terms[:stated_terms])
         point_out_coding(terms[:stated_terms], columns, points, self._has_own_prior)
         ready._terms, count = Terms(terms), len(columns.names)
         is_primary = np.arange(len(ready._terms.names)) < count

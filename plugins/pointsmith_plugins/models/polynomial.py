@@ -74,14 +74,19 @@ class Polynomial(WithNamedPrior):
         categories = {i: Category.among(i, f, points) for i, f in enumerate(factors) if f.labels}
         settings = [i for i, factor in enumerate(factors) if not factor.is_grouping]
         exponents = self._exponents(len(settings)) @ np.eye(len(factors), dtype=np.intp)[settings]
-        terms: list[list[Part]] = [
+        exponents = exponents[(exponents[:, list(categories)] <= 1).all(1)]  # labels have no square
+        written: list[list[Part]] = [
             [
                 categories.get(i) or Power(i, factors[i], int(powers[i]), coded=stated)
                 for i in np.flatnonzero(powers).tolist()
             ]
             for powers in exponents
-            if all(powers[i] <= 1 for i in categories)  # a category has no square
-            and all(_is_canonical(powers, mixture) for mixture in mixtures)
+        ]
+        ready._written = Terms(written) if mixtures else None
+        terms = [
+            term
+            for term, powers in zip(written, exponents, strict=True)
+            if all(_is_canonical(powers, mixture) for mixture in mixtures)
         ]
         terms, _ = in_scheffe_form(terms, len(terms), mixtures, factors)
         ready._terms = Terms(terms)

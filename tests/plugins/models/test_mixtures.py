@@ -132,3 +132,16 @@ def test_c_says_that_it_is_for_coded_terms():
     keywords = {"model": "formula('t')", "criterion": "c-optimal(c={'t': 1})", "effort": 0}
     assert "c is for coded terms" in ps.select(2, domain={"t": [100, 200]}, **keywords).status
     assert "coded" not in ps.select(2, domain={"t": [-1, 1]}, **keywords).status
+
+
+@pytest.mark.parametrize("model", ["polynomial(1)", "formula('a + b + c')"])
+def test_positions_in_c_count_the_written_terms_and_names_mean_scheffes(model):
+    runs = SHARES[:9, :3]
+
+    def variance(c):
+        criterion = ps.create("criterion", "c-optimal", c=c)
+        return ps.evaluate(runs, domain=BLEND, where=SUM, model=model, criterion=criterion)
+
+    written = np.column_stack([np.ones(9), 2 * runs[:, :2] - 1])
+    assert variance([0, 1, 0]) == pytest.approx(np.linalg.inv(written.T @ written)[1, 1])
+    assert variance({"b": 1}) == pytest.approx(np.linalg.inv(runs.T @ runs)[1, 1])

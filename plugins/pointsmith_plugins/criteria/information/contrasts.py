@@ -17,6 +17,7 @@ from pointsmith_plugins.criteria.information.goals import (
 )
 from pointsmith_plugins.criteria.information.optimal import Trace
 from pointsmith_plugins.criteria.information.scorer import trace_scorer
+from pointsmith_plugins.term_names import Rewritten
 
 #: A design sees nothing of a direction whose singular value is below this share of the largest.
 _UNSEEN = 1e-12
@@ -37,7 +38,8 @@ class COptimal(Trace):
     is cᵀM⁻c for any generalised inverse, and the status says so.
 
     For a regression, c may name terms, as in {'temp': 1} or {'oil[A]': 1, 'oil[B]': -1}, and a list
-    of such has a row for each. Terms that are left out count 0.
+    of such has a row for each. Terms that are left out count 0. On a mixture, names mean
+    Scheffé's terms, and positions count the terms as written, less the aliased ones.
     """
 
     meaning = "the variance of the stated combinations of the unknowns"
@@ -85,6 +87,9 @@ class COptimal(Trace):
                 f"c: expected {information.parameters} numbers in a row, one for each of the "
                 f"model's unknowns, found {rows.shape[1]}."
             )
+        if isinstance(model := information.model, Rewritten):
+            written = model.written_coefficients(problem.locate(problem.region))
+            return rows if written is None else rows @ written
         return rows
 
     def _rank(self, problem: Problem) -> int:
