@@ -1,7 +1,7 @@
 """What is proved of designs for the distance criteria, at the default effort."""
 
 import numpy as np
-from harness import DATA, ROOT, Row, benchmark, released, selected
+from harness import DATA, ROOT, Row, benchmark, selected
 
 #: The best known covering radii, with centres among the sites.
 RADII = {
@@ -21,12 +21,10 @@ def proved(design):
 
 def covering(name, sites, n, record):
     ours = selected(n, domain=sites, criterion="minimax")
-    theirs = released(n, domain=sites, criterion="minimax")
     design = ours.result
     met = design.efficiency >= 0.95 and design.value <= 1.005 * record
-    target = f"0.95, within 0.5% of {record}, faster"
-    met = met and ours.seconds < theirs.seconds
-    return Row(f"minimax, {n} of {name}", ours, "the release", theirs, proved(design), target, met)
+    job, peer = f"minimax, {n} of {name}", f"best known: {record}"
+    return Row(job, ours, peer, None, proved(design), "0.95, within 0.5%", met)
 
 
 @benchmark

@@ -2,25 +2,17 @@
 
 import ctypes
 import gc
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
-#: The commit of the last release, which `released` runs.
-RELEASE = "aad7fb0"
 #: A run at this effort loads and compiles what the timed one needs.
 WARM_UP_EFFORT = 0.02
 BENCHMARKS = {}
@@ -107,42 +99,3 @@ def selected(n, **request):
 
     ps.select(n, **request | {"effort": WARM_UP_EFFORT})
     return measure(partial(ps.select, n, **request))
-
-
-def released(n, **request):
-    """`selected` by the release, in a process of its own. The request must pickle.
-
-    The run's result has the design's `points`, `indices`, `value` and `status`.
-    """
-    folder = Path(_release_folder().name)
-    paths = [folder / "framework", folder / "plugins", Path(__file__).parent]
-    exchange = folder / "exchange.pickle"
-    exchange.write_bytes(pickle.dumps((n, request)))
-    subprocess.run(
-        [sys.executable, "-c", "import harness, sys; harness._answer(sys.argv[1])", exchange],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))},
-        check=True,
-    )
-    return pickle.loads(exchange.read_bytes())
-
-
-@cache
-def _release_folder():
-    """The release's source, in a folder that is removed at exit."""
-    folder = tempfile.TemporaryDirectory(prefix="pointsmith-release-")
-    archive = subprocess.check_output(["git", "archive", RELEASE, "framework", "plugins"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
-    return folder
-
-
-def _answer(path):
-    """The other end of `released`: replace the request in the file by its run."""
-    import pointsmith as ps
-
-    exchange = Path(path)
-    assert Path(ps.__file__).is_relative_to(exchange.parent), "this is not the release"
-    n, request = pickle.loads(exchange.read_bytes())
-    run = selected(n, **request)
-    names = ("points", "indices", "value", "status")
-    run.result = SimpleNamespace(**{name: getattr(run.result, name) for name in names})
-    exchange.write_bytes(pickle.dumps(run))

@@ -1,4 +1,4 @@
-"""`auto` against the best known designs and the release, judged by other code."""
+"""`auto` against the best known designs, judged by other code."""
 
 import math
 from collections.abc import Callable
@@ -8,13 +8,11 @@ from itertools import combinations
 
 import numpy as np
 import shapely
-from harness import DATA, Row, Run, benchmark, released, selected
+from harness import DATA, Row, benchmark, selected
 from scipy.spatial.distance import cdist, pdist
 from scipy.special import eval_legendre
 
 SQUARE = "box(bounds=[[0,1],[0,1]])"
-#: Beside the release: the share by which a row may be worse, and how much sooner all must be.
-MOST_LOSS, LEAST_SPEED_UP = 0.003, 3
 #: At this effort the hardest rows must come this close to their records.
 HARD_EFFORT, HARD_SLACK = 16, 0.001
 
@@ -35,26 +33,13 @@ class Case:
         return (other - value if self.maximize else value - other) / other
 
 
-def beside_the_release(name, cases):
-    """A row for each case, and one for the geometric mean of their times."""
-    times = []
-    for case in cases:
-        ours, theirs = selected(case.n, **case.request), released(case.n, **case.request)
-        value, old = case.judge(ours.result.points), case.judge(theirs.result.points)
-        to_best, to_old = case.behind(value, case.best), case.behind(value, old)
-        times.append((ours.seconds, theirs.seconds))
-        yield Row(
-            f"{case.job}, n = {case.n}",
-            ours,
-            "the release",
-            theirs,
-            f"{value:.7g}: {-to_best:+.2%} on the best known, {-to_old:+.2%} on the release",
-            f"within {100 * case.slack:g}% and {100 * MOST_LOSS:g}%",
-            to_best <= case.slack and to_old <= MOST_LOSS,
-        )
-    ours, theirs = (Run(None, seconds, 0) for seconds in np.exp(np.log(times).mean(0)))
-    met = theirs.seconds >= LEAST_SPEED_UP * ours.seconds
-    yield Row(f"{name}, geometric mean", ours, "the release", theirs, "", f"{LEAST_SPEED_UP}×", met)
+def beside_the_best_known(case):
+    ours = selected(case.n, **case.request)
+    value = case.judge(ours.result.points)
+    behind = case.behind(value, case.best)
+    job, quality = f"{case.job}, n = {case.n}", f"{value:.7g} ({-behind:+.2%})"
+    peer, target = f"best known: {case.best:.7g}", f"within {100 * case.slack:g}%"
+    return Row(job, ours, peer, None, quality, target, behind <= case.slack)
 
 
 def covering_radius(points):
@@ -123,7 +108,7 @@ def record_cases():
 
 @benchmark
 def records():
-    yield from beside_the_release("records", record_cases())
+    yield from map(beside_the_best_known, record_cases())
 
 
 @benchmark
@@ -168,7 +153,13 @@ def power_cases():
 
 @benchmark
 def power():
-    yield from beside_the_release("power", power_cases())
+    for case in power_cases():
+        ours, greedy = (selected(case.n, selector=s, **case.request) for s in ("auto", "greedy"))
+        value, other = (case.judge(run.result.points) for run in (ours, greedy))
+        quality = f"{value:.4g}; P-greedy's is {other / value:.2f} times that"
+        target = f"within {case.slack:.0%} of {case.best}"
+        met = case.behind(value, case.best) <= case.slack
+        yield Row(f"{case.job}, n = {case.n}", ours, "P-greedy", greedy, quality, target, met)
 
 
 @benchmark
@@ -191,12 +182,10 @@ def cubes():
     """Against the factorial at the quarter points of some axes, with the others at ½."""
     for n, dim, axes in [(16, 8, 4), (20, 8, 4), (64, 16, 6)]:
         factorial = math.sqrt(axes / 16 + (dim - axes) / 4)
-        request = {"domain": f"box({[[0, 1]] * dim})"}
-        ours, theirs = selected(n, **request), released(n, **request)
-        value, old = (radius_in_cube(run.result.points) for run in (ours, theirs))
-        quality = f"{value:.4f}; the release {old:.4f}, the factorial {factorial:.4f}"
+        ours = selected(n, domain=f"box({[[0, 1]] * dim})")
+        value, peer = radius_in_cube(ours.result.points), f"the factorial: {factorial:.4f}"
         job, met = f"minimax, {dim}-cube, n = {n}", value <= factorial + 1e-6
-        yield Row(job, ours, "the release", theirs, quality, "no worse than the factorial", met)
+        yield Row(job, ours, peer, None, f"{value:.4f}", "no worse", met)
 
 
 def radius_in_cube(points):

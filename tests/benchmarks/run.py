@@ -2,6 +2,8 @@
 
 import importlib
 import sys
+import time
+import traceback
 
 from harness import BENCHMARKS
 
@@ -38,17 +40,28 @@ for module in (
     importlib.import_module(module)
 
 
+def rows_of(name):
+    """Print a benchmark's rows as they come, and count its misses. A failure is one of them."""
+    missed, began = 0, time.perf_counter()
+    try:
+        for row in BENCHMARKS[name]():
+            print("| " + " | ".join([name, *row.cells()]) + " |", flush=True)
+            missed += not row.met
+    except Exception:  # a broken peer must not cost the rest of a long run
+        traceback.print_exc()
+        missed += 1
+    print(f"{name} took {time.perf_counter() - began:.0f} s.", file=sys.stderr)
+    return missed
+
+
 def main(names):
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(
             f"No benchmark is named {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}."
         )
-    print("| Job | Pointsmith | Beside | Time ratio | Quality | Target |\n" + "|---" * 6 + "|")
-    missed = 0
-    for name in names or BENCHMARKS:
-        for row in BENCHMARKS[name]():
-            print("| " + " | ".join(row.cells()) + " |", flush=True)
-            missed += not row.met
+    heads = ["Name", "Job", "Pointsmith", "Beside", "Time ratio", "Quality", "Target"]
+    print("| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
+    missed = sum(map(rows_of, names or BENCHMARKS))
     sys.exit(f"{missed} target(s) missed." if missed else 0)
 
 
