@@ -76,6 +76,7 @@ class Result(ABC):
         path
             The file, whose suffix chooses the format. It is replaced in one step, and never if it
             was an input or holds other layers or sheets. `load` reads a design's .json file.
+            Pictures are written by `plot`, and a design's HTML page by `report`.
 
         Examples
         --------
