@@ -42,8 +42,11 @@ def scene_figure(scene: Scene) -> Figure:
             reach.draw(figure, scene, register)
         elif _has_own_map(scene):
             on_map, in_coordinates = figure.subfigures(1, 2, squeeze=False)[0]
-            plane.draw_on_map(on_map, scene)
+            figure.set_layout_engine("constrained")  # a compressed one clips subfigures
             _draw_view(in_coordinates, scene)
+            plane.draw_on_map(on_map, scene)
+            on_map.suptitle("on the map", fontsize="medium")
+            in_coordinates.suptitle("as the criterion sees them", fontsize="medium")
         else:
             _draw_view(figure, scene)
     figure.suptitle(scene.title, parse_math=False)
@@ -55,7 +58,10 @@ def scene_figure(scene: Scene) -> Figure:
     exclusions = scene.scenario.exclusions
     if exclusions.regions or (exclusions.rows is not None and exclusions.rows.any()):
         entries["excluded"] = Patch(color=EXCLUDED)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    columns = 2 if len(entries) == 4 else 3
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )
     return figure
 
 
@@ -121,7 +127,9 @@ def variogram_figure(variogram: Variogram, title: str, unit: str) -> Figure:
     figure = _Picture(figsize=(7, 4.5), layout="compressed")
     axes = figure.subplots()
     areas = _LARGEST_MARKER * variogram.pairs / variogram.pairs.max()
-    axes.scatter(variogram.distance, variogram.observed, areas, label="samples")
+    axes.scatter(
+        variogram.distance, variogram.observed, areas, label="pairs of samples (area: how many)"
+    )
     axes.plot(variogram.distance, variogram.fitted, "k-", label="fitted kernel")
     axes.set_xlabel(f"distance ({unit})" if unit else "distance")
     axes.set_ylabel("semivariance of the residuals")

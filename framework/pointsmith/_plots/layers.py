@@ -11,10 +11,10 @@ from matplotlib.collections import Collection, EllipseCollection
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from pointsmith._plots.scene import Scene
+from pointsmith._plots.ticks import RoomyLocator
 from pointsmith._types import Indices, Mask, Matrix, Points, Vector
 
 CHOSEN, EXCLUDED, SITE, GROUND = "#d7191c", "#b0b0b0", "#cfd9e2", "#eef3f7"
@@ -62,12 +62,18 @@ def label_axes(axes: Axes, x: str | None, y: str | None) -> None:
     """Users' names are never read as formulas."""
     axes.set_xlabel(x or "", parse_math=False)
     axes.set_ylabel(y or "", parse_math=False)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(RoomyLocator())
 
 
 def colour_bar(axes: Axes, artist: ScalarMappable, label: str) -> None:
     """Beside the axes."""
     axes.figure.colorbar(artist, ax=axes, shrink=0.8).set_label(label, parse_math=False)
+
+
+def name_dots(axes: Axes, noun: str, shown: int, count: int, coloured: bool) -> None:
+    """A legend's entry for the dots behind the points, which says if they are only a sample."""
+    label = noun if shown == count else f"{noun} ({shown:,} of {count:,} shown)"
+    axes.plot([], [], "o", color=FIELD(0.6) if coloured else SITE, ms=5, label=label)
 
 
 def markers(axes: Axes, scene: Scene, flatten: Flatten, area: float = _MARKER_AREA) -> None:

@@ -79,7 +79,9 @@ class MapPanel:
         closed = backdrop.excluded[shown]
         self.axes.scatter(x[closed], y[closed], 6, EXCLUDED, linewidths=0, zorder=2)
         if not closed.all():
-            self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, linewidths=0, label="domain")
+            dots = self.axes.scatter(x[~closed], y[~closed], 4, _DOMAIN, lw=0, label="domain")
+            if isinstance(targets, Sites) and len(targets.points) < len(shown):
+                dots.set(zorder=0.5, alpha=0.4)  # the fewer go on top
 
     def _sites(self, sites: Sites, values: _Values, colours: Colormap) -> None:
         is_own = sites is self.scene.domain
@@ -96,6 +98,8 @@ class MapPanel:
         found, closed = values(among[rows]), self.scene.places(sites, among[rows]).excluded
         if grid is None:
             layers.sites(self.axes, flat[rows], closed, self.aspect, found, colours)
+            noun = "sites" if sites is self.scene.domain else "targets"
+            layers.name_dots(self.axes, noun, len(rows), len(flat), found is not None)
             return
         image = grid.image(found[1] if found else np.zeros(len(rows)))
         artist = layers.image(self.axes, grid.x, grid.y, image, colours if found else SITE)

@@ -20,6 +20,8 @@ _LONGEST_SHAPE = 20
 _NARROWER_BY = 60
 #: A little over a turn, so that the eastern edge of a whole globe stays in the east.
 _TURN = 360.000001
+#: Between these powers of ten, which hold any map in metres, ticks have no common factor.
+_PLAIN_POWERS = (-5, 8)
 
 
 def draw(figure: layers.Canvas, scene: Scene) -> None:
@@ -43,8 +45,12 @@ def draw(figure: layers.Canvas, scene: Scene) -> None:
             panel.domain_over_targets(targets.domain)
         layers.markers(axes, scene, flatten)
         finish(axes, space, aspect)
-    height = 5 if aspect is None else float(np.clip(1.5 + 5 * shape, 3.6, 7.5))
-    layers.resize(figure, 1 + 6 * len(panels), height)
+    layers.resize(figure, 1 + 6 * len(panels), _height(aspect, shape))
+
+
+def _height(aspect: float | None, shape: float) -> float:
+    """In inches."""
+    return 5 if aspect is None else float(np.clip(1.5 + 5 * shape, 3.6, 7.5))
 
 
 def layout(space: Space, shown: Points) -> tuple[layers.Flatten, float | None, float]:
@@ -78,7 +84,8 @@ def finish(axes: Axes, space: Space, aspect: float | None) -> None:
 
 
 def label(axes: Axes, space: Space) -> None:
-    """Name a panel's axes."""
+    """Name a panel's axes, and write its coordinates in full, as a GPS receiver does."""
+    axes.ticklabel_format(useOffset=False, scilimits=_PLAIN_POWERS)
     unit = " (°)" if space.geographic else ""
     layers.label_axes(axes, *(space.names[axis] + unit for axis in _order(space)))
 
@@ -101,9 +108,11 @@ def draw_on_map(figure: layers.Canvas, scene: Scene) -> None:
     assert own is not None
     assert isinstance(domain, Sites)
     placed = np.flatnonzero(sites.known)
-    flatten, aspect, _ = layout(sites.space, sites.places[placed])
+    flatten, aspect, shape = layout(sites.space, sites.places[placed])
     axes = figure.subplots()
     MapPanel(axes, scene, flatten, aspect).field_at(domain, placed, sites.places[placed])
     existing, points = np.split(own.places, [len(scene.existing)])
     layers.markers(axes, replace(scene, existing=existing, points=points), flatten)
     finish(axes, sites.space, aspect)
+    whole = layers.whole(figure)
+    whole.set_figheight(max(whole.get_figheight(), _height(aspect, shape)))

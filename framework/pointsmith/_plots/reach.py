@@ -29,7 +29,7 @@ _SHARE = "share of the targets' importance"
 
 def draw(figure: layers.Canvas, scene: Scene, register: DistanceRegister) -> None:
     """A map if the sites have one, or else what each point serves; and the distances."""
-    left, right = figure.subplots(1, 2, width_ratios=(4, 3))
+    left, right = figure.subplots(1, 2, width_ratios=(4, 3), gridspec_kw={"wspace": 0.08})
     layers.resize(figure, 11, 5.5)
     reach = reach_of(scene.scenario, scene.embedded)
     if register.map is not None and scene.rows.map is not None and register.map.known.any():
@@ -63,6 +63,8 @@ def _map(
         dots = axes.scatter(x, y, 18, colours, cmap=layers.FIELD, edgecolors=rim, lw=0.3, zorder=2)
         dots.set_rasterized(len(served) > _MOST_LINKS)
         layers.colour_bar(axes, dots, "distance, by the table")
+        count = int((reach.nearest >= 0).sum())
+        layers.name_dots(axes, "targets", len(served), count, coloured=True)
     for label, marker, which in (
         ("capped", "+", reach.capped),
         ("out of reach", "x", reach.out_of_reach),
@@ -75,11 +77,10 @@ def _map(
     x, y = flatten(sites.places[shown]).T
     axes.scatter(x[closed], y[closed], 24, EXCLUDED, marker="s", lw=0, zorder=3)
     if not register.table.is_square:
-        axes.scatter(x[~closed], y[~closed], 12, _INK, marker="s", lw=0, label="site", zorder=3)
+        axes.scatter(x[~closed], y[~closed], 12, _INK, marker="s", lw=0, label="sites", zorder=3)
     existing, new = np.split(points, [len(scene.existing)])
     layers.markers(axes, replace(scene, existing=existing, points=new), flatten)
     plane.finish(axes, sites.space, aspect)
-    axes.ticklabel_format(useOffset=False)
 
 
 def _target_places(scene: Scene, register: DistanceRegister, sites: Map) -> Points:

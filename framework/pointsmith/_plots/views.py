@@ -12,6 +12,7 @@ from pointsmith._numerics.sampling import sample_rows
 from pointsmith._plots import layers
 from pointsmith._plots.layers import CHOSEN, EXCLUDED
 from pointsmith._plots.scene import Scene
+from pointsmith._problem.sites import Sites
 from pointsmith._types import Points
 
 #: More axes than this would give panels too small to read.
@@ -63,6 +64,8 @@ def pairs(figure: layers.Canvas, scene: Scene) -> None:
         flatten = partial(np.take, indices=[i, j], axis=1)
         x, y = flatten(backdrop.coordinates).T
         axes.scatter(x, y, 2, colours, rasterized=True)
+        if isinstance(scene.domain, Sites):
+            layers.name_dots(axes, "sites", len(x), len(scene.domain.points), coloured=False)
         layers.draws(axes, scene, [i, j])
         layers.markers(axes, scene, flatten, _PAIR_MARKER_AREA / count)
         at_bottom, at_left = j == count - 1, i == 0
@@ -101,6 +104,8 @@ def components(figure: layers.Canvas, scene: Scene) -> None:
     dots = axes.scatter(x[~closed], y[~closed], _SITE_AREA, rasterized=True, **style)
     if field:
         layers.colour_bar(axes, dots, field[0])
+    assert isinstance(scene.domain, Sites)
+    layers.name_dots(axes, "sites", len(x), len(scene.domain.points), field is not None)
     layers.markers(axes, scene, flatten)
     layers.label_axes(axes, "the kernel's first principal component", "second principal component")
 

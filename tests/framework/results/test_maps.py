@@ -1,6 +1,7 @@
 """Each set on a map is drawn as what it is."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -64,3 +65,30 @@ def test_chosen_points_are_the_darkest_things_on_a_crowded_map():
 
     others = CELLS[(CELLS[:, None] != design.points).any(2).all(1)]
     assert darkness(design.points).min() > 1.2 * darkness(others).max()
+
+
+def test_a_narrow_map_has_whole_coordinates_that_do_not_touch():
+    strip = np.random.default_rng(0).random((50, 2)) * (900, 3000) + (4_321_000, 5_340_000)
+    figure = ps.select(3, domain=strip, selector="greedy").plot()
+    figure.draw_without_rendering()
+    labels = figure.axes[0].get_xticklabels()
+    assert all(float(label.get_text()) == label.get_position()[0] for label in labels)
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_legend_says_that_the_sites_are_a_sample(dim):
+    sites = np.random.default_rng(0).random((20_500, dim))
+    legend = ps.select(2, domain=sites, selector="greedy", effort=0).plot().legends[0]
+    assert "sites (20,000 of 20,500 shown)" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_covariates_beside_a_map_are_not_clipped():
+    x, y, wet = np.random.default_rng(0).random((3, 60))
+    table = pd.DataFrame({"x": 2000 * x, "y": 900 * y, "wet": 3 * wet, "slope": wet + y / 9})
+    figure = ps.select(3, domain=table, columns="wet,slope", selector="greedy").plot()
+    figure.draw_without_rendering()
+    boxes = [axes.get_tightbbox() for axes in figure.axes]
+    assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
