@@ -77,7 +77,7 @@ def fit(
         The places, as a table, a data frame, a GIS file or an array. A place may repeat.
     values
         A column, an expression of columns such as "log(zinc)", or one number for each row.
-        Rows with a missing value are skipped.
+        Rows that lack their value, or a column of the trend, are skipped with a warning.
     kernel
         What its spec states stays fixed. The variance, the noise and the parameters that it
         leaves out are fitted, but for shapes such as `nu`, which keep their defaults.

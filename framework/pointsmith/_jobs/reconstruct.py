@@ -55,7 +55,8 @@ def reconstruct(
     -------
     Reconstruction
         It has `mean` and `std`, with an entry for each unknown or, for snapshots, for each site of
-        the field. `plot(path=None, which=0)` draws them.
+        the field. `plot(path=None, which=0)` draws them. If several sets of readings have gaps,
+        `std` has a row for each set, as `mean` does.
 
     Examples
     --------

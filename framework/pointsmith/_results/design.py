@@ -150,7 +150,8 @@ class Design(Result):
         """Write one HTML page for a colleague. It needs no network and runs no script.
 
         It has the picture, the value and the bound in plain words, every caveat, the points, what
-        was read from which file, and the command that repeats the run.
+        was read from which file, and the command that repeats the run. It lists the first
+        2,000 points, and has a link that saves all of them as CSV.
 
         Parameters
         ----------

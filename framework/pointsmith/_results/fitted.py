@@ -89,7 +89,7 @@ class Fit(Sum):
 
     @property
     def loo_rmse(self) -> float:
-        """The root mean square of `loo_errors`."""
+        """The root mean square of `loo_errors`. The parameters are held, not fitted again."""
         return float(np.sqrt(np.nanmean(self.loo_errors**2)))
 
     @property

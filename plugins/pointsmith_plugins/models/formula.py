@@ -30,6 +30,8 @@ class Formula(WithNamedPrior):
     which spans the same functions. Without a prior, aliased terms are dropped. With all the
     shares of a mixture as terms, it takes Scheffé's form, unless a prior goes by position.
 
+    (a + b + c)**2 has all interactions of up to two factors. ^ and ** are the same.
+
     `prior` may name terms, as in {'a:b': 0.1}; the others then have a flat prior. `potential` is a
     second formula, of terms that may turn out to matter. Those that the first lacks come last, and
     have a prior variance of 1/16, so they need no runs of their own (DuMouchel and Jones).

@@ -30,7 +30,9 @@ class Snapshots(Model):
     of the first two is the default domain.
 
     `taper` is a distance over which the covariance is damped, or 'auto' to choose one by
-    cross-validation. It needs the sites' places.
+    cross-validation; `details` has the distance. It needs the sites' places, which `where` and
+    `scale` do not change. With a taper ℓ, the covariance of two sites a straight distance d apart
+    is multiplied by (1 + √3 d/ℓ) exp(−√3 d/ℓ).
     """
 
     axes = ("site",)

@@ -42,6 +42,8 @@ class Dispersion(Differentiable):
     It tends to the covering radius as q grows. `nodes` is their number, an array or a file; by
     default they lie apart from the candidates. With `radial`, `relax` on a ball weights the
     spheres about its centre, each given by its point on the first axis.
+
+    Nodes that you list define the value. Sampled ones make it an estimate.
     """
 
     q: float = 10.0

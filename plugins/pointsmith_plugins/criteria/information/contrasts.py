@@ -35,7 +35,8 @@ class COptimal(Trace):
     """cᵀM⁻¹c: the variance of the estimate of cᵀθ, or the sum of those for the rows of a matrix.
 
     The best design often estimates cᵀθ without estimating all of θ. M is then singular, the value
-    is cᵀM⁻c for any generalised inverse, and the status says so.
+    is cᵀM⁻c for any generalised inverse, and the status says so. A design that cannot estimate
+    cᵀθ has an infinite value.
 
     For a regression, c may name terms, as in {'temp': 1} or {'oil[A]': 1, 'oil[B]': -1}, and a list
     of such has a row for each. Terms that are left out count 0. On a mixture, names mean

@@ -2,7 +2,8 @@
 
 Each candidate keeps one number, an upper bound on its score: an earlier value, or one from the
 picks near it. Only those with the highest bounds get their column of the factor, for one round.
-Where the bounds prove too loose to save work, the whole factor is built after all.
+Where the bounds prove too loose to save work, the whole factor is built after all. Both ways
+choose the same points, up to ties that rounding decides. On Dask, each partition decides alone.
 """
 
 import math

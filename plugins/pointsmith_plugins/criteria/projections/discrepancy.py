@@ -54,7 +54,7 @@ class Discrepancy(Differentiable):
 
     It is ∬K − 2·mean ∫K(xᵢ, ·) + mean K(xᵢ, xⱼ), where on the unit cube K is the product of
     1 + (|x − ½| + |y − ½| − |x − y|)/2. A category's factor is 3/2 for equal labels, and else 5/4.
-    A value costs n²·d.
+    A value costs n²·d. It is a convex quadratic in the weights, so `relax` takes it.
     """
 
     meaning = "the squared distance of the points from a uniform spread"
