@@ -172,7 +172,8 @@ def run_select(n: object, given: Request) -> Design:
         # A default or a preset names a solver for the jobs that need one, and not for all.
         if given.solver is not None and (unused := usage.why_unused(problem.solver)):
             problem.note(unused, warn=True)
-        assessment = assessment_of(problem, problem.with_existing(selection.points))
+        is_met = criterion.needs == "model" and math.isfinite(value)
+        assessment = assessment_of(problem, problem.with_existing(selection.points), is_met)
         for clause in assessment.confounded if assessment else ():
             problem.note(clause)
         status, solver = job.status(problem, reason), usage.names()

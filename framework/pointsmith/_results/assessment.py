@@ -181,8 +181,11 @@ def stored_assessment(stored: dict[str, Any]) -> Assessment:
     )
 
 
-def assessment_of(problem: Problem, points: Points) -> Assessment | None:
-    """For the embedded runs in their order, the existing ones first. None if no regression."""
+def assessment_of(problem: Problem, points: Points, is_met: bool = False) -> Assessment | None:
+    """For the embedded runs in their order, the existing ones first. None if no regression.
+
+    If the goal `is_met`, as c may be by a singular design, an inestimable term is no finding.
+    """
     details, tests = efficiencies(problem, points), TermTests.of(problem)
     confounded = confounding(problem, points)
     found = None if tests is None else tests.at(points)
@@ -194,7 +197,7 @@ def assessment_of(problem: Problem, points: Points) -> Assessment | None:
         details["pure_error_df"] = float(_pure_error(problem, points))
         if found.tests and all(test.is_possible for test in found.tests):
             details["detectable_effect"] = max(test.detectable() for test in found.tests)
-        if lost := confounded_terms(tests, found, points):
+        if not is_met and (lost := confounded_terms(tests, found, points)):
             others = "the other terms" + ("" if problem.grouping is None else " and the groups")
             confounded.append(f"these runs cannot tell {listing(lost)} from {others}")
     largest, aliases = _aliases(problem, points)

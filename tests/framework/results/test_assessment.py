@@ -188,6 +188,14 @@ def test_fixed_blocks_take_only_the_constant_from_a_mixture(days, is_lost):
     assert any("cannot tell" in said for said in ps.assess(runs, **asked).confounded) == is_lost
 
 
+def test_terms_that_the_goal_does_not_need_are_no_fault():
+    asked = {"domain": {name: [0, 1] for name in "abc"}, "where": "a + b + c == 1"}
+    asked |= {"model": "formula('0 + a + b + c')", "selector": "greedy"}
+    status = ps.select(2, criterion="c-optimal(c={'b': 1})", **asked).status
+    assert "the design estimates c" in status and "cannot tell" not in status
+    assert "cannot tell" in ps.select(2, criterion="maximin", **asked).status
+
+
 def test_what_the_domain_fixes_or_ties_is_no_finding():
     domain, runs = SQUARE | {"c": [-1, 1]}, [[-1, 1, 1], [1, -1, 1], [0, 0, 1]]
     found = ps.assess(runs, domain=domain, where="a + b == 0 and c == 1", model="formula('a')")
