@@ -4,10 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.sparse import csc_array
 from scipy.spatial.distance import cdist
 
 import pointsmith as ps
 from pointsmith_plugins.criteria.covering import coverage
+from pointsmith_plugins.criteria.covering.interchange import interchanged
+from pointsmith_plugins.criteria.covering.service import Service
 from support import cloud, problem_of
 
 SITES, TARGETS = cloud(12), cloud(60, seed=1)
@@ -88,3 +91,9 @@ def test_a_domain_without_a_box_of_its_own_has_only_the_plain_bound():
 def test_a_negative_radius_is_refused():
     with pytest.raises(ps.InputError, match="radius"):
         ps.create("criterion", "coverage(-1)")
+
+
+def test_no_swap_is_made_where_each_target_is_covered_twice():
+    pairs = csc_array((np.zeros(3), np.zeros(3, int), np.arange(4)), (1, 3))
+    problem, costs = problem_of(2, domain=SITES[:3]), Service(pairs, np.ones(1), np.ones(1))
+    assert interchanged(problem, costs, np.arange(2), np.inf).tolist() == [0, 1]

@@ -37,7 +37,8 @@ def _swap(problem: Problem, near: Service, served: Served, chosen: kit.Indices) 
     pairs = kept(near.table, near.table.data < second[near.table.indices])
     size, targets, is_owned = pairs.shape[1], pairs.indices, owner != NOBODY
     sites = np.repeat(np.arange(size), np.diff(pairs.indptr))
-    gain = np.bincount(sites, (first[targets] - pairs.data).clip(0), size)
+    # With no pairs, NumPy would give whole numbers.
+    gain = np.bincount(sites, (first[targets] - pairs.data).clip(0), size).astype(np.float64)
     gain[chosen] = -np.inf
     loss = np.bincount(owner[is_owned], (second - first)[is_owned], len(chosen))
     # A target without an owner adds 0, to any slot.
