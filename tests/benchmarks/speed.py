@@ -256,7 +256,11 @@ def dispersion():
 def start_up():
     root = Path(__file__).resolve().parents[2]
     recipe = subprocess.run(
-        ["make", "-n", "--no-print-directory", "demo"], cwd=root, capture_output=True, text=True, check=True
+        ["make", "-n", "--no-print-directory", "demo"],
+        cwd=root,
+        capture_output=True,
+        text=True,
+        check=True,
     ).stdout
     demo = recipe[recipe.rindex("pointsmith select") :]
     program = Path(sys.executable).with_name("pointsmith")

@@ -193,6 +193,12 @@ def test_large_inputs_are_searched_on_a_sample():
     assert design.value < 0.235
 
 
+def test_many_centres_among_dense_sites_improve_on_greedy():
+    sites = cloud(40_000)
+    greedy = ps.select(300, domain=sites, selector="greedy")
+    assert ps.select(300, domain=sites, effort=0.2).value < 0.9 * greedy.value
+
+
 def test_power_improves_on_greedy_where_a_sample_misses_the_corners():
     request = {"domain": cloud(10_000, 3), "kernel": "matern(nu=2.5, length_scale=0.5)"}
     greedy = ps.select(100, selector="greedy", **request)

@@ -21,6 +21,8 @@ from pointsmith_plugins.criteria.proofs.tightening import Tightening
 
 # With more pairs of a target and a candidate in reach, the tables are too large and swaps too slow.
 _MOST_PAIRS = 5e6
+# Beyond this, a search's work would go on filling the working set, where annealing gains at once.
+_MOST_DECIDING_PAIRS = 1.5e6
 # The dual is tried once swaps have failed for as long as this many of its steps take.
 _DUAL_STEPS = 200
 
@@ -32,6 +34,8 @@ class ShrinkingCovers(Tightening):
         self._working = WorkingSet(problem, math.inf, _MOST_PAIRS)
         super().__init__(problem, start)
         self.least, self.argument = 0.0, ARGUMENT
+        if problem.distances is None:
+            self.is_over = self._working.deciding_pairs(self.loss) > _MOST_DECIDING_PAIRS
         #: Swaps know no budget, so the tree alone looks for covers then.
         self._is_priced = problem.constraints.costs is not None
         self._dual = CoverDual(self._working, problem.n if self._is_priced else len(start))

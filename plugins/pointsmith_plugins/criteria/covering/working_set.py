@@ -18,6 +18,10 @@ _COVERED = 1 - 1e-3
 _ADDED_PER_POINT, _LEAST_ADDED = 3, 30
 # A missed target waits for a later round if it is within this share of the radius of an added one.
 _APART = 0.5
+# A round compares at most so many pairs of missed targets, which is a small part of a bound's work.
+_MOST_COMPARISONS = 12_000_000
+# About so many targets for each point decide the radius of a good design.
+_DECIDING_PER_POINT = 30
 # Up to this many pairs of a target and a candidate in reach, one round takes all the targets.
 _MOST_PAIRS_AT_ONCE = 500_000
 # A cover in fractions proves nothing, so it is tried on a sample, with about this many distances.
@@ -86,7 +90,9 @@ class WorkingSet:
         if not len(self.targets) and self._pairs_of(needy) <= min(at_once, self._most_pairs):
             return self.take(needy)
         added: list[int] = []
-        while len(missed) and len(added) < _ADDED_PER_POINT * self.problem.n + _LEAST_ADDED:
+        most = _ADDED_PER_POINT * self.problem.n + _LEAST_ADDED
+        missed = missed[: max(_MOST_COMPARISONS // most, most)]
+        while len(missed) and len(added) < most:
             self.problem.meter.check()
             self.problem.meter.spend(costs.thinning(len(missed)))
             added.append(int(missed[0]))
@@ -146,6 +152,12 @@ class WorkingSet:
         """The largest of those distances that is below `limit`."""
         both = self._lengths, self._served[self.targets]
         return float(max(own.max(where=own < limit, initial=0.0) for own in both))
+
+    def deciding_pairs(self, radius: float) -> float:
+        """About how many pairs it must hold to decide whether a design can have this radius."""
+        needy = np.flatnonzero(self._served >= radius)
+        deciding = needy[kit.sample_rows(len(needy), _DECIDING_PER_POINT * self.problem.n)]
+        return self._ruler.count(deciding, radius) if len(deciding) else 0.0
 
     def _pairs_of(self, targets: kit.Indices) -> float:
         return self._ruler.count(targets, self.reach)
