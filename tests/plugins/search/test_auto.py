@@ -196,7 +196,7 @@ def test_large_inputs_are_searched_on_a_sample():
 def test_many_centres_among_dense_sites_improve_on_greedy():
     sites = cloud(40_000)
     greedy = ps.select(300, domain=sites, selector="greedy")
-    assert ps.select(300, domain=sites, effort=0.2).value < 0.9 * greedy.value
+    assert ps.select(300, domain=sites).value < 0.9 * greedy.value
 
 
 def test_power_improves_on_greedy_where_a_sample_misses_the_corners():
