@@ -165,7 +165,7 @@ def power():
 @benchmark
 def hard_records():
     """The rows that the default effort may leave behind their records."""
-    hard = {("maximin, square", 50), ("maximin, square", 100), ("det^(1/n), sphere", 100)}
+    hard = {("maximin, square", 100), ("det^(1/n), sphere", 100)}
     for case in record_cases():
         if (case.job, case.n) in hard:
             ours = selected(case.n, **case.request, effort=HARD_EFFORT)
